@@ -1,0 +1,99 @@
+"""Pooled out-of-fold AUROC over 1 s epochs, on BIDS sets with a `fold` column.
+
+Each fold is an ordinary run of `eegnet train`. Settings such as seed=1 are passed on to it.
+"""
+
+import argparse
+import contextlib
+import itertools
+import json
+import multiprocessing
+import os
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+from common import report
+from sklearn.metrics import roc_auc_score
+
+from eegnet.commands.cli import main as eegnet
+from eegnet.corpora.bids import read_bids
+from eegnet.corpora.labels import label_seconds
+from eegnet.progress import progress
+
+
+def fit(arguments, folder):
+    """Run one fold, and return the seconds that it took."""
+    folder.mkdir(parents=True, exist_ok=True)
+    start = time.perf_counter()
+    with (
+        (folder / "terminal.txt").open("w") as file,
+        contextlib.redirect_stdout(file),
+        contextlib.redirect_stderr(file),
+        contextlib.suppress(SystemExit),
+    ):
+        eegnet(["train", *arguments, f"hydra.run.dir={folder}", "overwrite=true"])
+        return time.perf_counter() - start
+    raise RuntimeError((folder / "terminal.txt").read_text())
+
+
+def pooled_auroc(corpus, folder):
+    labels, probabilities = [], []
+    for entry in corpus.entries:
+        path = folder / str(entry.fold) / "predictions" / f"{entry.path.stem}_probabilities.tsv"
+        probabilities.append(np.loadtxt(path, skiprows=1, ndmin=2)[:, 2])
+        labels.append(label_seconds(entry, corpus.task, len(probabilities[-1])))
+    return roc_auc_score(np.concatenate(labels), np.concatenate(probabilities))
+
+
+def measure(model, root, out, settings, pool):
+    corpus = read_bids(root)
+    folder = out / root.name / model
+    folds = sorted({entry.fold for entry in corpus.entries})
+    shared = [f"model={model}", "data=bids", f"data.root={root}", f"data.cache={out / 'cache'}"]
+    runs = [
+        pool.submit(fit, [*shared, f"data.fold={k}", *settings], folder / str(k)) for k in folds
+    ]
+    times = [run.result() for run in progress(f"{model} on {root.name}", runs, unit="folds")]
+    metrics = [json.loads((folder / str(k) / "metrics.json").read_text()) for k in folds]
+    return pooled_auroc(corpus, folder), [each["test/auroc"] for each in metrics], max(times)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", default=["cnn_lstm"])
+    parser.add_argument("--sets", nargs="+", default=["siena-clips", "chbmit-onsets"])
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=os.environ.get("EEGNET_TEST_DATA", "../shared/data"),
+        help="the folder that holds the sets (default: $EEGNET_TEST_DATA)",
+    )
+    parser.add_argument("--out", type=Path, help="keep the runs in this folder")
+    parser.add_argument("--jobs", type=int, default=2, help="folds at a time, sharing the threads")
+    parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
+    args = parser.parse_args()
+    threads = max(1, torch.get_num_threads() // args.jobs)
+    spawn = multiprocessing.get_context("spawn")
+    rows, figures = [], {}
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        ProcessPoolExecutor(args.jobs, spawn, torch.set_num_threads, (threads,)) as pool,
+    ):
+        for name, model in itertools.product(args.sets, args.models):
+            root = Path(name) if Path(name).is_dir() else args.data / name
+            pooled, by_fold, longest = measure(
+                model, root, args.out or Path(scratch), args.settings, pool
+            )
+            folds = " ".join("n/a" if auroc is None else f"{auroc:.2f}" for auroc in by_fold)
+            rows.append((root.name, model, f"{pooled:.3f}", folds, f"{longest:.0f}"))
+            figures[f"{root.name}/{model}"] = pooled
+    columns = ["Set", "Model", "Pooled AUROC", "By fold", "Longest run (s)"]
+    report(f"Out-of-fold AUROC, {threads} threads a run", columns, rows, figures)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,6 @@
+# Any files. data.root is a CSV file with the columns path, patient and label.
+defaults:
+  - /data_common@_here_
+  - _self_
+
+layout: manifest

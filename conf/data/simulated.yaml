@@ -1,0 +1,8 @@
+# Simulated seizures, written as EDF+ files under data.cache.
+defaults:
+  - /data_common@_here_
+  - _self_
+
+layout: simulated
+n_patients: 30
+duration_s: 120

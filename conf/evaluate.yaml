@@ -1,0 +1,9 @@
+defaults:
+  - _self_
+  - job
+  - data: simulated
+  - trainer: default
+  - logger: csv
+
+checkpoint: null
+name: evaluation

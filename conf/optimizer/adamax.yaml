@@ -1,0 +1,4 @@
+name: adamax
+lr: 0.002
+decay: 0.0001
+weight_decay: 0.0

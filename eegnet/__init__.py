@@ -1,0 +1,1 @@
+"""From clinical EEG in EDF files to a trained, scored detector."""

@@ -1,0 +1,34 @@
+"""The `eegnet` command. A subcommand is imported only when run, so light ones start quickly."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+
+from eegnet.errors import UserError
+from eegnet.logs import Terminal, logging_to
+
+COMMANDS = {
+    "train": "fit a model and score it",
+    "evaluate": "score a checkpoint on a corpus",
+    "features": "write one recording's features to an HDF5 file",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    parser = argparse.ArgumentParser(
+        prog="eegnet", description="From clinical EEG to a trained, scored detector."
+    )
+    subcommands = parser.add_subparsers(dest="command", required=True)
+    for name, summary in COMMANDS.items():
+        subcommands.add_parser(name, help=summary)
+    command = parser.parse_args(arguments[:1]).command
+    try:
+        with logging_to(Terminal()):
+            importlib.import_module(f"eegnet.commands.{command}").main(arguments[1:])
+    except UserError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)

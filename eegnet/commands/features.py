@@ -1,0 +1,50 @@
+"""`eegnet features`: write one recording's features to an HDF5 file."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import h5py
+from omegaconf import OmegaConf
+
+from eegnet.errors import UserError
+from eegnet.features.extraction import build_extractor
+from eegnet.features.store import write_features
+from eegnet.progress import progress
+from eegnet.recordings.recording import open_recording
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="eegnet features", description="Write a recording's features to an HDF5 file."
+    )
+    parser.add_argument("file", type=Path, help="an EDF or BDF file")
+    parser.add_argument("--out", type=Path, required=True, help="the HDF5 file to write")
+    parser.add_argument(
+        "settings", nargs="*", help="settings as in training: features.deltas=false"
+    )
+    args = parser.parse_intermixed_args(arguments)
+    extractor = build_extractor(_parse(args.settings))
+    recording = open_recording(args.file)
+    if args.out.exists() and not _is_replaceable(args.out):
+        raise UserError(f"{args.out}: exists, and is no feature file. Give --out another name.")
+    with progress("Computing features", total=recording.recorded_s, unit="s", leave=False) as bar:
+        write_features(args.out, recording, extractor, "f4", bar.update)
+    frames = recording.recorded_s * extractor.frames_per_s
+    print(
+        f"Wrote {args.out}: {len(recording.pairs)} pairs, {frames:,} frames, "
+        f"{len(extractor.names)} features"
+    )
+
+
+def _parse(settings: Sequence[str]) -> dict[str, Any]:
+    for setting in settings:
+        if not (setting.startswith("features.") and "=" in setting):
+            raise UserError(f'"{setting}" is not a feature setting. Write features.NAME=VALUE.')
+    config = OmegaConf.from_dotlist([setting.removeprefix("features.") for setting in settings])
+    return cast(dict[str, Any], OmegaConf.to_container(config))
+
+
+def _is_replaceable(path: Path) -> bool:
+    return path.is_file() and (path.stat().st_size == 0 or h5py.is_hdf5(path))

@@ -1,0 +1,63 @@
+"""One job of `train` or `evaluate`: its config, its folder and its tracker."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, cast
+
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from eegnet.errors import UserError
+from eegnet.files import fingerprint, write_text
+from eegnet.logs import logging_to
+from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
+from eegnet.settings import build, check
+
+_RESULTS = ("model.ckpt", "metrics.json", "predictions")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    config: dict[str, Any]
+    folder: Path
+    tracker: Tracker
+
+
+@contextmanager
+def start_job(composed: DictConfig, kind: str) -> Iterator[Job]:
+    """Claim the job's folder, save its config there, and track it until it ends."""
+    hydra = HydraConfig.get()
+    folder = Path(hydra.runtime.output_dir)
+    config = cast(dict[str, Any], OmegaConf.to_container(composed, resolve=True))
+    logger = build(LoggerSettings, config["logger"], "logger")
+    finished = [name for name in _RESULTS if (folder / name).exists()]
+    if finished and not check(config["overwrite"], bool, "overwrite"):
+        raise UserError(
+            f"{folder}: already holds a run's {finished[0]}. "
+            "Choose another hydra.run.dir, or replace that run with overwrite=true."
+        )
+    is_sweep = hydra.mode == RunMode.MULTIRUN
+    if is_sweep:
+        sweep = Path(hydra.sweep.dir).resolve()
+        logger = replace(
+            logger,
+            group=logger.group or f"{sweep.name}-{fingerprint(sweep)[:6]}",
+            name=logger.name or f"{hydra.job.num}: {config['name']}",
+        )
+    write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
+    log_file = logging.FileHandler(folder / f"{kind}.log", encoding="utf-8", errors="replace")
+    log_file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    with logging_to(log_file), tracking(logger, folder, config, kind) as tracker:
+        try:
+            yield Job(config, folder, tracker)
+        except UserError as error:
+            # A sweep goes on, and Hydra reports only its first failure, at the end.
+            if is_sweep:
+                log.error("Job %s failed: %s", hydra.job.num, error)
+            raise

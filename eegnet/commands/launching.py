@@ -1,0 +1,94 @@
+"""Running a function under Hydra, with config mistakes turned into plain messages."""
+
+import ctypes
+import logging
+import os
+import platform
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from eegnet.errors import UserError
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the configs inside the package; a checkout has them beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+_PATH_KEYS = {"checkpoint", "data.root", "data.cache", "hydra.run.dir", "hydra.sweep.dir"}
+
+
+def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]) -> None:
+    """Compose `conf/<name>.yaml` with the arguments, and call `job` once or for a sweep."""
+    logging.getLogger("pytorch_lightning").setLevel(logging.WARNING)
+    logging.getLogger("lightning_fabric").setLevel(logging.WARNING)
+    _keep_freed_memory()
+    is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
+    # Hydra stops at a flag that stands between overrides, so -m goes first.
+    ordered = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
+    try:
+        with _hydra_process([_normalise(argument, is_sweep) for argument in ordered]):
+            hydra.main(str(CONF), name, version_base="1.3")(job)()
+    except (HydraException, OmegaConfBaseException) as error:
+        raise UserError(_explain(error)) from None
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns each large tensor to the system, and faulting it back slows a CPU by 10%."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 512 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+
+
+def _normalise(argument: str, is_sweep: bool) -> str:
+    key, equals, value = argument.partition("=")
+    if equals and key.lstrip("+").startswith("trainer."):
+        # Any of Lightning's arguments may be given, with or without Hydra's plus.
+        return f"++{key.lstrip('+')}={value}"
+    is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
+    if key in _PATH_KEYS and value not in ("", "null") and not is_hydra_syntax:
+        # Hydra's grammar has no room for accents, brackets or a leading tilde.
+        path = os.path.expanduser(value)  # noqa: PTH111
+        return f"{key}={QuotedString(path, Quote.single).with_quotes()}"
+    return argument
+
+
+@contextmanager
+def _hydra_process(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and ends the process on an error unless told to raise it."""
+    saved = sys.argv
+    sys.argv = [saved[0], *arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        yield
+    finally:
+        sys.argv = saved
+
+
+def _explain(error: Exception) -> str:
+    text = str(error)
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        group, _, choice = error.missing_cfg_file.rpartition("/")
+        if group and error.options:
+            return f"{group}={choice} is unknown. Choose from: {', '.join(error.options)}."
+    if isinstance(error, OverrideParseException):
+        return (
+            f'"{error.override}" cannot be read as a setting. '
+            "Write key=value, with quotes around a value that holds unusual characters."
+        )
+    if match := re.match(r"Could not override '(.*?)'", text):
+        return f"{match[1]} is not a setting here. Add --help to the command to see them all."
+    if match := re.match(r"Ambiguous value for argument '(.*)'", text):
+        return (
+            f"{match[1]} gives several values. Add -m to sweep over them, or write a list: [a,b]."
+        )
+    return text.split("\n\n")[0].strip()

@@ -1,0 +1,127 @@
+"""`eegnet train`: fit a system, save it and score it."""
+
+import dataclasses
+import logging
+from collections.abc import Sequence
+from typing import Annotated
+
+import pytorch_lightning as pl
+from omegaconf import DictConfig
+from pydantic import Field
+
+from eegnet.commands.assessment import Examples, assess, identity, save_splits
+from eegnet.commands.job import Job, start_job
+from eegnet.commands.launching import launch
+from eegnet.corpora.corpus import SEIZURES, Corpus
+from eegnet.corpora.readers import DataSettings, read_corpus
+from eegnet.corpora.splits import split_corpus
+from eegnet.datamodule.clips import Clip, Example, open_examples
+from eegnet.datamodule.sampling import count_classes
+from eegnet.errors import UserError, collect, listing
+from eegnet.features.store import FeatureStore
+from eegnet.reports.terminal import print_paths
+from eegnet.scoring.epochs import Figures
+from eegnet.settings import check
+from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.fitting import Fitting
+from eegnet.systems.optimizers import check_optimizer
+from eegnet.systems.system import System
+from eegnet.systems.trainers import Trainers
+
+_OUTPUTS = ("model.ckpt", "metrics.json", "predictions", "config.yaml", "splits.json", "logs")
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: Sequence[str]) -> None:
+    launch("train", _run, arguments)
+
+
+def _run(config: DictConfig) -> float | None:
+    with start_job(config, "train") as job:
+        metrics = train(job)
+    print_paths(job.folder / name for name in _OUTPUTS)
+    return metrics["val/auroc"]
+
+
+def train(job: Job) -> Figures:
+    config = job.config
+    seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)], "seed")
+    data = DataSettings.from_config(config["data"])
+    trainers = Trainers(config["trainer"])
+    check_optimizer(config["optimizer"])
+    # Built once before any slow work, so that a mistake in the model's settings shows at once.
+    System(config["model"], config["features"], SEIZURES, data.montage)
+
+    corpus = read_corpus(data)
+    splits, pairs = _open_splits(corpus, data)
+    store = FeatureStore(data.cache / "features", config["features"], trainers.device)
+
+    def clips(split: str) -> list[Clip]:
+        return [clip for example in splits[split] for clip in example.clips(store, pairs)]
+
+    _require_classes(corpus, clips("train"), clips("val"))
+    save_splits(job, splits, pairs)
+    store.fill([example.recording for examples in splits.values() for example in examples])
+
+    pl.seed_everything(seed, verbose=False)
+    system = System(config["model"], config["features"], corpus.task, pairs)
+    system.fit(
+        Fitting(
+            train=clips("train"),
+            val=clips("val"),
+            trainers=trainers,
+            optimizer=config["optimizer"],
+            record=job.tracker.record,
+            seed=seed,
+            workers=data.workers,
+        )
+    )
+    seen = frozenset(identity(example.entry) for example in [*splits["train"], *splits["val"]])
+    Checkpoint(system, config, seen).save(job.folder / "model.ckpt")
+    held_out = {split: splits[split] for split in ("val", "test") if splits[split]}
+    return assess(job, system.to(trainers.device), store, held_out)
+
+
+def _open_splits(corpus: Corpus, data: DataSettings) -> tuple[Examples, list[str]]:
+    """Check every file, and settle the model's pairs: those that some training recording gives."""
+    opened = open_examples(corpus.entries, corpus.task, data.montage)
+    by_path = {example.entry.path: example for example in opened}
+    splits = {
+        split: [by_path[entry.path] for entry in entries]
+        for split, entries in split_corpus(corpus, data).items()
+    }
+    if not (splits["train"] and splits["val"]):
+        raise UserError(
+            f"{corpus.root}: has too few patients outside the test split. Training and validation "
+            "need at least one each: add patients, or change data.fold or the split column."
+        )
+    given = {pair for example in splits["train"] for pair in example.recording.pairs}
+    pairs = [pair for pair in data.montage if pair in given]
+    if absent := [pair for pair in data.montage if pair not in given]:
+        log.info("No training recording gives %s: the model does without.", listing(absent, 22))
+
+    def narrow(example: Example) -> Example:
+        return dataclasses.replace(example, recording=example.recording.only(pairs))
+
+    return {split: collect(narrow, examples) for split, examples in splits.items()}, pairs
+
+
+def _require_classes(corpus: Corpus, train: Sequence[Clip], val: Sequence[Clip]) -> None:
+    classes = corpus.task.classes
+
+    def present(clips: Sequence[Clip]) -> list[str]:
+        counts = count_classes(clips, len(classes))
+        return [name for name, seconds in zip(classes, counts, strict=True) if seconds]
+
+    if len(present(train)) < 2:
+        raise UserError(
+            f"{corpus.root}: the training split holds only one class, {listing(present(train))}. "
+            "Add recordings of another, or change data.fold or the split column."
+        )
+    if len(present(val)) < 2:
+        log.warning(
+            "The validation split holds only %s, so it is a poor guide to when training should "
+            "stop. Raise data.val_share, or give other patients the split val.",
+            listing(present(val)),
+        )

@@ -1,0 +1,1 @@
+"""Corpus layouts, each read into the same list of entries. Nothing here imports torch."""

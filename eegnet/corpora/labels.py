@@ -1,0 +1,57 @@
+"""From labelled spans to one class per second."""
+
+import logging
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from eegnet.corpora.corpus import Entry, Task
+from eegnet.errors import UserError
+from eegnet.recordings.annotations import Span
+
+UNKNOWN = -1
+
+# Label files round the length of a recording, so a smaller overrun is not worth a warning.
+_ROUNDING_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+def label_seconds(entry: Entry, task: Task, duration_s: float) -> np.ndarray:
+    """The class index of each whole second: that of a span which covers at least half of it."""
+    events = [span for span in entry.spans if span.label != task.unlisted]
+    for span in events:
+        _check_times(span, entry, duration_s)
+    labels = np.full(math.floor(duration_s), task.classes.index(task.unlisted), np.int8)
+    for index, name in enumerate(task.classes):
+        spans = [span for span in events if span.label == name]
+        if spans:
+            labels[_coverage(spans, len(labels)) >= 0.5 - 1e-9] = index
+    return labels
+
+
+def _check_times(span: Span, entry: Entry, duration_s: float) -> None:
+    where = f"{entry.path}: the {span.label} label at {span.start_s:g} s"
+    if span.start_s >= duration_s:
+        raise UserError(
+            f"{where} lies beyond the end of the recording ({duration_s:g} s). Give seconds from "
+            "the start of the file, and check that the file is complete."
+        )
+    if span.stop_s == span.start_s:
+        log.warning("%s has no length, and is ignored.", where)
+    elif duration_s + _ROUNDING_S < span.stop_s < math.inf:
+        log.warning("%s overruns the recording, and is cut off at %g s.", where, duration_s)
+
+
+def _coverage(spans: Iterable[Span], n_seconds: int) -> np.ndarray:
+    """The share of each second that lies inside any of the spans."""
+    covered = np.zeros(n_seconds)
+    reached_s = 0.0
+    for span in sorted(spans):
+        start_s, stop_s = max(span.start_s, reached_s), min(span.stop_s, n_seconds)
+        if stop_s > start_s:
+            seconds = np.arange(math.floor(start_s), math.ceil(stop_s))
+            covered[seconds] += np.minimum(seconds + 1, stop_s) - np.maximum(seconds, start_s)
+            reached_s = stop_s
+    return covered

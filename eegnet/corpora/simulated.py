@@ -1,0 +1,100 @@
+"""A simulated corpus, written as EDF+ files with a manifest and then read like any other."""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pyedflib
+from pydantic import Field
+
+from eegnet.corpora.corpus import Corpus
+from eegnet.corpora.manifest import read_manifest
+from eegnet.corpora.scalp import POSITIONS, Scalp
+from eegnet.errors import UserError
+from eegnet.files import atomic, fingerprint
+from eegnet.progress import progress
+from eegnet.recordings.annotations import SEIZURE, Span
+
+# Part of the folder's name: raise it when the simulator changes, so that old files are not reused.
+_VERSION = 1
+_SPLITS = ("train", "val", "test", "train", "train")
+_RATES_HZ = (250, 256, 400, 500)
+_RANGE_UV = 3000
+_SEIZURE_EVERY_S = 150
+
+Patients = Annotated[int, Field(ge=3)]
+Duration = Annotated[int, Field(ge=20, le=86_400)]
+
+
+def simulate_seizures(
+    cache: Path, seed: int, n_patients: Patients = 30, duration_s: Duration = 120
+) -> Corpus:
+    return _simulate(_with_seizures, cache, seed, n_patients, duration_s)
+
+
+def _with_seizures(scalp: Scalp) -> list[Span]:
+    scalp.add_background()
+    scalp.add_posterior_rhythm(scalp.rng.uniform(8.5, 11.5))
+    scalp.add_slow_bursts()
+    scalp.add_artifacts()
+    spans = []
+    count = max(1, scalp.duration_s // _SEIZURE_EVERY_S)
+    slot_s = scalp.duration_s / count
+    for slot in range(count):
+        length_s = scalp.rng.uniform(0.15, 0.33) * min(slot_s, _SEIZURE_EVERY_S)
+        start_s = slot * slot_s + scalp.rng.uniform(0.05, 0.95) * (slot_s - length_s)
+        is_focal = scalp.rng.random() < 0.65
+        (scalp.add_focal_seizure if is_focal else scalp.add_generalised_seizure)(start_s, length_s)
+        spans.append(Span(start_s, start_s + length_s, SEIZURE))
+    return spans
+
+
+def _simulate(
+    fill: Callable[[Scalp], list[Span]], cache: Path, seed: int, n_patients: int, duration_s: int
+) -> Corpus:
+    name = fingerprint(_VERSION, fill.__name__, seed, n_patients, duration_s)
+    folder = cache / "simulated" / name
+    if not folder.exists():
+        try:
+            with atomic(folder) as partial:
+                _write_corpus(fill, partial, seed, n_patients, duration_s)
+        except UserError:
+            # A job running beside this one may have written the same corpus first.
+            if not folder.exists():
+                raise
+    return read_manifest(folder / "manifest.csv")
+
+
+def _write_corpus(
+    fill: Callable[[Scalp], list[Span]], folder: Path, seed: int, n_patients: int, duration_s: int
+) -> None:
+    folder.mkdir()
+    lines = ["path,patient,split,label,start_s,stop_s"]
+    for index in progress("Simulating EEG", range(n_patients), unit="patients"):
+        rate_hz = _RATES_HZ[index % len(_RATES_HZ)]
+        scalp = Scalp(duration_s, rate_hz, np.random.default_rng([seed, index]))
+        spans = fill(scalp)
+        patient, split = f"sim{index:03}", _SPLITS[index % len(_SPLITS)]
+        _write_edf(folder / f"{patient}.edf", scalp, spans, has_ears=index % 7 != 6)
+        lines += [
+            f"{patient}.edf,{patient},{split},{span.label},{span.start_s:.2f},{span.stop_s:.2f}"
+            for span in spans
+        ]
+    (folder / "manifest.csv").write_text("\n".join(lines) + "\n")
+
+
+def _write_edf(path: Path, scalp: Scalp, spans: list[Span], has_ears: bool) -> None:
+    signals = dict(zip(POSITIONS, scalp.microvolts, strict=True))
+    if not has_ears:
+        del signals["A1"], signals["A2"]
+    headers = pyedflib.highlevel.make_signal_headers(
+        [f"EEG {name}-REF" for name in signals], "uV", scalp.rate_hz, -_RANGE_UV, _RANGE_UV
+    )
+    with pyedflib.EdfWriter(str(path), len(signals), pyedflib.FILETYPE_EDFPLUS) as writer:
+        writer.setStartdatetime(datetime(2000, 1, 1))
+        writer.setSignalHeaders(headers)
+        writer.writeSamples([row.astype(np.float64) for row in signals.values()])
+        for span in spans:
+            writer.writeAnnotation(span.start_s, span.stop_s - span.start_s, span.label)

@@ -1,0 +1,76 @@
+"""Dividing a corpus's patients into training, validation and test."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.readers import DataSettings
+from eegnet.errors import UserError, collect, listing
+from eegnet.files import fingerprint
+
+N_FOLDS = 5
+
+Splits = dict[str, list[Entry]]
+
+
+def split_corpus(corpus: Corpus, data: DataSettings) -> Splits:
+    """Give each patient one split. The result does not depend on the order of the entries."""
+    patients: dict[str, list[Entry]] = defaultdict(list)
+    for entry in corpus.entries:
+        patients[entry.patient].append(entry)
+    # Drawing evenly along this order keeps patients with and without events in proportion.
+    order = sorted(
+        patients,
+        key=lambda name: (_events(corpus, patients[name]), fingerprint(data.seed, name)),
+    )
+
+    if data.fold is None:
+        split_of = _stated(corpus, patients, "split") or dict.fromkeys(order, "train")
+    else:
+        fold_of = _stated(corpus, patients, "fold") or {
+            name: index % N_FOLDS for index, name in enumerate(order)
+        }
+        if data.fold not in fold_of.values():
+            raise UserError(
+                f"{corpus.root}: no patient is in fold {data.fold}. "
+                f"Set data.fold to one of {listing(sorted(set(fold_of.values())))}."
+            )
+        split_of = {name: "test" if fold_of[name] == data.fold else "train" for name in order}
+
+    if "val" not in split_of.values():
+        training = [name for name in order if split_of[name] == "train"]
+        count = min(max(1, round(data.val_share * len(training))), len(training) - 1)
+        for i in range(count):
+            split_of[training[(2 * i + 1) * len(training) // (2 * count)]] = "val"
+    return {
+        split: [entry for entry in corpus.entries if split_of[entry.patient] == split]
+        for split in SPLITS
+    }
+
+
+def _events(corpus: Corpus, entries: Iterable[Entry]) -> list[str]:
+    labels = {span.label for entry in entries for span in entry.spans}
+    return sorted(labels - {corpus.task.unlisted})
+
+
+def _stated(corpus: Corpus, patients: dict[str, list[Entry]], column: str) -> dict:
+    """Each patient's split or fold as the corpus gives it; empty if it gives none."""
+    if all(getattr(entry, column) is None for entry in corpus.entries):
+        return {}
+
+    def only_value(name: str) -> object:
+        examples = {getattr(entry, column): entry.path.name for entry in patients[name]}
+        if None in examples:
+            raise UserError(
+                f"{corpus.root}: {examples[None]} of patient {name} has no {column}, but other "
+                f"recordings have one. Give every patient a {column}, or none."
+            )
+        if len(examples) > 1:
+            places = " and ".join(f"{value} ({file})" for value, file in examples.items())
+            raise UserError(
+                f"{corpus.root}: patient {name} is in two {column}s, {places}. "
+                f"Put all of a patient's recordings in one {column}."
+            )
+        return next(iter(examples))
+
+    return dict(zip(patients, collect(only_value, patients), strict=True))

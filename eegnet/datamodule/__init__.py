@@ -1,0 +1,1 @@
+"""Stored features and labels, served in batches."""

@@ -1,0 +1,95 @@
+"""The LightningDataModule that feeds every stage of every system."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pytorch_lightning as pl
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
+
+from eegnet.corpora.labels import UNKNOWN
+from eegnet.datamodule.clips import Clip
+from eegnet.datamodule.sampling import BalancedSampler, Position, tile
+
+Transform = Callable[[Tensor, Tensor], Tensor]
+
+
+class Batch(NamedTuple):
+    """Stretches of consecutive seconds.
+
+    `features` is (batch, pair, frame, feature) and includes the context on each side. `mask` is
+    (batch, pair). `labels` is (batch, second), with -1 for a second that must be ignored.
+    """
+
+    features: Tensor
+    mask: Tensor
+    labels: Tensor
+
+
+@dataclass(frozen=True)
+class Batching:
+    """How a stage wants its data: `stretches` per batch, each with `stretch_s` labelled seconds."""
+
+    context_s: int
+    stretch_s: int
+    stretches: int
+
+
+class Stretches(Dataset[Batch]):
+    """Reads the stretch at a position from disk."""
+
+    def __init__(self, clips: Sequence[Clip], batching: Batching, transform: Transform | None):
+        self._clips, self._batching, self._transform = clips, batching, transform
+
+    def __getitem__(self, position: Position) -> Batch:
+        clip, start = self._clips[position[0]], position[1]
+        stop, context_s = start + self._batching.stretch_s, self._batching.context_s
+        features, mask = clip.read(start - context_s, stop + context_s), torch.tensor(clip.mask)
+        if self._transform is not None:
+            features = self._transform(features, mask)
+        labels = torch.full((stop - start,), UNKNOWN)
+        known = torch.tensor(clip.labels[start:stop])
+        labels[: len(known)] = known
+        return Batch(features, mask, labels)
+
+
+class EegDataModule(pl.LightningDataModule):
+    """Class-balanced stretches for training; every labelled second once for validation.
+
+    A training epoch draws as many stretches as it would take to cover the training split.
+    """
+
+    def __init__(
+        self,
+        train: Sequence[Clip],
+        val: Sequence[Clip],
+        batching: Batching,
+        transform: Transform | None = None,
+        workers: int = 0,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        self._train, self._val, self._batching = train, val, batching
+        self._transform, self._workers, self._seed = transform, workers, seed
+
+    def train_dataloader(self) -> DataLoader:
+        stretch_s, stretches = self._batching.stretch_s, self._batching.stretches
+        batches = -(-len(tile(self._train, stretch_s)) // stretches)
+        sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed)
+        return self._loader(self._train, sampler)
+
+    def val_dataloader(self) -> DataLoader:
+        return self._loader(self._val, tile(self._val, self._batching.stretch_s))
+
+    def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
+        return DataLoader(
+            Stretches(clips, self._batching, self._transform),
+            batch_size=self._batching.stretches,
+            sampler=positions,
+            num_workers=self._workers,
+            persistent_workers=self._workers > 0,
+            # Its own generator, so that the number of workers cannot shift dropout's draws.
+            generator=torch.Generator().manual_seed(self._seed),
+        )

@@ -1,0 +1,63 @@
+"""Which stretches of which clips make up a pass over the data."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from torch.utils.data import Sampler
+
+from eegnet.corpora.labels import UNKNOWN
+from eegnet.datamodule.clips import Clip
+
+# The index of a clip, and the second of it at which a stretch starts.
+Position = tuple[int, int]
+
+
+def count_classes(clips: Sequence[Clip], n_classes: int) -> np.ndarray:
+    """The seconds of each class."""
+    counts = np.zeros(n_classes, int)
+    for clip in clips:
+        counts += np.bincount(clip.labels[clip.labels != UNKNOWN], minlength=n_classes)
+    return counts
+
+
+def tile(clips: Sequence[Clip], stretch_s: int) -> list[Position]:
+    """Stretches that hold every labelled second exactly once."""
+    return [
+        (index, start)
+        for index, clip in enumerate(clips)
+        for start in range(0, len(clip), stretch_s)
+        if (clip.labels[start : start + stretch_s] != UNKNOWN).any()
+    ]
+
+
+class BalancedSampler(Sampler[Position]):
+    """Draws stretches around random seconds, the same number for each class.
+
+    The draw depends on the seed and the training epoch alone.
+    """
+
+    def __init__(self, clips: Sequence[Clip], stretch_s: int, count: int, seed: int) -> None:
+        self._stretch_s, self._count, self._seed = stretch_s, count, seed
+        self._epoch = 0
+        self._lengths = np.array([len(clip) for clip in clips])
+        self._starts = np.cumsum(self._lengths) - self._lengths
+        labels = np.concatenate([clip.labels for clip in clips])
+        classes = np.unique(labels[labels != UNKNOWN])
+        self._seconds_by_class = [np.flatnonzero(labels == each) for each in classes]
+
+    def set_epoch(self, epoch: int) -> None:
+        self._epoch = epoch
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Position]:
+        rng = np.random.default_rng([self._seed, self._epoch])
+        per_class = -(-self._count // len(self._seconds_by_class))
+        draws = [rng.choice(seconds, per_class) for seconds in self._seconds_by_class]
+        # Classes take turns, so each batch is balanced too.
+        seconds = np.stack(draws, axis=1).ravel()[: self._count]
+        clips = np.searchsorted(self._starts, seconds, side="right") - 1
+        starts = seconds - self._starts[clips] - rng.integers(self._stretch_s, size=self._count)
+        starts = starts.clip(0, np.maximum(self._lengths[clips] - self._stretch_s, 0))
+        return zip(clips.tolist(), starts.tolist(), strict=True)

@@ -1,0 +1,38 @@
+"""From a recording to its features, a piece at a time."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+from eegnet.features.lfcc import Lfcc
+from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.recording import Recording
+from eegnet.settings import build, check
+
+CPU = torch.device("cpu")
+
+# Small enough for a piece's intermediate results to stay in a CPU's cache.
+_PIECE_S = 60
+
+
+def build_extractor(settings: Mapping[str, Any]) -> Lfcc:
+    """Build what a `features` config describes."""
+    options = dict(settings)
+    check(options.pop("kind", "lfcc"), Literal["lfcc"], "features.kind")
+    return build(Lfcc, options, "features")
+
+
+@torch.no_grad()
+def extract(
+    recording: Recording, extractor: Lfcc, device: torch.device = CPU, piece_s: int = _PIECE_S
+) -> Iterator[Tensor]:
+    """Yield (pair, frame, feature) for every whole second outside gaps, in order of time."""
+    waveforms = Waveforms(recording, device)
+    extractor.to(device)
+    for segment in recording.segments:
+        for start_s in segment.seconds[::piece_s]:
+            stop_s = min(start_s + piece_s, segment.seconds.stop)
+            margin_s = extractor.margin_s
+            yield extractor(waveforms.read(segment, start_s - margin_s, stop_s + margin_s))

@@ -1,0 +1,16 @@
+"""The shape of what flows into a network or between stages."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Describes a tensor (batch, pair, frame, feature) that holds whole seconds."""
+
+    pairs: int
+    frames_per_s: int
+    features: int
+
+    @property
+    def values_per_s(self) -> int:
+        return self.pairs * self.frames_per_s * self.features

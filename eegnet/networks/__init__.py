@@ -1,0 +1,10 @@
+"""Networks, as plain torch modules. Configs and checkpoints name them by these paths.
+
+Each is built with the `layout` of its input and `n_classes`, and states `context_s`. Called with
+features (batch, pair, frame, feature) and a mask (batch, pair), it returns logits
+(batch, second, class) for all but the first and last `context_s` seconds.
+"""
+
+from eegnet.networks.cnn_lstm import CnnLstm
+
+__all__ = ["CnnLstm"]

@@ -1,0 +1,98 @@
+"""The recurrent convolutional network of Golmohammadi et al. (2017)."""
+
+import torch
+from pydantic import NonNegativeFloat, PositiveInt
+from torch import Tensor, nn
+
+from eegnet.errors import UserError
+from eegnet.layout import Layout
+from eegnet.networks.layers import (
+    ACTIVATIONS,
+    Activation,
+    GaussianNoise,
+    Share,
+    Sizes,
+    WindowSeconds,
+    halving,
+    initialise,
+)
+
+_KERNEL = 3
+# The 2D layers run faster on a CPU when a block's activations fit in its cache.
+_CPU_BLOCK_FRAMES = 256
+
+
+class CnnLstm(nn.Module):
+    """2D convolutions on each frame, a 1D convolution over time, then bidirectional LSTMs.
+
+    Each second is classified from the `window_s` seconds centred on it. Neighbouring windows share
+    all but one second, so the convolutions run once per frame and only the LSTMs once per window.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        n_classes: int,
+        window_s: WindowSeconds = 21,
+        channels: Sizes = (16, 32, 64),
+        time_channels: PositiveInt = 16,
+        time_pool: PositiveInt = 8,
+        lstm_sizes: Sizes = (128, 256),
+        activation: Activation = "elu",
+        dropout: Share = 0.1,
+        noise: NonNegativeFloat = 0.1,
+        offset_noise: NonNegativeFloat = 0.0,
+    ) -> None:
+        super().__init__()
+        self.context_s = window_s // 2
+        self.frames_per_s = layout.frames_per_s
+        self.time_pool = time_pool
+        self.window_positions = window_s * layout.frames_per_s - (_KERNEL - 1)
+        if self.window_positions < time_pool:
+            raise UserError(f"time_pool={time_pool} is longer than the window. Raise window_s.")
+
+        self.noise = GaussianNoise(noise, offset_noise)
+        self.dropout = nn.Dropout(dropout)
+        self.activation = ACTIVATIONS[activation]()
+        self.image_layers = nn.Sequential()
+        depth, height, width = 1, layout.pairs, layout.features
+        for out_depth in channels:
+            pool = (halving(height), halving(width))
+            # Every activation is monotonic, so pooling first gives the same for a quarter the work.
+            self.image_layers.append(nn.Conv2d(depth, out_depth, _KERNEL, padding="same"))
+            self.image_layers.extend([nn.MaxPool2d(pool), self.activation])
+            depth, height, width = out_depth, height // pool[0], width // pool[1]
+        self.image_layers.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        # Unpadded, so that no output depends on where its window ends: 210 frames give 26 × 8.
+        self.time_layer = nn.Conv1d(depth * height * width, time_channels, _KERNEL)
+        inputs = (time_channels, *(2 * size for size in lstm_sizes))
+        self.lstms = nn.ModuleList(
+            nn.LSTM(n_in, size, bidirectional=True)
+            for n_in, size in zip(inputs, lstm_sizes[:-1], strict=False)
+        )
+        # The last layer is read at the window's centre, so each direction can stop there.
+        self.from_left = nn.LSTM(inputs[-2], lstm_sizes[-1])
+        self.from_right = nn.LSTM(inputs[-2], lstm_sizes[-1])
+        self.output = nn.Linear(inputs[-1], n_classes)
+        self.apply(initialise)
+
+    def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        images = self.noise(features, mask).transpose(1, 2)
+        frames = self._encode(images.flatten(0, 1)).unflatten(0, images.shape[:2])
+        timeline = self.activation(self.time_layer(self.dropout(frames).mT))
+        windows = timeline.unfold(-1, self.window_positions, self.frames_per_s)
+        steps = windows.unfold(-1, self.time_pool, self.time_pool).amax(-1)
+        batch, _, seconds, _ = steps.shape
+        sequence = steps.permute(3, 0, 2, 1).flatten(1, 2)
+        for lstm in self.lstms:
+            sequence, _ = lstm(sequence)
+        length = len(sequence)
+        left, _ = self.from_left(sequence[: (length + 1) // 2])
+        right, _ = self.from_right(sequence[length // 2 :].flip(0))
+        summary = torch.cat([left[-1], right[-1]], dim=-1)
+        return self.output(self.dropout(summary)).unflatten(0, (batch, seconds))
+
+    def _encode(self, images: Tensor) -> Tensor:
+        """(frame, pair, feature) to (frame, value)."""
+        blocks = images.split(_CPU_BLOCK_FRAMES) if images.is_cpu else [images]
+        return torch.cat([self.image_layers(block[:, None]).flatten(1) for block in blocks])

@@ -1,0 +1,67 @@
+"""Pieces that several networks use."""
+
+from typing import Annotated, Literal
+
+import torch
+from pydantic import AfterValidator, Field, PositiveInt
+from torch import Tensor, nn
+
+
+def _odd(value: int) -> int:
+    if value % 2 == 0:
+        raise ValueError("it must be odd, so that the window is centred on its second")
+    return value
+
+
+Activation = Literal["linear", "tanh", "sigmoid", "softsign", "relu", "elu"]
+Share = Annotated[float, Field(ge=0, lt=1)]
+Sizes = Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
+WindowSeconds = Annotated[PositiveInt, AfterValidator(_odd)]
+
+ACTIVATIONS: dict[str, type[nn.Module]] = {
+    "linear": nn.Identity,
+    "tanh": nn.Tanh,
+    "sigmoid": nn.Sigmoid,
+    "softsign": nn.Softsign,
+    "relu": nn.ReLU,
+    "elu": nn.ELU,
+}
+
+
+class GaussianNoise(nn.Module):
+    """In training, adds noise to every value and an offset to each feature of a whole stretch.
+
+    The offset stands in for another patient or amplifier, which shift all pairs and frames alike.
+    """
+
+    def __init__(self, noise: float, offset_noise: float) -> None:
+        super().__init__()
+        self.noise, self.offset_noise = noise, offset_noise
+
+    def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        if not self.training:
+            return features
+        offsets = self.offset_noise * torch.randn_like(features[:, :1, :1])
+        noisy = features + offsets + self.noise * torch.randn_like(features)
+        return noisy * mask[:, :, None, None]
+
+
+def halving(size: int) -> int:
+    """The width of a pool that halves an axis, or leaves it alone once it is down to one."""
+    return min(size, 2)
+
+
+@torch.no_grad()
+def initialise(layer: nn.Module) -> None:
+    """Start a layer as Keras does. torch's defaults shrink the signal, and learning starts late."""
+    if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear | nn.LSTM):
+        for name, values in layer.named_parameters():
+            if name.startswith("bias"):
+                values.zero_()
+            elif name.startswith("weight_hh"):
+                nn.init.orthogonal_(values)
+            else:
+                nn.init.xavier_uniform_(values)
+            if name.startswith("bias_hh"):
+                _, forget_gate, *_ = values.chunk(4)
+                forget_gate.fill_(1)

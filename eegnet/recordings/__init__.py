@@ -1,0 +1,1 @@
+"""EDF files, electrodes, montages and annotations. Nothing here imports torch."""

@@ -1,0 +1,211 @@
+"""The header of an EDF, EDF+ or BDF file.
+
+Only the fields that place and scale the samples are parsed. The patient and recording fields are
+never decoded, so they cannot reach a message or a log, and a bad date cannot block a file.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from eegnet.errors import UserError
+
+MAX_CHANNELS = 2048
+MAX_RATE_HZ = 100_000
+MAX_DURATION_S = 90 * 86_400
+
+_BLOCK_BYTES = 256
+_CHANNEL_FIELD_BYTES = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filter": 80,
+    "samples": 8,
+}
+# Both the micro sign and the Greek letter fold to "μ". The last three are the micro sign as
+# Shift JIS, GBK and code page 437 write it, read as Latin-1.
+_MICRO = ["u", "μ", "micro", "\x83ê", "¦ì", "æ"]
+_MICROVOLTS_PER_UNIT = {
+    prefix + volt: factor
+    for prefixes, factor in [(_MICRO, 1.0), (["m", "milli"], 1e3), ([""], 1e6), (["n"], 1e-3)]
+    for prefix in prefixes
+    for volt in ("v", "volt", "volts")
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal of a file. An end of a range that could not be parsed is NaN."""
+
+    label: str
+    unit: str
+    rate_hz: Fraction
+    samples_per_record: int
+    offset_in_record: int
+    physical_range: tuple[float, float]
+    digital_range: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Header:
+    """The layout of a file. `repairs` says where the file's size overruled its header."""
+
+    path: Path
+    channels: tuple[Channel, ...]
+    annotation_channels: tuple[Channel, ...]
+    bytes_per_sample: int
+    header_bytes: int
+    record_bytes: int
+    record_s: Fraction
+    n_records: int
+    may_have_gaps: bool
+    repairs: tuple[str, ...]
+
+    def calibration(self, channel: Channel) -> tuple[float, float]:
+        """The gain and offset that turn the channel's stored integers into microvolts."""
+        scale = _MICROVOLTS_PER_UNIT.get(channel.unit.casefold())
+        if scale is None:
+            raise UserError(
+                f'{self.path}: channel "{channel.label}" has the unit "{channel.unit}", which is '
+                "not a voltage. Export the file again with uV, mV or V as the unit."
+            )
+        (low, high), (digital_low, digital_high) = channel.physical_range, channel.digital_range
+        steps = digital_high - digital_low
+        gain = scale * (high - low) / steps if steps else math.nan
+        offset = scale * low - gain * digital_low
+        # The bounds are far from any amplifier's, and keep squared samples within float32.
+        if not (1e-12 < abs(gain) < 1e7 and abs(offset) < 1e12):
+            raise UserError(
+                f'{self.path}: channel "{channel.label}" has no usable calibration (physical '
+                f"range {low:g} to {high:g}, digital range {digital_low:g} to {digital_high:g}). "
+                "Export the file again, or leave that electrode out with data.pairs."
+            )
+        return gain, offset
+
+
+def read_header(path: Path) -> Header:
+    """Parse and check a header, without touching the samples."""
+    try:
+        with path.open("rb") as file:
+            fixed = file.read(_BLOCK_BYTES)
+            is_bdf = fixed.startswith(b"\xff")
+            if len(fixed) < _BLOCK_BYTES or not (is_bdf or _number(fixed[:8]) == 0):
+                raise UserError(
+                    f"{path}: not an EDF or BDF file. Export the recording as EDF, or copy it "
+                    "again if this is a placeholder or a broken download."
+                )
+            n_channels = _whole(fixed[252:256], "number of signals", 1, MAX_CHANNELS, path)
+            per_channel = file.read(_BLOCK_BYTES * n_channels)
+        file_bytes = path.stat().st_size
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check the path.") from None
+    if len(per_channel) < _BLOCK_BYTES * n_channels:
+        raise _damaged(path, "the file ends inside its header")
+
+    seconds = _number(fixed[244:252])
+    if not 0 <= seconds <= MAX_DURATION_S:
+        raise _damaged(path, "the header's record duration is not a usable number of seconds")
+    record_s = Fraction(str(seconds))
+    every = _parse_channels(per_channel, n_channels, record_s, path)
+    notes = tuple(c for c in every if re.fullmatch(r"[EB]DF Annotations", c.label, re.IGNORECASE))
+    channels = tuple(c for c in every if c not in notes and c.rate_hz)
+    if any(channel.rate_hz > MAX_RATE_HZ for channel in channels):
+        raise _damaged(path, f"the header claims a sampling rate above {MAX_RATE_HZ} Hz")
+
+    bytes_per_sample = 3 if is_bdf else 2
+    header_bytes = _BLOCK_BYTES * (n_channels + 1)
+    record_bytes = bytes_per_sample * sum(channel.samples_per_record for channel in every)
+    if not record_bytes:
+        raise _damaged(path, "the header gives no signal any samples")
+    n_records, repairs = _count_records(
+        _number(fixed[236:244]), file_bytes - header_bytes, record_bytes
+    )
+    if n_records * record_s > MAX_DURATION_S:
+        raise _damaged(path, f"the header claims more than {MAX_DURATION_S // 86_400} days")
+    return Header(
+        path=path,
+        channels=channels,
+        annotation_channels=notes,
+        bytes_per_sample=bytes_per_sample,
+        header_bytes=header_bytes,
+        record_bytes=record_bytes,
+        record_s=record_s,
+        n_records=n_records,
+        may_have_gaps=fixed[193:197].upper() == b"DF+D",
+        repairs=repairs,
+    )
+
+
+def _parse_channels(raw: bytes, count: int, record_s: Fraction, path: Path) -> list[Channel]:
+    fields = {}
+    start = 0
+    for name, width in _CHANNEL_FIELD_BYTES.items():
+        fields[name] = [raw[start + i * width : start + (i + 1) * width] for i in range(count)]
+        start += width * count
+    channels = []
+    offset = 0
+    for i in range(count):
+        samples = _whole(fields["samples"][i], "samples per record", 0, 10**8, path)
+        channels.append(
+            Channel(
+                label=re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _text(fields["label"][i])),
+                unit=_text(fields["unit"][i]),
+                rate_hz=samples / record_s if record_s else Fraction(0),
+                samples_per_record=samples,
+                offset_in_record=offset,
+                physical_range=(
+                    _number(fields["physical_min"][i]),
+                    _number(fields["physical_max"][i]),
+                ),
+                digital_range=(
+                    _number(fields["digital_min"][i]),
+                    _number(fields["digital_max"][i]),
+                ),
+            )
+        )
+        offset += samples
+    return channels
+
+
+def _count_records(
+    stated: float, data_bytes: int, record_bytes: int
+) -> tuple[int, tuple[str, ...]]:
+    whole, spare_bytes = divmod(data_bytes, record_bytes)
+    repairs = []
+    if stated not in (whole, -1):
+        repairs.append(f"the header states {stated:g} records; read the {whole} that are complete")
+    if spare_bytes:
+        repairs.append(f"dropped {spare_bytes} bytes after the last complete record")
+    return whole, tuple(repairs)
+
+
+def _text(field: bytes) -> str:
+    field = field.split(b"\0")[0]
+    try:
+        return field.decode("utf-8").strip()
+    except UnicodeDecodeError:
+        return field.decode("latin-1").strip()
+
+
+def _number(field: bytes) -> float:
+    try:
+        return float(_text(field).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _whole(field: bytes, name: str, least: int, most: int, path: Path) -> int:
+    value = _number(field)
+    if not (least <= value <= most and value.is_integer()):
+        raise _damaged(path, f"the header's {name} is not a whole number from {least} to {most}")
+    return int(value)
+
+
+def _damaged(path: Path, cause: str) -> UserError:
+    return UserError(f"{path}: {cause}. Copy or export the recording again.")

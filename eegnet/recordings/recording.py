@@ -1,0 +1,76 @@
+"""A file seen through a montage."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from eegnet.errors import UserError, listing
+from eegnet.recordings.edf import Segment, read_segments
+from eegnet.recordings.electrodes import channel_ends
+from eegnet.recordings.header import Header, read_header
+from eegnet.recordings.montage import TCP, Derivation, derive
+
+SUFFIXES = (".edf", ".bdf")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A checked file: the pairs that it can give, and its segments of a second or more."""
+
+    header: Header
+    derivations: dict[str, Derivation]
+    segments: tuple[Segment, ...]
+    duration_s: float
+
+    @property
+    def path(self) -> Path:
+        return self.header.path
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        return tuple(self.derivations)
+
+    @property
+    def recorded_s(self) -> int:
+        """The number of whole seconds outside gaps."""
+        return sum(len(segment.seconds) for segment in self.segments)
+
+    def only(self, pairs: Sequence[str]) -> "Recording":
+        """The same file, seen through other pairs."""
+        return replace(self, derivations=_derive(self.header, pairs))
+
+
+def open_recording(path: Path, pairs: Sequence[str] = TCP) -> Recording:
+    """Check that a file gives at least one second of one of `pairs` in microvolts."""
+    header = read_header(path)
+    derivations = _derive(header, pairs)
+    segments = read_segments(header)
+    usable = tuple(segment for segment in segments if segment.seconds)
+    if not usable:
+        raise UserError(f"{path}: holds no whole second of EEG. Leave it out, or copy it again.")
+    for repair in header.repairs:
+        log.warning("%s: %s.", path, repair)
+    duration_s = max(segments[-1].onset_s + segments[-1].duration_s, usable[-1].seconds.stop)
+    return Recording(header, derivations, usable, float(duration_s))
+
+
+def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
+    labels = [channel.label for channel in header.channels]
+    derivations = derive(labels, pairs)
+    if not derivations:
+        found = listing(f'"{label}"' for label in labels) or "no signals"
+        if not any(map(channel_ends, labels)):
+            raise UserError(
+                f"{header.path}: no channel is a 10-20 electrode (found {found}). "
+                "Export the recording with labels such as Fp1 or Fp1-F7."
+            )
+        raise UserError(
+            f"{header.path}: its channels ({found}) give none of the pairs {listing(pairs)}. "
+            "Leave the file out, or train on pairs that it has with data.pairs."
+        )
+    for index in {index for derivation in derivations.values() for index in derivation}:
+        header.calibration(header.channels[index])
+    return derivations

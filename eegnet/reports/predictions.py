@@ -1,0 +1,34 @@
+"""The files under a run's `predictions/`."""
+
+import os
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegnet.files import write_text
+
+
+def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
+    """A relative name for each file's outputs: its stem, inside folders where stems clash."""
+    by_stem = defaultdict(list)
+    for path in paths:
+        by_stem[path.stem.casefold()].append(path)
+    stems = {}
+    for group in by_stem.values():
+        folders = [Path(os.path.normpath(path.absolute().parent)) for path in group]
+        shared = os.path.commonpath(folders)
+        for path, folder in zip(group, folders, strict=True):
+            # a.edf beside a.bdf: only the full name tells them apart.
+            own = path.name if folders.count(folder) > 1 else ""
+            stems[path] = folder.relative_to(shared) / own / path.stem
+    return stems
+
+
+def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.ndarray) -> None:
+    """Write a row for every whole second. A second in a gap of the recording has `n/a`."""
+    row = "\t".join(["%d", *["%.7g"] * len(classes)])
+    rows = (row % (onset, *values) for onset, values in enumerate(probabilities.tolist()))
+    body = "\n".join(rows).replace("nan", "n/a")
+    write_text(Path(f"{stem}_probabilities.tsv"), "\t".join(["onset", *classes]) + f"\n{body}\n")

@@ -1,0 +1,28 @@
+"""Figures over 1 s epochs."""
+
+import numpy as np
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+Figures = dict[str, float | None]
+
+
+def ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole else None
+
+
+def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
+    """Ranking figures, and counts and rates at a threshold of 0.5. None marks the undefined."""
+    detected = probability >= 0.5
+    targets, others = int(is_target.sum()), int((~is_target).sum())
+    hits, false_alarms = int((detected & is_target).sum()), int((detected & ~is_target).sum())
+    can_rank = targets > 0 and others > 0
+    return {
+        "auroc": float(roc_auc_score(is_target, probability)) if can_rank else None,
+        "auprc": float(average_precision_score(is_target, probability)) if can_rank else None,
+        "sensitivity": ratio(hits, targets),
+        "specificity": ratio(others - false_alarms, others),
+        "true_positives": hits,
+        "false_negatives": targets - hits,
+        "false_positives": false_alarms,
+        "true_negatives": others - false_alarms,
+    }

@@ -1,0 +1,1 @@
+"""Systems, the stages that they are made of, and the fitting of those stages in order."""

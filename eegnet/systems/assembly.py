@@ -1,0 +1,60 @@
+"""Building stages from a `model` config.
+
+A config is one stage, named by `_target_`, or lists under `stages` the keys that hold its stages.
+A target that is a plain network is wrapped in a `Classifier`, set up by the key `fit`.
+"""
+
+import pkgutil
+from collections.abc import Mapping
+from typing import Any
+
+from torch import nn
+
+from eegnet.errors import UserError
+from eegnet.layout import Layout
+from eegnet.settings import build, check
+from eegnet.systems.classifier import Classifier, Schedule
+from eegnet.systems.stage import Stage
+
+_OWN_PACKAGES = ("eegnet.networks", "eegnet.systems")
+
+
+def assemble(model: Mapping[str, Any], layout: Layout, n_classes: int) -> dict[str, Stage]:
+    stages = {}
+    for name, (where, settings) in _sections(model).items():
+        stages[name] = _build_stage(settings, where, layout, n_classes)
+        layout = stages[name].output
+    if layout != Layout(1, 1, n_classes):
+        raise UserError("model.stages does not end in probabilities. Put a classifier last.")
+    return stages
+
+
+def _sections(model: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
+    if "stages" not in model:
+        return {"network": ("model", dict(model))}
+    return {
+        name: (f"model.{name}", check(model.get(name), dict, f"model.{name}"))
+        for name in check(model["stages"], list[str], "model.stages")
+    }
+
+
+def _build_stage(settings: dict[str, Any], where: str, layout: Layout, n_classes: int) -> Stage:
+    kind = _own_class(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
+    if issubclass(kind, Stage):
+        return build(kind, settings, where, layout=layout, n_classes=n_classes)
+    schedule = build(Schedule, check(settings.pop("fit", {}), dict, f"{where}.fit"), f"{where}.fit")
+    network = build(kind, settings, where, layout=layout, n_classes=n_classes)
+    return Classifier(network, n_classes, schedule)
+
+
+def _own_class(target: str, where: str) -> type[nn.Module]:
+    """Checkpoints hold configs, so a target must not be able to name just any code."""
+    package, _, name = target.rpartition(".")
+    if package in _OWN_PACKAGES:
+        module = pkgutil.resolve_name(package)
+        if name in getattr(module, "__all__", ()):
+            return getattr(module, name)
+    raise UserError(
+        f"{where}._target_={target} is not one of eegnet's networks or stages. "
+        f"Name a class of {' or '.join(_OWN_PACKAGES)}."
+    )

@@ -1,0 +1,84 @@
+"""Checkpoints: tensors and plain values that rebuild a system with nothing else."""
+
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from eegnet.corpora.corpus import Task
+from eegnet.errors import UserError
+from eegnet.files import atomic
+from eegnet.systems.system import System
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A fitted system, its run's config, and fingerprints of the recordings it learned from."""
+
+    system: System
+    config: Mapping[str, Any]
+    seen: frozenset[str]
+
+    def save(self, path: Path) -> None:
+        system = self.system
+        content = {
+            "format_version": FORMAT_VERSION,
+            "config": {
+                **self.config,
+                "model": system.model_settings,
+                "features": system.feature_settings,
+            },
+            "task": system.task.name,
+            "classes": list(system.task.classes),
+            "unlisted": system.task.unlisted,
+            "pairs": list(system.pairs),
+            "seen": sorted(self.seen),
+            "state_dict": {name: value.cpu() for name, value in system.state_dict().items()},
+        }
+        with atomic(path) as partial, partial.open("wb") as file:
+            torch.save(content, file)
+
+    @classmethod
+    def load(cls, path: Path) -> "Checkpoint":
+        content = _read(path)
+        try:
+            config = content["config"]
+            task = Task(content["task"], tuple(content["classes"]), content["unlisted"])
+            system = System(config["model"], config["features"], task, content["pairs"])
+            system.load_state_dict(content["state_dict"])
+            return cls(system.eval(), config, frozenset(content["seen"]))
+        except (KeyError, TypeError, RuntimeError, UserError) as error:
+            raise UserError(
+                f"{path}: does not describe a model that this version can build ({error}). "
+                "Use the model.ckpt that train.py wrote, with the same or a newer eegnet."
+            ) from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    if not path.is_file():
+        cause = "a folder, not a checkpoint" if path.is_dir() else "no such file"
+        raise UserError(f"{path}: {cause}. Give the path of a run's model.ckpt.")
+    try:
+        # torch does not verify checksums, so a flipped bit would pass as a changed weight.
+        with zipfile.ZipFile(path) as archive:
+            is_intact = archive.testzip() is None
+        content = torch.load(path, "cpu", weights_only=True) if is_intact else None
+    except Exception:  # Damaged bytes raise almost any kind of error in an unpickler.
+        content = None
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if not (content and isinstance(version, int)):
+        raise UserError(
+            f"{path}: damaged, or not an eegnet checkpoint. "
+            "Copy the run's model.ckpt again, or train again."
+        )
+    if version > FORMAT_VERSION:
+        raise UserError(
+            f"{path}: has format {version}, and this eegnet reads up to {FORMAT_VERSION}. "
+            "Upgrade eegnet."
+        )
+    return content
