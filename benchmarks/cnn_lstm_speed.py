@@ -1,9 +1,14 @@
-"""CNN/LSTM on stretches of EEG, beside the same network given one window per labelled second."""
+"""CNN/LSTM on stretches of EEG, beside the same network given one window per labelled second.
+
+`per_window` is that network in plain torch layers. `tuned_per_window` is our own module, with all
+its tuning, fed single windows: the ratio to it is what sharing work among windows gives alone.
+"""
 
 import argparse
 
 import torch
 from common import best_times, report
+from per_window import PerWindow
 
 from eegnet.layout import Layout
 from eegnet.networks import CnnLstm
@@ -39,17 +44,28 @@ def main():
     parser.add_argument("--rounds", type=int, default=4)
     args = parser.parse_args()
     network = CnnLstm(LAYOUT, n_classes=2).to(args.device)
-    ours = {"inference": (1, 256), "training": (4, 64)}
+    plain = PerWindow(network).to(args.device)
     rows, figures = [], {}
-    for job, shape in ours.items():
-        # A stretch of one second is one window. The peer gets the best of several batch sizes.
-        shapes = [shape, (8, 1), (32, 1), (64, 1)]
-        steps = {each: step(network, *each, job == "training", args.device) for each in shapes}
-        rates = {(n, s): n * s / time for (n, s), time in best_times(steps, args.rounds).items()}
-        rows += [(job, f"{n} × {s} s", f"{rate:,.0f}") for (n, s), rate in rates.items()]
-        figures[f"{job}_vs_per_window"] = rates.pop(shape) / max(rates.values())
+    # The batches that prediction and the default config use.
+    for job, shape in {"inference": (1, 256), "training": (8, 16)}.items():
+        contenders = {("eegnet", *shape): network}
+        # A stretch of one second is one window. Each peer counts with its best batch size.
+        for windows in (1, 4, 16):
+            contenders["per_window", windows, 1] = plain
+            contenders["tuned_per_window", 2 * windows, 1] = network
+        steps = {
+            key: step(module, *key[1:], job == "training", args.device)
+            for key, module in contenders.items()
+        }
+        best = {}
+        for (name, stretches, stretch_s), time in best_times(steps, args.rounds).items():
+            rate = stretches * stretch_s / time
+            best[name] = max(rate, best.get(name, 0))
+            rows.append((job, name, f"{stretches} × {stretch_s} s", f"{rate:,.0f}"))
+        ours = best.pop("eegnet")
+        figures |= {f"{job}_vs_{name}": ours / rate for name, rate in best.items()}
     title = f"CNN/LSTM on {args.device}, {torch.get_num_threads()} threads"
-    report(title, ["Job", "Batch", "Labelled seconds per second"], rows, figures)
+    report(title, ["Job", "Form", "Batch", "Labelled seconds per second"], rows, figures)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 defaults:
   - override /hydra/job_logging: none
 
+seed: 0
 # Replace the results that are already in the job's folder.
 overwrite: false
 

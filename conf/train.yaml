@@ -11,4 +11,3 @@ defaults:
 
 # What the run is called in tables and in W&B.
 name: ${hydra:runtime.choices.model}
-seed: 0

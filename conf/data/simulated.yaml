@@ -5,4 +5,4 @@ defaults:
 
 layout: simulated
 n_patients: 30
-duration_s: 120
+duration_s: 96

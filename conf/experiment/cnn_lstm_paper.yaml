@@ -5,9 +5,12 @@ defaults:
   - override /optimizer: adam
 
 model:
+  offset_noise: 0.0
   fit:
     loss: mse
+    max_epochs: 100
     patience: 10
+    swap_sides: false
     average_weights: false
 optimizer:
   lr: 0.0005

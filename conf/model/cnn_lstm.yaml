@@ -15,6 +15,7 @@ fit:
   # A batch is this many stretches of this many labelled seconds.
   stretches: 8
   stretch_s: 16
-  max_epochs: 100
+  max_epochs: 12
   patience: 3
   average_weights: true
+  swap_sides: true

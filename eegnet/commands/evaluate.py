@@ -20,6 +20,7 @@ from eegnet.settings import check
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.trainers import Trainers
 
+_KEYS = ("checkpoint",)
 _OUTPUTS = ("metrics.json", "predictions", "config.yaml", "splits.json")
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _run(config: DictConfig) -> None:
-    with start_job(config, "evaluate") as job:
+    with start_job(config, "evaluate", _KEYS) as job:
         evaluate(job)
     print_paths(job.folder / name for name in _OUTPUTS)
 

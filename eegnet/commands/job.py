@@ -1,7 +1,7 @@
 """One job of `train` or `evaluate`: its config, its folder and its tracker."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from eegnet.logs import logging_to
 from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
 from eegnet.settings import build, check
 
+_SHARED_KEYS = ("name", "seed", "overwrite", "data", "trainer", "logger")
 _RESULTS = ("model.ckpt", "metrics.json", "predictions")
 
 log = logging.getLogger(__name__)
@@ -30,11 +31,13 @@ class Job:
 
 
 @contextmanager
-def start_job(composed: DictConfig, kind: str) -> Iterator[Job]:
+def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Iterator[Job]:
     """Claim the job's folder, save its config there, and track it until it ends."""
     hydra = HydraConfig.get()
     folder = Path(hydra.runtime.output_dir)
     config = cast(dict[str, Any], OmegaConf.to_container(composed, resolve=True))
+    for key in config.keys() - {*own_keys, *_SHARED_KEYS}:
+        raise UserError(f"{key} is not a setting. Add --help to the command to see them all.")
     logger = build(LoggerSettings, config["logger"], "logger")
     finished = [name for name in _RESULTS if (folder / name).exists()]
     if finished and not check(config["overwrite"], bool, "overwrite"):

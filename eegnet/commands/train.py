@@ -28,6 +28,7 @@ from eegnet.systems.optimizers import check_optimizer
 from eegnet.systems.system import System
 from eegnet.systems.trainers import Trainers
 
+_KEYS = ("model", "features", "optimizer")
 _OUTPUTS = ("model.ckpt", "metrics.json", "predictions", "config.yaml", "splits.json", "logs")
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,7 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _run(config: DictConfig) -> float | None:
-    with start_job(config, "train") as job:
+    with start_job(config, "train", _KEYS) as job:
         metrics = train(job)
     print_paths(job.folder / name for name in _OUTPUTS)
     return metrics["val/auroc"]
@@ -46,7 +47,7 @@ def _run(config: DictConfig) -> float | None:
 
 def train(job: Job) -> Figures:
     config = job.config
-    seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)], "seed")
+    seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)])
     data = DataSettings.from_config(config["data"])
     trainers = Trainers(config["trainer"])
     check_optimizer(config["optimizer"])
@@ -70,6 +71,7 @@ def train(job: Job) -> Figures:
         Fitting(
             train=clips("train"),
             val=clips("val"),
+            pairs=pairs,
             trainers=trainers,
             optimizer=config["optimizer"],
             record=job.tracker.record,

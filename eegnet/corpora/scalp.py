@@ -18,7 +18,7 @@ POSITIONS = {
 _XY = np.array(list(POSITIONS.values()))
 _FOCI = ("F7", "T3", "T5", "F3", "C3", "F8", "T4", "T6", "F4", "C4")
 
-Place = tuple[float, float]
+Place = tuple[float, float] | np.ndarray
 
 
 def field(centre: Place, width: float) -> np.ndarray:

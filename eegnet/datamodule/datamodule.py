@@ -13,6 +13,9 @@ from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import BalancedSampler, Position, tile
 
+# Keeps the epochs of a tiny corpus long enough for early stopping to judge them.
+_MIN_BATCHES = 8
+
 Transform = Callable[[Tensor, Tensor], Tensor]
 
 
@@ -76,7 +79,7 @@ class EegDataModule(pl.LightningDataModule):
 
     def train_dataloader(self) -> DataLoader:
         stretch_s, stretches = self._batching.stretch_s, self._batching.stretches
-        batches = -(-len(tile(self._train, stretch_s)) // stretches)
+        batches = max(_MIN_BATCHES, -(-len(tile(self._train, stretch_s)) // stretches))
         sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed)
         return self._loader(self._train, sampler)
 

@@ -62,7 +62,7 @@ class CnnLstm(nn.Module):
             self.image_layers.append(nn.Conv2d(depth, out_depth, _KERNEL, padding="same"))
             self.image_layers.extend([nn.MaxPool2d(pool), self.activation])
             depth, height, width = out_depth, height // pool[0], width // pool[1]
-        self.image_layers.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.image_layers.to(memory_format=torch.channels_last)
         # Unpadded, so that no output depends on where its window ends: 210 frames give 26 × 8.
         self.time_layer = nn.Conv1d(depth * height * width, time_channels, _KERNEL)
         inputs = (time_channels, *(2 * size for size in lstm_sizes))

@@ -53,7 +53,7 @@ def open_recording(path: Path, pairs: Sequence[str] = TCP) -> Recording:
         raise UserError(f"{path}: holds no whole second of EEG. Leave it out, or copy it again.")
     for repair in header.repairs:
         log.warning("%s: %s.", path, repair)
-    duration_s = max(segments[-1].onset_s + segments[-1].duration_s, usable[-1].seconds.stop)
+    duration_s = max(float(segments[-1].onset_s + segments[-1].duration_s), usable[-1].seconds.stop)
     return Recording(header, derivations, usable, float(duration_s))
 
 

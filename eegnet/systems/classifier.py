@@ -12,7 +12,9 @@ from torch import Tensor, nn
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.datamodule.sampling import count_classes
+from eegnet.errors import UserError
 from eegnet.layout import Layout
+from eegnet.recordings.montage import opposite_sides
 from eegnet.systems import optimizers
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.stage import Stage
@@ -23,11 +25,12 @@ class Schedule:
     """The `fit` section of a network's config."""
 
     loss: Literal["cross_entropy", "mse"] = "cross_entropy"
-    stretch_s: PositiveInt = 32
-    stretches: PositiveInt = 4
+    stretch_s: PositiveInt = 16
+    stretches: PositiveInt = 8
     max_epochs: PositiveInt = 100
     patience: PositiveInt = 5
     average_weights: bool = True
+    swap_sides: bool = False
 
 
 class Classifier(Stage):
@@ -40,6 +43,7 @@ class Classifier(Stage):
         self.output = Layout(1, 1, n_classes)
         self._optimizer: Mapping[str, Any] = {}
         self._val_weights = torch.ones(n_classes)
+        self._twins: list[int] = []
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         logits = self.network(values, mask).float()
@@ -49,6 +53,7 @@ class Classifier(Stage):
 
     def fit(self, fitting: Fitting) -> None:
         self._optimizer = fitting.optimizer
+        self._twins = opposite_sides(fitting.pairs)
         # Training is balanced, so validation weighs its classes equally too.
         seconds = torch.from_numpy(count_classes(fitting.val, self.output.features))
         self._val_weights = (1 / seconds.clamp(min=1)).float()
@@ -59,6 +64,8 @@ class Classifier(Stage):
         )
 
     def training_step(self, batch: Batch) -> Tensor:
+        if self.schedule.swap_sides:
+            batch = self._swap_sides(batch)
         loss = self._losses(batch).sum() / (batch.labels != UNKNOWN).sum()
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
         return loss
@@ -71,6 +78,20 @@ class Classifier(Stage):
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         return optimizers.configure(self.parameters(), self._optimizer)
+
+    def _swap_sides(self, batch: Batch) -> Batch:
+        """Exchange left and right in half the stretches: a seizure may come from either side."""
+        features, mask, labels = batch
+        if features.shape[1] != len(self._twins):
+            raise UserError("fit.swap_sides needs a network that sees the pairs. Set it to false.")
+        swap = torch.rand(len(mask), 1, device=mask.device) < 0.5
+        order = torch.where(
+            swap,
+            mask.new_tensor(self._twins, dtype=torch.long),
+            torch.arange(mask.shape[1], device=mask.device),
+        )
+        stretch = torch.arange(len(mask), device=mask.device)[:, None]
+        return Batch(features[stretch, order], mask[stretch, order], labels)
 
     def _losses(self, batch: Batch) -> Tensor:
         """The loss of each second, and zero where its label is unknown."""

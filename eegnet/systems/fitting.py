@@ -20,6 +20,7 @@ class Fitting:
 
     train: Sequence[Clip]
     val: Sequence[Clip]
+    pairs: Sequence[str]
     trainers: Trainers
     optimizer: Mapping[str, Any]
     record: Record

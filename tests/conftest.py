@@ -1,0 +1,56 @@
+import os
+from pathlib import Path
+
+import pytest
+from helpers import SMALL_CNN_LSTM, SMALL_DATA
+from hypothesis import settings
+
+from eegnet.commands.cli import main
+
+settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("EEGNET_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("needs real EEG: set EEGNET_TEST_DATA to its folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory, cache):
+    """Run `train` or `evaluate` in this process, and return the run's folder."""
+
+    def run(command, *settings):
+        folder = tmp_path_factory.mktemp(command)
+        short = ["trainer.max_epochs=1"] if command == "train" else []
+        main([command, f"data.cache={cache}", f"hydra.run.dir={folder}", *short, *settings])
+        return folder
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def trained(run):
+    return run("train", *SMALL_DATA, *SMALL_CNN_LSTM)
+
+
+@pytest.fixture
+def refusal(capsys):
+    """Call a command that must end with status 2, and return its message."""
+
+    def refusal(command, *arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            command(*arguments)
+        assert stop.value.code == 2
+        return capsys.readouterr().err.split("error: ")[-1]
+
+    return refusal

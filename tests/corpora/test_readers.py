@@ -1,0 +1,63 @@
+import math
+
+import pytest
+from helpers import noise, write_edf, write_manifest
+
+from eegnet.corpora.bids import read_bids
+from eegnet.corpora.manifest import read_manifest
+from eegnet.errors import UserError
+from eegnet.recordings.annotations import Span
+
+
+def test_a_manifests_rows_are_gathered_by_file(tmp_path):
+    rows = ["x/a.edf,P1,Dev,SZ,1,2.5", "b.edf,p1,val,bckg,,", "x/../x/a.edf,P1,val,fnsz,7,"]
+    path = write_manifest(tmp_path, rows)
+    path.write_text(path.read_text().replace("x/a.edf,P1,Dev", "x\\a.edf,P1,Dev"))
+    b, a = read_manifest(path).entries
+    assert (a.path, a.patient, a.split) == (tmp_path / "x/a.edf", "P1", "val")
+    assert a.spans == (Span(1, 2.5, "seiz"), Span(7, math.inf, "seiz"))
+    assert b.patient == "P1"
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        (["a.edf,p,train,siez,,"], 'line 2: "siez" is not'),
+        (["a.edf,p,holdout,seiz,,"], "not a split"),
+        (["a.edf,,train,seiz,,"], "patient is empty"),
+        (["a.edf,p,train,seiz,5,2"], "impossible"),
+        (["a.edf,p,train,seiz,,", "a.edf,q,train,seiz,,"], "line 3: a.edf has the patient q"),
+        ([], "lists no recordings"),
+    ],
+)
+def test_manifest_mistakes(tmp_path, rows, message):
+    with pytest.raises(UserError, match=message):
+        read_manifest(write_manifest(tmp_path, rows))
+
+
+def test_times_under_other_names_are_not_ignored(tmp_path):
+    path = write_manifest(tmp_path, ["a.edf,p,seiz,1,2"], header="path,patient,label,start,stop")
+    with pytest.raises(UserError, match="belong in start_s"):
+        read_manifest(path)
+
+
+@pytest.fixture
+def bids(tmp_path):
+    for folder in ("sub-01/ses-01/eeg", "derivatives/sub-01/eeg"):
+        write_edf(tmp_path / folder / "sub-01_run-0_eeg.edf", noise(["T5", "O1"], 2))
+    write_edf(tmp_path / "sub-01/ses-01/ecg/sub-01_run-0_ecg.edf", noise(["ECG"], 2))
+    events = "onset\tduration\teventType\n0.5\t1\tsz_foc_ia\n"
+    (tmp_path / "sub-01/ses-01/eeg/sub-01_run-0_events.tsv").write_text(events)
+    (tmp_path / "participants.tsv").write_text("participant_id\tfold\nsub-01\t3\n")
+    return tmp_path
+
+
+def test_bids(bids):
+    (entry,) = read_bids(bids).entries
+    assert (entry.patient, entry.fold, entry.spans) == ("sub-01", 3, (Span(0.5, 1.5, "seiz"),))
+
+
+def test_a_missing_events_file_never_means_no_seizures(bids):
+    next(bids.rglob("*_events.tsv")).unlink()
+    with pytest.raises(UserError, match=r"has no sub-01_run-0_events\.tsv"):
+        read_bids(bids)
