@@ -6,9 +6,12 @@ import time
 from rich.console import Console
 from rich.table import Table
 
+from eegnet.memory import keep_freed_memory
+
 
 def best_times(contenders, rounds):
     """The shortest time of each function. They take turns, so a busy spell costs all alike."""
+    keep_freed_memory()  # As our commands do; here the peers gain by it too.
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds + 1):
         for name, run in contenders.items():

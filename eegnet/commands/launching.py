@@ -1,9 +1,7 @@
 """Running a function under Hydra, with config mistakes turned into plain messages."""
 
-import ctypes
 import logging
 import os
-import platform
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +16,7 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from eegnet.errors import UserError
+from eegnet.memory import keep_freed_memory
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.
@@ -30,7 +29,7 @@ def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]
     """Compose `conf/<name>.yaml` with the arguments, and call `job` once or for a sweep."""
     logging.getLogger("pytorch_lightning").setLevel(logging.WARNING)
     logging.getLogger("lightning_fabric").setLevel(logging.WARNING)
-    _keep_freed_memory()
+    keep_freed_memory()
     is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
     # Hydra stops at a flag that stands between overrides, so -m goes first.
     ordered = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
@@ -39,14 +38,6 @@ def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]
             hydra.main(str(CONF), name, version_base="1.3")(job)()
     except (HydraException, OmegaConfBaseException) as error:
         raise UserError(_explain(error)) from None
-
-
-def _keep_freed_memory() -> None:
-    """glibc returns each large tensor to the system, and faulting it back slows a CPU by 10%."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 512 << 20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
 def _normalise(argument: str, is_sweep: bool) -> str:

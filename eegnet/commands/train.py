@@ -47,7 +47,7 @@ def _run(config: DictConfig) -> float | None:
 
 def train(job: Job) -> Figures:
     config = job.config
-    seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)])
+    seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)], "seed")
     data = DataSettings.from_config(config["data"])
     trainers = Trainers(config["trainer"])
     check_optimizer(config["optimizer"])
