@@ -49,17 +49,16 @@ def pooled_auroc(corpus, folder):
     return roc_auc_score(np.concatenate(labels), np.concatenate(probabilities))
 
 
-def measure(model, root, out, settings, pool):
-    corpus = read_bids(root)
-    folder = out / root.name / model
-    folds = sorted({entry.fold for entry in corpus.entries})
+def start_folds(model, root, out, settings, pool):
+    """{the fold's folder: its pending run}"""
     shared = [f"model={model}", "data=bids", f"data.root={root}", f"data.cache={out / 'cache'}"]
-    runs = [
-        pool.submit(fit, [*shared, f"data.fold={k}", *settings], folder / str(k)) for k in folds
-    ]
-    times = [run.result() for run in progress(f"{model} on {root.name}", runs, unit="folds")]
-    metrics = [json.loads((folder / str(k) / "metrics.json").read_text()) for k in folds]
-    return pooled_auroc(corpus, folder), [each["test/auroc"] for each in metrics], max(times)
+    folders = {
+        entry.fold: out / root.name / model / str(entry.fold) for entry in read_bids(root).entries
+    }
+    return {
+        folder: pool.submit(fit, [*shared, f"data.fold={fold}", *settings], folder)
+        for fold, folder in sorted(folders.items())
+    }
 
 
 def main():
@@ -83,11 +82,17 @@ def main():
         tempfile.TemporaryDirectory() as scratch,
         ProcessPoolExecutor(args.jobs, spawn, torch.set_num_threads, (threads,)) as pool,
     ):
-        for name, model in itertools.product(args.sets, args.models):
-            root = Path(name) if Path(name).is_dir() else args.data / name
-            pooled, by_fold, longest = measure(
-                model, root, args.out or Path(scratch), args.settings, pool
-            )
+        out = args.out or Path(scratch)
+        roots = [Path(name) if Path(name).is_dir() else args.data / name for name in args.sets]
+        started = {
+            (root, model): start_folds(model, root, out, args.settings, pool)
+            for root, model in itertools.product(roots, args.models)
+        }
+        for (root, model), runs in started.items():
+            waiting = progress(f"{model} on {root.name}", runs.values(), unit="folds")
+            longest = max(run.result() for run in waiting)
+            pooled = pooled_auroc(read_bids(root), out / root.name / model)
+            by_fold = [json.loads((x / "metrics.json").read_text())["test/auroc"] for x in runs]
             folds = " ".join("n/a" if auroc is None else f"{auroc:.2f}" for auroc in by_fold)
             rows.append((root.name, model, f"{pooled:.3f}", folds, f"{longest:.0f}"))
             figures[f"{root.name}/{model}"] = pooled

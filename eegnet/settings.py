@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import is_dataclass
 from typing import Any, TypeVar, get_type_hints
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
@@ -30,6 +31,8 @@ def build(factory: Callable[..., T], settings: Mapping[str, Any], where: str, **
 
 def check(value: Any, annotation: Any, key: str) -> Any:
     """Convert the value of the setting `key` to the annotated type."""
+    if isinstance(annotation, type) and is_dataclass(annotation):
+        return build(annotation, check(value, dict, key), key)
     config = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
     try:
         return TypeAdapter(annotation, config=config).validate_python(value)

@@ -1,5 +1,6 @@
 """Files and commands that tests share."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -104,3 +105,8 @@ def python(*arguments, cwd, env=None):
     )
     assert "Traceback" not in result.stderr, result.stderr
     return result
+
+
+def curves(run, name):
+    with (run / "logs/metrics.csv").open() as file:
+        return [float(row[name]) for row in csv.DictReader(file) if row[name]]

@@ -4,5 +4,5 @@ defaults:
   - _self_
 
 layout: simulated
-n_patients: 30
-duration_s: 96
+n_patients: 20
+duration_s: 90

@@ -5,12 +5,10 @@ defaults:
   - override /optimizer: adam
 
 model:
-  offset_noise: 0.0
   fit:
     loss: mse
     max_epochs: 100
-    patience: 10
-    swap_sides: false
+    shuffle_pairs: false
     average_weights: false
 optimizer:
   lr: 0.0005

@@ -1,4 +1,8 @@
 # The recurrent convolutional network. experiment=cnn_lstm_paper trains it as published.
+defaults:
+  - /stage/fit@fit
+  - _self_
+
 _target_: eegnet.networks.CnnLstm
 window_s: 21
 channels: [16, 32, 64]
@@ -8,14 +12,10 @@ lstm_sizes: [128, 256]
 activation: elu # linear, tanh, sigmoid, softsign, relu or elu
 dropout: 0.1
 noise: 0.1
-offset_noise: 0.3
 
 fit:
-  loss: cross_entropy # or mse
-  # A batch is this many stretches of this many labelled seconds.
   stretches: 8
   stretch_s: 16
-  max_epochs: 12
-  patience: 3
-  average_weights: true
-  swap_sides: true
+  max_epochs: 20
+  patience: 10
+  shuffle_pairs: true

@@ -1,4 +1,4 @@
 name: nadam
-lr: 0.001
+lr: 0.002
 decay: 0.0001
 weight_decay: 0.0

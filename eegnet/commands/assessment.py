@@ -80,11 +80,7 @@ def _predict(
         for example in examples:
             rows = np.full((len(example.labels), len(system.task.classes)), np.nan, np.float32)
             for clip in example.clips(store, system.pairs):
-                second = clip.seconds.start
-                for piece in system.predict(clip):
-                    rows[second : second + len(piece)] = piece
-                    second += len(piece)
-                    bar.update(len(piece))
+                rows[clip.seconds.start : clip.seconds.stop] = system.predict(clip, bar.update)
             predicted.append(rows)
     return predicted
 

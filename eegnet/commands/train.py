@@ -71,12 +71,12 @@ def train(job: Job) -> Figures:
         Fitting(
             train=clips("train"),
             val=clips("val"),
-            pairs=pairs,
             trainers=trainers,
             optimizer=config["optimizer"],
             record=job.tracker.record,
             seed=seed,
             workers=data.workers,
+            scratch=job.folder,
         )
     )
     seen = frozenset(identity(example.entry) for example in [*splits["train"], *splits["val"]])

@@ -29,7 +29,7 @@ Duration = Annotated[int, Field(ge=20, le=86_400)]
 
 
 def simulate_seizures(
-    cache: Path, seed: int, n_patients: Patients = 30, duration_s: Duration = 96
+    cache: Path, seed: int, n_patients: Patients = 20, duration_s: Duration = 90
 ) -> Corpus:
     return _simulate(_with_seizures, cache, seed, n_patients, duration_s)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -11,11 +11,16 @@ from torch import Tensor
 from eegnet.corpora.corpus import Entry, Task
 from eegnet.corpora.labels import label_seconds
 from eegnet.errors import collect
-from eegnet.features.store import FeatureStore, read_frames
+from eegnet.features.store import FeatureStore, StoredFeatures
 from eegnet.layout import Layout
 from eegnet.mirroring import mirror
 from eegnet.progress import progress
 from eegnet.recordings.recording import Recording, open_recording
+
+
+class Source(Protocol):
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Those frames, as (pair, frame, feature)."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,20 +29,19 @@ class Clip:
 
     Attributes
     ----------
-    path, offset_s
-        The HDF5 file, and how many seconds of other clips come first in it.
-    layout, rows
-        What `read` returns, and the row there of each of the file's pairs.
+    source, offset_s
+        The file, and how many seconds of other clips come first in it.
+    layout
+        What `read` returns. A pair that the file lacks is zeros.
     mask
         Which of the system's pairs the recording has.
     seconds, labels
         The clip's place in the recording, and the class of each second.
     """
 
-    path: Path
+    source: Source
     offset_s: int
     layout: Layout
-    rows: np.ndarray
     mask: np.ndarray
     seconds: range
     labels: np.ndarray
@@ -47,19 +51,21 @@ class Clip:
 
     def read(self, start: int, stop: int) -> Tensor:
         """Seconds of the clip as (pair, frame, feature), mirrored second by second at its ends."""
-        wanted = mirror(np.arange(start, stop), len(self))
-        low, high = int(wanted.min()), int(wanted.max()) + 1
+        low, high = start, stop
+        if start < 0 or stop > len(self):
+            wanted = mirror(np.arange(start, stop), len(self))
+            low, high = int(wanted.min()), int(wanted.max()) + 1
         rate = self.layout.frames_per_s
-        frames = read_frames(self.path, (self.offset_s + low) * rate, (self.offset_s + high) * rate)
+        frames = self.source.read((self.offset_s + low) * rate, (self.offset_s + high) * rate)
         stored = torch.from_numpy(frames)
         if (low, high) != (start, stop):
             stored = stored.unflatten(1, (-1, rate))[:, torch.from_numpy(wanted - low)].flatten(
                 1, 2
             )
-        if len(self.rows) == self.layout.pairs:
+        if len(stored) == self.layout.pairs:
             return stored.float()
         values = torch.zeros(self.layout.pairs, *stored.shape[1:])
-        values[torch.from_numpy(self.rows)] = stored.float()
+        values[torch.from_numpy(self.mask)] = stored.float()
         return values
 
 
@@ -73,7 +79,7 @@ class Example:
 
     def clips(self, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
         """The recording's segments as read from `store`, for a system that takes `pairs`."""
-        path = store.path_of(self.recording)
+        source = StoredFeatures(store.path_of(self.recording))
         layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
         mask = np.isin(pairs, self.recording.pairs)
         clips = []
@@ -81,7 +87,7 @@ class Example:
         for segment in self.recording.segments:
             seconds = segment.seconds
             labels = self.labels[seconds.start : seconds.stop]
-            clips.append(Clip(path, offset_s, layout, np.flatnonzero(mask), mask, seconds, labels))
+            clips.append(Clip(source, offset_s, layout, mask, seconds, labels))
             offset_s += len(seconds)
         return clips
 

@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, Dataset
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.sampling import BalancedSampler, Position, tile
+from eegnet.datamodule.sampling import BalancedSampler, Position, balanced_subset, tile
 
 # Keeps the epochs of a tiny corpus long enough for early stopping to judge them.
 _MIN_BATCHES = 8
@@ -33,11 +33,15 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Batching:
-    """How a stage wants its data: `stretches` per batch, each with `stretch_s` labelled seconds."""
+    """How a stage wants its data: `stretches` per batch, each with `stretch_s` labelled seconds.
+
+    With `subset_s`, every epoch holds the same balanced subset, of at most that many seconds.
+    """
 
     context_s: int
     stretch_s: int
     stretches: int
+    subset_s: int | None = None
 
 
 class Stretches(Dataset[Batch]):
@@ -79,6 +83,10 @@ class EegDataModule(pl.LightningDataModule):
 
     def train_dataloader(self) -> DataLoader:
         stretch_s, stretches = self._batching.stretch_s, self._batching.stretches
+        if most_s := self._batching.subset_s:
+            return self._loader(
+                self._train, balanced_subset(self._train, stretch_s, most_s, self._seed)
+            )
         batches = max(_MIN_BATCHES, -(-len(tile(self._train, stretch_s)) // stretches))
         sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed)
         return self._loader(self._train, sampler)

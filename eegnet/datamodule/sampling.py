@@ -1,5 +1,6 @@
 """Which stretches of which clips make up a pass over the data."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -28,6 +29,26 @@ def tile(clips: Sequence[Clip], stretch_s: int) -> list[Position]:
         for start in range(0, len(clip), stretch_s)
         if (clip.labels[start : start + stretch_s] != UNKNOWN).any()
     ]
+
+
+def balanced_subset(
+    clips: Sequence[Clip], stretch_s: int, most_s: int, seed: int
+) -> list[Position]:
+    """One fixed choice of stretches that do not overlap, with about `most_s` seconds at most.
+
+    The commonest class is cut down to the size of the next, and a stretch counts for the rarest
+    class in it.
+    """
+    counts = count_classes(clips, 1 + max(int(clip.labels.max()) for clip in clips))
+    by_class = defaultdict(list)
+    for index, start in tile(clips, stretch_s):
+        present = set(clips[index].labels[start : start + stretch_s].tolist()) - {UNKNOWN}
+        by_class[min(present, key=counts.__getitem__)].append((index, start))
+    sizes = sorted(map(len, by_class.values()))
+    share = min(sizes[-2:][0], max(1, most_s // (stretch_s * len(sizes))))
+    rng = np.random.default_rng(seed)
+    chosen = [group[i] for group in by_class.values() for i in rng.permutation(len(group))[:share]]
+    return [chosen[i] for i in rng.permutation(len(chosen))]
 
 
 class BalancedSampler(Sampler[Position]):

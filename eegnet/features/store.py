@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -86,27 +87,32 @@ def write_features(
             )
 
 
-def read_frames(path: Path, start: int, stop: int) -> np.ndarray:
-    """Read (pair, frame, feature).
+@dataclass(frozen=True)
+class StoredFeatures:
+    """One file of the store.
 
-    No handle outlives the call, so none is shared by forked workers or pickled for spawned ones.
+    No handle outlives a call, so none is shared by forked workers or pickled for spawned ones.
     """
-    with h5py.File(path, "r", locking=False, rdcc_nbytes=0) as file:
-        return file["features"][:, start:stop]
 
+    path: Path
 
-def read_moments(path: Path) -> np.ndarray:
-    """The count, the sum and the sum of squares of each feature, as (3, feature)."""
-    with h5py.File(path, "r", locking=False) as file:
-        n_pairs, n_frames, n_features = file["features"].shape
-        return np.vstack([np.full(n_features, n_pairs * n_frames), file.attrs["sums"]])
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Those frames, as (pair, frame, feature)."""
+        with h5py.File(self.path, "r", locking=False, rdcc_nbytes=0) as file:
+            return file["features"][:, start:stop]
+
+    def moments(self) -> np.ndarray:
+        """The count, the sum and the sum of squares of each feature, as (3, feature)."""
+        with h5py.File(self.path, "r", locking=False) as file:
+            n_pairs, n_frames, n_features = file["features"].shape
+            return np.vstack([np.full(n_features, n_pairs * n_frames), file.attrs["sums"]])
 
 
 def _is_sound(path: Path) -> bool:
     if not path.exists():
         return False
     try:
-        read_moments(path)
+        StoredFeatures(path).moments()
     except (OSError, KeyError):
         log.warning("%s is damaged, and will be computed again.", path)
         return False

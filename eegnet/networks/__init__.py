@@ -6,5 +6,7 @@ features (batch, pair, frame, feature) and a mask (batch, pair), it returns logi
 """
 
 from eegnet.networks.cnn_lstm import CnnLstm
+from eegnet.networks.cnn_mlp import CnnMlp
+from eegnet.networks.lstm import Lstm
 
-__all__ = ["CnnLstm"]
+__all__ = ["CnnLstm", "CnnMlp", "Lstm"]

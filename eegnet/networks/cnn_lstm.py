@@ -41,7 +41,6 @@ class CnnLstm(nn.Module):
         activation: Activation = "elu",
         dropout: Share = 0.1,
         noise: NonNegativeFloat = 0.1,
-        offset_noise: NonNegativeFloat = 0.0,
     ) -> None:
         super().__init__()
         self.context_s = window_s // 2
@@ -51,7 +50,7 @@ class CnnLstm(nn.Module):
         if self.window_positions < time_pool:
             raise UserError(f"time_pool={time_pool} is longer than the window. Raise window_s.")
 
-        self.noise = GaussianNoise(noise, offset_noise)
+        self.noise = GaussianNoise(noise)
         self.dropout = nn.Dropout(dropout)
         self.activation = ACTIVATIONS[activation]()
         self.image_layers = nn.Sequential()

@@ -29,21 +29,16 @@ ACTIVATIONS: dict[str, type[nn.Module]] = {
 
 
 class GaussianNoise(nn.Module):
-    """In training, adds noise to every value and an offset to each feature of a whole stretch.
+    """In training, adds noise to the pairs present."""
 
-    The offset stands in for another patient or amplifier, which shift all pairs and frames alike.
-    """
-
-    def __init__(self, noise: float, offset_noise: float) -> None:
+    def __init__(self, deviation: float) -> None:
         super().__init__()
-        self.noise, self.offset_noise = noise, offset_noise
+        self.deviation = deviation
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
-        if not self.training:
+        if not (self.training and self.deviation):
             return features
-        offsets = self.offset_noise * torch.randn_like(features[:, :1, :1])
-        noisy = features + offsets + self.noise * torch.randn_like(features)
-        return noisy * mask[:, :, None, None]
+        return features + torch.randn_like(features) * (self.deviation * mask[:, :, None, None])
 
 
 def halving(size: int) -> int:
@@ -65,3 +60,8 @@ def initialise(layer: nn.Module) -> None:
             if name.startswith("bias_hh"):
                 _, forget_gate, *_ = values.chunk(4)
                 forget_gate.fill_(1)
+
+
+def windows_of(features: Tensor, context_s: int, frames_per_s: int) -> Tensor:
+    """A view of the window around each second: (batch, second, pair, feature, frame)."""
+    return features.unfold(2, (2 * context_s + 1) * frames_per_s, frames_per_s).transpose(1, 2)

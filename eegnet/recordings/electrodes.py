@@ -24,8 +24,3 @@ def channel_ends(label: str) -> tuple[str, str] | None:
 
 def is_electrode(name: str) -> bool:
     return _ELECTRODE.fullmatch(name) is not None
-
-
-def opposite(name: str) -> str:
-    """The same place on the other side: odd numbers are left, and the next even one is right."""
-    return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), name)

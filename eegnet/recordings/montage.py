@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 
 from eegnet.errors import UserError
-from eegnet.recordings.electrodes import channel_ends, is_electrode, opposite
+from eegnet.recordings.electrodes import channel_ends, is_electrode
 
 TCP = (
     *("FP1-F7", "F7-T3", "T3-T5", "T5-O1"),
@@ -69,10 +69,3 @@ def _shortest_path(
                 paths[neighbour] = {**paths[electrode], channel: sign}
                 queue.append(neighbour)
     return paths.get(stop)
-
-
-def opposite_sides(pairs: Sequence[str]) -> list[int]:
-    """For each pair, the index of its twin on the other side of the head, or else its own."""
-    index_of = {frozenset(pair.split("-")): index for index, pair in enumerate(pairs)}
-    twins = (frozenset(map(opposite, pair.split("-"))) for pair in pairs)
-    return [index_of.get(twin, index) for index, twin in enumerate(twins)]

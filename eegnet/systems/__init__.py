@@ -1,1 +1,9 @@
-"""Systems, the stages that they are made of, and the fitting of those stages in order."""
+"""Systems and their stages. Configs and checkpoints name stages by these paths."""
+
+from eegnet.systems.hmm_scores import HmmScores
+from eegnet.systems.language_model import LanguageModel
+from eegnet.systems.pair_mean import PairMean
+from eegnet.systems.pca import Pca
+from eegnet.systems.sda import Sda
+
+__all__ = ["HmmScores", "LanguageModel", "PairMean", "Pca", "Sda"]

@@ -24,7 +24,12 @@ def assemble(model: Mapping[str, Any], layout: Layout, n_classes: int) -> dict[s
     for name, (where, settings) in _sections(model).items():
         stages[name] = _build_stage(settings, where, layout, n_classes)
         layout = stages[name].output
-    if layout != Layout(1, 1, n_classes):
+        if stages[name].context_s and any(each.needs_whole_recording for each in stages.values()):
+            raise UserError(
+                f"model.stages: {name} takes context, so it cannot follow "
+                "a stage that needs the whole recording. Reorder them."
+            )
+    if not (stages and stages[name].gives_probabilities):
         raise UserError("model.stages does not end in probabilities. Put a classifier last.")
     return stages
 
@@ -32,8 +37,13 @@ def assemble(model: Mapping[str, Any], layout: Layout, n_classes: int) -> dict[s
 def _sections(model: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
     if "stages" not in model:
         return {"network": ("model", dict(model))}
+    for name, section in model.items():
+        if name != "stages" and not (isinstance(section, dict) and "_target_" in section):
+            raise UserError(
+                f"model.{name} is not a setting. Settings belong to a stage: model.STAGE.{name}."
+            )
     return {
-        name: (f"model.{name}", check(model.get(name), dict, f"model.{name}"))
+        name: (f"model.{name}", dict(check(model.get(name), dict, f"model.{name}")))
         for name in check(model["stages"], list[str], "model.stages")
     }
 
@@ -42,7 +52,7 @@ def _build_stage(settings: dict[str, Any], where: str, layout: Layout, n_classes
     kind = _own_class(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
     if issubclass(kind, Stage):
         return build(kind, settings, where, layout=layout, n_classes=n_classes)
-    schedule = build(Schedule, check(settings.pop("fit", {}), dict, f"{where}.fit"), f"{where}.fit")
+    schedule = check(settings.pop("fit", {}), Schedule, f"{where}.fit")
     network = build(kind, settings, where, layout=layout, n_classes=n_classes)
     return Classifier(network, n_classes, schedule)
 

@@ -53,19 +53,25 @@ class Curves(pl.Callback):
 
 
 class KeepBest(pl.Callback):
-    """Stops after `patience` validations with no lower loss, and ends on the best weights."""
+    """Stops after `patience` validations with no gain, and ends on the best weights.
+
+    `val_auroc` decides where there is one, and `val_loss` otherwise or in a tie. The loss alone
+    stops too soon: one patient on whom the model is confidently wrong outweighs all the others.
+    """
 
     def __init__(self, phase: str, patience: int) -> None:
         self._phase, self._patience = phase, patience
-        self._best_loss, self._best_epoch, self._waited = math.inf, 0, 0
+        self._best = (-math.inf, -math.inf)
+        self._best_epoch = self._waited = 0
         self._weights: dict[str, torch.Tensor] = {}
 
     def on_validation_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         if trainer.sanity_checking:
             return
-        loss = float(trainer.callback_metrics["val_loss"])
-        if loss < self._best_loss:
-            self._best_loss, self._best_epoch, self._waited = loss, trainer.current_epoch + 1, 0
+        figures = trainer.callback_metrics
+        merit = (float(figures.get("val_auroc", 0)), -float(figures["val_loss"]))
+        if merit > self._best:
+            self._best, self._best_epoch, self._waited = merit, trainer.current_epoch + 1, 0
             self._weights = {k: v.to("cpu", copy=True) for k, v in module.state_dict().items()}
         else:
             self._waited += 1
@@ -75,8 +81,7 @@ class KeepBest(pl.Callback):
         if self._weights:
             module.load_state_dict(self._weights)
             log.info(
-                "%s: kept epoch %d of %d, with val_loss %.4f",
-                *(self._phase, self._best_epoch, trainer.current_epoch, self._best_loss),
+                "%s: kept epoch %d of %d", self._phase, self._best_epoch, trainer.current_epoch
             )
 
 

@@ -4,17 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, cast
 
+import numpy as np
 import torch
 from pydantic import PositiveInt
 from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
+from sklearn.metrics import roc_auc_score
 from torch import Tensor, nn
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching
-from eegnet.datamodule.sampling import count_classes
-from eegnet.errors import UserError
 from eegnet.layout import Layout
-from eegnet.recordings.montage import opposite_sides
 from eegnet.systems import optimizers
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.stage import Stage
@@ -30,11 +29,13 @@ class Schedule:
     max_epochs: PositiveInt = 100
     patience: PositiveInt = 5
     average_weights: bool = True
-    swap_sides: bool = False
+    shuffle_pairs: bool = False
 
 
 class Classifier(Stage):
     """Cross-entropy goes with a softmax; squared error, as in the papers, with sigmoids."""
+
+    gives_probabilities = True
 
     def __init__(self, network: nn.Module, n_classes: int, schedule: Schedule) -> None:
         super().__init__()
@@ -42,21 +43,13 @@ class Classifier(Stage):
         self.context_s = cast(int, network.context_s)
         self.output = Layout(1, 1, n_classes)
         self._optimizer: Mapping[str, Any] = {}
-        self._val_weights = torch.ones(n_classes)
-        self._twins: list[int] = []
+        self._validated: list[tuple[Tensor, Tensor]] = []
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        logits = self.network(values, mask).float()
-        if self.schedule.loss == "mse":
-            logits = nn.functional.logsigmoid(logits)
-        return logits.softmax(-1)[:, None]
+        return self._probabilities(self.network(values, mask).float())[:, None]
 
     def fit(self, fitting: Fitting) -> None:
         self._optimizer = fitting.optimizer
-        self._twins = opposite_sides(fitting.pairs)
-        # Training is balanced, so validation weighs its classes equally too.
-        seconds = torch.from_numpy(count_classes(fitting.val, self.output.features))
-        self._val_weights = (1 / seconds.clamp(min=1)).float()
         schedule = self.schedule
         batching = Batching(self.context_s, schedule.stretch_s, schedule.stretches)
         fitting.run(
@@ -64,41 +57,53 @@ class Classifier(Stage):
         )
 
     def training_step(self, batch: Batch) -> Tensor:
-        if self.schedule.swap_sides:
-            batch = self._swap_sides(batch)
-        loss = self._losses(batch).sum() / (batch.labels != UNKNOWN).sum()
+        features, mask, labels = _shuffle_pairs(batch) if self.schedule.shuffle_pairs else batch
+        known = labels != UNKNOWN
+        loss = self._losses(self.network(features, mask)[known], labels[known]).mean()
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
         return loss
 
     def validation_step(self, batch: Batch) -> None:
-        weights = self._val_weights.to(self.device)[batch.labels] * (batch.labels != UNKNOWN)
-        total = weights.sum()
-        loss = (self._losses(batch) * weights).sum() / total
-        self.log("val_loss", loss, batch_size=total, prog_bar=True)  # type: ignore[arg-type]
+        known = batch.labels != UNKNOWN
+        logits = self.network(batch.features, batch.mask)[known]
+        self._validated.append((logits.cpu(), batch.labels[known].cpu()))
+        if len(self._validated) == sum(
+            self.trainer.num_sanity_val_batches
+            if self.trainer.sanity_checking
+            else self.trainer.num_val_batches
+        ):
+            self._log_validation(*map(torch.cat, zip(*self._validated, strict=True)))
+            self._validated = []
+
+    def _log_validation(self, logits: Tensor, labels: Tensor) -> None:
+        """Each figure is a mean over the classes present, as training is balanced too."""
+        members = [labels == label for label in labels.unique()]
+        losses = self._losses(logits, labels)
+        self.log("val_loss", torch.stack([losses[x].mean() for x in members]).mean(), batch_size=1)
+        if len(members) > 1 and logits.isfinite().all():
+            scores = self._probabilities(logits.double()).T[labels.unique()]
+            self.log(
+                "val_auroc", float(np.mean(list(map(roc_auc_score, members, scores)))), batch_size=1
+            )
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         return optimizers.configure(self.parameters(), self._optimizer)
 
-    def _swap_sides(self, batch: Batch) -> Batch:
-        """Exchange left and right in half the stretches: a seizure may come from either side."""
-        features, mask, labels = batch
-        if features.shape[1] != len(self._twins):
-            raise UserError("fit.swap_sides needs a network that sees the pairs. Set it to false.")
-        swap = torch.rand(len(mask), 1, device=mask.device) < 0.5
-        order = torch.where(
-            swap,
-            mask.new_tensor(self._twins, dtype=torch.long),
-            torch.arange(mask.shape[1], device=mask.device),
-        )
-        stretch = torch.arange(len(mask), device=mask.device)[:, None]
-        return Batch(features[stretch, order], mask[stretch, order], labels)
+    def _probabilities(self, logits: Tensor) -> Tensor:
+        return (
+            nn.functional.logsigmoid(logits) if self.schedule.loss == "mse" else logits
+        ).softmax(-1)
 
-    def _losses(self, batch: Batch) -> Tensor:
-        """The loss of each second, and zero where its label is unknown."""
-        logits = self.network(batch.features, batch.mask).float()
+    def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
         if self.schedule.loss == "cross_entropy":
-            return nn.functional.cross_entropy(
-                logits.mT, batch.labels, ignore_index=UNKNOWN, reduction="none"
-            )
-        targets = nn.functional.one_hot(batch.labels.clamp(min=0), logits.shape[-1])
-        return (logits.sigmoid() - targets).square().mean(-1) * (batch.labels != UNKNOWN)
+            return nn.functional.cross_entropy(logits.float(), labels, reduction="none")
+        targets = nn.functional.one_hot(labels, logits.shape[-1])
+        return (logits.float().sigmoid() - targets).square().mean(-1)
+
+
+def _shuffle_pairs(batch: Batch) -> Batch:
+    """Reorder each stretch's pairs, so that no network learns where a few patients' foci are."""
+    features, mask, labels = batch
+    order = torch.rand(features.shape[:2], device=mask.device).argsort(1)
+    stretch = torch.arange(len(mask), device=mask.device)[:, None]
+    return Batch(features[stretch, order], mask[stretch, order], labels)

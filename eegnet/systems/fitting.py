@@ -3,13 +3,15 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
+from torch import nn
 
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batching, EegDataModule, Transform
+from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.systems.callbacks import Curves, KeepBest, Record, weight_averaging
 from eegnet.systems.trainers import Trainers
 
@@ -20,14 +22,19 @@ class Fitting:
 
     train: Sequence[Clip]
     val: Sequence[Clip]
-    pairs: Sequence[str]
     trainers: Trainers
     optimizer: Mapping[str, Any]
     record: Record
     seed: int
     workers: int
+    scratch: Path
     name: str = ""
-    transform: Transform | None = None
+    transform: nn.Module | None = None
+
+    def data(self, batching: Batching) -> EegDataModule:
+        return EegDataModule(
+            self.train, self.val, batching, self.transform, self.workers, self.seed
+        )
 
     def run(
         self,
@@ -35,17 +42,33 @@ class Fitting:
         batching: Batching,
         max_epochs: int,
         patience: int,
-        average: bool,
+        average: bool = False,
     ) -> None:
         """Train a module that logs `val_loss`, and leave it with its best weights."""
-        data = EegDataModule(
-            self.train, self.val, batching, self.transform, self.workers, self.seed
-        )
-        callbacks = [Curves(self.name, self.record), KeepBest(self.name, patience)]
+        callbacks: list[pl.Callback] = [KeepBest(self.name, patience)]
         if average:
             callbacks.append(weight_averaging())
+        self._fit(module, batching, max_epochs, callbacks)
+
+    def accumulate(self, module: pl.LightningModule, batching: Batching, max_epochs: int) -> None:
+        """Pass the training data to a module that learns from sums, without gradients."""
+        whole_passes = {"limit_val_batches": 0, "accumulate_grad_batches": 1, "precision": 32}
+        unclipped = {"gradient_clip_val": None, "gradient_clip_algorithm": None}
+        self._fit(module, batching, max_epochs, [], **whole_passes, **unclipped)
+
+    def _fit(
+        self,
+        module: pl.LightningModule,
+        batching: Batching,
+        max_epochs: int,
+        callbacks: list[pl.Callback],
+        **fixed: Any,
+    ) -> None:
         with warnings.catch_warnings():
             # Lightning's hints name arguments of objects that our users never build.
             warnings.simplefilter("ignore", PossibleUserWarning)
-            warnings.filterwarnings("ignore", ".*LeafSpec.*")
-            self.trainers.make(max_epochs, callbacks).fit(module.train(), datamodule=data)
+            warnings.filterwarnings("ignore", ".*(LeafSpec|no optimizer|no `validation_step`).*")
+            trainer = self.trainers.make(
+                max_epochs, [Curves(self.name, self.record), *callbacks], **fixed
+            )
+            trainer.fit(module.train(), datamodule=self.data(batching))

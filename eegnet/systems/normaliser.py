@@ -1,13 +1,14 @@
 """Scaling features by the training split's statistics."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
 from eegnet.datamodule.clips import Clip
-from eegnet.features.store import read_moments
+from eegnet.features.store import StoredFeatures
 
 _MIN_DEVIATION = 1e-3
 
@@ -24,8 +25,8 @@ class Normaliser(nn.Module):
         self.register_buffer("deviation", torch.ones(n_features))
 
     def fit(self, clips: Sequence[Clip]) -> None:
-        paths = dict.fromkeys(clip.path for clip in clips)
-        count, sums, squares = torch.from_numpy(np.sum([read_moments(p) for p in paths], axis=0))
+        files = dict.fromkeys(cast(StoredFeatures, clip.source) for clip in clips)
+        count, sums, squares = torch.from_numpy(np.sum([file.moments() for file in files], axis=0))
         mean = sums / count
         self.mean.copy_(mean)
         self.deviation.copy_((squares / count - mean**2).clamp(min=_MIN_DEVIATION**2).sqrt())

@@ -13,9 +13,13 @@ class Stage(pl.LightningModule):
     A stage is built with the `layout` of its input and `n_classes`. It uses up `context_s` seconds
     at each end. A system's last stage gives one pair and one frame a second, with a probability
     for each class as its features.
+
+    A stage that `needs_whole_recording` is never given a piece of one, and takes no context.
     """
 
     context_s: int = 0
+    needs_whole_recording: bool = False
+    gives_probabilities: bool = False
     output: Layout
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
@@ -24,3 +28,14 @@ class Stage(pl.LightningModule):
     def fit(self, fitting: Fitting) -> None:
         """Learn from the output of the stages before."""
         raise NotImplementedError
+
+
+class Accumulation(pl.LightningModule):
+    """A phase of fitting that gathers sums over an epoch's batches, and so has no optimizer."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.automatic_optimization = False
+
+    def configure_optimizers(self) -> None:
+        return None

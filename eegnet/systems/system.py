@@ -1,7 +1,9 @@
 """The one interface through which every model is trained and used."""
 
-import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,9 +18,8 @@ from eegnet.layout import Layout
 from eegnet.systems.assembly import assemble
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.normaliser import Normaliser
+from eegnet.systems.running import after_stage, run_stages
 from eegnet.systems.stage import Stage
-
-_PIECE_S = 256
 
 
 class System(pl.LightningModule):
@@ -57,16 +58,19 @@ class System(pl.LightningModule):
         return values[:, 0]
 
     def fit(self, fitting: Fitting) -> None:
+        """Fit each stage on the output of those before, which is computed once and kept on disk."""
         self.normaliser.fit(fitting.train)
-        for name, stage in self._stages.items():
-            stage.fit(dataclasses.replace(fitting, name=name, transform=self.normaliser))
+        fitting = replace(fitting, transform=self.normaliser)
+        last = list(self._stages)[-1]
+        with TemporaryDirectory(prefix=".stages-", dir=fitting.scratch) as scratch:
+            for name, stage in self._stages.items():
+                stage.fit(replace(fitting, name=name))
+                if name != last:
+                    fitting = after_stage(fitting, stage, Path(scratch, name))
         self.eval()
 
-    @torch.no_grad()
-    def predict(self, clip: Clip) -> Iterator[np.ndarray]:
-        """Yield probabilities (second, class) for all of a clip, a piece at a time."""
-        mask = torch.tensor(clip.mask, device=self.device)[None]
-        for start in range(0, len(clip), _PIECE_S):
-            stop = min(start + _PIECE_S, len(clip))
-            features = clip.read(start - self.context_s, stop + self.context_s)
-            yield self(features[None].to(self.device), mask)[0].cpu().numpy()
+    def predict(self, clip: Clip, advance: Callable[[int], object] = lambda _: None) -> np.ndarray:
+        """Probabilities (second, class) for all of a clip. `advance` is told of seconds done."""
+        stages = list(self._stages.values())
+        pieces = run_stages(stages, clip, self.normaliser, self.device, advance)
+        return torch.cat([piece[0].cpu() for piece in pieces]).numpy()

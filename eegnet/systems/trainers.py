@@ -37,6 +37,11 @@ class Trainers:
         trainer = self.make(max_epochs=1, callbacks=[])
         if trainer.world_size > 1:
             raise UserError("Only one device is supported. Set trainer.devices=1.")
+        if trainer.precision.endswith("-true") and trainer.precision != "32-true":
+            raise UserError(
+                f"trainer.precision={trainer.precision} is not supported. "
+                "Use 32, 16-mixed or bf16-mixed."
+            )
         self.device: torch.device = trainer.strategy.root_device
 
     def make(self, max_epochs: int, callbacks: Sequence[pl.Callback], **fixed: Any) -> pl.Trainer:

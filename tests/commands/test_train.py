@@ -1,4 +1,3 @@
-import csv
 import json
 
 import numpy as np
@@ -8,6 +7,7 @@ from helpers import (
     SMALL_CNN_LSTM,
     SMALL_DATA,
     assert_same_predictions,
+    curves,
     metrics_of,
     noise,
     probabilities_of,
@@ -25,11 +25,6 @@ TWO_PATIENTS = ["a.edf,a,train,seiz,2,8", "b.edf,b,val,seiz,2,8"]
 
 def manifest(folder, rows):
     return ["data=manifest", f"data.root={write_manifest(folder, rows)}", *SMALL_CNN_LSTM]
-
-
-def curves(run, name):
-    with (run / "logs/metrics.csv").open() as file:
-        return [float(row[name]) for row in csv.DictReader(file) if row[name]]
 
 
 def test_a_run_writes_what_it_promises(trained):
@@ -73,11 +68,12 @@ def test_the_test_split_has_no_say_in_the_model(run, tmp_path):
 def test_early_stopping_keeps_the_best_epoch(run, tmp_path):
     settings = ["trainer.max_epochs=60", "model.fit.patience=2", "optimizer.lr=0.02"]
     folder = run("train", *manifest(tmp_path, TWO_PATIENTS), *settings)
-    losses = curves(folder, "network/val_loss")
-    assert len(losses) == np.argmin(losses) + 3 < 60
+    aurocs, losses = (curves(folder, f"network/val_{name}") for name in ("auroc", "loss"))
+    best = max(range(len(aurocs)), key=lambda epoch: (aurocs[epoch], -losses[epoch]))
+    assert len(losses) == best + 3 < 60
     rows = probabilities_of(folder)["b_probabilities.tsv"]
     of_truth = np.where((rows[:, 0] >= 2) & (rows[:, 0] < 8), rows[:, 2], rows[:, 1])
-    assert -np.log(of_truth).mean() == pytest.approx(min(losses), abs=1e-5)
+    assert -np.log(of_truth).mean() == pytest.approx(losses[best], abs=1e-5)
 
 
 def test_each_optimizer_and_the_papers_preset_train_differently(run, tmp_path):

@@ -6,7 +6,7 @@ from helpers import noise, write_edf
 
 from eegnet.corpora.scalp import POSITIONS
 from eegnet.features.extraction import extract
-from eegnet.features.store import FeatureStore, read_frames
+from eegnet.features.store import FeatureStore, StoredFeatures
 from eegnet.recordings.recording import open_recording
 
 
@@ -25,7 +25,7 @@ def store(tmp_path, recording):
 def test_it_holds_the_features_in_45_mb_an_hour(store, recording):
     path = store.path_of(recording)
     expected = torch.cat(list(extract(recording, store.extractor)), dim=1)
-    stored = torch.from_numpy(read_frames(path, 0, 610)).float()
+    stored = torch.from_numpy(StoredFeatures(path).read(0, 610)).float()
     torch.testing.assert_close(stored, expected, atol=1e-4, rtol=1e-3)
     assert len(recording.pairs) == 22
     assert path.stat().st_size * 3600 / 61 <= 45e6
@@ -46,7 +46,7 @@ def test_other_settings_pairs_or_samples_get_another_file(store, recording):
 
 def test_a_damaged_file_is_computed_again(store, recording):
     path = store.path_of(recording)
-    sound = read_frames(path, 0, 610)
+    sound = StoredFeatures(path).read(0, 610)
     path.write_bytes(path.read_bytes()[:100_000])
     store.fill([recording])
-    assert (read_frames(path, 0, 610) == sound).all()
+    assert (StoredFeatures(path).read(0, 610) == sound).all()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from eegnet.errors import UserError
 from eegnet.recordings.electrodes import channel_ends
-from eegnet.recordings.montage import TCP, derive, opposite_sides, parse_pairs
+from eegnet.recordings.montage import TCP, derive, parse_pairs
 
 ELECTRODES = sorted({name for pair in TCP for name in pair.split("-")})
 
@@ -63,9 +63,3 @@ def test_users_pairs():
     assert parse_pairs(["p7-o1", "T5-O1", "Fz-Cz"], "pairs") == ("T5-O1", "FZ-CZ")
     with pytest.raises(UserError, match='"T5" is not a pair'):
         parse_pairs(["T5"], "pairs")
-
-
-def test_twins_across_the_head():
-    twins = dict(zip(TCP, (TCP[index] for index in opposite_sides(TCP)), strict=True))
-    assert (twins["FP1-F7"], twins["T4-A2"], twins["C3-CZ"]) == ("FP2-F8", "A1-T3", "CZ-C4")
-    assert opposite_sides(["T5-O1", "FZ-CZ"]) == [0, 1]

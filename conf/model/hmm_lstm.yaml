@@ -1,0 +1,7 @@
+defaults:
+  - /stage/hmm@hmm
+  - /stage/pca@pca
+  - /stage/lstm@lstm
+  - _self_
+
+stages: [hmm, pca, lstm]

@@ -1,0 +1,9 @@
+# How a network is trained.
+loss: cross_entropy # or mse
+# A batch is this many stretches of this many labelled seconds.
+stretches: 32
+stretch_s: 4
+max_epochs: 40
+patience: 10
+average_weights: true
+shuffle_pairs: false

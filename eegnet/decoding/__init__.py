@@ -1,0 +1,1 @@
+"""From probabilities to smoother probabilities, and to events."""

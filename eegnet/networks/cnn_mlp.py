@@ -1,0 +1,59 @@
+"""The two-dimensional convolutional network of Golmohammadi et al. (2017)."""
+
+import torch
+from pydantic import NonNegativeFloat, PositiveInt
+from torch import Tensor, nn
+
+from eegnet.layout import Layout
+from eegnet.networks.layers import (
+    ACTIVATIONS,
+    Activation,
+    GaussianNoise,
+    Share,
+    Sizes,
+    WindowSeconds,
+    halving,
+    initialise,
+    windows_of,
+)
+
+
+class CnnMlp(nn.Module):
+    """Each second's window is an image of pairs by frames, with the features as its channels."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        n_classes: int,
+        window_s: WindowSeconds = 7,
+        channels: Sizes = (16, 32, 64),
+        dense_size: PositiveInt = 512,
+        activation: Activation = "relu",
+        dropout: Share = 0.5,
+        noise: NonNegativeFloat = 0.0,
+    ) -> None:
+        super().__init__()
+        self.context_s, self.frames_per_s = window_s // 2, layout.frames_per_s
+        self.noise = GaussianNoise(noise)
+        activate = ACTIVATIONS[activation]()
+        self.image_layers = nn.Sequential()
+        depth, height, width = layout.features, layout.pairs, window_s * layout.frames_per_s
+        for out_depth in channels:
+            pool = (halving(height), halving(width))
+            first, second = (nn.Conv2d(n, out_depth, 3, padding="same") for n in (depth, out_depth))
+            self.image_layers.extend([first, activate, second, nn.MaxPool2d(pool), activate])
+            depth, height, width = out_depth, height // pool[0], width // pool[1]
+        self.dense_layers = nn.Sequential(
+            nn.Linear(depth * height * width, dense_size),
+            activate,
+            nn.Dropout(dropout),
+            nn.Linear(dense_size, n_classes),
+        )
+        self.apply(initialise)
+        self.image_layers.to(memory_format=torch.channels_last)
+
+    def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        windows = windows_of(self.noise(features, mask), self.context_s, self.frames_per_s)
+        images = windows.mT.flatten(0, 1).permute(0, 3, 1, 2)
+        logits = self.dense_layers(self.image_layers(images).flatten(1))
+        return logits.unflatten(0, windows.shape[:2])

@@ -1,0 +1,40 @@
+"""One LSTM over a window of seconds."""
+
+import torch
+from pydantic import PositiveInt
+from torch import Tensor, nn
+
+from eegnet.layout import Layout
+from eegnet.networks.layers import Share, WindowSeconds, initialise, windows_of
+
+
+class Lstm(nn.Module):
+    """Reads the `window_s` seconds centred on each second, a frame at a step.
+
+    Its outputs are pooled by learned weights that start highest at the centre. The last output
+    alone would have to remember, over half the window, which second it was asked about.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        n_classes: int,
+        window_s: WindowSeconds = 41,
+        size: PositiveInt = 32,
+        dropout: Share = 0.2,
+    ) -> None:
+        super().__init__()
+        self.context_s, self.frames_per_s = window_s // 2, layout.frames_per_s
+        self.dropout = nn.Dropout(dropout)
+        self.lstm = nn.LSTM(layout.pairs * layout.features, size, batch_first=True)
+        self.emphasis = nn.Parameter(
+            -torch.linspace(-2, 2, window_s * layout.frames_per_s).square()
+        )
+        self.output = nn.Linear(size, n_classes)
+        self.apply(initialise)
+
+    def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        windows = windows_of(self.dropout(features), self.context_s, self.frames_per_s)
+        outputs, _ = self.lstm(windows.flatten(2, 3).flatten(0, 1).mT)
+        pooled = self.emphasis.softmax(0) @ outputs
+        return self.output(self.dropout(pooled)).unflatten(0, windows.shape[:2])

@@ -1,0 +1,103 @@
+"""Principal components of a window of seconds, fitted incrementally."""
+
+import math
+
+import numpy as np
+import torch
+from pydantic import PositiveFloat, PositiveInt
+from sklearn.decomposition import IncrementalPCA
+from torch import Tensor, nn
+
+from eegnet.corpora.labels import UNKNOWN
+from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.layout import Layout
+from eegnet.networks.layers import WindowSeconds
+from eegnet.systems.fitting import Fitting
+from eegnet.systems.stage import Accumulation, Stage
+
+_STRETCH_S = 10
+# Whitening must not blow up a component that holds only rounding noise.
+_MIN_RELATIVE_DEVIATION = 1e-3
+
+
+class Pca(Stage):
+    """Joins all pairs and frames of the `window_s` seconds around each second, and projects them.
+
+    The first component gets unit variance; with `whiten`, all do. Components beyond the rank of
+    the data are zero.
+    """
+
+    weight: Tensor
+    bias: Tensor
+
+    def __init__(
+        self,
+        layout: Layout,
+        n_classes: int,
+        components: PositiveInt = 20,
+        window_s: WindowSeconds = 1,
+        whiten: bool = False,
+        batch_size: PositiveInt = 500,
+        max_hours: PositiveFloat = 10.0,
+    ) -> None:
+        super().__init__()
+        self.context_s = window_s // 2
+        self.output = Layout(1, 1, components)
+        self.frames_per_s, self.window_s = layout.frames_per_s, window_s
+        self.whiten, self.batch_size, self.max_hours = whiten, batch_size, max_hours
+        self.register_buffer("weight", torch.zeros(components, layout.values_per_s, window_s))
+        self.register_buffer("bias", torch.zeros(components))
+
+    def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        # A projection of every window is a convolution, so the windows are never built.
+        return nn.functional.conv1d(self.by_second(values), self.weight, self.bias).mT[:, None]
+
+    def by_second(self, values: Tensor) -> Tensor:
+        """(batch, pair, frame, feature) to (batch, value, second)."""
+        return values.unflatten(2, (-1, self.frames_per_s)).transpose(1, 2).flatten(2).mT
+
+    def fit(self, fitting: Fitting) -> None:
+        stretches = math.ceil(self.batch_size / _STRETCH_S)
+        batching = Batching(self.context_s, _STRETCH_S, stretches, math.ceil(3600 * self.max_hours))
+        phase = _Streaming(self)
+        fitting.accumulate(phase, batching, max_epochs=1)
+        pca = phase.finish()
+        deviation = np.sqrt(np.nan_to_num(pca.explained_variance_))
+        largest = deviation[0] or 1.0
+        scale = deviation.clip(min=_MIN_RELATIVE_DEVIATION * largest) if self.whiten else largest
+        weight = (pca.components_.T / scale).T
+        self.weight[: len(weight)] = torch.from_numpy(weight).unflatten(1, (-1, self.window_s))
+        self.bias[: len(weight)] = torch.from_numpy(-weight @ pca.mean_)
+        kept = float(np.nan_to_num(pca.explained_variance_ratio_).sum())
+        fitting.record({f"{fitting.name}/explained_variance": kept})
+
+
+class _Streaming(Accumulation):
+    """Feeds scikit-learn a batch of windows at a time, so memory does not grow with the corpus."""
+
+    def __init__(self, stage: Pca) -> None:
+        super().__init__()
+        self.stage = stage
+        self._pca = IncrementalPCA(min(len(stage.weight), stage.weight[0].numel()))
+        self._waiting: list[np.ndarray] = []
+
+    def training_step(self, batch: Batch) -> None:
+        windows = self.stage.by_second(batch.features).unfold(-1, self.stage.window_s, 1)
+        self._waiting.append(
+            windows.transpose(1, 2)[batch.labels != UNKNOWN].flatten(1).cpu().numpy()
+        )
+        # The first batch must have a row for each component.
+        if sum(map(len, self._waiting)) >= self._pca.n_components:
+            self._learn()
+
+    def finish(self) -> IncrementalPCA:
+        if self._waiting:
+            if not hasattr(self._pca, "components_"):
+                self._pca.n_components = sum(map(len, self._waiting))
+            self._learn()
+        return self._pca
+
+    def _learn(self) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):  # Data with no variance gives 0/0.
+            self._pca.partial_fit(np.concatenate(self._waiting))
+        self._waiting = []
