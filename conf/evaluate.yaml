@@ -6,4 +6,5 @@ defaults:
   - logger: csv
 
 checkpoint: null
-name: evaluation
+# Unset: the name of the run that wrote the checkpoint.
+name: null

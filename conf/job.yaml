@@ -5,6 +5,21 @@ defaults:
 seed: 0
 # Replace the results that are already in the job's folder.
 overwrite: false
+plots: true
+# Write events in TUH's csv_bi too.
+csv_bi: false
+
+decoding:
+  # What training tunes for: f1, or sensitivity under false_alarms_per_24h.
+  target: f1
+  false_alarms_per_24h: null
+  # Settings that flag more of the background than this are passed over.
+  max_background_share: 0.2
+  # Unset: tuned in training, and the checkpoint's in evaluation.
+  smoothing_s: null
+  threshold: null
+  merge_gap_s: null
+  min_duration_s: null
 
 hydra:
   # The job saves its resolved config itself, once it knows that it replaces nothing unasked.

@@ -31,7 +31,16 @@ def run(tmp_path_factory, cache):
     def run(command, *settings):
         folder = tmp_path_factory.mktemp(command)
         short = ["trainer.max_epochs=1"] if command == "train" else []
-        main([command, f"data.cache={cache}", f"hydra.run.dir={folder}", *short, *settings])
+        main(
+            [
+                command,
+                f"data.cache={cache}",
+                f"hydra.run.dir={folder}",
+                "plots=false",
+                *short,
+                *settings,
+            ]
+        )
         return folder
 
     return run
@@ -39,7 +48,7 @@ def run(tmp_path_factory, cache):
 
 @pytest.fixture(scope="session")
 def trained(run):
-    return run("train", *SMALL_DATA, *SMALL_CNN_LSTM)
+    return run("train", *SMALL_DATA, *SMALL_CNN_LSTM, "plots=true", "csv_bi=true")
 
 
 @pytest.fixture

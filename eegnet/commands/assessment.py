@@ -1,107 +1,130 @@
 """Predicting and scoring splits: the part that `train` and `evaluate` share."""
 
-import logging
 import shutil
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 import numpy as np
 
 from eegnet.commands.job import Job
-from eegnet.corpora.corpus import Entry
 from eegnet.datamodule.clips import Example
-from eegnet.errors import listing
+from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.evaluation import Evaluation
 from eegnet.features.store import FeatureStore
-from eegnet.files import fingerprint, write_json
+from eegnet.files import write_json
 from eegnet.progress import progress
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.event_files import write_csv_bi, write_szcore
 from eegnet.reports.predictions import output_stems, write_probabilities
-from eegnet.reports.terminal import print_results
-from eegnet.scoring.epochs import Figures, score_epochs
+from eegnet.reports.saved_scores import SavedRun
+from eegnet.reports.terminal import breakdown, print_results, show
+from eegnet.scoring.counts import Figures
+from eegnet.scoring.curves import Trace
+from eegnet.scoring.events import Events
+from eegnet.scoring.scorecard import scorecard
+from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
-Examples = Mapping[str, Sequence[Example]]
-
-log = logging.getLogger(__name__)
-
-
-def identity(entry: Entry) -> str:
-    """Recognises a recording after its corpus has moved, without naming its patient."""
-    return fingerprint(entry.patient, entry.path.name)
+# The settings by which `eegnet compare` tells systems apart, the most telling first.
+_DEFINING_KEYS = ("name", "model", "features", "optimizer", "seed", "data", "decoding", "trainer")
 
 
-def save_splits(job: Job, splits: Examples, pairs: Sequence[str]) -> None:
-    """Write down who is in which split, and which pairs each recording lacks."""
+@dataclass(frozen=True)
+class Prediction:
+    """A recording's probabilities (second, class), NaN in its gaps, and its outputs' name."""
 
-    def describe(example: Example) -> dict:
-        return {
-            "path": str(example.entry.path.absolute()),
-            "patient": example.entry.patient,
-            "duration_s": example.recording.duration_s,
-            "missing_pairs": [pair for pair in pairs if pair not in example.recording.pairs],
-        }
+    name: str
+    example: Example
+    probabilities: np.ndarray
 
-    described = {split: list(map(describe, examples)) for split, examples in splits.items()}
-    write_json(job.folder / "splits.json", described)
-    for split, examples in splits.items():
-        patients = len({example.entry.patient for example in examples})
-        hours = sum(example.recording.recorded_s for example in examples) / 3600
-        log.info("%s: %d patients, %d recordings, %.2f h", split, patients, len(examples), hours)
-    lacking = [each for rows in described.values() for each in rows if each["missing_pairs"]]
-    if lacking:
-        absent = dict.fromkeys(pair for each in lacking for pair in each["missing_pairs"])
-        log.warning(
-            "%d recordings lack some of the model's pairs (%s), which are masked. "
-            "splits.json lists them.",
-            *(len(lacking), listing(absent)),
-        )
+    def traces(self) -> list[Trace]:
+        """One for each segment, so that gaps are not scored."""
+        entry, recording = self.example.entry, self.example.recording
+        seizures = [(span.start_s, span.stop_s) for span in entry.spans if span.label == SEIZURE]
+        traces = []
+        for segment in recording.segments:
+            start, stop = segment.seconds.start, segment.seconds.stop
+            end_s = recording.duration_s if stop == len(self.probabilities) else stop
+            reference = Events.of([(a - start, b - start) for a, b in seizures], end_s - start)
+            traces.append(
+                Trace(self.name, entry.patient, self.probabilities[start:stop, 1], reference, start)
+            )
+        return traces
 
 
-def assess(job: Job, system: System, store: FeatureStore, splits: Examples) -> Figures:
-    """Score each split, and write metrics.json and the last split's predictions."""
-    metrics: Figures = {}
-    for split, examples in splits.items():
-        predicted = _predict(system, store, examples, split)
-        figures = _score(examples, predicted)
-        metrics |= {f"{split}/{name}": value for name, value in figures.items()}
-    _write_predictions(job.folder / "predictions", system, examples, predicted)
-    write_json(job.folder / "metrics.json", metrics)
-    job.tracker.record(metrics)
-    print_results(metrics, list(splits))
-    return metrics
-
-
-def _predict(
+def predict(
     system: System, store: FeatureStore, examples: Sequence[Example], split: str
-) -> list[np.ndarray]:
-    """Probabilities (second, class) for each recording, NaN in its gaps."""
-    predicted = []
+) -> list[Prediction]:
+    names = output_stems([example.entry.path for example in examples])
+    predictions = []
     total_s = sum(example.recording.recorded_s for example in examples)
     with progress(f"Predicting {split}", total=total_s, unit="s") as bar:
         for example in examples:
             rows = np.full((len(example.labels), len(system.task.classes)), np.nan, np.float32)
             for clip in example.clips(store, system.pairs):
                 rows[clip.seconds.start : clip.seconds.stop] = system.predict(clip, bar.update)
-            predicted.append(rows)
-    return predicted
+            predictions.append(Prediction(names[example.entry.path].as_posix(), example, rows))
+    return predictions
 
 
-def _score(examples: Sequence[Example], predicted: Sequence[np.ndarray]) -> Figures:
-    labels = np.concatenate([example.labels for example in examples])
-    probability = np.concatenate(predicted)[:, 1]
-    recorded = ~np.isnan(probability)
-    return {
-        **score_epochs(labels[recorded] == 1, probability[recorded]),
-        "patients": len({example.entry.patient for example in examples}),
-        "recordings": len(examples),
-        "seconds": int(recorded.sum()),
-    }
+def traces_of(predictions: Sequence[Prediction]) -> list[Trace]:
+    return [trace for prediction in predictions for trace in prediction.traces()]
 
 
-def _write_predictions(
-    folder: Path, system: System, examples: Sequence[Example], predicted: Sequence[np.ndarray]
+def assess(job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Prediction]]) -> Figures:
+    """Score each split, and write out the last one's predictions, scores and plots."""
+    decoder = checkpoint.decoder
+    metrics: Figures = {f"decoding/{name}": value for name, value in asdict(decoder).items()}
+    for split, predictions in splits.items():
+        evaluation = Evaluation(
+            [(traces_of(predictions), decoder)], job.decoding.max_background_share
+        )
+        metrics |= {f"{split}/{name}": value for name, value in evaluation.figures().items()}
+
+    for stale in (job.folder / "predictions", job.folder / "plots"):
+        shutil.rmtree(stale, ignore_errors=True)
+    for prediction in predictions:
+        _write_prediction(job, prediction, checkpoint.system.task.classes, decoder)
+    settings = {**checkpoint.config, "data": job.config["data"], "decoding": job.config["decoding"]}
+    settings = {key: settings[key] for key in _DEFINING_KEYS}
+    settings["name"] = job.config["name"] or settings["name"]
+    SavedRun(job.folder, split, settings, evaluation).save()
+    write_json(job.folder / "metrics.json", metrics)
+    job.tracker.record(metrics)
+    if job.plots:
+        _plot(job, f"{settings['name']} ({split})", split, evaluation)
+    print_results(metrics, list(splits))
+    return metrics
+
+
+def _write_prediction(
+    job: Job, prediction: Prediction, classes: Sequence[str], decoder: Decoder
 ) -> None:
-    if folder.exists():
-        shutil.rmtree(folder)
-    stems = output_stems([example.entry.path for example in examples])
-    for example, rows in zip(examples, predicted, strict=True):
-        write_probabilities(folder / stems[example.entry.path], system.task.classes, rows)
+    stem = job.folder / "predictions" / prediction.name
+    write_probabilities(stem, classes, prediction.probabilities)
+    detections = [
+        (trace.onset_s + start, trace.onset_s + stop, float(trace.probability[start:stop].mean()))
+        for trace in prediction.traces()
+        for start, stop in decoder(trace.probability)
+    ]
+    duration_s = prediction.example.recording.duration_s
+    write_szcore(Path(f"{stem}_events.tsv"), detections, duration_s)
+    if job.csv_bi:
+        write_csv_bi(Path(f"{stem}.csv_bi"), detections, duration_s)
+
+
+def _plot(job: Job, name: str, split: str, evaluation: Evaluation) -> None:
+    from eegnet.reports import plots  # matplotlib takes a second to import.
+
+    columns, rows = breakdown("patient", "ovlp", scorecard(evaluation.scored)["patients"])
+    figures = {
+        plot.__name__: plot({name: evaluation})
+        for plot in (plots.det, plots.roc, plots.false_alarms, plots.calibration)
+    }
+    shown = [list(map(show, row)) for row in rows]
+    figures["patients"] = plots.table("By patient, under OVLP at the tuned setting", columns, shown)
+    for key, figure in figures.items():
+        path = plots.save(figure, job.folder / "plots" / f"{key}.png")
+        job.tracker.record_image(f"{split}/plots/{key}", path)
+    job.tracker.record_table(f"{split}/by_patient", columns, rows)

@@ -11,6 +11,8 @@ from eegnet.logs import Terminal, logging_to
 COMMANDS = {
     "train": "fit a model and score it",
     "evaluate": "score a checkpoint on a corpus",
+    "score": "score any detector's events against a reference",
+    "compare": "compare runs in one table and one plot",
     "features": "write one recording's features to an HDF5 file",
 }
 

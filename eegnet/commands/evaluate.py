@@ -2,12 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 
 from omegaconf import DictConfig
 
-from eegnet.commands.assessment import assess, identity, save_splits
+from eegnet.commands.assessment import assess, predict
 from eegnet.commands.job import Job, start_job
 from eegnet.commands.launching import launch
+from eegnet.commands.provenance import identity, save_splits
 from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.readers import DataSettings, UserPath, read_corpus
 from eegnet.corpora.splits import split_corpus
@@ -15,13 +17,13 @@ from eegnet.datamodule.clips import open_examples
 from eegnet.errors import UserError, listing
 from eegnet.features.store import FeatureStore
 from eegnet.reports.terminal import print_paths
-from eegnet.scoring.epochs import Figures
+from eegnet.scoring.counts import Figures
 from eegnet.settings import check
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.trainers import Trainers
 
 _KEYS = ("checkpoint",)
-_OUTPUTS = ("metrics.json", "predictions", "config.yaml", "splits.json")
+_OUTPUTS = ("metrics.json", "scores.json", "predictions", "plots", "config.yaml", "splits.json")
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +43,8 @@ def evaluate(job: Job) -> Figures:
         raise UserError("No model was named. Add checkpoint=RUN/model.ckpt.")
     checkpoint = Checkpoint.load(check(job.config["checkpoint"], UserPath, "checkpoint"))
     system = checkpoint.system
+    if job.decoding.target != "f1":
+        raise UserError("decoding.target is for training, as evaluation tunes nothing. Remove it.")
     data = DataSettings.from_config(job.config["data"])
     device = Trainers(job.config["trainer"]).device
     pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.montage]
@@ -62,7 +66,9 @@ def evaluate(job: Job) -> Figures:
     save_splits(job, splits, system.pairs)
     store = FeatureStore(data.cache / "features", system.feature_settings, device)
     store.fill([example.recording for example in splits[split]])
-    return assess(job, system.to(device), store, splits)
+    predictions = predict(system.to(device), store, splits[split], split)
+    checkpoint = replace(checkpoint, decoder=job.decoding.override(checkpoint.decoder))
+    return assess(job, checkpoint, {split: predictions})
 
 
 def _choose(corpus: Corpus, data: DataSettings) -> tuple[str, Sequence[Entry]]:

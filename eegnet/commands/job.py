@@ -11,14 +11,25 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
+from eegnet.decoding.tuning import DecodingSettings
 from eegnet.errors import UserError
 from eegnet.files import fingerprint, write_text
 from eegnet.logs import logging_to
 from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
 from eegnet.settings import build, check
 
-_SHARED_KEYS = ("name", "seed", "overwrite", "data", "trainer", "logger")
-_RESULTS = ("model.ckpt", "metrics.json", "predictions")
+_SHARED_KEYS = (
+    "name",
+    "seed",
+    "overwrite",
+    "data",
+    "trainer",
+    "logger",
+    "decoding",
+    "plots",
+    "csv_bi",
+)
+_RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +39,9 @@ class Job:
     config: dict[str, Any]
     folder: Path
     tracker: Tracker
+    decoding: DecodingSettings
+    plots: bool
+    csv_bi: bool
 
 
 @contextmanager
@@ -39,6 +53,8 @@ def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Ite
     for key in config.keys() - {*own_keys, *_SHARED_KEYS}:
         raise UserError(f"{key} is not a setting. Add --help to the command to see them all.")
     logger = build(LoggerSettings, config["logger"], "logger")
+    decoding = build(DecodingSettings, config["decoding"], "decoding")
+    plots, csv_bi = (check(config[key], bool, key) for key in ("plots", "csv_bi"))
     finished = [name for name in _RESULTS if (folder / name).exists()]
     if finished and not check(config["overwrite"], bool, "overwrite"):
         raise UserError(
@@ -51,14 +67,14 @@ def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Ite
         logger = replace(
             logger,
             group=logger.group or f"{sweep.name}-{fingerprint(sweep)[:6]}",
-            name=logger.name or f"{hydra.job.num}: {config['name']}",
+            name=logger.name or f"{hydra.job.num}: {config['name'] or kind}",
         )
     write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
     log_file = logging.FileHandler(folder / f"{kind}.log", encoding="utf-8", errors="replace")
     log_file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     with logging_to(log_file), tracking(logger, folder, config, kind) as tracker:
         try:
-            yield Job(config, folder, tracker)
+            yield Job(config, folder, tracker, decoding, plots, csv_bi)
         except UserError as error:
             # A sweep goes on, and Hydra reports only its first failure, at the end.
             if is_sweep:

@@ -9,18 +9,21 @@ import pytorch_lightning as pl
 from omegaconf import DictConfig
 from pydantic import Field
 
-from eegnet.commands.assessment import Examples, assess, identity, save_splits
+from eegnet.commands.assessment import assess, predict, traces_of
 from eegnet.commands.job import Job, start_job
 from eegnet.commands.launching import launch
+from eegnet.commands.provenance import Examples, identity, save_splits
 from eegnet.corpora.corpus import SEIZURES, Corpus
 from eegnet.corpora.readers import DataSettings, read_corpus
 from eegnet.corpora.splits import split_corpus
 from eegnet.datamodule.clips import Clip, Example, open_examples
 from eegnet.datamodule.sampling import count_classes
+from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.tuning import tune
 from eegnet.errors import UserError, collect, listing
 from eegnet.features.store import FeatureStore
 from eegnet.reports.terminal import print_paths
-from eegnet.scoring.epochs import Figures
+from eegnet.scoring.counts import Figures
 from eegnet.settings import check
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.fitting import Fitting
@@ -29,7 +32,16 @@ from eegnet.systems.system import System
 from eegnet.systems.trainers import Trainers
 
 _KEYS = ("model", "features", "optimizer")
-_OUTPUTS = ("model.ckpt", "metrics.json", "predictions", "config.yaml", "splits.json", "logs")
+_OUTPUTS = (
+    "model.ckpt",
+    "metrics.json",
+    "scores.json",
+    "predictions",
+    "plots",
+    "config.yaml",
+    "splits.json",
+    "logs",
+)
 
 log = logging.getLogger(__name__)
 
@@ -80,9 +92,16 @@ def train(job: Job) -> Figures:
         )
     )
     seen = frozenset(identity(example.entry) for example in [*splits["train"], *splits["val"]])
-    Checkpoint(system, config, seen).save(job.folder / "model.ckpt")
-    held_out = {split: splits[split] for split in ("val", "test") if splits[split]}
-    return assess(job, system.to(trainers.device), store, held_out)
+    checkpoint = Checkpoint(system, config, seen, job.decoding.override(Decoder()))
+    # Saved before the long predictions too, so that a failure there cannot cost the training.
+    checkpoint.save(job.folder / "model.ckpt")
+
+    system.to(trainers.device)
+    held_out = {x: predict(system, store, splits[x], x) for x in ("val", "test") if splits[x]}
+    decoder = tune(traces_of(held_out["val"]), job.decoding)
+    checkpoint = dataclasses.replace(checkpoint, decoder=decoder)
+    checkpoint.save(job.folder / "model.ckpt")
+    return assess(job, checkpoint, held_out)
 
 
 def _open_splits(corpus: Corpus, data: DataSettings) -> tuple[Examples, list[str]]:

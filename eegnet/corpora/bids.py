@@ -5,12 +5,12 @@ from pathlib import Path
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, require_folder, split_of
 from eegnet.errors import UserError, collect
 from eegnet.files import find_files
-from eegnet.recordings.annotations import read_szcore_events
+from eegnet.recordings.event_files import read_events
 from eegnet.recordings.recording import SUFFIXES
 from eegnet.tables import read_table
 
 # BIDS keeps other copies of the same recordings in these.
-_NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
+NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
 
 Placement = tuple[str | None, int | None]
 
@@ -30,7 +30,7 @@ def read_bids(root: Path) -> Corpus:
 def _is_raw_eeg(relative: Path) -> bool:
     name = relative.stem.lower()
     is_eeg = name.startswith("sub-") and name.endswith("_eeg")
-    return is_eeg and _NOT_RAW_DATA.isdisjoint(relative.parts)
+    return is_eeg and NOT_RAW_DATA.isdisjoint(relative.parts)
 
 
 def _entry(path: Path, placements: dict[str, Placement]) -> Entry:
@@ -40,9 +40,12 @@ def _entry(path: Path, placements: dict[str, Placement]) -> Entry:
             f"{path}: has no {events.name} beside it. Add that file, with one bckg row if the "
             "recording holds no seizure."
         )
+    spans = read_events(events).spans
+    if not spans:
+        raise UserError(f"{events}: lists no event. Give a seizure-free recording one bckg row.")
     patient = path.name.split("_")[0]
     split, fold = placements.get(_subject(patient), (None, None))
-    return Entry(path, patient, tuple(read_szcore_events(events)), split, fold)
+    return Entry(path, patient, spans, split, fold)
 
 
 def _read_participants(path: Path) -> dict[str, Placement]:

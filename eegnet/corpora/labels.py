@@ -25,9 +25,8 @@ def label_seconds(entry: Entry, task: Task, duration_s: float) -> np.ndarray:
         _check_times(span, entry, duration_s)
     labels = np.full(math.floor(duration_s), task.classes.index(task.unlisted), np.int8)
     for index, name in enumerate(task.classes):
-        spans = [span for span in events if span.label == name]
-        if spans:
-            labels[_coverage(spans, len(labels)) >= 0.5 - 1e-9] = index
+        intervals = [(span.start_s, span.stop_s) for span in events if span.label == name]
+        labels[mostly_covered(intervals, len(labels))] = index
     return labels
 
 
@@ -44,14 +43,14 @@ def _check_times(span: Span, entry: Entry, duration_s: float) -> None:
         log.warning("%s overruns the recording, and is cut off at %g s.", where, duration_s)
 
 
-def _coverage(spans: Iterable[Span], n_seconds: int) -> np.ndarray:
-    """The share of each second that lies inside any of the spans."""
+def mostly_covered(intervals: Iterable[tuple[float, float]], n_seconds: int) -> np.ndarray:
+    """Which seconds lie at least half inside the intervals."""
     covered = np.zeros(n_seconds)
     reached_s = 0.0
-    for span in sorted(spans):
-        start_s, stop_s = max(span.start_s, reached_s), min(span.stop_s, n_seconds)
+    for interval in sorted(intervals):
+        start_s, stop_s = max(interval[0], reached_s), min(interval[1], n_seconds)
         if stop_s > start_s:
             seconds = np.arange(math.floor(start_s), math.ceil(stop_s))
             covered[seconds] += np.minimum(seconds + 1, stop_s) - np.maximum(seconds, start_s)
             reached_s = stop_s
-    return covered
+    return covered >= 0.5 - 1e-9

@@ -1,10 +1,8 @@
-"""Labelled spans of time, and the files that hold them."""
+"""Labelled spans of time."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
-from eegnet.errors import UserError
-from eegnet.tables import Row, read_table
+from eegnet.tables import Row
 
 BACKGROUND = "bckg"
 SEIZURE = "seiz"
@@ -43,15 +41,3 @@ def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
             "Give seconds from the start of the file, the earlier time first."
         )
     return Span(start_s, stop_s, name)
-
-
-def read_szcore_events(path: Path) -> list[Span]:
-    """Read the `_events.tsv` of an SzCORE BIDS corpus."""
-    spans = []
-    for row in read_table(path, ["onset", "duration", "eventType"]):
-        onset_s = row.number("onset")
-        stop_s = onset_s + row.number("duration")
-        spans.append(seizure_span(row, row.text("eventType"), onset_s, stop_s))
-    if not spans:
-        raise UserError(f"{path}: lists no event. Give a seizure-free recording one bckg row.")
-    return spans

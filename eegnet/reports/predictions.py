@@ -28,7 +28,13 @@ def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
 
 def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.ndarray) -> None:
     """Write a row for every whole second. A second in a gap of the recording has `n/a`."""
-    row = "\t".join(["%d", *["%.7g"] * len(classes)])
+    row = "\t".join(["%d", *["%.9g"] * len(classes)])
     rows = (row % (onset, *values) for onset, values in enumerate(probabilities.tolist()))
     body = "\n".join(rows).replace("nan", "n/a")
     write_text(Path(f"{stem}_probabilities.tsv"), "\t".join(["onset", *classes]) + f"\n{body}\n")
+
+
+def read_probabilities(stem: Path) -> np.ndarray:
+    """(second, class), exactly as they were before they were written."""
+    lines = Path(f"{stem}_probabilities.tsv").read_text().replace("n/a", "nan").splitlines()
+    return np.loadtxt(lines, np.float32, skiprows=1, ndmin=2)[:, 1:]

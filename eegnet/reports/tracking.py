@@ -43,6 +43,16 @@ class Tracker:
             logger.save()
         self._step += 1
 
+    def record_image(self, name: str, path: Path) -> None:
+        for logger in self._loggers:
+            if isinstance(logger, WandbLogger):
+                logger.log_image(name, [str(path)])
+
+    def record_table(self, name: str, columns: list[str], rows: list[list]) -> None:
+        for logger in self._loggers:
+            if isinstance(logger, WandbLogger):
+                logger.log_table(name, columns, rows)
+
 
 @contextmanager
 def tracking(

@@ -3,11 +3,7 @@
 import numpy as np
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-Figures = dict[str, float | None]
-
-
-def ratio(part: float, whole: float) -> float | None:
-    return part / whole if whole else None
+from eegnet.scoring.counts import Figures, defined, divide
 
 
 def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
@@ -19,8 +15,8 @@ def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
     return {
         "auroc": float(roc_auc_score(is_target, probability)) if can_rank else None,
         "auprc": float(average_precision_score(is_target, probability)) if can_rank else None,
-        "sensitivity": ratio(hits, targets),
-        "specificity": ratio(others - false_alarms, others),
+        "sensitivity": defined(divide(hits, targets)),
+        "specificity": defined(divide(others - false_alarms, others)),
         "true_positives": hits,
         "false_negatives": targets - hits,
         "false_positives": false_alarms,

@@ -2,13 +2,14 @@
 
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from eegnet.corpora.corpus import Task
+from eegnet.decoding.decoder import Decoder
 from eegnet.errors import UserError
 from eegnet.files import atomic
 from eegnet.systems.system import System
@@ -18,11 +19,12 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A fitted system, its run's config, and fingerprints of the recordings it learned from."""
+    """A fitted system with its config, its decoder, and marks of the recordings it has seen."""
 
     system: System
     config: Mapping[str, Any]
     seen: frozenset[str]
+    decoder: Decoder
 
     def save(self, path: Path) -> None:
         system = self.system
@@ -37,6 +39,7 @@ class Checkpoint:
             "classes": list(system.task.classes),
             "unlisted": system.task.unlisted,
             "pairs": list(system.pairs),
+            "decoder": asdict(self.decoder),
             "seen": sorted(self.seen),
             "state_dict": {name: value.cpu() for name, value in system.state_dict().items()},
         }
@@ -51,7 +54,9 @@ class Checkpoint:
             task = Task(content["task"], tuple(content["classes"]), content["unlisted"])
             system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
-            return cls(system.eval(), config, frozenset(content["seen"]))
+            return cls(
+                system.eval(), config, frozenset(content["seen"]), Decoder(**content["decoder"])
+            )
         except (KeyError, TypeError, RuntimeError, UserError) as error:
             raise UserError(
                 f"{path}: does not describe a model that this version can build ({error}). "

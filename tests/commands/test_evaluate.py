@@ -24,7 +24,14 @@ def test_a_fresh_process_repeats_the_training_runs_score(trained, cache, tmp_pat
 def test_one_class_fewer_pairs_and_a_gap(run, trained, tmp_path):
     write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 4), onsets=[0, 1, 5, 6])
     root = write_manifest(tmp_path, ["a.edf,a,,bckg,,"])
-    out = run("evaluate", f"checkpoint={trained}/model.ckpt", "data=manifest", f"data.root={root}")
+    out = run(
+        "evaluate",
+        f"checkpoint={trained}/model.ckpt",
+        "data=manifest",
+        f"data.root={root}",
+        "plots=true",
+    )
+    assert len(list(out.glob("plots/*.png"))) == 5
     metrics = metrics_of(out)
     assert metrics["test/auroc"] is None and metrics["test/specificity"] is not None
     assert metrics["test/seconds"] == 4

@@ -47,7 +47,7 @@ def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cac
             for item in each.history.item
         }
         if not has_failed:
-            assert "network/val_loss" in history
+            assert {"network/val_loss", "test/plots/det", "test/by_patient"} <= history.keys()
             assert float(history["test/auroc"]) == metrics_of(folder)["test/auroc"]
             assert (folder / "logs/metrics.csv").exists()
     assert len({each.run_id for each in runs}) == 3

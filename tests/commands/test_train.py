@@ -61,7 +61,8 @@ def test_the_test_split_has_no_say_in_the_model(run, tmp_path):
         signals = {name: gain * x for name, x in noise(["T3", "T5", "O1"], 12).items()}
         write_edf(tmp_path / "c.edf", signals)
         folder = run("train", *manifest(tmp_path, [*TWO_PATIENTS, "c.edf,c,test,seiz,1,5"]))
-        weights.append(torch.load(folder / "model.ckpt")["state_dict"])
+        content = torch.load(folder / "model.ckpt")
+        weights.append([content["state_dict"], content["decoder"]])
     torch.testing.assert_close(*weights, atol=0, rtol=0)
 
 

@@ -1,0 +1,64 @@
+"""`eegnet compare`: one table and one DET plot for several runs."""
+
+import argparse
+import json
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegnet.errors import UserError, listing
+from eegnet.progress import progress
+from eegnet.reports import plots
+from eegnet.reports.comparison import combine, find_runs, paired_difference, pool_folds
+from eegnet.reports.saved_scores import SavedRun
+from eegnet.reports.terminal import print_comparison, print_paths
+
+log = logging.getLogger(__name__)
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="eegnet compare",
+        description="Compare runs. Those that differ only in data.fold are pooled.",
+    )
+    parser.add_argument("runs", metavar="RUN_OR_SWEEP", type=Path, nargs="+")
+    parser.add_argument("--baseline", help="the system to subtract (default: the first)")
+    parser.add_argument(
+        "--plot", type=Path, default="det.png", help="a .png, .pdf or .svg file (default: det.png)"
+    )
+    parser.add_argument("--json", action="store_true", help="print every figure as JSON")
+    args = parser.parse_args(arguments)
+    if args.plot.suffix not in (".png", ".pdf", ".svg"):
+        raise UserError(f"{args.plot}: not a kind of picture. End --plot in .png, .pdf or .svg.")
+
+    folders = progress("Reading runs", find_runs(args.runs), unit="runs", leave=False)
+    groups = pool_folds([SavedRun.load(folder) for folder in folders])
+    systems = {name: combine(runs) for name, runs in groups.items()}
+    baseline = args.baseline or next(iter(systems))
+    if baseline not in systems:
+        raise UserError(f"--baseline {baseline} is none of these systems: {listing(systems, 30)}.")
+    differences = {
+        name: paired_difference(evaluation, systems[baseline])
+        for name, evaluation in systems.items()
+        if name != baseline
+    }
+    if unpaired := [name for name, figures in differences.items() if figures is None]:
+        log.warning(
+            "%s: scored on other recordings than %s, so there is no paired difference.",
+            *(listing(unpaired), baseline),
+        )
+    results = {
+        name: {
+            "runs": [str(run.folder) for run in groups[name]],
+            "split": groups[name][0].split,
+            **evaluation.figures(),
+            "difference": differences.get(name),
+        }
+        for name, evaluation in systems.items()
+    }
+    plots.save(plots.det(systems), args.plot)
+    if args.json:
+        print(json.dumps({"baseline": baseline, "systems": results}, indent=2))
+    else:
+        print_comparison(results, baseline)
+        print_paths([args.plot])

@@ -1,0 +1,111 @@
+"""All the figures of a seizure detector on a set of recordings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.sweeping import THRESHOLDS, curve_of
+from eegnet.decoding.tuning import hours_to_resolve
+from eegnet.scoring.counts import Counts, Figures, defined
+from eegnet.scoring.curves import Curve, Trace, pooled
+from eegnet.scoring.epochs import score_epochs
+from eegnet.scoring.events import Events
+from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc, weighted_median
+from eegnet.scoring.scorecard import SCORERS, Scored, group, pool, score
+
+FALSE_ALARM_RATES = (1, 2.5, 10)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Traces with the decoder for each. Folds of a cross-validation have their own decoders."""
+
+    parts: Sequence[tuple[Sequence[Trace], Decoder]]
+    max_background_share: float
+
+    @cached_property
+    def traces(self) -> list[Trace]:
+        return [trace for traces, _ in self.parts for trace in traces]
+
+    @cached_property
+    def patients(self) -> list[str]:
+        return sorted({trace.patient for trace in self.traces})
+
+    @cached_property
+    def scored(self) -> list[Scored]:
+        scored = []
+        for traces, decoder in self.parts:
+            for trace in traces:
+                detected = Events.of(decoder(trace.probability), trace.reference.duration_s)
+                scored.append(score(trace.name, trace.patient, trace.reference, detected))
+        return scored
+
+    @cached_property
+    def seconds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each second is a seizure, and its probability."""
+        return (
+            np.concatenate([trace.is_seizure for trace in self.traces]),
+            np.concatenate([trace.probability for trace in self.traces]),
+        )
+
+    @cached_property
+    def curve(self) -> Curve:
+        """Counts (patient, threshold), with the decoders' other settings as they are."""
+        sums = np.zeros((2, len(Counts._fields), len(self.patients), len(THRESHOLDS)))
+        for traces, decoder in self.parts:
+            rows = np.searchsorted(self.patients, sorted({trace.patient for trace in traces}))
+            curve = curve_of(traces, decoder)
+            sums[:, :, rows] += np.array([curve.events, curve.seconds])
+        return Curve(Counts(*sums[0]), Counts(*sums[1]))
+
+    @cached_property
+    def resampled(self) -> dict[str, np.ndarray]:
+        """Each figure that has an interval: first as measured, then for each draw of patients."""
+        weights = patient_weights(len(self.patients))
+        figures = {}
+
+        owned: dict[str, list[Trace]] = {patient: [] for patient in self.patients}
+        for trace in self.traces:
+            owned[trace.patient].append(trace)
+        targets, others = (
+            [
+                np.concatenate([x.probability[x.is_seizure == wanted] for x in each])
+                for each in owned.values()
+            ]
+            for wanted in (True, False)
+        )
+        figures["auroc"] = weighted_auroc(targets, others, weights)
+
+        by_patient = list(group(self.scored, lambda each: each.patient).values())
+        totals = list(map(pool, by_patient))
+        for scorer in SCORERS:
+            counts = Counts(*(weights @ np.array([each[scorer] for each in totals])).T)
+            figures |= {f"{scorer}/{name}": values for name, values in counts.rates().items()}
+        latencies_s = [[x for each in own for x in each.latencies_s] for own in by_patient]
+        figures["median_latency_s"] = weighted_median(latencies_s, weights)
+
+        curve = pooled(self.curve, weights)
+        hours = sum(trace.reference.duration_s for trace in self.traces) / 3600
+        for rate in (0, *FALSE_ALARM_RATES):
+            best = curve.sensitivity_at(rate, self.max_background_share)
+            is_resolved = rate == 0 or hours >= hours_to_resolve(rate)
+            figures[f"curve/sensitivity_at_{rate:g}_fa_per_24h"] = (
+                best if is_resolved else best * np.nan
+            )
+        return figures
+
+    def figures(self) -> Figures:
+        """Flat keys, as metrics.json has them below a split's name."""
+        figures = score_epochs(*self.seconds)
+        figures["patients"] = len(self.patients)
+        figures["recordings"] = len({trace.name for trace in self.traces})
+        figures["seconds"] = len(self.seconds[0])
+        for scorer, counts in pool(self.scored).items():
+            figures |= {f"{scorer}/{name}": value for name, value in counts.figures().items()}
+        for name, values in self.resampled.items():
+            figures.setdefault(name, defined(values[0]))
+            figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(values)
+        return figures

@@ -1,0 +1,103 @@
+"""Choosing a decoder on the validation split."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.sweeping import THRESHOLDS, sweep
+from eegnet.errors import UserError
+from eegnet.progress import progress
+from eegnet.scoring.curves import Trace, pooled
+
+_SMOOTHINGS_S = (1, 5, 11, 21)
+_MERGE_GAPS_S = (0, 3, 10, 30)
+_MIN_DURATIONS_S = (1, 3, 5, 10)
+
+Seconds = Annotated[int, Field(ge=1, le=3600)]
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class DecodingSettings:
+    """The `decoding` config. Each of the decoder's four settings is tuned unless it is given."""
+
+    target: Literal["f1", "sensitivity"] = "f1"
+    false_alarms_per_24h: PositiveFloat | None = None
+    max_background_share: Annotated[float, Field(gt=0, le=1)] = 0.2
+    smoothing_s: Seconds | None = None
+    threshold: Annotated[float, Field(gt=0, le=1)] | None = None
+    merge_gap_s: Annotated[int, Field(ge=0, le=3600)] | None = None
+    min_duration_s: Seconds | None = None
+
+    def __post_init__(self) -> None:
+        if (self.target == "sensitivity") != (self.false_alarms_per_24h is not None):
+            raise UserError(
+                "decoding.target=sensitivity and decoding.false_alarms_per_24h=N go together. "
+                "Give both, or neither."
+            )
+
+    def override(self, decoder: Decoder) -> Decoder:
+        """The decoder, with whichever of its settings are given here."""
+        given = {each.name: getattr(self, each.name) for each in fields(Decoder)}
+        return replace(decoder, **{name: v for name, v in given.items() if v is not None})
+
+
+def hours_to_resolve(false_alarms_per_24h: float) -> float:
+    """In less EEG than this, a single false alarm already exceeds the rate."""
+    return 24 / false_alarms_per_24h
+
+
+def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
+    """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
+    if not any(trace.reference.intervals for trace in traces):
+        log.warning("The validation split holds no seizure, so decoding is left untuned.")
+        return settings.override(Decoder())
+    limit = settings.false_alarms_per_24h
+    hours = sum(trace.reference.duration_s for trace in traces) / 3600
+    if limit and hours < hours_to_resolve(limit):
+        log.warning(
+            "The validation split is too short to resolve %g false alarms per 24 h: it has %.2f h, "
+            "and that takes at least %.1f h. Decoding is tuned for no false alarm on it, which "
+            "does not promise the rate.",
+            *(limit, hours, hours_to_resolve(limit)),
+        )
+
+    grid = [
+        choices if given is None else (given,)
+        for given, choices in (
+            (settings.smoothing_s, _SMOOTHINGS_S),
+            (settings.merge_gap_s, _MERGE_GAPS_S),
+            (settings.min_duration_s, _MIN_DURATIONS_S),
+        )
+    ]
+    thresholds = THRESHOLDS if settings.threshold is None else np.array([settings.threshold])
+    curves = sweep(traces, grid[0], grid[1], grid[2], thresholds)
+    count = math.prod(map(len, grid))
+    candidates = []
+    for decoder, by_patient in progress(
+        "Tuning", curves, total=count, unit="settings", leave=False
+    ):
+        curve = pooled(by_patient)
+        rates = curve.events.rates()
+        excess = np.maximum(rates["false_alarms_per_24h"] - (limit or np.inf), 0)
+        merits = zip(
+            curve.is_selective(settings.max_background_share),
+            -excess,
+            rates[settings.target],
+            curve.seconds.rates()["f1"],
+            -abs(thresholds - 0.5),
+            strict=True,
+        )
+        merit, threshold = max(zip(merits, thresholds.tolist(), strict=True))
+        candidates.append((merit, replace(decoder, threshold=threshold)))
+    (is_selective, margin, achieved, *_), best = max(candidates, key=lambda each: each[0])
+    if not (is_selective and margin == 0 and achieved > 0):
+        log.warning("No decoding meets the target on the validation split. The closest is used.")
+    return best

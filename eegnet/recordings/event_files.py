@@ -1,0 +1,137 @@
+"""Files of seizure events: TUH's csv_bi, tse and tse_bi, and SzCORE's TSV."""
+
+import json
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegnet.errors import UserError
+from eegnet.files import write_text
+from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span, seizure_span
+from eegnet.recordings.header import MAX_DURATION_S
+from eegnet.tables import Row, parse_table, read_text
+
+_SZCORE_COLUMNS = (
+    "onset",
+    "duration",
+    "eventType",
+    "confidence",
+    "channels",
+    "dateTime",
+    "recordingDuration",
+)
+_CSV_COLUMNS = ("channel", "start_time", "stop_time", "label", "confidence")
+
+# A start, a stop and a confidence.
+Detection = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class EventFile:
+    """A file's spans, and the recording's length if the file tells it."""
+
+    spans: tuple[Span, ...]
+    duration_s: float | None
+
+
+def read_events(path: Path) -> EventFile:
+    """Read any of the formats. The content decides which, and the suffix only where it cannot."""
+    text, suffix = read_text(path), path.suffix.lower()
+    if re.search(r"start.?time", text, re.IGNORECASE) or suffix == ".csv_bi":
+        spans, duration_s = _read_csv(text, path)
+    elif re.search(r"tse_v\d", text) or suffix in (".tse", ".tse_bi"):
+        spans, duration_s = _read_tse(text, path), None
+    else:
+        spans, duration_s = _read_szcore(text, path)
+    if duration_s is None:
+        duration_s = _covered_s(spans)
+    if duration_s is not None and not 0 < duration_s <= MAX_DURATION_S:
+        raise UserError(f"{path}: {duration_s:g} s is no recording's length. Give it in seconds.")
+    return EventFile(tuple(spans), duration_s)
+
+
+def _read_csv(text: str, path: Path) -> tuple[list[Span], float | None]:
+    spans = [
+        seizure_span(row, row.text("label"), row.number("start_time"), row.number("stop_time"))
+        for row in parse_table(text, path, ["start_time", "stop_time", "label"])
+    ]
+    stated = re.search(
+        r'^[\s"]*#\s*duration\s*=\s*([^\s";]*[^\s";,s])', text, re.IGNORECASE | re.MULTILINE
+    )
+    if not stated:
+        return spans, None
+    line = text.count("\n", 0, stated.end()) + 1
+    return spans, Row(path, line, {"duration": stated[1]}).number("duration")
+
+
+def _read_tse(text: str, path: Path) -> list[Span]:
+    spans = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        words = line.split()
+        if words and not words[0].lower().startswith(("#", "version")):
+            row = Row(path, number, dict(zip(("start", "stop", "label"), words, strict=False)))
+            start_s, stop_s = row.number("start"), row.number("stop")
+            spans.append(seizure_span(row, row.text("label"), start_s, stop_s))
+    if not text.strip():
+        raise UserError(f"{path}: is empty. Give a seizure-free recording one bckg row.")
+    return spans
+
+
+def _read_szcore(text: str, path: Path) -> tuple[list[Span], float | None]:
+    spans, duration_s = [], None
+    for row in parse_table(text, path, _SZCORE_COLUMNS[:3]):
+        onset_s = row.number("onset")
+        # Rounded, so that 0.7 + 0.1 ends at 0.8 as it would in the other formats.
+        stop_s = round(onset_s + row.number("duration"), 9)
+        spans.append(seizure_span(row, row.text("eventType"), onset_s, stop_s))
+        if duration_s is None and row.optional("recordingDuration"):
+            duration_s = row.number("recordingDuration")
+    return spans, _sidecar_duration_s(path) if duration_s is None else duration_s
+
+
+def _sidecar_duration_s(path: Path) -> float | None:
+    sidecar = path.with_name(path.stem.removesuffix("_events") + "_eeg.json")
+    if not sidecar.is_file():
+        return None
+    try:
+        stated = json.loads(read_text(sidecar)).get("RecordingDuration")
+        return None if stated is None else float(stated)
+    except (ValueError, TypeError, AttributeError) as error:
+        raise UserError(f"{sidecar}: gives no RecordingDuration ({error}). Correct it.") from None
+
+
+def _covered_s(spans: Sequence[Span]) -> float | None:
+    """Rows that leave no hole from 0 on, as a tse file's do, end where the recording does."""
+    reached_s = 0.0
+    for span in sorted(spans):
+        if span.start_s > reached_s + 0.01:
+            return None
+        reached_s = max(reached_s, span.stop_s)
+    return reached_s or None
+
+
+def write_szcore(path: Path, detections: Iterable[Detection], duration_s: float) -> None:
+    """The recording's date is left out, as it could help to identify the patient."""
+    rows = [
+        (f"{a:.2f}", f"{b - a:.2f}", "sz", f"{confidence:.4f}") for a, b, confidence in detections
+    ]
+    length = f"{duration_s:.4f}".removesuffix("00")
+    # SzCORE reads the duration from the first row, so there always is one.
+    rows = rows or [("0.00", length, BACKGROUND, "n/a")]
+    lines = [_SZCORE_COLUMNS, *((*row, "n/a", "n/a", length) for row in rows)]
+    write_text(path, "".join("\t".join(line) + "\n" for line in lines))
+
+
+def write_csv_bi(path: Path, detections: Iterable[Detection], duration_s: float) -> None:
+    rows = [f"TERM,{a:.4f},{b:.4f},{SEIZURE},{confidence:.4f}" for a, b, confidence in detections]
+    lines = [
+        "# version = csv_v1.0.0",
+        f"# bname = {' '.join(path.stem.split())}",
+        f"# duration = {duration_s:.4f} secs",
+        "# montage_file = nedc_eas_default_montage.txt",
+        "#",
+        ",".join(_CSV_COLUMNS),
+        *(rows or [f"TERM,0.0000,{duration_s:.4f},{BACKGROUND},1.0000"]),
+    ]
+    write_text(path, "\n".join(lines) + "\n")

@@ -1,0 +1,94 @@
+"""Several runs side by side, with the folds of a cross-validation pooled."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from eegnet.decoding.evaluation import Evaluation
+from eegnet.errors import UserError
+from eegnet.files import find_files
+from eegnet.reports.saved_scores import FILE_NAME, SavedRun
+from eegnet.scoring.counts import Figures, defined
+from eegnet.scoring.intervals import interval
+
+PAIRED_FIGURES = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
+
+# Runs that differ only in these are one system.
+_INCIDENTAL = ("data.fold", "data.cache", "data.workers")
+
+
+def find_runs(places: Sequence[Path]) -> list[Path]:
+    folders: dict[Path, Path] = {}
+    for place in places:
+        found = (
+            [x.parent for x in find_files(place, [".json"]) if x.name == FILE_NAME]
+            if place.is_dir()
+            else []
+        )
+        if not found:
+            raise UserError(f"{place}: holds no finished run. Give the folder of a run or a sweep.")
+        # By length first, so that job 10 follows job 9.
+        for folder in sorted(found, key=lambda each: (each.parent, len(each.name), each.name)):
+            folders.setdefault(folder.resolve(), folder)
+    return list(folders.values())
+
+
+def pool_folds(runs: Sequence[SavedRun]) -> dict[str, list[SavedRun]]:
+    """Group runs of the same settings on different patients, under a name for each group."""
+    groups: list[tuple[dict[str, Any], list[SavedRun]]] = []
+    for run in runs:
+        settings = {key: value for key, value in _flat(run.settings) if key not in _INCIDENTAL}
+        settings["split"] = run.split
+        patients = set(run.evaluation.patients)
+        for other_settings, members in groups:
+            is_new = all(patients.isdisjoint(each.evaluation.patients) for each in members)
+            if settings == other_settings and is_new:
+                members.append(run)
+                break
+        else:
+            groups.append((settings, [run]))
+    names = [_name(settings, [each for each, _ in groups]) for settings, _ in groups]
+    return {
+        name if names.count(name) == 1 else f"{name} ({members[0].folder})": members
+        for name, (_, members) in zip(names, groups, strict=True)
+    }
+
+
+def combine(runs: Sequence[SavedRun]) -> Evaluation:
+    parts = [part for run in runs for part in run.evaluation.parts]
+    return Evaluation(parts, runs[0].evaluation.max_background_share)
+
+
+def paired_difference(system: Evaluation, baseline: Evaluation) -> Figures | None:
+    """`system` minus `baseline`, under the same draws of patients. None if their data differs."""
+
+    def data(evaluation: Evaluation) -> set:
+        return {(x.patient, Path(x.name).name, x.reference) for x in evaluation.traces}
+
+    if data(system) != data(baseline):
+        return None
+    figures = {}
+    for name in PAIRED_FIGURES:
+        difference = system.resampled[name] - baseline.resampled[name]
+        figures[name] = defined(difference[0])
+        figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(difference)
+    return figures
+
+
+def _name(settings: dict[str, Any], everyone: Sequence[dict[str, Any]]) -> str:
+    """The run's name, then enough settings to tell it from others of that name."""
+    rivals = [each for each in everyone if each["name"] == settings["name"] and each != settings]
+    words = [str(settings["name"])]
+    for key, value in settings.items():
+        if any(rival.get(key) != value for rival in rivals):
+            words.append(f"{key}={value}")
+            rivals = [rival for rival in rivals if rival.get(key) == value]
+    return " ".join(words)
+
+
+def _flat(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in settings.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value

@@ -1,0 +1,54 @@
+"""What a scorer counts, and the rates that follow."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+DAY_S = 86_400
+
+Figures = dict[str, float | None]
+
+
+class Counts(NamedTuple):
+    """Fields add up over recordings. They may be arrays, as they are for resampled patients.
+
+    `exposure_s` is the time over which false alarms are counted. `true_negatives` is NaN for a
+    scorer that has none.
+    """
+
+    hits: Any
+    misses: Any
+    false_alarms: Any
+    true_negatives: Any
+    exposure_s: Any
+
+    @classmethod
+    def total(cls, parts: Iterable["Counts"]) -> "Counts":
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+    def rates(self) -> dict[str, Any]:
+        """Each is NaN where its denominator is zero."""
+        hits, misses, false_alarms, true_negatives, exposure_s = self
+        return {
+            "sensitivity": divide(hits, hits + misses),
+            "specificity": divide(true_negatives, true_negatives + false_alarms),
+            "precision": divide(hits, hits + false_alarms),
+            "f1": divide(2 * hits, 2 * hits + misses + false_alarms),
+            "false_alarms_per_24h": divide(false_alarms * DAY_S, exposure_s),
+        }
+
+    def figures(self) -> Figures:
+        counts = {name: value for name, value in self._asdict().items() if name != "exposure_s"}
+        return {name: defined(value) for name, value in {**counts, **self.rates()}.items()}
+
+
+def divide(part: Any, whole: Any) -> np.ndarray:
+    return np.divide(part, np.where(whole == 0, np.nan, whole))
+
+
+def defined(value: Any) -> float | None:
+    """A plain number for JSON, or None in place of NaN."""
+    number = np.asarray(value).item()
+    return None if math.isnan(number) else number

@@ -1,0 +1,52 @@
+"""The seizures of one recording, in the tidy form that every scorer takes."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+Interval = tuple[float, float]
+
+# NEDC's scorer decides at this precision whether two rows touch.
+_DECIMALS = 4
+
+
+@dataclass(frozen=True)
+class Events:
+    """Intervals in order of time, which neither overlap nor touch, within `duration_s`."""
+
+    intervals: tuple[Interval, ...]
+    duration_s: float
+
+    @classmethod
+    def of(cls, intervals: Iterable[Interval], duration_s: float) -> "Events":
+        """Clip to the recording, drop what is empty, sort, and join what overlaps or touches."""
+        joined: list[Interval] = []
+        for start, stop in sorted((max(a, 0), min(b, duration_s)) for a, b in intervals):
+            if not _precedes(start, stop):
+                continue
+            if joined and not _precedes(joined[-1][1], start):
+                joined[-1] = (joined[-1][0], max(joined[-1][1], stop))
+            else:
+                joined.append((start, stop))
+        return cls(tuple(joined), duration_s)
+
+    def background(self) -> "Events":
+        gaps = zip([0, *self.stops], [*self.starts, self.duration_s], strict=True)
+        return Events(tuple(gap for gap in gaps if _precedes(*gap)), self.duration_s)
+
+    def overlapping(self, interval: Interval) -> range:
+        """The indices of the events that overlap an interval. Touching does not count."""
+        return range(bisect_right(self.stops, interval[0]), bisect_left(self.starts, interval[1]))
+
+    @cached_property
+    def starts(self) -> list[float]:
+        return [start for start, _ in self.intervals]
+
+    @cached_property
+    def stops(self) -> list[float]:
+        return [stop for _, stop in self.intervals]
+
+
+def _precedes(earlier: float, later: float) -> bool:
+    return round(earlier, _DECIMALS) < round(later, _DECIMALS)

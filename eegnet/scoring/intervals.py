@@ -1,0 +1,57 @@
+"""95% intervals from resampling patients, since one patient's seconds are far from independent."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegnet.scoring.counts import divide
+
+_DRAWS = 2000
+
+
+def patient_weights(n_patients: int) -> np.ndarray:
+    """How often each patient is counted: (1 + draw, patient). The first row is the set itself.
+
+    The draws depend on the number of patients alone, so two systems get the same ones.
+    """
+    draws = np.random.default_rng(0).multinomial(n_patients, [1 / n_patients] * n_patients, _DRAWS)
+    return np.vstack([np.ones(n_patients), draws if n_patients > 1 else draws[:0]])
+
+
+def interval(values: np.ndarray) -> tuple[float | None, float | None]:
+    """The percentile interval of a figure under `patient_weights`, over draws that define it."""
+    draws = values[1:][~np.isnan(values[1:])]
+    if not len(draws):
+        return None, None
+    low, high = np.percentile(draws, [2.5, 97.5])
+    return float(low), float(high)
+
+
+def weighted_auroc(
+    targets: Sequence[np.ndarray], others: Sequence[np.ndarray], weights: np.ndarray
+) -> np.ndarray:
+    """The pooled AUROC under each row of weights, from each patient's scores for both classes.
+
+    AUROC counts pairs that are in the right order. Counting them once for every two patients makes
+    each draw a small matrix product.
+    """
+    n_targets, n_others = (np.array([len(x) for x in each]) for each in (targets, others))
+    order = np.argsort(np.concatenate(targets))
+    owners = np.repeat(np.arange(len(targets)), n_targets)[order]
+    every_target = np.concatenate(targets)[order]
+    ordered_pairs = np.zeros((len(others), len(targets)))
+    for row, scores in zip(ordered_pairs, map(np.sort, others), strict=True):
+        below, not_above = (
+            np.searchsorted(scores, every_target, side) for side in ("left", "right")
+        )
+        row += np.bincount(owners, (below + not_above) / 2, len(targets))
+    right = ((weights @ ordered_pairs) * weights).sum(1)
+    return divide(right, (weights @ n_targets) * (weights @ n_others))
+
+
+def weighted_median(values: Sequence[Sequence[float]], weights: np.ndarray) -> np.ndarray:
+    """The median of all patients' values under each row of weights."""
+    owners = np.repeat(np.arange(len(values)), [len(each) for each in values])
+    every = np.concatenate(values)
+    drawn = (every.repeat(row[owners].astype(int)) for row in weights)
+    return np.array([np.median(each) if len(each) else np.nan for each in drawn])

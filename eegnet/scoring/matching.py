@@ -1,0 +1,86 @@
+"""Pairing reference files with hypothesis files, by the recording that they name."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from eegnet.corpora.bids import NOT_RAW_DATA
+from eegnet.errors import UserError, listing
+from eegnet.files import find_files
+
+# Where one recording has several of these side by side, as in TUSZ, the first is used.
+_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".tsv")
+_NOT_EVENTS = (
+    "participants",
+    "patients",
+    "scans",
+    "sessions",
+    "channels",
+    "electrodes",
+    "probabilities",
+)
+_PATIENT = re.compile(r"sub-[^_]+|\w{8}(?=_s\d+_t\d+)|chb\d\d|PN\d\d")
+
+
+@dataclass(frozen=True)
+class Match:
+    name: str
+    reference: Path | None
+    hypothesis: Path | None
+
+    @property
+    def patient(self) -> str:
+        """By the naming of BIDS, TUH, CHB-MIT or Siena. Any other recording is its own patient."""
+        found = _PATIENT.match(Path(self.name).name)
+        return found[0].replace("chb21", "chb01") if found else self.name
+
+
+def match_files(reference: Path, hypothesis: Path) -> list[Match]:
+    """Two files are a pair whatever their names. In folders, a file may lack its partner."""
+    for path in (reference, hypothesis):
+        if not path.exists():
+            raise UserError(f"{path}: no such file or folder. Check the path.")
+    if reference.is_dir() != hypothesis.is_dir():
+        raise UserError(f"{reference} and {hypothesis}: give two files, or two folders.")
+    if not reference.is_dir():
+        return [Match(_recording(reference), reference, hypothesis)]
+
+    sides = [_event_files(reference), _event_files(hypothesis)]
+    # A name that repeats is told apart by its folders, which must then agree on both sides.
+    repeated = {
+        name for side in sides for name, n in Counter(x.name for x in side).items() if n > 1
+    }
+    references, hypotheses = (
+        {
+            place.as_posix() if place.name in repeated else place.name: path
+            for place, path in side.items()
+        }
+        for side in sides
+    )
+    if references.keys().isdisjoint(hypotheses):
+        raise UserError(
+            f"{hypothesis}: no file here ({listing(hypotheses, 3)}) is named like one in "
+            f"{reference} ({listing(references, 3)}). Name each hypothesis after its recording."
+        )
+    names = sorted(references.keys() | hypotheses.keys())
+    return [Match(name, references.get(name), hypotheses.get(name)) for name in names]
+
+
+def _event_files(folder: Path) -> dict[Path, Path]:
+    """{the recording's folder and name: its file}"""
+    files: dict[Path, Path] = {}
+    for path in sorted(
+        find_files(folder, _SUFFIXES), key=lambda x: _SUFFIXES.index(x.suffix.lower())
+    ):
+        inner = path.parent.relative_to(folder)
+        is_other_table = path.suffix.lower() == ".tsv" and path.stem.endswith(_NOT_EVENTS)
+        if not is_other_table and NOT_RAW_DATA.isdisjoint(inner.parts):
+            files.setdefault(inner / _recording(path), path)
+    if not files:
+        raise UserError(f"{folder}: holds no file ending in {listing(_SUFFIXES)}. Check the path.")
+    return files
+
+
+def _recording(path: Path) -> str:
+    return path.stem.removesuffix("_events").removesuffix("_eeg")

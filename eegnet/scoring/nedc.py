@@ -1,0 +1,106 @@
+"""OVLP, TAES and EPOCH, as version 6 of the Neural Engineering Data Consortium's scorer counts.
+
+Shah, Golmohammadi, Obeid and Picone (2021) describe them.
+"""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable
+
+from eegnet.scoring.counts import Counts
+from eegnet.scoring.events import Events, Interval
+
+_EPOCH_S = 0.25
+
+# Hits, misses and false alarms.
+_Tally = tuple[float, float, float]
+
+
+def ovlp(reference: Events, hypothesis: Events) -> Counts:
+    """Any overlap is a hit."""
+    return _both_classes(_ovlp, reference, hypothesis)
+
+
+def taes(reference: Events, hypothesis: Events) -> Counts:
+    """Time-aligned event scoring: an event earns the share of its length that was found."""
+    return _both_classes(_taes, reference, hypothesis)
+
+
+def epoch(reference: Events, hypothesis: Events) -> Counts:
+    """Compares the labels at the middle of every quarter of a second."""
+
+    def instants(start: float, stop: float) -> int:
+        # An instant on a boundary belongs to the earlier event.
+        return math.floor(stop / _EPOCH_S + 0.5) - math.floor(start / _EPOCH_S + 0.5)
+
+    hits = sum(
+        instants(max(start, hypothesis.starts[h]), min(stop, hypothesis.stops[h]))
+        for start, stop in reference.intervals
+        for h in hypothesis.overlapping((start, stop))
+    )
+    misses = sum(instants(*event) for event in reference.intervals) - hits
+    false_alarms = sum(instants(*event) for event in hypothesis.intervals) - hits
+    rest = instants(0, reference.duration_s) - hits - misses - false_alarms
+    # NEDC's rate is in seconds of false alarm, a quarter of the count.
+    return Counts(hits, misses, false_alarms, rest, reference.duration_s / _EPOCH_S)
+
+
+def _both_classes(
+    tally: Callable[[Events, Events], _Tally], reference: Events, hypothesis: Events
+) -> Counts:
+    """True negatives are the hits of the background class, scored in the same way."""
+    true_negatives, _, _ = tally(reference.background(), hypothesis.background())
+    return Counts(*tally(reference, hypothesis), true_negatives, reference.duration_s)
+
+
+def _ovlp(reference: Events, hypothesis: Events) -> _Tally:
+    hits = sum(bool(hypothesis.overlapping(event)) for event in reference.intervals)
+    false_alarms = sum(not reference.overlapping(event) for event in hypothesis.intervals)
+    return hits, len(reference.intervals) - hits, false_alarms
+
+
+def _taes(reference: Events, hypothesis: Events) -> _Tally:
+    """Keeps the original's oddities: a hit can be negative, and an event can count twice."""
+    hits = misses = false_alarms = 0.0
+    used_references: set[int] = set()
+    used_hypotheses: set[int] = set()
+    for r, event in enumerate(reference.intervals):
+        if r in used_references or not hypothesis.overlapping(event):
+            continue
+        near = _near(hypothesis, event)
+        for h in near:
+            if h in used_hypotheses:
+                continue
+            used_references.add(r)
+            if hypothesis.stops[h] >= event[1]:
+                credited = range(h, h + 1)
+                swallowed = range(r + 1, _near(reference, hypothesis.intervals[h]).stop)
+            else:
+                credited, swallowed = range(h, near.stop), range(0)
+            used_references.update(swallowed)
+            used_hypotheses.update(credited)
+            misses += 1 + len(swallowed)
+            for each in credited:
+                found, spilled = _shares(event, hypothesis.intervals[each])
+                hits, misses, false_alarms = hits + found, misses - found, false_alarms + spilled
+    return (
+        hits,
+        misses + len(reference.intervals) - len(used_references),
+        false_alarms + len(hypothesis.intervals) - len(used_hypotheses),
+    )
+
+
+def _near(events: Events, interval: Interval) -> range:
+    """The events that share a whole-second number with the interval, even without overlap."""
+    return range(
+        bisect_left(events.stops, math.floor(interval[0])),
+        bisect_left(events.starts, math.floor(interval[1]) + 1),
+    )
+
+
+def _shares(event: Interval, detection: Interval) -> tuple[float, float]:
+    """The detection's overlap with the event and its spill beyond it, as shares of the event."""
+    (start, stop), (detected_start, detected_stop) = event, detection
+    overlap = min(stop, detected_stop) - max(start, detected_start)
+    spill = max(0, start - detected_start) + max(0, detected_stop - stop)
+    return overlap / (stop - start), min(1, spill / (stop - start))

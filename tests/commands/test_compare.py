@@ -1,0 +1,60 @@
+import json
+
+import pytest
+from helpers import (
+    SMALL_DATA,
+    metrics_of,
+)
+
+from eegnet.commands.cli import main
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory, cache):
+    folder = tmp_path_factory.mktemp("sweep")
+    settings = ["model=hmm", "model.hmm.states=1,2", "data.fold=0,1,2", "trainer.max_epochs=1"]
+    main(
+        [
+            "train",
+            "-m",
+            *settings,
+            *SMALL_DATA,
+            "plots=false",
+            f"data.cache={cache}",
+            f"hydra.sweep.dir={folder}",
+        ]
+    )
+    return folder
+
+
+def compared(capsys, tmp_path, *runs):
+    capsys.readouterr()
+    main(["compare", *map(str, runs), "--json", "--plot", str(tmp_path / "det.png")])
+    assert (tmp_path / "det.png").read_bytes().startswith(b"\x89PNG")
+    return json.loads(capsys.readouterr().out)["systems"]
+
+
+def test_folds_are_pooled_and_differences_paired(sweep, capsys, tmp_path):
+    systems = compared(capsys, tmp_path, sweep)
+    assert list(systems) == ["hmm model.hmm.states=1", "hmm model.hmm.states=2"]
+    first, second = systems.values()
+    for key in ("seconds", "taes/hits", "epoch/false_alarms"):
+        assert first[key] == pytest.approx(
+            sum(metrics_of(sweep / job)[f"test/{key}"] for job in "012")
+        )
+    difference = second["difference"]
+    assert difference["auroc"] == pytest.approx(second["auroc"] - first["auroc"])
+    assert difference["auroc_ci_low"] < difference["auroc_ci_high"]
+
+
+def test_one_run_gives_its_own_metrics_and_other_data_is_not_paired(sweep, capsys, tmp_path):
+    first, second = compared(capsys, tmp_path, sweep / "0", sweep / "4").values()
+    own = {k.removeprefix("test/"): v for k, v in metrics_of(sweep / "0").items() if "test/" in k}
+    assert own.items() <= first.items()
+    assert second["difference"] is None
+
+
+def test_the_table_and_a_folder_without_runs(sweep, capsys, tmp_path, refusal):
+    main(["compare", str(sweep), "--plot", str(tmp_path / "det.svg")])
+    assert "Difference from hmm model.hmm.states=1" in capsys.readouterr().out
+    assert "holds no finished run" in refusal(main, ["compare", str(tmp_path)])

@@ -1,0 +1,100 @@
+import contextlib
+import json
+
+import pytest
+from helpers import (
+    ROOT,
+    metrics_of,
+    python,
+)
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eegnet.commands.cli import main
+from eegnet.errors import UserError
+from eegnet.files import write_text
+from eegnet.recordings.annotations import Span
+from eegnet.recordings.event_files import read_events, write_csv_bi, write_szcore
+
+CSV = "# duration = 300.00 secs\nchannel,start_time,stop_time,label,confidence\n"
+FORMATS = {
+    ".csv_bi": CSV + "TERM,41.25,97.5,seiz,1\n",
+    ".tse": "version = tse_v1.0.0\n\n0 41.25 bckg 1\n41.25 97.5 fnsz 1\n97.5 300 bckg 1\n",
+    "_events.tsv": "onset\tduration\teventType\trecordingDuration\n41.25\t56.25\tsz_foc\t300\n",
+}
+
+
+def scored(capsys, *arguments):
+    main(["score", *map(str, arguments), "--json"])
+    return json.loads(capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("reference", FORMATS)
+@pytest.mark.parametrize("hypothesis", FORMATS)
+def test_formats_mix(tmp_path, capsys, reference, hypothesis):
+    write_text(tmp_path / f"ref/deep/a{reference}", FORMATS[reference])
+    write_text(tmp_path / f"hyp/a{hypothesis}", FORMATS[hypothesis])
+    result = scored(capsys, tmp_path / "ref", tmp_path / "hyp")
+    assert (result["duration_s"], result["taes"]["hits"], result["epoch"]["hits"]) == (300, 1, 225)
+
+
+def test_unmatched_files_are_reported_and_quiet_recordings_count(tmp_path, capsys):
+    files = {
+        "ref/sub-1_a": "TERM,1,9,seiz,1",
+        "ref/sub-1_b": "",
+        "hyp/sub-1_b": "TERM,1,9,seiz,1",
+        "hyp/c": "",
+    }
+    for name, row in files.items():
+        write_text(tmp_path / f"{name}.csv_bi", CSV + row)
+    result = scored(capsys, tmp_path / "ref", tmp_path / "hyp")
+    assert (result["missing_hypotheses"], result["missing_references"]) == (["sub-1_a"], ["c"])
+    assert (result["ovlp"]["misses"], result["ovlp"]["false_alarms_per_24h"]) == (1, 144)
+    assert list(result["patients"]) == ["sub-1"]
+    assert result["recordings"]["sub-1_b"]["ovlp"]["sensitivity"] is None
+
+
+def test_it_prints_a_table_without_importing_torch(tmp_path):
+    write_text(tmp_path / "[red]a.tse", FORMATS[".tse"])
+    script = (
+        "import sys; from eegnet.commands.cli import main; main(); print('torch' in sys.modules)"
+    )
+    path = tmp_path / "[red]a.tse"
+    out = python("-c", script, "score", path, path, "--by", "recording", cwd=ROOT).stdout
+    assert "SzCORE event" in out and "[red]a" in out and out.endswith("False\n")
+
+
+def test_a_length_that_nobody_gives_is_asked_for(tmp_path, refusal):
+    write_text(tmp_path / "a.tsv", "onset\tduration\teventType\n5\t5\tsz\n")
+    assert "length" in refusal(main, ["score", *[str(tmp_path / "a.tsv")] * 2])
+
+
+@pytest.mark.parametrize(("write", "name"), [(write_szcore, "a.tsv"), (write_csv_bi, "a.csv_bi")])
+def test_what_is_written_reads_back(tmp_path, write, name):
+    for detections, span in [([(3, 8, 0.9)], Span(3, 8, "seiz")), ([], Span(0, 9.625, "bckg"))]:
+        write(tmp_path / name, detections, 9.625)
+        file = read_events(tmp_path / name)
+        assert (file.spans, file.duration_s) == ((span,), 9.625)
+
+
+@given(
+    st.sampled_from(list(FORMATS)),
+    st.integers(0, 90),
+    st.integers(0, 5),
+    st.text('-9e.,\t\n "#', max_size=4),
+)
+def test_altered_files_give_spans_or_a_message(tmp_path_factory, suffix, place, cut, insert):
+    path, text = tmp_path_factory.getbasetemp() / f"fuzzed{suffix}", FORMATS[suffix]
+    path.write_text(text[:place] + insert + text[place + cut :])
+    with contextlib.suppress(UserError):
+        assert all(0 <= span.start_s <= span.stop_s for span in read_events(path).spans)
+
+
+def test_a_runs_metrics_are_what_score_gives_for_its_events(trained, tmp_path, capsys):
+    (reference,) = json.loads((trained / "scores.json").read_text())["references"]
+    write_szcore(tmp_path / "r.tsv", [(*x, 1) for x in reference["seizures"]], 40)
+    for name in ("sim002_events.tsv", "sim002.csv_bi"):
+        result = scored(capsys, tmp_path / "r.tsv", trained / "predictions" / name)
+        for scorer in ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample"):
+            expected = {key: metrics_of(trained)[f"test/{scorer}/{key}"] for key in result[scorer]}
+            assert result[scorer] == pytest.approx(expected)

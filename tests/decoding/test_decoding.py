@@ -1,0 +1,89 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.evaluation import Evaluation
+from eegnet.decoding.sweeping import curve_of
+from eegnet.decoding.tuning import DecodingSettings, tune
+from eegnet.scoring.curves import Trace
+from eegnet.scoring.events import Events
+from eegnet.scoring.nedc import ovlp
+
+
+def trace(length, seizures, bursts, patient="a"):
+    probability = np.full(length, 0.05)
+    for start, stop, height in bursts:
+        probability[start:stop] = height
+    return Trace(patient, patient, probability, Events.of(seizures, length))
+
+
+def test_each_step_by_hand():
+    p = np.array([1, 1, 0, 1, 0, 0, 0, 1, 0, 0.0])
+    assert Decoder()(p) == [(0, 2), (3, 4), (7, 8)]
+    assert Decoder(merge_gap_s=1)(p) == [(0, 4), (7, 8)]
+    assert Decoder(merge_gap_s=1, min_duration_s=4)(p) == [(0, 4)]
+    assert Decoder(smoothing_s=3)(p) == [(0, 3)]
+
+
+@given(st.integers(0, 10**6), st.integers(1, 4), st.integers(0, 5), st.integers(1, 5))
+def test_the_curve_equals_decoding_and_scoring_each_threshold(seed, smoothing, gap, shortest):
+    rng = np.random.default_rng(seed)
+    traces = []
+    for index, length in enumerate(rng.integers(1, 40, 5)):
+        seizures = np.sort(rng.integers(0, 2 * length + 3, 2 * rng.integers(4))).reshape(-1, 2) / 2
+        traces.append(
+            Trace("", f"p{index % 2}", rng.random(length), Events.of(seizures, length + 0.9))
+        )
+    decoder, thresholds = Decoder(smoothing, 0.5, gap, shortest), np.linspace(0.1, 0.9, 9)
+    curve = curve_of(traces, decoder, thresholds)
+    for column, threshold in enumerate(thresholds):
+        decode = replace(decoder, threshold=threshold)
+        each = [
+            ovlp(x.reference, Events.of(decode(x.probability), x.reference.duration_s))[:3]
+            for x in traces
+        ]
+        expected = [np.sum(each[patient::2], axis=0) for patient in (0, 1)]
+        np.testing.assert_array_equal(np.array(curve.events[:3])[:, :, column].T, expected)
+
+
+@pytest.fixture
+def day():
+    """Two seizures, at 0.9 and at 0.6, with a false alarm at 0.7 between them."""
+    bursts = [(1003, 1040, 0.9), (9000, 9040, 0.7), (20_005, 20_040, 0.6)]
+    return [trace(86_400, [(1000, 1040), (20_000, 20_040)], bursts)]
+
+
+@pytest.mark.parametrize(
+    ("settings", "hits", "false_alarms"),
+    [
+        ({}, 2, 1),
+        ({"target": "sensitivity", "false_alarms_per_24h": 1}, 2, 1),
+        ({"target": "sensitivity", "false_alarms_per_24h": 0.5}, 1, 0),
+        ({"threshold": 0.8}, 1, 0),
+    ],
+)
+def test_tuning_meets_the_target(day, settings, hits, false_alarms):
+    figures = Evaluation([(day, tune(day, DecodingSettings(**settings)))], 0.2).figures()
+    assert (figures["ovlp/hits"], figures["ovlp/false_alarms"]) == (hits, false_alarms)
+
+
+def test_the_curve_is_named_apart_from_the_tuned_setting(day):
+    figures = Evaluation([(day, Decoder(threshold=0.8))], 0.2).figures()
+    assert (figures["ovlp/sensitivity"], figures["median_latency_s"]) == (0.5, 3)
+    assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
+    assert figures["curve/sensitivity_at_1_fa_per_24h"] == 1
+
+
+def test_flagging_everything_does_not_win_and_short_data_is_pointed_out(caplog):
+    clips = [trace(100, [(70, 100)], [(70, 100, 0.9)]), trace(100, [(70, 100)], [], "b")]
+    decoder = tune(clips, DecodingSettings("sensitivity", 1))
+    assert "too short to resolve 1 false alarms" in caplog.text
+    figures = Evaluation([(clips, decoder)], 0.2).figures()
+    assert figures["ovlp/hits"] == 1 and figures["epoch/false_alarms"] == 0
+    assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
+    assert figures["curve/sensitivity_at_10_fa_per_24h"] is None
+    assert (figures["ovlp/sensitivity_ci_low"], figures["ovlp/sensitivity_ci_high"]) == (0, 1)
