@@ -35,7 +35,7 @@ def fit(arguments, folder):
         contextlib.redirect_stderr(file),
         contextlib.suppress(SystemExit),
     ):
-        eegnet(["train", *arguments, f"hydra.run.dir={folder}", "overwrite=true"])
+        eegnet(["train", *arguments, f"hydra.run.dir={folder}", "overwrite=true", "plots=false"])
         return time.perf_counter() - start
     raise RuntimeError((folder / "terminal.txt").read_text())
 

@@ -36,7 +36,7 @@ class Curves(pl.Callback):
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         figures = {name: float(value) for name, value in trainer.callback_metrics.items()}
         self._publish(trainer, figures)
-        if time.monotonic() - self._reported_at >= _REPORT_EVERY_S:
+        if figures and time.monotonic() - self._reported_at >= _REPORT_EVERY_S:
             self._reported_at = time.monotonic()
             shown = ", ".join(f"{name} {value:.4f}" for name, value in sorted(figures.items()))
             log.info("%s, epoch %d: %s", self._phase, trainer.current_epoch + 1, shown)
@@ -55,13 +55,14 @@ class Curves(pl.Callback):
 class KeepBest(pl.Callback):
     """Stops after `patience` validations with no gain, and ends on the best weights.
 
-    `val_auroc` decides where there is one, and `val_loss` otherwise or in a tie. The loss alone
-    stops too soon: one patient on whom the model is confidently wrong outweighs all the others.
+    The measure is `val_auroc`, where there is one, less a tenth of `val_loss`. The loss alone stops
+    too soon: one patient on whom the model is confidently wrong outweighs all the others. AUROC
+    alone keeps a barely trained model, which ranks well while its probabilities mean nothing.
     """
 
     def __init__(self, phase: str, patience: int) -> None:
         self._phase, self._patience = phase, patience
-        self._best = (-math.inf, -math.inf)
+        self._best = -math.inf
         self._best_epoch = self._waited = 0
         self._weights: dict[str, torch.Tensor] = {}
 
@@ -69,7 +70,7 @@ class KeepBest(pl.Callback):
         if trainer.sanity_checking:
             return
         figures = trainer.callback_metrics
-        merit = (float(figures.get("val_auroc", 0)), -float(figures["val_loss"]))
+        merit = float(figures.get("val_auroc", 0)) - float(figures["val_loss"]) / 10
         if merit > self._best:
             self._best, self._best_epoch, self._waited = merit, trainer.current_epoch + 1, 0
             self._weights = {k: v.to("cpu", copy=True) for k, v in module.state_dict().items()}

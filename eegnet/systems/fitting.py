@@ -1,5 +1,6 @@
 """What a stage is given to fit itself with."""
 
+import signal
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch import nn
 
@@ -71,4 +73,8 @@ class Fitting:
             trainer = self.trainers.make(
                 max_epochs, [Curves(self.name, self.record), *callbacks], **fixed
             )
-            trainer.fit(module.train(), datamodule=self.data(batching))
+            try:
+                trainer.fit(module.train(), datamodule=self.data(batching))
+            except SIGTERMException:
+                # Lightning's exit has the status 0, which a scheduler would take for success.
+                raise SystemExit(128 + signal.SIGTERM) from None

@@ -70,7 +70,7 @@ def test_early_stopping_keeps_the_best_epoch(run, tmp_path):
     settings = ["trainer.max_epochs=60", "model.fit.patience=2", "optimizer.lr=0.02"]
     folder = run("train", *manifest(tmp_path, TWO_PATIENTS), *settings)
     aurocs, losses = (curves(folder, f"network/val_{name}") for name in ("auroc", "loss"))
-    best = max(range(len(aurocs)), key=lambda epoch: (aurocs[epoch], -losses[epoch]))
+    best = np.argmax(np.array(aurocs) - np.array(losses) / 10)
     assert len(losses) == best + 3 < 60
     rows = probabilities_of(folder)["b_probabilities.tsv"]
     of_truth = np.where((rows[:, 0] >= 2) & (rows[:, 0] < 8), rows[:, 2], rows[:, 1])
