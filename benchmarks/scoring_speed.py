@@ -10,8 +10,8 @@ from scipy.special import expit
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.sweeping import curve_of
 from eegnet.decoding.tuning import DecodingSettings, tune
+from eegnet.recordings.events import Events
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.events import Events
 
 THRESHOLDS = np.linspace(0.005, 0.995, 100)
 DECODER = Decoder(smoothing_s=5, merge_gap_s=10, min_duration_s=5)

@@ -7,6 +7,12 @@ fold: null
 split: null
 # Such as [T5-O1]. Unset: the 22 pairs of the TCP montage.
 pairs: null
+# Channel labels to replace, such as {Ch1:Fp1,Ch2:F7}.
+rename: null
+# The true unit of every channel, where the headers are wrong: nV, uV, mV or V.
+unit: null
+# stop: list every bad file, and end before training. skip: go on without them.
+on_error: stop
 # The share of training patients held out, where the corpus names none for validation.
 val_share: 0.2
 # Seeds the folds, the validation patients and the simulator, apart from the model's seed.

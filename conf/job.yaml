@@ -14,7 +14,8 @@ decoding:
   target: f1
   false_alarms_per_24h: null
   # Settings that flag more of the background than this are passed over.
-  max_background_share: 0.2
+  # Unset: 0.2 in training, and the checkpoint's in evaluation.
+  max_background_share: null
   # Unset: tuned in training, and the checkpoint's in evaluation.
   smoothing_s: null
   threshold: null

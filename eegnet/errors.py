@@ -1,7 +1,8 @@
 """Mistakes that a user can mend."""
 
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -11,18 +12,39 @@ class UserError(Exception):
     """Bad input. The message names the file or setting, the cause and the remedy."""
 
 
-def collect(read: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Read every item, and report all the bad ones at once."""
+class Problem(NamedTuple):
+    """Why one file cannot be used."""
+
+    path: Path
+    reason: str
+
+
+def sift(
+    read: Callable[[T], R], items: Iterable[T], path_of: Callable[[T], Any] = lambda item: item
+) -> tuple[list[R], list[Problem]]:
+    """Read every item, and set the bad ones aside."""
     results, problems = [], []
     for item in items:
         try:
             results.append(read(item))
         except UserError as error:
-            problems.append(str(error))
-    if len(problems) > 1:
-        problems.insert(0, f"{len(problems)} problems were found:")
-    if problems:
-        raise UserError("\n  ".join(problems))
+            problems.append(Problem(path_of(item), str(error)))
+    return results, problems
+
+
+def refuse(problems: Sequence[Problem], remedy: str = "") -> None:
+    """Report all the problems at once, if there are any."""
+    reasons = list(dict.fromkeys(problem.reason for problem in problems))
+    if len(reasons) > 1:
+        reasons.insert(0, f"{len(reasons)} problems were found:")
+    if reasons:
+        raise UserError("\n  ".join(reasons) + (remedy and f"\n{remedy}"))
+
+
+def collect(read: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    """Read every item, and report all the bad ones at once."""
+    results, problems = sift(read, items)
+    refuse(problems)
     return results
 
 

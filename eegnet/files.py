@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -26,10 +27,33 @@ def atomic(path: Path) -> Iterator[Path]:
             f"{path}: cannot be written ({cause}). Choose a place that is writable and has room."
         ) from error
     finally:
-        if partial.is_dir():
-            shutil.rmtree(partial)
-        elif partial.exists():
-            partial.unlink()
+        _remove(partial)
+
+
+@contextmanager
+def replacing(folder: Path, names: Collection[str]) -> Iterator[None]:
+    """Set these entries of a folder aside. They are deleted on success, and put back on failure."""
+    aside = Path(tempfile.mkdtemp(prefix=".replaced-", dir=folder))
+    for name in names:
+        if (folder / name).exists():
+            (folder / name).rename(aside / name)
+    try:
+        yield
+    except BaseException:
+        for name in names:
+            _remove(folder / name)
+            if (aside / name).exists():
+                (aside / name).rename(folder / name)
+        aside.rmdir()
+        raise
+    shutil.rmtree(aside)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    elif path.exists():
+        path.unlink()
 
 
 def write_text(path: Path, text: str) -> None:

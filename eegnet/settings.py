@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 def build(factory: Callable[..., T], settings: Mapping[str, Any], where: str, **given: Any) -> T:
     """Call `factory` with the user's `settings`, found under the key `where`, and with `given`."""
+    check(settings, Mapping, where)
     parameters = inspect.signature(factory).parameters
     known = [name for name in parameters if name not in given]
     annotated = factory.__init__ if inspect.isclass(factory) else factory
@@ -33,7 +34,9 @@ def check(value: Any, annotation: Any, key: str) -> Any:
     """Convert the value of the setting `key` to the annotated type."""
     if isinstance(annotation, type) and is_dataclass(annotation):
         return build(annotation, check(value, dict, key), key)
-    config = ConfigDict(arbitrary_types_allowed=True, coerce_numbers_to_str=True)
+    config = ConfigDict(
+        arbitrary_types_allowed=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
     try:
         return TypeAdapter(annotation, config=config).validate_python(value)
     except ValidationError as error:

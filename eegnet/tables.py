@@ -97,6 +97,20 @@ class Row:
         return value
 
 
+def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
+    """Read a table with no header, whose cells are parted by spaces, semicolons or commas."""
+    rows = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        # A comma parts cells only where nothing else does, since it may mark decimals.
+        cells = re.sub(r',\s+|[;"]', " ", line).split()
+        cells = [cell for cell in cells[0].split(",") if cell] if len(cells) == 1 else cells
+        if cells and not cells[0].lower().startswith(("#", "version")):
+            rows.append(
+                Row(path, number, dict(zip(map(_column_key, columns), cells, strict=False)))
+            )
+    return rows
+
+
 def read_table(path: Path, required: Sequence[str]) -> list[Row]:
     """Read the rows below the first line that names all the `required` columns."""
     return parse_table(read_text(path), path, required)
@@ -161,3 +175,15 @@ def _trim(cell: str) -> str:
 def _column_key(name: str) -> str:
     """`Start (s)`, `start_s` and `START S` name one column."""
     return re.sub(r"[\W_]", "", name).lower()
+
+
+def read_fields(path: Path) -> list[tuple[str, Row]]:
+    """Read the lines like `File Name: a.edf`: the key in lower case, and a row with its `value`."""
+    fields = []
+    for number, line in enumerate(read_text(path).split("\n"), start=1):
+        key, colon, value = line.partition(":")
+        if colon:
+            fields.append(
+                (" ".join(key.lower().split()), Row(path, number, {"value": _trim(value)}))
+            )
+    return fields

@@ -4,3 +4,5 @@ defaults:
   - _self_
 
 layout: manifest
+# Further EDF+ annotation texts that mark a seizure, for rows labelled "annotations".
+seizure_texts: []

@@ -1,6 +1,5 @@
 """Predicting and scoring splits: the part that `train` and `evaluate` share."""
 
-import shutil
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -8,21 +7,26 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.commands.job import Job
-from eegnet.datamodule.clips import Example
+from eegnet.corpora.corpus import SEIZURES
+from eegnet.corpora.examples import Example
+from eegnet.datamodule.clips import clips_of
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
+from eegnet.decoding.tuning import DecodingSettings
 from eegnet.features.store import FeatureStore
 from eegnet.files import write_json
 from eegnet.progress import progress
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import write_csv_bi, write_szcore
+from eegnet.recordings.events import Events
 from eegnet.reports.predictions import output_stems, write_probabilities
 from eegnet.reports.saved_scores import SavedRun
-from eegnet.reports.terminal import breakdown, print_results, show
+from eegnet.reports.terminal import breakdown, print_results, print_table, show
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.events import Events
+from eegnet.scoring.epochs import score_classes
 from eegnet.scoring.scorecard import scorecard
+from eegnet.settings import build
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
@@ -62,7 +66,7 @@ def predict(
     with progress(f"Predicting {split}", total=total_s, unit="s") as bar:
         for example in examples:
             rows = np.full((len(example.labels), len(system.task.classes)), np.nan, np.float32)
-            for clip in example.clips(store, system.pairs):
+            for clip in clips_of(example, store, system.pairs):
                 rows[clip.seconds.start : clip.seconds.stop] = system.predict(clip, bar.update)
             predictions.append(Prediction(names[example.entry.path].as_posix(), example, rows))
     return predictions
@@ -73,36 +77,60 @@ def traces_of(predictions: Sequence[Prediction]) -> list[Trace]:
 
 
 def assess(job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Prediction]]) -> Figures:
-    """Score each split, and write out the last one's predictions, scores and plots."""
-    decoder = checkpoint.decoder
-    metrics: Figures = {f"decoding/{name}": value for name, value in asdict(decoder).items()}
-    for split, predictions in splits.items():
-        evaluation = Evaluation(
-            [(traces_of(predictions), decoder)], job.decoding.max_background_share
+    """Score each split, and write out the last one's predictions."""
+    task = checkpoint.system.task
+    for each in list(splits.values())[-1]:
+        write_probabilities(
+            job.folder / "predictions" / each.name, task.classes, each.probabilities
         )
-        metrics |= {f"{split}/{name}": value for name, value in evaluation.figures().items()}
-
-    for stale in (job.folder / "predictions", job.folder / "plots"):
-        shutil.rmtree(stale, ignore_errors=True)
-    for prediction in predictions:
-        _write_prediction(job, prediction, checkpoint.system.task.classes, decoder)
-    settings = {**checkpoint.config, "data": job.config["data"], "decoding": job.config["decoding"]}
-    settings = {key: settings[key] for key in _DEFINING_KEYS}
-    settings["name"] = job.config["name"] or settings["name"]
-    SavedRun(job.folder, split, settings, evaluation).save()
+    metrics = (
+        _assess_seizures(job, checkpoint, splits) if task == SEIZURES else _assess_classes(splits)
+    )
     write_json(job.folder / "metrics.json", metrics)
     job.tracker.record(metrics)
+    return metrics
+
+
+def _assess_classes(splits: Mapping[str, Sequence[Prediction]]) -> Figures:
+    figures = {
+        split: score_classes(
+            np.concatenate([each.example.labels for each in predictions]),
+            np.concatenate([each.probabilities for each in predictions]),
+        )
+        for split, predictions in splits.items()
+    }
+    rows = [[split, *each.values()] for split, each in figures.items()]
+    print_table("Over labelled 1 s epochs", ["", "AUROC", "Balanced accuracy", "Seconds"], rows)
+    return {
+        f"{split}/per_second/{k}": v for split, each in figures.items() for k, v in each.items()
+    }
+
+
+def _assess_seizures(
+    job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Prediction]]
+) -> Figures:
+    decoder = checkpoint.decoder
+    trained = build(DecodingSettings, checkpoint.config["decoding"], "decoding")
+    share = job.decoding.max_background_share or trained.background_limit
+    metrics: Figures = {f"decoding/{name}": value for name, value in asdict(decoder).items()}
+    for split, predictions in splits.items():
+        evaluation = Evaluation([(traces_of(predictions), decoder)], share)
+        metrics |= {f"{split}/{name}": value for name, value in evaluation.figures().items()}
+
+    for prediction in predictions:
+        _write_events(job, prediction, decoder)
+    settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS}
+    settings["name"] = job.config["name"] or settings["name"]
+    settings["scored"] = {"data": job.config["data"], "decoding": job.config["decoding"]}
+    SavedRun(job.folder, split, settings, evaluation).save()
     if job.plots:
         _plot(job, f"{settings['name']} ({split})", split, evaluation)
     print_results(metrics, list(splits))
     return metrics
 
 
-def _write_prediction(
-    job: Job, prediction: Prediction, classes: Sequence[str], decoder: Decoder
-) -> None:
+def _write_events(job: Job, prediction: Prediction, decoder: Decoder) -> None:
     stem = job.folder / "predictions" / prediction.name
-    write_probabilities(stem, classes, prediction.probabilities)
     detections = [
         (trace.onset_s + start, trace.onset_s + stop, float(trace.probability[start:stop].mean()))
         for trace in prediction.traces()

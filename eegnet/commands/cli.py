@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import os
 import sys
 from collections.abc import Sequence
 
@@ -13,6 +14,7 @@ COMMANDS = {
     "evaluate": "score a checkpoint on a corpus",
     "score": "score any detector's events against a reference",
     "compare": "compare runs in one table and one plot",
+    "inspect": "describe a recording or a corpus, and list its problems",
     "features": "write one recording's features to an HDF5 file",
 }
 
@@ -31,6 +33,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
             importlib.import_module(f"eegnet.commands.{command}").main(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        # As after `| head`. Python would fail again when it flushes the output at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"error: {error.filename}: {error.strerror}. Check that path.", file=sys.stderr)
         sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -7,14 +7,14 @@ from dataclasses import replace
 from omegaconf import DictConfig
 
 from eegnet.commands.assessment import assess, predict
-from eegnet.commands.job import Job, start_job
+from eegnet.commands.job import OUTPUTS, Job, start_job
 from eegnet.commands.launching import launch
-from eegnet.commands.provenance import identity, save_splits
+from eegnet.commands.provenance import exclude, save_splits, warn_of_leaks
 from eegnet.corpora.corpus import Corpus, Entry
+from eegnet.corpora.examples import open_examples
 from eegnet.corpora.readers import DataSettings, UserPath, read_corpus
 from eegnet.corpora.splits import split_corpus
-from eegnet.datamodule.clips import open_examples
-from eegnet.errors import UserError, listing
+from eegnet.errors import Problem, UserError, listing
 from eegnet.features.store import FeatureStore
 from eegnet.reports.terminal import print_paths
 from eegnet.scoring.counts import Figures
@@ -23,7 +23,6 @@ from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.trainers import Trainers
 
 _KEYS = ("checkpoint",)
-_OUTPUTS = ("metrics.json", "scores.json", "predictions", "plots", "config.yaml", "splits.json")
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +34,7 @@ def main(arguments: Sequence[str]) -> None:
 def _run(config: DictConfig) -> None:
     with start_job(config, "evaluate", _KEYS) as job:
         evaluate(job)
-    print_paths(job.folder / name for name in _OUTPUTS)
+    print_paths(job.folder / name for name in OUTPUTS)
 
 
 def evaluate(job: Job) -> Figures:
@@ -54,15 +53,22 @@ def evaluate(job: Job) -> Figures:
         )
 
     corpus = read_corpus(data)
-    split, entries = _choose(corpus, data)
-    seen = sum(identity(entry) in checkpoint.seen for entry in entries)
-    if seen and split == "test":
-        log.warning(
-            "%d of these %d recordings were used to train or validate the model, so the scores "
-            "flatter it. Use the data.fold of the training run, with data.split=test.",
-            *(seen, len(entries)),
+    labels = {span.label for entry in corpus.entries for span in entry.spans}
+    if not labels <= set(system.task.classes):
+        raise UserError(
+            f"{corpus.root}: is labelled {listing(sorted(labels))}, but the model knows "
+            f"{listing(system.task.classes)}. Evaluate it on a corpus of its own task."
         )
-    splits = {split: open_examples(entries, system.task, pairs)}
+    split, entries, problems = _choose(corpus, data)
+    warn_of_leaks(checkpoint.seen, corpus, split, entries)
+    examples, unreadable = open_examples(entries, system.task, pairs, data.overrides)
+    exclude(job, [*corpus.problems, *problems, *unreadable], data.on_error)
+    if not examples:
+        raise UserError(
+            f"{corpus.root}: has nothing to score in the {split} split. "
+            "Set data.fold, or use data.split=all."
+        )
+    splits = {split: examples}
     save_splits(job, splits, system.pairs)
     store = FeatureStore(data.cache / "features", system.feature_settings, device)
     store.fill([example.recording for example in splits[split]])
@@ -71,15 +77,11 @@ def evaluate(job: Job) -> Figures:
     return assess(job, checkpoint, {split: predictions})
 
 
-def _choose(corpus: Corpus, data: DataSettings) -> tuple[str, Sequence[Entry]]:
+def _choose(corpus: Corpus, data: DataSettings) -> tuple[str, Sequence[Entry], list[Problem]]:
     """The entries to score, and the name that their figures get. A whole corpus counts as test."""
     if data.split == "all":
-        return "test", corpus.entries
-    splits = split_corpus(corpus, data)
-    if data.split is None:
-        return "test", splits["test"] or corpus.entries
-    if not splits[data.split]:
-        raise UserError(
-            f"{corpus.root}: has no {data.split} split. Set data.fold, or use data.split=all."
-        )
-    return data.split, splits[data.split]
+        return "test", corpus.entries, []
+    splits, problems = split_corpus(corpus, data)
+    if data.split is None and not splits["test"]:
+        return "test", corpus.entries, []
+    return data.split or "test", splits[data.split or "test"], problems

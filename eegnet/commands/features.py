@@ -8,10 +8,12 @@ from typing import Any, cast
 import h5py
 from omegaconf import OmegaConf
 
+from eegnet.commands.flags import add_override_flags, overrides_of
 from eegnet.errors import UserError
 from eegnet.features.extraction import build_extractor
 from eegnet.features.store import write_features
 from eegnet.progress import progress
+from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording
 
 
@@ -24,9 +26,12 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "settings", nargs="*", help="settings as in training: features.deltas=false"
     )
+    add_override_flags(parser)
     args = parser.parse_intermixed_args(arguments)
     extractor = build_extractor(_parse(args.settings))
-    recording = open_recording(args.file)
+    recording = open_recording(args.file, overrides=overrides_of(args))
+    warn_of_repairs(recording.header)
+    warn_if_implausible(recording)
     if args.out.exists() and not _is_replaceable(args.out):
         raise UserError(f"{args.out}: exists, and is no feature file. Give --out another name.")
     with progress("Computing features", total=recording.recorded_s, unit="s", leave=False) as bar:

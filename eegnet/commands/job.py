@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from eegnet.decoding.tuning import DecodingSettings
 from eegnet.errors import UserError
-from eegnet.files import fingerprint, write_text
+from eegnet.files import fingerprint, replacing, write_text
 from eegnet.logs import logging_to
 from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
 from eegnet.settings import build, check
@@ -30,6 +30,7 @@ _SHARED_KEYS = (
     "csv_bi",
 )
 _RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
+OUTPUTS = (*_RESULTS, "scores.json", "config.yaml", "splits.json", "exclusions.json", "logs")
 
 log = logging.getLogger(__name__)
 
@@ -55,10 +56,12 @@ def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Ite
     logger = build(LoggerSettings, config["logger"], "logger")
     decoding = build(DecodingSettings, config["decoding"], "decoding")
     plots, csv_bi = (check(config[key], bool, key) for key in ("plots", "csv_bi"))
-    finished = [name for name in _RESULTS if (folder / name).exists()]
-    if finished and not check(config["overwrite"], bool, "overwrite"):
+    is_finished = any((folder / name).exists() for name in _RESULTS)
+    if kind != "train" and (folder / "model.ckpt").exists():
+        raise UserError(f"{folder}: is a training run's folder. Choose another hydra.run.dir.")
+    if is_finished and not check(config["overwrite"], bool, "overwrite"):
         raise UserError(
-            f"{folder}: already holds a run's {finished[0]}. "
+            f"{folder}: already holds a run's results. "
             "Choose another hydra.run.dir, or replace that run with overwrite=true."
         )
     is_sweep = hydra.mode == RunMode.MULTIRUN
@@ -69,10 +72,12 @@ def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Ite
             group=logger.group or f"{sweep.name}-{fingerprint(sweep)[:6]}",
             name=logger.name or f"{hydra.job.num}: {config['name'] or kind}",
         )
-    write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
-    log_file = logging.FileHandler(folder / f"{kind}.log", encoding="utf-8", errors="replace")
-    log_file.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    with logging_to(log_file), tracking(logger, folder, config, kind) as tracker:
+    with (
+        replacing(folder, OUTPUTS if is_finished else ()),
+        logging_to(_log_file(folder / f"{kind}.log")),
+        tracking(logger, folder, config, kind) as tracker,
+    ):
+        write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
         try:
             yield Job(config, folder, tracker, decoding, plots, csv_bi)
         except UserError as error:
@@ -80,3 +85,9 @@ def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Ite
             if is_sweep:
                 log.error("Job %s failed: %s", hydra.job.num, error)
             raise
+
+
+def _log_file(path: Path) -> logging.Handler:
+    handler = logging.FileHandler(path, encoding="utf-8", errors="replace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    return handler

@@ -1,22 +1,45 @@
 """Recording which recordings a run used, and for what."""
 
 import logging
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from eegnet.commands.job import Job
-from eegnet.corpora.corpus import Entry
-from eegnet.datamodule.clips import Example
-from eegnet.errors import listing
+from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.examples import Example
+from eegnet.errors import Problem, listing, refuse
 from eegnet.files import fingerprint, write_json
+from eegnet.recordings.quality import warn_of_repairs
 
 Examples = Mapping[str, Sequence[Example]]
+
+_MARK_BYTES = 16_384
 
 log = logging.getLogger(__name__)
 
 
-def identity(entry: Entry) -> str:
-    """Recognises a recording after its corpus has moved, without naming its patient."""
-    return fingerprint(entry.patient, entry.path.name)
+def mark(path: Path) -> str:
+    """Recognises a recording by some of its samples, wherever it lies and whatever it is called."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size // 2, size - _MARK_BYTES))
+        return fingerprint(size, file.read(_MARK_BYTES).hex())
+
+
+def warn_of_leaks(
+    seen: Mapping[str, str], corpus: Corpus, split: str, entries: Sequence[Entry]
+) -> None:
+    """`seen` gives the split of each mark in training. One such recording taints its patient."""
+    earlier = SPLITS[: SPLITS.index(split)]
+    readable = (entry for entry in corpus.entries if os.access(entry.path, os.R_OK))
+    tainted = {entry.patient for entry in readable if seen.get(mark(entry.path)) in earlier}
+    if count := sum(entry.patient in tainted for entry in entries):
+        log.warning(
+            "%d of these %d recordings are of patients whom the model has learned from, so the "
+            "scores flatter it. Use the data.fold of the training run, with data.split=test.",
+            *(count, len(entries)),
+        )
 
 
 def save_splits(job: Job, splits: Examples, pairs: Sequence[str]) -> None:
@@ -44,3 +67,18 @@ def save_splits(job: Job, splits: Examples, pairs: Sequence[str]) -> None:
             "splits.json lists them.",
             *(len(lacking), listing(absent)),
         )
+    for examples in splits.values():
+        for example in examples:
+            warn_of_repairs(example.recording.header)
+
+
+def exclude(job: Job, problems: Sequence[Problem], on_error: str) -> None:
+    """Stop at bad files or, if the user allows it, write down that they were left out."""
+    if on_error == "stop":
+        refuse(problems, "To go on without the files concerned, add data.on_error=skip.")
+    exclusions = [{"path": str(path), "reason": reason} for path, reason in problems]
+    write_json(job.folder / "exclusions.json", exclusions)
+    for reason in dict.fromkeys(reason for _, reason in problems):
+        log.warning("Left out: %s", reason)
+    if problems:
+        log.warning("%d recordings were left out. exclusions.json lists them.", len(problems))

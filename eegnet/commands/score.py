@@ -10,8 +10,8 @@ from eegnet.errors import UserError, collect, listing
 from eegnet.progress import progress
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import EventFile, read_events
+from eegnet.recordings.events import Events
 from eegnet.reports.terminal import breakdown, print_scorers, print_table
-from eegnet.scoring.events import Events
 from eegnet.scoring.matching import Match, match_files
 from eegnet.scoring.scorecard import SCORERS, Scored, score, scorecard
 
@@ -70,18 +70,26 @@ def main(arguments: Sequence[str]) -> None:
 
 def _score(match: Match, exact_times: bool) -> Scored:
     paths = (match.reference, match.hypothesis)
-    reference, hypothesis = (read_events(p) if p else EventFile((), None) for p in paths)
-    duration_s = reference.duration_s or hypothesis.duration_s
+    reference, hypothesis = (read_events(p) if p else EventFile(()) for p in paths)
+    duration_s = reference.stated_s or hypothesis.stated_s or reference.duration_s
+    if duration_s is None and reference.covered_s == hypothesis.covered_s:
+        duration_s = reference.covered_s
+    duration_s = duration_s or hypothesis.duration_s
+    last_s = max((span.stop_s for span in reference.spans), default=0)
+    if reference.stated_s is None and last_s > (duration_s or 0) + _ROUNDING_S:
+        # A hypothesis must not be able to cut seizures off the reference.
+        duration_s = reference.duration_s
     if duration_s is None:
         raise UserError(
-            f"{match.reference}: neither it nor its hypothesis gives the recording's length. Add a "
+            f"{match.reference}: does not give the recording's length. Add a "
             'recordingDuration column, or the line "# duration = 300.00 secs", or bckg rows.'
         )
-    if abs((hypothesis.duration_s or duration_s) - duration_s) > _ROUNDING_S:
-        log.warning(
-            "%s: the recording lasts %g s here and %g s in the reference, whose length is used.",
-            *(match.hypothesis, hypothesis.duration_s, duration_s),
-        )
+    for path, file in zip(paths, (reference, hypothesis), strict=True):
+        if abs((file.duration_s or duration_s) - duration_s) > _ROUNDING_S:
+            log.warning(
+                "%s: the recording lasts %g s here, but %g s in the other file, which is used.",
+                *(path, file.duration_s, duration_s),
+            )
     events = [
         _seizures(*each, duration_s) for each in zip(paths, (reference, hypothesis), strict=True)
     ]

@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 from collections.abc import Sequence
+from itertools import chain
 from typing import Annotated
 
 import pytorch_lightning as pl
@@ -10,17 +11,18 @@ from omegaconf import DictConfig
 from pydantic import Field
 
 from eegnet.commands.assessment import assess, predict, traces_of
-from eegnet.commands.job import Job, start_job
+from eegnet.commands.job import OUTPUTS, Job, start_job
 from eegnet.commands.launching import launch
-from eegnet.commands.provenance import Examples, identity, save_splits
+from eegnet.commands.provenance import Examples, exclude, mark, save_splits
 from eegnet.corpora.corpus import SEIZURES, Corpus
+from eegnet.corpora.examples import open_examples
 from eegnet.corpora.readers import DataSettings, read_corpus
 from eegnet.corpora.splits import split_corpus
-from eegnet.datamodule.clips import Clip, Example, open_examples
+from eegnet.datamodule.clips import Clip, clips_of
 from eegnet.datamodule.sampling import count_classes
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.tuning import tune
-from eegnet.errors import UserError, collect, listing
+from eegnet.errors import UserError, listing, sift
 from eegnet.features.store import FeatureStore
 from eegnet.reports.terminal import print_paths
 from eegnet.scoring.counts import Figures
@@ -32,16 +34,6 @@ from eegnet.systems.system import System
 from eegnet.systems.trainers import Trainers
 
 _KEYS = ("model", "features", "optimizer")
-_OUTPUTS = (
-    "model.ckpt",
-    "metrics.json",
-    "scores.json",
-    "predictions",
-    "plots",
-    "config.yaml",
-    "splits.json",
-    "logs",
-)
 
 log = logging.getLogger(__name__)
 
@@ -53,8 +45,8 @@ def main(arguments: Sequence[str]) -> None:
 def _run(config: DictConfig) -> float | None:
     with start_job(config, "train", _KEYS) as job:
         metrics = train(job)
-    print_paths(job.folder / name for name in _OUTPUTS)
-    return metrics["val/auroc"]
+    print_paths(job.folder / name for name in OUTPUTS)
+    return metrics.get("val/auroc", metrics.get("val/per_second/auroc"))
 
 
 def train(job: Job) -> Figures:
@@ -67,11 +59,11 @@ def train(job: Job) -> Figures:
     System(config["model"], config["features"], SEIZURES, data.montage)
 
     corpus = read_corpus(data)
-    splits, pairs = _open_splits(corpus, data)
+    splits, pairs = _open_splits(job, corpus, data)
     store = FeatureStore(data.cache / "features", config["features"], trainers.device)
 
     def clips(split: str) -> list[Clip]:
-        return [clip for example in splits[split] for clip in example.clips(store, pairs)]
+        return [clip for example in splits[split] for clip in clips_of(example, store, pairs)]
 
     _require_classes(corpus, clips("train"), clips("val"))
     save_splits(job, splits, pairs)
@@ -91,41 +83,46 @@ def train(job: Job) -> Figures:
             scratch=job.folder,
         )
     )
-    seen = frozenset(identity(example.entry) for example in [*splits["train"], *splits["val"]])
+    seen = {mark(x.entry.path): split for split in ("val", "train") for x in splits[split]}
     checkpoint = Checkpoint(system, config, seen, job.decoding.override(Decoder()))
     # Saved before the long predictions too, so that a failure there cannot cost the training.
     checkpoint.save(job.folder / "model.ckpt")
 
     system.to(trainers.device)
     held_out = {x: predict(system, store, splits[x], x) for x in ("val", "test") if splits[x]}
-    decoder = tune(traces_of(held_out["val"]), job.decoding)
-    checkpoint = dataclasses.replace(checkpoint, decoder=decoder)
-    checkpoint.save(job.folder / "model.ckpt")
+    if corpus.task == SEIZURES:
+        decoder = tune(traces_of(held_out["val"]), job.decoding)
+        checkpoint = dataclasses.replace(checkpoint, decoder=decoder)
+        checkpoint.save(job.folder / "model.ckpt")
     return assess(job, checkpoint, held_out)
 
 
-def _open_splits(corpus: Corpus, data: DataSettings) -> tuple[Examples, list[str]]:
+def _open_splits(job: Job, corpus: Corpus, data: DataSettings) -> tuple[Examples, list[str]]:
     """Check every file, and settle the model's pairs: those that some training recording gives."""
-    opened = open_examples(corpus.entries, corpus.task, data.montage)
+    entries, problems = split_corpus(corpus, data)
+    opened, unreadable = open_examples(
+        list(chain(*entries.values())), corpus.task, data.montage, data.overrides
+    )
+    problems += [*corpus.problems, *unreadable]
     by_path = {example.entry.path: example for example in opened}
     splits = {
-        split: [by_path[entry.path] for entry in entries]
-        for split, entries in split_corpus(corpus, data).items()
+        split: [by_path[entry.path] for entry in listed if entry.path in by_path]
+        for split, listed in entries.items()
     }
+    given = {pair for example in splits["train"] for pair in example.recording.pairs}
+    pairs = [pair for pair in data.montage if pair in given or not given]
+    for split, examples in splits.items():
+        splits[split], unfit = sift(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
+        problems += unfit
+    exclude(job, problems, data.on_error)
     if not (splits["train"] and splits["val"]):
         raise UserError(
             f"{corpus.root}: has too few patients outside the test split. Training and validation "
             "need at least one each: add patients, or change data.fold or the split column."
         )
-    given = {pair for example in splits["train"] for pair in example.recording.pairs}
-    pairs = [pair for pair in data.montage if pair in given]
     if absent := [pair for pair in data.montage if pair not in given]:
         log.info("No training recording gives %s: the model does without.", listing(absent, 22))
-
-    def narrow(example: Example) -> Example:
-        return dataclasses.replace(example, recording=example.recording.only(pairs))
-
-    return {split: collect(narrow, examples) for split, examples in splits.items()}, pairs
+    return splits, pairs
 
 
 def _require_classes(corpus: Corpus, train: Sequence[Clip], val: Sequence[Clip]) -> None:
@@ -139,6 +136,14 @@ def _require_classes(corpus: Corpus, train: Sequence[Clip], val: Sequence[Clip])
         raise UserError(
             f"{corpus.root}: the training split holds only one class, {listing(present(train))}. "
             "Add recordings of another, or change data.fold or the split column."
+        )
+    if not present(val):
+        raise UserError(
+            f"{corpus.root}: no second of the validation split is labelled. Add labels."
+        )
+    if unseen := [name for name in classes if name not in present(train)]:
+        log.warning(
+            "The training split holds no %s, so the model cannot learn it.", listing(unseen)
         )
     if len(present(val)) < 2:
         log.warning(

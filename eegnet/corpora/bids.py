@@ -1,13 +1,13 @@
 """Corpora in the BIDS layout of the SzCORE benchmark."""
 
+import re
 from pathlib import Path
 
-from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, require_folder, split_of
-from eegnet.errors import UserError, collect
-from eegnet.files import find_files
+from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_of
+from eegnet.corpora.tree import Tree, leading_word
+from eegnet.errors import UserError
 from eegnet.recordings.event_files import read_events
-from eegnet.recordings.recording import SUFFIXES
-from eegnet.tables import read_table
+from eegnet.tables import read_table, read_text
 
 # BIDS keeps other copies of the same recordings in these.
 NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
@@ -16,36 +16,49 @@ Placement = tuple[str | None, int | None]
 
 
 def read_bids(root: Path) -> Corpus:
-    require_folder(root)
-    paths = [path for path in find_files(root, SUFFIXES) if _is_raw_eeg(path.relative_to(root))]
-    if not paths:
-        raise UserError(
-            f"{root}: holds no recording named like sub-01/ses-01/eeg/sub-01_..._eeg.edf. "
-            "Set data.root to a BIDS folder, or list other files with data=manifest."
-        )
-    placements = _read_participants(root / "participants.tsv")
-    return Corpus(root, SEIZURES, tuple(collect(lambda path: _entry(path, placements), paths)))
+    tree = Tree(root, [".tsv"])
+    top = _dataset_folder(root)
+    placements = _read_participants(top / "participants.tsv")
+    # CHB-MIT's cases 21 and 01 are one person, also in SzCORE's copy.
+    aliases = {"sub-chb21": "sub-chb01", **({"sub-21": "sub-01"} if _is_chbmit(top) else {})}
+
+    def entry(path: Path) -> Entry:
+        events = tree.beside(path, [path.stem[: -len("eeg")] + "events.tsv"])
+        spans = read_events(events).spans
+        if not spans:
+            raise UserError(
+                f"{events}: lists no event. Give a seizure-free recording one bckg row."
+            )
+        subject = leading_word(path)
+        placement = placements.get(_subject(subject), (None, None))
+        return Entry(path, aliases.get(subject, subject), spans, *placement)
+
+    paths = [path for path in tree.recordings if is_raw_eeg(path.relative_to(root))]
+    return tree.corpus(SEIZURES, entry, "sub-01/ses-01/eeg/sub-01_..._eeg.edf", paths)
 
 
-def _is_raw_eeg(relative: Path) -> bool:
+def is_raw_eeg(relative: Path) -> bool:
     name = relative.stem.lower()
     is_eeg = name.startswith("sub-") and name.endswith("_eeg")
     return is_eeg and NOT_RAW_DATA.isdisjoint(relative.parts)
 
 
-def _entry(path: Path, placements: dict[str, Placement]) -> Entry:
-    events = path.with_name(path.stem[: -len("eeg")] + "events.tsv")
-    if not events.exists():
-        raise UserError(
-            f"{path}: has no {events.name} beside it. Add that file, with one bckg row if the "
-            "recording holds no seizure."
-        )
-    spans = read_events(events).spans
-    if not spans:
-        raise UserError(f"{events}: lists no event. Give a seizure-free recording one bckg row.")
-    patient = path.name.split("_")[0]
-    split, fold = placements.get(_subject(patient), (None, None))
-    return Entry(path, patient, spans, split, fold)
+def _dataset_folder(root: Path) -> Path:
+    """The root, or the folder above it if the root is one subject or session."""
+    folder = root.resolve()
+    while (
+        re.fullmatch(r"(sub|ses)-.+|eeg", folder.name)
+        and not (folder / "participants.tsv").exists()
+    ):
+        folder = folder.parent
+    return root if folder == root.resolve() else folder
+
+
+def _is_chbmit(top: Path) -> bool:
+    description = top / "dataset_description.json"
+    return description.exists() and bool(
+        re.search(r'"Name"\s*:\s*"[^"]*CHB.?MIT', read_text(description), re.I)
+    )
 
 
 def _read_participants(path: Path) -> dict[str, Placement]:

@@ -1,9 +1,10 @@
 """What every corpus reader gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegnet.errors import UserError
+from eegnet.errors import Problem
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span
 from eegnet.tables import Row
 
@@ -14,6 +15,7 @@ _SPLIT_SYNONYMS = {
     "validation": "val",
     "valid": "val",
     "dev": "val",
+    "dev_test": "val",
     "testing": "test",
     "eval": "test",
     "evaluation": "test",
@@ -22,14 +24,16 @@ _SPLIT_SYNONYMS = {
 
 @dataclass(frozen=True)
 class Task:
-    """What is to be predicted. Time that no span covers has the class `unlisted`."""
+    """What is to be predicted. Time that no span covers has the class `unlisted`, or none."""
 
     name: str
     classes: tuple[str, ...]
-    unlisted: str
+    unlisted: str | None
 
 
 SEIZURES = Task("seizures", (BACKGROUND, SEIZURE), unlisted=BACKGROUND)
+EVENTS = Task("events", ("spsw", "pled", "gped", "eyem", "artf", BACKGROUND), unlisted=None)
+ABNORMAL = Task("abnormal", ("normal", "abnormal"), unlisted=None)
 
 
 @dataclass(frozen=True)
@@ -45,15 +49,18 @@ class Entry:
 
 @dataclass(frozen=True)
 class Corpus:
+    """`problems` are recordings with unreadable labels. `absent` are labelled, but not here."""
+
     root: Path
     task: Task
-    entries: tuple[Entry, ...]
+    entries: Sequence[Entry]
+    problems: Sequence[Problem] = ()
+    absent: Sequence[Path] = ()
 
 
-def require_folder(root: Path) -> None:
-    if not root.is_dir():
-        cause = "not a folder" if root.exists() else "no such folder"
-        raise UserError(f"{root}: {cause}. Set data.root to the corpus's folder.")
+def split_named(word: str) -> str | None:
+    split = _SPLIT_SYNONYMS.get(word.lower(), word.lower())
+    return split if split in SPLITS else None
 
 
 def split_of(row: Row) -> str | None:
@@ -61,8 +68,8 @@ def split_of(row: Row) -> str | None:
     cell = row.optional("split")
     if cell is None:
         return None
-    split = _SPLIT_SYNONYMS.get(cell.lower(), cell.lower())
-    if split not in SPLITS:
+    split = split_named(cell)
+    if split is None:
         raise row.error(f'"{cell}" is not a split. Write train, val or test.')
     return split
 

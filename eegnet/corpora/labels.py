@@ -19,12 +19,16 @@ log = logging.getLogger(__name__)
 
 
 def label_seconds(entry: Entry, task: Task, duration_s: float) -> np.ndarray:
-    """The class index of each whole second: that of a span which covers at least half of it."""
+    """The class index of each whole second: that of a span which covers at least half of it.
+
+    Where classes overlap, as labels on different pairs may, the first in the task's order wins.
+    """
     events = [span for span in entry.spans if span.label != task.unlisted]
     for span in events:
         _check_times(span, entry, duration_s)
-    labels = np.full(math.floor(duration_s), task.classes.index(task.unlisted), np.int8)
-    for index, name in enumerate(task.classes):
+    rest = UNKNOWN if task.unlisted is None else task.classes.index(task.unlisted)
+    labels = np.full(math.floor(duration_s), rest, np.int8)
+    for index, name in reversed(list(enumerate(task.classes))):
         intervals = [(span.start_s, span.stop_s) for span in events if span.label == name]
         labels[mostly_covered(intervals, len(labels))] = index
     return labels

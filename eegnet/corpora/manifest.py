@@ -1,19 +1,36 @@
 """Any set of files, listed in a CSV file with their patients and labels."""
 
+import logging
 import math
 import os
+import re
 import unicodedata
+from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_of
-from eegnet.errors import UserError, collect
-from eegnet.recordings.annotations import Span, seizure_span
+from eegnet.corpora.corpus import ABNORMAL, EVENTS, SEIZURES, Corpus, Entry, Task, fold_of, split_of
+from eegnet.errors import UserError, listing, sift
+from eegnet.recordings.annotations import (
+    BACKGROUND,
+    SEIZURE,
+    Span,
+    checked_span,
+    seizure_class,
+    seizure_span,
+)
+from eegnet.recordings.edf import read_annotations
+from eegnet.recordings.header import read_header
+from eegnet.recordings.montage import parse_pairs
 from eegnet.tables import Row, read_table
 
 _REQUIRED = ("path", "patient", "label")
+_FROM_FILE = "annotations"
+
+log = logging.getLogger(__name__)
 
 
-def read_manifest(root: Path) -> Corpus:
+def read_manifest(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
+    """`seizure_texts` are further EDF+ annotations that mark a seizure."""
     if not root.is_file():
         cause = "a folder, not a manifest" if root.is_dir() else "no such file"
         raise UserError(f"{root}: {cause}. Set data.root to the manifest's CSV file.")
@@ -21,13 +38,30 @@ def read_manifest(root: Path) -> Corpus:
     if not rows:
         raise UserError(f"{root}: lists no recordings. Add a row for each file below the header.")
     _refuse_misnamed_times(rows[0])
+    task = _task(rows)
+    located, lost = sift(
+        lambda row: (_locate(row), row), rows, lambda row: Path(row.optional("path") or root)
+    )
     # By the real path, so that two names for one file cannot land in two splits.
     files: dict[Path, tuple[Path, list[Row]]] = {}
-    for row, path in zip(rows, collect(_locate, rows), strict=True):
+    for path, row in located:
         files.setdefault(path.resolve(), (path, []))[1].append(row)
     spellings: dict[str, str] = {}
-    entries = collect(lambda file: _entry(*file, spellings), files.values())
-    return Corpus(root, SEIZURES, tuple(sorted(entries, key=lambda entry: entry.path)))
+
+    def entry(file: tuple[Path, list[Row]]) -> Entry:
+        path, own = file
+        spans = (span for row in own for span in _spans(row, path, task, seizure_texts))
+        return Entry(path, spans=tuple(spans), **_placement(path, own, spellings))
+
+    entries, problems = sift(entry, files.values(), lambda file: file[0])
+    return Corpus(root, task, sorted(entries, key=lambda each: each.path), [*lost, *problems])
+
+
+def _task(rows: list[Row]) -> Task:
+    labels = {(row.optional("label") or "").lower() for row in rows}
+    if _FROM_FILE in labels or SEIZURE in map(seizure_class, labels):
+        return SEIZURES
+    return next((x for x in (ABNORMAL, EVENTS) if labels & set(x.classes) - {BACKGROUND}), SEIZURES)
 
 
 def _refuse_misnamed_times(row: Row) -> None:
@@ -56,7 +90,7 @@ def _locate(row: Row) -> Path:
     )
 
 
-def _entry(path: Path, rows: list[Row], spellings: dict[str, str]) -> Entry:
+def _placement(path: Path, rows: list[Row], spellings: dict[str, str]) -> dict:
     def placement(row: Row) -> dict:
         # `p01` and `P01` are one person, who must not land in two splits.
         patient = spellings.setdefault(row.text("patient").casefold(), row.text("patient"))
@@ -70,10 +104,45 @@ def _entry(path: Path, rows: list[Row], spellings: dict[str, str]) -> Entry:
                     f"{path.name} has the {column} {value} here and {first[column]} on line "
                     f"{rows[0].line}. Give a file one {column}."
                 )
-    return Entry(path, spans=tuple(map(_span, rows)), **first)
+    return first
 
 
-def _span(row: Row) -> Span:
+def _spans(row: Row, path: Path, task: Task, seizure_texts: Sequence[str]) -> list[Span]:
+    label = row.text("label").lower()
+    if label == _FROM_FILE:
+        return _annotated_seizures(path, {text.casefold() for text in seizure_texts})
     start_s = row.number("start_s") if row.optional("start_s") else 0.0
     stop_s = row.number("stop_s") if row.optional("stop_s") else math.inf
-    return seizure_span(row, row.text("label"), start_s, stop_s)
+    if task is SEIZURES:
+        return [seizure_span(row, label, start_s, stop_s)]
+    if label not in task.classes:
+        raise row.error(
+            f'"{label}" does not go with the other labels. Write {listing(task.classes)}.'
+        )
+    channel = row.optional("channel")
+    (pair,) = parse_pairs([channel], f"{row.path}, line {row.line}") if channel else [""]
+    return [checked_span(row, label, start_s, stop_s, pair)]
+
+
+def _annotated_seizures(path: Path, further_texts: set[str]) -> list[Span]:
+    """No text is quoted in a message, since a note may name the patient."""
+    header = read_header(path)
+    if not header.annotation_channels:
+        raise UserError(f"{path}: has no EDF+ annotations. Give its labels in the manifest.")
+    spans = []
+    for onset_s, duration_s, note in read_annotations(header):
+        text = note.strip().casefold()
+        if text in further_texts or seizure_class(text) == SEIZURE:
+            if not duration_s:
+                raise UserError(
+                    f"{path}: the seizure annotation at {onset_s:g} s has no duration. "
+                    "Give it one, or list the seizure's times in the manifest."
+                )
+            spans.append(Span(max(onset_s, 0), onset_s + duration_s, SEIZURE))
+        elif re.search(r"seiz|\bsz\b", text):
+            log.warning(
+                "%s: the annotation at %g s mentions a seizure, but is not counted as one. "
+                "If it is, add its text to data.seizure_texts.",
+                *(path, onset_s),
+            )
+    return spans

@@ -1,7 +1,7 @@
 """A simulated head: background rhythms, artifacts and seizures added up on 21 electrodes."""
 
 import numpy as np
-from scipy import fft, signal
+import scipy  # Loads its submodules on first use, which keeps `eegnet inspect` quick to start.
 
 # Seen from above, nose up, with the 10-20 system's outer ring at radius 1.
 POSITIONS = {
@@ -54,13 +54,13 @@ class Scalp:
         """Noise of unit power within a band, its power falling as 1 / f**slope."""
         length = round(duration_s * self.rate_hz)
         # At least 20 s, so that even a slow or narrow band holds some frequencies.
-        padded = fft.next_fast_len(max(length, 20 * self.rate_hz), real=True)
-        hz = fft.rfftfreq(padded, 1 / self.rate_hz)
+        padded = scipy.fft.next_fast_len(max(length, 20 * self.rate_hz), real=True)
+        hz = scipy.fft.rfftfreq(padded, 1 / self.rate_hz)
         inside = (hz >= low_hz) & (hz <= high_hz)
         spectrum = np.zeros(len(hz), np.complex64)
         real, imaginary = self.rng.standard_normal((2, inside.sum()))
         spectrum[inside] = (real + 1j * imaginary) / hz[inside] ** (slope / 2)
-        wave = fft.irfft(spectrum, padded)
+        wave = scipy.fft.irfft(spectrum, padded)
         return wave[:length] / wave.std()
 
     def add_background(self) -> None:
@@ -86,17 +86,17 @@ class Scalp:
         for start_s in self.onsets(per_minute=0.8):
             wave = self.noise(self.rng.uniform(3, 10), 0.5, 3, slope=1)
             weights = self.rng.uniform(40, 90) * field(self.rng.uniform(-0.6, 0.6, 2), 0.6)
-            self.add(self.gain * weights, start_s, wave * signal.windows.tukey(len(wave)))
+            self.add(self.gain * weights, start_s, wave * scipy.signal.windows.tukey(len(wave)))
 
     def add_blink(self, start_s: float) -> None:
-        wave = signal.windows.hann(len(self.times(self.rng.uniform(0.3, 0.5))))
+        wave = scipy.signal.windows.hann(len(self.times(self.rng.uniform(0.3, 0.5))))
         self.add(self.rng.uniform(150, 350) * field((0, 1.2), 0.45), start_s, wave)
 
     def add_muscle(self, start_s: float, duration_s: float) -> None:
         size = self.rng.uniform(15, 70)
         for electrode in self.rng.choice(["F7", "T3", "T5", "F8", "T4", "T6"], 3, replace=False):
             wave = self.noise(duration_s, 20, 100)
-            wave *= signal.windows.tukey(len(wave), 0.3)
+            wave *= scipy.signal.windows.tukey(len(wave), 0.3)
             self.add(size * field(POSITIONS[electrode], 0.25), start_s, wave)
 
     def add_mains(self) -> None:
@@ -116,7 +116,7 @@ class Scalp:
         cycle = self._cycle(duration_s, self.rng.uniform(7, 12), self.rng.uniform(3, 5))
         wave = np.sin(2 * np.pi * cycle) - 1.2 * _spike(cycle, 0.75, 0.06)
         course = np.linspace(0, 1, len(wave))
-        wave *= self.rng.uniform(35, 65) * self.gain * signal.windows.tukey(len(wave), 0.1)
+        wave *= self.rng.uniform(35, 65) * self.gain * scipy.signal.windows.tukey(len(wave), 0.1)
         self.add(field(place, 0.35), start_s, wave * (0.7 + 0.3 * course))
         self.add(field(place, 0.9), start_s, np.roll(wave, self.rate_hz // 40) * course)
 
@@ -124,7 +124,7 @@ class Scalp:
         """Spikes and waves over both frontal lobes, slowing from about 4 Hz to about 2.5 Hz."""
         cycle = self._cycle(duration_s, self.rng.uniform(3.5, 4.5), self.rng.uniform(2.2, 2.8))
         wave = 0.6 * np.sin(2 * np.pi * cycle) - 1.8 * _spike(cycle, 0.25, 0.035)
-        wave *= self.rng.uniform(50, 90) * self.gain * signal.windows.tukey(len(wave), 0.05)
+        wave *= self.rng.uniform(50, 90) * self.gain * scipy.signal.windows.tukey(len(wave), 0.05)
         self.add(field((0, 0.4), 0.7), start_s, wave)
 
     def _cycle(self, duration_s: float, first_hz: float, last_hz: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
 from eegnet.corpora.readers import DataSettings
-from eegnet.errors import UserError, collect, listing
+from eegnet.errors import Problem, UserError, collect, listing
 from eegnet.files import fingerprint
 
 N_FOLDS = 5
@@ -13,8 +13,11 @@ N_FOLDS = 5
 Splits = dict[str, list[Entry]]
 
 
-def split_corpus(corpus: Corpus, data: DataSettings) -> Splits:
-    """Give each patient one split. The result does not depend on the order of the entries."""
+def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Problem]]:
+    """Give each patient one split. The result does not depend on the order of the entries.
+
+    The problems are recordings that would have put their patient in a second split.
+    """
     patients: dict[str, list[Entry]] = defaultdict(list)
     for entry in corpus.entries:
         patients[entry.patient].append(entry)
@@ -24,13 +27,15 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> Splits:
         key=lambda name: (_events(corpus, patients[name]), fingerprint(data.seed, name)),
     )
 
+    problems: list[Problem] = []
     if data.fold is None:
+        problems = _drop_second_splits(corpus, patients)
         split_of = _stated(corpus, patients, "split") or dict.fromkeys(order, "train")
     else:
         fold_of = _stated(corpus, patients, "fold") or {
             name: index % N_FOLDS for index, name in enumerate(order)
         }
-        if data.fold not in fold_of.values():
+        if fold_of and data.fold not in fold_of.values():
             raise UserError(
                 f"{corpus.root}: no patient is in fold {data.fold}. "
                 f"Set data.fold to one of {listing(sorted(set(fold_of.values())))}."
@@ -42,10 +47,27 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> Splits:
         count = min(max(1, round(data.val_share * len(training))), len(training) - 1)
         for i in range(count):
             split_of[training[(2 * i + 1) * len(training) // (2 * count)]] = "val"
-    return {
-        split: [entry for entry in corpus.entries if split_of[entry.patient] == split]
-        for split in SPLITS
-    }
+    dropped = {problem.path for problem in problems}
+    kept = [entry for entry in corpus.entries if entry.path not in dropped]
+    return {split: [x for x in kept if split_of[x.patient] == split] for split in SPLITS}, problems
+
+
+def _drop_second_splits(corpus: Corpus, patients: dict[str, list[Entry]]) -> list[Problem]:
+    """A patient stays in the split that is held out the most, so a test split is left whole."""
+    problems = []
+    for name, entries in patients.items():
+        *others, kept = [x for x in SPLITS if any(entry.split == x for entry in entries)] or [""]
+        problems += [
+            Problem(
+                entry.path,
+                f"{corpus.root}: patient {name} is in two splits, {entry.split} "
+                f"({entry.path.name}) and {kept}. Put all of a patient's recordings in one split.",
+            )
+            for entry in entries
+            if entry.split in others
+        ]
+        patients[name] = [entry for entry in entries if entry.split not in others]
+    return problems
 
 
 def _events(corpus: Corpus, entries: Iterable[Entry]) -> list[str]:

@@ -8,14 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegnet.corpora.corpus import Entry, Task
-from eegnet.corpora.labels import label_seconds
-from eegnet.errors import collect
+from eegnet.corpora.examples import Example
 from eegnet.features.store import FeatureStore, StoredFeatures
 from eegnet.layout import Layout
 from eegnet.mirroring import mirror
-from eegnet.progress import progress
-from eegnet.recordings.recording import Recording, open_recording
 
 
 class Source(Protocol):
@@ -69,34 +65,16 @@ class Clip:
         return values
 
 
-@dataclass(frozen=True, eq=False)
-class Example:
-    """A corpus's entry with its checked file and a class for each whole second."""
-
-    entry: Entry
-    recording: Recording
-    labels: np.ndarray
-
-    def clips(self, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
-        """The recording's segments as read from `store`, for a system that takes `pairs`."""
-        source = StoredFeatures(store.path_of(self.recording))
-        layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
-        mask = np.isin(pairs, self.recording.pairs)
-        clips = []
-        offset_s = 0
-        for segment in self.recording.segments:
-            seconds = segment.seconds
-            labels = self.labels[seconds.start : seconds.stop]
-            clips.append(Clip(source, offset_s, layout, mask, seconds, labels))
-            offset_s += len(seconds)
-        return clips
-
-
-def open_examples(entries: Sequence[Entry], task: Task, pairs: Sequence[str]) -> list[Example]:
-    """Check every file and its labels, reading no samples."""
-
-    def open_example(entry: Entry) -> Example:
-        recording = open_recording(entry.path, pairs)
-        return Example(entry, recording, label_seconds(entry, task, recording.duration_s))
-
-    return collect(open_example, progress("Checking files", entries, unit="files", leave=False))
+def clips_of(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
+    """A recording's segments as read from `store`, for a system that takes `pairs`."""
+    source = StoredFeatures(store.path_of(example.recording))
+    layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
+    mask = np.isin(pairs, example.recording.pairs)
+    clips = []
+    offset_s = 0
+    for segment in example.recording.segments:
+        seconds = segment.seconds
+        labels = example.labels[seconds.start : seconds.stop]
+        clips.append(Clip(source, offset_s, layout, mask, seconds, labels))
+        offset_s += len(seconds)
+    return clips

@@ -9,10 +9,10 @@ import numpy as np
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.sweeping import THRESHOLDS, curve_of
 from eegnet.decoding.tuning import hours_to_resolve
+from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts, Figures, defined
 from eegnet.scoring.curves import Curve, Trace, pooled
 from eegnet.scoring.epochs import score_epochs
-from eegnet.scoring.events import Events
 from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc, weighted_median
 from eegnet.scoring.scorecard import SCORERS, Scored, group, pool, score
 

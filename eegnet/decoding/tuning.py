@@ -15,6 +15,7 @@ from eegnet.errors import UserError
 from eegnet.progress import progress
 from eegnet.scoring.curves import Trace, pooled
 
+_MAX_BACKGROUND_SHARE = 0.2
 _SMOOTHINGS_S = (1, 5, 11, 21)
 _MERGE_GAPS_S = (0, 3, 10, 30)
 _MIN_DURATIONS_S = (1, 3, 5, 10)
@@ -30,7 +31,7 @@ class DecodingSettings:
 
     target: Literal["f1", "sensitivity"] = "f1"
     false_alarms_per_24h: PositiveFloat | None = None
-    max_background_share: Annotated[float, Field(gt=0, le=1)] = 0.2
+    max_background_share: Annotated[float, Field(gt=0, le=1)] | None = None
     smoothing_s: Seconds | None = None
     threshold: Annotated[float, Field(gt=0, le=1)] | None = None
     merge_gap_s: Annotated[int, Field(ge=0, le=3600)] | None = None
@@ -42,6 +43,10 @@ class DecodingSettings:
                 "decoding.target=sensitivity and decoding.false_alarms_per_24h=N go together. "
                 "Give both, or neither."
             )
+
+    @property
+    def background_limit(self) -> float:
+        return self.max_background_share or _MAX_BACKGROUND_SHARE
 
     def override(self, decoder: Decoder) -> Decoder:
         """The decoder, with whichever of its settings are given here."""
@@ -88,7 +93,7 @@ def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
         rates = curve.events.rates()
         excess = np.maximum(rates["false_alarms_per_24h"] - (limit or np.inf), 0)
         merits = zip(
-            curve.is_selective(settings.max_background_share),
+            curve.is_selective(settings.background_limit),
             -excess,
             rates[settings.target],
             curve.seconds.rates()["f1"],

@@ -14,6 +14,7 @@ from eegnet.features.extraction import CPU, build_extractor, extract
 from eegnet.features.lfcc import Lfcc
 from eegnet.files import atomic, fingerprint
 from eegnet.progress import progress
+from eegnet.recordings.quality import warn_if_implausible
 from eegnet.recordings.recording import Recording
 
 FORMAT_VERSION = 1
@@ -36,7 +37,8 @@ class FeatureStore:
         """Where the features belong. The name changes with anything that would change them."""
         source = recording.path.resolve()
         status = source.stat()
-        identity = (source, status.st_size, status.st_mtime_ns, recording.derivations)
+        units = [channel.unit for channel in recording.channels]
+        identity = (source, status.st_size, status.st_mtime_ns, recording.derivations, units)
         key = fingerprint(FORMAT_VERSION, self._settings, recording.pairs, *identity)
         return self.folder / key[:2] / f"{key}.h5"
 
@@ -48,6 +50,7 @@ class FeatureStore:
         total_s = sum(recording.recorded_s for recording in missing)
         with progress("Computing features", total=total_s, unit="s") as bar:
             for recording in missing:
+                warn_if_implausible(recording)
                 path = self.path_of(recording)
                 # Half precision halves the store, and errs by far less than the features' noise.
                 write_features(path, recording, self.extractor, "f2", bar.update, self._device)

@@ -1,5 +1,6 @@
 """Labelled spans of time."""
 
+import logging
 from dataclasses import dataclass
 
 from eegnet.tables import Row
@@ -9,17 +10,24 @@ SEIZURE = "seiz"
 
 _TUH_SEIZURES = "seiz fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
 _SEIZURE_LABELS = {"sz", "seizure", *_TUH_SEIZURES.split()}
-# A non-epileptic seizure and an impedance check are both "no seizure".
-_BACKGROUND_LABELS = {"bckg", "background", "nesz", "impd"}
+# Non-epileptic seizures, impedance checks and TUH's other events are all "no seizure".
+_TUH_OTHERS = "nesz spsw gped pled eyem eybl artf intr slow chew shiv musc elpp elst calb hphs trip"
+_BACKGROUND_LABELS = {"bckg", "background", "impd", "null", "(null)", *_TUH_OTHERS.split()}
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, order=True)
 class Span:
-    """A label from `start_s` up to `stop_s`, which is infinite for "to the end"."""
+    """A label from `start_s` up to `stop_s`, which is infinite for "to the end".
+
+    `pair` is empty unless the label is for one pair alone.
+    """
 
     start_s: float
     stop_s: float
     label: str
+    pair: str = ""
 
 
 def seizure_class(label: str) -> str | None:
@@ -31,13 +39,19 @@ def seizure_class(label: str) -> str | None:
 
 
 def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
-    """Check the label and times found on one line."""
     name = seizure_class(label)
     if name is None:
         raise row.error(f'"{label}" is not a seizure label. Write seiz, sz, sz_... or bckg.')
-    if start_s < 0 or stop_s < start_s:
+    return checked_span(row, name, start_s, stop_s)
+
+
+def checked_span(row: Row, label: str, start_s: float, stop_s: float, pair: str = "") -> Span:
+    """Check the times found on one line."""
+    if stop_s < max(start_s, 0):
         raise row.error(
             f"the span from {start_s:g} s to {stop_s:g} s is impossible. "
             "Give seconds from the start of the file, the earlier time first."
         )
-    return Span(start_s, stop_s, name)
+    if start_s < 0:
+        log.warning("%s, line %d: starts before the recording, and is cut.", row.path, row.line)
+    return Span(max(start_s, 0), stop_s, label, pair)

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,9 @@ from eegnet.recordings.header import MAX_DURATION_S, Channel, Header
 
 # Exporters round the onsets that they write, so a shorter gap than this is none.
 _GAP_TOLERANCE_S = Fraction(1, 100)
+_RECORDS_PER_PIECE = 1000
 _ONSET_BYTES = 40
+_NOTE = re.compile(rb"([+-]\d{1,20}(?:\.\d{0,30})?)(?:\x15(\d{1,20}(?:\.\d{0,30})?))?\x14([^\0]*)")
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
 
 
@@ -99,9 +102,12 @@ def _integers(raw: np.ndarray, bytes_per_sample: int) -> np.ndarray:
 
 
 def _record_onsets(header: Header) -> list[Fraction]:
-    notes = _bytes_of(_map(header, range(header.n_records)), header.annotation_channels[0], header)
+    channel = header.annotation_channels[0]
+    pieces = (
+        _bytes_of(piece, channel, header)[:, :_ONSET_BYTES] for piece in _records_in_pieces(header)
+    )
     onsets = []
-    for record, text in enumerate(notes[:, :_ONSET_BYTES], start=1):
+    for record, text in enumerate(chain.from_iterable(pieces), start=1):
         match = _ONSET.match(text.tobytes())
         if not match:
             raise UserError(
@@ -110,3 +116,28 @@ def _record_onsets(header: Header) -> list[Fraction]:
             )
         onsets.append(Fraction(match[0].decode()))
     return onsets
+
+
+def read_annotations(header: Header) -> list[tuple[float, float | None, str]]:
+    """The onset from the first sample, the duration if given, and the text of each EDF+ note."""
+    notes = []
+    first_onset_s = None
+    for piece in _records_in_pieces(header):
+        for channel in header.annotation_channels:
+            for onset, duration, texts in _NOTE.findall(
+                _bytes_of(piece, channel, header).tobytes()
+            ):
+                if first_onset_s is None:
+                    first_onset_s = float(onset)
+                notes += [
+                    (float(onset) - first_onset_s, float(duration) if duration else None, text)
+                    for text in texts.decode("utf-8", "replace").split("\x14")
+                    if text
+                ]
+    return notes
+
+
+def _records_in_pieces(header: Header) -> Iterator[np.ndarray]:
+    records = range(header.n_records)
+    for start in records[::_RECORDS_PER_PIECE]:
+        yield _map(header, records[start : start + _RECORDS_PER_PIECE])

@@ -1,8 +1,8 @@
-"""Files of seizure events: TUH's csv_bi, tse and tse_bi, and SzCORE's TSV."""
+"""Files of seizure events: TUH's csv, tse and lbl with their _bi forms, and SzCORE's TSV."""
 
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from eegnet.errors import UserError
 from eegnet.files import write_text
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span, seizure_span
 from eegnet.recordings.header import MAX_DURATION_S
-from eegnet.tables import Row, parse_table, read_text
+from eegnet.tables import Row, parse_table, read_rows, read_text
 
 _SZCORE_COLUMNS = (
     "onset",
@@ -29,26 +29,50 @@ Detection = tuple[float, float, float]
 
 @dataclass(frozen=True)
 class EventFile:
-    """A file's spans, and the recording's length if the file tells it."""
+    """A file's spans, and the recording's length if the file states it."""
 
     spans: tuple[Span, ...]
-    duration_s: float | None
+    stated_s: float | None = None
+
+    @property
+    def covered_s(self) -> float | None:
+        """Where the rows end, if they leave no hole from 0 on."""
+        reached_s = 0.0
+        for span in sorted(self.spans):
+            if span.start_s > reached_s + 0.01:
+                return None
+            reached_s = max(reached_s, span.stop_s)
+        return reached_s or None
+
+    @property
+    def duration_s(self) -> float | None:
+        """Rows tell the length only with background among them: a lone seizure may start at 0."""
+        has_background = any(span.label == BACKGROUND for span in self.spans)
+        return self.stated_s or (self.covered_s if has_background else None)
 
 
 def read_events(path: Path) -> EventFile:
     """Read any of the formats. The content decides which, and the suffix only where it cannot."""
     text, suffix = read_text(path), path.suffix.lower()
-    if re.search(r"start.?time", text, re.IGNORECASE) or suffix == ".csv_bi":
-        spans, duration_s = _read_csv(text, path)
-    elif re.search(r"tse_v\d", text) or suffix in (".tse", ".tse_bi"):
-        spans, duration_s = _read_tse(text, path), None
+    if is_szcore(text):
+        spans, stated_s = _read_szcore(text, path)
+    elif suffix in (".lbl", ".lbl_bi"):
+        spans, stated_s = _read_lbl(text, path), None
+    elif re.search(r"(?i)^[^#\n]*stop.?time", text, re.MULTILINE) or suffix in (".csv_bi", ".csv"):
+        spans, stated_s = _read_csv(text, path)
+    elif "tse_v" in text or suffix in (".tse", ".tse_bi"):
+        spans, stated_s = _read_tse(text, path), None
     else:
-        spans, duration_s = _read_szcore(text, path)
-    if duration_s is None:
-        duration_s = _covered_s(spans)
-    if duration_s is not None and not 0 < duration_s <= MAX_DURATION_S:
-        raise UserError(f"{path}: {duration_s:g} s is no recording's length. Give it in seconds.")
-    return EventFile(tuple(spans), duration_s)
+        spans, stated_s = _read_szcore(text, path)
+    file = EventFile(tuple(spans), stated_s)
+    for length_s in (stated_s, file.covered_s):
+        if length_s is not None and not 0 < length_s <= MAX_DURATION_S:
+            raise UserError(f"{path}: {length_s:g} s is no recording's length. Give it in seconds.")
+    return file
+
+
+def is_szcore(text: str) -> bool:
+    return re.search(r"(?i)^[^#\n]*event.?type", text, re.MULTILINE) is not None
 
 
 def _read_csv(text: str, path: Path) -> tuple[list[Span], float | None]:
@@ -66,15 +90,34 @@ def _read_csv(text: str, path: Path) -> tuple[list[Span], float | None]:
 
 
 def _read_tse(text: str, path: Path) -> list[Span]:
-    spans = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        words = line.split()
-        if words and not words[0].lower().startswith(("#", "version")):
-            row = Row(path, number, dict(zip(("start", "stop", "label"), words, strict=False)))
-            start_s, stop_s = row.number("start"), row.number("stop")
-            spans.append(seizure_span(row, row.text("label"), start_s, stop_s))
     if not text.strip():
         raise UserError(f"{path}: is empty. Give a seizure-free recording one bckg row.")
+    return [
+        seizure_span(row, row.text("label"), row.number("start"), row.number("stop"))
+        for row in read_rows(path, ["start", "stop", "label"])
+    ]
+
+
+def _read_lbl(text: str, path: Path) -> list[Span]:
+    """Each label has a probability for every symbol of its level, and takes the likeliest."""
+    symbols: dict[str, dict[int, str]] = {}
+    spans = []
+    for number, line in enumerate(text.lower().split("\n"), start=1):
+        if table := re.match(r"\s*symbols\s*\[(\d+)\]", line):
+            symbols[table[1]] = {
+                int(k): v for k, v in re.findall(r"(\d{1,4})\s*:\s*['\"](.*?)['\"]", line)
+            }
+        elif re.match(r"\s*label\s*=", line):
+            cells = [cell for cell in re.split(r"[\s,;{}\[\]]+", line.partition("=")[2]) if cell]
+            names = symbols.get(cells[0], {}) if cells else {}
+            columns = ["level", "sublevel", "start", "stop", "channel", *(f"p{k}" for k in names)]
+            row = Row(path, number, dict(zip(columns, cells, strict=False)))
+            if not names or len(cells) != len(columns):
+                raise row.error("the label does not match the file's symbols. Copy the file again.")
+            likeliest = names[max(names, key=lambda k: row.number(f"p{k}"))]
+            spans.append(seizure_span(row, likeliest, row.number("start"), row.number("stop")))
+    if not spans:
+        raise UserError(f"{path}: holds no label. Copy the file again.")
     return spans
 
 
@@ -99,16 +142,6 @@ def _sidecar_duration_s(path: Path) -> float | None:
         return None if stated is None else float(stated)
     except (ValueError, TypeError, AttributeError) as error:
         raise UserError(f"{sidecar}: gives no RecordingDuration ({error}). Correct it.") from None
-
-
-def _covered_s(spans: Sequence[Span]) -> float | None:
-    """Rows that leave no hole from 0 on, as a tse file's do, end where the recording does."""
-    reached_s = 0.0
-    for span in sorted(spans):
-        if span.start_s > reached_s + 0.01:
-            return None
-        reached_s = max(reached_s, span.stop_s)
-    return reached_s or None
 
 
 def write_szcore(path: Path, detections: Iterable[Detection], duration_s: float) -> None:

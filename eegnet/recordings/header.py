@@ -1,20 +1,25 @@
 """The header of an EDF, EDF+ or BDF file.
 
-Only the fields that place and scale the samples are parsed. The patient and recording fields are
+Only the fields that place, time and scale samples are parsed. The patient and recording fields are
 never decoded, so they cannot reach a message or a log, and a bad date cannot block a file.
 """
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import Literal
 
 from eegnet.errors import UserError
 
 MAX_CHANNELS = 2048
 MAX_RATE_HZ = 100_000
+MIN_RATE_HZ = 10
 MAX_DURATION_S = 90 * 86_400
+
+Unit = Literal["nV", "uV", "µV", "mV", "V"]
 
 _BLOCK_BYTES = 256
 _CHANNEL_FIELD_BYTES = {
@@ -65,6 +70,7 @@ class Header:
     record_s: Fraction
     n_records: int
     may_have_gaps: bool
+    start_clock_s: int | None
     repairs: tuple[str, ...]
 
     def calibration(self, channel: Channel) -> tuple[float, float]:
@@ -73,7 +79,7 @@ class Header:
         if scale is None:
             raise UserError(
                 f'{self.path}: channel "{channel.label}" has the unit "{channel.unit}", which is '
-                "not a voltage. Export the file again with uV, mV or V as the unit."
+                "not a voltage. If you know the true unit, give it: data.unit=uV."
             )
         (low, high), (digital_low, digital_high) = channel.physical_range, channel.digital_range
         steps = digital_high - digital_low
@@ -89,7 +95,23 @@ class Header:
         return gain, offset
 
 
-def read_header(path: Path) -> Header:
+@dataclass(frozen=True)
+class Overrides:
+    """What the user knows better than the headers: labels by those they replace, and the unit."""
+
+    rename: Mapping[str, str] = field(default_factory=dict)
+    unit: Unit | None = None
+
+    def apply(self, channel: Channel) -> Channel:
+        names = {old.strip().casefold(): new for old, new in self.rename.items()}
+        label = names.get(channel.label.casefold(), channel.label)
+        return replace(channel, label=label, unit=self.unit or channel.unit)
+
+
+AS_WRITTEN = Overrides()
+
+
+def read_header(path: Path, overrides: Overrides = AS_WRITTEN) -> Header:
     """Parse and check a header, without touching the samples."""
     try:
         with path.open("rb") as file:
@@ -114,7 +136,7 @@ def read_header(path: Path) -> Header:
     record_s = Fraction(str(seconds))
     every = _parse_channels(per_channel, n_channels, record_s, path)
     notes = tuple(c for c in every if re.fullmatch(r"[EB]DF Annotations", c.label, re.IGNORECASE))
-    channels = tuple(c for c in every if c not in notes and c.rate_hz)
+    channels = tuple(overrides.apply(c) for c in every if c not in notes and c.rate_hz)
     if any(channel.rate_hz > MAX_RATE_HZ for channel in channels):
         raise _damaged(path, f"the header claims a sampling rate above {MAX_RATE_HZ} Hz")
 
@@ -138,6 +160,7 @@ def read_header(path: Path) -> Header:
         record_s=record_s,
         n_records=n_records,
         may_have_gaps=fixed[193:197].upper() == b"DF+D",
+        start_clock_s=_clock_s(fixed[176:184]),
         repairs=repairs,
     )
 
@@ -185,23 +208,28 @@ def _count_records(
     return whole, tuple(repairs)
 
 
-def _text(field: bytes) -> str:
-    field = field.split(b"\0")[0]
+def _clock_s(raw: bytes) -> int | None:
+    parts = re.fullmatch(r"([01]?\d|2[0-3])\D+([0-5]?\d)\D+([0-5]?\d)", _text(raw))
+    return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3]) if parts else None
+
+
+def _text(raw: bytes) -> str:
+    raw = raw.split(b"\0")[0]
     try:
-        return field.decode("utf-8").strip()
+        return raw.decode("utf-8").strip()
     except UnicodeDecodeError:
-        return field.decode("latin-1").strip()
+        return raw.decode("latin-1").strip()
 
 
-def _number(field: bytes) -> float:
+def _number(raw: bytes) -> float:
     try:
-        return float(_text(field).replace(",", "."))
+        return float(_text(raw).replace(",", "."))
     except ValueError:
         return math.nan
 
 
-def _whole(field: bytes, name: str, least: int, most: int, path: Path) -> int:
-    value = _number(field)
+def _whole(raw: bytes, name: str, least: int, most: int, path: Path) -> int:
+    value = _number(raw)
     if not (least <= value <= most and value.is_integer()):
         raise _damaged(path, f"the header's {name} is not a whole number from {least} to {most}")
     return int(value)

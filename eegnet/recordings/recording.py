@@ -1,6 +1,5 @@
 """A file seen through a montage."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,12 +7,17 @@ from pathlib import Path
 from eegnet.errors import UserError, listing
 from eegnet.recordings.edf import Segment, read_segments
 from eegnet.recordings.electrodes import channel_ends
-from eegnet.recordings.header import Header, read_header
+from eegnet.recordings.header import (
+    AS_WRITTEN,
+    MIN_RATE_HZ,
+    Channel,
+    Header,
+    Overrides,
+    read_header,
+)
 from eegnet.recordings.montage import TCP, Derivation, derive
 
 SUFFIXES = (".edf", ".bdf")
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,11 @@ class Recording:
         return tuple(self.derivations)
 
     @property
+    def channels(self) -> list[Channel]:
+        """Those that the pairs are made of."""
+        return _used(self.header, self.derivations)
+
+    @property
     def recorded_s(self) -> int:
         """The number of whole seconds outside gaps."""
         return sum(len(segment.seconds) for segment in self.segments)
@@ -43,16 +52,16 @@ class Recording:
         return replace(self, derivations=_derive(self.header, pairs))
 
 
-def open_recording(path: Path, pairs: Sequence[str] = TCP) -> Recording:
+def open_recording(
+    path: Path, pairs: Sequence[str] = TCP, overrides: Overrides = AS_WRITTEN
+) -> Recording:
     """Check that a file gives at least one second of one of `pairs` in microvolts."""
-    header = read_header(path)
+    header = read_header(path, overrides)
     derivations = _derive(header, pairs)
     segments = read_segments(header)
     usable = tuple(segment for segment in segments if segment.seconds)
     if not usable:
         raise UserError(f"{path}: holds no whole second of EEG. Leave it out, or copy it again.")
-    for repair in header.repairs:
-        log.warning("%s: %s.", path, repair)
     duration_s = max(float(segments[-1].onset_s + segments[-1].duration_s), usable[-1].seconds.stop)
     return Recording(header, derivations, usable, float(duration_s))
 
@@ -65,12 +74,21 @@ def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
         if not any(map(channel_ends, labels)):
             raise UserError(
                 f"{header.path}: no channel is a 10-20 electrode (found {found}). "
-                "Export the recording with labels such as Fp1 or Fp1-F7."
+                "Name them with data.rename, like 'data.rename={Ch1:Fp1,Ch2:F7}'."
             )
         raise UserError(
             f"{header.path}: its channels ({found}) give none of the pairs {listing(pairs)}. "
             "Leave the file out, or train on pairs that it has with data.pairs."
         )
-    for index in {index for derivation in derivations.values() for index in derivation}:
-        header.calibration(header.channels[index])
+    for channel in _used(header, derivations):
+        header.calibration(channel)
+        if channel.rate_hz < MIN_RATE_HZ:
+            raise UserError(
+                f'{header.path}: channel "{channel.label}" has {float(channel.rate_hz):g} Hz, '
+                "too few samples for EEG. Leave that electrode out with data.pairs."
+            )
     return derivations
+
+
+def _used(header: Header, derivations: dict[str, Derivation]) -> list[Channel]:
+    return [header.channels[index] for index in sorted(set().union(*derivations.values()))]

@@ -1,11 +1,12 @@
 """Several runs side by side, with the folds of a cross-validation pooled."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from eegnet.decoding.evaluation import Evaluation
-from eegnet.errors import UserError
+from eegnet.errors import UserError, listing
 from eegnet.files import find_files
 from eegnet.reports.saved_scores import FILE_NAME, SavedRun
 from eegnet.scoring.counts import Figures, defined
@@ -16,15 +17,19 @@ PAIRED_FIGURES = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
 # Runs that differ only in these are one system.
 _INCIDENTAL = ("data.fold", "data.cache", "data.workers")
 
+log = logging.getLogger(__name__)
+
 
 def find_runs(places: Sequence[Path]) -> list[Path]:
     folders: dict[Path, Path] = {}
     for place in places:
-        found = (
-            [x.parent for x in find_files(place, [".json"]) if x.name == FILE_NAME]
-            if place.is_dir()
-            else []
-        )
+        files = find_files(place, [".json", ".yaml"]) if place.is_dir() else []
+        found = [x.parent for x in files if x.name == FILE_NAME]
+        if unfinished := {x.parent for x in files if x.name == "config.yaml"} - set(found):
+            log.warning(
+                "These runs have no seizure scores, and are left out: %s",
+                listing(sorted(unfinished)),
+            )
         if not found:
             raise UserError(f"{place}: holds no finished run. Give the folder of a run or a sweep.")
         # By length first, so that job 10 follows job 9.
@@ -37,7 +42,9 @@ def pool_folds(runs: Sequence[SavedRun]) -> dict[str, list[SavedRun]]:
     """Group runs of the same settings on different patients, under a name for each group."""
     groups: list[tuple[dict[str, Any], list[SavedRun]]] = []
     for run in runs:
-        settings = {key: value for key, value in _flat(run.settings) if key not in _INCIDENTAL}
+        settings = {
+            key: value for key, value in _flat(run.settings) if not key.endswith(_INCIDENTAL)
+        }
         settings["split"] = run.split
         patients = set(run.evaluation.patients)
         for other_settings, members in groups:

@@ -10,9 +10,9 @@ from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.errors import UserError
 from eegnet.files import write_json
+from eegnet.recordings.events import Events
 from eegnet.reports.predictions import read_probabilities
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.events import Events
 from eegnet.scoring.scorecard import scorecard
 
 FILE_NAME = "scores.json"

@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from eegnet.corpora.labels import mostly_covered
+from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts, divide
-from eegnet.scoring.events import Events
 
 
 @dataclass(frozen=True, eq=False)

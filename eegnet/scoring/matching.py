@@ -8,6 +8,8 @@ from pathlib import Path
 from eegnet.corpora.bids import NOT_RAW_DATA
 from eegnet.errors import UserError, listing
 from eegnet.files import find_files
+from eegnet.recordings.event_files import is_szcore
+from eegnet.tables import read_text
 
 # Where one recording has several of these side by side, as in TUSZ, the first is used.
 _SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".tsv")
@@ -74,9 +76,13 @@ def _event_files(folder: Path) -> dict[Path, Path]:
         find_files(folder, _SUFFIXES), key=lambda x: _SUFFIXES.index(x.suffix.lower())
     ):
         inner = path.parent.relative_to(folder)
-        is_other_table = path.suffix.lower() == ".tsv" and path.stem.endswith(_NOT_EVENTS)
-        if not is_other_table and NOT_RAW_DATA.isdisjoint(inner.parts):
-            files.setdefault(inner / _recording(path), path)
+        is_other_table = path.stem.endswith(_NOT_EVENTS) and path.suffix.lower() == ".tsv"
+        if NOT_RAW_DATA.isdisjoint(inner.parts) and (
+            not is_other_table or is_szcore(read_text(path))
+        ):
+            first = files.setdefault(inner / _recording(path), path)
+            if first != path and first.suffix.lower() == path.suffix.lower():
+                raise UserError(f"{first} and {path.name} name one recording. Remove one of them.")
     if not files:
         raise UserError(f"{folder}: holds no file ending in {listing(_SUFFIXES)}. Check the path.")
     return files

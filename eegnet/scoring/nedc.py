@@ -7,8 +7,8 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
+from eegnet.recordings.events import Events, Interval
 from eegnet.scoring.counts import Counts
-from eegnet.scoring.events import Events, Interval
 
 _EPOCH_S = 0.25
 

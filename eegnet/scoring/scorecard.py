@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from eegnet.recordings.events import Events
 from eegnet.scoring import nedc, szcore
 from eegnet.scoring.counts import Counts, Figures, defined
-from eegnet.scoring.events import Events
 
 SCORERS = ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
 
@@ -82,7 +82,7 @@ def scorecard(scored: list[Scored]) -> dict[str, Any]:
 
 def _spread(patients: list[Figures]) -> Figures:
     """The mean and deviation of patients' rates, which is what SzCORE's benchmark ranks by."""
-    figures = {}
+    figures: Figures = {}
     for rate in ("sensitivity", "precision", "f1", "false_alarms_per_24h"):
         values = np.array([each[rate] for each in patients if each[rate] is not None] or [np.nan])
         figures |= {rate: defined(values.mean()), f"{rate}_std": defined(values.std())}

@@ -6,8 +6,8 @@ from typing import Any
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring, SampleScoring
 
+from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts
-from eegnet.scoring.events import Events
 
 _EVENT_RATE_HZ = 10
 

@@ -23,7 +23,7 @@ class Checkpoint:
 
     system: System
     config: Mapping[str, Any]
-    seen: frozenset[str]
+    seen: Mapping[str, str]
     decoder: Decoder
 
     def save(self, path: Path) -> None:
@@ -40,7 +40,7 @@ class Checkpoint:
             "unlisted": system.task.unlisted,
             "pairs": list(system.pairs),
             "decoder": asdict(self.decoder),
-            "seen": sorted(self.seen),
+            "seen": dict(self.seen),
             "state_dict": {name: value.cpu() for name, value in system.state_dict().items()},
         }
         with atomic(path) as partial, partial.open("wb") as file:
@@ -54,9 +54,7 @@ class Checkpoint:
             task = Task(content["task"], tuple(content["classes"]), content["unlisted"])
             system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
-            return cls(
-                system.eval(), config, frozenset(content["seen"]), Decoder(**content["decoder"])
-            )
+            return cls(system.eval(), config, dict(content["seen"]), Decoder(**content["decoder"]))
         except (KeyError, TypeError, RuntimeError, UserError) as error:
             raise UserError(
                 f"{path}: does not describe a model that this version can build ({error}). "

@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
-from pytorch_lightning.utilities.exceptions import SIGTERMException
+from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch import nn
 
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.errors import UserError
 from eegnet.systems.callbacks import Curves, KeepBest, Record, weight_averaging
 from eegnet.systems.trainers import Trainers
 
@@ -54,7 +55,18 @@ class Fitting:
 
     def accumulate(self, module: pl.LightningModule, batching: Batching, max_epochs: int) -> None:
         """Pass the training data to a module that learns from sums, without gradients."""
-        whole_passes = {"limit_val_batches": 0, "accumulate_grad_batches": 1, "precision": 32}
+        whole_passes: dict[str, Any] = {
+            "limit_val_batches": 0,
+            "accumulate_grad_batches": 1,
+            "precision": 32,
+        }
+        # Limits meant for gradient steps would leave such a module with half a sum, or none.
+        whole_passes |= {
+            "limit_train_batches": None,
+            "max_steps": -1,
+            "max_time": None,
+            "fast_dev_run": False,
+        }
         unclipped = {"gradient_clip_val": None, "gradient_clip_algorithm": None}
         self._fit(module, batching, max_epochs, [], **whole_passes, **unclipped)
 
@@ -75,6 +87,8 @@ class Fitting:
             )
             try:
                 trainer.fit(module.train(), datamodule=self.data(batching))
+            except MisconfigurationException as error:
+                raise UserError(f"trainer: {error}") from None
             except SIGTERMException:
                 # Lightning's exit has the status 0, which a scheduler would take for success.
                 raise SystemExit(128 + signal.SIGTERM) from None

@@ -14,8 +14,8 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from eegnet.errors import UserError
 from eegnet.settings import check
 
-# Runs do their own logging and checkpointing, the same way for every stage.
-_FIXED = {"logger": False, "enable_checkpointing": False}
+# Runs do their own logging, checkpointing and sampling, the same way for every stage.
+_FIXED = {"logger": False, "enable_checkpointing": False, "overfit_batches": 0}
 
 
 class Trainers:

@@ -58,3 +58,15 @@ def test_the_table_and_a_folder_without_runs(sweep, capsys, tmp_path, refusal):
     main(["compare", str(sweep), "--plot", str(tmp_path / "det.svg")])
     assert "Difference from hmm model.hmm.states=1" in capsys.readouterr().out
     assert "holds no finished run" in refusal(main, ["compare", str(tmp_path)])
+
+
+def test_evaluations_pool_only_if_their_models_were_trained_alike(sweep, run, capsys, tmp_path):
+    odd = run(
+        "train", "model=hmm", "model.hmm.states=1", *SMALL_DATA, "data.fold=1", "data.pairs=[T5-O1]"
+    )
+    first, second, other = (
+        run("evaluate", f"checkpoint={folder}/model.ckpt", *SMALL_DATA, f"data.fold={fold}")
+        for folder, fold in [(sweep / "0", 0), (sweep / "1", 1), (odd, 1)]
+    )
+    assert len(compared(capsys, tmp_path, first, second)) == 1
+    assert len(compared(capsys, tmp_path, first, other)) == 2

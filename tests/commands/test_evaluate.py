@@ -41,10 +41,14 @@ def test_one_class_fewer_pairs_and_a_gap(run, trained, tmp_path):
 
 def test_scoring_training_recordings_is_pointed_out(run, trained, capsys):
     run("evaluate", f"checkpoint={trained}/model.ckpt", *SMALL_DATA, "data.split=all")
-    assert "4 of these 5 recordings were used to train" in capsys.readouterr().err
+    assert "4 of these 5 recordings are of patients" in capsys.readouterr().err
+    other_people = [*SMALL_DATA, "data.seed=7", "data.split=all"]
+    run("evaluate", f"checkpoint={trained}/model.ckpt", *other_people)
+    assert "are of patients" not in capsys.readouterr().err
 
 
 def test_checkpoint_mistakes(run, refusal, trained):
+    assert "a training run's folder" in refusal(run, "evaluate", f"hydra.run.dir={trained}")
     assert "Add checkpoint=" in refusal(run, "evaluate")
     assert "not an eegnet checkpoint" in refusal(
         run, "evaluate", f"checkpoint={trained}/config.yaml"

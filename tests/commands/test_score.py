@@ -98,3 +98,26 @@ def test_a_runs_metrics_are_what_score_gives_for_its_events(trained, tmp_path, c
         for scorer in ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample"):
             expected = {key: metrics_of(trained)[f"test/{scorer}/{key}"] for key in result[scorer]}
             assert result[scorer] == pytest.approx(expected)
+
+
+def test_a_seizure_from_the_start_does_not_set_the_length(tmp_path, capsys):
+    write_text(tmp_path / "r.tsv", "onset\tduration\teventType\tstartTime\n0\t40\tsz\t8:00\n")
+    write_text(tmp_path / "h.csv_bi", CSV + "TERM,-0.5,9,seiz,1\nTERM,200,209,seiz,1")
+    result = scored(capsys, tmp_path / "r.tsv", tmp_path / "h.csv_bi")
+    assert (result["duration_s"], result["ovlp"]["hits"], result["ovlp"]["false_alarms"]) == (
+        300,
+        1,
+        1,
+    )
+
+
+def test_a_short_hypothesis_cannot_cut_the_reference(tmp_path, refusal):
+    write_text(tmp_path / "r.tse", "100 140 seiz 1")
+    write_text(tmp_path / "h.tse", "0 20 bckg 1")
+    assert "length" in refusal(main, ["score", str(tmp_path / "r.tse"), str(tmp_path / "h.tse")])
+
+
+def test_two_files_for_one_recording_are_refused(tmp_path, refusal):
+    for name in ("a_events.tsv", "a_eeg_events.tsv"):
+        write_text(tmp_path / name, FORMATS["_events.tsv"])
+    assert "name one recording" in refusal(main, ["score", str(tmp_path), str(tmp_path)])

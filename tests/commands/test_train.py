@@ -108,6 +108,9 @@ def test_a_short_run_on_real_clips(run, real_data):
         ("trainer.max_epoch=3", "trainer.max_epoch is not a setting"),
         ("trainer.accelerator=abacus", "abacus"),
         ("optimizer.lr=fast", "optimizer.lr=fast is not valid"),
+        ("decoding=f1", "decoding=f1 is not valid"),
+        ("decoding.false_alarms_per_24h=inf", "finite"),
+        ("hydra.run.dir=/dev/null/run", "/dev/null/run: Not a directory"),
         ("seed=1,2", "Add -m"),
         ("seed", "Write key=value"),
         ("data=bids", "Set data.root"),
@@ -138,4 +141,6 @@ def test_mistakes_in_data(run, refusal, tmp_path, rows, message):
 def test_a_finished_run_is_not_replaced_unasked(run, refusal, trained):
     before = (trained / "config.yaml").read_text()
     assert "overwrite=true" in refusal(run, "train", f"hydra.run.dir={trained}")
+    refusal(run, "train", f"hydra.run.dir={trained}", "overwrite=true", "model.window_s=2")
+    assert (trained / "model.ckpt").exists() and curves(trained, "network/val_loss")
     assert (trained / "config.yaml").read_text() == before

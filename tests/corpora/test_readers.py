@@ -5,7 +5,7 @@ from helpers import noise, write_edf, write_manifest
 
 from eegnet.corpora.bids import read_bids
 from eegnet.corpora.manifest import read_manifest
-from eegnet.errors import UserError
+from eegnet.errors import UserError, refuse
 from eegnet.recordings.annotations import Span
 
 
@@ -32,7 +32,7 @@ def test_a_manifests_rows_are_gathered_by_file(tmp_path):
 )
 def test_manifest_mistakes(tmp_path, rows, message):
     with pytest.raises(UserError, match=message):
-        read_manifest(write_manifest(tmp_path, rows))
+        refuse(read_manifest(write_manifest(tmp_path, rows)).problems)
 
 
 def test_times_under_other_names_are_not_ignored(tmp_path):
@@ -60,4 +60,4 @@ def test_bids(bids):
 def test_a_missing_events_file_never_means_no_seizures(bids):
     next(bids.rglob("*_events.tsv")).unlink()
     with pytest.raises(UserError, match=r"has no sub-01_run-0_events\.tsv"):
-        read_bids(bids)
+        refuse(read_bids(bids).problems)

@@ -8,7 +8,7 @@ from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.labels import label_seconds
 from eegnet.corpora.readers import DataSettings
 from eegnet.corpora.splits import split_corpus
-from eegnet.errors import UserError
+from eegnet.errors import UserError, refuse
 from eegnet.recordings.annotations import Span
 
 
@@ -18,7 +18,8 @@ def entry(patient, label="seiz", **placement):
 
 def patients(entries, fold=None):
     data = DataSettings("manifest", {}, Path(), fold=fold)
-    splits = split_corpus(Corpus(Path("root"), SEIZURES, tuple(entries)), data)
+    splits, problems = split_corpus(Corpus(Path("root"), SEIZURES, tuple(entries)), data)
+    refuse(problems)
     return {split: {each.patient for each in found} for split, found in splits.items()}
 
 

@@ -5,7 +5,8 @@ from helpers import noise, write_edf
 from torch.utils.data import DataLoader
 
 from eegnet.corpora.corpus import SEIZURES, Entry
-from eegnet.datamodule.clips import open_examples
+from eegnet.corpora.examples import open_examples
+from eegnet.datamodule.clips import clips_of
 from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.annotations import Span
@@ -25,10 +26,10 @@ def clips(tmp_path_factory):
         ),
         Entry(write_edf(folder / "b.edf", noise(["T5", "O1"], 3)), "b", ()),
     ]
-    examples = open_examples(entries, SEIZURES, PAIRS)
+    examples, _ = open_examples(entries, SEIZURES, PAIRS)
     store = FeatureStore(folder / "store", {})
     store.fill([example.recording for example in examples])
-    return [clip for example in examples for clip in example.clips(store, PAIRS)]
+    return [clip for example in examples for clip in clips_of(example, store, PAIRS)]
 
 
 def test_a_short_clip_is_mirrored_and_its_missing_pairs_masked(clips):

@@ -9,8 +9,8 @@ from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.decoding.sweeping import curve_of
 from eegnet.decoding.tuning import DecodingSettings, tune
+from eegnet.recordings.events import Events
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.events import Events
 from eegnet.scoring.nedc import ovlp
 
 

@@ -62,11 +62,11 @@ def test_a_useless_range_matters_only_on_a_needed_channel(tmp_path, broken, is_n
         assert open_recording(path).pairs == ("T5-O1",)
 
 
-def test_a_cut_file_gives_its_complete_records(tmp_path, caplog):
+def test_a_cut_file_gives_its_complete_records(tmp_path):
     path = write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 5))
     path.write_bytes(path.read_bytes()[:-10])
     assert open_recording(path).duration_s == 4
-    assert "states 5 records; read the 4" in caplog.text
+    assert "states 5 records; read the 4" in read_header(path).repairs[0]
 
 
 def test_gaps_keep_later_times_true(tmp_path):

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from sklearn.metrics import roc_auc_score
 
 from eegnet.commands.cli import main
+from eegnet.recordings.events import Events
 from eegnet.scoring import nedc
-from eegnet.scoring.events import Events
 from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc
 from eegnet.scoring.scorecard import score
 

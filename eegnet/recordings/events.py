@@ -1,4 +1,4 @@
-"""The seizures of one recording, in the tidy form that every scorer takes."""
+"""The events of one class in one recording, in the tidy form that every scorer takes."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable

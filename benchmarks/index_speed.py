@@ -1,0 +1,59 @@
+"""Indexing 1,000 and 10,000 recordings in TUSZ's layout: listing, labels, headers and splits."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pyedflib
+from common import best_times, report
+
+from eegnet.corpora.scalp import POSITIONS
+from eegnet.corpora.survey import survey
+from eegnet.recordings.header import Overrides
+
+LABELS = "# duration = 2.00 secs\nchannel,start_time,stop_time,label,confidence\nTERM,0,1,seiz,1\n"
+
+
+def build_tree(root, count, template):
+    for index in range(count):
+        patient = f"{index // 10:08}"
+        folder = root / "edf/train" / patient / "s001_2012/01_tcp_ar"
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"{patient}_s001_t{index % 10:03}.edf"
+        path.hardlink_to(template)
+        path.with_suffix(".csv_bi").write_text(LABELS)
+    return root
+
+
+def index(root, count):
+    found = survey(root, "tusz", Overrides())
+    assert found["recordings"] == count and not found["problems"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rounds", type=int, default=2)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        template = Path(folder, "template.edf")
+        headers = pyedflib.highlevel.make_signal_headers(list(POSITIONS), "uV", 250)
+        pyedflib.highlevel.write_edf(str(template), np.zeros((len(POSITIONS), 500)), headers)
+        trees = {n: build_tree(Path(folder, str(n)), n, template) for n in (1000, 10_000)}
+        # The small tree is indexed ten times over, so that both timings meet as much noise.
+        times = best_times(
+            {n: lambda n=n: [index(trees[n], n) for _ in range(10_000 // n)] for n in trees},
+            args.rounds,
+        )
+    seconds = {n: time * n / 10_000 for n, time in times.items()}
+    rows = [(f"{n:,}", f"{time:.2f}") for n, time in seconds.items()]
+    report(
+        "Indexing",
+        ["Recordings", "Seconds"],
+        rows,
+        {"time_at_10x": seconds[10_000] / seconds[1000]},
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,6 @@
+# The TUH EEG Events Corpus.
+defaults:
+  - /data_common@_here_
+  - _self_
+
+layout: tuev

@@ -1,0 +1,87 @@
+"""`eegnet inspect`: describe a recording or a corpus, and list its problems."""
+
+import argparse
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from eegnet.commands.flags import add_override_flags, overrides_of
+from eegnet.corpora.readers import READERS
+from eegnet.corpora.survey import recognise, survey
+from eegnet.errors import listing
+from eegnet.recordings.description import describe
+from eegnet.reports.terminal import print_table
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="eegnet inspect",
+        description="Describe a recording or a corpus, and list its problems.",
+    )
+    parser.add_argument(
+        "path",
+        metavar="FILE_OR_CORPUS",
+        type=Path,
+        help="an EDF or BDF file, a folder or a manifest",
+    )
+    parser.add_argument("--json", action="store_true", help="print the description as JSON")
+    parser.add_argument(
+        "--layout", choices=READERS, help="instead of the layout that is recognised"
+    )
+    add_override_flags(parser)
+    args = parser.parse_args(arguments)
+    is_corpus = (
+        args.layout or args.path.is_dir() or args.path.suffix.lower() in (".csv", ".tsv", ".txt")
+    )
+    if is_corpus:
+        found = survey(args.path, args.layout or recognise(args.path), overrides_of(args))
+    else:
+        found = describe(args.path, overrides_of(args))
+    if args.json:
+        print(json.dumps(found, indent=2))
+        return
+    (_print_corpus if is_corpus else _print_file)(args.path, found)
+    _print_list("Repaired", found["repairs"])
+    _print_list("Problems", [problem["reason"] for problem in found["problems"]])
+    if not found["problems"]:
+        print("\nNo problem stands in the way of reading it.")
+
+
+def _print_file(path: Path, found: dict[str, Any]) -> None:
+    rows = [
+        [x["label"], f"{x['rate_hz']:g}", x["unit"], x["deviation_uv"], x["finding"] or ""]
+        for x in found["channels"]
+    ]
+    title = f"{path}: {found['duration_s']:,g} s, {found['annotations']} annotations"
+    print_table(title, ["Channel", "Rate (Hz)", "Unit", "Deviation (µV)", "Finding"], rows)
+    print()
+    for verb, pairs in (("Gives", found["pairs"]), ("Lacks", found["missing_pairs"])):
+        print(f"{verb} {len(pairs)} pairs", *pairs)
+    _print_list("Gaps", [f"{start:g} s to {stop:g} s" for start, stop in found["gaps"]])
+
+
+def _print_corpus(path: Path, found: dict[str, Any]) -> None:
+    sizes = ("recordings", "patients", "hours")
+    rows = [
+        [name, *(each[x] for x in sizes)]
+        for name, each in {"all": found, **found["splits"]}.items()
+    ]
+    print_table(f"{path}: layout {found['layout']}", ["Split", *map(str.capitalize, sizes)], rows)
+    if found["labels"]:
+        rows = [[name, *each.values()] for name, each in found["labels"].items()]
+        print_table("Labels", ["Label", "Events", "Seconds", "Recordings"], rows)
+    else:
+        print("\nThe labels have no known layout. To train, list the files in a manifest.")
+    _print_list(
+        "Missing pairs", [f"{pair} in {n} recordings" for pair, n in found["missing_pairs"].items()]
+    )
+    if absent := found["listed_but_absent"]:
+        print(
+            f"\n{len(absent)} listed recordings are not here: {listing(Path(x).name for x in absent)}"
+        )
+
+
+def _print_list(title: str, lines: Sequence[str]) -> None:
+    if lines:
+        print(f"\n{title}", *(f"  {line}" for line in lines), sep="\n")

@@ -1,0 +1,66 @@
+"""What CHB-MIT and Siena share: a folder for each case, and a list of its seizures in text."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
+from eegnet.corpora.tree import Tree
+from eegnet.errors import UserError, listing
+
+Patients = Sequence[str] | str | None
+
+
+@dataclass(frozen=True)
+class Cases:
+    """One corpus's naming. `list_name` has `{}` for the case, and `case` is a pattern."""
+
+    case: str
+    list_name: str
+    example: str
+
+    def of(self, name: str) -> str | None:
+        found = re.search(self.case, name, re.IGNORECASE)
+        return found[0].lower() if found else None
+
+    def choose(self, names: Sequence[str], patients: Patients, where: object) -> set[str | None]:
+        """The cases asked for, among those that these names belong to."""
+        present = set(map(self.of, names)) - {None}
+        if patients is None:
+            return present
+        asked = [patients] if isinstance(patients, str) else patients
+        if unknown := [name for name in asked if name.lower() not in present]:
+            raise UserError(
+                f"{where}: has no patient {listing(unknown)}. "
+                f"Choose data.patients from: {listing(sorted(map(str, present)), 30)}."
+            )
+        return {name.lower() for name in asked}
+
+
+def read_cases(
+    root: Path,
+    cases: Cases,
+    patients: Patients,
+    read_list: Callable[[Path], dict[str, list]],
+    entry: Callable[[Path, Path, list | None], Entry],
+) -> Corpus:
+    """`read_list` gives each file's seizures by its lower-case name, and `entry` is given them."""
+    if not root.exists():
+        raise UserError(f"{root}: no such folder. Set data.root, or add data.download=true.")
+    tree = Tree(root, [".txt"])
+    chosen = cases.choose([path.name for path in tree.recordings], patients, root)
+    read_once = cache(read_list)
+    lists: dict[Path, set[str]] = {}
+
+    def read_entry(path: Path) -> Entry:
+        source = tree.beside(path, [cases.list_name.format(cases.of(path.name))])
+        seizures = read_once(source)
+        lists.setdefault(source, set(seizures)).discard(path.name.lower())
+        return entry(path, source, seizures.get(path.name.lower()))
+
+    paths = [path for path in tree.recordings if cases.of(path.name) in chosen]
+    corpus = tree.corpus(SEIZURES, read_entry, cases.example, paths)
+    absent = [source.with_name(name) for source, names in lists.items() for name in sorted(names)]
+    return replace(corpus, absent=absent)

@@ -1,0 +1,53 @@
+"""Describing one file, even one that no model could use."""
+
+import contextlib
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from eegnet.errors import UserError
+from eegnet.recordings.edf import read_annotations, read_segments
+from eegnet.recordings.electrodes import channel_ends
+from eegnet.recordings.header import Overrides, read_header
+from eegnet.recordings.montage import TCP
+from eegnet.recordings.quality import deviations_uv, verdict
+from eegnet.recordings.recording import open_recording
+
+
+def describe(path: Path, overrides: Overrides) -> dict[str, Any]:
+    """Annotations are counted and not shown, since their text may name the patient."""
+    header = read_header(path, overrides)
+    segments = read_segments(header)
+    try:
+        pairs, problems = open_recording(path, TCP, overrides).pairs, []
+    except UserError as error:
+        pairs, problems = (), [{"path": str(path), "reason": str(error)}]
+
+    voltages = []
+    for channel in header.channels if header.n_records else ():
+        with contextlib.suppress(UserError):
+            header.calibration(channel)
+            voltages.append(channel)
+    deviations = dict(zip(voltages, deviations_uv(header, voltages), strict=True))
+    ends = [(float(x.onset_s), float(x.onset_s + x.duration_s)) for x in segments]
+    return {
+        "duration_s": ends[-1][1],
+        "channels": [
+            {
+                "label": channel.label,
+                "rate_hz": float(channel.rate_hz),
+                "unit": channel.unit,
+                "deviation_uv": deviations.get(channel),
+                "finding": (verdict(deviations[channel]) if channel in deviations else "no voltage")
+                if channel_ends(channel.label)
+                else "no electrode",
+            }
+            for channel in header.channels
+        ],
+        "pairs": list(pairs),
+        "missing_pairs": [pair for pair in TCP if pair not in pairs],
+        "gaps": [(before[1], after[0]) for before, after in pairwise(ends)],
+        "annotations": len(read_annotations(header)),
+        "repairs": list(header.repairs),
+        "problems": problems,
+    }
