@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import logging
 import math
 import re
 import unicodedata
@@ -25,6 +26,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+log = logging.getLogger(__name__)
+
 
 def read_text(path: Path) -> str:
     """Decode a text file, with every kind of line end turned into a newline."""
@@ -39,7 +42,12 @@ def read_text(path: Path) -> str:
         raise UserError(f"{path}: {error.strerror}. Check the path.") from None
     try:
         text = raw.decode(_encoding(raw))
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        log.warning(
+            "%s, line %d: not UTF-8, so the file is read as Windows-1252. If names look wrong, "
+            "save it as UTF-8.",
+            *(path, raw.count(b"\n", 0, error.start) + 1),
+        )
         text = raw.decode("cp1252", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
