@@ -6,3 +6,5 @@ defaults:
 stages: [hmm, pool]
 pool:
   _target_: eegnet.systems.PairMean
+  # For the six events: how many pairs count, taking those that look least like background.
+  event_pairs: 3

@@ -7,3 +7,6 @@ max_epochs: 40
 patience: 10
 average_weights: true
 shuffle_pairs: false
+blend_last_class: false
+# Unset: optimizer.lr.
+lr: null

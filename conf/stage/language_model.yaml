@@ -1,4 +1,5 @@
 _target_: eegnet.systems.LanguageModel
+table: counted # or paper, for the six events
 grammar:
   prior: 0.1
   prior_weight: 1.0

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from omegaconf import DictConfig
 
-from eegnet.commands.assessment import assess, predict
+from eegnet.commands.assessment import assess
 from eegnet.commands.job import OUTPUTS, Job, start_job
 from eegnet.commands.launching import launch
+from eegnet.commands.prediction import predict
 from eegnet.commands.provenance import exclude, save_splits, warn_of_leaks
 from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.examples import open_examples

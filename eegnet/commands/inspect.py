@@ -77,9 +77,7 @@ def _print_corpus(path: Path, found: dict[str, Any]) -> None:
         "Missing pairs", [f"{pair} in {n} recordings" for pair, n in found["missing_pairs"].items()]
     )
     if absent := found["listed_but_absent"]:
-        print(
-            f"\n{len(absent)} listed recordings are not here: {listing(Path(x).name for x in absent)}"
-        )
+        print(f"\n{len(absent)} listed files are not here: {listing(Path(x).name for x in absent)}")
 
 
 def _print_list(title: str, lines: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
 """One job of `train` or `evaluate`: its config, its folder and its tracker."""
 
 import logging
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -43,6 +43,13 @@ class Job:
     decoding: DecodingSettings
     plots: bool
     csv_bi: bool
+
+    def save_plots(self, split: str, figures: Mapping[str, Any]) -> None:
+        from eegnet.reports.plots import save  # matplotlib takes a second to import.
+
+        for name, figure in figures.items():
+            path = save(figure, self.folder / "plots" / f"{name}.png")
+            self.tracker.record_image(f"{split}/plots/{name}", path)
 
 
 @contextmanager

@@ -10,9 +10,10 @@ import pytorch_lightning as pl
 from omegaconf import DictConfig
 from pydantic import Field
 
-from eegnet.commands.assessment import assess, predict, traces_of
+from eegnet.commands.assessment import assess
 from eegnet.commands.job import OUTPUTS, Job, start_job
 from eegnet.commands.launching import launch
+from eegnet.commands.prediction import predict, traces_of
 from eegnet.commands.provenance import Examples, exclude, mark, save_splits
 from eegnet.corpora.corpus import SEIZURES, Corpus
 from eegnet.corpora.examples import open_examples
@@ -55,10 +56,9 @@ def train(job: Job) -> Figures:
     data = DataSettings.from_config(config["data"])
     trainers = Trainers(config["trainer"])
     check_optimizer(config["optimizer"])
-    # Built once before any slow work, so that a mistake in the model's settings shows at once.
-    System(config["model"], config["features"], SEIZURES, data.montage)
-
     corpus = read_corpus(data)
+    # Built once before the slow work, so that a mistake in the model's settings shows early.
+    System(config["model"], config["features"], corpus.task, data.montage)
     splits, pairs = _open_splits(job, corpus, data)
     store = FeatureStore(data.cache / "features", config["features"], trainers.device)
 
@@ -143,7 +143,8 @@ def _require_classes(corpus: Corpus, train: Sequence[Clip], val: Sequence[Clip])
         )
     if unseen := [name for name in classes if name not in present(train)]:
         log.warning(
-            "The training split holds no %s, so the model cannot learn it.", listing(unseen)
+            "The training split holds no %s, so the model gives that probability zero.",
+            listing(unseen),
         )
     if len(present(val)) < 2:
         log.warning(

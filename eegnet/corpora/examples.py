@@ -24,6 +24,7 @@ class Example:
     entry: Entry
     recording: Recording
     labels: np.ndarray
+    task: Task
 
     def only(self, pairs: Sequence[str]) -> "Example":
         return replace(self, recording=self.recording.only(pairs))
@@ -37,7 +38,7 @@ def open_examples(
     def open_example(entry: Entry) -> Example:
         recording = open_recording(entry.path, pairs, overrides)
         _warn_of_events_in_gaps(entry, recording, task)
-        return Example(entry, recording, label_seconds(entry, task, recording.duration_s))
+        return Example(entry, recording, label_seconds(entry, task, recording.duration_s), task)
 
     checking = progress("Checking files", entries, unit="files", leave=False)
     return sift(open_example, checking, lambda entry: entry.path)

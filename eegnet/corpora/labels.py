@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -26,11 +26,26 @@ def label_seconds(entry: Entry, task: Task, duration_s: float) -> np.ndarray:
     events = [span for span in entry.spans if span.label != task.unlisted]
     for span in events:
         _check_times(span, entry, duration_s)
+    return _classes(events, task, math.floor(duration_s))
+
+
+def label_pairs(entry: Entry, task: Task, pairs: Sequence[str], n_seconds: int) -> np.ndarray:
+    """The same for each pair: (pair, second). A span that names no pair is for all of them."""
+
+    def spans_of(pair: str) -> list[Span]:
+        ends = set(pair.split("-"))
+        own = (span for span in entry.spans if not span.pair or set(span.pair.split("-")) == ends)
+        return [span for span in own if span.label != task.unlisted]
+
+    return np.stack([_classes(spans_of(pair), task, n_seconds) for pair in pairs])
+
+
+def _classes(spans: Sequence[Span], task: Task, n_seconds: int) -> np.ndarray:
     rest = UNKNOWN if task.unlisted is None else task.classes.index(task.unlisted)
-    labels = np.full(math.floor(duration_s), rest, np.int8)
+    labels = np.full(n_seconds, rest, np.int8)
     for index, name in reversed(list(enumerate(task.classes))):
-        intervals = [(span.start_s, span.stop_s) for span in events if span.label == name]
-        labels[mostly_covered(intervals, len(labels))] = index
+        intervals = [(span.start_s, span.stop_s) for span in spans if span.label == name]
+        labels[mostly_covered(intervals, n_seconds)] = index
     return labels
 
 

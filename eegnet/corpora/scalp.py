@@ -16,7 +16,7 @@ POSITIONS = {
 }  # fmt: skip
 
 _XY = np.array(list(POSITIONS.values()))
-_FOCI = ("F7", "T3", "T5", "F3", "C3", "F8", "T4", "T6", "F4", "C4")
+FOCI = ("F7", "T3", "T5", "F3", "C3", "F8", "T4", "T6", "F4", "C4")
 
 Place = tuple[float, float] | np.ndarray
 
@@ -88,16 +88,21 @@ class Scalp:
             weights = self.rng.uniform(40, 90) * field(self.rng.uniform(-0.6, 0.6, 2), 0.6)
             self.add(self.gain * weights, start_s, wave * scipy.signal.windows.tukey(len(wave)))
 
-    def add_blink(self, start_s: float) -> None:
+    def add_blink(self, start_s: float) -> np.ndarray:
+        """Returns how strongly each electrode sees it, as `add_muscle` does."""
+        weights = field((0, 1.2), 0.45)
         wave = scipy.signal.windows.hann(len(self.times(self.rng.uniform(0.3, 0.5))))
-        self.add(self.rng.uniform(150, 350) * field((0, 1.2), 0.45), start_s, wave)
+        self.add(self.rng.uniform(150, 350) * weights, start_s, wave)
+        return weights
 
-    def add_muscle(self, start_s: float, duration_s: float) -> None:
-        size = self.rng.uniform(15, 70)
+    def add_muscle(self, start_s: float, duration_s: float) -> np.ndarray:
+        size, weights = self.rng.uniform(15, 70), np.zeros(len(POSITIONS))
         for electrode in self.rng.choice(["F7", "T3", "T5", "F8", "T4", "T6"], 3, replace=False):
             wave = self.noise(duration_s, 20, 100)
             wave *= scipy.signal.windows.tukey(len(wave), 0.3)
             self.add(size * field(POSITIONS[electrode], 0.25), start_s, wave)
+            weights += field(POSITIONS[electrode], 0.25)
+        return weights
 
     def add_mains(self) -> None:
         hum = np.sin(2 * np.pi * self.rng.choice([50, 60]) * self.times(self.duration_s))
@@ -112,9 +117,9 @@ class Scalp:
 
     def add_focal_seizure(self, start_s: float, duration_s: float) -> None:
         """A rhythm that begins small and fast at one place, then slows, grows and spreads."""
-        place = POSITIONS[self.rng.choice(_FOCI)]
+        place = POSITIONS[self.rng.choice(FOCI)]
         cycle = self._cycle(duration_s, self.rng.uniform(7, 12), self.rng.uniform(3, 5))
-        wave = np.sin(2 * np.pi * cycle) - 1.2 * _spike(cycle, 0.75, 0.06)
+        wave = np.sin(2 * np.pi * cycle) - 1.2 * spike(cycle, 0.75, 0.06)
         course = np.linspace(0, 1, len(wave))
         wave *= self.rng.uniform(35, 65) * self.gain * scipy.signal.windows.tukey(len(wave), 0.1)
         self.add(field(place, 0.35), start_s, wave * (0.7 + 0.3 * course))
@@ -123,7 +128,7 @@ class Scalp:
     def add_generalised_seizure(self, start_s: float, duration_s: float) -> None:
         """Spikes and waves over both frontal lobes, slowing from about 4 Hz to about 2.5 Hz."""
         cycle = self._cycle(duration_s, self.rng.uniform(3.5, 4.5), self.rng.uniform(2.2, 2.8))
-        wave = 0.6 * np.sin(2 * np.pi * cycle) - 1.8 * _spike(cycle, 0.25, 0.035)
+        wave = 0.6 * np.sin(2 * np.pi * cycle) - 1.8 * spike(cycle, 0.25, 0.035)
         wave *= self.rng.uniform(50, 90) * self.gain * scipy.signal.windows.tukey(len(wave), 0.05)
         self.add(field((0, 0.4), 0.7), start_s, wave)
 
@@ -133,5 +138,5 @@ class Scalp:
         return np.cumsum(np.linspace(first_hz, last_hz, len(wobble)) * wobble) / self.rate_hz % 1
 
 
-def _spike(time: np.ndarray, peak: float, width: float) -> np.ndarray:
+def spike(time: np.ndarray, peak: float, width: float) -> np.ndarray:
     return np.exp(-(((time - peak) / width) ** 2) / 2)

@@ -12,6 +12,7 @@ from pydantic import Field
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.manifest import read_manifest
 from eegnet.corpora.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated_events import with_events
 from eegnet.errors import UserError
 from eegnet.files import atomic, fingerprint
 from eegnet.progress import progress
@@ -32,6 +33,12 @@ def simulate_seizures(
     cache: Path, seed: int, n_patients: Patients = 20, duration_s: Duration = 90
 ) -> Corpus:
     return _simulate(_with_seizures, cache, seed, n_patients, duration_s)
+
+
+def simulate_events(
+    cache: Path, seed: int, n_patients: Patients = 40, duration_s: Duration = 150
+) -> Corpus:
+    return _simulate(with_events, cache, seed, n_patients, duration_s)
 
 
 def _with_seizures(scalp: Scalp) -> list[Span]:
@@ -71,7 +78,7 @@ def _write_corpus(
     fill: Callable[[Scalp], list[Span]], folder: Path, seed: int, n_patients: int, duration_s: int
 ) -> None:
     folder.mkdir()
-    lines = ["path,patient,split,label,start_s,stop_s"]
+    lines = ["path,patient,split,label,start_s,stop_s,channel"]
     for index in progress("Simulating EEG", range(n_patients), unit="patients"):
         rate_hz = _RATES_HZ[index % len(_RATES_HZ)]
         scalp = Scalp(duration_s, rate_hz, np.random.default_rng([seed, index]))
@@ -79,7 +86,7 @@ def _write_corpus(
         patient, split = f"sim{index:03}", _SPLITS[index % len(_SPLITS)]
         _write_edf(folder / f"{patient}.edf", scalp, spans, has_ears=index % 7 != 6)
         lines += [
-            f"{patient}.edf,{patient},{split},{span.label},{span.start_s:.2f},{span.stop_s:.2f}"
+            f"{patient}.edf,{patient},{split},{span.label},{span.start_s:.2f},{span.stop_s:.2f},{span.pair}"
             for span in spans
         ]
     (folder / "manifest.csv").write_text("\n".join(lines) + "\n")
@@ -96,5 +103,5 @@ def _write_edf(path: Path, scalp: Scalp, spans: list[Span], has_ears: bool) -> N
         writer.setStartdatetime(datetime(2000, 1, 1))
         writer.setSignalHeaders(headers)
         writer.writeSamples([row.astype(np.float64) for row in signals.values()])
-        for span in spans:
+        for span in (each for each in spans if not each.pair):
             writer.writeAnnotation(span.start_s, span.stop_s - span.start_s, span.label)

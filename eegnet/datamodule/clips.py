@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from eegnet.corpora.examples import Example
+from eegnet.corpora.labels import label_pairs
 from eegnet.features.store import FeatureStore, StoredFeatures
 from eegnet.layout import Layout
 from eegnet.mirroring import mirror
@@ -33,6 +34,8 @@ class Clip:
         Which of the system's pairs the recording has.
     seconds, labels
         The clip's place in the recording, and the class of each second.
+    pair_labels
+        The class of each (pair, second), where the corpus labels single pairs.
     """
 
     source: Source
@@ -41,6 +44,7 @@ class Clip:
     mask: np.ndarray
     seconds: range
     labels: np.ndarray
+    pair_labels: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -70,11 +74,15 @@ def clips_of(example: Example, store: FeatureStore, pairs: Sequence[str]) -> lis
     source = StoredFeatures(store.path_of(example.recording))
     layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
     mask = np.isin(pairs, example.recording.pairs)
+    by_pair = None
+    if any(span.pair for span in example.entry.spans):
+        by_pair = label_pairs(example.entry, example.task, pairs, len(example.labels))
     clips = []
     offset_s = 0
     for segment in example.recording.segments:
         seconds = segment.seconds
         labels = example.labels[seconds.start : seconds.stop]
-        clips.append(Clip(source, offset_s, layout, mask, seconds, labels))
+        pair_labels = None if by_pair is None else by_pair[:, seconds.start : seconds.stop]
+        clips.append(Clip(source, offset_s, layout, mask, seconds, labels, pair_labels))
         offset_s += len(seconds)
     return clips

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pytorch_lightning as pl
 import torch
 from torch import Tensor
@@ -24,11 +25,13 @@ class Batch(NamedTuple):
 
     `features` is (batch, pair, frame, feature) and includes the context on each side. `mask` is
     (batch, pair). `labels` is (batch, second), with -1 for a second that must be ignored.
+    `pair_labels` is the same for (batch, pair, second).
     """
 
     features: Tensor
     mask: Tensor
     labels: Tensor
+    pair_labels: Tensor
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,14 @@ class Stretches(Dataset[Batch]):
         features, mask = clip.read(start - context_s, stop + context_s), torch.tensor(clip.mask)
         if self._transform is not None:
             features = self._transform(features, mask)
-        labels = torch.full((stop - start,), UNKNOWN)
-        known = torch.tensor(clip.labels[start:stop])
-        labels[: len(known)] = known
-        return Batch(features, mask, labels)
+        # The first row is for the second, and the others for its pairs.
+        labels = np.full((1 + len(mask), stop - start), UNKNOWN)
+        known = clip.labels[start:stop]
+        labels[:, : len(known)] = known
+        if clip.pair_labels is not None:
+            labels[1:, : len(known)] = clip.pair_labels[:, start:stop]
+        labels[1:][~clip.mask] = UNKNOWN
+        return Batch(features, mask, torch.from_numpy(labels[0]), torch.from_numpy(labels[1:]))
 
 
 class EegDataModule(pl.LightningDataModule):

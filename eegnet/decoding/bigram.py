@@ -11,6 +11,19 @@ from torch import Tensor, nn
 
 _TINY = 1e-30
 
+# From each of spsw, pled, gped, eyem, artf and bckg to each. The last two rows sum to 1.02.
+_PUBLISHED = np.array(
+    [
+        [0.40, 0.00, 0.00, 0.10, 0.20, 0.30],
+        [0.00, 0.90, 0.00, 0.00, 0.05, 0.05],
+        [0.00, 0.00, 0.60, 0.00, 0.20, 0.20],
+        [0.10, 0.00, 0.00, 0.40, 0.10, 0.40],
+        [0.23, 0.05, 0.05, 0.23, 0.23, 0.23],
+        [0.33, 0.05, 0.05, 0.23, 0.13, 0.23],
+    ]
+)
+PAPER_TABLE = _PUBLISHED / _PUBLISHED.sum(1, keepdims=True)
+
 
 @dataclass(frozen=True)
 class Grammar:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from sklearn.metrics import roc_curve
 
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.sweeping import THRESHOLDS, curve_of
@@ -50,6 +51,11 @@ class Evaluation:
             np.concatenate([trace.is_seizure for trace in self.traces]),
             np.concatenate([trace.probability for trace in self.traces]),
         )
+
+    @cached_property
+    def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The false and the true positive rate over seconds; None if they are of one class."""
+        return roc_curve(*self.seconds)[:2] if len(np.unique(self.seconds[0])) == 2 else None
 
     @cached_property
     def curve(self) -> Curve:

@@ -3,11 +3,12 @@
 from typing import Annotated
 
 import torch
-from pydantic import Field
+from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 from torchaudio import functional
 
 from eegnet.errors import UserError
+from eegnet.features.extra import Extra, Measures
 from eegnet.features.resampling import RATE_HZ
 
 _HOP = RATE_HZ // 10
@@ -39,6 +40,9 @@ class Lfcc(nn.Module):
         filters: Annotated[int, Field(ge=2)] = 16,
         fft_size: Annotated[int, Field(ge=_WINDOW, le=4096)] = 64,
         max_hz: Annotated[float, Field(gt=0, le=RATE_HZ / 2)] = 80.0,
+        extra: Extra | None = None,
+        myop_threshold_uv: PositiveFloat = 20.0,
+        wamp_threshold_uv: PositiveFloat = 10.0,
     ) -> None:
         super().__init__()
         if cepstra >= filters:
@@ -51,9 +55,12 @@ class Lfcc(nn.Module):
                 "Raise features.fft_size."
             )
         self.energy, self.differential_energy = energy, differential_energy
+        self.extra, self._measures = extra, Measures(myop_threshold_uv, wamp_threshold_uv)
         self.deltas, self.delta_deltas = deltas, delta_deltas
 
-        base = [f"c{n}" for n in range(1, cepstra + 1)] + ["ef"] * energy
+        base = (
+            [f"c{n}" for n in range(1, cepstra + 1)] + ["ef"] * energy + ([extra] if extra else [])
+        )
         static = base + ["ed"] * differential_energy
         if not static:
             raise UserError("Every feature is off. Turn on features.cepstra or features.energy.")
@@ -88,6 +95,8 @@ class Lfcc(nn.Module):
         parts = [self.cosines.T @ log_bands[..., :-1, :]]
         if self.energy:
             parts.append(energy)
+        if self.extra:
+            parts.append(self._measures.feature(self.extra, windows)[..., None, :])
         if self.differential_energy:
             parts.append(_moving_range(energy))
         parts = [torch.cat(parts, dim=-2)]

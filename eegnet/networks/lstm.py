@@ -32,6 +32,8 @@ class Lstm(nn.Module):
         )
         self.output = nn.Linear(size, n_classes)
         self.apply(initialise)
+        # Few steps suffice here, and a random start would leave its offset in the probabilities.
+        nn.init.zeros_(self.output.weight)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
         windows = windows_of(self.dropout(features), self.context_s, self.frames_per_s)

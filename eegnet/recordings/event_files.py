@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from eegnet.errors import UserError
 from eegnet.files import write_text
@@ -23,8 +24,13 @@ _SZCORE_COLUMNS = (
 )
 _CSV_COLUMNS = ("channel", "start_time", "stop_time", "label", "confidence")
 
-# A start, a stop and a confidence.
-Detection = tuple[float, float, float]
+
+class Detection(NamedTuple):
+    start_s: float
+    stop_s: float
+    confidence: float
+    label: str = "sz"
+    pairs: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -147,17 +153,20 @@ def _sidecar_duration_s(path: Path) -> float | None:
 def write_szcore(path: Path, detections: Iterable[Detection], duration_s: float) -> None:
     """The recording's date is left out, as it could help to identify the patient."""
     rows = [
-        (f"{a:.2f}", f"{b - a:.2f}", "sz", f"{confidence:.4f}") for a, b, confidence in detections
+        (f"{a:.2f}", f"{b - a:.2f}", label, f"{confidence:.4f}", ",".join(pairs) or "n/a")
+        for a, b, confidence, label, pairs in detections
     ]
     length = f"{duration_s:.4f}".removesuffix("00")
     # SzCORE reads the duration from the first row, so there always is one.
-    rows = rows or [("0.00", length, BACKGROUND, "n/a")]
-    lines = [_SZCORE_COLUMNS, *((*row, "n/a", "n/a", length) for row in rows)]
+    rows = rows or [("0.00", length, BACKGROUND, "n/a", "n/a")]
+    lines = [_SZCORE_COLUMNS, *((*row, "n/a", length) for row in rows)]
     write_text(path, "".join("\t".join(line) + "\n" for line in lines))
 
 
 def write_csv_bi(path: Path, detections: Iterable[Detection], duration_s: float) -> None:
-    rows = [f"TERM,{a:.4f},{b:.4f},{SEIZURE},{confidence:.4f}" for a, b, confidence in detections]
+    rows = [
+        f"TERM,{a:.4f},{b:.4f},{SEIZURE},{confidence:.4f}" for a, b, confidence, *_ in detections
+    ]
     lines = [
         "# version = csv_v1.0.0",
         f"# bname = {' '.join(path.stem.split())}",

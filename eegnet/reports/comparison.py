@@ -3,14 +3,16 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.errors import UserError, listing
 from eegnet.files import find_files
-from eegnet.reports.saved_scores import FILE_NAME, SavedRun
+from eegnet.reports.saved_scores import FILE_NAME, SavedEvents, SavedRun
 from eegnet.scoring.counts import Figures, defined
 from eegnet.scoring.intervals import interval
+
+Run = TypeVar("Run", SavedRun, SavedEvents)
 
 PAIRED_FIGURES = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
 
@@ -27,7 +29,7 @@ def find_runs(places: Sequence[Path]) -> list[Path]:
         found = [x.parent for x in files if x.name == FILE_NAME]
         if unfinished := {x.parent for x in files if x.name == "config.yaml"} - set(found):
             log.warning(
-                "These runs have no seizure scores, and are left out: %s",
+                "These runs have no scores, and are left out: %s",
                 listing(sorted(unfinished)),
             )
         if not found:
@@ -38,17 +40,17 @@ def find_runs(places: Sequence[Path]) -> list[Path]:
     return list(folders.values())
 
 
-def pool_folds(runs: Sequence[SavedRun]) -> dict[str, list[SavedRun]]:
+def pool_folds(runs: Sequence[Run]) -> dict[str, list[Run]]:
     """Group runs of the same settings on different patients, under a name for each group."""
-    groups: list[tuple[dict[str, Any], list[SavedRun]]] = []
+    groups: list[tuple[dict[str, Any], list[Run]]] = []
     for run in runs:
         settings = {
             key: value for key, value in _flat(run.settings) if not key.endswith(_INCIDENTAL)
         }
         settings["split"] = run.split
-        patients = set(run.evaluation.patients)
+        patients = set(run.patients)
         for other_settings, members in groups:
-            is_new = all(patients.isdisjoint(each.evaluation.patients) for each in members)
+            is_new = all(patients.isdisjoint(each.patients) for each in members)
             if settings == other_settings and is_new:
                 members.append(run)
                 break

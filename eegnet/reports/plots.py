@@ -1,4 +1,4 @@
-"""Plots of seizure detectors. Each curve plot can overlay several, by name."""
+"""Plots of detectors. Each curve plot can overlay several, by name."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from scipy.special import ndtri
-from sklearn.metrics import roc_curve
 
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.files import atomic
-from eegnet.scoring.counts import DAY_S
+from eegnet.scoring.confusion import WAYS, Confusion
+from eegnet.scoring.counts import DAY_S, divide
 from eegnet.scoring.curves import pooled
 from eegnet.scoring.scorecard import pool
 
@@ -24,18 +24,19 @@ _CALIBRATION_BINS = 10
 _MAX_TABLE_ROWS = 60
 
 
-def det(systems: Named) -> Figure:
+def det(curves: Mapping[str, tuple[np.ndarray, np.ndarray] | None]) -> Figure:
     """On normal-deviate axes, which spread out the low error rates."""
     figure, axes = _figure(
         "Detection error trade-off, over 1 s epochs", "False positive rate (%)", "Miss rate (%)"
     )
-    for name, (false_positive, true_positive) in _roc_curves(systems).items():
+    defined = {name: curve for name, curve in curves.items() if curve}
+    for name, (false_positive, true_positive) in defined.items():
         errors = ndtri(np.clip([false_positive, 1 - true_positive], 1e-7, 1 - 1e-7))
         axes.plot(*errors, label=name)
     places, labels = ndtri(np.array(_DET_TICKS) / 100), [f"{tick:g}" for tick in _DET_TICKS]
-    # No rate below one second in all the background was measured.
-    most_others = max((~each.seconds[0]).sum() for each in systems.values())
-    lowest = ndtri(np.clip(1 / max(most_others, 1), 1e-4, 1e-2))
+    # Nothing was measured below the smallest rate above zero.
+    smallest = min((x[x > 0].min() for x, _ in defined.values()), default=1)
+    lowest = ndtri(np.clip(smallest, 1e-4, 1e-2))
     axes.set_xticks(places, labels)
     axes.set_yticks(places, labels)
     axes.set(xlim=(lowest, places[-1]), ylim=(places[1], places[-1]))
@@ -44,7 +45,8 @@ def det(systems: Named) -> Figure:
 
 def roc(systems: Named) -> Figure:
     figure, axes = _figure("ROC, over 1 s epochs", "False positive rate (%)", "Sensitivity (%)")
-    for name, (false_positive, true_positive) in _roc_curves(systems).items():
+    curves = {name: each.roc for name, each in systems.items() if each.roc}
+    for name, (false_positive, true_positive) in curves.items():
         area = np.trapezoid(true_positive, false_positive)
         axes.plot(100 * false_positive, 100 * true_positive, label=f"{name}, AUROC {area:.3f}")
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
@@ -111,6 +113,27 @@ def calibration(systems: Named) -> Figure:
     return _finish(figure, axes)
 
 
+def confusion(name: str, result: Confusion) -> Figure:
+    """The three ways side by side, each row in per cent of its true class."""
+    figure = Figure((12, 4.6), layout="constrained")
+    figure.suptitle(f"{name}: decisions in % of each true class")
+    panels = figure.subplots(1, len(WAYS), width_ratios=[6, 4, 2.5])
+    for axes, (way, (names, _)) in zip(panels, WAYS.items(), strict=True):
+        counts = result.matrix(way)
+        shares = 100 * divide(counts, counts.sum(1, keepdims=True))
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
+        for (row, column), share in np.ndenumerate(shares):
+            text, colour = "n/a" if np.isnan(share) else f"{share:.1f}", "w" if share > 60 else "k"
+            axes.text(column, row, text, color=colour, ha="center", va="center")
+        axes.set_xticks(range(len(names)), names)
+        axes.set_yticks(
+            range(len(names)), [f"{x} ({n:,})" for x, n in zip(names, counts.sum(1), strict=True)]
+        )
+        axes.set(title=way.replace("way", "-way"), xlabel="Decided class")
+    panels[0].set_ylabel("True class (count)")
+    return figure
+
+
 def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> Figure:
     if len(rows) > _MAX_TABLE_ROWS:
         title, rows = f"{title} (first {_MAX_TABLE_ROWS} of {len(rows)})", rows[:_MAX_TABLE_ROWS]
@@ -132,14 +155,6 @@ def save(figure: Figure, path: Path) -> Path:
         warnings.filterwarnings("ignore", "Glyph .* missing")  # Names come in any script.
         figure.savefig(partial, format=path.suffix[1:], dpi=130)
     return path
-
-
-def _roc_curves(systems: Named) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    return {
-        name: roc_curve(*each.seconds)[:2]
-        for name, each in systems.items()
-        if len(np.unique(each.seconds[0])) == 2
-    }
 
 
 def _figure(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:

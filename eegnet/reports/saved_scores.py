@@ -6,12 +6,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.errors import UserError
 from eegnet.files import write_json
 from eegnet.recordings.events import Events
 from eegnet.reports.predictions import read_probabilities
+from eegnet.scoring.confusion import WAYS, Confusion
 from eegnet.scoring.curves import Trace
 from eegnet.scoring.scorecard import scorecard
 
@@ -25,6 +28,10 @@ class SavedRun:
     split: str
     settings: Mapping[str, Any]
     evaluation: Evaluation
+
+    @property
+    def patients(self) -> list[str]:
+        return self.evaluation.patients
 
     def save(self) -> None:
         ((traces, decoder),) = self.evaluation.parts
@@ -49,21 +56,49 @@ class SavedRun:
         }
         write_json(self.folder / FILE_NAME, content)
 
-    @classmethod
-    def load(cls, folder: Path) -> "SavedRun":
-        try:
-            content = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
-            if content["format_version"] > FORMAT_VERSION:
-                raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
-            traces = [_trace(folder, **each) for each in content["references"]]
-            parts = [(traces, Decoder(**content["decoder"]))]
-            evaluation = Evaluation(parts, content["max_background_share"])
-            return cls(folder, content["split"], content["settings"], evaluation)
-        except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
-            raise UserError(
-                f"{folder}: its scores or predictions cannot be read ({error}). "
-                "Copy the whole run's folder, or run evaluate.py again."
-            ) from None
+
+@dataclass(frozen=True)
+class SavedEvents:
+    """A run on the six events: the counts after each pass, and under `final` the last ones."""
+
+    folder: Path
+    split: str
+    settings: Mapping[str, Any]
+    patients: list[str]
+    results: Mapping[str, Confusion]
+
+    def save(self) -> None:
+        results = {
+            name: {**{way: x.matrix(way).tolist() for way in WAYS}, "levels": x.levels.tolist()}
+            for name, x in self.results.items()
+        }
+        content = {"format_version": FORMAT_VERSION, "split": self.split, "confusions": results}
+        write_json(
+            self.folder / FILE_NAME,
+            {**content, "patients": self.patients, "settings": self.settings},
+        )
+
+
+def load_run(folder: Path) -> SavedRun | SavedEvents:
+    try:
+        content = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
+        if content["format_version"] > FORMAT_VERSION:
+            raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
+        common = folder, content["split"], content["settings"]
+        if "confusions" in content:
+            results = {
+                name: Confusion(np.array(each["6way"]), np.array(each["levels"]))
+                for name, each in content["confusions"].items()
+            }
+            return SavedEvents(*common, content["patients"], results)
+        traces = [_trace(folder, **each) for each in content["references"]]
+        parts = [(traces, Decoder(**content["decoder"]))]
+        return SavedRun(*common, Evaluation(parts, content["max_background_share"]))
+    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+        raise UserError(
+            f"{folder}: its scores or predictions cannot be read ({error}). "
+            "Copy the whole run's folder, or run evaluate.py again."
+        ) from None
 
 
 def _trace(

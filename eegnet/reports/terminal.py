@@ -8,6 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from eegnet.scoring.confusion import WAYS, Confusion
+
 _SCORERS = {
     "ovlp": "OVLP",
     "taes": "TAES",
@@ -44,6 +46,15 @@ _COMPARED = {
     "ovlp/sensitivity": "Sensitivity",
     "ovlp/specificity": "Specificity",
     "ovlp/false_alarms_per_24h": "FA/24 h",
+}
+_EVENT_FIGURES = {
+    "sensitivity": "Sens.",
+    "false_positive_rate": "FPR",
+    "balanced_accuracy": "BA",
+    "kappa": "Kappa",
+    "weighted_f1": "F1",
+    "error": "6-way error",
+    "4way/error": "4-way error",
 }
 
 
@@ -137,6 +148,24 @@ def print_comparison(systems: Mapping[str, Mapping[str, Any]], baseline: str) ->
             ["System", *(_COMPARED[key] for key in keys)],
             [[name, *(_with_interval(each, key) for key in keys)] for name, each in paired.items()],
         )
+
+
+def print_confusions(split: str, results: Mapping[str, Confusion]) -> None:
+    for name, result in results.items():
+        for way, (names, _) in WAYS.items():
+            rows = [
+                [x, *counts] for x, counts in zip(names, result.matrix(way).tolist(), strict=True)
+            ]
+            print_table(f"{split}, {name}, {way}: a row for each true class", ["", *names], rows)
+
+
+def print_event_figures(title: str, kind: str, results: Mapping[str, Mapping[str, Any]]) -> None:
+    rows = [[name, *(figures[key] for key in _EVENT_FIGURES)] for name, figures in results.items()]
+    print_table(
+        f"{title}. Sensitivity and FPR are 2-way; BA, kappa and F1 6-way",
+        [kind, *_EVENT_FIGURES.values()],
+        rows,
+    )
 
 
 def print_paths(paths: Iterable[Path]) -> None:

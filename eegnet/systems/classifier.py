@@ -6,7 +6,7 @@ from typing import Any, Literal, cast
 
 import numpy as np
 import torch
-from pydantic import PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
 from sklearn.metrics import roc_auc_score
 from torch import Tensor, nn
@@ -16,7 +16,7 @@ from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.layout import Layout
 from eegnet.systems import optimizers
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Decider
 
 
 @dataclass(frozen=True)
@@ -30,15 +30,17 @@ class Schedule:
     patience: PositiveInt = 5
     average_weights: bool = True
     shuffle_pairs: bool = False
+    blend_last_class: bool = False
+    lr: PositiveFloat | None = None
 
 
-class Classifier(Stage):
+class Classifier(Decider):
     """Cross-entropy goes with a softmax; squared error, as in the papers, with sigmoids."""
 
     gives_probabilities = True
 
     def __init__(self, network: nn.Module, n_classes: int, schedule: Schedule) -> None:
-        super().__init__()
+        super().__init__(n_classes)
         self.network, self.schedule = network, schedule
         self.context_s = cast(int, network.context_s)
         self.output = Layout(1, 1, n_classes)
@@ -49,7 +51,8 @@ class Classifier(Stage):
         return self._probabilities(self.network(values, mask).float())[:, None]
 
     def fit(self, fitting: Fitting) -> None:
-        self._optimizer = fitting.optimizer
+        self.note_classes(fitting)
+        self._optimizer = {**fitting.optimizer, "lr": self.schedule.lr or fitting.optimizer["lr"]}
         schedule = self.schedule
         batching = Batching(self.context_s, schedule.stretch_s, schedule.stretches)
         fitting.run(
@@ -57,7 +60,11 @@ class Classifier(Stage):
         )
 
     def training_step(self, batch: Batch) -> Tensor:
-        features, mask, labels = _shuffle_pairs(batch) if self.schedule.shuffle_pairs else batch
+        features, mask, labels, _ = batch
+        if self.schedule.shuffle_pairs:
+            features, mask = _shuffle_pairs(features, mask)
+        if self.schedule.blend_last_class:
+            features = blend(features, (labels == self.output.features - 1).all(1))
         known = labels != UNKNOWN
         loss = self._losses(self.network(features, mask)[known], labels[known]).mean()
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
@@ -90,9 +97,8 @@ class Classifier(Stage):
         return optimizers.configure(self.parameters(), self._optimizer)
 
     def _probabilities(self, logits: Tensor) -> Tensor:
-        return (
-            nn.functional.logsigmoid(logits) if self.schedule.loss == "mse" else logits
-        ).softmax(-1)
+        scores = nn.functional.logsigmoid(logits) if self.schedule.loss == "mse" else logits
+        return self.among_known(scores).softmax(-1)
 
     def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
         if self.schedule.loss == "cross_entropy":
@@ -101,9 +107,17 @@ class Classifier(Stage):
         return (logits.float().sigmoid() - targets).square().mean(-1)
 
 
-def _shuffle_pairs(batch: Batch) -> Batch:
+def _shuffle_pairs(features: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
     """Reorder each stretch's pairs, so that no network learns where a few patients' foci are."""
-    features, mask, labels = batch
     order = torch.rand(features.shape[:2], device=mask.device).argsort(1)
     stretch = torch.arange(len(mask), device=mask.device)[:, None]
-    return Batch(features[stretch, order], mask[stretch, order], labels)
+    return features[stretch, order], mask[stretch, order]
+
+
+def blend(features: Tensor, is_rare: Tensor) -> Tensor:
+    """Move each rare stretch up to halfway towards another, making a new example."""
+    rare = features[is_rare]
+    partners = rare[torch.randperm(len(rare), device=rare.device)]
+    return features.index_put(
+        (is_rare,), rare.lerp(partners, torch.rand_like(rare[:, :1, :1, :1]) / 2)
+    )

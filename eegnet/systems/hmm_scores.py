@@ -4,18 +4,16 @@ import logging
 import math
 from dataclasses import replace
 
-import torch
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
-from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.errors import UserError
 from eegnet.hmm import FitReport, GmmHmm, Statistics
 from eegnet.hmm.model import Topology
 from eegnet.layout import Layout
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Accumulation, Stage
+from eegnet.systems.stage import Accumulation, Decider
 
 _STRETCH_S = 16
 _STRETCHES = 32
@@ -23,7 +21,7 @@ _STRETCHES = 32
 log = logging.getLogger(__name__)
 
 
-class HmmScores(Stage):
+class HmmScores(Decider):
     """Gives each pair and second a probability for each class, from the Viterbi scores.
 
     Overlapping frames are far from independent, so the raw posterior is almost always 0 or 1.
@@ -43,7 +41,7 @@ class HmmScores(Stage):
         tolerance: NonNegativeFloat = 1e-4,
         max_hours: PositiveFloat = 100.0,
     ) -> None:
-        super().__init__()
+        super().__init__(n_classes)
         self.hmm = GmmHmm(layout.features, n_classes, states, mixtures, topology, variance_floor)
         self.output = Layout(layout.pairs, 1, n_classes)
         self.frames_per_s, self.temperature = layout.frames_per_s, temperature
@@ -51,9 +49,10 @@ class HmmScores(Stage):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         scores = self.hmm.viterbi_score(values.unflatten(2, (-1, self.frames_per_s)))
-        return (scores * mask[:, :, None, None] / self.temperature).softmax(-1)
+        return self.among_known(scores * mask[:, :, None, None] / self.temperature).softmax(-1)
 
     def fit(self, fitting: Fitting) -> None:
+        self.note_classes(fitting)
         batching = Batching(0, _STRETCH_S, _STRETCHES, subset_s=math.ceil(3600 * self.max_hours))
         # The balanced draw, unlike a batch of the subset, is sure to hold every class.
         sample = next(iter(fitting.data(replace(batching, subset_s=None)).train_dataloader()))
@@ -104,6 +103,5 @@ class _BaumWelch(Accumulation):
 
 
 def _sequences(batch: Batch, frames_per_s: int) -> tuple[Tensor, Tensor]:
-    """One sequence for each pair and second, and its class. A masked pair has none."""
-    labels = torch.where(batch.mask[:, :, None], batch.labels[:, None], UNKNOWN)
-    return batch.features.unflatten(2, (-1, frames_per_s)), labels
+    """One sequence for each pair and second, and its class."""
+    return batch.features.unflatten(2, (-1, frames_per_s)), batch.pair_labels

@@ -1,9 +1,13 @@
 """The stage that smooths probabilities with a bigram language model."""
 
+from collections.abc import Sequence
+from typing import Literal
+
 import torch
 from torch import Tensor
 
-from eegnet.decoding.bigram import Grammar, count_bigrams, smooth
+from eegnet.corpora.corpus import EVENTS
+from eegnet.decoding.bigram import PAPER_TABLE, Grammar, count_bigrams, smooth
 from eegnet.errors import UserError
 from eegnet.layout import Layout
 from eegnet.systems.fitting import Fitting
@@ -11,15 +15,24 @@ from eegnet.systems.stage import Stage
 
 
 class LanguageModel(Stage):
-    """Its table is counted from the training labels. Its prior is the whole recording's mean."""
+    """Its prior is the whole recording's mean."""
 
     needs_whole_recording = True
-    gives_probabilities = True
+    gives_probabilities = is_pass = True
 
     table: Tensor
 
-    def __init__(self, layout: Layout, n_classes: int, grammar: Grammar) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        classes: Sequence[str],
+        grammar: Grammar,
+        table: Literal["counted", "paper"] = "counted",
+    ) -> None:
         super().__init__()
+        n_classes, self._source = len(classes), table
+        if table == "paper" and tuple(classes) != EVENTS.classes:
+            raise UserError("The paper's table is for the six events. Set table=counted.")
         self.output, self.grammar = Layout(1, 1, n_classes), grammar
         if layout != self.output:
             raise UserError("model.stages: LanguageModel needs probabilities. Put it last.")
@@ -29,5 +42,6 @@ class LanguageModel(Stage):
         return smooth(values[:, 0], self.table, self.grammar)[:, None]
 
     def fit(self, fitting: Fitting) -> None:
-        table = count_bigrams((clip.labels for clip in fitting.train), len(self.table))
+        labels = (clip.labels for clip in fitting.train)
+        table = PAPER_TABLE if self._source == "paper" else count_bigrams(labels, len(self.table))
         self.table.copy_(torch.from_numpy(table))

@@ -24,7 +24,7 @@ class Pca(Stage):
     """Joins all pairs and frames of the `window_s` seconds around each second, and projects them.
 
     The first component gets unit variance; with `whiten`, all do. Components beyond the rank of
-    the data are zero.
+    the data are zero. The result is averaged over `average_s` seconds.
     """
 
     weight: Tensor
@@ -36,12 +36,13 @@ class Pca(Stage):
         n_classes: int,
         components: PositiveInt = 20,
         window_s: WindowSeconds = 1,
+        average_s: WindowSeconds = 1,
         whiten: bool = False,
         batch_size: PositiveInt = 500,
         max_hours: PositiveFloat = 10.0,
     ) -> None:
         super().__init__()
-        self.context_s = window_s // 2
+        self.context_s, self.average_s = window_s // 2 + average_s // 2, average_s
         self.output = Layout(1, 1, components)
         self.frames_per_s, self.window_s = layout.frames_per_s, window_s
         self.whiten, self.batch_size, self.max_hours = whiten, batch_size, max_hours
@@ -50,7 +51,8 @@ class Pca(Stage):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         # A projection of every window is a convolution, so the windows are never built.
-        return nn.functional.conv1d(self.by_second(values), self.weight, self.bias).mT[:, None]
+        projected = nn.functional.conv1d(self.by_second(values), self.weight, self.bias)
+        return nn.functional.avg_pool1d(projected, self.average_s, stride=1).mT[:, None]
 
     def by_second(self, values: Tensor) -> Tensor:
         """(batch, pair, frame, feature) to (batch, value, second)."""
@@ -58,7 +60,9 @@ class Pca(Stage):
 
     def fit(self, fitting: Fitting) -> None:
         stretches = math.ceil(self.batch_size / _STRETCH_S)
-        batching = Batching(self.context_s, _STRETCH_S, stretches, math.ceil(3600 * self.max_hours))
+        batching = Batching(
+            self.window_s // 2, _STRETCH_S, stretches, math.ceil(3600 * self.max_hours)
+        )
         phase = _Streaming(self)
         fitting.accumulate(phase, batching, max_epochs=1)
         pca = phase.finish()

@@ -1,8 +1,10 @@
 """One step of a system."""
 
 import pytorch_lightning as pl
+import torch
 from torch import Tensor
 
+from eegnet.datamodule.sampling import count_classes
 from eegnet.layout import Layout
 from eegnet.systems.fitting import Fitting
 
@@ -10,16 +12,18 @@ from eegnet.systems.fitting import Fitting
 class Stage(pl.LightningModule):
     """Maps (batch, pair, frame, feature) to another such tensor, whose layout is `output`.
 
-    A stage is built with the `layout` of its input and `n_classes`. It uses up `context_s` seconds
-    at each end. A system's last stage gives one pair and one frame a second, with a probability
-    for each class as its features.
+    A stage is built with the `layout` of its input, and `n_classes` or `classes`. It uses up
+    `context_s` seconds at each end. A system's last stage gives one pair and one frame a second,
+    with a probability for each class as its features.
 
     A stage that `needs_whole_recording` is never given a piece of one, and takes no context.
+    For events, results are reported after each stage that `is_pass`.
     """
 
     context_s: int = 0
     needs_whole_recording: bool = False
     gives_probabilities: bool = False
+    is_pass: bool = False
     output: Layout
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
@@ -39,3 +43,21 @@ class Accumulation(pl.LightningModule):
 
     def configure_optimizers(self) -> None:
         return None
+
+
+class Decider(Stage):
+    """A stage that learns the classes from labels. One that it never saw gets probability zero."""
+
+    is_pass = True
+
+    known: Tensor
+
+    def __init__(self, n_classes: int) -> None:
+        super().__init__()
+        self.register_buffer("known", torch.ones(n_classes, dtype=torch.bool))
+
+    def note_classes(self, fitting: Fitting) -> None:
+        self.known.copy_(torch.from_numpy(count_classes(fitting.train, len(self.known)) > 0))
+
+    def among_known(self, logits: Tensor) -> Tensor:
+        return logits.masked_fill(~self.known.to(logits.device), -torch.inf)

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -16,9 +14,10 @@ from eegnet.datamodule.clips import Clip
 from eegnet.features.extraction import build_extractor
 from eegnet.layout import Layout
 from eegnet.systems.assembly import assemble
+from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.normaliser import Normaliser
-from eegnet.systems.running import after_stage, run_stages
+from eegnet.systems.running import run_stages
 from eegnet.systems.stage import Stage
 
 
@@ -38,7 +37,7 @@ class System(pl.LightningModule):
         extractor = build_extractor(features)
         layout = Layout(len(pairs), extractor.frames_per_s, len(extractor.names))
         self.normaliser = Normaliser(layout.features)
-        self._stages: dict[str, Stage] = assemble(model, layout, len(task.classes))
+        self._stages: dict[str, Stage] = assemble(model, layout, task.classes)
         self.stages = nn.ModuleDict(self._stages)
 
     @property
@@ -57,20 +56,33 @@ class System(pl.LightningModule):
             values = stage(values, mask)
         return values[:, 0]
 
+    @property
+    def passes(self) -> list[str]:
+        """The stages after which events are scored."""
+        return [name for name, stage in self._stages.items() if stage.is_pass]
+
     def fit(self, fitting: Fitting) -> None:
-        """Fit each stage on the output of those before, which is computed once and kept on disk."""
         self.normaliser.fit(fitting.train)
-        fitting = replace(fitting, transform=self.normaliser)
-        last = list(self._stages)[-1]
-        with TemporaryDirectory(prefix=".stages-", dir=fitting.scratch) as scratch:
-            for name, stage in self._stages.items():
-                stage.fit(replace(fitting, name=name))
-                if name != last:
-                    fitting = after_stage(fitting, stage, Path(scratch, name))
+        fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()
 
-    def predict(self, clip: Clip, advance: Callable[[int], object] = lambda _: None) -> np.ndarray:
-        """Probabilities (second, class) for all of a clip. `advance` is told of seconds done."""
-        stages = list(self._stages.values())
-        pieces = run_stages(stages, clip, self.normaliser, self.device, advance)
-        return torch.cat([piece[0].cpu() for piece in pieces]).numpy()
+    def predict(
+        self, clip: Clip, taps: Sequence[str], advance: Callable[[int], object]
+    ) -> list[np.ndarray]:
+        """Probabilities (second, class) for all of a clip, then the output of each stage in `taps`.
+
+        A stage that judges each pair gives (pair, second, class), with NaN for a masked pair.
+        `advance` is told of the seconds done.
+        """
+        names = list(self._stages)
+        outputs = {}
+        for name in dict.fromkeys([names[-1], *taps]):
+            stages = [self._stages[each] for each in names[: names.index(name) + 1]]
+            tell = advance if name == names[-1] else lambda _: None
+            pieces = run_stages(stages, clip, self.normaliser, self.device, tell)
+            values = torch.cat([piece.cpu() for piece in pieces], dim=1).numpy()
+            is_pooled = stages[-1].gives_probabilities
+            outputs[name] = (
+                values[0] if is_pooled else np.where(clip.mask[:, None, None], values, np.nan)
+            )
+        return [outputs[name] for name in (names[-1], *taps)]

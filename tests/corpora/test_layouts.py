@@ -147,7 +147,7 @@ def test_tuev_labels_land_on_the_right_pair_and_second(tmp_path, run):
     assert {i: EVENTS.classes[x] for i, x in enumerate(labels) if x >= 0} == {1: "bckg", 12: "gped"}
     folder = run("train", "model=hmm", "data=tuev", f"data.root={tmp_path}")
     assert probabilities_of(folder)["pled_047_a__probabilities.tsv"].shape == (20, 7)
-    assert metrics_of(folder)["test/per_second/seconds"] == 1
+    assert metrics_of(folder)["test/labelled"] == 1
 
 
 def test_tuab(tmp_path, run, refusal, trained):

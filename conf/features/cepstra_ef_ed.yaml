@@ -1,0 +1,6 @@
+defaults:
+  - lfcc
+  - _self_
+
+deltas: false
+delta_deltas: false

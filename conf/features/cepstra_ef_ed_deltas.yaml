@@ -1,0 +1,5 @@
+defaults:
+  - lfcc
+  - _self_
+
+delta_deltas: false

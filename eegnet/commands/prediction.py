@@ -1,0 +1,74 @@
+"""Running a system over the recordings of a split."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from eegnet.corpora.corpus import EVENTS
+from eegnet.corpora.examples import Example
+from eegnet.datamodule.clips import Clip, clips_of
+from eegnet.features.store import FeatureStore
+from eegnet.progress import progress
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.events import Events
+from eegnet.reports.predictions import output_stems
+from eegnet.scoring.curves import Trace
+from eegnet.systems.system import System
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A recording's probabilities (second, class), NaN in its gaps, and its outputs' name.
+
+    For events, `passes` has the same after each pass, or (pair, second, class) from the HMMs.
+    """
+
+    name: str
+    example: Example
+    probabilities: np.ndarray
+    passes: Sequence[np.ndarray] = ()
+
+    def traces(self) -> list[Trace]:
+        """One for each segment, so that gaps are not scored."""
+        entry, recording = self.example.entry, self.example.recording
+        seizures = [(span.start_s, span.stop_s) for span in entry.spans if span.label == SEIZURE]
+        traces = []
+        for segment in recording.segments:
+            start, stop = segment.seconds.start, segment.seconds.stop
+            end_s = recording.duration_s if stop == len(self.probabilities) else stop
+            reference = Events.of([(a - start, b - start) for a, b in seizures], end_s - start)
+            traces.append(
+                Trace(self.name, entry.patient, self.probabilities[start:stop, 1], reference, start)
+            )
+        return traces
+
+
+def predict(
+    system: System, store: FeatureStore, examples: Sequence[Example], split: str
+) -> list[Prediction]:
+    names = output_stems([example.entry.path for example in examples])
+    predictions = []
+    taps = system.passes if system.task == EVENTS else []
+    total_s = sum(example.recording.recorded_s for example in examples)
+    with progress(f"Predicting {split}", total=total_s, unit="s") as bar:
+        for example in examples:
+            clips, length = clips_of(example, store, system.pairs), len(example.labels)
+            outputs = [system.predict(clip, taps, bar.update) for clip in clips]
+            final, *passes = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
+            predictions.append(
+                Prediction(names[example.entry.path].as_posix(), example, final, passes)
+            )
+    return predictions
+
+
+def _joined(parts: Sequence[np.ndarray], clips: Sequence[Clip], length: int) -> np.ndarray:
+    """Each clip's (..., second, class) in its place in the recording."""
+    joined = np.full((*parts[0].shape[:-2], length, parts[0].shape[-1]), np.nan, np.float32)
+    for part, clip in zip(parts, clips, strict=True):
+        joined[..., clip.seconds.start : clip.seconds.stop, :] = part
+    return joined
+
+
+def traces_of(predictions: Sequence[Prediction]) -> list[Trace]:
+    return [trace for prediction in predictions for trace in prediction.traces()]

@@ -1,0 +1,121 @@
+"""The second pass for events: one classifier of all classes, which detectors may overrule."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+import torch
+from pydantic import Field
+from torch import Tensor, nn
+
+from eegnet.corpora.labels import UNKNOWN
+from eegnet.datamodule.clips import Clip
+from eegnet.datamodule.sampling import count_classes
+from eegnet.errors import UserError, listing
+from eegnet.layout import Layout
+from eegnet.settings import check
+from eegnet.systems.assembly import assemble
+from eegnet.systems.chaining import fit_in_order
+from eegnet.systems.fitting import Fitting
+from eegnet.systems.stage import Stage
+
+
+@dataclass(frozen=True)
+class Detector:
+    """A two-class `model` that tells its class from those it is trained `against`."""
+
+    model: dict[str, Any]
+    against: tuple[str, ...]
+    threshold: Annotated[float, Field(ge=0, le=1)] = 0.5
+
+
+class Enhancer(Stage):
+    """`detectors` are named by their class. Each branch is a list of stages, like a model."""
+
+    gives_probabilities = is_pass = True
+
+    fitted: Tensor
+
+    def __init__(
+        self,
+        layout: Layout,
+        classes: Sequence[str],
+        classifier: dict[str, Any],
+        detectors: dict[str, Any],
+    ) -> None:
+        super().__init__()
+        self.output, self._classes = Layout(1, 1, len(classes)), list(classes)
+        self._frames_per_s = layout.frames_per_s
+        self._detectors = {k: check(v, Detector, f"detectors.{k}") for k, v in detectors.items()}
+        self._branches = {"classifier": assemble(classifier, layout, classes, "classifier")}
+        for name, detector in self._detectors.items():
+            if not {name, *detector.against} <= set(classes):
+                raise UserError(
+                    f"This model detects {name}, but the corpus has {listing(classes)}. "
+                    "Choose another model, or a corpus of events such as data=simulated_events."
+                )
+            self._branches[name] = assemble(
+                detector.model, layout, ("other", name), f"detectors.{name}.model"
+            )
+        self.branches = nn.ModuleDict({k: nn.ModuleDict(v) for k, v in self._branches.items()})
+        self.context_s = max(map(_context_s, self._branches.values()))
+        self.register_buffer("fitted", torch.zeros(len(detectors), dtype=torch.bool))
+
+    def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        probabilities = self._run("classifier", values, mask)
+        for fitted, (name, detector) in zip(self.fitted, self._detectors.items(), strict=True):
+            found = self._run(name, values, mask)[..., 1]
+            against = [self._classes.index(each) for each in detector.against]
+            detected = fitted & (found > detector.threshold)
+            probabilities = overrule(
+                probabilities, found * detected, self._classes.index(name), against
+            )
+        return probabilities
+
+    def fit(self, fitting: Fitting) -> None:
+        fit_in_order(self._branches["classifier"], fitting, prefix="classifier_")
+        for index, (name, detector) in enumerate(self._detectors.items()):
+            # The last entry is where a label of -1 looks.
+            recode = np.array(
+                [
+                    *(
+                        1 if x == name else 0 if x in detector.against else UNKNOWN
+                        for x in self._classes
+                    ),
+                    UNKNOWN,
+                ],
+                np.int8,
+            )
+            train, val = _recoded(fitting.train, recode), _recoded(fitting.val, recode)
+            if count_classes(train, 2).all() and count_classes(val, 2).any():
+                fit_in_order(
+                    self._branches[name], replace(fitting, train=train, val=val), f"{name}_"
+                )
+                self.fitted[index] = True
+
+    def _run(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:
+        spare = (self.context_s - _context_s(self._branches[branch])) * self._frames_per_s
+        values = values[:, :, spare : values.shape[2] - spare]
+        for stage in self._branches[branch].values():
+            values = stage(values, mask)
+        return values
+
+
+def overrule(
+    probabilities: Tensor, confidence: Tensor, target: int, against: Sequence[int]
+) -> Tensor:
+    """Where the likeliest class is among `against`, move the share `confidence` to `target`."""
+    decided = probabilities.argmax(-1)
+    share = confidence * torch.stack([decided == each for each in against]).any(0)
+    moved = probabilities * (1 - share[..., None])
+    moved[..., target] += share
+    return moved
+
+
+def _context_s(stages: Mapping[str, Stage]) -> int:
+    return sum(stage.context_s for stage in stages.values())
+
+
+def _recoded(clips: Sequence[Clip], recode: np.ndarray) -> list[Clip]:
+    return [replace(clip, labels=recode[clip.labels], pair_labels=None) for clip in clips]
