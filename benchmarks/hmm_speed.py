@@ -1,7 +1,7 @@
 """The HMM engine at the papers' size, beside pomegranate, hmmlearn and its own matrix product.
 
 An epoch is one pair's second: 10 frames of 26 features. Scoring is the forward pass, which all
-three libraries offer, under both classes.
+three libraries offer, under both classes. Ours is timed with `compiled=True`, and also without.
 """
 
 import argparse
@@ -33,12 +33,14 @@ def contenders(hmm, frames):
     """{(what, variant): (epochs, function)}. Each peer counts with its best variant."""
     labels = torch.arange(len(frames), device=frames.device) % CLASSES
     learner = random_model(FEATURES, CLASSES, STATES, MIXTURES).to(frames.device)
+    eager = random_model(FEATURES, CLASSES, STATES, MIXTURES).to(frames.device)
     pomegranates = [as_pomegranate(hmm, label) for label in range(CLASSES)]
     hmmlearns = [as_hmmlearn(hmm, label) for label in range(CLASSES)]
     few = frames[:300].cpu().double().numpy()
     stacked, lengths = few.reshape(-1, FEATURES), [FRAMES] * len(few)
     found = {
         ("eegnet scoring", ""): (HOUR, lambda: hmm(frames)),
+        ("eegnet scoring, uncompiled", ""): (HOUR, lambda: eager(frames)),
         ("eegnet Viterbi scoring", ""): (HOUR, lambda: hmm.viterbi_score(frames)),
         ("eegnet training", ""): (HOUR, lambda: learner.update(learner.statistics(frames, labels))),
         ("hmmlearn scoring", ""): (len(few), lambda: [p.score(x) for p in hmmlearns for x in few]),
@@ -71,11 +73,13 @@ def contenders(hmm, frames):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", type=torch.device, default="cpu")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=10)
     args = parser.parse_args()
     torch.set_grad_enabled(False)
     hmm = random_model(FEATURES, CLASSES, STATES, MIXTURES).to(args.device)
     frames = torch.randn(HOUR, FRAMES, FEATURES, device=args.device)
+    check_agreement(hmm, frames[:200])
+    hmm.compiled = True
     check_agreement(hmm, frames[:200])
 
     def finished(run):
@@ -92,6 +96,7 @@ def main():
         "scoring_vs_hmmlearn": rate["eegnet scoring"] / rate["hmmlearn scoring"],
         "training_vs_hmmlearn": rate["eegnet training"] / rate["hmmlearn training"],
         "share_of_gemm_limit": rate["eegnet scoring"] / rate["emission product"],
+        "uncompiled_share": rate["eegnet scoring, uncompiled"] / rate["emission product"],
     }
     rows = [(what, variant, f"{speed:,.0f}") for what, (speed, variant) in best.items()]
     title = f"GMM-HMM on {args.device}, {torch.get_num_threads()} threads"

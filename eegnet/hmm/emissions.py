@@ -11,6 +11,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from eegnet.hmm.fused import fused_mix
+
 # Powers of two take a slow path on a CPU where they underflow, and this is lost in rounding anyway.
 _NEGLIGIBLE_BITS = -80.0
 
@@ -24,43 +26,46 @@ class Emissions:
 
     matrix: Tensor
     mixtures: int
+    compiled: bool
 
     @classmethod
-    def of(cls, weight: Tensor, mean: Tensor, variance: Tensor) -> "Emissions":
+    def of(cls, weight: Tensor, mean: Tensor, variance: Tensor, compiled: bool) -> "Emissions":
         """From weights (class, state, mixture), and means and variances with a feature axis."""
         spread = (mean.square() / variance + (2 * math.pi * variance).log()).sum(-1)
         # Finite even for an unused component, since a matrix product may turn -inf into NaN.
         constant = weight.log().clamp(min=-1e30) - spread / 2
         matrix = torch.cat([-0.5 / variance, mean / variance, constant[..., None]], dim=-1)
-        return cls(matrix.transpose(0, 2).flatten(0, 2) / math.log(2), weight.shape[-1])
+        return cls(matrix.transpose(0, 2).flatten(0, 2) / math.log(2), weight.shape[-1], compiled)
 
     def log_densities(self, frames: Tensor) -> Tensor:
         """(group, frame, feature) to natural log densities (group, state × class, frame)."""
-        peak, relative = self._components(_expand(frames))
+        densities = self._product(frames)
+        if self.compiled and frames.dtype == torch.float32 and (mix := fused_mix(frames.device)):
+            return mix(densities)
+        peak, relative = _relative_to_best(densities)
         return relative.sum(1).log_().add_(peak[:, 0], alpha=math.log(2))
 
     def moments(self, frames: Tensor, in_state: Tensor) -> Tensor:
         """Each component's sums of [x², x, 1], given occupancies shaped like `log_densities`."""
-        expanded = _expand(frames)
-        _, relative = self._components(expanded)
-        shares = relative.mul_(in_state[:, None] / relative.sum(1, keepdim=True))
-        return (shares.flatten(1, 2) @ expanded).sum(0)
+        _, relative = _relative_to_best(self._product(frames))
+        shares = relative.mul_(in_state[:, None] / relative.sum(1, keepdim=True)).flatten(1, 2)
+        sums = [shares @ frames.square(), shares @ frames, shares.sum(-1, keepdim=True)]
+        return torch.cat(sums, dim=-1).sum(0)
 
-    def _components(self, expanded: Tensor) -> tuple[Tensor, Tensor]:
-        """The log density of each state's best component, and every density relative to it."""
-        densities = torch.bmm(self.matrix.expand(len(expanded), -1, -1), expanded.mT)
-        densities = densities.unflatten(1, (self.mixtures, -1))
-        peak = densities.amax(1, keepdim=True)
-        return peak, densities.sub_(peak).clamp_(min=_NEGLIGIBLE_BITS).exp2_()
+    def _product(self, frames: Tensor) -> Tensor:
+        """In two halves, since copying the frames into [x², x, 1] costs more than it saves."""
+        groups, _, features = frames.shape
+        quadratic, linear, constant = self.matrix.expand(groups, -1, -1).split(features, dim=-1)
+        densities = torch.baddbmm(constant, linear, frames.mT).baddbmm_(
+            quadratic, frames.square().mT
+        )
+        return densities.unflatten(1, (self.mixtures, -1))
 
 
-def _expand(frames: Tensor) -> Tensor:
-    features = frames.shape[-1]
-    expanded = frames.new_empty(*frames.shape[:-1], 2 * features + 1)
-    copy = expanded[..., features:-1].copy_(frames)
-    torch.mul(copy, copy, out=expanded[..., :features])
-    expanded[..., -1].fill_(1)
-    return expanded
+def _relative_to_best(densities: Tensor) -> tuple[Tensor, Tensor]:
+    """The log density of each state's best component, and every density as a share of it."""
+    peak = densities.amax(1, keepdim=True)
+    return peak, densities.sub_(peak).clamp_(min=_NEGLIGIBLE_BITS).exp2_()
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from eegnet.hmm.emissions import Emissions, full_precision
 Topology = Literal["left_to_right", "full"]
 
 # Densities computed at once: to stay in a CPU's cache, and to fill a GPU in bounded memory.
-_DENSITIES_CPU = 2**20
+_DENSITIES_CPU = 3 * 2**18
 _DENSITIES_GPU = 2**26
 # A recursion takes this many such blocks together, to spread the cost of its many small steps.
 _BLOCKS_PER_RECURSION = 8
@@ -28,6 +28,7 @@ class GmmHmm(nn.Module):
 
     Methods take `frames` of shape (..., frame, feature), with any leading axes, and optionally
     `lengths` (...), from 1 up: later frames are then ignored. A sequence may end in any state.
+    With `compiled`, the first call takes a while, and later ones are faster.
 
     Attributes
     ----------
@@ -51,6 +52,7 @@ class GmmHmm(nn.Module):
         mixtures: int = 8,
         topology: Topology = "left_to_right",
         variance_floor: float = 1e-2,
+        compiled: bool = False,
     ) -> None:
         super().__init__()
         if topology not in ("left_to_right", "full"):
@@ -58,6 +60,7 @@ class GmmHmm(nn.Module):
         if min(features, classes, states, mixtures, variance_floor) <= 0:
             raise ValueError("sizes and variance_floor must be positive")
         self.topology, self.variance_floor = topology, variance_floor
+        self.compiled = compiled
         start, allowed = torch.ones(states), torch.ones(states, states)
         if topology == "left_to_right":
             start, allowed = torch.eye(states)[0], allowed.triu().tril(1)
@@ -213,7 +216,7 @@ class GmmHmm(nn.Module):
         return Chain(start.log()[..., None], transition.log()[..., None], banded)
 
     def _emissions(self) -> Emissions:
-        return Emissions.of(self.weight, self.mean, self.variance)
+        return Emissions.of(self.weight, self.mean, self.variance, self.compiled)
 
     def _emit(self, emissions: Emissions, block: Tensor, ends: Tensor | None) -> Tensor:
         """(sequence, frame, feature) to the log densities (frame, state, class, sequence)."""

@@ -40,9 +40,12 @@ class HmmScores(Decider):
         iterations: PositiveInt = 20,
         tolerance: NonNegativeFloat = 1e-4,
         max_hours: PositiveFloat = 100.0,
+        compiled: bool = False,
     ) -> None:
         super().__init__(n_classes)
-        self.hmm = GmmHmm(layout.features, n_classes, states, mixtures, topology, variance_floor)
+        self.hmm = GmmHmm(
+            layout.features, n_classes, states, mixtures, topology, variance_floor, compiled
+        )
         self.output = Layout(layout.pairs, 1, n_classes)
         self.frames_per_s, self.temperature = layout.frames_per_s, temperature
         self.iterations, self.tolerance, self.max_hours = iterations, tolerance, max_hours

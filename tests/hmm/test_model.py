@@ -1,4 +1,5 @@
 import itertools
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 from torch.testing import assert_close
 
-from eegnet.hmm import FitReport, GmmHmm, chain, model
+from eegnet.hmm import FitReport, GmmHmm, chain, fused, model
 
 TOPOLOGIES = ["left_to_right", "full"]
 
@@ -166,6 +167,19 @@ def test_mixed_precision_and_tf32_are_kept_out(monkeypatch, request):
         assert torch.equal(hmm(frames), expected)
     assert seen == {"ieee"}
     assert matmul.fp32_precision == "tf32"
+
+
+def test_compiled_kernels_agree_and_a_failed_compilation_falls_back(monkeypatch):
+    hmm, frames = random_model(26, 2, 3, 8), torch.randn(50, 10, 26) * torch.rand(50, 1, 1) * 9
+    expected = hmm(frames)
+    hmm.compiled = True
+    for compiler in (lambda kernel, **_: kernel, None):
+        fused.fused_mix.cache_clear()
+        # Compiling takes half a minute, so that is left to the benchmark.
+        monkeypatch.setattr(torch, "compile", compiler)
+        with nullcontext() if compiler else pytest.warns(match="runs uncompiled"):
+            assert_close(hmm(frames), expected, rtol=1e-6, atol=1e-4)
+    fused.fused_mix.cache_clear()
 
 
 def every_pass(hmm, frames, labels, lengths):

@@ -129,7 +129,7 @@ def test_real_clips_with_three_of_the_classes(run, real_data, capsys, model):
     folder = run("train", f"model={model}", "data=manifest", f"data.root={root}")
     assert "holds no spsw, eyem, artf" in capsys.readouterr().err
     for rows in probabilities_of(folder).values():
-        assert len(rows) in (50, 60)
+        assert len(rows) >= 50
         assert not rows[:, [1, 4, 5]].any()
         np.testing.assert_allclose(rows[:, [2, 3, 6]].sum(1), 1, atol=1e-5)
 

@@ -1,0 +1,38 @@
+"""The sum over a mixture's components, as one kernel made by torch.compile."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import cache, reduce
+
+import torch
+from torch import Tensor
+
+_TAYLOR = [math.log(2) ** n / math.factorial(n) for n in range(6, -1, -1)]
+
+
+@cache
+def fused_mix(device: torch.device) -> Callable[[Tensor], Tensor] | None:
+    """`mix` for float32, or None, with a warning, where it cannot be compiled."""
+    try:
+        compiled = torch.compile(mix, dynamic=True)
+        compiled(torch.zeros(10, 8, 6, 9999, device=device))
+    except Exception as error:  # A missing compiler, header or backend each has its own kind.
+        warnings.warn(f"The HMM runs uncompiled, as torch.compile failed: {error}", stacklevel=2)
+        return None
+    return compiled
+
+
+def mix(densities: Tensor) -> Tensor:
+    """Base-2 log densities (group, mixture, ...) to the natural log of their sum."""
+    components = densities.unbind(1)
+    peak = reduce(torch.maximum, components)
+    return reduce(torch.add, [_exp2(each - peak) for each in components]).log() + peak * math.log(2)
+
+
+def _exp2(x: Tensor) -> Tensor:
+    """Exact to float32's rounding for x ≤ 0, and twice as fast as the library's on a CPU."""
+    x = x.clamp(min=-100)
+    whole = x.round()
+    fraction = reduce(lambda total, term: total * (x - whole) + term, _TAYLOR, torch.zeros_like(x))
+    return fraction * ((whole.int() + 127) << 23).view(torch.float32)
