@@ -6,12 +6,15 @@ import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import wraps
 from pathlib import Path
 from typing import Any
 
 import hydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
@@ -33,11 +36,26 @@ def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]
     is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
     # Hydra stops at a flag that stands between overrides, so -m goes first.
     ordered = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
+    mistakes: list[UserError] = []
+
+    @wraps(job)
+    def guarded(config: DictConfig) -> Any:
+        """Carries a lone job's mistake past Hydra, which would print a line of its own first."""
+        try:
+            return job(config)
+        except UserError as mistake:
+            mistakes.append(mistake)
+            if HydraConfig.get().mode == RunMode.MULTIRUN:
+                raise
+            return None
+
     try:
         with _hydra_process([_normalise(argument, is_sweep) for argument in ordered]):
-            hydra.main(str(CONF), name, version_base="1.3")(job)()
+            hydra.main(str(CONF), name, version_base="1.3")(guarded)()
     except (HydraException, OmegaConfBaseException) as error:
         raise UserError(_explain(error)) from None
+    if mistakes:
+        raise mistakes[0]
 
 
 def _normalise(argument: str, is_sweep: bool) -> str:

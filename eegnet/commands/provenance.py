@@ -76,6 +76,7 @@ def exclude(job: Job, problems: Sequence[Problem], on_error: str) -> None:
     """Stop at bad files or, if the user allows it, write down that they were left out."""
     if on_error == "stop":
         refuse(problems, "To go on without the files concerned, add data.on_error=skip.")
+        return
     exclusions = [{"path": str(path), "reason": reason} for path, reason in problems]
     write_json(job.folder / "exclusions.json", exclusions)
     for reason in dict.fromkeys(reason for _, reason in problems):

@@ -22,7 +22,7 @@ _MAX_SCAN_WIDTH_GPU = 2**20
 class Semiring:
     """How alternative paths are combined: two tensors of them, or all along an axis."""
 
-    either: Callable[[Tensor, Tensor], Tensor]
+    either: Callable[..., Tensor]
     over: Callable[[Tensor, int], Tensor]
 
 
@@ -46,16 +46,17 @@ class Chain:
         first = self.start + emission[0]
         if _scan_is_faster(emission) if scan is None else scan:
             return _scan(first, self.transition + emission[1:, None], paths)
-        scores = [first]
+        scores = torch.empty_like(emission)
+        scores[0] = first
         stay, advance = (self.transition.diagonal(n).movedim(-1, 0) for n in (0, 1))
-        for frame in emission[1:]:
+        for before, reached, frame in zip(scores, scores[1:], emission[1:], strict=False):
             if self.banded:
-                reached = scores[-1] + stay
-                reached[1:] = paths.either(reached[1:], scores[-1][:-1] + advance)
+                torch.add(before, stay, out=reached)
+                paths.either(reached[1:], before[:-1] + advance, out=reached[1:])
+                reached += frame
             else:
-                reached = paths.over(scores[-1][:, None] + self.transition, 0)
-            scores.append(reached.add_(frame))
-        return torch.stack(scores)
+                torch.add(paths.over(before[:, None] + self.transition, 0), frame, out=reached)
+        return scores
 
     def score(self, emission: Tensor, lengths: Tensor | None, paths: Semiring) -> Tensor:
         """The log probability of each sequence, over all paths or the best: (class, sequence)."""

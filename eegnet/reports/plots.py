@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib import cycler, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
@@ -158,15 +159,18 @@ def save(figure: Figure, path: Path) -> Path:
 
 
 def _figure(title: str, x_label: str, y_label: str) -> tuple[Figure, Axes]:
-    figure = Figure((6.4, 5.4), layout="constrained")
+    figure = Figure((6.4, 5.2), layout="constrained")
     axes = figure.subplots()
     axes.set(title=title, xlabel=x_label, ylabel=y_label)
     axes.grid(color="0.85")
+    # A study has more lines than there are colours.
+    axes.set_prop_cycle(cycler(linestyle=["-", "--", ":"]) * rcParams["axes.prop_cycle"])
     return figure, axes
 
 
 def _finish(figure: Figure, axes: Axes) -> Figure:
-    if axes.get_legend_handles_labels()[0]:
+    if lines := axes.get_legend_handles_labels()[0]:
+        figure.set_figheight(figure.get_figheight() + 0.21 * len(lines))
         for text in figure.legend(loc="outside lower center", frameon=False).get_texts():
             text.set_parse_math(False)
     else:
