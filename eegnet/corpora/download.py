@@ -10,7 +10,6 @@ from urllib.parse import quote
 
 from eegnet.corpora.physionet import Cases, Patients
 from eegnet.errors import UserError
-from eegnet.files import write_text
 from eegnet.progress import progress
 from eegnet.tables import read_text
 
@@ -25,17 +24,13 @@ log = logging.getLogger(__name__)
 
 def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
     """Fetch the chosen patients' recordings and seizure lists. With all here, nothing is asked."""
-    import requests  # These take a while to import, and most runs download nothing.
+    import requests  # It and pooch take a while to import, and most runs download nothing.
 
     base = url.rstrip("/") + "/"
     try:
-        if (root / _CHECKSUMS).exists():
-            digests = _parse_checksums(read_text(root / _CHECKSUMS), root / _CHECKSUMS)
-        else:
-            response = requests.get(base + _CHECKSUMS, timeout=_TIMEOUT_S)
-            response.raise_for_status()
-            digests = _parse_checksums(response.text, base + _CHECKSUMS)
-            write_text(root / _CHECKSUMS, response.text)
+        if not (root / _CHECKSUMS).exists():
+            _download(base, root, _CHECKSUMS, None)
+        digests = _read_checksums(root / _CHECKSUMS)
         chosen = cases.choose(list(digests), patients, url)
         wanted = {
             name: digest
@@ -51,22 +46,30 @@ def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
         raise UserError(f"{root}: cannot be written ({error}). Choose another data.root.") from None
 
 
-def _parse_checksums(text: str, source: object) -> dict[str, str]:
+def _read_checksums(path: Path) -> dict[str, str]:
+    remedy = "Delete that file, and check data.url."
     digests = {}
-    for digest, name in re.findall(r"^([0-9a-fA-F]{64}) +\*?(.+?)\s*$", text, re.MULTILINE):
-        path = PurePosixPath(name)
-        if path.is_absolute() or ".." in path.parts or re.search(r"[\\:]", name):
-            raise UserError(
-                f'{source}: lists "{name}", outside the corpus\'s folder. Check data.url.'
-            )
+    for digest, name in re.findall(r"^([0-9a-fA-F]{64}) +\*?(.+?)\s*$", read_text(path), re.M):
+        listed = PurePosixPath(name)
+        if listed.is_absolute() or ".." in listed.parts or re.search(r"[\\:]", name):
+            raise UserError(f'{path}: lists "{name}", outside the corpus\'s folder. {remedy}')
         digests[name] = digest
     if not digests:
-        raise UserError(f"{source}: is not a list of checksums. Check data.url.")
+        raise UserError(f"{path}: is not a list of checksums. {remedy}")
     return digests
 
 
-def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
+def _download(base: str, root: Path, name: str, digest: str | None) -> None:
+    """pooch keeps a file that is already right, and renames a new one only once it is."""
     import pooch
+
+    pooch.get_logger().setLevel(logging.WARNING)
+    corpus = pooch.Pooch(root, base, {name: digest}, {name: base + quote(name)}, _RETRIES)
+    downloader = pooch.HTTPDownloader(sys.stderr.isatty(), chunk_size=2**16, timeout=_TIMEOUT_S)
+    corpus.fetch(name, downloader=downloader)
+
+
+def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
     import requests
 
     def mark(name: str) -> str:
@@ -74,7 +77,10 @@ def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
         return f"{digests[name]} {status.st_size} {status.st_mtime_ns} {name}"
 
     def size_of(name: str) -> int:
-        response = requests.head(base + quote(name), timeout=_TIMEOUT_S, allow_redirects=True)
+        try:
+            response = requests.head(base + quote(name), timeout=_TIMEOUT_S, allow_redirects=True)
+        except requests.RequestException:
+            return 0  # The size is only advice, and the download itself is retried.
         return int(response.headers.get("Content-Length", 0)) if response.ok else 0
 
     notes = root / _VERIFIED
@@ -100,14 +106,8 @@ def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
             "Choose another data.root, or fewer data.patients."
         )
 
-    urls = {name: base + quote(name) for name in pending}
-    corpus = pooch.Pooch(root, base, digests, urls, retry_if_failed=_RETRIES)
-    downloader = pooch.HTTPDownloader(
-        progressbar=sys.stderr.isatty(), chunk_size=2**16, timeout=_TIMEOUT_S
-    )
-    pooch.get_logger().setLevel(logging.WARNING)
     for name in progress("Downloading", pending, unit="files"):
-        corpus.fetch(name, downloader=downloader)
+        _download(base, root, name, digests[name])
         with notes.open("a", encoding="utf-8") as file:
             file.write(mark(name) + "\n")
 

@@ -55,12 +55,17 @@ def read_cases(
     lists: dict[Path, set[str]] = {}
 
     def read_entry(path: Path) -> Entry:
-        source = tree.beside(path, [cases.list_name.format(cases.of(path.name))])
+        case = re.search(cases.case, path.name, re.IGNORECASE)
+        if not case:
+            raise UserError(
+                f"{path}: is not named like {cases.example}. Move it out of the corpus."
+            )
+        source = tree.beside(path, [cases.list_name.format(case[0])])
         seizures = read_once(source)
         lists.setdefault(source, set(seizures)).discard(path.name.lower())
         return entry(path, source, seizures.get(path.name.lower()))
 
-    paths = [path for path in tree.recordings if cases.of(path.name) in chosen]
+    paths = [path for path in tree.recordings if patients is None or cases.of(path.name) in chosen]
     corpus = tree.corpus(SEIZURES, read_entry, cases.example, paths)
     absent = [source.with_name(name) for source, names in lists.items() for name in sorted(names)]
     return replace(corpus, absent=absent)

@@ -63,7 +63,7 @@ def test_one_command_downloads_the_chosen_patients_and_trains(mirror, run, capsy
 
 
 def test_a_dropped_connection_is_retried_and_a_second_run_asks_nothing(mirror):
-    mirror.drop.add("chb02/chb02_16+.edf")
+    mirror.drop |= {"chb02/chb02_16+.edf", "SHA256SUMS.txt"}
     assert len(mirror.fetch().entries) == 3
     assert mirror.asked.count("chb02/chb02_16+.edf") == 2
     mirror.asked.clear()

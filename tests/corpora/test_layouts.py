@@ -4,6 +4,7 @@
 
 import json
 import shutil
+from collections import Counter
 
 import pytest
 from helpers import SMALL_CNN_LSTM, metrics_of, noise, probabilities_of, write_edf
@@ -249,3 +250,35 @@ def test_altered_labels_give_spans_or_a_message(tmp_path_factory, case, edits):
     corpus = READERS[layout](folder)
     assert len(corpus.entries) + len(corpus.problems) == 1
     assert all(0 <= x.start_s <= x.stop_s for entry in corpus.entries for x in entry.spans)
+
+
+def test_nmts_real_table_labels_a_flat_folder(real_data, tmp_path):
+    rows = (real_data / "formats/nmt/Labels.csv").read_text().splitlines()[1:]
+    shutil.copy(real_data / "formats/nmt/Labels.csv", tmp_path)
+    for row in rows:
+        (tmp_path / row.split(",")[0]).touch()
+    assert Counter((x.split, x.spans[0].label) for x in read("nmt", tmp_path).entries) == {
+        ("train", "normal"): 1907,
+        ("train", "abnormal"): 325,
+        ("test", "normal"): 95,
+        ("test", "abnormal"): 90,
+    }
+
+
+def test_seizeit2s_real_events(real_data, tmp_path):
+    folder = shutil.copytree(
+        real_data / "formats/seizeit2", tmp_path / "c", copy_function=shutil.copyfile
+    )
+    for sidecar in list(folder.rglob("*_eeg.json")):
+        sidecar.parent.chmod(0o755)
+        sidecar.with_suffix(".edf").touch()
+    seizures = [[s for s in x.spans if s.label == "seiz"] for x in read("bids", folder).entries]
+    assert seizures == [[], [], [Span(57975, 58047, "seiz")], [Span(28285, 28310, "seiz")]]
+
+
+def test_normal_and_abnormal_recordings_train_second_by_second(run, real_data):
+    root = real_data / "ward-and-healthy/abnormal.csv"
+    folder = run("train", "model=hmm", "data=manifest", f"data.root={root}")
+    seconds = sum(map(len, probabilities_of(folder).values()))
+    assert metrics_of(folder)["test/per_second/seconds"] == seconds
+    assert metrics_of(folder)["test/per_second/auroc"] > 0.5
