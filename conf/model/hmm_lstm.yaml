@@ -5,3 +5,5 @@ defaults:
   - _self_
 
 stages: [hmm, pca, lstm]
+lstm:
+  offset_noise: 0.6

@@ -1,7 +1,7 @@
 """One LSTM over a window of seconds."""
 
 import torch
-from pydantic import PositiveInt
+from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
 from eegnet.layout import Layout
@@ -22,9 +22,11 @@ class Lstm(nn.Module):
         window_s: WindowSeconds = 41,
         size: PositiveInt = 32,
         dropout: Share = 0.2,
+        offset_noise: NonNegativeFloat = 0.0,
     ) -> None:
         super().__init__()
         self.context_s, self.frames_per_s = window_s // 2, layout.frames_per_s
+        self.offset_noise = offset_noise
         self.dropout = nn.Dropout(dropout)
         self.lstm = nn.LSTM(layout.pairs * layout.features, size, batch_first=True)
         self.emphasis = nn.Parameter(
@@ -36,6 +38,9 @@ class Lstm(nn.Module):
         nn.init.zeros_(self.output.weight)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        if self.training and self.offset_noise:
+            # A steady shift of a whole stretch, as another patient would give.
+            features = features + self.offset_noise * torch.randn_like(features[:, :, :1])
         windows = windows_of(self.dropout(features), self.context_s, self.frames_per_s)
         outputs, _ = self.lstm(windows.flatten(2, 3).flatten(0, 1).mT)
         pooled = self.emphasis.softmax(0) @ outputs
