@@ -8,5 +8,5 @@ iterations: 20
 tolerance: 0.0001
 # The most EEG that Baum-Welch is given, after the classes are balanced.
 max_hours: 100.0
-# Worth its half a minute from a few hundred hours of EEG on.
+# Use torch.compile in scoring. It takes half a minute, and gains little on a CPU.
 compiled: false

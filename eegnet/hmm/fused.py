@@ -15,7 +15,8 @@ _TAYLOR = [math.log(2) ** n / math.factorial(n) for n in range(6, -1, -1)]
 def fused_mix(device: torch.device) -> Callable[[Tensor], Tensor] | None:
     """`mix` for float32, or None, with a warning, where it cannot be compiled."""
     try:
-        compiled = torch.compile(mix, dynamic=True)
+        # Only the sizes that are seen to vary become symbolic, which makes a tighter loop.
+        compiled = torch.compile(mix)
         compiled(torch.zeros(10, 8, 6, 9999, device=device))
     except Exception as error:  # A missing compiler, header or backend each has its own kind.
         warnings.warn(f"The HMM runs uncompiled, as torch.compile failed: {error}", stacklevel=2)
