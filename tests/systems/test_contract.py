@@ -43,7 +43,7 @@ def test_a_fresh_process_reloads_each_and_predicts_the_same(runs, cache, tmp_pat
         assert_same_predictions(folder, tmp_path / model)
         (rows,) = probabilities_of(folder).values()
         np.testing.assert_allclose(rows[:, 1:].sum(1), np.ones(30), atol=1e-5)
-        assert np.ptp(rows[:, 1]) > 0
+        assert np.ptp(rows[:, -1]) > 0
 
 
 @torch.no_grad()
