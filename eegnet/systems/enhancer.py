@@ -1,6 +1,6 @@
 """The second pass for events: one classifier of all classes, which detectors may overrule."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -18,7 +18,7 @@ from eegnet.settings import check
 from eegnet.systems.assembly import assemble
 from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Stage, context_of, through
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Enhancer(Stage):
                 detector.model, layout, ("other", name), f"detectors.{name}.model"
             )
         self.branches = nn.ModuleDict({k: nn.ModuleDict(v) for k, v in self._branches.items()})
-        self.context_s = max(map(_context_s, self._branches.values()))
+        self.context_s = max(context_of(each.values()) for each in self._branches.values())
         self.register_buffer("fitted", torch.zeros(len(detectors), dtype=torch.bool))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
@@ -76,17 +76,10 @@ class Enhancer(Stage):
     def fit(self, fitting: Fitting) -> None:
         fit_in_order(self._branches["classifier"], fitting, prefix="classifier_")
         for index, (name, detector) in enumerate(self._detectors.items()):
-            # The last entry is where a label of -1 looks.
-            recode = np.array(
-                [
-                    *(
-                        1 if x == name else 0 if x in detector.against else UNKNOWN
-                        for x in self._classes
-                    ),
-                    UNKNOWN,
-                ],
-                np.int8,
-            )
+            # One entry more than there are classes, which is where a label of -1 looks.
+            recode = np.full(len(self._classes) + 1, UNKNOWN, np.int8)
+            recode[[self._classes.index(each) for each in detector.against]] = 0
+            recode[self._classes.index(name)] = 1
             train, val = _recoded(fitting.train, recode), _recoded(fitting.val, recode)
             if count_classes(train, 2).all() and count_classes(val, 2).any():
                 fit_in_order(
@@ -95,11 +88,9 @@ class Enhancer(Stage):
                 self.fitted[index] = True
 
     def _run(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:
-        spare = (self.context_s - _context_s(self._branches[branch])) * self._frames_per_s
-        values = values[:, :, spare : values.shape[2] - spare]
-        for stage in self._branches[branch].values():
-            values = stage(values, mask)
-        return values
+        stages = self._branches[branch].values()
+        spare = (self.context_s - context_of(stages)) * self._frames_per_s
+        return through(stages, values[:, :, spare : values.shape[2] - spare], mask)
 
 
 def overrule(
@@ -111,10 +102,6 @@ def overrule(
     moved = probabilities * (1 - share[..., None])
     moved[..., target] += share
     return moved
-
-
-def _context_s(stages: Mapping[str, Stage]) -> int:
-    return sum(stage.context_s for stage in stages.values())
 
 
 def _recoded(clips: Sequence[Clip], recode: np.ndarray) -> list[Clip]:

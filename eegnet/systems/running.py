@@ -12,7 +12,7 @@ from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.scratch import map_clips
 from eegnet.progress import progress
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Stage, context_of, through
 
 _PIECE_S = 256
 
@@ -28,23 +28,18 @@ def run_stages(
     """Yield the last stage's output (pair, frame, feature), in pieces that add up to the clip."""
     mask = torch.tensor(clip.mask, device=device)[None]
     local = list(takewhile(lambda stage: not stage.needs_whole_recording, stages))
-    context_s = sum(stage.context_s for stage in local)
+    context_s = context_of(local)
     rest = stages[len(local) :]
-
-    def through(some: Sequence[Stage], values: Tensor) -> Tensor:
-        for stage in some:
-            values = stage(values[None], mask)[0]
-        return values
 
     def pieces() -> Iterator[Tensor]:
         for start in range(0, len(clip), _PIECE_S):
             stop = min(start + _PIECE_S, len(clip))
-            values = clip.read(start - context_s, stop + context_s).to(device)
-            yield through(local, transform(values, mask[0]) if transform else values)
+            values = clip.read(start - context_s, stop + context_s)[None].to(device)
+            yield through(local, transform(values, mask) if transform else values, mask)[0]
             advance(stop - start)
 
     if rest:
-        yield through(rest, torch.cat(list(pieces()), dim=1))
+        yield through(rest, torch.cat(list(pieces()), dim=1)[None], mask)[0]
     else:
         yield from pieces()
 

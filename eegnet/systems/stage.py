@@ -1,5 +1,7 @@
 """One step of a system."""
 
+from collections.abc import Iterable
+
 import pytorch_lightning as pl
 import torch
 from torch import Tensor
@@ -32,6 +34,17 @@ class Stage(pl.LightningModule):
     def fit(self, fitting: Fitting) -> None:
         """Learn from the output of the stages before."""
         raise NotImplementedError
+
+
+def context_of(stages: Iterable[Stage]) -> int:
+    """The seconds that stages in a row use up at each end."""
+    return sum(stage.context_s for stage in stages)
+
+
+def through(stages: Iterable[Stage], values: Tensor, mask: Tensor) -> Tensor:
+    for stage in stages:
+        values = stage(values, mask)
+    return values
 
 
 class Accumulation(pl.LightningModule):

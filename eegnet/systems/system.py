@@ -18,7 +18,7 @@ from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.normaliser import Normaliser
 from eegnet.systems.running import run_stages
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Stage, context_of, through
 
 
 class System(pl.LightningModule):
@@ -43,7 +43,7 @@ class System(pl.LightningModule):
     @property
     def context_s(self) -> int:
         """The seconds needed on each side of those to be classified."""
-        return sum(stage.context_s for stage in self._stages.values())
+        return context_of(self._stages.values())
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
         """Features (batch, pair, frame, feature) to probabilities (batch, second, class).
@@ -51,10 +51,7 @@ class System(pl.LightningModule):
         `mask` is (batch, pair), true for the pairs present. The first and last `context_s` seconds
         get no probabilities.
         """
-        values = self.normaliser(features, mask)
-        for stage in self._stages.values():
-            values = stage(values, mask)
-        return values[:, 0]
+        return through(self._stages.values(), self.normaliser(features, mask), mask)[:, 0]
 
     @property
     def passes(self) -> list[str]:
