@@ -4,6 +4,7 @@ defaults:
   - data: simulated
   - trainer: default
   - logger: csv
+  - experiment: null
 
 checkpoint: null
 # Unset: the name of the run that wrote the checkpoint.

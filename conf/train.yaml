@@ -1,12 +1,13 @@
 defaults:
   - _self_
   - job
-  - model: cnn_lstm
   - data: simulated
   - features: lfcc
   - optimizer: adam
   - trainer: default
   - logger: csv
+  # After the others, since a model may bring its own data, features and settings.
+  - model: cnn_lstm
   - experiment: null
 
 # What the run is called in tables and in W&B.

@@ -3,7 +3,12 @@ from pathlib import Path
 
 import pytest
 import torch
-from helpers import SMALL_CNN_LSTM, SMALL_DATA
+from helpers import (
+    MODELS,
+    SMALL_CNN_LSTM,
+    SMALL_DATA,
+    data_of,
+)
 from hypothesis import settings
 
 from eegnet.commands.cli import main
@@ -55,6 +60,17 @@ def run(tmp_path_factory, cache):
 @pytest.fixture(scope="session")
 def trained(run):
     return run("train", *SMALL_DATA, *SMALL_CNN_LSTM, "plots=true", "csv_bi=true")
+
+
+@pytest.fixture(scope="session")
+def every_model(run):
+    own = {
+        "abnormal_knn": ["model.neighbours=1"],
+        "abnormal_hmm_pca": ["model.pca.components=3"],
+        "abnormal_hmm": ["model.hmm.minutes=0.3"],
+    }
+    short = "trainer.limit_train_batches=3"
+    return {x: run("train", f"model={x}", short, *data_of(x), *own.get(x, [])) for x in MODELS}
 
 
 @pytest.fixture

@@ -11,6 +11,15 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 SMALL_DATA = ["data.n_patients=5", "data.duration_s=40"]
 SMALL_CNN_LSTM = ["model.channels=[4,4]", "model.lstm_sizes=[8,8]", "model.window_s=5"]
+MODELS = sorted(path.stem for path in (ROOT / "conf/model").glob("*.yaml"))
+DECIDE_ONCE = ("abnormal_forest", "abnormal_hmm", "abnormal_hmm_pca", "abnormal_knn")
+
+
+def data_of(model):
+    """A small corpus of the model's task."""
+    layout = {"abnormal": "_abnormal", "three": "_events"}.get(model.split("_")[0], "")
+    sizes = ["data.n_patients=5", "data.duration_s=30", "data.pairs=[F7-T3,T3-T5,T5-O1,T6-O2]"]
+    return [f"data=simulated{layout}", *sizes]
 
 
 def write_edf(

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
+from eegnet.commands.abnormal_assessment import assess_recordings
 from eegnet.commands.event_assessment import assess_events
 from eegnet.commands.job import Job
 from eegnet.commands.prediction import Prediction
@@ -11,9 +10,7 @@ from eegnet.commands.seizure_assessment import assess_seizures
 from eegnet.corpora.corpus import EVENTS, SEIZURES
 from eegnet.files import write_json
 from eegnet.reports.predictions import write_probabilities
-from eegnet.reports.terminal import print_table
 from eegnet.scoring.counts import Figures
-from eegnet.scoring.epochs import score_classes
 from eegnet.systems.checkpoint import Checkpoint
 
 # The settings by which `eegnet compare` tells systems apart, the most telling first.
@@ -35,22 +32,7 @@ def assess(job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Predi
     elif task == EVENTS:
         metrics = assess_events(job, checkpoint.system, settings, splits)
     else:
-        metrics = _assess_classes(splits)
+        metrics = assess_recordings(job, checkpoint, settings, splits)
     write_json(job.folder / "metrics.json", metrics)
     job.tracker.record(metrics)
     return metrics
-
-
-def _assess_classes(splits: Mapping[str, Sequence[Prediction]]) -> Figures:
-    figures = {
-        split: score_classes(
-            np.concatenate([each.example.labels for each in predictions]),
-            np.concatenate([each.probabilities for each in predictions]),
-        )
-        for split, predictions in splits.items()
-    }
-    rows = [[split, *each.values()] for split, each in figures.items()]
-    print_table("Over labelled 1 s epochs", ["", "AUROC", "Balanced accuracy", "Seconds"], rows)
-    return {
-        f"{split}/per_second/{k}": v for split, each in figures.items() for k, v in each.items()
-    }

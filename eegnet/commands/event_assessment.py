@@ -12,7 +12,7 @@ from eegnet.decoding.class_events import class_events
 from eegnet.recordings.event_files import write_szcore
 from eegnet.reports.saved_scores import SavedEvents
 from eegnet.reports.terminal import print_confusions, print_event_figures
-from eegnet.scoring.confusion import Confusion
+from eegnet.scoring.confusion import WAYS, Confusion
 from eegnet.scoring.counts import Figures
 from eegnet.systems.system import System
 
@@ -61,5 +61,11 @@ def _confusions(prediction: Prediction, system: System) -> dict[str, Confusion]:
 def _plot(job: Job, split: str, results: Mapping[str, Confusion]) -> None:
     from eegnet.reports import plots  # matplotlib takes a second to import.
 
-    figures = {f"confusion_{name}": plots.confusion(name, each) for name, each in results.items()}
+    figures = {
+        f"confusion_{name}": plots.confusion(
+            name,
+            {way.replace("way", "-way"): (x, each.matrix(way)) for way, (x, _) in WAYS.items()},
+        )
+        for name, each in results.items()
+    }
     job.save_plots(split, {**figures, "det": plots.det({k: v.roc() for k, v in results.items()})})

@@ -30,7 +30,15 @@ _SHARED_KEYS = (
     "csv_bi",
 )
 _RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
-OUTPUTS = (*_RESULTS, "scores.json", "config.yaml", "splits.json", "exclusions.json", "logs")
+OUTPUTS = (
+    *_RESULTS,
+    "scores.json",
+    "recordings.tsv",
+    "config.yaml",
+    "splits.json",
+    "exclusions.json",
+    "logs",
+)
 
 log = logging.getLogger(__name__)
 

@@ -8,13 +8,11 @@ from eegnet.commands.job import Job
 from eegnet.commands.prediction import Prediction, traces_of
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
-from eegnet.decoding.tuning import DecodingSettings
 from eegnet.recordings.event_files import Detection, write_csv_bi, write_szcore
 from eegnet.reports.saved_scores import SavedRun
 from eegnet.reports.terminal import breakdown, print_results, show
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.scorecard import scorecard
-from eegnet.settings import build
 from eegnet.systems.checkpoint import Checkpoint
 
 
@@ -22,8 +20,7 @@ def assess_seizures(
     job: Job, checkpoint: Checkpoint, settings: Mapping, splits: Mapping[str, Sequence[Prediction]]
 ) -> Figures:
     decoder = checkpoint.decoder
-    trained = build(DecodingSettings, checkpoint.config["decoding"], "decoding")
-    share = job.decoding.max_background_share or trained.background_limit
+    share = job.decoding.max_background_share or checkpoint.decoding.background_limit
     metrics: Figures = {f"decoding/{name}": value for name, value in asdict(decoder).items()}
     for split, predictions in splits.items():
         evaluation = Evaluation([(traces_of(predictions), decoder)], share)
@@ -58,10 +55,9 @@ def _plot(job: Job, name: str, split: str, evaluation: Evaluation) -> None:
 
     columns, rows = breakdown("patient", "ovlp", scorecard(evaluation.scored)["patients"])
     figures = {
-        plot.__name__: plot({name: evaluation})
-        for plot in (plots.roc, plots.false_alarms, plots.calibration)
+        plot.__name__: plot({name: evaluation}) for plot in (plots.false_alarms, plots.calibration)
     }
-    figures["det"] = plots.det({name: evaluation.roc})
+    figures |= {plot.__name__: plot({name: evaluation.roc}) for plot in (plots.det, plots.roc)}
     shown = [list(map(show, row)) for row in rows]
     figures["patients"] = plots.table("By patient, under OVLP at the tuned setting", columns, shown)
     job.save_plots(split, figures)

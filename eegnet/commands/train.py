@@ -11,6 +11,7 @@ from omegaconf import DictConfig
 from pydantic import Field
 
 from eegnet.commands.assessment import assess
+from eegnet.commands.illustration import illustrate
 from eegnet.commands.job import OUTPUTS, Job, start_job
 from eegnet.commands.launching import launch
 from eegnet.commands.prediction import predict, traces_of
@@ -47,7 +48,7 @@ def _run(config: DictConfig) -> float | None:
     with start_job(config, "train", _KEYS) as job:
         metrics = train(job)
     print_paths(job.folder / name for name in OUTPUTS)
-    return metrics.get("val/auroc", metrics.get("val/per_second/auroc"))
+    return metrics["val/auroc"]
 
 
 def train(job: Job) -> Figures:
@@ -94,6 +95,8 @@ def train(job: Job) -> Figures:
         decoder = tune(traces_of(held_out["val"]), job.decoding)
         checkpoint = dataclasses.replace(checkpoint, decoder=decoder)
         checkpoint.save(job.folder / "model.ckpt")
+    if job.plots:
+        illustrate(job, system, clips("val"))
     return assess(job, checkpoint, held_out)
 
 

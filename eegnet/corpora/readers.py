@@ -15,7 +15,7 @@ from eegnet.corpora.chbmit import read_chbmit
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.manifest import read_manifest
 from eegnet.corpora.siena import read_siena
-from eegnet.corpora.simulated import simulate_events, simulate_seizures
+from eegnet.corpora.simulated import simulate_abnormal, simulate_events, simulate_seizures
 from eegnet.corpora.tuev import read_tuev
 from eegnet.corpora.tusz import read_tusz
 from eegnet.errors import UserError, listing
@@ -36,6 +36,7 @@ READERS: dict[str, Callable[..., Corpus]] = {
 SIMULATORS: dict[str, Callable[..., Corpus]] = {
     "simulated": simulate_seizures,
     "simulated_events": simulate_events,
+    "simulated_abnormal": simulate_abnormal,
 }
 
 log = logging.getLogger(__name__)

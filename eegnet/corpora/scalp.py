@@ -1,5 +1,7 @@
 """A simulated head: background rhythms, artifacts and seizures added up on 21 electrodes."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import scipy  # Loads its submodules on first use, which keeps `eegnet inspect` quick to start.
 
@@ -74,12 +76,13 @@ class Scalp:
         beta = self.rng.uniform(1, 4) * self.gain * self.noise(self.duration_s, 15, 25)
         self.add(field((0, 0.5), 0.5), 0, beta)
 
-    def add_posterior_rhythm(self, hz: float) -> None:
+    def add_posterior_rhythm(self, hz: float, sides: Iterable[float] = (1, 1)) -> None:
+        """`sides` scales it on the left and on the right."""
         waxing = np.clip(0.7 + 0.5 * self.noise(self.duration_s, 0.02, 0.3), 0, None)
         size = self.rng.uniform(8, 20) * self.gain
-        for electrode in ("O1", "O2"):
+        for electrode, share in zip(("O1", "O2"), sides, strict=True):
             wave = waxing * self.noise(self.duration_s, hz - 0.7, hz + 0.7)
-            self.add(size * field(POSITIONS[electrode], 0.45), 0, wave)
+            self.add(share * size * field(POSITIONS[electrode], 0.45), 0, wave)
 
     def add_slow_bursts(self) -> None:
         """The large, irregular delta of drowsiness, which an amplitude threshold mistakes."""
@@ -103,6 +106,12 @@ class Scalp:
             self.add(size * field(POSITIONS[electrode], 0.25), start_s, wave)
             weights += field(POSITIONS[electrode], 0.25)
         return weights
+
+    def add_discharge(self, weights: np.ndarray, start_s: float, size_uv: float) -> None:
+        """A spike or a sharp wave, negative at the scalp, and the slow wave that follows it."""
+        time = self.times(0.6)
+        wave = 0.45 * spike(time, 0.3, 0.08) - spike(time, 0.1, self.rng.uniform(0.01, 0.03))
+        self.add(size_uv * self.gain * weights, start_s, wave)
 
     def add_mains(self) -> None:
         hum = np.sin(2 * np.pi * self.rng.choice([50, 60]) * self.times(self.duration_s))

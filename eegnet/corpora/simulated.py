@@ -1,6 +1,6 @@
 """A simulated corpus, written as EDF+ files with a manifest and then read like any other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +12,7 @@ from pydantic import Field
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.manifest import read_manifest
 from eegnet.corpora.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated_abnormal import abnormal, normal
 from eegnet.corpora.simulated_events import with_events
 from eegnet.errors import UserError
 from eegnet.files import atomic, fingerprint
@@ -25,6 +26,8 @@ _RATES_HZ = (250, 256, 400, 500)
 _RANGE_UV = 3000
 _SEIZURE_EVERY_S = 150
 
+# The kinds of patient, who take turns.
+Fills = Sequence[Callable[[Scalp], list[Span]]]
 Patients = Annotated[int, Field(ge=3)]
 Duration = Annotated[int, Field(ge=20, le=86_400)]
 
@@ -32,13 +35,19 @@ Duration = Annotated[int, Field(ge=20, le=86_400)]
 def simulate_seizures(
     cache: Path, seed: int, n_patients: Patients = 20, duration_s: Duration = 90
 ) -> Corpus:
-    return _simulate(_with_seizures, cache, seed, n_patients, duration_s)
+    return _simulate([_with_seizures], cache, seed, n_patients, duration_s)
 
 
 def simulate_events(
     cache: Path, seed: int, n_patients: Patients = 40, duration_s: Duration = 150
 ) -> Corpus:
-    return _simulate(with_events, cache, seed, n_patients, duration_s)
+    return _simulate([with_events], cache, seed, n_patients, duration_s)
+
+
+def simulate_abnormal(
+    cache: Path, seed: int, n_patients: Patients = 80, duration_s: Duration = 60
+) -> Corpus:
+    return _simulate([normal, abnormal], cache, seed, n_patients, duration_s)
 
 
 def _with_seizures(scalp: Scalp) -> list[Span]:
@@ -58,15 +67,13 @@ def _with_seizures(scalp: Scalp) -> list[Span]:
     return spans
 
 
-def _simulate(
-    fill: Callable[[Scalp], list[Span]], cache: Path, seed: int, n_patients: int, duration_s: int
-) -> Corpus:
-    name = fingerprint(_VERSION, fill.__name__, seed, n_patients, duration_s)
+def _simulate(fills: Fills, cache: Path, seed: int, n_patients: int, duration_s: int) -> Corpus:
+    name = fingerprint(_VERSION, *(fill.__name__ for fill in fills), seed, n_patients, duration_s)
     folder = cache / "simulated" / name
     if not folder.exists():
         try:
             with atomic(folder) as partial:
-                _write_corpus(fill, partial, seed, n_patients, duration_s)
+                _write_corpus(fills, partial, seed, n_patients, duration_s)
         except UserError:
             # A job running beside this one may have written the same corpus first.
             if not folder.exists():
@@ -74,15 +81,15 @@ def _simulate(
     return read_manifest(folder / "manifest.csv")
 
 
-def _write_corpus(
-    fill: Callable[[Scalp], list[Span]], folder: Path, seed: int, n_patients: int, duration_s: int
-) -> None:
+def _write_corpus(fills: Fills, folder: Path, seed: int, n_patients: int, duration_s: int) -> None:
     folder.mkdir()
     lines = ["path,patient,split,label,start_s,stop_s,channel"]
     for index in progress("Simulating EEG", range(n_patients), unit="patients"):
-        rate_hz = _RATES_HZ[index % len(_RATES_HZ)]
+        turn, kind = divmod(index, len(fills))
+        # By the turn, so that the rate says nothing about the class.
+        rate_hz = _RATES_HZ[turn % len(_RATES_HZ)]
         scalp = Scalp(duration_s, rate_hz, np.random.default_rng([seed, index]))
-        spans = fill(scalp)
+        spans = fills[kind](scalp)
         patient, split = f"sim{index:03}", _SPLITS[index % len(_SPLITS)]
         _write_edf(folder / f"{patient}.edf", scalp, spans, has_ears=index % 7 != 6)
         lines += [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegnet.corpora.scalp import FOCI, POSITIONS, Scalp, field, spike
+from eegnet.corpora.scalp import FOCI, POSITIONS, Scalp, field
 from eegnet.recordings.annotations import BACKGROUND, Span
 from eegnet.recordings.montage import TCP
 
@@ -28,7 +28,7 @@ def with_events(scalp: Scalp) -> list[Span]:
         kind = rng.choice(["spsw", "eyem", "artf", BACKGROUND, ""], p=[0.05, 0.07, 0.1, 0.53, 0.25])
         if kind == "spsw":
             weights = field(focus, 0.35)
-            _discharge(scalp, weights, start_s + rng.uniform(0.15, 0.5), rng.uniform(70, 150))
+            scalp.add_discharge(weights, start_s + rng.uniform(0.15, 0.5), rng.uniform(70, 150))
             spans += _labels(weights, start_s, 1, "spsw")
         elif kind == "eyem":
             spans += _labels(
@@ -42,19 +42,14 @@ def with_events(scalp: Scalp) -> list[Span]:
     return spans
 
 
-def _discharge(scalp: Scalp, weights: np.ndarray, start_s: float, size_uv: float) -> None:
-    """A spike or a sharp wave, negative at the scalp, and the slow wave that follows it."""
-    time = scalp.times(0.6)
-    wave = 0.45 * spike(time, 0.3, 0.08) - spike(time, 0.1, scalp.rng.uniform(0.01, 0.03))
-    scalp.add(size_uv * scalp.gain * weights, start_s, wave)
-
-
 def _periodic(scalp: Scalp, start_s: int, duration_s: int, is_lateral: bool) -> list[Span]:
     rng = scalp.rng
     weights = field(POSITIONS[rng.choice(FOCI)], 0.5) if is_lateral else field((0, 0.4), 0.7)
     period_s, size_uv = rng.uniform(0.5, 1.1), rng.uniform(80, 170)
     for onset_s in np.arange(start_s, start_s + duration_s - 0.3, period_s):
-        _discharge(scalp, weights, onset_s + rng.uniform(0, 0.08), size_uv * rng.uniform(0.8, 1.2))
+        scalp.add_discharge(
+            weights, onset_s + rng.uniform(0, 0.08), size_uv * rng.uniform(0.8, 1.2)
+        )
     return _labels(weights, start_s, duration_s, "pled" if is_lateral else "gped")
 
 

@@ -39,12 +39,14 @@ class Batching:
     """How a stage wants its data: `stretches` per batch, each with `stretch_s` labelled seconds.
 
     With `subset_s`, every epoch holds the same balanced subset, of at most that many seconds.
+    With `epoch_s`, an epoch draws no more than that, and is validated on such a subset.
     """
 
     context_s: int
     stretch_s: int
     stretches: int
     subset_s: int | None = None
+    epoch_s: int | None = None
 
 
 class Stretches(Dataset[Batch]):
@@ -94,12 +96,20 @@ class EegDataModule(pl.LightningDataModule):
             return self._loader(
                 self._train, balanced_subset(self._train, stretch_s, most_s, self._seed)
             )
-        batches = max(_MIN_BATCHES, -(-len(tile(self._train, stretch_s)) // stretches))
+        count = len(tile(self._train, stretch_s))
+        if most_s := self._batching.epoch_s:
+            count = min(count, -(-most_s // stretch_s))
+        batches = max(_MIN_BATCHES, -(-count // stretches))
         sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed)
         return self._loader(self._train, sampler)
 
     def val_dataloader(self) -> DataLoader:
-        return self._loader(self._val, tile(self._val, self._batching.stretch_s))
+        stretch_s = self._batching.stretch_s
+        if most_s := self._batching.epoch_s:
+            return self._loader(
+                self._val, balanced_subset(self._val, stretch_s, most_s, self._seed)
+            )
+        return self._loader(self._val, tile(self._val, stretch_s))
 
     def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
         return DataLoader(

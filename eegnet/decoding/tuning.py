@@ -36,6 +36,7 @@ class DecodingSettings:
     threshold: Annotated[float, Field(gt=0, le=1)] | None = None
     merge_gap_s: Annotated[int, Field(ge=0, le=3600)] | None = None
     min_duration_s: Seconds | None = None
+    vote: bool | None = None
 
     def __post_init__(self) -> None:
         if (self.target == "sensitivity") != (self.false_alarms_per_24h is not None):

@@ -6,27 +6,30 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from eegnet.features.extractor import Extractor
 from eegnet.features.lfcc import Lfcc
+from eegnet.features.samples import Samples
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
 from eegnet.settings import build, check
 
 CPU = torch.device("cpu")
 
+_KINDS: dict[str, type[Extractor]] = {"lfcc": Lfcc, "waveform": Samples}
 # Small enough for a piece's intermediate results to stay in a CPU's cache.
 _PIECE_S = 60
 
 
-def build_extractor(settings: Mapping[str, Any]) -> Lfcc:
+def build_extractor(settings: Mapping[str, Any]) -> Extractor:
     """Build what a `features` config describes."""
     options = dict(settings)
-    check(options.pop("kind", "lfcc"), Literal["lfcc"], "features.kind")
-    return build(Lfcc, options, "features")
+    kind = check(options.pop("kind", "lfcc"), Literal[*_KINDS], "features.kind")
+    return build(_KINDS[kind], options, "features")
 
 
 @torch.no_grad()
 def extract(
-    recording: Recording, extractor: Lfcc, device: torch.device = CPU, piece_s: int = _PIECE_S
+    recording: Recording, extractor: Extractor, device: torch.device = CPU, piece_s: int = _PIECE_S
 ) -> Iterator[Tensor]:
     """Yield (pair, frame, feature) for every whole second outside gaps, in order of time."""
     waveforms = Waveforms(recording, device)

@@ -9,6 +9,7 @@ from torchaudio import functional
 
 from eegnet.errors import UserError
 from eegnet.features.extra import Extra, Measures
+from eegnet.features.extractor import Extractor
 from eegnet.features.resampling import RATE_HZ
 
 _HOP = RATE_HZ // 10
@@ -20,7 +21,7 @@ _DELTA_DELTA_FRAMES = 3
 _POWER_FLOOR = 1e-4
 
 
-class Lfcc(nn.Module):
+class Lfcc(Extractor):
     """Features every 0.1 s from 0.2 s windows. The defaults give the papers' 26."""
 
     frames_per_s = RATE_HZ // _HOP
@@ -81,11 +82,6 @@ class Lfcc(nn.Module):
         self.register_buffer("cosines", cosines, persistent=False)
 
     def forward(self, waveforms: Tensor) -> Tensor:
-        """(..., sample) in µV at 250 Hz to (..., frame, feature).
-
-        The first and last `margin_s` seconds serve as context and get no frames. A frame then
-        depends on its surroundings alone, so pieces give the same values as the whole.
-        """
         # Starting half a hop in centres window n on the tenth of a second n + 1.
         windows = waveforms[..., -(-_HOP // 2) :].unfold(-1, _WINDOW, _HOP)
         bands = (windows @ self.fourier).square_() @ self.filter_bank

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from eegnet.features.extraction import CPU, build_extractor, extract
-from eegnet.features.lfcc import Lfcc
+from eegnet.features.extractor import Extractor
 from eegnet.files import atomic, fingerprint
 from eegnet.progress import progress
 from eegnet.recordings.quality import warn_if_implausible
@@ -59,7 +59,7 @@ class FeatureStore:
 def write_features(
     path: Path,
     recording: Recording,
-    extractor: Lfcc,
+    extractor: Extractor,
     dtype: str,
     advance: Callable[[int], object],
     device: torch.device = CPU,

@@ -8,5 +8,6 @@ features (batch, pair, frame, feature) and a mask (batch, pair), it returns logi
 from eegnet.networks.cnn_lstm import CnnLstm
 from eegnet.networks.cnn_mlp import CnnMlp
 from eegnet.networks.lstm import Lstm
+from eegnet.networks.mlp import Mlp
 
-__all__ = ["CnnLstm", "CnnMlp", "Lstm"]
+__all__ = ["CnnLstm", "CnnMlp", "Lstm", "Mlp"]

@@ -1,5 +1,6 @@
-"""Stacked denoising autoencoders (Vincent et al., 2010)."""
+"""Stacked denoising autoencoders (Vincent et al., 2010), and a sparse one."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -7,7 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from eegnet.layout import Layout
-from eegnet.networks.layers import windows_of
+from eegnet.networks.layers import initialise, windows_of
+
+_EDGE = 1e-6
 
 
 class DenoisingAutoencoder(nn.Module):
@@ -51,3 +54,43 @@ class StackedAutoencoder(nn.Module):
         """Each second's window (batch, second, value), taken into [0, 1] by the normal CDF."""
         windows = windows_of(features, self.context_s, self.frames_per_s).flatten(2)
         return torch.special.ndtr(windows)
+
+
+class SparseAutoencoder(nn.Module):
+    """Two sigmoid layers lead to the code, and two with weights of their own lead back.
+
+    Inputs are taken into [0, 1] by the normal CDF. In training, `noise` is added before the code's
+    sigmoid. Without it every unit hovers about the mean that is asked for, and none stands out.
+    """
+
+    def __init__(self, inputs: int, hidden: int, units: int, sparsity: float, noise: float) -> None:
+        super().__init__()
+        self.sparsity, self.noise = sparsity, noise
+        code = nn.Linear(hidden, units)
+        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), nn.Sigmoid(), code)
+        self.decoder = nn.Sequential(
+            nn.Linear(units, hidden), nn.Sigmoid(), nn.Linear(hidden, inputs)
+        )
+        self.apply(initialise)
+        nn.init.constant_(code.bias, math.log(sparsity / (1 - sparsity)))
+
+    def forward(self, values: Tensor) -> Tensor:
+        # Centred, as a sigmoid layer learns slowly from inputs that are all positive.
+        logits = self.encoder(4 * (torch.special.ndtr(values) - 0.5))
+        if self.training:
+            logits = logits + self.noise * torch.randn_like(logits)
+        return logits.sigmoid()
+
+    def decode(self, code: Tensor) -> Tensor:
+        """Back on the scale of the inputs."""
+        return torch.special.ndtri(self.decoder(code).sigmoid().clamp(_EDGE, 1 - _EDGE))
+
+    def losses(self, values: Tensor, sparsity_weight: float) -> Tensor:
+        """Each row's cross-entropy, plus how far the units' mean activations are from sparse."""
+        code = self(values)
+        rebuilding = nn.functional.binary_cross_entropy_with_logits(
+            self.decoder(code), torch.special.ndtr(values), reduction="none"
+        )
+        rho, mean = self.sparsity, code.mean(0).clamp(_EDGE, 1 - _EDGE)
+        divergence = rho * (rho / mean).log() + (1 - rho) * ((1 - rho) / (1 - mean)).log()
+        return rebuilding.sum(-1) + sparsity_weight * divergence.sum()

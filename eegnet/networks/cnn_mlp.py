@@ -31,6 +31,7 @@ class CnnMlp(nn.Module):
         activation: Activation = "relu",
         dropout: Share = 0.5,
         noise: NonNegativeFloat = 0.0,
+        block_dropout: Share = 0.0,
     ) -> None:
         super().__init__()
         self.context_s, self.frames_per_s = window_s // 2, layout.frames_per_s
@@ -41,7 +42,8 @@ class CnnMlp(nn.Module):
         for out_depth in channels:
             pool = (halving(height), halving(width))
             first, second = (nn.Conv2d(n, out_depth, 3, padding="same") for n in (depth, out_depth))
-            self.image_layers.extend([first, activate, second, nn.MaxPool2d(pool), activate])
+            end = nn.Sequential(activate, nn.Dropout(block_dropout))
+            self.image_layers.extend([first, activate, second, nn.MaxPool2d(pool), end])
             depth, height, width = out_depth, height // pool[0], width // pool[1]
         self.dense_layers = nn.Sequential(
             nn.Linear(depth * height * width, dense_size),

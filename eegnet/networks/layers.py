@@ -65,3 +65,11 @@ def initialise(layer: nn.Module) -> None:
 def windows_of(features: Tensor, context_s: int, frames_per_s: int) -> Tensor:
     """A view of the window around each second: (batch, second, pair, feature, frame)."""
     return features.unfold(2, (2 * context_s + 1) * frames_per_s, frames_per_s).transpose(1, 2)
+
+
+def mean_over_pairs(values: Tensor, mask: Tensor) -> Tensor:
+    """(batch, pair, frame, feature) without its pair axis. Pairs already joined stay so."""
+    if values.shape[1] == 1:
+        return values[:, 0]
+    present = mask[:, :, None, None]
+    return (values * present).sum(1) / present.sum(1)

@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.errors import UserError, listing
 from eegnet.files import find_files
-from eegnet.reports.saved_scores import FILE_NAME, SavedEvents, SavedRun
-from eegnet.scoring.counts import Figures, defined
-from eegnet.scoring.intervals import interval
+from eegnet.reports.saved_scores import FILE_NAME, SavedEvents, SavedRun, SavedVerdicts
+from eegnet.scoring.counts import Figures
+from eegnet.scoring.intervals import with_interval
+from eegnet.scoring.verdicts import Verdicts
 
-Run = TypeVar("Run", SavedRun, SavedEvents)
+Run = TypeVar("Run", SavedRun, SavedEvents, SavedVerdicts)
 
-PAIRED_FIGURES = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
+_PAIRED_FIGURES = ("error", "auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
 
 # Runs that differ only in these are one system.
 _INCIDENTAL = ("data.fold", "data.cache", "data.workers")
@@ -63,24 +64,30 @@ def pool_folds(runs: Sequence[Run]) -> dict[str, list[Run]]:
     }
 
 
-def combine(runs: Sequence[SavedRun]) -> Evaluation:
-    parts = [part for run in runs for part in run.evaluation.parts]
-    return Evaluation(parts, runs[0].evaluation.max_background_share)
+def combine(runs: Sequence[SavedRun] | Sequence[SavedVerdicts]) -> Evaluation | Verdicts:
+    evaluations = [run.evaluation for run in runs if isinstance(run, SavedRun)]
+    if evaluations:
+        parts = [part for each in evaluations for part in each.parts]
+        return Evaluation(parts, evaluations[0].max_background_share)
+    judged = (run.verdicts for run in runs if isinstance(run, SavedVerdicts))
+    return Verdicts([verdict for each in judged for verdict in each.recordings])
 
 
-def paired_difference(system: Evaluation, baseline: Evaluation) -> Figures | None:
+def paired_difference(
+    system: Evaluation | Verdicts, baseline: Evaluation | Verdicts
+) -> Figures | None:
     """`system` minus `baseline`, under the same draws of patients. None if their data differs."""
 
-    def data(evaluation: Evaluation) -> set:
-        return {(x.patient, Path(x.name).name, x.reference) for x in evaluation.traces}
+    def data(results: Evaluation | Verdicts) -> set:
+        if isinstance(results, Verdicts):
+            return {(x.patient, Path(x.name).name, x.label) for x in results.recordings}
+        return {(x.patient, Path(x.name).name, x.reference) for x in results.traces}
 
     if data(system) != data(baseline):
         return None
-    figures = {}
-    for name in PAIRED_FIGURES:
-        difference = system.resampled[name] - baseline.resampled[name]
-        figures[name] = defined(difference[0])
-        figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(difference)
+    figures: Figures = {}
+    for name in filter(system.resampled.__contains__, _PAIRED_FIGURES):
+        figures |= with_interval(name, system.resampled[name] - baseline.resampled[name])
     return figures
 
 

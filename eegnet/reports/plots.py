@@ -14,22 +14,23 @@ from scipy.special import ndtri
 
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.files import atomic
-from eegnet.scoring.confusion import WAYS, Confusion
 from eegnet.scoring.counts import DAY_S, divide
 from eegnet.scoring.curves import pooled
 from eegnet.scoring.scorecard import pool
 
 Named = Mapping[str, Evaluation]
+# The false and the true positive rates, where they are defined.
+Rocs = Mapping[str, tuple[np.ndarray, np.ndarray] | None]
 
 _DET_TICKS = (0.01, 0.1, 1, 5, 20, 50, 80, 95)
 _CALIBRATION_BINS = 10
 _MAX_TABLE_ROWS = 60
 
 
-def det(curves: Mapping[str, tuple[np.ndarray, np.ndarray] | None]) -> Figure:
+def det(curves: Rocs, over: str = "1 s epochs") -> Figure:
     """On normal-deviate axes, which spread out the low error rates."""
     figure, axes = _figure(
-        "Detection error trade-off, over 1 s epochs", "False positive rate (%)", "Miss rate (%)"
+        f"Detection error trade-off, over {over}", "False positive rate (%)", "Miss rate (%)"
     )
     defined = {name: curve for name, curve in curves.items() if curve}
     for name, (false_positive, true_positive) in defined.items():
@@ -45,15 +46,18 @@ def det(curves: Mapping[str, tuple[np.ndarray, np.ndarray] | None]) -> Figure:
     return _finish(figure, axes)
 
 
-def roc(systems: Named) -> Figure:
-    figure, axes = _figure("ROC, over 1 s epochs", "False positive rate (%)", "Sensitivity (%)")
-    curves = {name: each.roc for name, each in systems.items() if each.roc}
-    for name, (false_positive, true_positive) in curves.items():
+def roc(curves: Rocs, over: str = "1 s epochs") -> Figure:
+    figure, axes = _figure(f"ROC, over {over}", "False positive rate (%)", "Sensitivity (%)")
+    defined = {name: curve for name, curve in curves.items() if curve}
+    for name, (false_positive, true_positive) in defined.items():
         area = np.trapezoid(true_positive, false_positive)
         axes.plot(100 * false_positive, 100 * true_positive, label=f"{name}, AUROC {area:.3f}")
-    axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
-    axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
+    if any((x[x > 0] < 0.01).any() for x, _ in defined.values()):
+        axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)
+        axes.set_xticks([0, 0.1, 1, 10, 100], ["0", "0.1", "1", "10", "100"])
     axes.set(xlim=(0, 100), ylim=(0, 102))
+    for line in axes.lines:
+        line.set(clip_on=False, zorder=3)
     return _finish(figure, axes)
 
 
@@ -115,13 +119,13 @@ def calibration(systems: Named) -> Figure:
     return _finish(figure, axes)
 
 
-def confusion(name: str, result: Confusion) -> Figure:
-    """The three ways side by side, each row in per cent of its true class."""
-    figure = Figure((12, 4.6), layout="constrained")
-    figure.suptitle(f"{name}: decisions in % of each true class")
-    panels = figure.subplots(1, len(WAYS), width_ratios=[6, 4, 2.5])
-    for axes, (way, (names, _)) in zip(panels, WAYS.items(), strict=True):
-        counts = result.matrix(way)
+def confusion(name: str, matrices: Mapping[str, tuple[Sequence[str], np.ndarray]]) -> Figure:
+    """Matrices with their classes' names, side by side, each row in per cent of its true class."""
+    widths = [max(len(names), 2.5) for names, _ in matrices.values()]
+    figure = Figure((max(0.96 * sum(widths), 6), 4.6), layout="constrained")
+    figure.suptitle(f"{name}\nDecisions in % of each true class", parse_math=False)
+    (panels,) = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)
+    for axes, (title, (names, counts)) in zip(panels, matrices.items(), strict=True):
         shares = 100 * divide(counts, counts.sum(1, keepdims=True))
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=100)
         for (row, column), share in np.ndenumerate(shares):
@@ -131,7 +135,7 @@ def confusion(name: str, result: Confusion) -> Figure:
         axes.set_yticks(
             range(len(names)), [f"{x} ({n:,})" for x, n in zip(names, counts.sum(1), strict=True)]
         )
-        axes.set(title=way.replace("way", "-way"), xlabel="Decided class")
+        axes.set(title=title, xlabel="Decided class")
     panels[0].set_ylabel("True class (count)")
     return figure
 

@@ -1,8 +1,10 @@
 """The files under a run's `predictions/`."""
 
+import csv
+import io
 import os
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -38,3 +40,17 @@ def read_probabilities(stem: Path) -> np.ndarray:
     """(second, class), exactly as they were before they were written."""
     lines = Path(f"{stem}_probabilities.tsv").read_text().replace("n/a", "nan").splitlines()
     return np.loadtxt(lines, np.float32, skiprows=1, ndmin=2)[:, 1:]
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a TSV file in which a spreadsheet takes no name for a formula."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str):
+            return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+        return f"{value:.6g}"
+
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerows([columns, *(map(cell, row) for row in rows)])
+    write_text(path, text.getvalue())

@@ -17,6 +17,7 @@ from eegnet.reports.predictions import read_probabilities
 from eegnet.scoring.confusion import WAYS, Confusion
 from eegnet.scoring.curves import Trace
 from eegnet.scoring.scorecard import scorecard
+from eegnet.scoring.verdicts import Verdict, Verdicts
 
 FILE_NAME = "scores.json"
 FORMAT_VERSION = 1
@@ -79,12 +80,33 @@ class SavedEvents:
         )
 
 
-def load_run(folder: Path) -> SavedRun | SavedEvents:
+@dataclass(frozen=True)
+class SavedVerdicts:
+    """A run on normal and abnormal recordings."""
+
+    folder: Path
+    split: str
+    settings: Mapping[str, Any]
+    verdicts: Verdicts
+
+    @property
+    def patients(self) -> list[str]:
+        return self.verdicts.patients
+
+    def save(self) -> None:
+        content = {"format_version": FORMAT_VERSION, "split": self.split, "settings": self.settings}
+        rows = list(map(asdict, self.verdicts.recordings))
+        write_json(self.folder / FILE_NAME, {**content, "verdicts": rows})
+
+
+def load_run(folder: Path) -> SavedRun | SavedEvents | SavedVerdicts:
     try:
         content = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
         if content["format_version"] > FORMAT_VERSION:
             raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
         common = folder, content["split"], content["settings"]
+        if "verdicts" in content:
+            return SavedVerdicts(*common, Verdicts([Verdict(**x) for x in content["verdicts"]]))
         if "confusions" in content:
             results = {
                 name: Confusion(np.array(each["6way"]), np.array(each["levels"]))

@@ -43,10 +43,21 @@ _HEADLINES = {
 }
 _COMPARED = {
     "auroc": "AUROC",
+    "balanced_error": "Error",
     "ovlp/sensitivity": "Sensitivity",
     "ovlp/specificity": "Specificity",
     "ovlp/false_alarms_per_24h": "FA/24 h",
 }
+_VERDICT_FIGURES = {
+    "error": "Error",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "auroc": "AUROC",
+}
+# For `print_comparison`: what the figures are over, and their columns.
+SEIZURE_TABLE = "AUROC and balanced error over 1 s epochs; the rest OVLP, as tuned", _COMPARED
+VERDICT_TABLE = "Over recordings", _VERDICT_FIGURES
 _EVENT_FIGURES = {
     "sensitivity": "Sens.",
     "false_positive_rate": "FPR",
@@ -124,28 +135,47 @@ def print_results(metrics: Mapping[str, Any], splits: Sequence[str]) -> None:
     )
 
 
-def print_comparison(systems: Mapping[str, Mapping[str, Any]], baseline: str) -> None:
+def print_verdicts(metrics: Mapping[str, Any], splits: Sequence[str]) -> None:
+    rows = [
+        [
+            label,
+            *(_with_interval(metrics, f"{split}/{key}") for split in splits),
+            *(metrics[f"{split}/per_second/{key}"] for split in splits),
+        ]
+        for key, label in _VERDICT_FIGURES.items()
+    ]
+    counts = (metrics[f"{x}/{key}"] for key in ("recordings", "per_second/seconds") for x in splits)
+    print_table(
+        "Recordings, with 95% intervals over patients; and windows, one for each second",
+        ["", *(f"{split} {unit}" for unit in ("recordings", "windows") for split in splits)],
+        [*rows, ["Count", *counts]],
+    )
+
+
+def print_comparison(
+    systems: Mapping[str, Mapping[str, Any]], baseline: str, title: str, columns: Mapping[str, str]
+) -> None:
     rows = [
         [
             name,
             each["split"],
             len(each["runs"]),
             each["patients"],
-            *(_with_interval(each, x) for x in _COMPARED),
+            *(_with_interval(each, x) for x in columns),
         ]
         for name, each in systems.items()
     ]
     print_table(
-        "AUROC over 1 s epochs; the rest OVLP at the tuned settings; 95% intervals over patients",
-        ["System", "Split", "Runs", "Patients", *_COMPARED.values()],
+        f"{title}; 95% intervals over patients",
+        ["System", "Split", "Runs", "Patients", *columns.values()],
         rows,
     )
     paired = {name: each["difference"] for name, each in systems.items() if each["difference"]}
     if paired:
-        keys = [key for key in _COMPARED if key in next(iter(paired.values()))]
+        keys = [key for key in columns if key in next(iter(paired.values()))]
         print_table(
             f"Difference from {baseline}, with paired intervals",
-            ["System", *(_COMPARED[key] for key in keys)],
+            ["System", *(columns[key] for key in keys)],
             [[name, *(_with_interval(each, key) for key in keys)] for name, each in paired.items()],
         )
 

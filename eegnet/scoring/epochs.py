@@ -18,6 +18,9 @@ def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
         "auprc": float(average_precision_score(is_target, probability)) if can_rank else None,
         "sensitivity": defined(divide(hits, targets)),
         "specificity": defined(divide(others - false_alarms, others)),
+        "balanced_error": defined(
+            (divide(targets - hits, targets) + divide(false_alarms, others)) / 2
+        ),
         "true_positives": hits,
         "false_negatives": targets - hits,
         "false_positives": false_alarms,
@@ -25,15 +28,15 @@ def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
     }
 
 
-def score_classes(labels: np.ndarray, probabilities: np.ndarray) -> Figures:
-    """Means over the classes present, for the seconds that have both a label and a prediction."""
+def score_windows(labels: np.ndarray, probabilities: np.ndarray) -> Figures:
+    """For two classes, over the seconds that have both a label and a prediction."""
     known = (labels != UNKNOWN) & ~np.isnan(probabilities[:, 0])
-    labels, probabilities = labels[known], probabilities[known]
-    classes = np.unique(labels)
-    aurocs = [roc_auc_score(labels == c, probabilities[:, c]) for c in classes if len(classes) > 1]
-    recalls = [(probabilities[labels == c].argmax(1) == c).mean() for c in classes]
+    is_target, probability = labels[known] == 1, probabilities[known, 1]
+    figures = score_epochs(is_target, probability)
+    recalls = [x for x in (figures["sensitivity"], figures["specificity"]) if x is not None]
     return {
-        "auroc": defined(divide(sum(aurocs), len(aurocs))),
+        "error": defined(divide(((probability >= 0.5) != is_target).sum(), known.sum())),
         "balanced_accuracy": defined(divide(sum(recalls), len(recalls))),
-        "seconds": len(labels),
+        **{name: figures[name] for name in ("sensitivity", "specificity", "auroc")},
+        "seconds": int(known.sum()),
     }

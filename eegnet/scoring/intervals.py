@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegnet.scoring.counts import divide
+from eegnet.scoring.counts import Figures, defined, divide
 
 _DRAWS = 2000
 
@@ -25,6 +25,12 @@ def interval(values: np.ndarray) -> tuple[float | None, float | None]:
         return None, None
     low, high = np.percentile(draws, [2.5, 97.5])
     return float(low), float(high)
+
+
+def with_interval(name: str, values: np.ndarray) -> Figures:
+    """A figure under `patient_weights` as three flat keys."""
+    low, high = interval(values)
+    return {name: defined(values[0]), f"{name}_ci_low": low, f"{name}_ci_high": high}
 
 
 def weighted_auroc(

@@ -1,20 +1,76 @@
-"""Stages in a row."""
+"""Fitting stages in a row."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from eegnet.datamodule.clips import Clip
+from eegnet.datamodule.scratch import map_clips
+from eegnet.progress import progress
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.running import after_stage
+from eegnet.systems.flow import Flow
 from eegnet.systems.stage import Stage
 
 
 def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = "") -> None:
-    """Fit each stage on the output of those before, which is computed once and kept on disk."""
+    """Fit each stage on the output of those before."""
     last = list(stages)[-1]
     with TemporaryDirectory(prefix=".stages-", dir=fitting.scratch) as scratch:
         for name, stage in stages.items():
             stage.fit(replace(fitting, name=prefix + name))
             if name != last:
-                fitting = after_stage(fitting, stage, Path(scratch, name))
+                fitting = _after(fitting, stage.eval(), Path(scratch, name))
+
+
+def _after(fitting: Fitting, stage: Stage, path: Path) -> Fitting:
+    """The data as the next stage sees it."""
+    clips = [*fitting.train, *fitting.val]
+    if stage.is_bulky:
+        clips = [
+            replace(
+                x, source=_Computed(x, stage, fitting.transform), offset_s=0, layout=stage.output
+            )
+            for x in clips
+        ]
+    else:
+        clips = _kept(clips, stage, fitting, path)
+    split = len(fitting.train)
+    return replace(fitting, train=clips[:split], val=clips[split:], transform=None)
+
+
+def _kept(clips: list[Clip], stage: Stage, fitting: Fitting, path: Path) -> list[Clip]:
+    """The stage's output, computed once and kept at `path`."""
+    device, name = fitting.trainers.device, path.name
+    stage.to(device)
+    transform = fitting.transform.to(device) if fitting.transform else None
+
+    def compute(clip: Clip) -> Iterator[Tensor]:
+        mask = torch.tensor(clip.mask, device=device)
+        flow = Flow({name: stage}, transform, mask, clip.layout.frames_per_s)
+        return (outputs[name] for outputs in flow.over(clip, bar.update) if outputs)
+
+    with progress(f"Running {name}", total=sum(map(len, clips)), unit="s", leave=False) as bar:
+        return map_clips(clips, compute, stage.output, path)
+
+
+@dataclass(frozen=True)
+class _Computed:
+    """A stage's output for one clip, computed on the CPU whenever it is read."""
+
+    clip: Clip
+    stage: Stage
+    transform: nn.Module | None
+
+    @torch.no_grad()
+    def read(self, start: int, stop: int) -> np.ndarray:
+        rate, context_s = self.stage.output.frames_per_s, self.stage.context_s
+        values = self.clip.read(start // rate - context_s, stop // rate + context_s)[None]
+        mask = torch.tensor(self.clip.mask)[None]
+        return self.stage(self.transform(values, mask) if self.transform else values, mask)[
+            0
+        ].numpy()

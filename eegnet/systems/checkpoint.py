@@ -10,8 +10,10 @@ import torch
 
 from eegnet.corpora.corpus import Task
 from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.tuning import DecodingSettings
 from eegnet.errors import UserError
 from eegnet.files import atomic
+from eegnet.settings import build
 from eegnet.systems.system import System
 
 FORMAT_VERSION = 1
@@ -25,6 +27,11 @@ class Checkpoint:
     config: Mapping[str, Any]
     seen: Mapping[str, str]
     decoder: Decoder
+
+    @property
+    def decoding(self) -> DecodingSettings:
+        """The `decoding` config that it was trained under."""
+        return build(DecodingSettings, self.config["decoding"], "decoding")
 
     def save(self, path: Path) -> None:
         system = self.system

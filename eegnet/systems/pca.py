@@ -24,7 +24,8 @@ class Pca(Stage):
     """Joins all pairs and frames of the `window_s` seconds around each second, and projects them.
 
     The first component gets unit variance; with `whiten`, all do. Components beyond the rank of
-    the data are zero. The result is averaged over `average_s` seconds.
+    the data are zero. The result is averaged over `average_s` seconds. With `per_pair`, the
+    pairs are not joined: each goes through the same projection.
     """
 
     weight: Tensor
@@ -40,26 +41,32 @@ class Pca(Stage):
         whiten: bool = False,
         batch_size: PositiveInt = 500,
         max_hours: PositiveFloat = 10.0,
+        per_pair: bool = False,
     ) -> None:
         super().__init__()
         self.context_s, self.average_s = window_s // 2 + average_s // 2, average_s
-        self.output = Layout(1, 1, components)
+        self.output = Layout(layout.pairs if per_pair else 1, 1, components)
+        self.per_pair = self.is_bulky = per_pair
         self.frames_per_s, self.window_s = layout.frames_per_s, window_s
         self.whiten, self.batch_size, self.max_hours = whiten, batch_size, max_hours
-        self.register_buffer("weight", torch.zeros(components, layout.values_per_s, window_s))
+        width = layout.values_per_s // self.output.pairs
+        self.register_buffer("weight", torch.zeros(components, width, window_s))
         self.register_buffer("bias", torch.zeros(components))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         # A projection of every window is a convolution, so the windows are never built.
         projected = nn.functional.conv1d(self.by_second(values), self.weight, self.bias)
-        return nn.functional.avg_pool1d(projected, self.average_s, stride=1).mT[:, None]
+        averaged = nn.functional.avg_pool1d(projected, self.average_s, stride=1)
+        return averaged.mT.unflatten(0, (len(values), -1))
 
     def by_second(self, values: Tensor) -> Tensor:
-        """(batch, pair, frame, feature) to (batch, value, second)."""
+        """(batch, pair, frame, feature) to (batch, value, second). Lone pairs join the batch."""
+        if self.per_pair:
+            values = values.flatten(0, 1)[:, None]
         return values.unflatten(2, (-1, self.frames_per_s)).transpose(1, 2).flatten(2).mT
 
     def fit(self, fitting: Fitting) -> None:
-        stretches = math.ceil(self.batch_size / _STRETCH_S)
+        stretches = math.ceil(self.batch_size / (_STRETCH_S * self.output.pairs))
         batching = Batching(
             self.window_s // 2, _STRETCH_S, stretches, math.ceil(3600 * self.max_hours)
         )
@@ -87,9 +94,10 @@ class _Streaming(Accumulation):
 
     def training_step(self, batch: Batch) -> None:
         windows = self.stage.by_second(batch.features).unfold(-1, self.stage.window_s, 1)
-        self._waiting.append(
-            windows.transpose(1, 2)[batch.labels != UNKNOWN].flatten(1).cpu().numpy()
+        labels = (
+            batch.labels if len(windows) == len(batch.labels) else batch.pair_labels.flatten(0, 1)
         )
+        self._waiting.append(windows.transpose(1, 2)[labels != UNKNOWN].flatten(1).cpu().numpy())
         # The first batch must have a row for each component.
         if sum(map(len, self._waiting)) >= self._pca.n_components:
             self._learn()

@@ -18,12 +18,17 @@ class Stage(pl.LightningModule):
     `context_s` seconds at each end. A system's last stage gives one pair and one frame a second,
     with a probability for each class as its features.
 
-    A stage that `needs_whole_recording` is never given a piece of one, and takes no context.
-    For events, results are reported after each stage that `is_pass`.
+    A stage that `needs_whole_recording` is never given a piece of one, and takes no context. If it
+    has `opening_s`, it decides from that many first seconds, and may be given only those.
+
+    While later stages are fitted, a stage's output is kept on disk, unless it `is_bulky`: that is
+    computed again for each batch. For events, results are reported after each stage that `is_pass`.
     """
 
     context_s: int = 0
     needs_whole_recording: bool = False
+    opening_s: int | None = None
+    is_bulky: bool = False
     gives_probabilities: bool = False
     is_pass: bool = False
     output: Layout

@@ -1,5 +1,6 @@
 """The one interface through which every model is trained and used."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -16,8 +17,8 @@ from eegnet.layout import Layout
 from eegnet.systems.assembly import assemble
 from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting import Fitting
+from eegnet.systems.flow import Flow
 from eegnet.systems.normaliser import Normaliser
-from eegnet.systems.running import run_stages
 from eegnet.systems.stage import Stage, context_of, through
 
 
@@ -35,10 +36,11 @@ class System(pl.LightningModule):
         self.model_settings, self.feature_settings = dict(model), dict(features)
         self.task, self.pairs = task, tuple(pairs)
         extractor = build_extractor(features)
-        layout = Layout(len(pairs), extractor.frames_per_s, len(extractor.names))
+        self.layout = layout = Layout(len(pairs), extractor.frames_per_s, len(extractor.names))
         self.normaliser = Normaliser(layout.features)
         self._stages: dict[str, Stage] = assemble(model, layout, task.classes)
         self.stages = nn.ModuleDict(self._stages)
+        self.last = list(self._stages)[-1]
 
     @property
     def context_s(self) -> int:
@@ -68,18 +70,24 @@ class System(pl.LightningModule):
     ) -> list[np.ndarray]:
         """Probabilities (second, class) for all of a clip, then the output of each stage in `taps`.
 
-        A stage that judges each pair gives (pair, second, class), with NaN for a masked pair.
         `advance` is told of the seconds done.
         """
-        names = list(self._stages)
-        outputs = {}
-        for name in dict.fromkeys([names[-1], *taps]):
-            stages = [self._stages[each] for each in names[: names.index(name) + 1]]
-            tell = advance if name == names[-1] else lambda _: None
-            pieces = run_stages(stages, clip, self.normaliser, self.device, tell)
-            values = torch.cat([piece.cpu() for piece in pieces], dim=1).numpy()
-            is_pooled = stages[-1].gives_probabilities
-            outputs[name] = (
-                values[0] if is_pooled else np.where(clip.mask[:, None, None], values, np.nan)
-            )
-        return [outputs[name] for name in (names[-1], *taps)]
+        pieces = defaultdict(list)
+        for outputs in self.flow(clip.mask, taps).over(clip, advance):
+            for name, values in outputs.items():
+                pieces[name].append(values.cpu())
+        return [
+            self.readable(name, torch.cat(pieces[name], dim=1), clip.mask)
+            for name in (self.last, *taps)
+        ]
+
+    def flow(self, mask: np.ndarray, taps: Sequence[str] = ()) -> Flow:
+        """Starts on an unbroken stretch of EEG that has the pairs in `mask`."""
+        present = torch.tensor(mask, device=self.device)
+        return Flow(self._stages, self.normaliser, present, self.layout.frames_per_s, taps)
+
+    def readable(self, name: str, output: Tensor, mask: np.ndarray) -> np.ndarray:
+        """A stage's output as (second, class), or (pair, second, class) with NaN where masked."""
+        values = output.cpu().numpy()
+        is_pooled = self._stages[name].gives_probabilities
+        return values[0] if is_pooled else np.where(mask[:, None, None], values, np.nan)

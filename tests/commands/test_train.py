@@ -99,7 +99,7 @@ def test_a_short_run_on_real_clips(run, real_data):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ("model=transformer", "model=transformer is unknown. Choose from: cnn_lstm"),
+        ("model=transformer", "model=transformer is unknown. Choose from: abnormal_cnn"),
         ("model.depth=3", "model.depth is not a setting"),
         ("+model.depth=3", "model.depth is not a setting"),
         ("+sead=3", "sead is not a setting"),

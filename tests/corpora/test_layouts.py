@@ -274,11 +274,3 @@ def test_seizeit2s_real_events(real_data, tmp_path):
         sidecar.with_suffix(".edf").touch()
     seizures = [[s for s in x.spans if s.label == "seiz"] for x in read("bids", folder).entries]
     assert seizures == [[], [], [Span(57975, 58047, "seiz")], [Span(28285, 28310, "seiz")]]
-
-
-def test_normal_and_abnormal_recordings_train_second_by_second(run, real_data):
-    root = real_data / "ward-and-healthy/abnormal.csv"
-    folder = run("train", "model=hmm", "data=manifest", f"data.root={root}")
-    seconds = sum(map(len, probabilities_of(folder).values()))
-    assert metrics_of(folder)["test/per_second/seconds"] == seconds
-    assert metrics_of(folder)["test/per_second/auroc"] > 0.5

@@ -3,28 +3,30 @@
 import numpy as np
 import pytest
 import torch
-from helpers import ROOT, assert_same_predictions, probabilities_of, python, write_manifest
-from omegaconf import OmegaConf
+from helpers import (
+    DECIDE_ONCE,
+    MODELS,
+    assert_same_predictions,
+    data_of,
+    probabilities_of,
+    python,
+    write_manifest,
+)
 
-from eegnet.systems import running
 from eegnet.systems.checkpoint import Checkpoint
-
-MODELS = sorted(path.stem for path in (ROOT / "conf/model").glob("*.yaml"))
-TASKS = {"three_pass": ["data=simulated_events"]}
-DATA = ["data.n_patients=5", "data.duration_s=30", "data.pairs=[F7-T3,T3-T5,T5-O1,T6-O2]"]
-
-
-@pytest.fixture(scope="module")
-def runs(run):
-    return {model: run("train", f"model={model}", *TASKS.get(model, []), *DATA) for model in MODELS}
 
 
 @pytest.fixture(params=MODELS)
-def fitted(request, runs):
-    return runs[request.param]
+def fitted(request, every_model):
+    return every_model[request.param]
 
 
-def test_a_fresh_process_reloads_each_and_predicts_the_same(runs, cache, tmp_path):
+def features_for(system, batch, seconds):
+    frames = system.layout.frames_per_s * (seconds + 2 * system.context_s)
+    return torch.randn(batch, len(system.pairs), frames, system.layout.features)
+
+
+def test_a_fresh_process_reloads_each_and_predicts_the_same(every_model, cache, tmp_path):
     commands = [
         [
             "evaluate",
@@ -32,49 +34,61 @@ def test_a_fresh_process_reloads_each_and_predicts_the_same(runs, cache, tmp_pat
             f"data.cache={cache}",
             f"hydra.run.dir={model}",
             "plots=false",
-            *TASKS.get(model, []),
-            *DATA,
+            *data_of(model),
         ]
-        for model, folder in runs.items()
+        for model, folder in every_model.items()
     ]
     script = f"from eegnet.commands.cli import main; list(map(main, {commands!r}))"
     assert python("-c", script, cwd=tmp_path).returncode == 0
-    for model, folder in runs.items():
+    for model, folder in every_model.items():
         assert_same_predictions(folder, tmp_path / model)
         (rows,) = probabilities_of(folder).values()
         np.testing.assert_allclose(rows[:, 1:].sum(1), np.ones(30), atol=1e-5)
-        assert np.ptp(rows[:, -1]) > 0
+        assert (np.ptp(rows[:, -1]) == 0) == (model in DECIDE_ONCE), model
 
 
 @torch.no_grad()
 def test_a_masked_pair_has_no_say(fitted):
     system = Checkpoint.load(fitted / "model.ckpt").system
-    features = system.normaliser.mean + system.normaliser.deviation * torch.randn(
-        2, 4, 10 * (3 + 2 * system.context_s), 26
-    )
-    mask = torch.tensor([[True, False, True, True], [True] * 4])
+    features = system.normaliser.mean + system.normaliser.deviation * features_for(system, 16, 3)
+    mask = torch.tensor([[True, False, True, True], [True] * 4]).repeat(8, 1)
     before = system(features, mask)
-    assert before.shape == (2, 3, len(system.task.classes))
-    features[:, 1] += system.normaliser.deviation
+    assert before.shape == (16, 3, len(system.task.classes))
+    # Some shifts are large, since a forest or a neighbour answers in steps.
+    shifts = torch.logspace(0, 2, 16)[:, None, None] * torch.randn_like(features[:, 1, :1])
+    features[:, 1] += system.normaliser.deviation * shifts
     after = system(features, mask)
-    assert torch.equal(after[0], before[0])
-    assert not torch.equal(after[1], before[1])
+    assert torch.equal(after[::2], before[::2])
+    assert not torch.equal(after[1::2], before[1::2])
 
 
 def test_a_recording_shorter_than_the_context(fitted, run, tmp_path):
-    root = write_manifest(tmp_path, ["a.edf,a,,bckg,,"], seconds=1)
+    label = (
+        "normal"
+        if Checkpoint.load(fitted / "model.ckpt").system.task.name == "abnormal"
+        else "bckg"
+    )
+    root = write_manifest(tmp_path, [f"a.edf,a,,{label},,"], seconds=1)
     out = run("evaluate", f"checkpoint={fitted}/model.ckpt", "data=manifest", f"data.root={root}")
     (rows,) = probabilities_of(out).values()
     assert len(rows) == 1 and rows[0, 1:].sum() == pytest.approx(1, abs=1e-5)
 
 
-def test_pieces_give_the_same_as_the_whole(fitted, run, monkeypatch):
-    monkeypatch.setattr(running, "_PIECE_S", 7)
-    data = [f"data={OmegaConf.load(fitted / 'config.yaml').data.layout}", *DATA]
-    assert_same_predictions(fitted, run("evaluate", f"checkpoint={fitted}/model.ckpt", *data), 1e-4)
+@torch.no_grad()
+def test_pieces_give_the_same_as_one_call_on_the_mirrored_whole(fitted):
+    system = Checkpoint.load(fitted / "model.ckpt").system
+    rate, context_s = system.layout.frames_per_s, system.context_s
+    features = torch.randn(4, 50, rate, system.layout.features) * system.normaliser.deviation
+    features += system.normaliser.mean
+    mirrored = features[:, np.pad(np.arange(50), context_s, "symmetric")]
+    expected = system(mirrored.flatten(1, 2)[None], torch.ones(1, 4, dtype=torch.bool))
+    flow, pieces = system.flow(np.ones(4, bool)), features.split([1, 7, 0, 30, 12, 0], dim=1)
+    outputs = [flow.push(piece.flatten(1, 2), piece is pieces[-1]) for piece in pieces]
+    joined = torch.cat([each[system.last] for each in outputs if each], dim=1)
+    torch.testing.assert_close(joined, expected, atol=1e-4, rtol=0)
 
 
 def test_it_stays_on_its_device(fitted):
     system = Checkpoint.load(fitted / "model.ckpt").system.to("meta")
-    features = torch.zeros(1, 4, 10 * (2 + 2 * system.context_s), 26, device="meta")
-    assert system(features, torch.ones(1, 4, dtype=torch.bool, device="meta")).is_meta
+    mask = torch.ones(1, 4, dtype=torch.bool, device="meta")
+    assert system(features_for(system, 1, 2).to("meta"), mask).is_meta

@@ -1,0 +1,7 @@
+# @package _global_
+# The seven systems for normal or abnormal.
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      model: abnormal_knn,abnormal_forest,abnormal_hmm_pca,abnormal_hmm,abnormal_hmm_vote,abnormal_hmm_sda,abnormal_cnn

@@ -1,0 +1,10 @@
+# @package _global_
+# Context-EEG with dictionaries of 50 to 500 words.
+defaults:
+  - override /model: context_eeg
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      model.dictionary.words: 50,150,250,400,500

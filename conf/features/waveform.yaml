@@ -1,0 +1,3 @@
+# The signal itself, in µV, without its drift.
+kind: waveform
+rate_hz: 250

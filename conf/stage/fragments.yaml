@@ -1,0 +1,2 @@
+_target_: eegnet.systems.Fragments
+window_s: 3

@@ -1,0 +1,19 @@
+"""What every kind of features has in common."""
+
+from torch import Tensor, nn
+
+
+class Extractor(nn.Module):
+    """Gives `frames_per_s` frames a second, each with a value for each of `names`."""
+
+    frames_per_s: int
+    margin_s: int
+    names: tuple[str, ...]
+
+    def forward(self, waveforms: Tensor) -> Tensor:
+        """(..., sample) in µV at 250 Hz to (..., frame, feature).
+
+        The first and last `margin_s` seconds serve as context and get no frames. A frame then
+        depends on its surroundings alone, so pieces give the same values as the whole.
+        """
+        raise NotImplementedError

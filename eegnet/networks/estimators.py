@@ -1,0 +1,146 @@
+"""scikit-learn's classifiers as tensors, so that a checkpoint needs no pickle.
+
+`fit` takes rows (row, value) and their classes. A call takes (..., value) and gives (..., class).
+"""
+
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.svm import SVC
+from torch import Tensor, nn
+
+_ROWS_PER_BLOCK = 1024
+
+
+class Resizable(nn.Module):
+    """Its buffers get their sizes from the data, and so from a checkpoint when that is loaded."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        for name in type(self).__annotations__:
+            self.register_buffer(name, torch.zeros(0))
+
+    def keep(self, **arrays: np.ndarray) -> None:
+        for name, array in arrays.items():
+            values = torch.tensor(array)
+            setattr(self, name, values.float() if values.is_floating_point() else values)
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        for name, own in self.named_buffers(recurse=False):
+            if prefix + name in state:
+                setattr(self, name, torch.empty_like(state[prefix + name], device=own.device))
+        super()._load_from_state_dict(state, prefix, *rest)
+
+
+class Projection(Resizable):
+    """A fitted PCA's."""
+
+    components: Tensor
+    mean: Tensor
+
+    def forward(self, values: Tensor) -> Tensor:
+        return (values - self.mean) @ self.components.T
+
+
+class Neighbours(Resizable):
+    """Gives each class's share of the nearest training rows, which are all there is to fit."""
+
+    rows: Tensor
+    members: Tensor
+
+    def __init__(self, n_classes: int, count: int) -> None:
+        super().__init__()
+        self.n_classes, self.count = n_classes, count
+
+    def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        self.keep(rows=rows, members=np.eye(self.n_classes)[labels])
+
+    def forward(self, values: Tensor) -> Tensor:
+        distances = (values[..., None, :] - self.rows).square().sum(-1)
+        nearest = distances.topk(min(self.count, len(self.rows)), largest=False).indices
+        return self.members[nearest].mean(-2)
+
+
+class Forest(Resizable):
+    """All the trees' nodes in one table. A leaf is its own child, so every walk takes `levels`."""
+
+    roots: Tensor
+    levels: Tensor
+    children_of: Tensor
+    feature: Tensor
+    threshold: Tensor
+    shares: Tensor
+
+    def __init__(self, n_classes: int, trees: int) -> None:
+        super().__init__()
+        self.n_classes, self.trees = n_classes, trees
+
+    def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        forest = RandomForestClassifier(self.trees, random_state=seed).fit(rows, labels)
+        trees = [each.tree_ for each in forest.estimators_]
+        sizes = np.array([tree.node_count for tree in trees])
+        roots = sizes.cumsum() - sizes
+        left, right, feature, threshold, value = (
+            np.concatenate([getattr(tree, name) for tree in trees])
+            for name in ("children_left", "children_right", "feature", "threshold", "value")
+        )
+        children = np.where(
+            left < 0, np.arange(len(left)), np.stack([left, right]) + roots.repeat(sizes)
+        )
+        # Rounded down, so that in single precision every value falls on the side that it did.
+        single = threshold.astype(np.float32)
+        self.keep(
+            roots=roots,
+            levels=np.arange(max(tree.max_depth for tree in trees)),
+            children_of=children.T,
+            feature=feature.clip(0),
+            threshold=np.where(single > threshold, np.nextafter(single, -np.inf), single),
+            shares=value[:, 0] @ np.eye(self.n_classes)[forest.classes_],
+        )
+
+    def forward(self, values: Tensor) -> Tensor:
+        nodes = self.roots.expand(*values.shape[:-1], -1)
+        for _ in self.levels:
+            goes_right = values.gather(-1, self.feature[nodes]) > self.threshold[nodes]
+            nodes = self.children_of[nodes, goes_right.long()]
+        return self.shares[nodes].mean(-2)
+
+
+class SupportVectors(Resizable):
+    """Gives each class's margin against the rest, under a Gaussian kernel."""
+
+    vectors: Tensor
+    weights: Tensor
+    bias: Tensor
+    gamma: Tensor
+
+    def __init__(self, n_classes: int, penalty: float) -> None:
+        super().__init__()
+        self.n_classes, self.penalty = n_classes, penalty
+
+    def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        gamma = 1 / (rows.var(0).sum() or 1.0)
+        weights, bias = np.zeros((len(rows), self.n_classes)), np.zeros(self.n_classes)
+        present = np.unique(labels)
+        for label in present[1:] if len(present) == 2 else present:
+            machine = SVC(C=self.penalty, gamma=gamma, class_weight="balanced", cache_size=500)
+            machine.fit(rows, labels == label)
+            weights[machine.support_, label], bias[label] = (
+                machine.dual_coef_[0],
+                machine.intercept_[0],
+            )
+        if len(present) == 2:
+            weights[:, present[0]], bias[present[0]] = -weights[:, present[1]], -bias[present[1]]
+        used = weights.any(1)
+        self.keep(vectors=rows[used], weights=weights[used], bias=bias, gamma=np.array(gamma))
+
+    def forward(self, values: Tensor) -> Tensor:
+        lengths = self.vectors.square().sum(-1)
+        margins = []
+        for block in values.flatten(0, -2).split(_ROWS_PER_BLOCK):
+            distances = torch.addmm(lengths, block, self.vectors.T, alpha=-2)
+            distances += block.square().sum(-1, keepdim=True)
+            margins.append((-self.gamma * distances).exp() @ self.weights + self.bias)
+        return torch.cat(margins).unflatten(0, values.shape[:-1])

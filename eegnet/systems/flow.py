@@ -1,0 +1,91 @@
+"""Fitted stages, run over one unbroken stretch of EEG as it arrives."""
+
+import math
+from collections.abc import Callable, Collection, Iterator, Mapping
+from itertools import takewhile
+
+import torch
+from torch import Tensor, nn
+
+from eegnet.datamodule.clips import Clip
+from eegnet.sliding import Sliding
+from eegnet.systems.stage import Stage, context_of
+
+Outputs = dict[str, Tensor]
+
+_PIECE_S = 256
+
+
+class Flow:
+    """The one way in which training, evaluation, detection and streaming all run stages.
+
+    Memory is constant, unless a stage needs the whole recording.
+    """
+
+    def __init__(
+        self,
+        stages: Mapping[str, Stage],
+        transform: nn.Module | None,
+        mask: Tensor,
+        frames_per_s: int,
+        taps: Collection[str] = (),
+    ) -> None:
+        self._local = dict(takewhile(lambda x: not x[1].needs_whole_recording, stages.items()))
+        self._rest = {name: stage for name, stage in stages.items() if name not in self._local}
+        self._transform, self._mask, self._frames_per_s = transform, mask[None], frames_per_s
+        self._wanted = {*taps, list(stages)[-1]}
+        self._sliding = Sliding(context_of(self._local.values()))
+        self._wait_s = wait_of(self._rest.values())
+        self._gathered: list[Tensor] = []
+        self._gathered_s = 0
+        self._decided: Outputs = {}
+
+    @torch.no_grad()
+    def push(self, values: Tensor, is_last: bool) -> Outputs:
+        """Take further whole seconds (pair, frame, feature), which may be none.
+
+        Returns what has become complete of the last stage's output and the taps', by name.
+        """
+        by_second = values.to(self._mask.device).unflatten(1, (-1, self._frames_per_s))
+        ready = self._sliding.push(by_second.transpose(0, 1), is_last)
+        outputs: Outputs = {}
+        seconds = 0
+        if ready is not None:
+            seconds = len(ready) - 2 * context_of(self._local.values())
+            values = ready.transpose(0, 1).flatten(1, 2)[None]
+            if self._transform:
+                values = self._transform(values, self._mask)
+            values = self._through(self._local, values, outputs)
+            if self._rest and not self._decided:
+                self._gathered.append(values)
+                self._gathered_s += seconds
+        if self._decided and seconds:
+            outputs |= {name: x.expand(-1, seconds, -1) for name, x in self._decided.items()}
+        elif self._gathered and (is_last or self._gathered_s >= self._wait_s):
+            late: Outputs = {}
+            self._through(self._rest, torch.cat(self._gathered, dim=2), late)
+            self._gathered, self._decided = [], {k: v[:, -1:] for k, v in late.items()}
+            outputs |= late
+        return outputs
+
+    def over(self, clip: Clip, advance: Callable[[int], object]) -> Iterator[Outputs]:
+        """Push all of a clip, telling `advance` of the seconds done."""
+        for start in range(0, len(clip), _PIECE_S):
+            stop = min(start + _PIECE_S, len(clip))
+            yield self.push(clip.read(start, stop), stop == len(clip))
+            advance(stop - start)
+
+    def _through(self, stages: Mapping[str, Stage], values: Tensor, outputs: Outputs) -> Tensor:
+        unused_s = context_of(stages.values())
+        for name, stage in stages.items():
+            values = stage(values, self._mask)
+            unused_s -= stage.context_s
+            if name in self._wanted:
+                spare = unused_s * stage.output.frames_per_s
+                outputs[name] = values[0, :, spare : values.shape[2] - spare]
+        return values
+
+
+def wait_of(stages: Collection[Stage]) -> float:
+    """The seconds that these stages gather before they first answer; infinite for all there are."""
+    return max((x.opening_s or math.inf for x in stages if x.needs_whole_recording), default=0)

@@ -1,0 +1,39 @@
+"""Phases of fitting that follow gradients but need no classes."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
+from torch import Tensor, nn
+
+from eegnet.datamodule.datamodule import Batch
+from eegnet.systems import optimizers
+
+# The loss of each example in a batch. What is random in it is drawn from the generator, if given.
+Losses = Callable[[Batch, torch.Generator | None], Tensor]
+
+
+class Unsupervised(pl.LightningModule):
+    """Lowers `losses` by changing the parameters of `learner`, which is `model` or a part of it."""
+
+    def __init__(
+        self, model: nn.Module, learner: nn.Module, losses: Losses, optimizer: Mapping[str, Any]
+    ) -> None:
+        super().__init__()
+        self.model = model
+        self._learned, self._losses, self._optimizer = learner.parameters, losses, optimizer
+
+    def training_step(self, batch: Batch) -> Tensor:
+        loss = self._losses(batch, None).mean()
+        self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1)
+        return loss
+
+    def validation_step(self, batch: Batch, batch_index: int) -> None:
+        # The same draws in every epoch, so that the losses can be compared.
+        losses = self._losses(batch, torch.Generator(self.device).manual_seed(batch_index))
+        self.log("val_loss", losses.mean(), batch_size=len(losses))
+
+    def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
+        return optimizers.configure(self._learned(), self._optimizer)
