@@ -8,7 +8,7 @@ train: install
 	$(BIN)/python train.py model=cnn_lstm
 
 test: install
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

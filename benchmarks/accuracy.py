@@ -4,40 +4,22 @@ Each fold is an ordinary run of `eegnet train`. Settings such as seed=1 are pass
 """
 
 import argparse
-import contextlib
 import itertools
 import json
 import multiprocessing
 import os
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import torch
-from common import report
+from common import report, run
 from sklearn.metrics import roc_auc_score
 
-from eegnet.commands.cli import main as eegnet
 from eegnet.corpora.bids import read_bids
 from eegnet.corpora.labels import label_seconds
 from eegnet.progress import progress
-
-
-def fit(arguments, folder):
-    """Run one fold, and return the seconds that it took."""
-    folder.mkdir(parents=True, exist_ok=True)
-    start = time.perf_counter()
-    with (
-        (folder / "terminal.txt").open("w") as file,
-        contextlib.redirect_stdout(file),
-        contextlib.redirect_stderr(file),
-        contextlib.suppress(SystemExit),
-    ):
-        eegnet(["train", *arguments, f"hydra.run.dir={folder}", "overwrite=true", "plots=false"])
-        return time.perf_counter() - start
-    raise RuntimeError((folder / "terminal.txt").read_text())
 
 
 def pooled_auroc(corpus, folder):
@@ -56,7 +38,7 @@ def start_folds(model, root, out, settings, pool):
         entry.fold: out / root.name / model / str(entry.fold) for entry in read_bids(root).entries
     }
     return {
-        folder: pool.submit(fit, [*shared, f"data.fold={fold}", *settings], folder)
+        folder: pool.submit(run, "train", [*shared, f"data.fold={fold}", *settings], folder)
         for fold, folder in sorted(folders.items())
     }
 
@@ -90,7 +72,7 @@ def main():
         }
         for (root, model), runs in started.items():
             waiting = progress(f"{model} on {root.name}", runs.values(), unit="folds")
-            longest = max(run.result() for run in waiting)
+            longest = max(each.result() for each in waiting)
             pooled = pooled_auroc(read_bids(root), out / root.name / model)
             by_fold = [json.loads((x / "metrics.json").read_text())["test/auroc"] for x in runs]
             folds = " ".join("n/a" if auroc is None else f"{auroc:.2f}" for auroc in by_fold)

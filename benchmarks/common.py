@@ -1,12 +1,20 @@
-"""What the benchmarks share: timing, and the form of their report."""
+"""What the benchmarks share: timing, runs, long recordings, and the form of their report."""
 
+import contextlib
 import json
 import time
 
+import numpy as np
+import pyedflib
 from rich.console import Console
 from rich.table import Table
 
+from eegnet.commands.cli import main as eegnet
+from eegnet.corpora.scalp import POSITIONS, Scalp
 from eegnet.memory import keep_freed_memory
+
+SEIZURE_EVERY_S = 600
+SEIZURE = (300, 360)
 
 
 def best_times(contenders, rounds):
@@ -14,11 +22,46 @@ def best_times(contenders, rounds):
     keep_freed_memory()  # As our commands do; here the peers gain by it too.
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds + 1):
-        for name, run in contenders.items():
+        for name, contender in contenders.items():
             start = time.perf_counter()
-            run()
+            contender()
             best[name] = min(best[name], time.perf_counter() - start)
     return best
+
+
+def run(command, arguments, folder):
+    """Run `train` or `evaluate` quietly, and return the seconds that it took."""
+    folder.mkdir(parents=True, exist_ok=True)
+    start = time.perf_counter()
+    with (
+        (folder / "terminal.txt").open("w") as file,
+        contextlib.redirect_stdout(file),
+        contextlib.redirect_stderr(file),
+        contextlib.suppress(SystemExit),
+    ):
+        eegnet([command, *arguments, f"hydra.run.dir={folder}", "overwrite=true", "plots=false"])
+        return time.perf_counter() - start
+    raise RuntimeError((folder / "terminal.txt").read_text())
+
+
+def simulated_file(path, seconds, rate_hz=256, seed=0):
+    """An EDF file of 21 electrodes that repeats ten simulated minutes, with a seizure in them."""
+    scalp = Scalp(SEIZURE_EVERY_S, rate_hz, np.random.default_rng(seed))
+    scalp.add_background()
+    scalp.add_posterior_rhythm(10)
+    scalp.add_artifacts()
+    scalp.add_focal_seizure(SEIZURE[0], SEIZURE[1] - SEIZURE[0])
+    headers = pyedflib.highlevel.make_signal_headers(list(POSITIONS), "uV", rate_hz, -3000, 3000)
+    signals = scalp.microvolts.astype(float)
+    pyedflib.highlevel.write_edf(str(path), signals, headers, file_type=pyedflib.FILETYPE_EDF)
+    content, header_bytes = path.read_bytes(), 256 * (1 + len(headers))
+    records = content[header_bytes:]
+    with path.open("wb") as file:
+        # Bytes 236 to 244 hold the number of records.
+        file.write(content[:236] + b"%-8d" % seconds + content[244:header_bytes])
+        for start_s in range(0, seconds, SEIZURE_EVERY_S):
+            file.write(records[: (seconds - start_s) * len(records) // SEIZURE_EVERY_S])
+    return path
 
 
 def report(title, columns, rows, figures):

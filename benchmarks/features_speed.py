@@ -5,13 +5,10 @@ import tempfile
 from pathlib import Path
 
 import mne
-import numpy as np
-import pyedflib
 import torch
 import torchaudio
-from common import best_times, report
+from common import best_times, report, simulated_file
 
-from eegnet.corpora.scalp import POSITIONS
 from eegnet.features.extraction import extract
 from eegnet.features.lfcc import Lfcc
 from eegnet.recordings.montage import TCP
@@ -19,12 +16,6 @@ from eegnet.recordings.recording import open_recording
 
 RATE_HZ = 500
 DURATION_S = 3600
-
-
-def write_hour(path):
-    noise = np.random.default_rng(0).normal(0, 30, (len(POSITIONS), RATE_HZ * DURATION_S))
-    headers = pyedflib.highlevel.make_signal_headers(list(POSITIONS), "uV", RATE_HZ, -500, 500)
-    pyedflib.highlevel.write_edf(str(path), noise, headers)
 
 
 def ours(path):
@@ -49,8 +40,7 @@ def main():
     mne.set_log_level("ERROR")
     threads = torch.get_num_threads()
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "hour.edf")
-        write_hour(path)
+        path = simulated_file(Path(folder, "hour.edf"), DURATION_S, RATE_HZ)
         assert ours(path).shape == (22, 10 * DURATION_S, 26)
         contenders = {"eegnet": lambda: ours(path)}
         for jobs in {1, threads}:

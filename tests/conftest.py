@@ -10,8 +10,14 @@ from helpers import (
     data_of,
 )
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from eegnet.commands.cli import main
+
+# Tests run side by side, so each keeps to one thread, and so do the processes that it starts.
+os.environ["OMP_NUM_THREADS"] = "1"
+torch.set_num_threads(1)
+threadpool_limits(1)
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")

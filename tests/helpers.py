@@ -119,3 +119,9 @@ def python(*arguments, cwd, env=None):
 def curves(run, name):
     with (run / "logs/metrics.csv").open() as file:
         return [float(row[name]) for row in csv.DictReader(file) if row[name]]
+
+
+def scored_files(run):
+    """The recordings whose predictions a run wrote."""
+    splits = json.loads((run / "splits.json").read_text())
+    return [Path(each["path"]) for each in splits["test"] or splits["val"]]

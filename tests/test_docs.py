@@ -1,7 +1,8 @@
 import re
+import shutil
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, scored_files
 from hydra import compose, initialize_config_dir
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -13,8 +14,11 @@ EXAMPLES = [
 
 
 @pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_python_examples_run_and_their_assertions_hold(code):
+def test_python_examples_run_and_their_assertions_hold(code, trained, tmp_path, monkeypatch):
     assert "assert" in code
+    shutil.copytree(trained, tmp_path / "RUN")
+    shutil.copy(scored_files(trained)[0], tmp_path / "recording.edf")
+    monkeypatch.chdir(tmp_path)
     exec(code, {})
 
 
@@ -24,4 +28,5 @@ def test_links_and_presets_exist(page):
         assert (page.parent / target).exists()
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
         for preset in re.findall(r"experiment=\w+", page.read_text()):
-            assert compose("train", [preset]) != compose("train")
+            choices = compose("train", [preset], return_hydra_config=True).hydra.runtime.choices
+            assert f"experiment={choices.experiment}" == preset

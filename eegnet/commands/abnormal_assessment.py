@@ -1,7 +1,6 @@
 """Scoring recordings as normal or abnormal."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -9,9 +8,7 @@ from eegnet.commands.job import Job
 from eegnet.commands.prediction import Prediction
 from eegnet.corpora.corpus import ABNORMAL
 from eegnet.corpora.labels import UNKNOWN
-from eegnet.decoding.vote import Tally
 from eegnet.errors import UserError
-from eegnet.recordings.event_files import write_szcore
 from eegnet.reports.predictions import write_table
 from eegnet.reports.saved_scores import SavedVerdicts
 from eegnet.reports.terminal import print_table, print_verdicts
@@ -26,12 +23,9 @@ _COLUMNS = ["recording", "patient", "label", "decision", "probability"]
 def assess_recordings(
     job: Job, checkpoint: Checkpoint, settings: Mapping, splits: Mapping[str, Sequence[Prediction]]
 ) -> Figures:
-    vote = bool(checkpoint.decoding.vote if job.decoding.vote is None else job.decoding.vote)
-    threshold = checkpoint.decoder.threshold
     metrics: Figures = {}
     for split, predictions in splits.items():
-        tallies = [Tally(vote, threshold).add(each.probabilities[:, 1]) for each in predictions]
-        verdicts = Verdicts(list(map(_verdict, predictions, tallies)))
+        verdicts = Verdicts([_verdict(each, checkpoint) for each in predictions])
         windows = score_windows(
             np.concatenate([each.example.labels for each in predictions]),
             np.concatenate([each.probabilities for each in predictions]),
@@ -39,10 +33,6 @@ def assess_recordings(
         metrics |= {f"{split}/{name}": value for name, value in verdicts.figures().items()}
         metrics |= {f"{split}/per_second/{name}": value for name, value in windows.items()}
 
-    for each, tally in zip(predictions, tallies, strict=True):
-        duration_s = each.example.recording.duration_s
-        path = Path(job.folder, "predictions", f"{each.name}_events.tsv")
-        write_szcore(path, [tally.finding(duration_s)], duration_s)
     names = ABNORMAL.classes
     rows = [
         [x.name, x.patient, names[x.label], names[x.decision], x.probability]
@@ -61,11 +51,14 @@ def assess_recordings(
     return metrics
 
 
-def _verdict(prediction: Prediction, tally: Tally) -> Verdict:
+def _verdict(prediction: Prediction, checkpoint: Checkpoint) -> Verdict:
     entry, label = prediction.example.entry, int(prediction.example.labels.max())
     if label == UNKNOWN:
         raise UserError(f"{entry.path}: no second of it is labelled. Label the whole recording.")
-    return Verdict(prediction.name, entry.patient, label, tally.decision, tally.probability)
+    (finding,) = prediction.events(checkpoint.finder())
+    decision = ABNORMAL.classes.index(finding.label)
+    probability = finding.confidence if decision else 1 - finding.confidence
+    return Verdict(prediction.name, entry.patient, label, decision, probability)
 
 
 def _plot(job: Job, name: str, split: str, verdicts: Verdicts) -> None:

@@ -9,7 +9,7 @@ from eegnet.commands.prediction import Prediction
 from eegnet.commands.seizure_assessment import assess_seizures
 from eegnet.corpora.corpus import EVENTS, SEIZURES
 from eegnet.files import write_json
-from eegnet.reports.predictions import write_probabilities
+from eegnet.reports.predictions import write_events, write_probabilities
 from eegnet.scoring.counts import Figures
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -21,9 +21,10 @@ def assess(job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Predi
     """Score each split, and write out the last one's predictions."""
     task = checkpoint.system.task
     for each in list(splits.values())[-1]:
-        write_probabilities(
-            job.folder / "predictions" / each.name, task.classes, each.probabilities
-        )
+        stem, duration_s = job.folder / "predictions" / each.name, each.example.recording.duration_s
+        events = each.events(checkpoint.finder())
+        write_probabilities(stem, task.classes, each.probabilities)
+        write_events(stem, events, duration_s, job.csv_bi and task == SEIZURES)
     settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS}
     settings["name"] = job.config["name"] or settings["name"]
     settings["scored"] = {"data": job.config["data"], "decoding": job.config["decoding"]}

@@ -13,6 +13,8 @@ from eegnet.logs import Terminal, logging_to
 COMMANDS = {
     "train": "fit a model and score it",
     "evaluate": "score a checkpoint on a corpus",
+    "detect": "run a checkpoint on new recordings, and write a review page for each",
+    "szcore": "run a checkpoint as an entry of the SzCORE benchmark",
     "score": "score any detector's events against a reference",
     "compare": "compare runs in one table and one plot",
     "inspect": "describe a recording or a corpus, and list its problems",

@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import replace
 
 from omegaconf import DictConfig
 
@@ -74,8 +73,7 @@ def evaluate(job: Job) -> Figures:
     store = FeatureStore(data.cache / "features", system.feature_settings, device)
     store.fill([example.recording for example in splits[split]])
     predictions = predict(system.to(device), store, splits[split], split)
-    checkpoint = replace(checkpoint, decoder=job.decoding.override(checkpoint.decoder))
-    return assess(job, checkpoint, {split: predictions})
+    return assess(job, checkpoint.decoding_with(job.decoding), {split: predictions})
 
 
 def _choose(corpus: Corpus, data: DataSettings) -> tuple[str, Sequence[Entry], list[Problem]]:

@@ -3,13 +3,10 @@
 from collections.abc import Mapping, Sequence
 from functools import reduce
 from operator import add
-from pathlib import Path
 
 from eegnet.commands.job import Job
 from eegnet.commands.prediction import Prediction
 from eegnet.corpora.labels import label_pairs
-from eegnet.decoding.class_events import class_events
-from eegnet.recordings.event_files import write_szcore
 from eegnet.reports.saved_scores import SavedEvents
 from eegnet.reports.terminal import print_confusions, print_event_figures
 from eegnet.scoring.confusion import WAYS, Confusion
@@ -28,11 +25,6 @@ def assess_events(
             prefix = f"{split}/" if name == "final" else f"{split}/{name}/"
             metrics |= {prefix + key: value for key, value in confusion.figures().items()}
 
-    for prediction in predictions:
-        by_pair = next((x for x in prediction.passes if x.ndim == 3), None)
-        events = class_events(prediction.probabilities, system.task.classes, by_pair, system.pairs)
-        path = Path(job.folder, "predictions", f"{prediction.name}_events.tsv")
-        write_szcore(path, events, prediction.example.recording.duration_s)
     patients = sorted({prediction.example.entry.patient for prediction in predictions})
     SavedEvents(job.folder, split, settings, patients, results).save()
 

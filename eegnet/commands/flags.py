@@ -25,3 +25,20 @@ def overrides_of(args: argparse.Namespace) -> Overrides:
         if "=" not in each:
             raise UserError(f"--rename {each} lacks the new label. Write it like --rename Ch1=Fp1.")
     return Overrides(dict(each.rsplit("=", 1) for each in args.rename), args.unit)
+
+
+def add_detector_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--threshold", type=float, help="instead of the checkpoint's own")
+    parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
+    add_override_flags(parser)
+
+
+def in_flags(message: str) -> str:
+    """A message about reading a file, with the flags in place of the settings that it names."""
+    for setting, flag in {
+        "data.unit=": "--unit ",
+        "data.unit": "--unit",
+        "data.rename, like 'data.rename={Ch1:Fp1,Ch2:F7}'": "--rename, like --rename Ch1=Fp1",
+    }.items():
+        message = message.replace(setting, flag)
+    return message

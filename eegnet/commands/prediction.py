@@ -8,9 +8,11 @@ import numpy as np
 from eegnet.corpora.corpus import EVENTS
 from eegnet.corpora.examples import Example
 from eegnet.datamodule.clips import Clip, clips_of
+from eegnet.decoding.finders import Finder
 from eegnet.features.store import FeatureStore
 from eegnet.progress import progress
 from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.event_files import Event
 from eegnet.recordings.events import Events
 from eegnet.reports.predictions import output_stems
 from eegnet.scoring.curves import Trace
@@ -22,12 +24,17 @@ class Prediction:
     """A recording's probabilities (second, class), NaN in its gaps, and its outputs' name.
 
     For events, `passes` has the same after each pass, or (pair, second, class) from the HMMs.
+    `by_pair` is the output of the stage that says which pairs show an event.
     """
 
     name: str
     example: Example
     probabilities: np.ndarray
     passes: Sequence[np.ndarray] = ()
+    by_pair: np.ndarray | None = None
+
+    def events(self, finder: Finder) -> list[Event]:
+        return finder.over(self.probabilities, self.by_pair, self.example.recording.duration_s)
 
     def traces(self) -> list[Trace]:
         """One for each segment, so that gaps are not scored."""
@@ -49,15 +56,19 @@ def predict(
 ) -> list[Prediction]:
     names = output_stems([example.entry.path for example in examples])
     predictions = []
-    taps = system.passes if system.task == EVENTS else []
+    passes = system.passes if system.task == EVENTS else []
+    taps = list(dict.fromkeys(filter(None, [*passes, system.pair_judge])))
     total_s = sum(example.recording.recorded_s for example in examples)
     with progress(f"Predicting {split}", total=total_s, unit="s") as bar:
         for example in examples:
             clips, length = clips_of(example, store, system.pairs), len(example.labels)
             outputs = [system.predict(clip, taps, bar.update) for clip in clips]
-            final, *passes = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
+            final, *rest = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
+            tapped = dict(zip(taps, rest, strict=True))
+            name = names[example.entry.path].as_posix()
+            by_pair = tapped.get(system.pair_judge or "")
             predictions.append(
-                Prediction(names[example.entry.path].as_posix(), example, final, passes)
+                Prediction(name, example, final, [tapped[x] for x in passes], by_pair)
             )
     return predictions
 

@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
-from pathlib import Path
 
 from eegnet.commands.job import Job
 from eegnet.commands.prediction import Prediction, traces_of
-from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
-from eegnet.recordings.event_files import Detection, write_csv_bi, write_szcore
 from eegnet.reports.saved_scores import SavedRun
 from eegnet.reports.terminal import breakdown, print_results, show
 from eegnet.scoring.counts import Figures
@@ -26,28 +23,11 @@ def assess_seizures(
         evaluation = Evaluation([(traces_of(predictions), decoder)], share)
         metrics |= {f"{split}/{name}": value for name, value in evaluation.figures().items()}
 
-    for prediction in predictions:
-        _write_events(job, prediction, decoder)
     SavedRun(job.folder, split, settings, evaluation).save()
     if job.plots:
         _plot(job, f"{settings['name']} ({split})", split, evaluation)
     print_results(metrics, list(splits))
     return metrics
-
-
-def _write_events(job: Job, prediction: Prediction, decoder: Decoder) -> None:
-    stem = job.folder / "predictions" / prediction.name
-    detections = [
-        Detection(
-            trace.onset_s + start, trace.onset_s + stop, float(trace.probability[start:stop].mean())
-        )
-        for trace in prediction.traces()
-        for start, stop in decoder(trace.probability)
-    ]
-    duration_s = prediction.example.recording.duration_s
-    write_szcore(Path(f"{stem}_events.tsv"), detections, duration_s)
-    if job.csv_bi:
-        write_csv_bi(Path(f"{stem}.csv_bi"), detections, duration_s)
 
 
 def _plot(job: Job, name: str, split: str, evaluation: Evaluation) -> None:

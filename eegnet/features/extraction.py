@@ -27,15 +27,20 @@ def build_extractor(settings: Mapping[str, Any]) -> Extractor:
     return build(_KINDS[kind], options, "features")
 
 
-@torch.no_grad()
 def extract(
     recording: Recording, extractor: Extractor, device: torch.device = CPU, piece_s: int = _PIECE_S
 ) -> Iterator[Tensor]:
     """Yield (pair, frame, feature) for every whole second outside gaps, in order of time."""
-    waveforms = Waveforms(recording, device)
     extractor.to(device)
     for segment in recording.segments:
-        for start_s in segment.seconds[::piece_s]:
-            stop_s = min(start_s + piece_s, segment.seconds.stop)
-            margin_s = extractor.margin_s
-            yield extractor(waveforms.read(segment, start_s - margin_s, stop_s + margin_s))
+        waveforms = Waveforms.of(recording, segment, device)
+        yield from extract_seconds(waveforms, extractor, segment.seconds, piece_s)
+
+
+@torch.no_grad()
+def extract_seconds(
+    waveforms: Waveforms, extractor: Extractor, seconds: range, piece_s: int = _PIECE_S
+) -> Iterator[Tensor]:
+    for start_s in seconds[::piece_s]:
+        stop_s = min(start_s + piece_s, seconds.stop)
+        yield extractor(waveforms.read(start_s - extractor.margin_s, stop_s + extractor.margin_s))

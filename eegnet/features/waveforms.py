@@ -1,7 +1,10 @@
-"""A recording's pairs in microvolts at 250 Hz."""
+"""The pairs of one unbroken stretch of EEG, in microvolts at 250 Hz."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 import torch
@@ -10,59 +13,99 @@ from torch import Tensor
 from eegnet.features.resampling import RATE_HZ, Resampler
 from eegnet.mirroring import mirror
 from eegnet.recordings.edf import Segment, read_microvolts
-from eegnet.recordings.header import Channel
+from eegnet.recordings.header import Header
+from eegnet.recordings.montage import Derivation
 from eegnet.recordings.recording import Recording
 
 
-class Waveforms:
-    """Reads any stretch of a recording, from the channels that its pairs need."""
+class Signals(Protocol):
+    """Channels, by their index, wherever their samples lie."""
 
-    def __init__(self, recording: Recording, device: torch.device) -> None:
-        self._header = recording.header
-        self._device = device
-        derivations = list(recording.derivations.values())
-        by_rate: dict[Fraction, list[int]] = {}
-        for index in sorted(set().union(*derivations)):
-            by_rate.setdefault(self._header.channels[index].rate_hz, []).append(index)
-        self._groups = [[self._header.channels[i] for i in group] for group in by_rate.values()]
-        order = [index for group in by_rate.values() for index in group]
-        signs = [[derivation.get(index, 0) for index in order] for derivation in derivations]
+    def rate_hz(self, channel: int) -> Fraction: ...
+
+    def length(self, channel: int) -> int: ...
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
+        """Samples of channels that share a rate: (channel, sample), float32, in µV."""
+
+
+@dataclass(frozen=True)
+class _Records:
+    header: Header
+    records: range
+
+    def rate_hz(self, channel: int) -> Fraction:
+        return self.header.channels[channel].rate_hz
+
+    def length(self, channel: int) -> int:
+        return len(self.records) * self.header.channels[channel].samples_per_record
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
+        chosen = [self.header.channels[index] for index in channels]
+        return read_microvolts(self.header, chosen, self.records, start, stop)
+
+
+class Waveforms:
+    """Reads any seconds, from the channels that the pairs need. The signals begin at `onset_s`."""
+
+    def __init__(
+        self,
+        signals: Signals,
+        derivations: Mapping[str, Derivation],
+        device: torch.device,
+        onset_s: Fraction = Fraction(0),
+    ) -> None:
+        self._signals, self._device, self._onset_s = signals, device, onset_s
+        self._groups: dict[Fraction, list[int]] = {}
+        for index in sorted(set().union(*derivations.values())):
+            self._groups.setdefault(signals.rate_hz(index), []).append(index)
+        order = [index for group in self._groups.values() for index in group]
+        signs = [[each.get(index, 0) for index in order] for each in derivations.values()]
         self._montage = torch.tensor(signs, dtype=torch.float32, device=device)
 
-    def read(self, segment: Segment, start_s: int, stop_s: int) -> Tensor:
-        """Those seconds of the recording as (pair, sample), mirrored where they leave `segment`."""
-        start = round((start_s - segment.onset_s) * RATE_HZ)
+    @classmethod
+    def of(cls, recording: Recording, segment: Segment, device: torch.device) -> "Waveforms":
+        records = _Records(recording.header, segment.records)
+        return cls(records, recording.derivations, device, segment.onset_s)
+
+    def read(self, start_s: int, stop_s: int) -> Tensor:
+        """Those seconds as (pair, sample), mirrored where they leave the signals."""
+        start = round((start_s - self._onset_s) * RATE_HZ)
         stop = start + (stop_s - start_s) * RATE_HZ
-        groups = [self._resampled(channels, segment, start, stop) for channels in self._groups]
+        groups = [self._resampled(rate_hz, start, stop) for rate_hz in self._groups]
         return self._montage @ (groups[0] if len(groups) == 1 else torch.cat(groups))
 
-    def _resampled(
-        self, channels: list[Channel], segment: Segment, start: int, stop: int
-    ) -> Tensor:
-        resampler = _resampler(channels[0].rate_hz, self._device)
+    def reaches(self, stop_s: int) -> bool:
+        """Whether `read` can go up to there without mirroring the end."""
+        for rate_hz, channels in self._groups.items():
+            resampler = _resampler(rate_hz, self._device)
+            blocks = -(-round((stop_s - self._onset_s) * RATE_HZ) // resampler.block_out)
+            needed = blocks * resampler.block_in + resampler.margin
+            if needed * rate_hz / resampler.nominal_rate_hz > self._signals.length(channels[0]):
+                return False
+        return True
+
+    def _resampled(self, rate_hz: Fraction, start: int, stop: int) -> Tensor:
+        resampler = _resampler(rate_hz, self._device)
         first, last = start // resampler.block_out, -(-stop // resampler.block_out)
         samples = self._samples(
-            channels,
-            segment,
+            self._groups[rate_hz],
             first * resampler.block_in - resampler.margin,
             last * resampler.block_in + resampler.margin,
-            step=channels[0].rate_hz / resampler.nominal_rate_hz,
+            step=rate_hz / resampler.nominal_rate_hz,
         )
         skipped = first * resampler.block_out
         resampled = resampler(torch.from_numpy(samples).to(self._device))
         return resampled[:, start - skipped : stop - skipped]
 
-    def _samples(
-        self, channels: list[Channel], segment: Segment, start: int, stop: int, step: Fraction
-    ) -> np.ndarray:
-        length = len(segment.records) * channels[0].samples_per_record
+    def _samples(self, channels: list[int], start: int, stop: int, step: Fraction) -> np.ndarray:
+        length = self._signals.length(channels[0])
         if step == 1 and start >= 0 and stop <= length:
-            return read_microvolts(self._header, channels, segment.records, start, stop)
+            return self._signals.read(channels, start, stop)
         # A step other than 1 skips or repeats a sample now and then, which keeps times true.
         positions = mirror(np.rint(np.arange(start, stop) * float(step)).astype(int), length)
         low, high = int(positions.min()), int(positions.max()) + 1
-        samples = read_microvolts(self._header, channels, segment.records, low, high)
-        return samples.take(positions - low, axis=1)
+        return self._signals.read(channels, low, high).take(positions - low, axis=1)
 
 
 @lru_cache(maxsize=32)

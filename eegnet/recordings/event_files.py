@@ -4,11 +4,14 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
+import pyedflib
+
 from eegnet.errors import UserError
-from eegnet.files import write_text
+from eegnet.files import atomic, write_text
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span, seizure_span
 from eegnet.recordings.header import MAX_DURATION_S
 from eegnet.tables import Row, parse_table, read_rows, read_text
@@ -25,7 +28,9 @@ _SZCORE_COLUMNS = (
 _CSV_COLUMNS = ("channel", "start_time", "stop_time", "label", "confidence")
 
 
-class Detection(NamedTuple):
+class Event(NamedTuple):
+    """What a model found. `pairs` are those that show it, if the model judges single pairs."""
+
     start_s: float
     stop_s: float
     confidence: float
@@ -150,7 +155,7 @@ def _sidecar_duration_s(path: Path) -> float | None:
         raise UserError(f"{sidecar}: gives no RecordingDuration ({error}). Correct it.") from None
 
 
-def write_szcore(path: Path, detections: Iterable[Detection], duration_s: float) -> None:
+def write_szcore(path: Path, detections: Iterable[Event], duration_s: float) -> None:
     """The recording's date is left out, as it could help to identify the patient."""
     rows = [
         (f"{a:.2f}", f"{b - a:.2f}", label, f"{confidence:.4f}", ",".join(pairs) or "n/a")
@@ -163,7 +168,7 @@ def write_szcore(path: Path, detections: Iterable[Detection], duration_s: float)
     write_text(path, "".join("\t".join(line) + "\n" for line in lines))
 
 
-def write_csv_bi(path: Path, detections: Iterable[Detection], duration_s: float) -> None:
+def write_csv_bi(path: Path, detections: Iterable[Event], duration_s: float) -> None:
     rows = [
         f"TERM,{a:.4f},{b:.4f},{SEIZURE},{confidence:.4f}" for a, b, confidence, *_ in detections
     ]
@@ -177,3 +182,16 @@ def write_csv_bi(path: Path, detections: Iterable[Detection], duration_s: float)
         *(rows or [f"TERM,0.0000,{duration_s:.4f},{BACKGROUND},1.0000"]),
     ]
     write_text(path, "\n".join(lines) + "\n")
+
+
+def write_edf_annotations(path: Path, events: Iterable[Event], start_clock_s: int | None) -> None:
+    """An EDF+ file of annotations alone. It has the recording's time of day, but not its date."""
+    with (
+        atomic(path) as partial,
+        pyedflib.EdfWriter(str(partial), 0, pyedflib.FILETYPE_EDFPLUS) as writer,
+    ):
+        writer.setStartdatetime(datetime(1985, 1, 1) + timedelta(seconds=start_clock_s or 0))
+        notes = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
+        # With no annotation the file would have no record, and readers refuse that.
+        for note in notes or [(0, -1, "no events")]:
+            writer.writeAnnotation(*note)

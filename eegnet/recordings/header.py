@@ -36,7 +36,7 @@ _CHANNEL_FIELD_BYTES = {
 # Both the micro sign and the Greek letter fold to "μ". The last three are the micro sign as
 # Shift JIS, GBK and code page 437 write it, read as Latin-1.
 _MICRO = ["u", "μ", "micro", "\x83ê", "¦ì", "æ"]
-_MICROVOLTS_PER_UNIT = {
+MICROVOLTS_PER_UNIT = {
     prefix + volt: factor
     for prefixes, factor in [(_MICRO, 1.0), (["m", "milli"], 1e3), ([""], 1e6), (["n"], 1e-3)]
     for prefix in prefixes
@@ -75,7 +75,7 @@ class Header:
 
     def calibration(self, channel: Channel) -> tuple[float, float]:
         """The gain and offset that turn the channel's stored integers into microvolts."""
-        scale = _MICROVOLTS_PER_UNIT.get(channel.unit.casefold())
+        scale = MICROVOLTS_PER_UNIT.get(channel.unit.casefold())
         if scale is None:
             raise UserError(
                 f'{self.path}: channel "{channel.label}" has the unit "{channel.unit}", which is '

@@ -10,13 +10,14 @@ from collections.abc import Iterable, Sequence
 from eegnet.errors import UserError
 from eegnet.recordings.electrodes import channel_ends, is_electrode
 
-TCP = (
-    *("FP1-F7", "F7-T3", "T3-T5", "T5-O1"),
-    *("FP2-F8", "F8-T4", "T4-T6", "T6-O2"),
-    *("A1-T3", "T3-C3", "C3-CZ", "CZ-C4", "C4-T4", "T4-A2"),
-    *("FP1-F3", "F3-C3", "C3-P3", "P3-O1"),
-    *("FP2-F4", "F4-C4", "C4-P4", "P4-O2"),
+CHAINS = (
+    ("FP1-F7", "F7-T3", "T3-T5", "T5-O1"),
+    ("FP2-F8", "F8-T4", "T4-T6", "T6-O2"),
+    ("A1-T3", "T3-C3", "C3-CZ", "CZ-C4", "C4-T4", "T4-A2"),
+    ("FP1-F3", "F3-C3", "C3-P3", "P3-O1"),
+    ("FP2-F4", "F4-C4", "C4-P4", "P4-O2"),
 )
+TCP = tuple(pair for chain in CHAINS for pair in chain)
 
 # The sign with which each channel, by index, enters a pair.
 Derivation = dict[int, int]

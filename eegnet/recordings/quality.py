@@ -45,11 +45,15 @@ def verdict(deviation_uv: float) -> str | None:
 
 def warn_if_implausible(recording: Recording) -> None:
     typical_uv = float(np.median(deviations_uv(recording.header, recording.channels)))
+    remedy = "If the header's unit is wrong, give the true one with data.unit."
+    warn_of_size(recording.path, typical_uv, remedy)
+
+
+def warn_of_size(name: object, typical_uv: float, remedy: str) -> None:
     if finding := verdict(typical_uv):
         log.warning(
-            "%s: most channels are %s, deviating by about %.3g µV. If the header's unit is wrong, "
-            "give the true one with data.unit.",
-            *(recording.path, finding, typical_uv),
+            "%s: most channels are %s, deviating by about %.3g µV. %s",
+            *(name, finding, typical_uv, remedy),
         )
 
 

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegnet.files import write_text
+from eegnet.files import atomic, write_text
+from eegnet.recordings.event_files import Event, write_csv_bi, write_szcore
 
 
 def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
@@ -30,10 +31,20 @@ def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
 
 def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.ndarray) -> None:
     """Write a row for every whole second. A second in a gap of the recording has `n/a`."""
-    row = "\t".join(["%d", *["%.9g"] * len(classes)])
-    rows = (row % (onset, *values) for onset, values in enumerate(probabilities.tolist()))
-    body = "\n".join(rows).replace("nan", "n/a")
-    write_text(Path(f"{stem}_probabilities.tsv"), "\t".join(["onset", *classes]) + f"\n{body}\n")
+    row = "\t".join(["%d", *["%.9g"] * len(classes)]) + "\n"
+    with (
+        atomic(Path(f"{stem}_probabilities.tsv")) as partial,
+        partial.open("w", newline="") as file,
+    ):
+        file.write("\t".join(["onset", *classes]) + "\n")
+        for onset, values in enumerate(probabilities):
+            file.write((row % (onset, *values.tolist())).replace("nan", "n/a"))
+
+
+def write_events(stem: Path, events: Sequence[Event], duration_s: float, csv_bi: bool) -> None:
+    write_szcore(Path(f"{stem}_events.tsv"), events, duration_s)
+    if csv_bi:
+        write_csv_bi(Path(f"{stem}.csv_bi"), events, duration_s)
 
 
 def read_probabilities(stem: Path) -> np.ndarray:

@@ -46,9 +46,9 @@ def match_files(reference: Path, hypothesis: Path) -> list[Match]:
     if reference.is_dir() != hypothesis.is_dir():
         raise UserError(f"{reference} and {hypothesis}: give two files, or two folders.")
     if not reference.is_dir():
-        return [Match(_recording(reference), reference, hypothesis)]
+        return [Match(recording_named(reference), reference, hypothesis)]
 
-    sides = [_event_files(reference), _event_files(hypothesis)]
+    sides = [event_files(reference), event_files(hypothesis)]
     # A name that repeats is told apart by its folders, which must then agree on both sides.
     repeated = {
         name for side in sides for name, n in Counter(x.name for x in side).items() if n > 1
@@ -69,7 +69,7 @@ def match_files(reference: Path, hypothesis: Path) -> list[Match]:
     return [Match(name, references.get(name), hypotheses.get(name)) for name in names]
 
 
-def _event_files(folder: Path) -> dict[Path, Path]:
+def event_files(folder: Path) -> dict[Path, Path]:
     """{the recording's folder and name: its file}"""
     files: dict[Path, Path] = {}
     for path in sorted(
@@ -80,7 +80,7 @@ def _event_files(folder: Path) -> dict[Path, Path]:
         if NOT_RAW_DATA.isdisjoint(inner.parts) and (
             not is_other_table or is_szcore(read_text(path))
         ):
-            first = files.setdefault(inner / _recording(path), path)
+            first = files.setdefault(inner / recording_named(path), path)
             if first != path and first.suffix.lower() == path.suffix.lower():
                 raise UserError(f"{first} and {path.name} name one recording. Remove one of them.")
     if not files:
@@ -88,5 +88,5 @@ def _event_files(folder: Path) -> dict[Path, Path]:
     return files
 
 
-def _recording(path: Path) -> str:
+def recording_named(path: Path) -> str:
     return path.stem.removesuffix("_events").removesuffix("_eeg")

@@ -71,6 +71,5 @@ class _Computed:
         rate, context_s = self.stage.output.frames_per_s, self.stage.context_s
         values = self.clip.read(start // rate - context_s, stop // rate + context_s)[None]
         mask = torch.tensor(self.clip.mask)[None]
-        return self.stage(self.transform(values, mask) if self.transform else values, mask)[
-            0
-        ].numpy()
+        values = self.transform(values, mask) if self.transform else values
+        return self.stage(values, mask)[0].numpy()

@@ -2,14 +2,15 @@
 
 import zipfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from eegnet.corpora.corpus import Task
+from eegnet.corpora.corpus import EVENTS, SEIZURES, Task
 from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.finders import ClassFinder, Finder, SeizureFinder, Tally
 from eegnet.decoding.tuning import DecodingSettings
 from eegnet.errors import UserError
 from eegnet.files import atomic
@@ -32,6 +33,20 @@ class Checkpoint:
     def decoding(self) -> DecodingSettings:
         """The `decoding` config that it was trained under."""
         return build(DecodingSettings, self.config["decoding"], "decoding")
+
+    def decoding_with(self, settings: DecodingSettings) -> "Checkpoint":
+        """The same model, under whichever settings are given."""
+        vote = self.decoding.vote if settings.vote is None else settings.vote
+        config = {**self.config, "decoding": {**self.config["decoding"], "vote": vote}}
+        return replace(self, config=config, decoder=settings.override(self.decoder))
+
+    def finder(self) -> Finder:
+        """Finds the events of one recording."""
+        if self.system.task == SEIZURES:
+            return SeizureFinder(self.decoder, self.system.pairs)
+        if self.system.task == EVENTS:
+            return ClassFinder(self.system.pairs)
+        return Tally(bool(self.decoding.vote), self.decoder.threshold)
 
     def save(self, path: Path) -> None:
         system = self.system

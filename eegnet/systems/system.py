@@ -10,14 +10,14 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from eegnet.corpora.corpus import Task
+from eegnet.corpora.corpus import EVENTS, Task
 from eegnet.datamodule.clips import Clip
 from eegnet.features.extraction import build_extractor
 from eegnet.layout import Layout
 from eegnet.systems.assembly import assemble
 from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.flow import Flow
+from eegnet.systems.flow import Flow, wait_of
 from eegnet.systems.normaliser import Normaliser
 from eegnet.systems.stage import Stage, context_of, through
 
@@ -35,7 +35,7 @@ class System(pl.LightningModule):
         super().__init__()
         self.model_settings, self.feature_settings = dict(model), dict(features)
         self.task, self.pairs = task, tuple(pairs)
-        extractor = build_extractor(features)
+        self.extractor = extractor = build_extractor(features)
         self.layout = layout = Layout(len(pairs), extractor.frames_per_s, len(extractor.names))
         self.normaliser = Normaliser(layout.features)
         self._stages: dict[str, Stage] = assemble(model, layout, task.classes)
@@ -60,10 +60,29 @@ class System(pl.LightningModule):
         """The stages after which events are scored."""
         return [name for name, stage in self._stages.items() if stage.is_pass]
 
+    @property
+    def pair_judge(self) -> str | None:
+        """The stage that says which pairs show an event, if there is one."""
+        judges = (x for x in self.passes if not self._stages[x].gives_probabilities)
+        return next(judges, None) if self.task == EVENTS else None
+
+    @property
+    def wait_s(self) -> float:
+        """The seconds gathered before the first answer; infinite for the whole recording."""
+        return wait_of(self._stages.values())
+
     def fit(self, fitting: Fitting) -> None:
         self.normaliser.fit(fitting.train)
         fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()
+
+    @torch.no_grad()
+    def undecoded(self, features: Tensor, mask: Tensor) -> Tensor:
+        """As `forward`, but without a last stage that only smooths probabilities."""
+        *earlier, last = self._stages.values()
+        is_smoothing = bool(earlier) and earlier[-1].gives_probabilities
+        stages = earlier if is_smoothing and last.needs_whole_recording else [*earlier, last]
+        return through(stages, self.normaliser(features, mask), mask)[:, 0]
 
     def predict(
         self, clip: Clip, taps: Sequence[str], advance: Callable[[int], object]

@@ -14,7 +14,7 @@ from eegnet.commands.cli import main
 from eegnet.errors import UserError
 from eegnet.files import write_text
 from eegnet.recordings.annotations import Span
-from eegnet.recordings.event_files import Detection, read_events, write_csv_bi, write_szcore
+from eegnet.recordings.event_files import Event, read_events, write_csv_bi, write_szcore
 
 CSV = "# duration = 300.00 secs\nchannel,start_time,stop_time,label,confidence\n"
 FORMATS = {
@@ -72,7 +72,7 @@ def test_a_length_that_nobody_gives_is_asked_for(tmp_path, refusal):
 @pytest.mark.parametrize(("write", "name"), [(write_szcore, "a.tsv"), (write_csv_bi, "a.csv_bi")])
 def test_what_is_written_reads_back(tmp_path, write, name):
     for detections, span in [
-        ([Detection(3, 8, 0.9)], Span(3, 8, "seiz")),
+        ([Event(3, 8, 0.9)], Span(3, 8, "seiz")),
         ([], Span(0, 9.625, "bckg")),
     ]:
         write(tmp_path / name, detections, 9.625)
@@ -95,7 +95,7 @@ def test_altered_files_give_spans_or_a_message(tmp_path_factory, suffix, place, 
 
 def test_a_runs_metrics_are_what_score_gives_for_its_events(trained, tmp_path, capsys):
     (reference,) = json.loads((trained / "scores.json").read_text())["references"]
-    write_szcore(tmp_path / "r.tsv", [Detection(*x, 1) for x in reference["seizures"]], 40)
+    write_szcore(tmp_path / "r.tsv", [Event(*x, 1) for x in reference["seizures"]], 40)
     for name in ("sim002_events.tsv", "sim002.csv_bi"):
         result = scored(capsys, tmp_path / "r.tsv", trained / "predictions" / name)
         for scorer in ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample"):

@@ -7,6 +7,7 @@ from helpers import (
     SMALL_DATA,
     metrics_of,
     python,
+    scored_files,
 )
 from wandb.proto.wandb_internal_pb2 import Record
 
@@ -55,7 +56,7 @@ def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cac
     assert "model" in {item.key for item in runs[0].config.update}
 
 
-def test_the_wheel_trains_outside_the_checkout(tmp_path, cache):
+def test_the_wheel_trains_and_detects_outside_the_checkout(tmp_path, cache):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
@@ -65,3 +66,6 @@ def test_the_wheel_trains_outside_the_checkout(tmp_path, cache):
     result = python("-c", script, "train", *small, "hydra.run.dir=run", cwd=tmp_path, env=env)
     assert result.stdout.startswith(str(tmp_path / "site"))
     assert metrics_of(tmp_path / "run")["test/seconds"] == 40
+    path = scored_files(tmp_path / "run")[0]
+    python("-c", script, "detect", "run/model.ckpt", path, "--out=out", cwd=tmp_path, env=env)
+    assert "uPlot" in (tmp_path / f"out/{path.stem}.html").read_text()

@@ -27,7 +27,7 @@ def test_an_amplitude_threshold_does_poorly(cache):
     labels, amplitudes = [], []
     for entry in corpus.entries:
         recording = open_recording(entry.path)
-        signals = Waveforms(recording, CPU).read(recording.segments[0], 0, recording.recorded_s)
+        signals = Waveforms.of(recording, recording.segments[0], CPU).read(0, recording.recorded_s)
         spread = signals.unflatten(1, (-1, 250)).std(-1)
         amplitudes.append(np.stack([spread.mean(0), spread.amax(0)]))
         labels.append(label_seconds(entry, corpus.task, recording.duration_s))

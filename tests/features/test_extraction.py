@@ -19,7 +19,9 @@ def tone(hz, rate, seconds, start_s=0):
 
 def waveform(path, start_s, stop_s, segment=0):
     recording = open_recording(path)
-    return Waveforms(recording, CPU).read(recording.segments[segment], start_s, stop_s)[0].numpy()
+    return (
+        Waveforms.of(recording, recording.segments[segment], CPU).read(start_s, stop_s)[0].numpy()
+    )
 
 
 @pytest.mark.parametrize("rate", [128, 200, 250, 256, 487.5, 500, 2048])

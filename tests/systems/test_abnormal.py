@@ -13,7 +13,7 @@ from helpers import (
 from sklearn.metrics import roc_auc_score
 
 from eegnet.commands.cli import main
-from eegnet.decoding.vote import Tally
+from eegnet.decoding.finders import Tally
 from eegnet.scoring.verdicts import Verdict, Verdicts
 
 QUICK = ["trainer.limit_train_batches=2", "trainer.limit_val_batches=2"]
@@ -42,9 +42,9 @@ def test_the_figures_by_hand():
 
 
 def test_a_vote_and_a_mean_may_differ():
-    seconds = np.array([0.55, 0.6, np.nan, 0.05])
-    assert Tally(True, 0.5).add(seconds).finding(4)[2:4] == (pytest.approx(2 / 3), "abnormal")
-    assert Tally(False, 0.5).add(seconds).finding(4)[2:4] == (pytest.approx(0.6), "normal")
+    seconds = np.array([[1 - x, x] for x in (0.55, 0.6, np.nan, 0.05)])
+    assert Tally(True, 0.5).over(seconds, None, 4)[0][2:4] == (pytest.approx(2 / 3), "abnormal")
+    assert Tally(False, 0.5).over(seconds, None, 4)[0][2:4] == (pytest.approx(0.6), "normal")
 
 
 def test_the_hmm_finds_simulated_abnormality_and_reports_by_recording(run, capsys, tmp_path):

@@ -19,7 +19,7 @@ from eegnet.corpora.examples import open_examples
 from eegnet.datamodule.clips import clips_of
 from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.decoding.bigram import PAPER_TABLE
-from eegnet.decoding.class_events import class_events
+from eegnet.decoding.finders import ClassFinder
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.annotations import Span
 from eegnet.scoring.confusion import Confusion
@@ -95,7 +95,7 @@ def test_events_name_the_pairs_that_the_first_pass_points_to():
             np.full((5, 6), np.nan),
         ]
     )
-    events = class_events(seconds, EVENTS.classes, by_pair, ["left", "right", "masked"])
+    events = ClassFinder(["left", "right", "masked"]).over(seconds, by_pair, len(seconds))
     assert events == [(1, 3, 1, "pled", ("left",)), (3, 4, 1, "eyem", ("right",))]
 
 

@@ -1,0 +1,81 @@
+"""Each model's speed from an EDF file to events, and where the time goes.
+
+The models are trained for a few steps on simulated EEG, except that those whose cost depends on
+what they were fitted on, such as forests and SVMs, are fitted in full.
+"""
+
+import argparse
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import torch
+from common import best_times, report, run, simulated_file
+
+from eegnet.commands.launching import CONF
+from eegnet.detection import Detector
+from eegnet.features.extraction import CPU, extract
+from eegnet.features.waveforms import Waveforms
+from eegnet.progress import progress
+from eegnet.recordings.recording import open_recording
+from eegnet.systems.checkpoint import Checkpoint
+
+MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))
+_PIECE_S = 60
+
+
+def briefly_trained(model, folder):
+    data = ["data=simulated_events"] if model == "three_pass" else []
+    short = ["trainer.max_epochs=1", "trainer.limit_train_batches=2", "trainer.limit_val_batches=2"]
+    run(
+        "train", [f"model={model}", f"data.cache={folder / 'cache'}", *data, *short], folder / model
+    )
+    return folder / model / "model.ckpt"
+
+
+def read(path, pairs):
+    recording = open_recording(path, pairs)
+    waveforms = Waveforms.of(recording, recording.segments[0], CPU)
+    for start_s in range(0, recording.recorded_s, _PIECE_S):
+        waveforms.read(start_s, start_s + _PIECE_S)
+
+
+def featurise(path, system):
+    for _ in extract(open_recording(path, system.pairs), system.extractor):
+        pass
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", nargs="+", default=MODELS)
+    parser.add_argument("--minutes", type=int, default=30, help="the recording's length")
+    parser.add_argument("--rounds", type=int, default=2)
+    args = parser.parse_args()
+    rows, figures, seconds = [], {}, 60 * args.minutes
+    with tempfile.TemporaryDirectory() as scratch:
+        path = simulated_file(Path(scratch, "long.edf"), seconds)
+        for model in progress("Models", args.models, unit="models"):
+            checkpoint = briefly_trained(model, Path(scratch))
+            detector, system = Detector(checkpoint), Checkpoint.load(checkpoint).system
+            parts = {
+                "read": partial(read, path, system.pairs),
+                "features": partial(featurise, path, system),
+                "all": partial(detector, path),
+            }
+            reading, features, whole = best_times(parts, args.rounds).values()
+            shares = (reading, features - reading, whole - features)
+            figures[f"{model}_x_real_time"] = seconds / whole
+            rows.append(
+                [
+                    *(model, len(system.pairs), f"{seconds / whole:,.0f}"),
+                    *(f"{max(share, 0) / whole:.0%}" for share in shares),
+                    "whole recording" if detector.delay_s is None else f"{detector.delay_s} s",
+                ]
+            )
+    title = f"{args.minutes} min of 256 Hz EDF to events, {torch.get_num_threads()} threads"
+    columns = ["Model", "Pairs", "× real time", "Reading", "Features", "Model, events", "Delay"]
+    report(title, columns, rows, figures)
+
+
+if __name__ == "__main__":
+    main()

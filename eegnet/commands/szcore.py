@@ -1,0 +1,45 @@
+"""`eegnet szcore`: one recording to one events file, as the SzCORE benchmark calls its entries."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegnet.commands.flags import add_detector_flags, in_flags, overrides_of
+from eegnet.corpora.corpus import SEIZURES
+from eegnet.detection.loading import load
+from eegnet.detection.sources import Eeg
+from eegnet.detection.whole import detect, open_file
+from eegnet.errors import UserError
+from eegnet.progress import progress
+from eegnet.recordings.event_files import write_szcore
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="eegnet szcore", description="Read /data/$INPUT, and write /output/$OUTPUT."
+    )
+    parser.add_argument("checkpoint", metavar="CHECKPOINT", type=Path, help="a run's model.ckpt")
+    parser.add_argument("--data", type=Path, default="/data", help="instead of /data")
+    parser.add_argument("--output", type=Path, default="/output", help="instead of /output")
+    add_detector_flags(parser)
+    args = parser.parse_args(arguments)
+    source, target = _inside(args.data, "INPUT"), _inside(args.output, "OUTPUT")
+    if source.resolve() == target.resolve():
+        raise UserError(f"{target}: is the recording itself. Set OUTPUT to another name.")
+    checkpoint = load(args.checkpoint, args.threshold, args.device)
+    if checkpoint.system.task != SEIZURES:
+        raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
+    try:
+        recording = open_file(source, checkpoint.system, overrides_of(args))
+    except UserError as error:
+        raise UserError(in_flags(str(error))) from None
+    with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
+        result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
+    write_szcore(target, result.events, recording.duration_s)
+
+
+def _inside(folder: Path, variable: str) -> Path:
+    if not os.environ.get(variable):
+        raise UserError(f"The variable {variable} is not set. Set it to a file's name in {folder}.")
+    return folder / os.environ[variable].lstrip("/")

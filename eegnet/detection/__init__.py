@@ -1,0 +1,9 @@
+"""Using a trained model from Python: on files, on MNE's Raw, on arrays and on live streams."""
+
+from eegnet.detection.detector import Detector
+from eegnet.detection.result import Result
+from eegnet.detection.stream import Stream
+from eegnet.errors import UserError
+from eegnet.recordings.event_files import Event
+
+__all__ = ["Detector", "Event", "Result", "Stream", "UserError"]

@@ -1,0 +1,38 @@
+"""Which pairs drove a decision, found by masking each in turn."""
+
+import numpy as np
+import torch
+
+from eegnet.detection.passage import features_of
+from eegnet.detection.sources import Eeg
+from eegnet.mirroring import mirror
+from eegnet.systems.system import System
+
+_TINY = 1e-30
+
+
+def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str, float]:
+    """How far the log odds of `label` over those seconds fall without each pair.
+
+    Pairs that show the same thing stand in for each other, so a low figure clears no pair.
+    """
+    if len(eeg.pairs) == 1:
+        return {eeg.pairs[0]: 1.0}
+    stretch = next(each for each in eeg.stretches if seconds.start in each)
+    if 0 < system.wait_s < np.inf:
+        seconds = stretch[: int(system.wait_s)]
+    first = seconds.start - system.context_s
+    stop = min(seconds.stop, stretch.stop) + system.context_s
+    wanted = stretch.start + mirror(np.arange(first, stop) - stretch.start, len(stretch))
+    read, mask = range(wanted.min(), wanted.max() + 1), np.isin(system.pairs, eeg.pairs)
+    values = features_of(system, eeg.stretches[stretch], mask, read).unflatten(1, (len(read), -1))
+    features = values[:, torch.from_numpy(wanted - read.start)].flatten(1, 2)[None]
+
+    def log_odds(without: str) -> float:
+        kept = torch.tensor(mask & (np.array(system.pairs) != without), device=system.device)
+        probabilities = system.undecoded(features, kept[None])[0]
+        others = probabilities[:, torch.arange(probabilities.shape[1]) != label].sum(1)
+        return float(((probabilities[:, label] + _TINY).log() - (others + _TINY).log()).mean())
+
+    whole = log_odds("")
+    return {pair: whole - log_odds(pair) for pair in eeg.pairs}

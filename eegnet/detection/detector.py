@@ -1,0 +1,113 @@
+"""A trained model, for use from Python."""
+
+import math
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from numpy.typing import ArrayLike
+
+from eegnet.detection.loading import load
+from eegnet.detection.result import Result
+from eegnet.detection.sources import Channels, Eeg, Sampled
+from eegnet.detection.stream import Stream
+from eegnet.detection.whole import detect, open_file, warn_of_missing
+from eegnet.errors import UserError
+from eegnet.progress import progress
+from eegnet.recordings.header import Overrides, Unit
+from eegnet.recordings.quality import warn_of_size
+from eegnet.settings import check
+
+if TYPE_CHECKING:
+    import mne
+
+# Resampling looks ahead by less than this, at every usual rate.
+_RESAMPLING_S = 1
+_CHECKED_S = 2
+
+
+class Detector:
+    """Loads a run's model.ckpt. `threshold` replaces the one that was tuned.
+
+    Whatever the caller can mend raises `UserError`.
+    """
+
+    def __init__(
+        self,
+        checkpoint: str | os.PathLike[str],
+        *,
+        threshold: float | None = None,
+        device: str = "cpu",
+    ) -> None:
+        self._checkpoint = load(Path(checkpoint), threshold, device)
+        self._system = self._checkpoint.system
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self._system.task.classes
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        """Those that the model was trained on. It does without any that a recording lacks."""
+        return self._system.pairs
+
+    @property
+    def delay_s(self) -> int | None:
+        """The most that a stream must run past a second's end before it gives that second.
+
+        None if the model needs the whole recording.
+        """
+        system = self._system
+        if math.isinf(system.wait_s):
+            return None
+        waited_s = max(int(system.wait_s) - 1, 0)
+        return waited_s + system.context_s + system.extractor.margin_s + _RESAMPLING_S
+
+    def __call__(
+        self,
+        eeg: "str | os.PathLike[str] | mne.io.BaseRaw | ArrayLike",
+        channels: Sequence[str] | None = None,
+        rate_hz: float | None = None,
+        unit: str | None = None,
+    ) -> Result:
+        """Detect in an EDF or BDF file, an MNE Raw, or an array (channel, sample).
+
+        An array needs the other three arguments. For a file, `unit` overrules the header.
+        """
+        system = self._system
+        is_file, is_raw = isinstance(eeg, str | os.PathLike), hasattr(eeg, "get_channel_types")
+        if (is_file or is_raw) and (channels is not None or rate_hz or (unit and is_raw)):
+            raise UserError("A file or a Raw has its own channels and rate. Leave them out.")
+        if isinstance(eeg, str | os.PathLike):
+            overrides = Overrides(unit=check(unit, Unit | None, "unit"))
+            recording = open_file(Path(eeg).expanduser(), system, overrides)
+            source = Eeg.of_file(recording, system.device)
+        else:
+            if is_raw:
+                signals = Sampled.of_raw(eeg, system.pairs)
+            elif channels is None or rate_hz is None or unit is None:
+                raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
+            else:
+                signals = Sampled.of_array(
+                    eeg, Channels(list(channels), rate_hz, unit), system.pairs
+                )
+            source = Eeg.of_signals(signals, system.device)
+            ((seconds, waveforms),) = source.stretches.items()
+            middle = waveforms.read(len(seconds) // 2, len(seconds) // 2 + _CHECKED_S)
+            warn_of_size("The EEG", float(middle.std(1).median()), "Check its unit.")
+            warn_of_missing("The EEG", system.pairs, source.pairs)
+        total_s = sum(map(len, source.stretches))
+        with progress("Detecting", total=total_s, unit="s", leave=False) as bar:
+            return detect(self._checkpoint, source, bar.update)
+
+    def stream(self, channels: Sequence[str], rate_hz: float, unit: str) -> Stream:
+        """Start on a recording that arrives in chunks."""
+        if self.delay_s is None:
+            raise UserError(
+                f"{self._checkpoint.config['name']} needs the whole recording, so it cannot "
+                "stream. Call the detector on the finished recording, or train another model."
+            )
+        stream = Stream(self._checkpoint, Channels(list(channels), rate_hz, unit))
+        warn_of_missing("The stream", self.pairs, stream.pairs)
+        return stream

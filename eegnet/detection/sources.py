@@ -1,0 +1,127 @@
+"""Files, arrays and MNE's Raw, all seen as stretches of pairs."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import torch
+
+from eegnet.errors import UserError, listing
+from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.header import MAX_RATE_HZ, MICROVOLTS_PER_UNIT, MIN_RATE_HZ
+from eegnet.recordings.montage import Derivation, derive
+from eegnet.recordings.recording import Recording
+
+# Far beyond any amplifier's range, and small enough to be squared in single precision.
+_LIMIT_UV = 1e12
+
+
+@dataclass(frozen=True)
+class Eeg:
+    """A whole recording: the pairs that it gives, and its unbroken stretches by their seconds."""
+
+    pairs: tuple[str, ...]
+    stretches: dict[range, Waveforms]
+    duration_s: float
+
+    @classmethod
+    def of_file(cls, recording: Recording, device: torch.device) -> "Eeg":
+        stretches = {x.seconds: Waveforms.of(recording, x, device) for x in recording.segments}
+        return cls(recording.pairs, stretches, recording.duration_s)
+
+    @classmethod
+    def of_signals(cls, signals: "Sampled", device: torch.device) -> "Eeg":
+        if signals.duration_s < 1:
+            raise UserError("The EEG holds no whole second. Give at least one.")
+        seconds = range(math.floor(signals.duration_s))
+        waveforms = Waveforms(signals, signals.derivations, device)
+        return cls(tuple(signals.derivations), {seconds: waveforms}, float(signals.duration_s))
+
+
+@dataclass(frozen=True)
+class Channels:
+    """What the rows of an array are."""
+
+    names: Sequence[str]
+    rate_hz: float
+    unit: str
+
+    def __post_init__(self) -> None:
+        if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
+            raise UserError(f"rate_hz={self.rate_hz} is no EEG's rate. Give samples a second.")
+        if self.unit.casefold() not in MICROVOLTS_PER_UNIT:
+            raise UserError(f'unit="{self.unit}" is not a voltage. Give "uV", "mV", "V" or "nV".')
+
+    def rows_of(self, samples: Any) -> np.ndarray:
+        array = np.asarray(samples)
+        if array.ndim != 2 or len(array) != len(self.names) or array.dtype.kind not in "fiu":
+            raise UserError(
+                f"The EEG has the shape {array.shape} and the type {array.dtype}. Give numbers in "
+                f"the shape (channel, sample), with a row for each of the {len(self.names)} names."
+            )
+        return array
+
+
+class Sampled:
+    """Signals of one rate, which `fetch(rows, start, stop)` gives in the channels' unit."""
+
+    def __init__(
+        self,
+        channels: Channels,
+        pairs: Sequence[str],
+        fetch: Callable[[list[int], int, int], np.ndarray],
+        samples: int,
+    ) -> None:
+        self.channels, self.samples, self._fetch = channels, samples, fetch
+        self._rate_hz = Fraction(float(channels.rate_hz)).limit_denominator(10**6)
+        self.derivations: dict[str, Derivation] = derive(channels.names, pairs)
+        if not self.derivations:
+            raise UserError(
+                f"The channels ({listing(channels.names)}) give none of the model's pairs "
+                f"({listing(pairs)}). Name them by their 10-20 electrodes, like Fp1 or Fp1-F7."
+            )
+
+    @classmethod
+    def of_array(cls, samples: Any, channels: Channels, pairs: Sequence[str]) -> "Sampled":
+        array = channels.rows_of(samples)
+        return cls(channels, pairs, lambda rows, a, b: array[rows, a:b], array.shape[1])
+
+    @classmethod
+    def of_raw(cls, raw: Any, pairs: Sequence[str]) -> "Sampled":
+        """Only the good EEG channels count. A Raw that is not preloaded is read in pieces."""
+        names = []
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
+            # MNE numbers the channels that share a name, as CHB-MIT's two T8-P8 do.
+            bare = re.sub(r"-\d$", "", name)
+            is_good = kind == "eeg" and name not in raw.info["bads"]
+            names.append(
+                (bare if f"{bare}-0" in raw.ch_names else name) if is_good else f"({name})"
+            )
+        channels = Channels(names, raw.info["sfreq"], "V")
+        return cls(channels, pairs, lambda rows, a, b: raw.get_data(rows, a, b), int(raw.n_times))
+
+    @property
+    def duration_s(self) -> Fraction:
+        return self.samples / self._rate_hz
+
+    def rate_hz(self, channel: int) -> Fraction:
+        return self._rate_hz
+
+    def length(self, channel: int) -> int:
+        return self.samples
+
+    def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return self.microvolts(channels, self._fetch(list(channels), start, stop), start)
+
+    def microvolts(self, channels: Sequence[int], values: np.ndarray, start: int) -> np.ndarray:
+        scaled = values.astype(float) * MICROVOLTS_PER_UNIT[self.channels.unit.casefold()]
+        for row, sample in np.argwhere(~(abs(scaled) < _LIMIT_UV))[:1].tolist():
+            raise UserError(
+                f"Channel {self.channels.names[channels[row]]} is {values[row, sample]} at "
+                f"{float((start + sample) / self._rate_hz):g} s. Leave it out, or mend it."
+            )
+        return scaled.astype(np.float32)

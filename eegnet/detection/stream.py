@@ -1,0 +1,82 @@
+"""Detection on samples as they arrive."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eegnet.detection.passage import Passage
+from eegnet.detection.result import Result
+from eegnet.detection.sources import Channels, Sampled
+from eegnet.errors import UserError
+from eegnet.features.waveforms import Waveforms
+from eegnet.systems.checkpoint import Checkpoint
+
+# Beyond the features' margin: what the resampler looks back on, and what mirrors the end.
+_HELD_S = 10
+
+
+class Stream:
+    """Made by `Detector.stream`. It holds only the last seconds, however long it runs."""
+
+    def __init__(self, checkpoint: Checkpoint, channels: Channels) -> None:
+        system = checkpoint.system
+        self._held = np.zeros((len(channels.names), 0), np.float32)
+        self._signals = Sampled(channels, system.pairs, self._fetch, samples=0)
+        derivations = self._signals.derivations
+        self._used = sorted(set().union(*derivations.values()))
+        self._waveforms = Waveforms(self._signals, derivations, system.device)
+        self._finder, self._margin_s = checkpoint.finder(), system.extractor.margin_s
+        self._passage = Passage(system, self._finder, self._waveforms, list(derivations), 0)
+        self._is_finished = False
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        """Those of the model's pairs that the channels give."""
+        return tuple(self._signals.derivations)
+
+    def push(self, samples: ArrayLike) -> Result:
+        """Take the next samples (channel, sample), however few, and give what they complete.
+
+        A chunk that is refused leaves the stream as it was.
+        """
+        self._require_open()
+        signals = self._signals
+        chunk = signals.channels.rows_of(samples)
+        signals.microvolts(self._used, chunk[self._used], signals.samples)
+        self._held = np.hstack([self._held, chunk])
+        signals.samples += chunk.shape[1]
+        done_s = self._passage.done_s
+        stop_s = max(math.floor(signals.duration_s) - self._margin_s, done_s)
+        while stop_s > done_s and not self._waveforms.reaches(stop_s + self._margin_s):
+            stop_s -= 1
+        result = _joined(list(self._passage.steps(stop_s, is_last=False)))
+        held_s = signals.duration_s - stop_s + self._margin_s + _HELD_S
+        self._held = self._held[:, -math.ceil(held_s * signals.channels.rate_hz) :].copy()
+        return result
+
+    def finish(self) -> Result:
+        """End the stream, and give the seconds and events that were still waiting for context."""
+        self._require_open()
+        self._is_finished, duration_s = True, self._signals.duration_s
+        result = _joined(list(self._passage.steps(math.floor(duration_s), is_last=True)))
+        last = self._finder.close(float(duration_s)) if duration_s >= 1 else []
+        return replace(result, events=[*result.events, *last])
+
+    def _fetch(self, rows: list[int], start: int, stop: int) -> np.ndarray:
+        first = self._signals.samples - self._held.shape[1]
+        return self._held[rows, start - first : stop - first]
+
+    def _require_open(self) -> None:
+        if self._is_finished:
+            raise UserError("The stream is finished. Start another with detector.stream(...).")
+
+
+def _joined(results: Sequence[Result]) -> Result:
+    return replace(
+        results[0],
+        probabilities=np.concatenate([each.probabilities for each in results]),
+        events=[event for each in results for event in each.events],
+    )

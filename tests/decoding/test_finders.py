@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.finders import SeizureFinder
+
+
+@given(
+    st.lists(st.sampled_from([0.0, 0.25, 1.0]), min_size=1, max_size=60),
+    st.builds(
+        Decoder, st.sampled_from([1, 2, 3, 9]), st.just(0.51), st.integers(0, 4), st.integers(1, 4)
+    ),
+    st.lists(st.integers(0, 60), max_size=8),
+)
+def test_seizures_found_in_pieces_are_the_decoders(values, decoder, cuts):
+    seizure, finder = np.array(values, np.float32), SeizureFinder(decoder, [])
+    pieces = np.split(np.stack([1 - seizure, seizure], 1), sorted(cuts))
+    events, onset_s = [], 0
+    for piece in pieces:
+        events += finder.push(onset_s, piece, None, piece is pieces[-1])
+        onset_s += len(piece)
+    assert [event[:2] for event in events] == decoder(seizure)
+    for start, stop, confidence, *_ in events:
+        assert confidence == pytest.approx(seizure[start:stop].mean())
+
+
+def test_a_seizure_is_given_once_nothing_can_join_it():
+    finder = SeizureFinder(Decoder(merge_gap_s=2), [])
+    seconds = np.eye(2, dtype=np.float32)[[0, 1, 1, 0, 0, 0, 0]]
+    counts = [len(finder.push(at, row[None], None, False)) for at, row in enumerate(seconds)]
+    assert counts == [0, 0, 0, 0, 0, 1, 0]
