@@ -9,6 +9,10 @@ defaults:
   # After the others, since a model may bring its own data, features and settings.
   - model: cnn_lstm
   - experiment: null
+  - cluster: null
+  - search: null
 
+# Go on with the interrupted run in hydra.run.dir.
+resume: false
 # What the run is called in tables and in W&B.
 name: ${hydra:runtime.choices.model}

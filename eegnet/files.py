@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import shutil
-import tempfile
+import sys
 import uuid
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -12,48 +12,89 @@ from pathlib import Path
 
 from eegnet.errors import UserError
 
+_ASIDE = ".replaced"
+_DIGEST_BLOCKS = 16
+_DIGEST_BLOCK_BYTES = 65_536
+
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Give a temporary name for a file or folder, and rename it to `path` on success."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+def writing(path: Path) -> Iterator[None]:
+    """Explains a failure to write there."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        yield partial
-        partial.replace(path)
+        yield
     except OSError as error:
         cause = os.strerror(error.errno) if error.errno else error
         raise UserError(
             f"{path}: cannot be written ({cause}). Choose a place that is writable and has room."
         ) from error
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary name for a file or folder, and rename it to `path` on success."""
+    partial = _partial_beside(path)
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            partial.replace(path)
     finally:
-        _remove(partial)
+        remove(partial)
 
 
 @contextmanager
 def replacing(folder: Path, names: Collection[str]) -> Iterator[None]:
     """Set these entries of a folder aside. They are deleted on success, and put back on failure."""
-    aside = Path(tempfile.mkdtemp(prefix=".replaced-", dir=folder))
     for name in names:
         if (folder / name).exists():
-            (folder / name).rename(aside / name)
+            (folder / _ASIDE).mkdir(exist_ok=True)
+            (folder / name).rename(folder / _ASIDE / name)
     try:
         yield
     except BaseException:
         for name in names:
-            _remove(folder / name)
-            if (aside / name).exists():
-                (aside / name).rename(folder / name)
-        aside.rmdir()
+            remove(folder / name)
+        put_back(folder)
         raise
-    shutil.rmtree(aside)
+    remove(folder / _ASIDE)
 
 
-def _remove(path: Path) -> None:
+def put_back(folder: Path) -> None:
+    """Undo `replacing`, even if its process was killed."""
+    for path in list((folder / _ASIDE).glob("*")):
+        remove(folder / path.name)
+        path.rename(folder / path.name)
+    remove(folder / _ASIDE)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Refuse a folder in which another job is at work, where the file system can tell."""
+    with (folder / ".lock").open("a") as file:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise UserError(
+                    f"{folder}: another job is running there. Wait, or choose another folder."
+                ) from None
+            except OSError:
+                pass  # Some cluster file systems have no locks.
+        yield
+
+
+def remove(path: Path) -> None:
+    """A folder is renamed first, so that a kill leaves none half deleted under its own name."""
     if path.is_dir():
-        shutil.rmtree(path)
+        shutil.rmtree(path.rename(_partial_beside(path)))
     elif path.exists():
-        path.unlink()
+        path.unlink(missing_ok=True)
+
+
+def _partial_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.partial")
 
 
 def write_text(path: Path, text: str) -> None:
@@ -69,6 +110,17 @@ def fingerprint(*values: object) -> str:
     """A short name that is stable across processes and changes with any of the values."""
     text = json.dumps(values, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def sampled_digest(path: Path) -> str:
+    """Tells a changed file by its size and a megabyte spread over it, at a cost that is fixed."""
+    size = path.stat().st_size
+    digest, spare = hashlib.sha256(b"%d" % size), max(size - _DIGEST_BLOCK_BYTES, 0)
+    with path.open("rb") as file:
+        for block in range(_DIGEST_BLOCKS):
+            file.seek(spare * block // (_DIGEST_BLOCKS - 1))
+            digest.update(file.read(_DIGEST_BLOCK_BYTES))
+    return digest.hexdigest()[:20]
 
 
 def find_files(root: Path, suffixes: Collection[str]) -> list[Path]:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 
 from eegnet.errors import UserError
-from eegnet.logs import Terminal, logging_to
+from eegnet.logs import logging_to_terminal
 
 COMMANDS = {
     "train": "fit a model and score it",
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name that the terminal cannot show must not end a run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with logging_to(Terminal()):
+        with logging_to_terminal():
             importlib.import_module(f"eegnet.commands.{command}").main(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 from omegaconf import DictConfig
 
+from eegnet import team
 from eegnet.commands.assessment import assess
-from eegnet.commands.job import OUTPUTS, Job, start_job
+from eegnet.commands.job import Job, start_job
 from eegnet.commands.launching import launch
 from eegnet.commands.prediction import predict
+from eegnet.commands.processes import on_every_device
 from eegnet.commands.provenance import exclude, save_splits, warn_of_leaks
+from eegnet.commands.request import Request
 from eegnet.corpora.corpus import Corpus, Entry
-from eegnet.corpora.examples import open_examples
+from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.readers import DataSettings, UserPath, read_corpus
 from eegnet.corpora.splits import split_corpus
 from eegnet.errors import Problem, UserError, listing
 from eegnet.features.store import FeatureStore
-from eegnet.reports.terminal import print_paths
 from eegnet.scoring.counts import Figures
 from eegnet.settings import check
 from eegnet.systems.checkpoint import Checkpoint
@@ -32,20 +34,29 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _run(config: DictConfig) -> None:
-    with start_job(config, "evaluate", _KEYS) as job:
-        evaluate(job)
-    print_paths(job.folder / name for name in OUTPUTS)
+    on_every_device(evaluate, Request.of(config, "evaluate", _KEYS))
 
 
-def evaluate(job: Job) -> Figures:
-    if job.config["checkpoint"] is None:
-        raise UserError("No model was named. Add checkpoint=RUN/model.ckpt.")
-    checkpoint = Checkpoint.load(check(job.config["checkpoint"], UserPath, "checkpoint"))
+def evaluate(request: Request) -> Figures:
+    with start_job(request) as job:
+        if job.config["checkpoint"] is None:
+            raise UserError("No model was named. Add checkpoint=RUN/model.ckpt.")
+        checkpoint = Checkpoint.load(check(job.config["checkpoint"], UserPath, "checkpoint"))
+        if job.decoding.target != "f1":
+            raise UserError(
+                "decoding.target is for training, as evaluation tunes nothing. Remove it."
+            )
+        data, system = DataSettings.from_config(job.config["data"]), checkpoint.system
+        device = Trainers(job.config["trainer"]).device
+        split, examples = team.from_leader(_prepare, job, checkpoint, data)
+        store = FeatureStore(data.cache / "features", system.feature_settings, device)
+        store.fill([example.recording for example in examples])
+        predictions = {split: predict(system.to(device), store, examples, split)}
+        return team.from_leader(assess, job, checkpoint.decoding_with(job.decoding), predictions)
+
+
+def _prepare(job: Job, checkpoint: Checkpoint, data: DataSettings) -> tuple[str, list[Example]]:
     system = checkpoint.system
-    if job.decoding.target != "f1":
-        raise UserError("decoding.target is for training, as evaluation tunes nothing. Remove it.")
-    data = DataSettings.from_config(job.config["data"])
-    device = Trainers(job.config["trainer"]).device
     pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.montage]
     if not pairs:
         raise UserError(
@@ -68,12 +79,8 @@ def evaluate(job: Job) -> Figures:
             f"{corpus.root}: has nothing to score in the {split} split. "
             "Set data.fold, or use data.split=all."
         )
-    splits = {split: examples}
-    save_splits(job, splits, system.pairs)
-    store = FeatureStore(data.cache / "features", system.feature_settings, device)
-    store.fill([example.recording for example in splits[split]])
-    predictions = predict(system.to(device), store, splits[split], split)
-    return assess(job, checkpoint.decoding_with(job.decoding), {split: predictions})
+    save_splits(job, {split: examples}, system.pairs)
+    return split, examples
 
 
 def _choose(corpus: Corpus, data: DataSettings) -> tuple[str, Sequence[Entry], list[Problem]]:

@@ -11,7 +11,7 @@ from omegaconf import OmegaConf
 from eegnet.commands.flags import add_override_flags, overrides_of
 from eegnet.errors import UserError
 from eegnet.features.extraction import build_extractor
-from eegnet.features.store import write_features
+from eegnet.features.feature_files import write_features
 from eegnet.progress import progress
 from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording

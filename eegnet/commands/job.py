@@ -1,34 +1,26 @@
 """One job of `train` or `evaluate`: its config, its folder and its tracker."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping
+import shlex
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from hydra.core.hydra_config import HydraConfig
-from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 
+from eegnet import team
+from eegnet.commands.request import Request
+from eegnet.commands.resuming import STATE, is_unfinished, prepare_state
 from eegnet.decoding.tuning import DecodingSettings
 from eegnet.errors import UserError
-from eegnet.files import fingerprint, replacing, write_text
-from eegnet.logs import logging_to
+from eegnet.files import fingerprint, locked, put_back, remove, replacing, write_text
+from eegnet.logs import LogFile, logging_to
+from eegnet.reports.terminal import print_paths
 from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
-from eegnet.settings import build, check
+from eegnet.settings import build
 
-_SHARED_KEYS = (
-    "name",
-    "seed",
-    "overwrite",
-    "data",
-    "trainer",
-    "logger",
-    "decoding",
-    "plots",
-    "csv_bi",
-)
 _RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
 OUTPUTS = (
     *_RESULTS,
@@ -61,48 +53,74 @@ class Job:
 
 
 @contextmanager
-def start_job(composed: DictConfig, kind: str, own_keys: Collection[str]) -> Iterator[Job]:
-    """Claim the job's folder, save its config there, and track it until it ends."""
-    hydra = HydraConfig.get()
-    folder = Path(hydra.runtime.output_dir)
-    config = cast(dict[str, Any], OmegaConf.to_container(composed, resolve=True))
-    for key in config.keys() - {*own_keys, *_SHARED_KEYS}:
-        raise UserError(f"{key} is not a setting. Add --help to the command to see them all.")
-    logger = build(LoggerSettings, config["logger"], "logger")
+def start_job(request: Request) -> Iterator[Job]:
+    """Claim the job's folder, save its config there, and track it until it ends.
+
+    Only the leader of a team does so.
+    """
+    config, folder, kind = request.config, request.folder, request.kind
+    logger = _logger_of(request)
     decoding = build(DecodingSettings, config["decoding"], "decoding")
-    plots, csv_bi = (check(config[key], bool, key) for key in ("plots", "csv_bi"))
-    is_finished = any((folder / name).exists() for name in _RESULTS)
-    if kind != "train" and (folder / "model.ckpt").exists():
+    job = Job(config, folder, Tracker(), decoding, *map(request.wants, ("plots", "csv_bi")))
+    if not team.is_leader():
+        yield job
+        return
+    with locked(folder):
+        put_back(folder)
+        has_results = _claim(request)
+        state = folder / STATE if kind == "train" else None
+        if state:
+            prepare_state(request)
+        with (
+            replacing(folder, OUTPUTS if has_results else ()),
+            logging_to(LogFile(folder / f"{kind}.log")),
+            tracking(logger, folder, config, kind, state) as tracker,
+        ):
+            write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
+            try:
+                yield replace(job, tracker=tracker)
+            except BaseException as error:
+                _explain_stop(request, error)
+                raise
+        if state:
+            remove(state)
+    print_paths(folder / name for name in OUTPUTS)
+
+
+def _claim(request: Request) -> bool:
+    """Returns whether there are results to be replaced."""
+    folder = request.folder
+    if request.kind != "train" and ((folder / "model.ckpt").exists() or is_unfinished(folder)):
         raise UserError(f"{folder}: is a training run's folder. Choose another hydra.run.dir.")
-    if is_finished and not check(config["overwrite"], bool, "overwrite"):
+    has_results = any((folder / name).exists() for name in _RESULTS)
+    is_resumed = request.wants("resume") and is_unfinished(folder)
+    if has_results and not (request.wants("overwrite") or is_resumed):
         raise UserError(
             f"{folder}: already holds a run's results. "
             "Choose another hydra.run.dir, or replace that run with overwrite=true."
+            + " It was interrupted, and resume=true finishes it."
+            * is_unfinished(folder)
         )
-    is_sweep = hydra.mode == RunMode.MULTIRUN
-    if is_sweep:
-        sweep = Path(hydra.sweep.dir).resolve()
-        logger = replace(
-            logger,
-            group=logger.group or f"{sweep.name}-{fingerprint(sweep)[:6]}",
-            name=logger.name or f"{hydra.job.num}: {config['name'] or kind}",
-        )
-    with (
-        replacing(folder, OUTPUTS if is_finished else ()),
-        logging_to(_log_file(folder / f"{kind}.log")),
-        tracking(logger, folder, config, kind) as tracker,
-    ):
-        write_text(folder / "config.yaml", OmegaConf.to_yaml(config))
-        try:
-            yield Job(config, folder, tracker, decoding, plots, csv_bi)
-        except UserError as error:
-            # A sweep goes on, and Hydra reports only its first failure, at the end.
-            if is_sweep:
-                log.error("Job %s failed: %s", hydra.job.num, error)
-            raise
+    return has_results
 
 
-def _log_file(path: Path) -> logging.Handler:
-    handler = logging.FileHandler(path, encoding="utf-8", errors="replace")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    return handler
+def _logger_of(request: Request) -> LoggerSettings:
+    logger, sweep = build(LoggerSettings, request.config["logger"], "logger"), request.sweep
+    if not sweep:
+        return logger
+    return replace(
+        logger,
+        group=logger.group or f"{sweep.folder.name}-{fingerprint(sweep.folder)[:6]}",
+        name=logger.name or f"{sweep.job}: {request.config['name'] or request.kind}",
+    )
+
+
+def _explain_stop(request: Request, error: BaseException) -> None:
+    if isinstance(error, UserError) and request.sweep:
+        # A sweep goes on, and Hydra reports only its first failure, at the end.
+        log.error("Job %s failed: %s", request.sweep.job, error)
+    elif isinstance(error, SystemExit) and request.kind == "train":
+        place = f"hydra.run.dir={request.folder}"
+        if request.sweep:
+            place = f"hydra.sweep.dir={request.sweep.folder}"
+        log.info("Stopped. To go on, repeat the command with resume=true %s", shlex.quote(place))

@@ -1,6 +1,5 @@
 """Running a function under Hydra, with config mistakes turned into plain messages."""
 
-import logging
 import os
 import re
 import sys
@@ -19,20 +18,17 @@ from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from eegnet.errors import UserError
-from eegnet.memory import keep_freed_memory
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
+_EXTRAS = {"hydra/launcher": "slurm", "hydra/sweeper": "optuna"}
 _PATH_KEYS = {"checkpoint", "data.root", "data.cache", "hydra.run.dir", "hydra.sweep.dir"}
 
 
 def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]) -> None:
     """Compose `conf/<name>.yaml` with the arguments, and call `job` once or for a sweep."""
-    logging.getLogger("pytorch_lightning").setLevel(logging.WARNING)
-    logging.getLogger("lightning_fabric").setLevel(logging.WARNING)
-    keep_freed_memory()
     is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
     # Hydra stops at a flag that stands between overrides, so -m goes first.
     ordered = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
@@ -87,6 +83,8 @@ def _explain(error: Exception) -> str:
     text = str(error)
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, choice = error.missing_cfg_file.rpartition("/")
+        if extra := _EXTRAS.get(group) if choice.startswith(("submitit", "optuna")) else None:
+            return f"{choice} is not installed. In eegnet's folder, run: pip install '.[{extra}]'"
         if group and error.options:
             return f"{group}={choice} is unknown. Choose from: {', '.join(error.options)}."
     if isinstance(error, OverrideParseException):

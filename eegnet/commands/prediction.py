@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
+from eegnet import team
 from eegnet.corpora.corpus import EVENTS
 from eegnet.corpora.examples import Example
 from eegnet.datamodule.clips import Clip, clips_of
@@ -54,22 +56,26 @@ class Prediction:
 def predict(
     system: System, store: FeatureStore, examples: Sequence[Example], split: str
 ) -> list[Prediction]:
-    names = output_stems([example.entry.path for example in examples])
-    predictions = []
+    """Each recording is run by one process of a team, and all get every prediction."""
     passes = system.passes if system.task == EVENTS else []
     taps = list(dict.fromkeys(filter(None, [*passes, system.pair_judge])))
-    total_s = sum(example.recording.recorded_s for example in examples)
+
+    def run(example: Example) -> list[np.ndarray]:
+        clips, length = clips_of(example, store, system.pairs), len(example.labels)
+        outputs = [system.predict(clip, taps, bar.update) for clip in clips]
+        return [_joined(each, clips, length) for each in zip(*outputs, strict=True)]
+
+    own = team.share(list(enumerate(examples)))
+    total_s = sum(example.recording.recorded_s for _, example in own)
     with progress(f"Predicting {split}", total=total_s, unit="s") as bar:
-        for example in examples:
-            clips, length = clips_of(example, store, system.pairs), len(example.labels)
-            outputs = [system.predict(clip, taps, bar.update) for clip in clips]
-            final, *rest = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
-            tapped = dict(zip(taps, rest, strict=True))
-            name = names[example.entry.path].as_posix()
-            by_pair = tapped.get(system.pair_judge or "")
-            predictions.append(
-                Prediction(name, example, final, [tapped[x] for x in passes], by_pair)
-            )
+        done = dict(chain(*team.gather([(index, run(example)) for index, example in own])))
+    names = output_stems([example.entry.path for example in examples])
+    predictions = []
+    for index, example in enumerate(examples):
+        final, *rest = done[index]
+        tapped, name = dict(zip(taps, rest, strict=True)), names[example.entry.path].as_posix()
+        by_pair = tapped.get(system.pair_judge or "")
+        predictions.append(Prediction(name, example, final, [tapped[x] for x in passes], by_pair))
     return predictions
 
 

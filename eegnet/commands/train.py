@@ -6,27 +6,30 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Annotated
 
+import numpy as np
 import pytorch_lightning as pl
 from omegaconf import DictConfig
 from pydantic import Field
 
+from eegnet import team
 from eegnet.commands.assessment import assess
 from eegnet.commands.illustration import illustrate
-from eegnet.commands.job import OUTPUTS, Job, start_job
+from eegnet.commands.job import Job, start_job
 from eegnet.commands.launching import launch
-from eegnet.commands.prediction import predict, traces_of
+from eegnet.commands.prediction import Prediction, predict, traces_of
+from eegnet.commands.processes import on_every_device
 from eegnet.commands.provenance import Examples, exclude, mark, save_splits
-from eegnet.corpora.corpus import SEIZURES, Corpus
-from eegnet.corpora.examples import open_examples
+from eegnet.commands.request import Request
+from eegnet.commands.resuming import STATE, finished_metrics, note_data
+from eegnet.corpora.corpus import SEIZURES, Corpus, Task
+from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.readers import DataSettings, read_corpus
 from eegnet.corpora.splits import split_corpus
 from eegnet.datamodule.clips import Clip, clips_of
-from eegnet.datamodule.sampling import count_classes
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.tuning import tune
 from eegnet.errors import UserError, listing, sift
 from eegnet.features.store import FeatureStore
-from eegnet.reports.terminal import print_paths
 from eegnet.scoring.counts import Figures
 from eegnet.settings import check
 from eegnet.systems.checkpoint import Checkpoint
@@ -35,7 +38,7 @@ from eegnet.systems.optimizers import check_optimizer
 from eegnet.systems.system import System
 from eegnet.systems.trainers import Trainers
 
-_KEYS = ("model", "features", "optimizer")
+_KEYS = ("model", "features", "optimizer", "resume")
 
 log = logging.getLogger(__name__)
 
@@ -45,59 +48,73 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _run(config: DictConfig) -> float | None:
-    with start_job(config, "train", _KEYS) as job:
-        metrics = train(job)
-    print_paths(job.folder / name for name in OUTPUTS)
-    return metrics["val/auroc"]
+    """Returns the score by which a sweeper compares jobs."""
+    request = Request.of(config, "train", _KEYS)
+    if metrics := finished_metrics(request):
+        log.info("%s is finished, so there is nothing to resume.", request.folder)
+    return (metrics or on_every_device(train, request))["val/auroc"]
 
 
-def train(job: Job) -> Figures:
-    config = job.config
-    seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)], "seed")
-    data = DataSettings.from_config(config["data"])
-    trainers = Trainers(config["trainer"])
-    check_optimizer(config["optimizer"])
-    corpus = read_corpus(data)
-    # Built once before the slow work, so that a mistake in the model's settings shows early.
-    System(config["model"], config["features"], corpus.task, data.montage)
-    splits, pairs = _open_splits(job, corpus, data)
-    store = FeatureStore(data.cache / "features", config["features"], trainers.device)
+def train(request: Request) -> Figures:
+    with start_job(request) as job:
+        config = job.config
+        seed = check(config["seed"], Annotated[int, Field(ge=0, lt=2**32)], "seed")
+        data, trainers = DataSettings.from_config(config["data"]), Trainers(config["trainer"])
+        check_optimizer(config["optimizer"])
+        task, splits, pairs = team.from_leader(_prepare, job, data)
+        store = FeatureStore(data.cache / "features", config["features"], trainers.device)
+        store.fill([example.recording for examples in splits.values() for example in examples])
+        clips = {
+            split: [clip for example in splits[split] for clip in clips_of(example, store, pairs)]
+            for split in ("train", "val")
+        }
 
-    def clips(split: str) -> list[Clip]:
-        return [clip for example in splits[split] for clip in clips_of(example, store, pairs)]
-
-    _require_classes(corpus, clips("train"), clips("val"))
-    save_splits(job, splits, pairs)
-    store.fill([example.recording for examples in splits.values() for example in examples])
-
-    pl.seed_everything(seed, verbose=False)
-    system = System(config["model"], config["features"], corpus.task, pairs)
-    system.fit(
-        Fitting(
-            train=clips("train"),
-            val=clips("val"),
-            trainers=trainers,
-            optimizer=config["optimizer"],
-            record=job.tracker.record,
-            seed=seed,
-            workers=data.workers,
-            scratch=job.folder,
+        # Each process has its own dropout. All start a phase from the leader's weights.
+        pl.seed_everything((seed + team.place().rank) % 2**32, verbose=False)
+        system = System(config["model"], config["features"], task, pairs)
+        system.fit(
+            Fitting(
+                train=clips["train"],
+                val=clips["val"],
+                trainers=trainers,
+                optimizer=config["optimizer"],
+                record=job.tracker.record,
+                seed=seed,
+                workers=data.workers,
+                scratch=job.folder / STATE,
+            )
         )
-    )
-    seen = {mark(x.entry.path): split for split in ("val", "train") for x in splits[split]}
-    checkpoint = Checkpoint(system, config, seen, job.decoding.override(Decoder()))
-    # Saved before the long predictions too, so that a failure there cannot cost the training.
-    checkpoint.save(job.folder / "model.ckpt")
+        seen = {mark(x.entry.path): split for split in ("val", "train") for x in splits[split]}
+        checkpoint = Checkpoint(system, config, seen, job.decoding.override(Decoder()))
+        # Saved before the long predictions too, so that the model can be used meanwhile.
+        team.from_leader(checkpoint.save, job.folder / "model.ckpt")
 
-    system.to(trainers.device)
-    held_out = {x: predict(system, store, splits[x], x) for x in ("val", "test") if splits[x]}
-    if corpus.task == SEIZURES:
+        system.to(trainers.device)
+        held_out = {x: predict(system, store, splits[x], x) for x in ("val", "test") if splits[x]}
+        return team.from_leader(_conclude, job, checkpoint, held_out, clips["val"])
+
+
+def _conclude(
+    job: Job, checkpoint: Checkpoint, held_out: dict[str, list[Prediction]], val: Sequence[Clip]
+) -> Figures:
+    if checkpoint.system.task == SEIZURES:
         decoder = tune(traces_of(held_out["val"]), job.decoding)
         checkpoint = dataclasses.replace(checkpoint, decoder=decoder)
         checkpoint.save(job.folder / "model.ckpt")
     if job.plots:
-        illustrate(job, system, clips("val"))
+        illustrate(job, checkpoint.system, val)
     return assess(job, checkpoint, held_out)
+
+
+def _prepare(job: Job, data: DataSettings) -> tuple[Task, Examples, list[str]]:
+    corpus = read_corpus(data)
+    # Built once before the slow work, so that a mistake in the model's settings shows early.
+    System(job.config["model"], job.config["features"], corpus.task, data.montage)
+    splits, pairs = _open_splits(job, corpus, data)
+    _require_classes(corpus, splits["train"], splits["val"])
+    note_data(job.folder, job.config, splits)
+    save_splits(job, splits, pairs)
+    return corpus.task, splits, pairs
 
 
 def _open_splits(job: Job, corpus: Corpus, data: DataSettings) -> tuple[Examples, list[str]]:
@@ -128,12 +145,17 @@ def _open_splits(job: Job, corpus: Corpus, data: DataSettings) -> tuple[Examples
     return splits, pairs
 
 
-def _require_classes(corpus: Corpus, train: Sequence[Clip], val: Sequence[Clip]) -> None:
+def _require_classes(corpus: Corpus, train: Sequence[Example], val: Sequence[Example]) -> None:
     classes = corpus.task.classes
 
-    def present(clips: Sequence[Clip]) -> list[str]:
-        counts = count_classes(clips, len(classes))
-        return [name for name, seconds in zip(classes, counts, strict=True) if seconds]
+    def present(examples: Sequence[Example]) -> list[str]:
+        found = {
+            label
+            for example in examples
+            for segment in example.recording.segments
+            for label in np.unique(example.labels[segment.seconds.start : segment.seconds.stop])
+        }
+        return [name for label, name in enumerate(classes) if label in found]
 
     if len(present(train)) < 2:
         raise UserError(

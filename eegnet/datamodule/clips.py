@@ -10,7 +10,7 @@ from torch import Tensor
 
 from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import label_pairs
-from eegnet.features.store import FeatureStore, StoredFeatures
+from eegnet.features.store import FeatureStore
 from eegnet.layout import Layout
 from eegnet.mirroring import mirror
 
@@ -71,7 +71,7 @@ class Clip:
 
 def clips_of(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
     """A recording's segments as read from `store`, for a system that takes `pairs`."""
-    source = StoredFeatures(store.path_of(example.recording))
+    source = store.features_of(example.recording)
     layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
     mask = np.isin(pairs, example.recording.pairs)
     by_pair = None

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
+from eegnet import team
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import BalancedSampler, Position, balanced_subset, tile
@@ -74,7 +75,8 @@ class Stretches(Dataset[Batch]):
 class EegDataModule(pl.LightningDataModule):
     """Class-balanced stretches for training; every labelled second once for validation.
 
-    A training epoch draws as many stretches as it would take to cover the training split.
+    A training epoch draws as many stretches as it would take to cover the training split. The
+    processes of a team divide each epoch between them.
     """
 
     def __init__(
@@ -89,27 +91,39 @@ class EegDataModule(pl.LightningDataModule):
         super().__init__()
         self._train, self._val, self._batching = train, val, batching
         self._transform, self._workers, self._seed = transform, workers, seed
+        self._first_epoch = 0
+
+    def state_dict(self) -> dict[str, int]:
+        return {"epochs_done": self.trainer.current_epoch + 1 if self.trainer else 0}
+
+    def load_state_dict(self, state: dict[str, int]) -> None:
+        self._first_epoch = state["epochs_done"]
 
     def train_dataloader(self) -> DataLoader:
         stretch_s, stretches = self._batching.stretch_s, self._batching.stretches
         if most_s := self._batching.subset_s:
-            return self._loader(
-                self._train, balanced_subset(self._train, stretch_s, most_s, self._seed)
-            )
+            subset = balanced_subset(self._train, stretch_s, most_s, self._seed)
+            return self._shared(self._train, subset)
         count = len(tile(self._train, stretch_s))
         if most_s := self._batching.epoch_s:
             count = min(count, -(-most_s // stretch_s))
-        batches = max(_MIN_BATCHES, -(-count // stretches))
-        sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed)
+        rank, size, _ = team.place()
+        batches = max(_MIN_BATCHES, -(-count // (stretches * size)))
+        sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed, rank)
+        sampler.first_epoch = self._first_epoch
         return self._loader(self._train, sampler)
 
     def val_dataloader(self) -> DataLoader:
         stretch_s = self._batching.stretch_s
         if most_s := self._batching.epoch_s:
-            return self._loader(
+            return self._shared(
                 self._val, balanced_subset(self._val, stretch_s, most_s, self._seed)
             )
-        return self._loader(self._val, tile(self._val, stretch_s))
+        return self._shared(self._val, tile(self._val, stretch_s))
+
+    def _shared(self, clips: Sequence[Clip], positions: Sequence[Position]) -> DataLoader:
+        """No position is repeated. A process with none gets a stretch beyond the labels."""
+        return self._loader(clips, team.share(positions) or [(0, len(clips[0]))])
 
     def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
         return DataLoader(

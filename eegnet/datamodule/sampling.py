@@ -54,12 +54,17 @@ def balanced_subset(
 class BalancedSampler(Sampler[Position]):
     """Draws stretches around random seconds, the same number for each class.
 
-    The draw depends on the seed and the training epoch alone.
+    The draw depends on the seed, the training epoch and the process's rank alone.
     """
 
-    def __init__(self, clips: Sequence[Clip], stretch_s: int, count: int, seed: int) -> None:
+    # On resuming, Lightning lets the loader's processes read ahead before it sets the epoch.
+    first_epoch = 0
+
+    def __init__(
+        self, clips: Sequence[Clip], stretch_s: int, count: int, seed: int, rank: int = 0
+    ) -> None:
         self._stretch_s, self._count, self._seed = stretch_s, count, seed
-        self._epoch = 0
+        self._epoch, self._rank = 0, rank
         self._lengths = np.array([len(clip) for clip in clips])
         self._starts = np.cumsum(self._lengths) - self._lengths
         labels = np.concatenate([clip.labels for clip in clips])
@@ -73,7 +78,7 @@ class BalancedSampler(Sampler[Position]):
         return self._count
 
     def __iter__(self) -> Iterator[Position]:
-        rng = np.random.default_rng([self._seed, self._epoch])
+        rng = np.random.default_rng([self._seed, max(self._epoch, self.first_epoch), self._rank])
         per_class = -(-self._count // len(self._seconds_by_class))
         draws = [rng.choice(seconds, per_class) for seconds in self._seconds_by_class]
         # Classes take turns, so each batch is balanced too.

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from torch import Tensor
 
+from eegnet import team
 from eegnet.datamodule.clips import Clip
 from eegnet.files import atomic
 from eegnet.layout import Layout
@@ -31,15 +32,22 @@ class ScratchFile:
 def map_clips(
     clips: Sequence[Clip], compute: Callable[[Clip], Iterable[Tensor]], layout: Layout, path: Path
 ) -> list[Clip]:
-    """The same clips and labels, over the pieces (pair, frame, feature) that `compute` gives."""
-    mapped = []
-    offset_s = 0
-    with atomic(path) as partial, partial.open("wb") as file:
-        for clip in clips:
-            for piece in compute(clip):
-                file.write(piece.transpose(0, 1).float().cpu().numpy().tobytes())
-            mapped.append(
-                replace(clip, source=ScratchFile(path, layout), offset_s=offset_s, layout=layout)
-            )
-            offset_s += len(clip)
+    """The same clips and labels, over the pieces (pair, frame, feature) that `compute` gives.
+
+    Each process of a team writes its share, unless an interrupted run has left that whole.
+    """
+    rank, size, _ = team.place()
+    files = [ScratchFile(Path(f"{path}{each}"), layout) for each in range(size)]
+    mapped, written_s = [], [0] * size
+    for index, clip in enumerate(clips):
+        owner = index % size
+        mapped.append(replace(clip, source=files[owner], offset_s=written_s[owner], layout=layout))
+        written_s[owner] += len(clip)
+    own = files[rank].path
+    if not (own.exists() and own.stat().st_size == 4 * layout.values_per_s * written_s[rank]):
+        with atomic(own) as partial, partial.open("wb") as file:
+            for clip in clips[rank::size]:
+                for piece in compute(clip):
+                    file.write(piece.transpose(0, 1).float().cpu().numpy().tobytes())
+    team.wait()
     return mapped

@@ -23,6 +23,9 @@ class Statistics:
     def __add__(self, other: "Statistics") -> "Statistics":
         return Statistics(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
 
+    def to(self, device: torch.device) -> "Statistics":
+        return Statistics(*(getattr(self, f.name).to(device) for f in fields(self)))
+
     @property
     def log_likelihood_per_frame(self) -> Tensor:
         return self.log_likelihood.sum() / self.occupancy.sum()

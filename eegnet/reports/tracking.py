@@ -1,17 +1,19 @@
 """Curves and results, sent to a CSV file always and to Weights & Biases on request."""
 
+import json
 import logging
 import os
 import shlex
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from pytorch_lightning.loggers import CSVLogger, Logger, WandbLogger
+from pytorch_lightning.loggers import CSVLogger, WandbLogger
 
 from eegnet.errors import UserError
+from eegnet.files import write_text, writing
 
 log = logging.getLogger(__name__)
 
@@ -30,58 +32,101 @@ class LoggerSettings:
 
 
 class Tracker:
-    """Numbers its records through all of a job's stages, as W&B needs a step that only rises."""
+    """Numbers its records through all of a job's stages, as W&B needs a step that only rises.
 
-    def __init__(self, loggers: list[Logger]) -> None:
-        self._loggers = loggers
-        self._step = 0
+    The `journal` lets a resumed job begin with the curves so far. W&B's failure stops no job.
+    """
+
+    def __init__(
+        self,
+        csv: CSVLogger | None = None,
+        wandb: WandbLogger | None = None,
+        journal: Path | None = None,
+    ) -> None:
+        self._csv, self._wandb, self._journal, self._step = csv, wandb, journal, 0
+        if journal and journal.exists():
+            for line in journal.read_text().splitlines():
+                with suppress(ValueError):  # A kill may have cut the line short.
+                    self._write(json.loads(line))
 
     def record(self, figures: Mapping[str, float | None]) -> None:
         defined = {name: value for name, value in figures.items() if value is not None}
-        for logger in self._loggers:
-            logger.log_metrics(defined, self._step)
-            logger.save()
-        self._step += 1
+        self._send(lambda wandb: wandb.log_metrics(defined, self._step))
+        self._write(defined)
+        if self._journal:
+            with writing(self._journal), self._journal.open("a") as file:
+                file.write("\n" + json.dumps(defined))
 
     def record_image(self, name: str, path: Path) -> None:
-        for logger in self._loggers:
-            if isinstance(logger, WandbLogger):
-                logger.log_image(name, [str(path)])
+        self._send(lambda wandb: wandb.log_image(name, [str(path)]))
 
     def record_table(self, name: str, columns: list[str], rows: list[list]) -> None:
-        for logger in self._loggers:
-            if isinstance(logger, WandbLogger):
-                logger.log_table(name, columns, rows)
+        self._send(lambda wandb: wandb.log_table(name, columns, rows))
+
+    def _write(self, figures: dict[str, Any]) -> None:
+        if self._csv:
+            with writing(Path(self._csv.log_dir)):
+                self._csv.log_metrics(figures, self._step)
+                self._csv.save()
+        self._step += 1
+
+    def _send(self, call: Callable[[WandbLogger], None]) -> None:
+        if self._wandb:
+            try:
+                call(self._wandb)
+            except Exception as error:  # Its service can die in any number of ways.
+                self._wandb = None
+                log.warning("W&B failed (%s). The run goes on, into logs/metrics.csv.", error)
 
 
 @contextmanager
 def tracking(
-    settings: LoggerSettings, folder: Path, config: Mapping[str, Any], job_type: str
+    settings: LoggerSettings,
+    folder: Path,
+    config: Mapping[str, Any],
+    job_type: str,
+    state: Path | None,
 ) -> Iterator[Tracker]:
-    """Track one job. Its W&B run is closed however the job ends."""
+    """Track one job. Its W&B run is closed however the job ends.
+
+    `state` is a folder that outlives an interruption.
+    """
     csv = CSVLogger(folder, name="logs", version="")
     # Lightning warns of, and then deletes, the file of an earlier attempt in this folder.
     Path(csv.log_dir, "metrics.csv").unlink(missing_ok=True)
+    journal, named = (state / "curves.jsonl", state / "wandb_id") if state else (None, None)
+    if state:
+        state.mkdir(exist_ok=True)
     if settings.kind == "csv":
-        yield Tracker([csv])
+        yield Tracker(csv, None, journal)
         return
-    run = _start_wandb(settings, folder, config, job_type)
+    earlier = named.read_text() if named and named.exists() else None
+    run = _start_wandb(settings, folder, config, job_type, earlier)
     offline_folder = Path(run.dir).parent if run.offline else None
     exit_code = 1
     try:
-        yield Tracker([csv, WandbLogger(experiment=run)])
+        if named:
+            write_text(named, run.id)
+        yield Tracker(csv, WandbLogger(experiment=run), journal)
         exit_code = 0
     finally:
-        run.finish(exit_code)
+        try:
+            run.finish(exit_code)
+        except Exception as error:
+            log.warning("The W&B run could not be closed (%s).", error)
         if offline_folder:
             log.info(
-                "W&B ran offline. To upload: wandb login && wandb sync %s",
-                shlex.quote(str(offline_folder)),
+                "W&B ran offline. To upload: wandb login && wandb sync %s%s",
+                *("--append " * bool(earlier), shlex.quote(str(offline_folder))),
             )
 
 
 def _start_wandb(
-    settings: LoggerSettings, folder: Path, config: Mapping[str, Any], job_type: str
+    settings: LoggerSettings,
+    folder: Path,
+    config: Mapping[str, Any],
+    job_type: str,
+    earlier: str | None,
 ) -> Any:
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     import wandb
@@ -97,6 +142,8 @@ def _start_wandb(
             config=dict(config),
             dir=folder,
             mode=mode,
+            id=earlier,
+            resume="allow" if earlier and mode is None else None,
             reinit="create_new",
             settings=wandb.Settings(console="off", quiet=True),
         )

@@ -3,9 +3,14 @@
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import Any
 
+import torch
 from torch import Tensor
 
+from eegnet import team
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.errors import UserError
 from eegnet.hmm import FitReport, GmmHmm, Statistics
@@ -29,7 +34,8 @@ class BaumWelch(Accumulation):
 
     def fit(self, fitting: Fitting, batching: Batching, iterations: int) -> None:
         # The balanced draw, unlike a batch of the subset, is sure to hold every class.
-        sample = next(iter(fitting.data(replace(batching, subset_s=None)).train_dataloader()))
+        with team.alone():
+            sample = next(iter(fitting.data(replace(batching, subset_s=None)).train_dataloader()))
         self.hmm.initialise(*self._sequences(sample))
         fitting.accumulate(self, batching, iterations)
         log.info(
@@ -49,8 +55,15 @@ class BaumWelch(Accumulation):
         self._total = statistics if self._total is None else self._total + statistics
         # Not in on_train_epoch_end, which Lightning calls after the callbacks that record curves.
         if batch_index + 1 == self.trainer.num_training_batches:
-            self._update(self._total)
+            totals = team.gather(self._total.to(torch.device("cpu")))
+            self._update(reduce(add, totals).to(self.device))
             self._total = None
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["history"] = self.report.history
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.report.history = checkpoint["history"]
 
     def _update(self, total: Statistics) -> None:
         try:

@@ -2,6 +2,8 @@
 
 import logging
 import math
+import signal
+import threading
 import time
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -78,12 +80,31 @@ class KeepBest(pl.Callback):
             self._waited += 1
             trainer.should_stop |= self._waited >= self._patience
 
+    def state_dict(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) for name in ("_best", "_best_epoch", "_waited", "_weights")
+        }
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+
     def on_fit_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
         if self._weights:
             module.load_state_dict(self._weights)
             log.info(
                 "%s: kept epoch %d of %d", self._phase, self._best_epoch, trainer.current_epoch
             )
+
+
+class KeepSignals(pl.Callback):
+    """Takes SIGTERM back from Lightning, whose handler can hang a team and defeats submitit's."""
+
+    def __init__(self) -> None:
+        self._handler = signal.getsignal(signal.SIGTERM)
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        if threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, self._handler)
 
 
 def weight_averaging() -> pl.Callback:

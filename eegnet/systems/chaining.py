@@ -1,33 +1,39 @@
 """Fitting stages in a row."""
 
+import logging
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
+from eegnet import team
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.scratch import map_clips
 from eegnet.progress import progress
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.flow import Flow
+from eegnet.systems.milestones import once
 from eegnet.systems.stage import Stage
+
+log = logging.getLogger(__name__)
 
 
 def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = "") -> None:
     """Fit each stage on the output of those before."""
-    last = list(stages)[-1]
-    with TemporaryDirectory(prefix=".stages-", dir=fitting.scratch) as scratch:
-        for name, stage in stages.items():
-            stage.fit(replace(fitting, name=prefix + name))
-            if name != last:
-                fitting = _after(fitting, stage.eval(), Path(scratch, name))
+    for name, stage in stages.items():
+        fitting = replace(fitting, name=prefix + name)
+        fit = partial(stage.fit, fitting)
+        path = fitting.scratch / f"{fitting.name}.stage.ckpt"
+        if once(path, stage, fit if stage.is_spread else partial(team.from_leader, fit)):
+            log.info("%s: fitted before the interruption", fitting.name)
+        if name != list(stages)[-1]:
+            fitting = _after(fitting, stage.eval())
 
 
-def _after(fitting: Fitting, stage: Stage, path: Path) -> Fitting:
+def _after(fitting: Fitting, stage: Stage) -> Fitting:
     """The data as the next stage sees it."""
     clips = [*fitting.train, *fitting.val]
     if stage.is_bulky:
@@ -38,14 +44,14 @@ def _after(fitting: Fitting, stage: Stage, path: Path) -> Fitting:
             for x in clips
         ]
     else:
-        clips = _kept(clips, stage, fitting, path)
+        clips = _kept(clips, stage, fitting)
     split = len(fitting.train)
     return replace(fitting, train=clips[:split], val=clips[split:], transform=None)
 
 
-def _kept(clips: list[Clip], stage: Stage, fitting: Fitting, path: Path) -> list[Clip]:
-    """The stage's output, computed once and kept at `path`."""
-    device, name = fitting.trainers.device, path.name
+def _kept(clips: list[Clip], stage: Stage, fitting: Fitting) -> list[Clip]:
+    """The stage's output, computed once and kept on disk."""
+    device, name = fitting.trainers.device, fitting.name
     stage.to(device)
     transform = fitting.transform.to(device) if fitting.transform else None
 
@@ -54,8 +60,9 @@ def _kept(clips: list[Clip], stage: Stage, fitting: Fitting, path: Path) -> list
         flow = Flow({name: stage}, transform, mask, clip.layout.frames_per_s)
         return (outputs[name] for outputs in flow.over(clip, bar.update) if outputs)
 
-    with progress(f"Running {name}", total=sum(map(len, clips)), unit="s", leave=False) as bar:
-        return map_clips(clips, compute, stage.output, path)
+    total_s = sum(map(len, team.share(clips)))
+    with progress(f"Running {name}", total=total_s, unit="s", leave=False) as bar:
+        return map_clips(clips, compute, stage.output, fitting.scratch / f"{name}.output")
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,18 @@
 """Checkpoints: tensors and plain values that rebuild a system with nothing else."""
 
-import zipfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import torch
 
 from eegnet.corpora.corpus import EVENTS, SEIZURES, Task
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.finders import ClassFinder, Finder, SeizureFinder, Tally
 from eegnet.decoding.tuning import DecodingSettings
 from eegnet.errors import UserError
-from eegnet.files import atomic
 from eegnet.settings import build
 from eegnet.systems.system import System
+from eegnet.systems.tensor_files import load_tensors, save_tensors
 
 FORMAT_VERSION = 1
 
@@ -65,8 +62,7 @@ class Checkpoint:
             "seen": dict(self.seen),
             "state_dict": {name: value.cpu() for name, value in system.state_dict().items()},
         }
-        with atomic(path) as partial, partial.open("wb") as file:
-            torch.save(content, file)
+        save_tensors(path, content)
 
     @classmethod
     def load(cls, path: Path) -> "Checkpoint":
@@ -88,14 +84,8 @@ def _read(path: Path) -> dict[str, Any]:
     if not path.is_file():
         cause = "a folder, not a checkpoint" if path.is_dir() else "no such file"
         raise UserError(f"{path}: {cause}. Give the path of a run's model.ckpt.")
-    try:
-        # torch does not verify checksums, so a flipped bit would pass as a changed weight.
-        with zipfile.ZipFile(path) as archive:
-            is_intact = archive.testzip() is None
-        content = torch.load(path, "cpu", weights_only=True) if is_intact else None
-    except Exception:  # Damaged bytes raise almost any kind of error in an unpickler.
-        content = None
-    version = content.get("format_version") if isinstance(content, dict) else None
+    content = load_tensors(path)
+    version = content and content.get("format_version")
     if not (content and isinstance(version, int)):
         raise UserError(
             f"{path}: damaged, or not an eegnet checkpoint. "

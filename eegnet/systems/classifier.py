@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -11,6 +12,7 @@ from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
 from sklearn.metrics import roc_auc_score
 from torch import Tensor, nn
 
+from eegnet import team
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.layout import Layout
@@ -37,7 +39,7 @@ class Schedule:
 class Classifier(Decider):
     """Cross-entropy goes with a softmax; squared error, as in the papers, with sigmoids."""
 
-    gives_probabilities = True
+    gives_probabilities = is_spread = True
 
     def __init__(self, network: nn.Module, n_classes: int, schedule: Schedule) -> None:
         super().__init__(n_classes)
@@ -79,7 +81,8 @@ class Classifier(Decider):
             if self.trainer.sanity_checking
             else self.trainer.num_val_batches
         ):
-            self._log_validation(*map(torch.cat, zip(*self._validated, strict=True)))
+            batches = chain(*team.gather(self._validated))
+            self._log_validation(*map(torch.cat, zip(*batches, strict=True)))
             self._validated = []
 
     def _log_validation(self, logits: Tensor, labels: Tensor) -> None:

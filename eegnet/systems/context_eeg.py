@@ -64,7 +64,7 @@ class Fragments(Stage):
 class Dictionary(Stage):
     """Each unit of a sparse autoencoder's code is a word. Gives the words' activations."""
 
-    is_bulky = True
+    is_bulky = is_spread = True
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class WordVectors(Stage):
     activations do, and joined to them unless `keep_activations` is off.
     """
 
-    is_bulky = True
+    is_bulky = is_spread = True
 
     scale: Tensor
 

@@ -33,7 +33,7 @@ class Detector:
 class Enhancer(Stage):
     """`detectors` are named by their class. Each branch is a list of stages, like a model."""
 
-    gives_probabilities = is_pass = True
+    gives_probabilities = is_pass = is_spread = True
 
     fitted: Tensor
 

@@ -4,6 +4,7 @@ import signal
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,21 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException, SI
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch import nn
 
+from eegnet import team
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.errors import UserError
-from eegnet.systems.callbacks import Curves, KeepBest, Record, weight_averaging
+from eegnet.systems.callbacks import Curves, KeepBest, KeepSignals, Record, weight_averaging
+from eegnet.systems.milestones import EveryEpoch, once
 from eegnet.systems.trainers import Trainers
 
 
 @dataclass(frozen=True)
 class Fitting:
-    """The data as the stage `name` sees it, and the run's settings."""
+    """The data as the stage `name` sees it, and the run's settings.
+
+    The folder `scratch` keeps whatever is finished, and work that is found there is not done again.
+    """
 
     train: Sequence[Clip]
     val: Sequence[Clip]
@@ -51,7 +57,8 @@ class Fitting:
         callbacks: list[pl.Callback] = [KeepBest(self.name, patience)]
         if average:
             callbacks.append(weight_averaging())
-        self._fit(module, batching, max_epochs, callbacks)
+        fit = partial(self._fit, module, batching, max_epochs, callbacks)
+        once(self.scratch / f"{self.name}.phase.ckpt", module, fit)
 
     def accumulate(self, module: pl.LightningModule, batching: Batching, max_epochs: int) -> None:
         """Pass the training data to a module that learns from sums, without gradients."""
@@ -82,11 +89,23 @@ class Fitting:
             # Lightning's hints name arguments of objects that our users never build.
             warnings.simplefilter("ignore", PossibleUserWarning)
             warnings.filterwarnings("ignore", ".*(LeafSpec|no optimizer|no `validation_step`).*")
+            saving = EveryEpoch(self.name, self.scratch / f"{self.name}.epoch.ckpt")
+            # Curves refuses a loss that is not finite, before that epoch can be saved.
+            callbacks = [KeepSignals(), Curves(self.name, self.record), *callbacks, saving]
             trainer = self.trainers.make(
-                max_epochs, [Curves(self.name, self.record), *callbacks], **fixed
+                max_epochs, callbacks, module.automatic_optimization, **fixed
             )
+            team.copy_from_leader(module)
             try:
-                trainer.fit(module.train(), datamodule=self.data(batching))
+                trainer.fit(
+                    module.train(),
+                    datamodule=self.data(batching),
+                    ckpt_path=saving.earlier(),
+                    weights_only=True,
+                )
+            except UserError as error:
+                # From a loader's process it comes with a traceback in front.
+                raise UserError(str(error).rpartition("UserError: ")[2].strip()) from None
             except MisconfigurationException as error:
                 raise UserError(f"trainer: {error}") from None
             except SIGTERMException:

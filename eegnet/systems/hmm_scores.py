@@ -24,6 +24,8 @@ class HmmScores(Decider):
     Scores are therefore divided by `temperature` first. A masked pair favours no class.
     """
 
+    is_spread = True
+
     def __init__(
         self,
         layout: Layout,

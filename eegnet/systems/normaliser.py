@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from eegnet.datamodule.clips import Clip
-from eegnet.features.store import StoredFeatures
+from eegnet.features.feature_files import StoredFeatures
 
 _MIN_DEVIATION = 1e-3
 

@@ -73,6 +73,8 @@ class SequenceHmm(_Opening):
     The log likelihoods are taken per second, so that a short recording is no less sure than a long.
     """
 
+    is_spread = True
+
     def __init__(
         self,
         layout: Layout,

@@ -2,15 +2,14 @@
 
 import math
 
-import numpy as np
 import torch
 from pydantic import PositiveFloat, PositiveInt
-from sklearn.decomposition import IncrementalPCA
 from torch import Tensor, nn
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.layout import Layout
+from eegnet.networks.incremental_pca import IncrementalPca
 from eegnet.networks.layers import WindowSeconds
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.stage import Accumulation, Stage
@@ -72,44 +71,24 @@ class Pca(Stage):
         )
         phase = _Streaming(self)
         fitting.accumulate(phase, batching, max_epochs=1)
-        pca = phase.finish()
-        deviation = np.sqrt(np.nan_to_num(pca.explained_variance_))
-        largest = deviation[0] or 1.0
-        scale = deviation.clip(min=_MIN_RELATIVE_DEVIATION * largest) if self.whiten else largest
-        weight = (pca.components_.T / scale).T
-        self.weight[: len(weight)] = torch.from_numpy(weight).unflatten(1, (-1, self.window_s))
-        self.bias[: len(weight)] = torch.from_numpy(-weight @ pca.mean_)
-        kept = float(np.nan_to_num(pca.explained_variance_ratio_).sum())
-        fitting.record({f"{fitting.name}/explained_variance": kept})
+        pca, deviations = phase.pca, phase.pca.deviations[:, None]
+        largest = float(deviations[0]) or 1.0
+        scale = deviations.clamp(min=_MIN_RELATIVE_DEVIATION * largest) if self.whiten else largest
+        weight = pca.components / scale
+        self.weight[: len(weight)] = weight.unflatten(1, (-1, self.window_s))
+        self.bias[: len(weight)] = -weight @ pca.mean
+        fitting.record({f"{fitting.name}/explained_variance": pca.explained_share})
 
 
 class _Streaming(Accumulation):
-    """Feeds scikit-learn a batch of windows at a time, so memory does not grow with the corpus."""
+    """Takes a batch of windows at a time, so memory does not grow with the corpus."""
 
     def __init__(self, stage: Pca) -> None:
         super().__init__()
-        self.stage = stage
-        self._pca = IncrementalPCA(min(len(stage.weight), stage.weight[0].numel()))
-        self._waiting: list[np.ndarray] = []
+        self.stage, self.pca = stage, IncrementalPca(len(stage.weight), stage.weight[0].numel())
 
     def training_step(self, batch: Batch) -> None:
         windows = self.stage.by_second(batch.features).unfold(-1, self.stage.window_s, 1)
-        labels = (
-            batch.labels if len(windows) == len(batch.labels) else batch.pair_labels.flatten(0, 1)
-        )
-        self._waiting.append(windows.transpose(1, 2)[labels != UNKNOWN].flatten(1).cpu().numpy())
-        # The first batch must have a row for each component.
-        if sum(map(len, self._waiting)) >= self._pca.n_components:
-            self._learn()
-
-    def finish(self) -> IncrementalPCA:
-        if self._waiting:
-            if not hasattr(self._pca, "components_"):
-                self._pca.n_components = sum(map(len, self._waiting))
-            self._learn()
-        return self._pca
-
-    def _learn(self) -> None:
-        with np.errstate(divide="ignore", invalid="ignore"):  # Data with no variance gives 0/0.
-            self._pca.partial_fit(np.concatenate(self._waiting))
-        self._waiting = []
+        is_joined = len(windows) == len(batch.labels)
+        labels = batch.labels if is_joined else batch.pair_labels.flatten(0, 1)
+        self.pca.add(windows.transpose(1, 2)[labels != UNKNOWN].flatten(1))

@@ -23,6 +23,8 @@ class Stage(pl.LightningModule):
 
     While later stages are fitted, a stage's output is kept on disk, unless it `is_bulky`: that is
     computed again for each batch. For events, results are reported after each stage that `is_pass`.
+
+    All the processes of a team fit a stage that `is_spread`. The leader fits any other alone.
     """
 
     context_s: int = 0
@@ -31,6 +33,7 @@ class Stage(pl.LightningModule):
     is_bulky: bool = False
     gives_probabilities: bool = False
     is_pass: bool = False
+    is_spread: bool = False
     output: Layout
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:

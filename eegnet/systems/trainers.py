@@ -1,7 +1,9 @@
 """The `trainer` config."""
 
 import inspect
+import logging
 import sys
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,13 +11,25 @@ import pytorch_lightning as pl
 import torch
 from pydantic import PositiveInt
 from pytorch_lightning.callbacks import TQDMProgressBar
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from pytorch_lightning.utilities.warnings import PossibleUserWarning
+from torch.nn.parallel import DistributedDataParallel
 
+from eegnet import team
 from eegnet.errors import UserError
 from eegnet.settings import check
+from eegnet.systems.milestones import LeaderWrites
 
 # Runs do their own logging, checkpointing and sampling, the same way for every stage.
 _FIXED = {"logger": False, "enable_checkpointing": False, "overfit_batches": 0}
+# Processes validate unequal numbers of batches, so a call must not wait for the others' buffers.
+_OWN_BUFFERS: dict[str, Any] = (
+    {"forward_sync_buffers": False}
+    if "forward_sync_buffers" in inspect.signature(DistributedDataParallel).parameters
+    else {"broadcast_buffers": False}
+)
 
 
 class Trainers:
@@ -34,23 +48,71 @@ class Trainers:
         self._cap = check(
             self._settings.pop("max_epochs", None), PositiveInt | None, "trainer.max_epochs"
         )
-        trainer = self.make(max_epochs=1, callbacks=[])
-        if trainer.world_size > 1:
-            raise UserError("Only one device is supported. Set trainer.devices=1.")
+        for name in ("pytorch_lightning", "lightning_fabric"):
+            logging.getLogger(name).setLevel(logging.WARNING)
+        strategy = str(settings.get("strategy", "auto"))
+        if not (strategy in ("auto", "single_device") or strategy.startswith("ddp")):
+            raise UserError(f"trainer.strategy={strategy} is not supported. Use ddp.")
+        trainer = self._build(max_epochs=1)
         if trainer.precision.endswith("-true") and trainer.precision != "32-true":
             raise UserError(
                 f"trainer.precision={trainer.precision} is not supported. "
                 "Use 32, 16-mixed or bf16-mixed."
             )
-        self.device: torch.device = trainer.strategy.root_device
+        # Those of this machine.
+        self.devices: list[torch.device] = getattr(trainer.strategy, "parallel_devices", None) or [
+            trainer.strategy.root_device
+        ]
+        self.nodes = check(settings.get("num_nodes", 1), PositiveInt, "trainer.num_nodes")
 
-    def make(self, max_epochs: int, callbacks: Sequence[pl.Callback], **fixed: Any) -> pl.Trainer:
+    @property
+    def device(self) -> torch.device:
+        """This process's own."""
+        return self.devices[team.place().local_rank]
+
+    def make(
+        self, max_epochs: int, callbacks: Sequence[pl.Callback], has_gradients: bool, **fixed: Any
+    ) -> pl.Trainer:
+        """Gradients are averaged over a team. Anything else is for the module to combine."""
+        if has_gradients and team.place().size > 1:
+            # A layer's pre-training leaves the others unused.
+            fixed["strategy"] = DDPStrategy(find_unused_parameters=True, **_OWN_BUFFERS)
+        else:
+            index = self.device.index
+            fixed |= {"devices": [index] if index else 1, "num_nodes": 1, "sync_batchnorm": False}
         bar = [TQDMProgressBar()] if self._settings["enable_progress_bar"] else []
+        epochs = min(max_epochs, self._cap or max_epochs)
+        return self._build(max_epochs=epochs, callbacks=[*callbacks, *bar], **fixed)
+
+    def _build(self, **fixed: Any) -> pl.Trainer:
+        ours = {
+            "strategy": "auto",
+            "use_distributed_sampler": False,
+            "plugins": [_TeamEnvironment(), LeaderWrites()],
+        }
         try:
-            return pl.Trainer(
-                **{**self._settings, **fixed},
-                max_epochs=min(max_epochs, self._cap or max_epochs),
-                callbacks=[*callbacks, *bar],
-            )
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", PossibleUserWarning)
+                return pl.Trainer(**{**self._settings, **ours, **fixed})
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise UserError(f"trainer: {error} Correct that trainer setting.") from None
+
+
+class _TeamEnvironment(LightningEnvironment):
+    """Tells Lightning of the team, so that it starts no processes and leaves Slurm's signals."""
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    def local_rank(self) -> int:
+        return team.place().local_rank
+
+    def global_rank(self) -> int:
+        return team.place().rank
+
+    def world_size(self) -> int:
+        return team.place().size
+
+    def teardown(self) -> None:
+        """Lightning's own would delete the launcher's WORLD_SIZE."""

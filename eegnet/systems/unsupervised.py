@@ -33,7 +33,8 @@ class Unsupervised(pl.LightningModule):
     def validation_step(self, batch: Batch, batch_index: int) -> None:
         # The same draws in every epoch, so that the losses can be compared.
         losses = self._losses(batch, torch.Generator(self.device).manual_seed(batch_index))
-        self.log("val_loss", losses.mean(), batch_size=len(losses))
+        mean = losses.mean() if len(losses) else 0.0
+        self.log("val_loss", mean, batch_size=len(losses), sync_dist=True)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         return optimizers.configure(self._learned(), self._optimizer)

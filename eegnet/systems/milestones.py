@@ -1,0 +1,86 @@
+"""Saving the work of fitting as it goes, so that an interrupted run can go on."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.plugins import TorchCheckpointIO
+from torch import nn
+
+from eegnet import team
+from eegnet.systems.tensor_files import load_tensors, save_tensors
+
+log = logging.getLogger(__name__)
+
+
+def once(path: Path, module: nn.Module, fit: Callable[[], object]) -> bool:
+    """Fit a module and save it at `path`, or load what is there. Returns whether it was loaded."""
+    if saved := team.from_leader(_load, path):
+        module.load_state_dict(saved["state_dict"])
+        _restore_chance(saved["chance"])
+        return True
+    fit()
+    team.copy_from_leader(module)
+    team.from_leader(save_tensors, path, {"state_dict": module.state_dict(), "chance": _chance()})
+    return False
+
+
+class EveryEpoch(pl.Callback):
+    """Keeps Lightning's checkpoint of the last epoch at `path`, with the random generators."""
+
+    def __init__(self, phase: str, path: Path) -> None:
+        self._phase, self._path = phase, path
+        self._chance: list[Any] | None = None
+
+    def earlier(self) -> Path | None:
+        """The checkpoint to go on from, if there is one."""
+        return self._path if team.from_leader(lambda: bool(_load(self._path))) else None
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        # After its last epoch, a phase is saved as finished instead.
+        if not trainer.should_stop and trainer.current_epoch + 1 != trainer.max_epochs:
+            trainer.save_checkpoint(self._path, weights_only=False)
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        if self._chance:
+            _restore_chance(self._chance)
+            log.info("%s: going on after epoch %d", self._phase, trainer.current_epoch)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"chance": _chance()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._chance = state["chance"]
+
+
+class LeaderWrites(TorchCheckpointIO):
+    """Lightning's own way goes through another folder, from where a move is not atomic."""
+
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        if team.is_leader():
+            save_tensors(Path(path), checkpoint)
+
+
+def _load(path: Path) -> dict[str, Any] | None:
+    content = load_tensors(path)
+    if content is None and path.exists():
+        log.warning("%s is damaged, so that part is fitted again.", path)
+    return content
+
+
+def _chance() -> list[Any]:
+    """The state of every process's random generators."""
+    on_gpu = torch.cuda.get_rng_state() if torch.cuda.is_initialized() else None
+    return team.gather((torch.get_rng_state(), on_gpu))
+
+
+def _restore_chance(states: list[Any]) -> None:
+    on_cpu, on_gpu = states[team.place().rank % len(states)]
+    torch.set_rng_state(on_cpu)
+    if on_gpu is not None and torch.cuda.is_available():
+        torch.cuda.set_rng_state(on_gpu)
