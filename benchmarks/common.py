@@ -65,9 +65,17 @@ def simulated_file(path, seconds, rate_hz=256, seed=0):
 
 
 def report(title, columns, rows, figures):
-    """Print a table, then the figures as one line of JSON."""
+    print_table(title, columns, rows)
+    print_figures(figures)
+
+
+def print_table(title, columns, rows):
     table = Table(*columns, title=title)
     for row in rows:
         table.add_row(*map(str, row))
-    Console(markup=False, width=120).print(table)
+    Console(markup=False, width=150).print(table)
+
+
+def print_figures(figures):
+    """As one line of JSON."""
     print(json.dumps({name: round(value, 4) for name, value in figures.items()}))

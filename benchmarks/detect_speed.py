@@ -1,14 +1,18 @@
 """Each model's speed from an EDF file to events, and where the time goes.
 
+`any_montage_vs_eegnet` is against the faster of two ways to run braindecode's EEGNet on 4 s windows
+at a 1 s step: as `model=braindecode`, or in a plain loop after SciPy's filters.
+
 The models are trained for a few steps on simulated EEG, except that those whose cost depends on
 what they were fitted on, such as forests and SVMs, are fitted in full.
 """
 
 import argparse
 import tempfile
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
+import peers
 import torch
 from common import best_times, report, run, simulated_file
 
@@ -45,6 +49,15 @@ def featurise(path, system):
         pass
 
 
+def against_eegnet(path, trained, rounds):
+    pairs = Detector(trained("any_montage")).pairs
+    network = peers.build_network("EEGNet", len(pairs))
+    contenders = {x: partial(Detector(trained(x)), path) for x in ("any_montage", "braindecode")}
+    contenders["loop"] = lambda: peers.judge(network, peers.network_input(path, pairs))
+    ours, *theirs = best_times(contenders, rounds).values()
+    return min(theirs) / ours
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", default=MODELS)
@@ -54,8 +67,9 @@ def main():
     rows, figures, seconds = [], {}, 60 * args.minutes
     with tempfile.TemporaryDirectory() as scratch:
         path = simulated_file(Path(scratch, "long.edf"), seconds)
+        trained = cache(partial(briefly_trained, folder=Path(scratch)))
         for model in progress("Models", args.models, unit="models"):
-            checkpoint = briefly_trained(model, Path(scratch))
+            checkpoint = trained(model)
             detector, system = Detector(checkpoint), Checkpoint.load(checkpoint).system
             parts = {
                 "read": partial(read, path, system.pairs),
@@ -72,6 +86,8 @@ def main():
                     "whole recording" if detector.delay_s is None else f"{detector.delay_s} s",
                 ]
             )
+        if "any_montage" in args.models:
+            figures["any_montage_vs_eegnet"] = against_eegnet(path, trained, args.rounds)
     title = f"{args.minutes} min of 256 Hz EDF to events, {torch.get_num_threads()} threads"
     columns = ["Model", "Pairs", "× real time", "Reading", "Features", "Model, events", "Delay"]
     report(title, columns, rows, figures)

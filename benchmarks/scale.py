@@ -1,14 +1,14 @@
 """How memory and time grow with ten times the EEG, and whether the loader keeps up.
 
 Each command runs in a fresh process. Its time is taken after the imports, which would flatter the
-ratio, and its memory is the peak resident size. It needs about 10 GB of disk.
+ratio, and its memory is the peak resident size. It needs Linux, and 10 GB of disk.
 """
 
 import argparse
 import contextlib
 import io
 import multiprocessing
-import resource
+import re
 import shutil
 import tempfile
 import time
@@ -44,7 +44,10 @@ def measured(work, *arguments):
 
 
 def _with_peak(work, *arguments):
-    return work(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    result = work(*arguments)
+    # getrusage would include the peak of the parent, from before this program replaced it.
+    peak_kb = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return result, int(peak_kb) / 1024
 
 
 def write_corpus(folder, hours):

@@ -8,6 +8,8 @@ overwrite: false
 plots: true
 # Write events in TUH's csv_bi too.
 csv_bi: false
+# Let a checkpoint import a network that is not eegnet's own.
+trust_code: false
 
 decoding:
   # What training tunes for: f1, or sensitivity under false_alarms_per_24h.

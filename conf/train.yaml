@@ -14,5 +14,9 @@ defaults:
 
 # Go on with the interrupted run in hydra.run.dir.
 resume: false
+# A checkpoint to go on from, on other data. It supplies the model and its features.
+finetune: null
+# Once validation is over, fit again with its patients among the training data.
+refit: false
 # What the run is called in tables and in W&B.
 name: ${hydra:runtime.choices.model}

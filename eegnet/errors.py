@@ -12,6 +12,14 @@ class UserError(Exception):
     """Bad input. The message names the file or setting, the cause and the remedy."""
 
 
+class MissingExtra(UserError):
+    """An optional dependency is needed."""
+
+    @classmethod
+    def of(cls, what: str, extra: str) -> "MissingExtra":
+        return cls(f"{what} is not installed. In eegnet's folder, run: pip install '.[{extra}]'")
+
+
 class Problem(NamedTuple):
     """Why one file cannot be used."""
 

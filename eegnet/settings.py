@@ -16,7 +16,8 @@ def build(factory: Callable[..., T], settings: Mapping[str, Any], where: str, **
     """Call `factory` with the user's `settings`, found under the key `where`, and with `given`."""
     check(settings, Mapping, where)
     parameters = inspect.signature(factory).parameters
-    known = [name for name in parameters if name not in given]
+    named = [k for k, v in parameters.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)]
+    known = [name for name in named if name not in given]
     annotated = factory.__init__ if inspect.isclass(factory) else factory
     hints = get_type_hints(annotated, include_extras=True)
     checked = {}

@@ -9,7 +9,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = [
     code
     for page in PAGES
-    for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
+    for code in re.findall(r"```python\n(?!# file:)(.*?)```", page.read_text(), re.DOTALL)
 ]
 
 

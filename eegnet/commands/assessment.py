@@ -14,7 +14,10 @@ from eegnet.scoring.counts import Figures
 from eegnet.systems.checkpoint import Checkpoint
 
 # The settings by which `eegnet compare` tells systems apart, the most telling first.
-_DEFINING_KEYS = ("name", "model", "features", "optimizer", "seed", "data", "decoding", "trainer")
+_DEFINING_KEYS = (
+    *("name", "model", "features", "optimizer", "finetune", "refit"),
+    *("seed", "data", "decoding", "trainer"),
+)
 
 
 def assess(job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Prediction]]) -> Figures:
@@ -25,7 +28,7 @@ def assess(job: Job, checkpoint: Checkpoint, splits: Mapping[str, Sequence[Predi
         events = each.events(checkpoint.finder())
         write_probabilities(stem, task.classes, each.probabilities)
         write_events(stem, events, duration_s, job.csv_bi and task == SEIZURES)
-    settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS}
+    settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS if key in checkpoint.config}
     settings["name"] = job.config["name"] or settings["name"]
     settings["scored"] = {"data": job.config["data"], "decoding": job.config["decoding"]}
     if task == SEIZURES:

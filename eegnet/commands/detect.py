@@ -31,7 +31,7 @@ _ANNOTATIONS = "_annotations.edf"
 def main(arguments: Sequence[str]) -> None:
     args = _parse(arguments)
     keep_freed_memory()
-    checkpoint = load(args.checkpoint, args.threshold, args.device)
+    checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
     if args.csv_bi and checkpoint.system.task != SEIZURES:
         raise UserError(f"{args.checkpoint}: detects no seizures. Leave --csv-bi out.")
     files, problems = _find(args.inputs)

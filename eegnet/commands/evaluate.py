@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from itertools import chain
 
 from omegaconf import DictConfig
 
@@ -10,12 +11,14 @@ from eegnet.commands.assessment import assess
 from eegnet.commands.job import Job, start_job
 from eegnet.commands.launching import launch
 from eegnet.commands.prediction import predict
+from eegnet.commands.preparation import pairs_in_use
 from eegnet.commands.processes import on_every_device
 from eegnet.commands.provenance import exclude, save_splits, warn_of_leaks
 from eegnet.commands.request import Request
-from eegnet.corpora.corpus import Corpus, Entry
+from eegnet.corpora.collection import Part, read_corpora
+from eegnet.corpora.corpus import Entry
 from eegnet.corpora.examples import Example, open_examples
-from eegnet.corpora.readers import DataSettings, UserPath, read_corpus
+from eegnet.corpora.readers import DataSettings, UserPath
 from eegnet.corpora.splits import split_corpus
 from eegnet.errors import Problem, UserError, listing
 from eegnet.features.store import FeatureStore
@@ -41,7 +44,8 @@ def evaluate(request: Request) -> Figures:
     with start_job(request) as job:
         if job.config["checkpoint"] is None:
             raise UserError("No model was named. Add checkpoint=RUN/model.ckpt.")
-        checkpoint = Checkpoint.load(check(job.config["checkpoint"], UserPath, "checkpoint"))
+        path = check(job.config["checkpoint"], UserPath, "checkpoint")
+        checkpoint = Checkpoint.load(path, request.wants("trust_code"))
         if job.decoding.target != "f1":
             raise UserError(
                 "decoding.target is for training, as evaluation tunes nothing. Remove it."
@@ -57,37 +61,42 @@ def evaluate(request: Request) -> Figures:
 
 def _prepare(job: Job, checkpoint: Checkpoint, data: DataSettings) -> tuple[str, list[Example]]:
     system = checkpoint.system
-    pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.montage]
-    if not pairs:
-        raise UserError(
-            f"data.pairs has none of the model's pairs. Choose from: {listing(system.pairs, 22)}."
-        )
-
-    corpus = read_corpus(data)
-    labels = {span.label for entry in corpus.entries for span in entry.spans}
-    if not labels <= set(system.task.classes):
-        raise UserError(
-            f"{corpus.root}: is labelled {listing(sorted(labels))}, but the model knows "
-            f"{listing(system.task.classes)}. Evaluate it on a corpus of its own task."
-        )
-    split, entries, problems = _choose(corpus, data)
-    warn_of_leaks(checkpoint.seen, corpus, split, entries)
-    examples, unreadable = open_examples(entries, system.task, pairs, data.overrides)
-    exclude(job, [*corpus.problems, *problems, *unreadable], data.on_error)
+    pairs, parts = pairs_in_use(system, data), read_corpora(data)
+    corpora = [part.corpus for part in parts]
+    for corpus in corpora:
+        labels = {span.label for entry in corpus.entries for span in entry.spans}
+        if not labels <= set(system.task.classes):
+            raise UserError(
+                f"{corpus.root}: is labelled {listing(sorted(labels))}, but the model knows "
+                f"{listing(system.task.classes)}. Evaluate it on a corpus of its own task."
+            )
+    split, chosen, problems = _choose(parts, data)
+    warn_of_leaks(checkpoint.seen, corpora, split, list(chain(*chosen)))
+    examples = []
+    for part, entries in zip(parts, chosen, strict=True):
+        opened, unreadable = open_examples(entries, system.task, pairs, part.data.overrides)
+        examples += opened
+        problems += [*part.corpus.problems, *unreadable]
+    exclude(job, problems, data.on_error)
     if not examples:
         raise UserError(
-            f"{corpus.root}: has nothing to score in the {split} split. "
+            f"{corpora[0].root}: has nothing to score in the {split} split. "
             "Set data.fold, or use data.split=all."
         )
     save_splits(job, {split: examples}, system.pairs)
     return split, examples
 
 
-def _choose(corpus: Corpus, data: DataSettings) -> tuple[str, Sequence[Entry], list[Problem]]:
-    """The entries to score, and the name that their figures get. A whole corpus counts as test."""
+def _choose(
+    parts: Sequence[Part], data: DataSettings
+) -> tuple[str, list[Sequence[Entry]], list[Problem]]:
+    """The name that the figures get, and each corpus's entries. Everything counts as test."""
+    everything = [part.corpus.entries for part in parts]
     if data.split == "all":
-        return "test", corpus.entries, []
-    splits, problems = split_corpus(corpus, data)
-    if data.split is None and not splits["test"]:
-        return "test", corpus.entries, []
-    return data.split or "test", splits[data.split or "test"], problems
+        return "test", everything, []
+    splits, problems = zip(*(split_corpus(*part) for part in parts), strict=True)
+    split = data.split or "test"
+    chosen = [each[split] for each in splits]
+    if data.split is None and not any(chosen):
+        return "test", everything, []
+    return split, chosen, list(chain(*problems))

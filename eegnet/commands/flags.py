@@ -30,6 +30,9 @@ def overrides_of(args: argparse.Namespace) -> Overrides:
 def add_detector_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threshold", type=float, help="instead of the checkpoint's own")
     parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
+    parser.add_argument(
+        "--trust-code", action="store_true", help="let the checkpoint import your own network"
+    )
     add_override_flags(parser)
 
 

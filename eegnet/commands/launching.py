@@ -17,14 +17,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
-from eegnet.errors import UserError
+from eegnet.errors import MissingExtra, UserError
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
 
 _EXTRAS = {"hydra/launcher": "slurm", "hydra/sweeper": "optuna"}
-_PATH_KEYS = {"checkpoint", "data.root", "data.cache", "hydra.run.dir", "hydra.sweep.dir"}
+_PATH_KEY = re.compile(r"checkpoint|finetune|data\.(.*\.)?(root|cache)|hydra\.(run|sweep)\.dir")
 
 
 def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]) -> None:
@@ -60,7 +60,7 @@ def _normalise(argument: str, is_sweep: bool) -> str:
         # Any of Lightning's arguments may be given, with or without Hydra's plus.
         return f"++{key.lstrip('+')}={value}"
     is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
-    if key in _PATH_KEYS and value not in ("", "null") and not is_hydra_syntax:
+    if _PATH_KEY.fullmatch(key) and value not in ("", "null") and not is_hydra_syntax:
         # Hydra's grammar has no room for accents, brackets or a leading tilde.
         path = os.path.expanduser(value)  # noqa: PTH111
         return f"{key}={QuotedString(path, Quote.single).with_quotes()}"
@@ -84,7 +84,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, choice = error.missing_cfg_file.rpartition("/")
         if extra := _EXTRAS.get(group) if choice.startswith(("submitit", "optuna")) else None:
-            return f"{choice} is not installed. In eegnet's folder, run: pip install '.[{extra}]'"
+            return str(MissingExtra.of(choice, extra))
         if group and error.options:
             return f"{group}={choice} is unknown. Choose from: {', '.join(error.options)}."
     if isinstance(error, OverrideParseException):

@@ -28,11 +28,11 @@ def mark(path: Path) -> str:
 
 
 def warn_of_leaks(
-    seen: Mapping[str, str], corpus: Corpus, split: str, entries: Sequence[Entry]
+    seen: Mapping[str, str], corpora: Sequence[Corpus], split: str, entries: Sequence[Entry]
 ) -> None:
     """`seen` gives the split of each mark in training. One such recording taints its patient."""
     earlier = SPLITS[: SPLITS.index(split)]
-    readable = (entry for entry in corpus.entries if os.access(entry.path, os.R_OK))
+    readable = (x for corpus in corpora for x in corpus.entries if os.access(x.path, os.R_OK))
     tainted = {entry.patient for entry in readable if seen.get(mark(entry.path)) in earlier}
     if count := sum(entry.patient in tainted for entry in entries):
         log.warning(

@@ -22,6 +22,7 @@ _SHARED_KEYS = (
     "decoding",
     "plots",
     "csv_bi",
+    "trust_code",
 )
 
 
@@ -53,3 +54,8 @@ class Request:
 
     def wants(self, key: str) -> bool:
         return check(self.config.get(key, False), bool, key)
+
+
+def typed_keys() -> list[str]:
+    """The keys that the command line sets."""
+    return [each.partition("=")[0].lstrip("+~") for each in HydraConfig.get().overrides.task]

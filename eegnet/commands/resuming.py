@@ -22,7 +22,7 @@ STATE = "resume_state"
 _IDENTITY = "run.json"
 # These change no result.
 _INCIDENTAL = (
-    *("resume", "overwrite", "name", "plots", "csv_bi", "logger"),
+    *("resume", "overwrite", "name", "plots", "csv_bi", "logger", "trust_code"),
     *("data.cache", "data.workers", "trainer.enable_progress_bar"),
 )
 _REMEDY = "Resume it as it was started, or start anew in another hydra.run.dir."

@@ -27,7 +27,7 @@ def main(arguments: Sequence[str]) -> None:
     source, target = _inside(args.data, "INPUT"), _inside(args.output, "OUTPUT")
     if source.resolve() == target.resolve():
         raise UserError(f"{target}: is the recording itself. Set OUTPUT to another name.")
-    checkpoint = load(args.checkpoint, args.threshold, args.device)
+    checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
     if checkpoint.system.task != SEIZURES:
         raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
     try:

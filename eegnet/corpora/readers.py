@@ -46,11 +46,14 @@ UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
 
 @dataclass(frozen=True)
 class DataSettings:
-    """The keys that every `data` config has. `options` holds those of one layout."""
+    """The keys that every `data` config has. `options` holds those of one layout.
+
+    `more` has the configs of further corpora, by name.
+    """
 
     layout: str
     options: dict[str, Any]
-    cache: UserPath
+    cache: UserPath = Path("data/cache")
     root: UserPath | None = None
     fold: NonNegativeInt | None = None
     split: Literal["train", "val", "test", "all"] | None = None
@@ -61,6 +64,7 @@ class DataSettings:
     rename: dict[str, str] | None = None
     unit: Unit | None = None
     on_error: Literal["stop", "skip"] = "stop"
+    more: dict[str, dict[str, Any]] | None = None
 
     @property
     def overrides(self) -> Overrides:

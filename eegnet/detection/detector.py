@@ -30,6 +30,7 @@ _CHECKED_S = 2
 class Detector:
     """Loads a run's model.ckpt. `threshold` replaces the one that was tuned.
 
+    `trust_code` lets the checkpoint import a network that is not eegnet's own.
     Whatever the caller can mend raises `UserError`.
     """
 
@@ -39,8 +40,9 @@ class Detector:
         *,
         threshold: float | None = None,
         device: str = "cpu",
+        trust_code: bool = False,
     ) -> None:
-        self._checkpoint = load(Path(checkpoint), threshold, device)
+        self._checkpoint = load(Path(checkpoint), threshold, device, trust_code)
         self._system = self._checkpoint.system
 
     @property
@@ -49,7 +51,7 @@ class Detector:
 
     @property
     def pairs(self) -> tuple[str, ...]:
-        """Those that the model was trained on. It does without any that a recording lacks."""
+        """Those that the model takes. It does without any that a recording lacks."""
         return self._system.pairs
 
     @property

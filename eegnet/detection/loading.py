@@ -10,10 +10,10 @@ from eegnet.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
 
-def load(path: Path, threshold: float | None, device: str) -> Checkpoint:
+def load(path: Path, threshold: float | None, device: str, trust_code: bool) -> Checkpoint:
     if threshold is not None and not 0 < threshold <= 1:
         raise UserError(f"The threshold {threshold} is no probability. Give one above 0, up to 1.")
-    checkpoint = Checkpoint.load(path.expanduser())
+    checkpoint = Checkpoint.load(path.expanduser(), trust_code)
     if threshold is not None and checkpoint.system.task == EVENTS:
         raise UserError(f"{path}: takes the likeliest of six events. Leave the threshold out.")
     try:

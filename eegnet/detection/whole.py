@@ -38,11 +38,11 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
     return Result(classes, 0, probabilities, events + finder.close(eeg.duration_s))
 
 
-def warn_of_missing(name: object, trained: Sequence[str], given: Sequence[str]) -> None:
-    if missing := [pair for pair in trained if pair not in given]:
+def warn_of_missing(name: object, wanted: Sequence[str], given: Sequence[str]) -> None:
+    if missing := [pair for pair in wanted if pair not in given]:
         log.warning(
-            "%s lacks %d of the %d pairs that the model was trained on, which are masked: %s",
-            *(name, len(missing), len(trained), listing(missing, len(missing))),
+            "%s lacks %d of the model's %d pairs, which are masked: %s",
+            *(name, len(missing), len(wanted), listing(missing, len(missing))),
         )
 
 

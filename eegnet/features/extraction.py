@@ -6,6 +6,7 @@ from typing import Any, Literal
 import torch
 from torch import Tensor
 
+from eegnet.features.bands import Bands
 from eegnet.features.extractor import Extractor
 from eegnet.features.lfcc import Lfcc
 from eegnet.features.samples import Samples
@@ -15,7 +16,7 @@ from eegnet.settings import build, check
 
 CPU = torch.device("cpu")
 
-_KINDS: dict[str, type[Extractor]] = {"lfcc": Lfcc, "waveform": Samples}
+_KINDS: dict[str, type[Extractor]] = {"lfcc": Lfcc, "waveform": Samples, "bands": Bands}
 # Small enough for a piece's intermediate results to stay in a CPU's cache.
 _PIECE_S = 60
 

@@ -5,9 +5,10 @@ features (batch, pair, frame, feature) and a mask (batch, pair), it returns logi
 (batch, second, class) for all but the first and last `context_s` seconds.
 """
 
+from eegnet.networks.braindecode import Braindecode
 from eegnet.networks.cnn_lstm import CnnLstm
 from eegnet.networks.cnn_mlp import CnnMlp
 from eegnet.networks.lstm import Lstm
 from eegnet.networks.mlp import Mlp
 
-__all__ = ["CnnLstm", "CnnMlp", "Lstm", "Mlp"]
+__all__ = ["Braindecode", "CnnLstm", "CnnMlp", "Lstm", "Mlp"]

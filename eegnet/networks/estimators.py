@@ -3,15 +3,20 @@
 `fit` takes rows (row, value) and their classes. A call takes (..., value) and gives (..., class).
 """
 
+import inspect
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 import torch
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from torch import Tensor, nn
 
 _ROWS_PER_BLOCK = 1024
+_MOST_LEAVES = 2000
 
 
 class Resizable(nn.Module):
@@ -19,8 +24,9 @@ class Resizable(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        for name in type(self).__annotations__:
-            self.register_buffer(name, torch.zeros(0))
+        for kind in takewhile(lambda kind: kind is not Resizable, type(self).__mro__):
+            for name in inspect.get_annotations(kind):
+                self.register_buffer(name, torch.zeros(0))
 
     def keep(self, **arrays: np.ndarray) -> None:
         for name, array in arrays.items():
@@ -64,7 +70,10 @@ class Neighbours(Resizable):
 
 
 class Forest(Resizable):
-    """All the trees' nodes in one table. A leaf is its own child, so every walk takes `levels`."""
+    """All the trees' nodes in one table. A leaf is its own child, so every walk takes `levels`.
+
+    Fitting it again adds trees.
+    """
 
     roots: Tensor
     levels: Tensor
@@ -78,27 +87,34 @@ class Forest(Resizable):
         self.n_classes, self.trees = n_classes, trees
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
-        forest = RandomForestClassifier(self.trees, random_state=seed).fit(rows, labels)
+        forest = self._unfitted(len(rows)).set_params(random_state=seed).fit(rows, labels)
         trees = [each.tree_ for each in forest.estimators_]
         sizes = np.array([tree.node_count for tree in trees])
-        roots = sizes.cumsum() - sizes
+        first = len(self.feature)
+        roots = first + sizes.cumsum() - sizes
         left, right, feature, threshold, value = (
             np.concatenate([getattr(tree, name) for tree in trees])
             for name in ("children_left", "children_right", "feature", "threshold", "value")
         )
         children = np.where(
-            left < 0, np.arange(len(left)), np.stack([left, right]) + roots.repeat(sizes)
+            left < 0, first + np.arange(len(left)), np.stack([left, right]) + roots.repeat(sizes)
         )
         # Rounded down, so that in single precision every value falls on the side that it did.
         single = threshold.astype(np.float32)
-        self.keep(
-            roots=roots,
-            levels=np.arange(max(tree.max_depth for tree in trees)),
-            children_of=children.T,
-            feature=feature.clip(0),
-            threshold=np.where(single > threshold, np.nextafter(single, -np.inf), single),
-            shares=value[:, 0] @ np.eye(self.n_classes)[forest.classes_],
-        )
+        tables = {
+            "roots": roots,
+            "children_of": children.T,
+            "feature": feature.clip(0),
+            "threshold": np.where(single > threshold, np.nextafter(single, -np.inf), single),
+            "shares": value[:, 0] @ np.eye(self.n_classes)[forest.classes_],
+        }
+        if first:
+            tables = {k: np.concatenate([getattr(self, k).cpu(), v]) for k, v in tables.items()}
+        depth = max(len(self.levels), *(tree.max_depth for tree in trees))
+        self.keep(levels=np.arange(depth), **tables)
+
+    def _unfitted(self, n_rows: int) -> Any:
+        return RandomForestClassifier(self.trees)
 
     def forward(self, values: Tensor) -> Tensor:
         nodes = self.roots.expand(*values.shape[:-1], -1)
@@ -106,6 +122,49 @@ class Forest(Resizable):
             goes_right = values.gather(-1, self.feature[nodes]) > self.threshold[nodes]
             nodes = self.children_of[nodes, goes_right.long()]
         return self.shares[nodes].mean(-2)
+
+
+class ExtraTrees(Forest):
+    """Classes weigh the same. Leaves grow with the data, which bounds the size of the table."""
+
+    def __init__(self, n_classes: int, trees: int, leaf_rows: int) -> None:
+        super().__init__(n_classes, trees)
+        self.leaf_rows = leaf_rows
+
+    def _unfitted(self, n_rows: int) -> Any:
+        return ExtraTreesClassifier(
+            self.trees,
+            min_samples_leaf=max(self.leaf_rows, n_rows // _MOST_LEAVES),
+            class_weight="balanced",
+            n_jobs=torch.get_num_threads(),
+        )
+
+
+class Logistic(Resizable):
+    """Gives logits. Classes weigh the same. Fitting it again gives the mean of old and new."""
+
+    weights: Tensor
+    bias: Tensor
+
+    def __init__(self, n_classes: int, penalty: float) -> None:
+        super().__init__()
+        self.n_classes, self.penalty = n_classes, penalty
+
+    def fit(self, rows: np.ndarray, labels: np.ndarray) -> None:
+        scaler = StandardScaler().fit(rows)
+        model = LogisticRegression(C=self.penalty, class_weight="balanced", max_iter=1000)
+        model.fit(scaler.transform(rows), labels)
+        # Of two classes, scikit-learn gives only the second's logit.
+        places = np.eye(self.n_classes)[model.classes_[-len(model.coef_) :]]
+        weights = (model.coef_ / scaler.scale_).T @ places
+        bias = model.intercept_ @ places - scaler.mean_ @ weights
+        if len(self.bias):
+            weights = (weights + self.weights.cpu().numpy()) / 2
+            bias = (bias + self.bias.cpu().numpy()) / 2
+        self.keep(weights=weights, bias=bias)
+
+    def forward(self, values: Tensor) -> Tensor:
+        return values @ self.weights + self.bias
 
 
 class SupportVectors(Resizable):

@@ -9,6 +9,8 @@ from eegnet.systems.pair_mean import PairMean
 from eegnet.systems.pca import Pca
 from eegnet.systems.ranking import RankPairs
 from eegnet.systems.sda import Sda
+from eegnet.systems.shallow import PairOdds, TreesAndLine
+from eegnet.systems.summaries import PairStatistics, RunningMoments, Smoothing
 from eegnet.systems.svm import Svm
 
 __all__ = [
@@ -19,11 +21,16 @@ __all__ = [
     "LanguageModel",
     "NearestNeighbours",
     "PairMean",
+    "PairOdds",
+    "PairStatistics",
     "Pca",
     "RandomForest",
     "RankPairs",
+    "RunningMoments",
     "Sda",
     "SequenceHmm",
+    "Smoothing",
     "Svm",
+    "TreesAndLine",
     "WordVectors",
 ]

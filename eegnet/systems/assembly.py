@@ -5,10 +5,10 @@ A target that is a plain network is wrapped in a `Classifier`, set up by the key
 """
 
 import inspect
-import pkgutil
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import torch
 from torch import nn
 
 from eegnet.errors import UserError
@@ -16,8 +16,7 @@ from eegnet.layout import Layout
 from eegnet.settings import build, check
 from eegnet.systems.classifier import Classifier, Schedule
 from eegnet.systems.stage import Stage
-
-_OWN_PACKAGES = ("eegnet.networks", "eegnet.systems")
+from eegnet.systems.targets import class_named
 
 
 def assemble(
@@ -54,24 +53,35 @@ def _sections(model: Mapping[str, Any], key: str) -> dict[str, tuple[str, dict[s
 def _build_stage(
     settings: dict[str, Any], where: str, layout: Layout, classes: Sequence[str]
 ) -> Stage:
-    kind = _own_class(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
+    kind = class_named(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
     offered = {"layout": layout, "n_classes": len(classes), "classes": classes}
     given = {k: v for k, v in offered.items() if k in inspect.signature(kind).parameters}
     if issubclass(kind, Stage):
         return build(kind, settings, where, **given)
     schedule = check(settings.pop("fit", {}), Schedule, f"{where}.fit")
     network = build(kind, settings, where, **given)
+    _try_out(network, layout, len(classes), where)
     return Classifier(network, len(classes), schedule)
 
 
-def _own_class(target: str, where: str) -> type[nn.Module]:
-    """Checkpoints hold configs, so a target must not be able to name just any code."""
-    package, _, name = target.rpartition(".")
-    if package in _OWN_PACKAGES:
-        module = pkgutil.resolve_name(package)
-        if name in getattr(module, "__all__", ()):
-            return getattr(module, name)
-    raise UserError(
-        f"{where}._target_={target} is not one of eegnet's networks or stages. "
-        f"Name a class of {' or '.join(_OWN_PACKAGES)}."
-    )
+@torch.no_grad()
+def _try_out(network: nn.Module, layout: Layout, n_classes: int, where: str) -> None:
+    """A network that breaks the contract should say so now, not deep inside training."""
+    name, context_s = f"{where}: {type(network).__name__}", getattr(network, "context_s", None)
+    if not isinstance(context_s, int) or context_s < 0:
+        raise UserError(f"{name} has no context_s. Set it to the whole seconds used at each end.")
+    seconds = 3
+    shape = (2, layout.pairs, (seconds + 2 * context_s) * layout.frames_per_s, layout.features)
+    try:
+        logits = network.eval()(torch.zeros(shape), torch.ones(shape[:2], dtype=torch.bool))
+    except (RuntimeError, TypeError, ValueError, IndexError, AssertionError) as error:
+        raise UserError(
+            f"{name} fails on features {shape} and a mask {shape[:2]} ({error}). "
+            "Change its settings, the features or its forward."
+        ) from None
+    found, wanted = tuple(getattr(logits, "shape", ())), (2, seconds, n_classes)
+    if found != wanted:
+        raise UserError(
+            f"{name} turns features {shape} into {found}. With context_s={context_s} it must give "
+            f"logits (batch, second, class), here {wanted}. Change its forward."
+        )

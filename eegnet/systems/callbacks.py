@@ -114,6 +114,7 @@ def weight_averaging() -> pl.Callback:
     """
 
     def average(mean: torch.Tensor, weights: torch.Tensor, steps: torch.Tensor) -> torch.Tensor:
-        return mean.lerp(weights, 5 / (steps + 5))
+        # Batch normalisation keeps a count among its buffers.
+        return mean.lerp(weights, 5 / (steps + 5)) if mean.is_floating_point() else weights
 
     return WeightAveraging(avg_fn=average)

@@ -26,8 +26,10 @@ def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = ""
     for name, stage in stages.items():
         fitting = replace(fitting, name=prefix + name)
         fit = partial(stage.fit, fitting)
+        fit = fit if stage.is_spread else partial(team.from_leader, fit)
         path = fitting.scratch / f"{fitting.name}.stage.ckpt"
-        if once(path, stage, fit if stage.is_spread else partial(team.from_leader, fit)):
+        is_frozen = fitting.is_fine_tuning and not stage.can_fine_tune
+        if not is_frozen and once(path, stage, fit):
             log.info("%s: fitted before the interruption", fitting.name)
         if name != list(stages)[-1]:
             fitting = _after(fitting, stage.eval())

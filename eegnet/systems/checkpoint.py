@@ -9,9 +9,10 @@ from eegnet.corpora.corpus import EVENTS, SEIZURES, Task
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.finders import ClassFinder, Finder, SeizureFinder, Tally
 from eegnet.decoding.tuning import DecodingSettings
-from eegnet.errors import UserError
+from eegnet.errors import MissingExtra, UserError
 from eegnet.settings import build
 from eegnet.systems.system import System
+from eegnet.systems.targets import OutsideCode, trusting
 from eegnet.systems.tensor_files import load_tensors, save_tensors
 
 FORMAT_VERSION = 1
@@ -65,14 +66,17 @@ class Checkpoint:
         save_tensors(path, content)
 
     @classmethod
-    def load(cls, path: Path) -> "Checkpoint":
+    def load(cls, path: Path, trust_code: bool = False) -> "Checkpoint":
         content = _read(path)
         try:
             config = content["config"]
             task = Task(content["task"], tuple(content["classes"]), content["unlisted"])
-            system = System(config["model"], config["features"], task, content["pairs"])
+            with trusting(trust_code):
+                system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
             return cls(system.eval(), config, dict(content["seen"]), Decoder(**content["decoder"]))
+        except (OutsideCode, MissingExtra) as error:
+            raise UserError(f"{path}: {error}") from None
         except (KeyError, TypeError, RuntimeError, UserError) as error:
             raise UserError(
                 f"{path}: does not describe a model that this version can build ({error}). "

@@ -39,7 +39,7 @@ class Schedule:
 class Classifier(Decider):
     """Cross-entropy goes with a softmax; squared error, as in the papers, with sigmoids."""
 
-    gives_probabilities = is_spread = True
+    gives_probabilities = is_spread = can_fine_tune = True
 
     def __init__(self, network: nn.Module, n_classes: int, schedule: Schedule) -> None:
         super().__init__(n_classes)

@@ -17,7 +17,7 @@ from eegnet.networks.autoencoders import SparseAutoencoder
 from eegnet.networks.cbow import Cbow
 from eegnet.networks.layers import WindowSeconds, windows_of
 from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Fixed, Stage
 from eegnet.systems.unsupervised import Losses, Unsupervised
 
 _STRETCH_S = 8
@@ -44,7 +44,7 @@ class Plan:
         fitting.run(phase, batching, self.max_epochs, self.patience)
 
 
-class Fragments(Stage):
+class Fragments(Fixed):
     """Gives each pair and second the `window_s` seconds around it, as one row of features."""
 
     is_bulky = True
@@ -56,9 +56,6 @@ class Fragments(Stage):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         return windows_of(values, self.context_s, self.frames_per_s).flatten(3).transpose(1, 2)
-
-    def fit(self, fitting: Fitting) -> None:
-        """There is nothing to learn."""
 
 
 class Dictionary(Stage):

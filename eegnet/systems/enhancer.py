@@ -33,7 +33,7 @@ class Detector:
 class Enhancer(Stage):
     """`detectors` are named by their class. Each branch is a list of stages, like a model."""
 
-    gives_probabilities = is_pass = is_spread = True
+    gives_probabilities = is_pass = is_spread = can_fine_tune = True
 
     fitted: Tensor
 
@@ -82,9 +82,9 @@ class Enhancer(Stage):
             recode[self._classes.index(name)] = 1
             train, val = _recoded(fitting.train, recode), _recoded(fitting.val, recode)
             if count_classes(train, 2).all() and count_classes(val, 2).any():
-                fit_in_order(
-                    self._branches[name], replace(fitting, train=train, val=val), f"{name}_"
-                )
+                goes_on = fitting.is_fine_tuning and bool(self.fitted[index])
+                own = replace(fitting, train=train, val=val, is_fine_tuning=goes_on)
+                fit_in_order(self._branches[name], own, f"{name}_")
                 self.fitted[index] = True
 
     def _run(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:

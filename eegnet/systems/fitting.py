@@ -37,6 +37,7 @@ class Fitting:
     seed: int
     workers: int
     scratch: Path
+    is_fine_tuning: bool = False
     name: str = ""
     transform: nn.Module | None = None
 

@@ -9,11 +9,10 @@ from torch import Tensor
 from eegnet.corpora.corpus import EVENTS
 from eegnet.errors import UserError
 from eegnet.layout import Layout
-from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Fixed
 
 
-class PairMean(Stage):
+class PairMean(Fixed):
     """The mean of the probabilities of the pairs present.
 
     Brief events show on few pairs, where a mean would drown them. With the six events, only the
@@ -41,6 +40,3 @@ class PairMean(Stage):
                 1, rows, True
             )
         return (values * present).sum(1, keepdim=True) / present.sum(1, keepdim=True)
-
-    def fit(self, fitting: Fitting) -> None:
-        """There is nothing to learn."""

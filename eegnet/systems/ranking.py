@@ -6,11 +6,10 @@ import torch
 from torch import Tensor
 
 from eegnet.layout import Layout
-from eegnet.systems.fitting import Fitting
-from eegnet.systems.stage import Stage
+from eegnet.systems.stage import Fixed
 
 
-class RankPairs(Stage):
+class RankPairs(Fixed):
     """Appends each class's scores again, sorted over the pairs.
 
     In that copy a spike looks the same wherever it is, so a few foci teach all the others.
@@ -23,6 +22,3 @@ class RankPairs(Stage):
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         present = values * mask[:, :, None, None]
         return torch.cat([present, present.sort(dim=1).values], dim=1)
-
-    def fit(self, fitting: Fitting) -> None:
-        """There is nothing to learn."""

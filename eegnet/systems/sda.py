@@ -46,7 +46,9 @@ class Sda(Classifier):
     def fit(self, fitting: Fitting) -> None:
         plan, stack = self.pretraining, cast(StackedAutoencoder, self.network)
         batching = Batching(self.context_s, plan.stretch_s, plan.stretches)
-        for depth in range(len(stack.layers) if plan.max_epochs else 0):
+        for depth in range(
+            len(stack.layers) if plan.max_epochs and not fitting.is_fine_tuning else 0
+        ):
             losses = partial(_layer_losses, stack, depth, plan.corruption)
             phase = Unsupervised(stack, stack.layers[depth], losses, {"name": "sgd", "lr": plan.lr})
             named = replace(fitting, name=f"{fitting.name}_layer{depth + 1}")

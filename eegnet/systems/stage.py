@@ -25,6 +25,10 @@ class Stage(pl.LightningModule):
     computed again for each batch. For events, results are reported after each stage that `is_pass`.
 
     All the processes of a team fit a stage that `is_spread`. The leader fits any other alone.
+    Fine-tuning fits again those that `can_fine_tune`, which go on from what they hold.
+
+    A stage that `takes_any_pairs` can use pairs that it never saw. One that `judges_pairs` has each
+    pair's probabilities as its last features.
     """
 
     context_s: int = 0
@@ -34,6 +38,9 @@ class Stage(pl.LightningModule):
     gives_probabilities: bool = False
     is_pass: bool = False
     is_spread: bool = False
+    can_fine_tune: bool = False
+    takes_any_pairs: bool = False
+    judges_pairs: bool = False
     output: Layout
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
@@ -53,6 +60,11 @@ def through(stages: Iterable[Stage], values: Tensor, mask: Tensor) -> Tensor:
     for stage in stages:
         values = stage(values, mask)
     return values
+
+
+class Fixed(Stage):
+    def fit(self, fitting: Fitting) -> None:
+        """There is nothing to learn."""
 
 
 class Accumulation(pl.LightningModule):
@@ -78,7 +90,8 @@ class Decider(Stage):
         self.register_buffer("known", torch.ones(n_classes, dtype=torch.bool))
 
     def note_classes(self, fitting: Fitting) -> None:
-        self.known.copy_(torch.from_numpy(count_classes(fitting.train, len(self.known)) > 0))
+        present = torch.from_numpy(count_classes(fitting.train, len(self.known)) > 0)
+        self.known.copy_(present | (self.known.cpu() & fitting.is_fine_tuning))
 
     def among_known(self, logits: Tensor) -> Tensor:
         return logits.masked_fill(~self.known.to(logits.device), -torch.inf)

@@ -63,8 +63,18 @@ class System(pl.LightningModule):
     @property
     def pair_judge(self) -> str | None:
         """The stage that says which pairs show an event, if there is one."""
-        judges = (x for x in self.passes if not self._stages[x].gives_probabilities)
-        return next(judges, None) if self.task == EVENTS else None
+        judges = [name for name, stage in self._stages.items() if stage.judges_pairs]
+        if self.task == EVENTS:
+            judges += [name for name in self.passes if not self._stages[name].gives_probabilities]
+        return next(iter(judges), None)
+
+    @property
+    def takes_any_pairs(self) -> bool:
+        return all(stage.takes_any_pairs for stage in self._stages.values())
+
+    @property
+    def can_fine_tune(self) -> bool:
+        return any(stage.can_fine_tune for stage in self._stages.values())
 
     @property
     def wait_s(self) -> float:
@@ -72,7 +82,8 @@ class System(pl.LightningModule):
         return wait_of(self._stages.values())
 
     def fit(self, fitting: Fitting) -> None:
-        self.normaliser.fit(fitting.train)
+        if not fitting.is_fine_tuning:
+            self.normaliser.fit(fitting.train)
         fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()
 
@@ -94,11 +105,8 @@ class System(pl.LightningModule):
         pieces = defaultdict(list)
         for outputs in self.flow(clip.mask, taps).over(clip, advance):
             for name, values in outputs.items():
-                pieces[name].append(values.cpu())
-        return [
-            self.readable(name, torch.cat(pieces[name], dim=1), clip.mask)
-            for name in (self.last, *taps)
-        ]
+                pieces[name].append(self.readable(name, values, clip.mask))
+        return [np.concatenate(pieces[name], axis=-2) for name in (self.last, *taps)]
 
     def flow(self, mask: np.ndarray, taps: Sequence[str] = ()) -> Flow:
         """Starts on an unbroken stretch of EEG that has the pairs in `mask`."""
@@ -107,6 +115,6 @@ class System(pl.LightningModule):
 
     def readable(self, name: str, output: Tensor, mask: np.ndarray) -> np.ndarray:
         """A stage's output as (second, class), or (pair, second, class) with NaN where masked."""
-        values = output.cpu().numpy()
+        values = output[..., -len(self.task.classes) :].cpu().numpy()
         is_pooled = self._stages[name].gives_probabilities
         return values[0] if is_pooled else np.where(mask[:, None, None], values, np.nan)

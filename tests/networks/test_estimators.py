@@ -3,12 +3,15 @@ import io
 import numpy as np
 import pytest
 import torch
-from sklearn.ensemble import RandomForestClassifier
+from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from eegnet.networks.estimators import Forest, Neighbours, SupportVectors
+from eegnet.networks.estimators import ExtraTrees, Forest, Logistic, Neighbours, SupportVectors
 
 
 def data(n_classes):
@@ -59,3 +62,31 @@ def test_reloaded_the_svm_gives_scikit_learns_margins(n_classes):
         expected = np.stack([-expected, expected], axis=1)
     ours = reloaded(lambda: SupportVectors(n_classes, 2.0), rows, labels)
     np.testing.assert_allclose(ours(unseen), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("n_classes", [2, 3])
+def test_extra_trees_and_the_line_give_scikit_learns_probabilities(n_classes):
+    rows, labels, unseen = data(n_classes)
+    peer = ExtraTreesClassifier(20, min_samples_leaf=5, class_weight="balanced", random_state=3)
+    ours = reloaded(lambda: ExtraTrees(n_classes, 20, 5), rows, labels)
+    expected = peer.fit(rows, labels).predict_proba(unseen)
+    np.testing.assert_allclose(ours(unseen), expected, atol=1e-6)
+    line = Logistic(n_classes, 0.1)
+    line.fit(rows, labels)
+    peer = make_pipeline(StandardScaler(), LogisticRegression(C=0.1, class_weight="balanced"))
+    expected = peer.fit(rows, labels).predict_proba(unseen)
+    np.testing.assert_allclose(line(torch.from_numpy(unseen)).softmax(1), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("make", "seed"), [(lambda: ExtraTrees(2, 10, 5), [3]), (lambda: Logistic(2, 1.0), [])]
+)
+def test_fitting_again_gives_the_mean_of_old_and_new(make, seed):
+    rows, labels, unseen = data(2)
+    parts = [(rows, labels), (rows[:30], 1 - labels[:30])]
+    both, alone = make(), [make(), make()]
+    for model, part in zip(alone, parts, strict=True):
+        model.fit(*part, *seed)
+        both.fit(*part, *seed)
+    old, new = (model(torch.from_numpy(unseen)) for model in alone)
+    torch.testing.assert_close(both(torch.from_numpy(unseen)), (old + new) / 2)

@@ -5,12 +5,13 @@ from helpers import (
     SMALL_DATA,
     curves,
 )
-from sklearn.decomposition import PCA, IncrementalPCA
+from sklearn.decomposition import PCA
 
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.scratch import ScratchFile
 from eegnet.layout import Layout
 from eegnet.networks.autoencoders import DenoisingAutoencoder
+from eegnet.networks.incremental_pca import IncrementalPca
 from eegnet.systems import HmmScores, Pca
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.trainers import Trainers
@@ -32,10 +33,8 @@ def test_pca_streams_and_finds_the_components_of_all_windows(tmp_path, monkeypat
     torch.manual_seed(0)
     values = torch.randn(1, 400, 1).cumsum(1) * torch.randn(2, 1, 3) + torch.randn(2, 400, 3) / 20
     fitting = fitting_of(values, np.repeat([0, 1], 100), tmp_path)
-    sizes, learn = [], IncrementalPCA.partial_fit
-    monkeypatch.setattr(
-        IncrementalPCA, "partial_fit", lambda pca, x: (sizes.append(len(x)), learn(pca, x))
-    )
+    sizes, learn = [], IncrementalPca.add
+    monkeypatch.setattr(IncrementalPca, "add", lambda pca, x: (sizes.append(len(x)), learn(pca, x)))
     stage = Pca(fitting.train[0].layout, 2, components=2, window_s=3, whiten=True, batch_size=50)
     stage.fit(fitting)
     assert sizes == [50] * 4

@@ -1,0 +1,62 @@
+"""Finding the class that a `_target_` names."""
+
+import pkgutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from torch import nn
+
+from eegnet.errors import UserError
+
+_OWN_PACKAGES = ("eegnet.networks", "eegnet.systems")
+_is_trusted = ContextVar("is_trusted", default=True)
+
+
+class OutsideCode(UserError):
+    """A class that is not eegnet's own cannot be had."""
+
+
+@contextmanager
+def trusting(is_trusted: bool) -> Iterator[None]:
+    """A config that the user typed may name any code. One from a checkpoint needs their word."""
+    token = _is_trusted.set(is_trusted)
+    try:
+        yield
+    finally:
+        _is_trusted.reset(token)
+
+
+def class_named(target: str, where: str) -> type[nn.Module]:
+    package, _, name = target.rpartition(".")
+    if package in _OWN_PACKAGES:
+        module = pkgutil.resolve_name(package)
+        if name not in module.__all__:
+            raise UserError(
+                f"{where}._target_={target} is unknown. Choose from: {', '.join(module.__all__)}."
+            )
+        return getattr(module, name)
+    if not _is_trusted.get():
+        raise OutsideCode(
+            f"it would run {target}, which is not one of eegnet's classes. If you trust the file, "
+            "add --trust-code, or in a config or Python set trust_code to true."
+        )
+    return _imported(target, where)
+
+
+def _imported(target: str, where: str) -> type[nn.Module]:
+    # Last, so that a file in the working folder hides no installed package.
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    try:
+        kind = pkgutil.resolve_name(target)
+    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+        raise OutsideCode(
+            f"{where}._target_={target} cannot be imported ({error}). Write it as module.Class, "
+            "and have the module in the working folder or on PYTHONPATH."
+        ) from None
+    if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
+        raise OutsideCode(f"{where}._target_={target} is no nn.Module. Name such a class.")
+    return kind

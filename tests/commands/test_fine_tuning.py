@@ -1,0 +1,59 @@
+import pytest
+import torch
+from helpers import SMALL_CNN_LSTM, SMALL_DATA, data_of
+
+from eegnet.systems.checkpoint import Checkpoint
+
+OTHER_PATIENTS = [*SMALL_DATA, "data.seed=7"]
+
+
+def state_of(folder):
+    return Checkpoint.load(folder / "model.ckpt").system.state_dict()
+
+
+def changed(before, after):
+    return {name for name, value in before.items() if not torch.equal(value, after[name])}
+
+
+def test_a_network_goes_on_from_its_weights(trained, run):
+    start = f"finetune={trained}/model.ckpt"
+    tuned = run("train", start, *OTHER_PATIENTS, "optimizer.lr=1e-5", "data.pairs=[T3-T5,T5-O1]")
+    before, after = state_of(trained), state_of(tuned)
+    moved = changed(before, after)
+    assert moved and all(name.startswith("stages.") for name in moved)
+    assert max((before[name] - after[name]).abs().max() for name in moved) < 1e-3
+    old, new = (Checkpoint.load(x / "model.ckpt") for x in (trained, tuned))
+    assert new.system.pairs == old.system.pairs
+    assert new.seen.items() > old.seen.items()
+
+
+@pytest.mark.parametrize(("model", "stage"), [("any_montage", "trees"), ("hmm_sda", "sda")])
+def test_only_the_stages_that_can_go_on_change(run, model, stage):
+    short = "trainer.limit_train_batches=2"
+    base = run("train", f"model={model}", short, *data_of(model))
+    tuned = run("train", f"finetune={base}/model.ckpt", short, *data_of(model), "data.seed=7")
+    assert {name.split(".")[1] for name in changed(state_of(base), state_of(tuned))} == {stage}
+    assert Checkpoint.load(tuned / "model.ckpt").config["name"] == model
+
+
+def test_testing_on_what_the_checkpoint_learned_is_pointed_out(trained, run, capsys):
+    start = [f"finetune={trained}/model.ckpt", *SMALL_CNN_LSTM, "model.dropout=0.3"]
+    run("train", *start, *SMALL_DATA, "data.fold=1")
+    assert "has learned from" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("model=cnn_mlp", "its weights do not fit"),
+        ("features.cepstra=5", "Leave features out"),
+        ("data=simulated_abnormal", "a corpus of its own task"),
+    ],
+)
+def test_mistakes(trained, run, refusal, setting, message):
+    assert message in refusal(run, "train", f"finetune={trained}/model.ckpt", setting, *SMALL_DATA)
+
+
+def test_a_model_with_nothing_to_tune_is_refused(run, refusal):
+    base = run("train", "model=hmm", *data_of("hmm"))
+    assert "no stage that can go on" in refusal(run, "train", f"finetune={base}/model.ckpt")

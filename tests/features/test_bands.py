@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+import torch
+from scipy import signal, stats
+
+from eegnet.features.bands import Bands
+
+TIMES = np.arange(30 * 250) / 250
+
+
+def measures(samples):
+    frames = Bands()(torch.tensor(samples, dtype=torch.float32))
+    return dict(zip(Bands.names, frames.T.numpy(), strict=True))
+
+
+def sine(hz, microvolts=40):
+    return microvolts * np.sin(2 * np.pi * hz * TIMES)
+
+
+def test_a_sine_by_hand():
+    found = measures(sine(10) + 3000)
+    expected = {
+        "power_8_13": np.log(40**2 / 2),
+        "power_1_4": np.log(0.01),
+        # A Hann taper shares the power of a bin's own frequency as 1 : 4 : 1.
+        "entropy": stats.entropy([1, 4, 1]),
+        "peak_share": np.log(4 / 6 + 0.01),
+        "amplitude": np.log(40 * 2 / np.pi),
+        "line_length": np.log(4 * 40 * 10 / 100),
+        "kurtosis": np.log(1.5 + 0.01),
+        "skewness": 0,
+        # At a lag of two periods, a tenth of the window has no partner.
+        "periodicity": 0.9,
+        "mean_log_hz": np.log(10),
+    }
+    for name, value in expected.items():
+        np.testing.assert_allclose(found[name], np.full(24, value), atol=0.06, err_msg=name)
+
+
+def test_band_powers_agree_with_scipy():
+    samples = np.random.default_rng(0).normal(0, 30, len(TIMES))
+    # The first frame is second 3, whose window runs from 2.5 s.
+    hz, _, power = signal.spectrogram(samples[625:-625], 250, "hann", 500, 250)
+    for low, high in ((4, 8), (8, 13), (13, 20), (20, 30)):
+        expected = np.log(power[(hz >= low) & (hz < high)].sum(0) / 2)
+        np.testing.assert_allclose(measures(samples)[f"power_{low}_{high}"], expected, atol=0.05)
+
+
+def test_every_window_is_centred_on_its_second():
+    burst = sine(6) * np.exp(-(((TIMES - 15.5) / 0.6) ** 2))
+    for name in ("power_4_8", "amplitude", "line_length"):
+        before, own, after = measures(burst)[name][11:14]
+        assert before == pytest.approx(after, abs=0.05) and own > before + 0.3
+
+
+@pytest.mark.parametrize("hz", [50, 60])
+def test_mains_hum_changes_nothing(hz):
+    noise = np.random.default_rng(0).normal(0, 30, len(TIMES))
+    clean, hummed = measures(noise), measures(noise + sine(hz, 100))
+    for name in Bands.names:
+        np.testing.assert_allclose(hummed[name], clean[name], atol=0.1, err_msg=name)
+
+
+@pytest.mark.parametrize("samples", [0 * TIMES, 0 * TIMES + 2500.3, sine(3, 1e6)])
+def test_flat_and_huge_signals_stay_finite(samples):
+    assert np.abs(list(measures(samples).values())).max() < 100
