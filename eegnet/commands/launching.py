@@ -30,8 +30,8 @@ _PATH_KEY = re.compile(r"checkpoint|finetune|data\.(.*\.)?(root|cache)|hydra\.(r
 def launch(name: str, job: Callable[[DictConfig], Any], arguments: Sequence[str]) -> None:
     """Compose `conf/<name>.yaml` with the arguments, and call `job` once or for a sweep."""
     is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
-    # Hydra stops at a flag that stands between overrides, so -m goes first.
-    ordered = sorted(arguments, key=lambda argument: argument not in ("-m", "--multirun"))
+    # Hydra stops at a flag that stands between overrides, so the overrides go first.
+    ordered = sorted(arguments, key=lambda argument: not re.match(r"~|[^-].*=", argument))
     mistakes: list[UserError] = []
 
     @wraps(job)
