@@ -21,6 +21,7 @@ from peers import PEERS, labels_of
 from scipy.ndimage import uniform_filter1d
 
 from eegnet.corpora.bids import read_bids
+from eegnet.files import atomic
 from eegnet.progress import progress
 from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc
 
@@ -51,11 +52,14 @@ class Trial(NamedTuple):
 def predict(model, trial, fold, seed, out, settings):
     """{path: the probability of a seizure in each second}"""
     test = [x for x in read_bids(trial.target).entries if fold in (None, x.fold)]
+    folder = out / str(trial) / model / f"seed{seed}" / str(fold)
     if model in PEERS:
-        train = [x for x in read_bids(trial.source).entries if x not in test]
-        scores = PEERS[model](train, test, seed)
+        if not (kept := folder / "scores.npz").exists():
+            train = [x for x in read_bids(trial.source).entries if x not in test]
+            with atomic(kept) as partial, partial.open("wb") as file:
+                np.savez(file, *PEERS[model](train, test, seed))
+        scores = np.load(kept).values()
     else:
-        folder = out / str(trial) / model / f"seed{seed}" / str(fold)
         data = ["data=bids", f"data.cache={out / 'cache'}"]
         own = [f"data.root={trial.source}", f"data.fold={'null' if fold is None else fold}"]
         run("train", [f"model={model}", f"seed={seed}", *data, *own, *settings], folder)
@@ -123,7 +127,7 @@ def parse_arguments():
     )
     parser.add_argument("--seeds", nargs="+", type=int, default=[0], help="figures are their mean")
     parser.add_argument("--cross", action="store_true", help="also from each set to each other")
-    parser.add_argument("--out", type=Path, help="keep the runs in this folder")
+    parser.add_argument("--out", type=Path, help="keep the runs here, and reuse the peers'")
     parser.add_argument("--jobs", type=int, default=2, help="folds at a time, sharing the threads")
     parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
     return parser.parse_args()

@@ -5,11 +5,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Layout:
-    """Describes a tensor (batch, pair, frame, feature) that holds whole seconds."""
+    """Describes a tensor (batch, pair, frame, feature) that holds whole seconds.
+
+    With `marks_flat`, the last feature is positive where the pair holds no EEG.
+    """
 
     pairs: int
     frames_per_s: int
     features: int
+    marks_flat: bool = False
 
     @property
     def values_per_s(self) -> int:

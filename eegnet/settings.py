@@ -18,12 +18,14 @@ def build(factory: Callable[..., T], settings: Mapping[str, Any], where: str, **
     parameters = inspect.signature(factory).parameters
     named = [k for k, v in parameters.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)]
     known = [name for name in named if name not in given]
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
     annotated = factory.__init__ if inspect.isclass(factory) else factory
     hints = get_type_hints(annotated, include_extras=True)
     checked = {}
     for name, value in settings.items():
-        if name not in known:
-            raise UserError(f"{where}.{name} is not a setting. Choose from: {', '.join(known)}.")
+        if name not in known and not takes_any:
+            remedy = f"Choose from: {', '.join(known)}" if known else "Remove it"
+            raise UserError(f"{where}.{name} is not a setting. {remedy}.")
         checked[name] = check(value, hints.get(name, Any), f"{where}.{name}")
     for name in known:
         if name not in checked and parameters[name].default is inspect.Parameter.empty:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 
 from omegaconf import DictConfig
@@ -50,7 +51,9 @@ def evaluate(request: Request) -> Figures:
             raise UserError(
                 "decoding.target is for training, as evaluation tunes nothing. Remove it."
             )
-        data, system = DataSettings.from_config(job.config["data"]), checkpoint.system
+        data = DataSettings.from_config(job.config["data"])
+        system = checkpoint.system.with_pairs(data.montage if data.pairs else ())
+        checkpoint = replace(checkpoint, system=system)
         device = Trainers(job.config["trainer"]).device
         split, examples = team.from_leader(_prepare, job, checkpoint, data)
         store = FeatureStore(data.cache / "features", system.feature_settings, device)
@@ -99,4 +102,10 @@ def _choose(
     chosen = [each[split] for each in splits]
     if data.split is None and not any(chosen):
         return "test", everything, []
+    for part, entries in zip(parts, chosen, strict=True):
+        if any(chosen) and not entries:
+            log.warning(
+                "%s has no %s split, and is left out. data.split=all scores every corpus whole.",
+                *(part.corpus.root, split),
+            )
     return split, chosen, list(chain(*problems))

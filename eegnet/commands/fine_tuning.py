@@ -2,6 +2,9 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from typing import cast
+
+from omegaconf import OmegaConf
 
 from eegnet.commands.request import Request
 from eegnet.corpora.corpus import Task
@@ -28,20 +31,25 @@ def base_of(request: Request) -> Checkpoint | None:
 
 
 def inheriting(request: Request, typed: Collection[str]) -> Request:
-    """Take the model from the checkpoint, unless the user has `typed` settings of their own."""
+    """Take the model from the checkpoint, except for the settings that the user has `typed`."""
     base = base_of(request)
     if base is None:
         return request
-    config = dict(request.config)
-    if not {"model", "experiment"} & {key.split(".")[0] for key in typed}:
-        inherited = {"model", "name", "refit"} - set(typed)
-        config |= {key: base.config[key] for key in inherited if key in base.config}
-    if (
-        any(key.startswith("features") for key in typed)
-        and config["features"] != base.config["features"]
+    asked, config = OmegaConf.create(request.config), OmegaConf.create(request.config)
+    for key in {"model", "features", "name", "refit"} & base.config.keys():
+        config[key] = base.config[key]
+    if "model" in typed and any(
+        asked.model.get(key) != config.model.get(key) for key in ("_target_", "stages")
     ):
+        raise UserError(
+            f"{asked.finetune}: holds another model. Leave model= out, or name its own."
+        )
+    if any(key.startswith("features") for key in typed) and asked.features != config.features:
         raise UserError("A model is fine-tuned on the features that it knows. Leave features out.")
-    request = replace(request, config={**config, "features": base.config["features"]})
+    for key in typed:
+        if key.startswith("model.") or key in ("name", "refit"):
+            OmegaConf.update(config, key, OmegaConf.select(asked, key), merge=False)
+    request = replace(request, config=cast(dict, OmegaConf.to_container(config)))
     starting_system(request.config, base.system.task, base.system.pairs, base)
     return request
 
@@ -56,7 +64,7 @@ def starting_system(
             system.load_state_dict(base.system.state_dict())
         except RuntimeError:
             raise UserError(
-                f"{config['finetune']}: its weights do not fit the model of this command. Give no "
-                "model setting, or those of the run that wrote it (see its config.yaml)."
+                f"{config['finetune']}: its weights do not fit the model's settings in this "
+                "command. Leave out those that change its sizes."
             ) from None
     return system

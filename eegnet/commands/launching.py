@@ -93,7 +93,10 @@ def _explain(error: Exception) -> str:
             "Write key=value, with quotes around a value that holds unusual characters."
         )
     if match := re.match(r"Could not override '(.*?)'", text):
-        return f"{match[1]} is not a setting here. Add --help to the command to see them all."
+        remedy = "Add --help to the command to see them all."
+        if match[1].startswith("model."):
+            remedy = f"If it is another model's, name that with model=NAME. {remedy}"
+        return f"{match[1]} is not a setting here. {remedy}"
     if match := re.match(r"Ambiguous value for argument '(.*)'", text):
         return (
             f"{match[1]} gives several values. Add -m to sweep over them, or write a list: [a,b]."

@@ -34,10 +34,12 @@ def prepare(
             f"{corpus.root}: is labelled for {corpus.task.name}, but the model knows "
             f"{base.system.task.name}. Fine-tune it on a corpus of its own task."
         )
-    offered = pairs_in_use(base.system, data) if base else data.montage
+    if base:
+        system = base.system.with_pairs(data.montage if data.pairs else ())
+    offered = pairs_in_use(system, data) if base else data.montage
     splits, problems = _open_splits(parts, offered)
     if base:
-        pairs = list(base.system.pairs)
+        pairs = list(system.pairs)
         for split in ("val", "test"):
             entries = [example.entry for example in splits[split]]
             warn_of_leaks(base.seen, [part.corpus for part in parts], split, entries)
@@ -67,6 +69,8 @@ def pairs_in_use(system: System, data: DataSettings) -> list[str]:
         raise UserError(
             f"data.pairs has none of the model's pairs. Choose from: {listing(system.pairs, 22)}."
         )
+    if data.pairs and (unknown := [pair for pair in data.montage if pair not in pairs]):
+        log.warning("The model does not know %s, and does without.", listing(unknown, 22))
     return pairs
 
 

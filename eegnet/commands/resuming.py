@@ -75,6 +75,8 @@ def note_data(folder: Path, config: Mapping, splits: Mapping[str, Sequence[Examp
         for split, examples in splits.items()
         for x in examples
     }
+    if base := config["finetune"]:
+        data[base] = {"weights": sampled_digest(Path(base).expanduser())}
     if not is_unfinished(folder):
         identity = {"format_version": FORMAT_VERSION, "config": config, "data": data}
         write_json(state / _IDENTITY, identity)

@@ -9,7 +9,6 @@ from eegnet.corpora.readers import DataSettings, read_corpus
 from eegnet.errors import UserError
 
 _OF_THE_RUN = ("cache", "split", "pairs", "workers", "on_error")
-_INHERITED = ("fold", "val_share", "seed")
 
 
 class Part(NamedTuple):
@@ -25,20 +24,23 @@ def read_corpora(data: DataSettings) -> list[Part]:
             own = _settings_of(config, data)
             corpus = read_corpus(own)
         except UserError as error:
-            raise UserError(f" {error}".replace(" data.", f" data.more.{name}.")[1:]) from None
+            raise UserError(
+                f"{error}\nThis is about {name}, whose settings are under data.more.{name}."
+            ) from None
         entries = [replace(entry, patient=f"{name}/{entry.patient}") for entry in corpus.entries]
         parts.append(Part(replace(corpus, entries=entries), own))
     _require_one_task_and_no_overlap([part.corpus for part in parts])
     return parts
 
 
-def _settings_of(config: dict[str, Any], main: DataSettings) -> DataSettings:
+def _settings_of(config: Any, main: DataSettings) -> DataSettings:
+    if not (isinstance(config, dict) and "layout" in config):
+        raise UserError("A further corpus is added like +data@data.more.NAME=bids.")
     own, unset = DataSettings.from_config(config), DataSettings("", {})
-    changed = {key for key in vars(own) if getattr(own, key) != getattr(unset, key)}
-    for key in changed & {*_OF_THE_RUN, "more"}:
-        raise UserError(f"data.{key} cannot differ among corpora. Set it on the first one alone.")
-    kept = {*_OF_THE_RUN, *_INHERITED} - changed
-    return replace(own, **{key: getattr(main, key) for key in kept})
+    for key in (*_OF_THE_RUN, "more"):
+        if getattr(own, key) != getattr(unset, key):
+            raise UserError(f"{key} cannot differ among corpora. Set data.{key} instead.")
+    return replace(own, **{key: getattr(main, key) for key in _OF_THE_RUN})
 
 
 def _require_one_task_and_no_overlap(corpora: list[Corpus]) -> None:

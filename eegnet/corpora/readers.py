@@ -64,7 +64,7 @@ class DataSettings:
     rename: dict[str, str] | None = None
     unit: Unit | None = None
     on_error: Literal["stop", "skip"] = "stop"
-    more: dict[str, dict[str, Any]] | None = None
+    more: dict[str, Any] | None = None
 
     @property
     def overrides(self) -> Overrides:

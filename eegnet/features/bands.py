@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, fft, nn
 from torchaudio import functional
 
-from eegnet.features.extractor import Extractor
+from eegnet.features.extractor import IS_FLAT, Extractor
 from eegnet.features.resampling import RATE_HZ
 from eegnet.features.samples import without_drift
 
@@ -16,7 +16,9 @@ _PEAK_HZ = (1.5, 25)
 _PERIODS, _LATE_LAGS, _ENVELOPE_PERIODS = slice(20, 68), slice(24, 100), slice(16, 68)
 _FLOOR = 0.01
 # Keeps the ratios of a flat channel at zero, instead of magnifying its rounding noise.
-_FLAT = 1e-3
+_TINY = 1e-3
+# Less than this is an amplifier's noise: a dead channel, a dropout, or two bridged electrodes.
+_FLAT_UV = 1.0
 
 
 class Bands(Extractor):
@@ -30,7 +32,12 @@ class Bands(Extractor):
         *("line_length", "amplitude", "kurtosis", "skewness", "slope_kurtosis"),
         *("periodicity", "persistence", "envelope_periodicity"),
         *("fine_entropy", "fine_peak_share", "mean_log_hz"),
+        IS_FLAT,
     )
+
+    def __init__(self) -> None:
+        """Takes no settings, whereas `nn.Module` seems to take any."""
+        super().__init__()
 
     def forward(self, waveforms: Tensor) -> Tensor:
         signal = functional.resample(without_drift(waveforms), RATE_HZ, _RATE_HZ)
@@ -42,6 +49,7 @@ class Bands(Extractor):
             _shape(passed),
             _rhythm(passed),
             _peak(windows),
+            [_is_flat(passed)],
         )
         return torch.stack([each for group in groups for each in group], dim=-1)
 
@@ -80,6 +88,12 @@ def _peak(windows: Tensor) -> list[Tensor]:
     return [*_concentration(shares), (shares * hz.log()).sum(-1)]
 
 
+def _is_flat(passed: Tensor) -> Tensor:
+    """Whether either half of the window is, so that the edges of a dropout count too."""
+    halves = passed.abs().unflatten(-1, (2, -1)).mean(-1)
+    return (halves.amin(-1) < _FLAT_UV).float()
+
+
 def _bins(windows: Tensor, band_hz: tuple[float, float]) -> slice:
     """From the band's lower edge up to, but without, its upper."""
     low, high = (-int(-hz * windows.shape[-1] // _RATE_HZ) for hz in band_hz)
@@ -104,18 +118,18 @@ def _autocorrelation(windows: Tensor) -> Tensor:
     length = 3 * _RATE_HZ
     centred = windows - windows.mean(-1, keepdim=True)
     sums = fft.irfft(_power(fft.rfft(centred, length)), length)[..., :_RATE_HZ]
-    return sums / (sums[..., :1] + _FLAT)
+    return sums / (sums[..., :1] + _TINY)
 
 
 def _moment(windows: Tensor, order: int) -> Tensor:
     """About zero, since the signal is band-passed."""
     squares = windows.square()
     raised = squares * (windows if order == 3 else squares)
-    return raised.mean(-1) / (squares.mean(-1) + _FLAT) ** (order / 2)
+    return raised.mean(-1) / (squares.mean(-1) + _TINY) ** (order / 2)
 
 
 def _shares(power: Tensor) -> Tensor:
-    floored = power + _FLAT / power.shape[-1]
+    floored = power + _TINY / power.shape[-1]
     return floored / floored.sum(-1, keepdim=True)
 
 

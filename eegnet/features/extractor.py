@@ -2,6 +2,9 @@
 
 from torch import Tensor, nn
 
+# The name of a last feature that is 1 where the pair holds no EEG, and otherwise 0.
+IS_FLAT = "is_flat"
+
 
 class Extractor(nn.Module):
     """Gives `frames_per_s` frames a second, each with a value for each of `names`."""

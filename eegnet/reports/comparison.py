@@ -1,6 +1,7 @@
 """Several runs side by side, with the folds of a cross-validation pooled."""
 
 import logging
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,7 +19,7 @@ Run = TypeVar("Run", SavedRun, SavedEvents, SavedVerdicts)
 _PAIRED_FIGURES = ("error", "auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
 
 # Runs that differ only in these are one system.
-_INCIDENTAL = ("data.fold", "data.cache", "data.workers")
+_INCIDENTAL = re.compile(r"data\.(more\.[^.]+\.)?(fold|cache|workers)$")
 
 log = logging.getLogger(__name__)
 
@@ -45,9 +46,7 @@ def pool_folds(runs: Sequence[Run]) -> dict[str, list[Run]]:
     """Group runs of the same settings on different patients, under a name for each group."""
     groups: list[tuple[dict[str, Any], list[Run]]] = []
     for run in runs:
-        settings = {
-            key: value for key, value in _flat(run.settings) if not key.endswith(_INCIDENTAL)
-        }
+        settings = {key: value for key, value in _flat(run.settings) if not _INCIDENTAL.search(key)}
         settings["split"] = run.split
         patients = set(run.patients)
         for other_settings, members in groups:

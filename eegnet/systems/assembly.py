@@ -16,7 +16,7 @@ from eegnet.layout import Layout
 from eegnet.settings import build, check
 from eegnet.systems.classifier import Classifier, Schedule
 from eegnet.systems.stage import Stage
-from eegnet.systems.targets import class_named
+from eegnet.systems.targets import class_named, described
 
 
 def assemble(
@@ -59,7 +59,15 @@ def _build_stage(
     if issubclass(kind, Stage):
         return build(kind, settings, where, **given)
     schedule = check(settings.pop("fit", {}), Schedule, f"{where}.fit")
-    network = build(kind, settings, where, **given)
+    try:
+        network = build(kind, settings, where, **given)
+    except UserError:
+        raise
+    except Exception as error:
+        raise UserError(
+            f"{where}: {kind.__name__} cannot be built ({described(error)}). "
+            "Change its settings or its code."
+        ) from None
     _try_out(network, layout, len(classes), where)
     return Classifier(network, len(classes), schedule)
 
@@ -74,9 +82,9 @@ def _try_out(network: nn.Module, layout: Layout, n_classes: int, where: str) -> 
     shape = (2, layout.pairs, (seconds + 2 * context_s) * layout.frames_per_s, layout.features)
     try:
         logits = network.eval()(torch.zeros(shape), torch.ones(shape[:2], dtype=torch.bool))
-    except (RuntimeError, TypeError, ValueError, IndexError, AssertionError) as error:
+    except Exception as error:
         raise UserError(
-            f"{name} fails on features {shape} and a mask {shape[:2]} ({error}). "
+            f"{name} fails on features {shape} and a mask {shape[:2]} ({described(error)}). "
             "Change its settings, the features or its forward."
         ) from None
     found, wanted = tuple(getattr(logits, "shape", ())), (2, seconds, n_classes)

@@ -1,6 +1,6 @@
 """Stages that scikit-learn fits in one go, on at most `max_hours` of the training split."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Annotated
 
@@ -16,6 +16,7 @@ from eegnet.errors import UserError
 from eegnet.layout import Layout
 from eegnet.networks.estimators import ExtraTrees, Logistic
 from eegnet.progress import progress
+from eegnet.recordings.annotations import BACKGROUND
 from eegnet.systems.fitting import Fitting
 from eegnet.systems.stage import Decider
 
@@ -55,7 +56,7 @@ class TreesAndLine(Decider):
     """Extremely randomised trees and a logistic regression, mixed by their log odds.
 
     Trees cannot tell apart what lies beyond their training data, and the line can. Fine-tuning adds
-    as many trees again, and moves the line halfway.
+    as many trees again, and moves the line halfway. A second with no EEG is background, or normal.
     """
 
     gives_probabilities = takes_any_pairs = can_fine_tune = True
@@ -63,14 +64,15 @@ class TreesAndLine(Decider):
     def __init__(
         self,
         layout: Layout,
-        n_classes: int,
+        classes: Sequence[str],
         trees: PositiveInt = 100,
         leaf_s: PositiveInt = 5,
         penalty: PositiveFloat = 0.003,
         line_share: Annotated[float, Field(ge=0, le=1)] = 0.25,
         max_hours: PositiveFloat = 25.0,
     ) -> None:
-        super().__init__(n_classes)
+        super().__init__(n_classes := len(classes))
+        self._quiet = classes.index(BACKGROUND) if BACKGROUND in classes else 0
         if (layout.pairs, layout.frames_per_s) != (1, 1):
             raise UserError("model.stages: TreesAndLine needs a row a second. Put it after pool.")
         self.forest, self.line = ExtraTrees(n_classes, trees, leaf_s), Logistic(n_classes, penalty)
@@ -79,7 +81,9 @@ class TreesAndLine(Decider):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         votes = (self.forest(values) + _DOUBT).log()
-        return self.among_known(votes.lerp(self.line(values), self.line_share)).softmax(-1)
+        judged = self.among_known(votes.lerp(self.line(values), self.line_share)).softmax(-1)
+        quiet = torch.eye(judged.shape[-1], device=judged.device)[self._quiet]
+        return judged.where(values.isfinite().all(-1, keepdim=True), quiet)
 
     def fit(self, fitting: Fitting) -> None:
         self.note_classes(fitting)
@@ -97,7 +101,12 @@ def _rows(
     rows, labels = [], []
     for position in progress(f"Reading for {fitting.name}", subset, unit="stretches", leave=False):
         stretch = stretches[position]
-        known = labels_of(stretch) != UNKNOWN
+        known = (labels_of(stretch) != UNKNOWN) & stretch.features.isfinite().all(-1)
         rows.append(stretch.features[known].numpy())
         labels.append(labels_of(stretch)[known].numpy())
+    if len(np.unique(np.concatenate(labels))) < 2:
+        raise UserError(
+            f"{fitting.name}: the training recordings are flat, in all but one class at most. "
+            "Look at them with eegnet inspect, and set data.unit if their unit is wrong."
+        )
     return np.concatenate(rows), np.concatenate(labels)

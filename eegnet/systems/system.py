@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from eegnet.corpora.corpus import EVENTS, Task
 from eegnet.datamodule.clips import Clip
 from eegnet.features.extraction import build_extractor
+from eegnet.features.extractor import IS_FLAT
 from eegnet.layout import Layout
 from eegnet.systems.assembly import assemble
 from eegnet.systems.chaining import fit_in_order
@@ -36,11 +37,23 @@ class System(pl.LightningModule):
         self.model_settings, self.feature_settings = dict(model), dict(features)
         self.task, self.pairs = task, tuple(pairs)
         self.extractor = extractor = build_extractor(features)
-        self.layout = layout = Layout(len(pairs), extractor.frames_per_s, len(extractor.names))
+        names = extractor.names
+        self.layout = layout = Layout(
+            len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT
+        )
         self.normaliser = Normaliser(layout.features)
         self._stages: dict[str, Stage] = assemble(model, layout, task.classes)
         self.stages = nn.ModuleDict(self._stages)
         self.last = list(self._stages)[-1]
+
+    def with_pairs(self, pairs: Sequence[str]) -> "System":
+        """The same fitted system, reading those pairs too if it can."""
+        joined = tuple(dict.fromkeys([*self.pairs, *pairs]))
+        if not self.takes_any_pairs or joined == self.pairs:
+            return self
+        system = System(self.model_settings, self.feature_settings, self.task, joined)
+        system.load_state_dict(self.state_dict())
+        return system.eval()
 
     @property
     def context_s(self) -> int:

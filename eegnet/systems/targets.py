@@ -2,6 +2,7 @@
 
 import pkgutil
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -46,16 +47,24 @@ def class_named(target: str, where: str) -> type[nn.Module]:
     return _imported(target, where)
 
 
+def described(error: Exception) -> str:
+    """An error in a user's code, with its last line outside the installed libraries."""
+    libraries = ("<", sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]))
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f" at {x.filename}:{x.lineno}" for x in frames if not x.filename.startswith(libraries)]
+    return f"{type(error).__name__}{''.join(own[-1:])}: {error}"
+
+
 def _imported(target: str, where: str) -> type[nn.Module]:
     # Last, so that a file in the working folder hides no installed package.
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
         kind = pkgutil.resolve_name(target)
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
+    except Exception as error:
         raise OutsideCode(
-            f"{where}._target_={target} cannot be imported ({error}). Write it as module.Class, "
-            "and have the module in the working folder or on PYTHONPATH."
+            f"{where}._target_={target} cannot be imported ({described(error)}). "
+            "Write it as module.Class, and have the module in the working folder or on PYTHONPATH."
         ) from None
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
         raise OutsideCode(f"{where}._target_={target} is no nn.Module. Name such a class.")

@@ -1,8 +1,12 @@
+import shutil
+import sys
+
 import pytest
 import torch
-from helpers import SMALL_CNN_LSTM, SMALL_DATA, data_of
+from helpers import SMALL_DATA, data_of
 
 from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.system import System
 
 OTHER_PATIENTS = [*SMALL_DATA, "data.seed=7"]
 
@@ -37,7 +41,9 @@ def test_only_the_stages_that_can_go_on_change(run, model, stage):
 
 
 def test_testing_on_what_the_checkpoint_learned_is_pointed_out(trained, run, capsys):
-    start = [f"finetune={trained}/model.ckpt", *SMALL_CNN_LSTM, "model.dropout=0.3"]
+    start = [
+        f"finetune={trained}/model.ckpt",
+    ]
     run("train", *start, *SMALL_DATA, "data.fold=1")
     assert "has learned from" in capsys.readouterr().err
 
@@ -45,7 +51,8 @@ def test_testing_on_what_the_checkpoint_learned_is_pointed_out(trained, run, cap
 @pytest.mark.parametrize(
     ("setting", "message"),
     [
-        ("model=cnn_mlp", "its weights do not fit"),
+        ("model=cnn_mlp", "holds another model"),
+        ("model.channels=[5,5]", "its weights do not fit"),
         ("features.cepstra=5", "Leave features out"),
         ("data=simulated_abnormal", "a corpus of its own task"),
     ],
@@ -57,3 +64,27 @@ def test_mistakes(trained, run, refusal, setting, message):
 def test_a_model_with_nothing_to_tune_is_refused(run, refusal):
     base = run("train", "model=hmm", *data_of("hmm"))
     assert "no stage that can go on" in refusal(run, "train", f"finetune={base}/model.ckpt")
+
+
+def test_settings_that_are_not_typed_stay_the_checkpoints(trained, run):
+    typed = ["model=cnn_lstm", "model.dropout=0.3"]
+    tuned = run("train", f"finetune={trained}/model.ckpt", *typed, *OTHER_PATIENTS)
+    old, new = (Checkpoint.load(x / "model.ckpt").config["model"] for x in (trained, tuned))
+    assert new == {**old, "dropout": 0.3} and new["window_s"] == 5
+
+
+def test_resuming_from_another_checkpoint_is_refused(trained, run, refusal, tmp_path, monkeypatch):
+    base = shutil.copy(trained / "model.ckpt", tmp_path)
+    command = [
+        f"finetune={base}",
+        *OTHER_PATIENTS,
+        f"hydra.run.dir={tmp_path / 'run'}",
+        "resume=true",
+    ]
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(System, "fit", lambda *_: sys.exit(143))
+        run("train", *command)
+    other = Checkpoint.load(trained / "model.ckpt")
+    other.system.normaliser.mean += 1
+    other.save(tmp_path / "model.ckpt")
+    assert f"the weights of {base} changed" in refusal(run, "train", *command)

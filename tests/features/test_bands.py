@@ -64,3 +64,4 @@ def test_mains_hum_changes_nothing(hz):
 @pytest.mark.parametrize("samples", [0 * TIMES, 0 * TIMES + 2500.3, sine(3, 1e6)])
 def test_flat_and_huge_signals_stay_finite(samples):
     assert np.abs(list(measures(samples).values())).max() < 100
+    assert measures(samples)["is_flat"].tolist() == [np.ptp(samples) == 0] * 24

@@ -51,13 +51,18 @@ def test_the_docs_network_trains_and_detects(project, cache, refusal):
         ("context_s = 2", "context_s = 1", "it must give logits"),
         ("context_s = 2", "", "has no context_s"),
         ("class Tiny", "class Small", "cannot be imported"),
+        ("from torch import nn", "", r"NameError at .*my_networks.py:4"),
+        ("self.decide =", "self.other =", "AttributeError at .*my_networks.py"),
+        ("width, n_classes", "-1, n_classes", "Tiny cannot be built"),
         ("layout.features", "3", "fails on features"),
     ],
 )
 def test_a_broken_contract_is_explained(project, run, refusal, old, new, message):
     module = project / "my_networks.py"
     module.write_text(module.read_text().replace(old, new))
-    assert message in refusal(run, "train", *SMALL_DATA, "model=tiny", "--config-dir=my_conf")
+    assert re.search(
+        message, refusal(run, "train", *SMALL_DATA, "model=tiny", "--config-dir=my_conf")
+    )
 
 
 @pytest.mark.parametrize("window_s", [4, 3, 1])
