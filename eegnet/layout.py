@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Layout:
     """Describes a tensor (batch, pair, frame, feature) that holds whole seconds.
 
-    With `marks_flat`, the last feature is positive where the pair holds no EEG.
+    With `marks_flat`, the last feature is positive where the pair is too faint to judge by.
     """
 
     pairs: int

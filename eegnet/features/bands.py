@@ -17,8 +17,10 @@ _PERIODS, _LATE_LAGS, _ENVELOPE_PERIODS = slice(20, 68), slice(24, 100), slice(1
 _FLOOR = 0.01
 # Keeps the ratios of a flat channel at zero, instead of magnifying its rounding noise.
 _TINY = 1e-3
-# Less than this is an amplifier's noise: a dead channel, a dropout, or two bridged electrodes.
-_FLAT_UV = 1.0
+# Less than this is an amplifier's noise: a dead channel, or a dropout.
+_DEAD_UV = 1.0
+# Two bridged electrodes give a faint pair, which would pass for proof that all is quiet.
+_FAINT_SHARE = 1 / 3
 
 
 class Bands(Extractor):
@@ -89,9 +91,11 @@ def _peak(windows: Tensor) -> list[Tensor]:
 
 
 def _is_flat(passed: Tensor) -> Tensor:
-    """Whether either half of the window is, so that the edges of a dropout count too."""
+    """Dead in either half of the window, as at a dropout's edge, or far fainter than most pairs."""
     halves = passed.abs().unflatten(-1, (2, -1)).mean(-1)
-    return (halves.amin(-1) < _FLAT_UV).float()
+    is_dead, amplitude = halves.amin(-1) < _DEAD_UV, halves.mean(-1)
+    typical = amplitude.masked_fill(is_dead, torch.nan).nanmedian(0).values
+    return (is_dead | (amplitude < _FAINT_SHARE * typical)).float()
 
 
 def _bins(windows: Tensor, band_hz: tuple[float, float]) -> slice:

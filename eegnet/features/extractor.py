@@ -2,7 +2,7 @@
 
 from torch import Tensor, nn
 
-# The name of a last feature that is 1 where the pair holds no EEG, and otherwise 0.
+# The name of a last feature that is 1 where the pair is too faint to judge by, and otherwise 0.
 IS_FLAT = "is_flat"
 
 
@@ -14,7 +14,7 @@ class Extractor(nn.Module):
     names: tuple[str, ...]
 
     def forward(self, waveforms: Tensor) -> Tensor:
-        """(..., sample) in µV at 250 Hz to (..., frame, feature).
+        """(pair, sample) in µV at 250 Hz to (pair, frame, feature).
 
         The first and last `margin_s` seconds serve as context and get no frames. A frame then
         depends on its surroundings alone, so pieces give the same values as the whole.

@@ -9,7 +9,7 @@ TIMES = np.arange(30 * 250) / 250
 
 
 def measures(samples):
-    frames = Bands()(torch.tensor(samples, dtype=torch.float32))
+    frames = Bands()(torch.tensor(samples, dtype=torch.float32)[None])[0]
     return dict(zip(Bands.names, frames.T.numpy(), strict=True))
 
 
@@ -65,3 +65,17 @@ def test_mains_hum_changes_nothing(hz):
 def test_flat_and_huge_signals_stay_finite(samples):
     assert np.abs(list(measures(samples).values())).max() < 100
     assert measures(samples)["is_flat"].tolist() == [np.ptp(samples) == 0] * 24
+
+
+@pytest.mark.parametrize(
+    ("microvolts", "flat"),
+    [
+        ([40, 40, 15, 12, 900], [0, 0, 0, 1, 0]),
+        ([0, 0, 0, 40, 40, 5], [1, 1, 1, 0, 0, 1]),
+        # Of two, the greater may be an artifact.
+        ([900, 10], [0, 0]),
+    ],
+)
+def test_a_pair_far_fainter_than_the_others_is_flat(microvolts, flat):
+    frames = Bands()(torch.tensor(np.stack([sine(10, each) for each in microvolts])).float())
+    assert frames[:, 10, -1].tolist() == flat
