@@ -24,8 +24,12 @@ def test_python_examples_run_and_their_assertions_hold(code, trained, tmp_path, 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_and_presets_exist(page):
-    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists()
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
         for preset in re.findall(r"experiment=\w+", page.read_text()):
             choices = compose("train", [preset], return_hydra_config=True).hydra.runtime.choices
