@@ -20,6 +20,7 @@ from eegnet.reports.terminal import (
     print_comparison,
     print_event_figures,
     print_paths,
+    warn_if_mostly_flagged,
 )
 
 _TASKS = {SavedRun: "seizures", SavedEvents: "events", SavedVerdicts: "abnormal recordings"}
@@ -90,7 +91,7 @@ def _compare_detectors(groups: dict[str, list[Any]], args: argparse.Namespace) -
             "%s: scored on other recordings than %s, so there is no paired difference.",
             *(listing(unpaired), baseline),
         )
-    results = {
+    results: dict[str, Any] = {
         name: {
             "runs": [str(run.folder) for run in groups[name]],
             "split": groups[name][0].split,
@@ -99,6 +100,8 @@ def _compare_detectors(groups: dict[str, list[Any]], args: argparse.Namespace) -
         }
         for name, evaluation in systems.items()
     }
+    for name, figures in results.items():
+        warn_if_mostly_flagged(name, figures.get("epoch/specificity"))
     is_by_recording = isinstance(groups[baseline][0], SavedVerdicts)
     curves = {name: each.roc for name, each in systems.items()}
     over = "recordings" if is_by_recording else "1 s epochs"

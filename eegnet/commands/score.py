@@ -11,7 +11,7 @@ from eegnet.progress import progress
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import EventFile, read_events
 from eegnet.recordings.events import Events
-from eegnet.reports.terminal import breakdown, print_scorers, print_table
+from eegnet.reports.terminal import breakdown, print_scorers, print_table, warn_if_mostly_flagged
 from eegnet.scoring.matching import Match, match_files
 from eegnet.scoring.scorecard import SCORERS, Scored, score, scorecard
 
@@ -51,6 +51,7 @@ def main(arguments: Sequence[str]) -> None:
             "%d hypotheses have no reference, and are not scored: %s",
             *(len(no_reference), listing(no_reference, 20)),
         )
+    warn_if_mostly_flagged(str(args.hypothesis), card["epoch"]["specificity"])
 
     if args.json:
         unmatched = {"missing_hypotheses": no_hypothesis, "missing_references": no_reference}

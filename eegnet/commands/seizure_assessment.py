@@ -7,7 +7,7 @@ from eegnet.commands.job import Job
 from eegnet.commands.prediction import Prediction, traces_of
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.reports.saved_scores import SavedRun
-from eegnet.reports.terminal import breakdown, print_results, show
+from eegnet.reports.terminal import breakdown, print_results, show, warn_if_mostly_flagged
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.scorecard import scorecard
 from eegnet.systems.checkpoint import Checkpoint
@@ -27,6 +27,7 @@ def assess_seizures(
     if job.plots:
         _plot(job, f"{settings['name']} ({split})", split, evaluation)
     print_results(metrics, list(splits))
+    warn_if_mostly_flagged(f"The {split} split", metrics[f"{split}/epoch/specificity"])
     return metrics
 
 

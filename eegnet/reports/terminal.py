@@ -1,5 +1,6 @@
 """Tables for the terminal. Cells are plain text, whatever brackets they hold."""
 
+import logging
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -69,6 +70,9 @@ _EVENT_FIGURES = {
 }
 
 
+log = logging.getLogger(__name__)
+
+
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     first, *rest = columns
     table = Table(
@@ -98,6 +102,16 @@ def show(value: object) -> str:
 def print_scorers(title: str, scores: Mapping[str, Any]) -> None:
     rows = [[name, *(scores[key][each] for each in _COUNTS)] for key, name in _SCORERS.items()]
     print_table(title, ["Scorer", *_COUNTS.values()], rows)
+
+
+def warn_if_mostly_flagged(name: str, epoch_specificity: float | None) -> None:
+    """One endless detection hits every seizure and is no false alarm, so it looks publishable."""
+    if epoch_specificity is not None and epoch_specificity < 0.5:
+        log.warning(
+            "%s: the detections cover %.0f%% of the background, which the OVLP and SzCORE event "
+            "figures hide. Raise the threshold, or tune it on patients like these.",
+            *(name, 100 * (1 - epoch_specificity)),
+        )
 
 
 def breakdown(by: str, scorer: str, summaries: Mapping[str, Any]) -> tuple[list[str], list[list]]:

@@ -11,6 +11,8 @@ from helpers import (
     write_manifest,
 )
 
+from eegnet.commands.cli import main
+
 
 def test_a_fresh_process_repeats_the_training_runs_score(trained, cache, tmp_path):
     settings = [f"checkpoint={trained}/model.ckpt", f"data.cache={cache}", "hydra.run.dir=out"]
@@ -45,6 +47,16 @@ def test_scoring_training_recordings_is_pointed_out(run, trained, capsys):
     other_people = [*SMALL_DATA, "data.seed=7", "data.split=all"]
     run("evaluate", f"checkpoint={trained}/model.ckpt", *other_people)
     assert "are of patients" not in capsys.readouterr().err
+
+
+def test_a_threshold_that_flags_everything_is_pointed_out(run, trained, capsys, tmp_path):
+    out = run(
+        "evaluate", f"checkpoint={trained}/model.ckpt", *SMALL_DATA, "decoding.threshold=1e-9"
+    )
+    assert metrics_of(out)["test/ovlp/f1"] == 1
+    assert "The test split: the detections cover 100%" in capsys.readouterr().err
+    main(["compare", str(out), f"--plot={tmp_path}/det.png"])
+    assert "cnn_lstm: the detections cover 100%" in capsys.readouterr().err
 
 
 def test_checkpoint_mistakes(run, refusal, trained):

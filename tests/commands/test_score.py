@@ -124,3 +124,13 @@ def test_two_files_for_one_recording_are_refused(tmp_path, refusal):
     for name in ("a_events.tsv", "a_eeg_events.tsv"):
         write_text(tmp_path / name, FORMATS["_events.tsv"])
     assert "name one recording" in refusal(main, ["score", str(tmp_path), str(tmp_path)])
+
+
+@pytest.mark.parametrize(("stop_s", "warns"), [(300, True), (120, False)])
+def test_flagging_most_of_the_background_is_pointed_out(tmp_path, capsys, stop_s, warns):
+    write_text(tmp_path / "ref.csv_bi", CSV + "TERM,50,100,seiz,1\n")
+    write_text(tmp_path / "hyp.csv_bi", CSV + f"TERM,25,{stop_s},seiz,1\n")
+    main(["score", str(tmp_path / "ref.csv_bi"), str(tmp_path / "hyp.csv_bi"), "--json"])
+    out, err = capsys.readouterr()
+    assert json.loads(out)["ovlp"]["f1"] == 1
+    assert ("cover 90% of the background" in err) if warns else "background" not in err
