@@ -122,7 +122,7 @@ def parse_arguments():
     parser.add_argument(
         "--data",
         type=Path,
-        default=os.environ.get("EEGNET_TEST_DATA", "../shared/data"),
+        default=os.environ.get("EEGNET_TEST_DATA", "."),
         help="the folder that holds the sets (default: $EEGNET_TEST_DATA)",
     )
     parser.add_argument("--seeds", nargs="+", type=int, default=[0], help="figures are their mean")
