@@ -20,10 +20,10 @@ from common import print_figures, print_table, run
 from peers import PEERS, labels_of
 from scipy.ndimage import uniform_filter1d
 
-from eegnet.corpora.bids import read_bids
-from eegnet.files import atomic
-from eegnet.progress import progress
+from eegnet.corpora.layouts.bids import read_bids
 from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc
+from eegnet.support.files import atomic
+from eegnet.support.progress import progress
 
 SMOOTHINGS = {
     "as_given": lambda scores: scores,

@@ -10,8 +10,8 @@ import torch
 from common import best_times, report
 from per_window import PerWindow
 
-from eegnet.layout import Layout
 from eegnet.networks import CnnLstm
+from eegnet.support.layout import Layout
 
 LAYOUT = Layout(pairs=22, frames_per_s=10, features=26)
 

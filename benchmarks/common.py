@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 
 from eegnet.commands.cli import main as eegnet
-from eegnet.corpora.scalp import POSITIONS, Scalp
-from eegnet.memory import keep_freed_memory
+from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.support.process import keep_freed_memory
 
 SEIZURE_EVERY_S = 600
 SEIZURE = (300, 360)

@@ -16,12 +16,12 @@ import peers
 import torch
 from common import best_times, report, run, simulated_file
 
-from eegnet.commands.launching import CONF
+from eegnet.config.composing import CONF
 from eegnet.detection import Detector
 from eegnet.features.extraction import CPU, extract
 from eegnet.features.waveforms import Waveforms
-from eegnet.progress import progress
 from eegnet.recordings.recording import open_recording
+from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
 MODELS = sorted(path.stem for path in (CONF / "model").glob("*.yaml"))

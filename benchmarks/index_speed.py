@@ -8,9 +8,9 @@ import numpy as np
 import pyedflib
 from common import best_times, report
 
-from eegnet.corpora.scalp import POSITIONS
+from eegnet.corpora.settings import DataSettings
+from eegnet.corpora.simulated.scalp import POSITIONS
 from eegnet.corpora.survey import survey
-from eegnet.recordings.header import Overrides
 
 LABELS = "# duration = 2.00 secs\nchannel,start_time,stop_time,label,confidence\nTERM,0,1,seiz,1\n"
 
@@ -27,7 +27,7 @@ def build_tree(root, count, template):
 
 
 def index(root, count):
-    found = survey(root, "tusz", Overrides())
+    found = survey(root, DataSettings("tusz", {}, root=root))
     assert found["recordings"] == count and not found["problems"]
 
 

@@ -20,16 +20,16 @@ import torch
 from common import SEIZURE, SEIZURE_EVERY_S, report, run, simulated_file
 
 import eegnet.commands.detect
-import eegnet.commands.train  # noqa: F401
+import eegnet.runs.train  # noqa: F401
 from eegnet.commands.cli import main as command
 from eegnet.corpora.examples import open_examples
-from eegnet.corpora.manifest import read_manifest
+from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.datamodule.clips import clips_of
 from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.features.store import FeatureStore
-from eegnet.memory import keep_freed_memory
-from eegnet.progress import progress
 from eegnet.recordings.montage import TCP
+from eegnet.support.process import keep_freed_memory
+from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
 MODELS = ("cnn_lstm", "hmm_sda", "ipca_lstm")
@@ -67,7 +67,7 @@ def write_corpus(folder, hours):
 
 def examples_of(manifest):
     corpus = read_manifest(manifest)
-    return open_examples(corpus.entries, corpus.task, TCP)[0]
+    return open_examples(corpus.entries, corpus.label_set, TCP)[0]
 
 
 def train_and_evaluate(model, manifest, folder):
@@ -102,7 +102,7 @@ def loading(checkpoint, manifest, cache):
     keep_freed_memory()
     system = Checkpoint.load(checkpoint).system.train()
     (stage,), store = system.stages.values(), FeatureStore(cache, system.feature_settings)
-    clips = [x for each in examples_of(manifest) for x in clips_of(each, store, system.pairs)]
+    clips = clips_of(examples_of(manifest), store, system.pairs)
     batching = Batching(stage.context_s, stage.schedule.stretch_s, stage.schedule.stretches)
     batches = iter(EegDataModule(clips, clips, batching, system.normaliser).train_dataloader())
     optimizer, waited, start = torch.optim.Adam(stage.parameters()), 0, time.perf_counter()

@@ -1,6 +1,12 @@
 # The keys that every config in data/ has.
 root: null
 cache: data/cache
+# Classes of your own, for a manifest, such as [wake,n2,rem]. Unset: the corpus's.
+classes: null
+# Which of those the time that no row covers has. Unset: it is neither learned nor scored.
+background: null
+# spans or recordings, for classes of your own. Unset: spans if the manifest gives any times.
+task: null
 # Test on this fold of patients. Unset: the corpus's own split.
 fold: null
 # For evaluation: train, val, test or all. Unset: test, or all where there is no test split.

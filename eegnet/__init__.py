@@ -1,1 +1,28 @@
-"""From clinical EEG in EDF files to a trained, scored detector."""
+"""From clinical EEG in EDF files to a trained, scored detector.
+
+Whatever the caller can mend raises `UserError`. torch is imported only once it is needed.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from eegnet import renamed  # noqa: F401
+from eegnet.api import evaluate, inspect, load_data, score, train
+from eegnet.support.errors import UserError
+
+if TYPE_CHECKING:
+    from eegnet.detection import Detector
+    from eegnet.runs.job import Run
+
+__all__ = ["Detector", "Run", "UserError", "evaluate", "inspect", "load_data", "score", "train"]
+_NEED_TORCH = {"Detector": "eegnet.detection", "Run": "eegnet.runs.job"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _NEED_TORCH:
+        raise AttributeError(f"module 'eegnet' has no attribute {name!r}")
+    return getattr(importlib.import_module(_NEED_TORCH[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

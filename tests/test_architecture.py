@@ -1,21 +1,37 @@
 import re
 
+import pytest
 from helpers import ROOT, python
 
 # The table in docs/architecture.md is the rule.
 ORDER = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE)
+PACKAGE = ROOT / "eegnet"
 
 
 def test_imports_point_one_way():
-    assert set(ORDER) == {path.parent.name for path in ROOT.glob("eegnet/*/__init__.py")}
-    for path in ROOT.glob("eegnet/**/*.py"):
-        below = ORDER[ORDER.index(path.parent.name) + 1 :] if path.parent.name in ORDER else ORDER
-        imported = re.findall(r"(?:from|import) eegnet\.(\w+)", path.read_text())
-        assert set(imported).isdisjoint(below), path
+    assert set(ORDER) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    for index, package in enumerate(ORDER):
+        for path in (PACKAGE / package).rglob("*.py"):
+            imported = re.findall(r"(?:from|import) eegnet(?:\.| import )(\w+)", path.read_text())
+            later = {*ORDER[index + 1 :], *["api"] * (package != "commands")}
+            assert later.isdisjoint(imported), path
 
 
 def test_light_packages_do_not_import_torch():
-    packages = ("recordings", "corpora", "scoring")
-    names = [f"eegnet.{p}.{path.stem}" for p in packages for path in ROOT.glob(f"eegnet/{p}/*.py")]
+    packages = ("recordings", "corpora", "scoring", "decoding", "reports", "tasks", "config")
+    paths = [x for p in packages for x in (PACKAGE / p).rglob("*.py") if x.stem != "bigram"]
+    names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths]
     script = f"import sys, {', '.join(names)}; print('torch' in sys.modules)"
     assert python("-c", script, cwd=ROOT).stdout == "False\n"
+
+
+@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("__init__.py")), ids=lambda x: x.parent.name)
+def test_a_package_can_be_taken_in_at_a_glance(path):
+    assert len(list(path.parent.glob("[!_]*.py"))) <= 13
+
+
+def test_only_tasks_know_which_task_they_are():
+    for path in set(PACKAGE.rglob("*.py")) - set(PACKAGE.glob("tasks/*.py")):
+        assert not re.search(
+            r"task(\.name)? [!=]= [A-Z\"]|isinstance\(\S*task", path.read_text()
+        ), path

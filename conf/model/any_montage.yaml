@@ -17,12 +17,15 @@ model:
   pool:
     _target_: eegnet.systems.PairStatistics
   trees:
-    _target_: eegnet.systems.TreesAndLine
+    _target_: eegnet.systems.TreesAndLogistic
     trees: 100
     leaf_s: 5
     penalty: 0.003
-    line_share: 0.25
+    logistic_share: 0.25
     max_hours: 25.0
   smoothing:
     _target_: eegnet.systems.Smoothing
+    # For seizures and abnormal recordings.
     window_s: 41
+    # For any other classes. Long states, such as sleep stages, gain by 31 or so.
+    mean_s: 1

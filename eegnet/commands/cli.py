@@ -7,8 +7,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from eegnet.errors import UserError
-from eegnet.logs import logging_to_terminal
+from eegnet.support.errors import UserError, explaining_paths
+from eegnet.support.logs import logging_to_terminal
 
 COMMANDS = {
     "train": "fit a model and score it",
@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name that the terminal cannot show must not end a run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with logging_to_terminal():
+        with logging_to_terminal(), explaining_paths():
             importlib.import_module(f"eegnet.commands.{command}").main(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
@@ -44,10 +44,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # As after `| head`. Python would fail again when it flushes the output at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
-    except OSError as error:
-        if error.filename is None:
-            raise
-        print(f"error: {error.filename}: {error.strerror}. Check that path.", file=sys.stderr)
-        sys.exit(2)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -9,12 +9,12 @@ import h5py
 from omegaconf import OmegaConf
 
 from eegnet.commands.flags import add_override_flags, overrides_of
-from eegnet.errors import UserError
 from eegnet.features.extraction import build_extractor
 from eegnet.features.feature_files import write_features
-from eegnet.progress import progress
 from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording
+from eegnet.support.errors import UserError
+from eegnet.support.progress import progress
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -3,8 +3,8 @@
 import argparse
 from typing import get_args
 
-from eegnet.errors import UserError
 from eegnet.recordings.header import Overrides, Unit
+from eegnet.support.errors import UserError
 
 
 def add_override_flags(parser: argparse.ArgumentParser) -> None:
@@ -34,14 +34,3 @@ def add_detector_flags(parser: argparse.ArgumentParser) -> None:
         "--trust-code", action="store_true", help="let the checkpoint import your own network"
     )
     add_override_flags(parser)
-
-
-def in_flags(message: str) -> str:
-    """A message about reading a file, with the flags in place of the settings that it names."""
-    for setting, flag in {
-        "data.unit=": "--unit ",
-        "data.unit": "--unit",
-        "data.rename, like 'data.rename={Ch1:Fp1,Ch2:F7}'": "--rename, like --rename Ch1=Fp1",
-    }.items():
-        message = message.replace(setting, flag)
-    return message

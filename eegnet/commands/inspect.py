@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from eegnet import api
 from eegnet.commands.flags import add_override_flags, overrides_of
-from eegnet.corpora.readers import READERS
-from eegnet.corpora.survey import recognise, survey
-from eegnet.errors import listing
-from eegnet.recordings.description import describe
-from eegnet.reports.terminal import print_table
+from eegnet.corpora.settings import READERS
+from eegnet.reports.terminal import table
+from eegnet.support.errors import listing
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -29,19 +28,20 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "--layout", choices=READERS, help="instead of the layout that is recognised"
     )
+    parser.add_argument("--classes", metavar="A,B,...", help="as data.classes, for a manifest")
     add_override_flags(parser)
     args = parser.parse_args(arguments)
-    is_corpus = (
-        args.layout or args.path.is_dir() or args.path.suffix.lower() in (".csv", ".tsv", ".txt")
+    rename, classes = (
+        overrides_of(args).rename,
+        args.classes and args.classes.strip("[]").split(","),
     )
-    if is_corpus:
-        found = survey(args.path, args.layout or recognise(args.path), overrides_of(args))
-    else:
-        found = describe(args.path, overrides_of(args))
+    found = api.inspect(
+        args.path, layout=args.layout, classes=classes, rename=rename, unit=args.unit
+    )
     if args.json:
         print(json.dumps(found, indent=2))
         return
-    (_print_corpus if is_corpus else _print_file)(args.path, found)
+    (_print_corpus if "layout" in found else _print_file)(args.path, found)
     _print_list("Repaired", found["repairs"])
     _print_list("Problems", [problem["reason"] for problem in found["problems"]])
     if not found["problems"]:
@@ -54,7 +54,7 @@ def _print_file(path: Path, found: dict[str, Any]) -> None:
         for x in found["channels"]
     ]
     title = f"{path}: {found['duration_s']:,g} s, {found['annotations']} annotations"
-    print_table(title, ["Channel", "Rate (Hz)", "Unit", "Deviation (µV)", "Finding"], rows)
+    print(table(title, ["Channel", "Rate (Hz)", "Unit", "Deviation (µV)", "Finding"], rows))
     print()
     for verb, pairs in (("Gives", found["pairs"]), ("Lacks", found["missing_pairs"])):
         print(f"{verb} {len(pairs)} pairs", *pairs)
@@ -67,10 +67,10 @@ def _print_corpus(path: Path, found: dict[str, Any]) -> None:
         [name, *(each[x] for x in sizes)]
         for name, each in {"all": found, **found["splits"]}.items()
     ]
-    print_table(f"{path}: layout {found['layout']}", ["Split", *map(str.capitalize, sizes)], rows)
+    print(table(f"{path}: layout {found['layout']}", ["Split", *map(str.capitalize, sizes)], rows))
     if found["labels"]:
         rows = [[name, *each.values()] for name, each in found["labels"].items()]
-        print_table("Labels", ["Label", "Events", "Seconds", "Recordings"], rows)
+        print(table("Labels", ["Label", "Events", "Seconds", "Recordings"], rows))
     else:
         print("\nThe labels have no known layout. To train, list the files in a manifest.")
     _print_list(

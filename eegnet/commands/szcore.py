@@ -5,14 +5,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.commands.flags import add_detector_flags, in_flags, overrides_of
-from eegnet.corpora.corpus import SEIZURES
+from eegnet.commands.flags import add_detector_flags, overrides_of
 from eegnet.detection.loading import load
+from eegnet.detection.offline import detect, open_file
 from eegnet.detection.sources import Eeg
-from eegnet.detection.whole import detect, open_file
-from eegnet.errors import UserError
-from eegnet.progress import progress
 from eegnet.recordings.event_files import write_szcore
+from eegnet.support.errors import UserError, in_flags
+from eegnet.support.progress import progress
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -28,7 +27,7 @@ def main(arguments: Sequence[str]) -> None:
     if source.resolve() == target.resolve():
         raise UserError(f"{target}: is the recording itself. Set OUTPUT to another name.")
     checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
-    if checkpoint.system.task != SEIZURES:
+    if not checkpoint.system.task.finds_seizures:
         raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
     try:
         recording = open_file(source, checkpoint.system, overrides_of(args))

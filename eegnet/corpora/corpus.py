@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegnet.errors import Problem
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span
-from eegnet.tables import Row
+from eegnet.support.errors import Problem, listing
+from eegnet.support.tables import Row
 
 SPLITS = ("train", "val", "test")
 
@@ -23,17 +23,23 @@ _SPLIT_SYNONYMS = {
 
 
 @dataclass(frozen=True)
-class Task:
-    """What is to be predicted. Time that no span covers has the class `unlisted`, or none."""
+class LabelSet:
+    """A corpus's classes, and the name of the task that they are for.
 
-    name: str
+    Time that no span covers has the class `unlisted`. With None, it is neither learned nor scored.
+    """
+
+    task: str
     classes: tuple[str, ...]
-    unlisted: str | None
+    unlisted: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.task} ({listing(self.classes)})"
 
 
-SEIZURES = Task("seizures", (BACKGROUND, SEIZURE), unlisted=BACKGROUND)
-EVENTS = Task("events", ("spsw", "pled", "gped", "eyem", "artf", BACKGROUND), unlisted=None)
-ABNORMAL = Task("abnormal", ("normal", "abnormal"), unlisted=None)
+SEIZURES = LabelSet("seizures", (BACKGROUND, SEIZURE), unlisted=BACKGROUND)
+EVENTS = LabelSet("events", ("spsw", "pled", "gped", "eyem", "artf", BACKGROUND))
+ABNORMAL = LabelSet("abnormal", ("normal", "abnormal"))
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Corpus:
     """`problems` are recordings with unreadable labels. `absent` are labelled, but not here."""
 
     root: Path
-    task: Task
+    label_set: LabelSet
     entries: Sequence[Entry]
     problems: Sequence[Problem] = ()
     absent: Sequence[Path] = ()

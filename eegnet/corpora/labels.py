@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from eegnet.corpora.corpus import Entry, Task
-from eegnet.errors import UserError
+from eegnet.corpora.corpus import Entry, LabelSet
 from eegnet.recordings.annotations import Span
+from eegnet.support.errors import UserError
 
 UNKNOWN = -1
 
@@ -18,32 +18,34 @@ _ROUNDING_S = 1.0
 log = logging.getLogger(__name__)
 
 
-def label_seconds(entry: Entry, task: Task, duration_s: float) -> np.ndarray:
+def label_seconds(entry: Entry, label_set: LabelSet, duration_s: float) -> np.ndarray:
     """The class index of each whole second: that of a span which covers at least half of it.
 
-    Where classes overlap, as labels on different pairs may, the first in the task's order wins.
+    Where classes overlap, as labels on different pairs may, the first in the list of classes wins.
     """
-    events = [span for span in entry.spans if span.label != task.unlisted]
+    events = [span for span in entry.spans if span.label != label_set.unlisted]
     for span in events:
         _check_times(span, entry, duration_s)
-    return _classes(events, task, math.floor(duration_s))
+    return _classes(events, label_set, math.floor(duration_s))
 
 
-def label_pairs(entry: Entry, task: Task, pairs: Sequence[str], n_seconds: int) -> np.ndarray:
+def label_pairs(
+    entry: Entry, label_set: LabelSet, pairs: Sequence[str], n_seconds: int
+) -> np.ndarray:
     """The same for each pair: (pair, second). A span that names no pair is for all of them."""
 
     def spans_of(pair: str) -> list[Span]:
         ends = set(pair.split("-"))
         own = (span for span in entry.spans if not span.pair or set(span.pair.split("-")) == ends)
-        return [span for span in own if span.label != task.unlisted]
+        return [span for span in own if span.label != label_set.unlisted]
 
-    return np.stack([_classes(spans_of(pair), task, n_seconds) for pair in pairs])
+    return np.stack([_classes(spans_of(pair), label_set, n_seconds) for pair in pairs])
 
 
-def _classes(spans: Sequence[Span], task: Task, n_seconds: int) -> np.ndarray:
-    rest = UNKNOWN if task.unlisted is None else task.classes.index(task.unlisted)
+def _classes(spans: Sequence[Span], label_set: LabelSet, n_seconds: int) -> np.ndarray:
+    rest = UNKNOWN if label_set.unlisted is None else label_set.classes.index(label_set.unlisted)
     labels = np.full(n_seconds, rest, np.int8)
-    for index, name in reversed(list(enumerate(task.classes))):
+    for index, name in reversed(list(enumerate(label_set.classes))):
         intervals = [(span.start_s, span.stop_s) for span in spans if span.label == name]
         labels[mostly_covered(intervals, n_seconds)] = index
     return labels

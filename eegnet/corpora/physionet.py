@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.tree import Tree
-from eegnet.errors import UserError, listing
+from eegnet.support.errors import UserError, listing
 
 Patients = Sequence[str] | str | None
 
@@ -49,7 +49,7 @@ def read_cases(
     """`read_list` gives each file's seizures by its lower-case name, and `entry` is given them."""
     if not root.exists():
         raise UserError(f"{root}: no such folder. Set data.root, or add data.download=true.")
-    tree = Tree(root, [".txt"])
+    tree = Tree(root)
     chosen = cases.choose([path.name for path in tree.recordings], patients, root)
     read_once = cache(read_list)
     lists: dict[Path, set[str]] = {}

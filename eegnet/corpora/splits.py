@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
-from eegnet.corpora.readers import DataSettings
-from eegnet.errors import Problem, UserError, collect, listing
-from eegnet.files import fingerprint
+from eegnet.corpora.settings import DataSettings
+from eegnet.support.errors import Problem, UserError, collect, listing
+from eegnet.support.files import fingerprint
 
 N_FOLDS = 5
 
@@ -72,7 +72,7 @@ def _drop_second_splits(corpus: Corpus, patients: dict[str, list[Entry]]) -> lis
 
 def _events(corpus: Corpus, entries: Iterable[Entry]) -> list[str]:
     labels = {span.label for entry in entries for span in entry.spans}
-    return sorted(labels - {corpus.task.unlisted})
+    return sorted(labels - {corpus.label_set.unlisted})
 
 
 def _stated(corpus: Corpus, patients: dict[str, list[Entry]], column: str) -> dict:

@@ -1,61 +1,54 @@
 """Describing a corpus from its headers and labels."""
 
 import math
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eegnet.corpora import chbmit, siena, tuev, tusz
-from eegnet.corpora.abnormal import label_by_folder
-from eegnet.corpora.bids import is_raw_eeg
 from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
-from eegnet.corpora.readers import READERS, DataSettings
+from eegnet.corpora.settings import LAYOUTS, DataSettings
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
-from eegnet.errors import Problem, UserError
+from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
-from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import TCP
+from eegnet.support.errors import Problem, UserError
+from eegnet.support.settings import build
 
 UNLABELLED = "unlabelled"
+
+
+def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Describe a file or a corpus, under the keys of a `data` config that are given."""
+    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
+    layout = settings["layout"] or (recognise(path) if path.is_dir() or is_table else "")
+    data = build(DataSettings, {**settings, "layout": layout, "root": path}, "")
+    return survey(path, data) if layout else describe(path, data.overrides)
 
 
 def recognise(root: Path) -> str:
     """Name the layout from the names of the files."""
     if root.is_file():
         return "manifest"
-    tree = Tree(root, [*tusz.LABEL_SUFFIXES, *tuev.LABEL_SUFFIXES])
+    tree = Tree(root)
     if not tree.recordings:
         raise UserError(f"{root}: holds no EDF or BDF file. Check the path.")
-    suffixes = {path.suffix.lower() for path in tree.label_files}
-    names = [path.name for path in tree.recordings]
-    signs = {
-        "bids": any(is_raw_eeg(path.relative_to(root)) for path in tree.recordings),
-        "tuev": not suffixes.isdisjoint(tuev.LABEL_SUFFIXES),
-        "nmt": any(
-            x.stem.isdigit() and (label_by_folder(x) or ".csv" in suffixes) for x in tree.recordings
-        ),
-        "tuab": any(map(label_by_folder, tree.recordings)),
-        "tusz": bool(suffixes - {".csv"})
-        or any(re.search(r"_s\d+_t\d+\.", name) for name in names),
-        "chbmit": any(map(chbmit.CASES.of, names)),
-        "siena": any(map(siena.CASES.of, names)),
-    }
-    return next((layout for layout, fits in signs.items() if fits), UNLABELLED)
+    layouts = sorted(LAYOUTS, key=lambda name: getattr(LAYOUTS[name], "PRECEDENCE", 0))
+    fitting = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
+    return next(fitting, UNLABELLED)
 
 
-def survey(root: Path, layout: str, overrides: Overrides) -> dict[str, Any]:
-    if layout == UNLABELLED:
+def survey(root: Path, data: DataSettings) -> dict[str, Any]:
+    if (layout := data.layout) == UNLABELLED:
         corpus = Corpus(root, SEIZURES, [Entry(path, "", ()) for path in Tree(root).recordings])
     else:
-        corpus = READERS[layout](root)
-    examples, unreadable = open_examples(corpus.entries, corpus.task, TCP, overrides)
+        corpus = data.reader()
+    examples, unreadable = open_examples(corpus.entries, corpus.label_set, TCP, data.overrides)
     problems = [*corpus.problems, *unreadable]
     try:
-        problems += split_corpus(corpus, DataSettings(layout, {}, Path()))[1]
+        problems += split_corpus(corpus, data)[1]
     except UserError as error:
         problems.append(Problem(root, str(error)))
 
@@ -88,7 +81,9 @@ def survey(root: Path, layout: str, overrides: Overrides) -> dict[str, Any]:
 
 def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[str, float]]:
     """Spans that overlap or touch are one event. A file that cannot be used counts as listed."""
-    totals = {name: {"events": 0, "seconds": 0.0, "recordings": 0} for name in corpus.task.classes}
+    totals = {
+        name: {"events": 0, "seconds": 0.0, "recordings": 0} for name in corpus.label_set.classes
+    }
     for entry in corpus.entries:
         last_s = max((x.stop_s for x in entry.spans if math.isfinite(x.stop_s)), default=0)
         duration_s = durations_s.get(entry.path, last_s)
@@ -98,7 +93,7 @@ def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[st
             )
             for name in totals
         }
-        if rest := corpus.task.unlisted:
+        if rest := corpus.label_set.unlisted:
             others = [x for name in totals if name != rest for x in events[name].intervals]
             events[rest] = Events.of(others, durations_s.get(entry.path, 0)).background()
         for name, found in events.items():

@@ -1,31 +1,33 @@
 """A corpus's folder, listed once."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
-from eegnet.corpora.corpus import Corpus, Entry, Task, split_named
-from eegnet.errors import UserError, listing, sift
-from eegnet.files import find_files
-from eegnet.progress import progress
+from eegnet.corpora.corpus import Corpus, Entry, LabelSet, split_named
 from eegnet.recordings.recording import SUFFIXES
+from eegnet.support.errors import UserError, listing, sift
+from eegnet.support.files import find_files
+from eegnet.support.progress import progress
 
 # The deepest layout, TUAB 2, has its split six folders above each file.
 _MAX_DEPTH = 6
 
 
 class Tree:
-    """The recordings under `root`, and the files with `label_suffixes` beside them."""
+    """The files under `root`."""
 
-    def __init__(self, root: Path, label_suffixes: Sequence[str] = ()) -> None:
+    def __init__(self, root: Path) -> None:
         if not root.is_dir():
             cause = "not a folder" if root.exists() else "no such folder"
             raise UserError(f"{root}: {cause}. Set data.root to the corpus's folder.")
-        self.root = root
-        found = find_files(root, {*SUFFIXES, *label_suffixes})
-        self.recordings = [path for path in found if path.suffix.lower() in SUFFIXES]
-        self.label_files = [path for path in found if path.suffix.lower() not in SUFFIXES]
-        self._by_name = {(path.parent, path.name.lower()): path for path in self.label_files}
+        self.root, self.files = root, find_files(root)
+        self.recordings = self.ending_in(SUFFIXES)
+        self._by_name = {(path.parent, path.name.lower()): path for path in self.files}
+
+    def ending_in(self, suffixes: Collection[str]) -> list[Path]:
+        """The files that have one of these suffixes, in any letter case."""
+        return [path for path in self.files if path.suffix.lower() in suffixes]
 
     def beside(self, recording: Path, names: Sequence[str]) -> Path:
         """The first of these label files, in any letter case, in the recording's folder."""
@@ -39,7 +41,7 @@ class Tree:
 
     def corpus(
         self,
-        task: Task,
+        label_set: LabelSet,
         entry: Callable[[Path], Entry],
         example: str,
         paths: Sequence[Path] | None = None,
@@ -52,7 +54,7 @@ class Tree:
                 "Check data.root, or list other files with data=manifest."
             )
         reading = progress("Reading labels", paths, unit="files", leave=False)
-        return Corpus(self.root, task, *sift(entry, reading))
+        return Corpus(self.root, label_set, *sift(entry, reading))
 
 
 def folders_above(path: Path) -> list[str]:

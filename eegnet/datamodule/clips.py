@@ -11,8 +11,8 @@ from torch import Tensor
 from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import label_pairs
 from eegnet.features.store import FeatureStore
-from eegnet.layout import Layout
-from eegnet.mirroring import mirror
+from eegnet.support.context import mirror
+from eegnet.support.layout import Layout
 
 
 class Source(Protocol):
@@ -69,14 +69,18 @@ class Clip:
         return values
 
 
-def clips_of(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
-    """A recording's segments as read from `store`, for a system that takes `pairs`."""
+def clips_of(examples: Sequence[Example], store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
+    """The recordings' segments as read from `store`, for a system that takes `pairs`."""
+    return [clip for example in examples for clip in _clips(example, store, pairs)]
+
+
+def _clips(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
     source = store.features_of(example.recording)
     layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
     mask = np.isin(pairs, example.recording.pairs)
     by_pair = None
     if any(span.pair for span in example.entry.spans):
-        by_pair = label_pairs(example.entry, example.task, pairs, len(example.labels))
+        by_pair = label_pairs(example.entry, example.label_set, pairs, len(example.labels))
     clips = []
     offset_s = 0
     for segment in example.recording.segments:

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from eegnet import team
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import BalancedSampler, Position, balanced_subset, tile
+from eegnet.support import distributed
 
 # Keeps the epochs of a tiny corpus long enough for early stopping to judge them.
 _MIN_BATCHES = 8
@@ -76,7 +76,7 @@ class EegDataModule(pl.LightningDataModule):
     """Class-balanced stretches for training; every labelled second once for validation.
 
     A training epoch draws as many stretches as it would take to cover the training split. The
-    processes of a team divide each epoch between them.
+    ranks divide each epoch between them.
     """
 
     def __init__(
@@ -107,7 +107,7 @@ class EegDataModule(pl.LightningDataModule):
         count = len(tile(self._train, stretch_s))
         if most_s := self._batching.epoch_s:
             count = min(count, -(-most_s // stretch_s))
-        rank, size, _ = team.place()
+        rank, size, _ = distributed.world()
         batches = max(_MIN_BATCHES, -(-count // (stretches * size)))
         sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed, rank)
         sampler.first_epoch = self._first_epoch
@@ -123,7 +123,7 @@ class EegDataModule(pl.LightningDataModule):
 
     def _shared(self, clips: Sequence[Clip], positions: Sequence[Position]) -> DataLoader:
         """No position is repeated. A process with none gets a stretch beyond the labels."""
-        return self._loader(clips, team.share(positions) or [(0, len(clips[0]))])
+        return self._loader(clips, distributed.shard(positions) or [(0, len(clips[0]))])
 
     def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
         return DataLoader(

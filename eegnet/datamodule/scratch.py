@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from torch import Tensor
 
-from eegnet import team
 from eegnet.datamodule.clips import Clip
-from eegnet.files import atomic
-from eegnet.layout import Layout
+from eegnet.support import distributed
+from eegnet.support.files import atomic
+from eegnet.support.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ def map_clips(
 ) -> list[Clip]:
     """The same clips and labels, over the pieces (pair, frame, feature) that `compute` gives.
 
-    Each process of a team writes its share, unless an interrupted run has left that whole.
+    Each rank writes its shard, unless an interrupted run has left that whole.
     """
-    rank, size, _ = team.place()
+    rank, size, _ = distributed.world()
     files = [ScratchFile(Path(f"{path}{each}"), layout) for each in range(size)]
     mapped, written_s = [], [0] * size
     for index, clip in enumerate(clips):
@@ -49,5 +49,5 @@ def map_clips(
             for clip in clips[rank::size]:
                 for piece in compute(clip):
                     file.write(piece.transpose(0, 1).float().cpu().numpy().tobytes())
-    team.wait()
+    distributed.barrier()
     return mapped

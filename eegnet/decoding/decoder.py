@@ -1,9 +1,13 @@
-"""From a probability for each second to events."""
+"""From a probability for each second to events, and the `decoding` config."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+import scipy  # Loads its submodules on first use.
+from pydantic import Field, PositiveFloat
+
+from eegnet.support.errors import UserError
 
 
 @dataclass(frozen=True)
@@ -32,4 +36,44 @@ class Decoder:
 
 
 def smooth(probability: np.ndarray, smoothing_s: int) -> np.ndarray:
-    return uniform_filter1d(probability.astype(np.float64), smoothing_s, mode="reflect")
+    return scipy.ndimage.uniform_filter1d(
+        probability.astype(np.float64), smoothing_s, mode="reflect"
+    )
+
+
+_MAX_BACKGROUND_SHARE = 0.2
+Seconds = Annotated[int, Field(ge=1, le=3600)]
+
+
+@dataclass(frozen=True)
+class DecodingSettings:
+    """The `decoding` config. Each of the decoder's four settings is tuned unless it is given."""
+
+    target: Literal["f1", "sensitivity"] = "f1"
+    false_alarms_per_24h: PositiveFloat | None = None
+    max_background_share: Annotated[float, Field(gt=0, le=1)] | None = None
+    smoothing_s: Seconds | None = None
+    threshold: Annotated[float, Field(gt=0, le=1)] | None = None
+    merge_gap_s: Annotated[int, Field(ge=0, le=3600)] | None = None
+    min_duration_s: Seconds | None = None
+    vote: bool | None = None
+
+    def __post_init__(self) -> None:
+        if (self.target == "sensitivity") != (self.false_alarms_per_24h is not None):
+            raise UserError(
+                "decoding.target=sensitivity and decoding.false_alarms_per_24h=N go together. "
+                "Give both, or neither."
+            )
+
+    @property
+    def background_limit(self) -> float:
+        return self.max_background_share or _MAX_BACKGROUND_SHARE
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {k: v for k, v in asdict(self).items() if v != getattr(DecodingSettings, k)}
+
+    @property
+    def decoder(self) -> Decoder:
+        """With its own defaults for whatever is not given here."""
+        return Decoder(**{k: v for k, v in self.given.items() if hasattr(Decoder, k)})

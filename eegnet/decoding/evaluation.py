@@ -11,10 +11,15 @@ from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.sweeping import THRESHOLDS, curve_of
 from eegnet.decoding.tuning import hours_to_resolve
 from eegnet.recordings.events import Events
-from eegnet.scoring.counts import Counts, Figures, defined
+from eegnet.scoring.counts import Counts, Figures
 from eegnet.scoring.curves import Curve, Trace, pooled
 from eegnet.scoring.epochs import score_epochs
-from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc, weighted_median
+from eegnet.scoring.intervals import (
+    patient_weights,
+    weighted_auroc,
+    weighted_median,
+    with_intervals,
+)
 from eegnet.scoring.scorecard import SCORERS, Scored, group, pool, score
 
 FALSE_ALARM_RATES = (1, 2.5, 10)
@@ -111,7 +116,7 @@ class Evaluation:
         figures["seconds"] = len(self.seconds[0])
         for scorer, counts in pool(self.scored).items():
             figures |= {f"{scorer}/{name}": value for name, value in counts.figures().items()}
-        for name, values in self.resampled.items():
-            figures.setdefault(name, defined(values[0]))
-            figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(values)
-        return figures
+        # What was counted stands, where the resampling has its own copy of a figure.
+        return figures | {
+            k: v for k, v in with_intervals(self.resampled).items() if k not in figures
+        }

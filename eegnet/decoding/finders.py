@@ -1,17 +1,14 @@
 """From probabilities to events, as the seconds of one recording arrive."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-import torch
 
-from eegnet.corpora.corpus import ABNORMAL, EVENTS
 from eegnet.decoding.decoder import Decoder, smooth
-from eegnet.recordings.annotations import BACKGROUND
 from eegnet.recordings.event_files import Event
-from eegnet.sliding import Sliding
+from eegnet.support.context import Sliding
 
 
 class Finder:
@@ -72,7 +69,7 @@ class SeizureFinder(Finder):
 
     def __init__(self, decoder: Decoder, pairs: Sequence[str]) -> None:
         self._decoder, self._pairs = decoder, pairs
-        self._sliding = Sliding(decoder.smoothing_s // 2)
+        self._sliding = Sliding(decoder.smoothing_s // 2, np.concatenate)
         self._open: _Open | None = None
         self._gap_sums = np.zeros(())
 
@@ -80,17 +77,17 @@ class SeizureFinder(Finder):
         self, onset_s: int, probabilities: np.ndarray, by_pair: np.ndarray | None, is_last: bool
     ) -> list[Event]:
         decoder, reach_s = self._decoder, self._decoder.smoothing_s // 2
-        ready = self._sliding.push(torch.from_numpy(_stacked(probabilities, by_pair)), is_last)
+        ready = self._sliding.push(_stacked(probabilities, by_pair), is_last)
         events: list[Event] = []
         if ready is not None:
             own = slice(reach_s, len(ready) - reach_s)
-            detected = smooth(ready[:, 0, 1].numpy(), decoder.smoothing_s)[own] >= decoder.threshold
+            detected = smooth(ready[:, 0, 1], decoder.smoothing_s)[own] >= decoder.threshold
             stop_s = onset_s + len(probabilities) - (0 if is_last else reach_s)
-            seconds, rows = range(stop_s - len(detected), stop_s), ready[own].double().numpy()
+            seconds, rows = range(stop_s - len(detected), stop_s), ready[own].astype(float)
             for second, is_detected, row in zip(seconds, detected, rows, strict=True):
                 events += self._step(second, is_detected, row)
         if is_last:
-            self._sliding = Sliding(reach_s)
+            self._sliding = Sliding(reach_s, np.concatenate)
             events += self._end()
         return events
 
@@ -115,10 +112,12 @@ class SeizureFinder(Finder):
 
 
 class ClassFinder(Finder):
-    """For the six events: each run of seconds with one likeliest class, other than background."""
+    """Gives each run of seconds that has one likeliest class, if that is among `reported`."""
 
-    def __init__(self, pairs: Sequence[str]) -> None:
-        self._pairs = pairs
+    def __init__(
+        self, classes: Sequence[str], reported: Collection[str], pairs: Sequence[str]
+    ) -> None:
+        self._classes, self._reported, self._pairs = classes, reported, pairs
         self._open: _Open | None = None
 
     def push(
@@ -135,30 +134,36 @@ class ClassFinder(Finder):
             else:
                 runs.append(_Open(onset_s + start, onset_s + stop, label, sums))
         self._open = runs.pop() if runs and not is_last else None
-        events = (run.event(EVENTS.classes[run.label], self._pairs) for run in runs)
-        return [event for event in events if event.label != BACKGROUND]
+        events = (run.event(self._classes[run.label], self._pairs) for run in runs)
+        return [event for event in events if event.label in self._reported]
 
 
-class Tally(Finder):
-    """Normal or abnormal, as one event that spans the recording.
+class RecordingFinder(Finder):
+    """Gives one event that spans the recording.
 
-    Its probability is the share of seconds that lean to abnormal or, without `vote`, their mean.
+    A class's share is that of the seconds' votes or, without `vote`, its mean probability. The
+    largest wins. With a `threshold`, the second of two classes wins from there up.
     """
 
-    def __init__(self, vote: bool, threshold: float) -> None:
-        self._vote, self._threshold = vote, threshold
-        self._total = self._seconds = 0.0
+    def __init__(self, classes: Sequence[str], vote: bool, threshold: float | None = None) -> None:
+        self._classes, self._vote, self._threshold = classes, vote, threshold
+        self._totals, self._seconds = np.zeros(len(classes)), 0
+
+    @property
+    def shares(self) -> np.ndarray:
+        return self._totals / self._seconds
 
     def push(
         self, onset_s: int, probabilities: np.ndarray, by_pair: np.ndarray | None, is_last: bool
     ) -> list[Event]:
-        abnormal = probabilities[:, 1]
-        self._total += float(np.sum(abnormal >= 0.5 if self._vote else abnormal, dtype=float))
-        self._seconds += len(abnormal)
+        if self._vote:
+            # A tie goes to the later class, so that 0.5 counts as abnormal.
+            probabilities = np.eye(len(self._classes))[-1 - probabilities[:, ::-1].argmax(1)]
+        self._totals += probabilities.sum(0, dtype=float)
+        self._seconds += len(probabilities)
         return []
 
     def close(self, duration_s: float) -> list[Event]:
-        probability = self._total / self._seconds
-        is_abnormal = probability >= self._threshold
-        confidence = probability if is_abnormal else 1 - probability
-        return [Event(0, duration_s, confidence, ABNORMAL.classes[is_abnormal])]
+        shares, threshold = self.shares, self._threshold
+        label = int(shares.argmax() if threshold is None else shares[1] >= threshold)
+        return [Event(0, duration_s, float(shares[label]), self._classes[label])]

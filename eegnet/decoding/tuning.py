@@ -3,56 +3,21 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Annotated, Literal
+from dataclasses import replace
 
 import numpy as np
-from pydantic import Field, PositiveFloat
 
-from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.sweeping import THRESHOLDS, sweep
-from eegnet.errors import UserError
-from eegnet.progress import progress
 from eegnet.scoring.curves import Trace, pooled
+from eegnet.support.progress import progress
 
-_MAX_BACKGROUND_SHARE = 0.2
 _SMOOTHINGS_S = (1, 5, 11, 21)
 _MERGE_GAPS_S = (0, 3, 10, 30)
 _MIN_DURATIONS_S = (1, 3, 5, 10)
 
-Seconds = Annotated[int, Field(ge=1, le=3600)]
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class DecodingSettings:
-    """The `decoding` config. Each of the decoder's four settings is tuned unless it is given."""
-
-    target: Literal["f1", "sensitivity"] = "f1"
-    false_alarms_per_24h: PositiveFloat | None = None
-    max_background_share: Annotated[float, Field(gt=0, le=1)] | None = None
-    smoothing_s: Seconds | None = None
-    threshold: Annotated[float, Field(gt=0, le=1)] | None = None
-    merge_gap_s: Annotated[int, Field(ge=0, le=3600)] | None = None
-    min_duration_s: Seconds | None = None
-    vote: bool | None = None
-
-    def __post_init__(self) -> None:
-        if (self.target == "sensitivity") != (self.false_alarms_per_24h is not None):
-            raise UserError(
-                "decoding.target=sensitivity and decoding.false_alarms_per_24h=N go together. "
-                "Give both, or neither."
-            )
-
-    @property
-    def background_limit(self) -> float:
-        return self.max_background_share or _MAX_BACKGROUND_SHARE
-
-    def override(self, decoder: Decoder) -> Decoder:
-        """The decoder, with whichever of its settings are given here."""
-        given = {each.name: getattr(self, each.name) for each in fields(Decoder)}
-        return replace(decoder, **{name: v for name, v in given.items() if v is not None})
 
 
 def hours_to_resolve(false_alarms_per_24h: float) -> float:
@@ -64,7 +29,7 @@ def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
     """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
     if not any(trace.reference.intervals for trace in traces):
         log.warning("The validation split holds no seizure, so decoding is left untuned.")
-        return settings.override(Decoder())
+        return settings.decoder
     limit = settings.false_alarms_per_24h
     hours = sum(trace.reference.duration_s for trace in traces) / 3600
     if limit and hours < hours_to_resolve(limit):

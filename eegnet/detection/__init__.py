@@ -3,7 +3,7 @@
 from eegnet.detection.detector import Detector
 from eegnet.detection.result import Result
 from eegnet.detection.stream import Stream
-from eegnet.errors import UserError
 from eegnet.recordings.event_files import Event
+from eegnet.support.errors import UserError
 
 __all__ = ["Detector", "Event", "Result", "Stream", "UserError"]

@@ -3,9 +3,9 @@
 import numpy as np
 import torch
 
-from eegnet.detection.passage import features_of
+from eegnet.detection.segment import features_of
 from eegnet.detection.sources import Eeg
-from eegnet.mirroring import mirror
+from eegnet.support.context import mirror
 from eegnet.systems.system import System
 
 _TINY = 1e-30
@@ -18,14 +18,14 @@ def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str
     """
     if len(eeg.pairs) == 1:
         return {eeg.pairs[0]: 1.0}
-    stretch = next(each for each in eeg.stretches if seconds.start in each)
+    segment = next(each for each in eeg.segments if seconds.start in each)
     if 0 < system.wait_s < np.inf:
-        seconds = stretch[: int(system.wait_s)]
+        seconds = segment[: int(system.wait_s)]
     first = seconds.start - system.context_s
-    stop = min(seconds.stop, stretch.stop) + system.context_s
-    wanted = stretch.start + mirror(np.arange(first, stop) - stretch.start, len(stretch))
+    stop = min(seconds.stop, segment.stop) + system.context_s
+    wanted = segment.start + mirror(np.arange(first, stop) - segment.start, len(segment))
     read, mask = range(wanted.min(), wanted.max() + 1), np.isin(system.pairs, eeg.pairs)
-    values = features_of(system, eeg.stretches[stretch], mask, read).unflatten(1, (len(read), -1))
+    values = features_of(system, eeg.segments[segment], mask, read).unflatten(1, (len(read), -1))
     features = values[:, torch.from_numpy(wanted - read.start)].flatten(1, 2)[None]
 
     def log_odds(without: str) -> float:
@@ -34,5 +34,5 @@ def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str
         others = probabilities[:, torch.arange(probabilities.shape[1]) != label].sum(1)
         return float(((probabilities[:, label] + _TINY).log() - (others + _TINY).log()).mean())
 
-    whole = log_odds("")
-    return {pair: whole - log_odds(pair) for pair in eeg.pairs}
+    unmasked = log_odds("")
+    return {pair: unmasked - log_odds(pair) for pair in eeg.pairs}

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from eegnet.detection.loading import load
+from eegnet.detection.offline import detect, open_file, warn_of_missing
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Channels, Eeg, Sampled
 from eegnet.detection.stream import Stream
-from eegnet.detection.whole import detect, open_file, warn_of_missing
-from eegnet.errors import UserError
-from eegnet.progress import progress
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.quality import warn_of_size
-from eegnet.settings import check
+from eegnet.support.errors import UserError
+from eegnet.support.progress import progress
+from eegnet.support.settings import check
 
 if TYPE_CHECKING:
     import mne
@@ -32,6 +32,12 @@ class Detector:
 
     `trust_code` lets the checkpoint import a network that is not eegnet's own.
     Whatever the caller can mend raises `UserError`.
+
+    Examples
+    --------
+    >>> result = eegnet.Detector("RUN/model.ckpt")("recording.edf")
+    >>> result.classes, result.probabilities.shape
+    (('bckg', 'seiz'), (90, 2))
     """
 
     def __init__(
@@ -95,11 +101,11 @@ class Detector:
                     eeg, Channels(list(channels), rate_hz, unit), system.pairs
                 )
             source = Eeg.of_signals(signals, system.device)
-            ((seconds, waveforms),) = source.stretches.items()
+            ((seconds, waveforms),) = source.segments.items()
             middle = waveforms.read(len(seconds) // 2, len(seconds) // 2 + _CHECKED_S)
             warn_of_size("The EEG", float(middle.std(1).median()), "Check its unit.")
             warn_of_missing("The EEG", system.pairs, source.pairs)
-        total_s = sum(map(len, source.stretches))
+        total_s = sum(map(len, source.segments))
         with progress("Detecting", total=total_s, unit="s", leave=False) as bar:
             return detect(self._checkpoint, source, bar.update)
 

@@ -4,9 +4,8 @@ from pathlib import Path
 
 import torch
 
-from eegnet.corpora.corpus import EVENTS
-from eegnet.decoding.tuning import DecodingSettings
-from eegnet.errors import UserError
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
 
@@ -14,8 +13,8 @@ def load(path: Path, threshold: float | None, device: str, trust_code: bool) -> 
     if threshold is not None and not 0 < threshold <= 1:
         raise UserError(f"The threshold {threshold} is no probability. Give one above 0, up to 1.")
     checkpoint = Checkpoint.load(path.expanduser(), trust_code)
-    if threshold is not None and checkpoint.system.task == EVENTS:
-        raise UserError(f"{path}: takes the likeliest of six events. Leave the threshold out.")
+    if threshold is not None and "threshold" not in checkpoint.system.task.decoding_keys:
+        raise UserError(f"{path}: takes the likeliest class. Leave the threshold out.")
     try:
         checkpoint.system.to(torch.device(device))
     except (RuntimeError, AssertionError, ImportError) as error:

@@ -1,4 +1,4 @@
-"""Files, arrays and MNE's Raw, all seen as stretches of pairs."""
+"""Files, arrays and MNE's Raw, all seen as segments of pairs."""
 
 import math
 import re
@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import torch
 
-from eegnet.errors import UserError, listing
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.header import MAX_RATE_HZ, MICROVOLTS_PER_UNIT, MIN_RATE_HZ
 from eegnet.recordings.montage import Derivation, derive
 from eegnet.recordings.recording import Recording
+from eegnet.support.errors import UserError, listing
 
 # Far beyond any amplifier's range, and small enough to be squared in single precision.
 _LIMIT_UV = 1e12
@@ -22,16 +22,16 @@ _LIMIT_UV = 1e12
 
 @dataclass(frozen=True)
 class Eeg:
-    """A whole recording: the pairs that it gives, and its unbroken stretches by their seconds."""
+    """A whole recording: the pairs that it gives, and its unbroken segments by their seconds."""
 
     pairs: tuple[str, ...]
-    stretches: dict[range, Waveforms]
+    segments: dict[range, Waveforms]
     duration_s: float
 
     @classmethod
     def of_file(cls, recording: Recording, device: torch.device) -> "Eeg":
-        stretches = {x.seconds: Waveforms.of(recording, x, device) for x in recording.segments}
-        return cls(recording.pairs, stretches, recording.duration_s)
+        segments = {x.seconds: Waveforms.of(recording, x, device) for x in recording.segments}
+        return cls(recording.pairs, segments, recording.duration_s)
 
     @classmethod
     def of_signals(cls, signals: "Sampled", device: torch.device) -> "Eeg":

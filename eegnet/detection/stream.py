@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eegnet.detection.passage import Passage
 from eegnet.detection.result import Result
+from eegnet.detection.segment import SegmentDetector
 from eegnet.detection.sources import Channels, Sampled
-from eegnet.errors import UserError
 from eegnet.features.waveforms import Waveforms
+from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
 # Beyond the features' margin: what the resampler looks back on, and what mirrors the end.
@@ -29,7 +29,9 @@ class Stream:
         self._used = sorted(set().union(*derivations.values()))
         self._waveforms = Waveforms(self._signals, derivations, system.device)
         self._finder, self._margin_s = checkpoint.finder(), system.extractor.margin_s
-        self._passage = Passage(system, self._finder, self._waveforms, list(derivations), 0)
+        self._detector = SegmentDetector(
+            system, self._finder, self._waveforms, list(derivations), 0
+        )
         self._is_finished = False
 
     @property
@@ -48,11 +50,11 @@ class Stream:
         signals.microvolts(self._used, chunk[self._used], signals.samples)
         self._held = np.hstack([self._held, chunk])
         signals.samples += chunk.shape[1]
-        done_s = self._passage.done_s
+        done_s = self._detector.done_s
         stop_s = max(math.floor(signals.duration_s) - self._margin_s, done_s)
         while stop_s > done_s and not self._waveforms.reaches(stop_s + self._margin_s):
             stop_s -= 1
-        result = _joined(list(self._passage.steps(stop_s, is_last=False)))
+        result = _joined(list(self._detector.steps(stop_s, is_last=False)))
         held_s = signals.duration_s - stop_s + self._margin_s + _HELD_S
         self._held = self._held[:, -math.ceil(held_s * signals.channels.rate_hz) :].copy()
         return result
@@ -61,7 +63,7 @@ class Stream:
         """End the stream, and give the seconds and events that were still waiting for context."""
         self._require_open()
         self._is_finished, duration_s = True, self._signals.duration_s
-        result = _joined(list(self._passage.steps(math.floor(duration_s), is_last=True)))
+        result = _joined(list(self._detector.steps(math.floor(duration_s), is_last=True)))
         last = self._finder.close(float(duration_s)) if duration_s >= 1 else []
         return replace(result, events=[*result.events, *last])
 

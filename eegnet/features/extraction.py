@@ -12,7 +12,7 @@ from eegnet.features.lfcc import Lfcc
 from eegnet.features.samples import Samples
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
-from eegnet.settings import build, check
+from eegnet.support.settings import build, check
 
 CPU = torch.device("cpu")
 

@@ -12,11 +12,11 @@ import h5py
 import numpy as np
 import torch
 
-from eegnet.errors import UserError
 from eegnet.features.extraction import CPU, extract
 from eegnet.features.extractor import Extractor
-from eegnet.files import atomic, sampled_digest
 from eegnet.recordings.recording import Recording
+from eegnet.support.errors import UserError
+from eegnet.support.files import atomic, sampled_digest
 
 FORMAT_VERSION = 1
 

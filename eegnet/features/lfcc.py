@@ -7,10 +7,10 @@ from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 from torchaudio import functional
 
-from eegnet.errors import UserError
 from eegnet.features.extra import Extra, Measures
 from eegnet.features.extractor import Extractor
 from eegnet.features.resampling import RATE_HZ
+from eegnet.support.errors import UserError
 
 _HOP = RATE_HZ // 10
 _WINDOW = 2 * _HOP

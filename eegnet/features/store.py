@@ -11,14 +11,14 @@ from typing import Any
 
 import torch
 
-from eegnet import team
-from eegnet.errors import UserError
 from eegnet.features.extraction import CPU, build_extractor
 from eegnet.features.feature_files import FORMAT_VERSION, StoredFeatures, is_sound, write_features
-from eegnet.files import fingerprint
-from eegnet.progress import progress
 from eegnet.recordings.quality import warn_if_implausible
 from eegnet.recordings.recording import Recording
+from eegnet.support import distributed
+from eegnet.support.errors import UserError
+from eegnet.support.files import fingerprint
+from eegnet.support.progress import progress
 
 # Half precision halves the store, and errs by far less than the features' noise.
 _PRECISION = "f2"
@@ -56,15 +56,18 @@ class FeatureStore:
         return StoredFeatures(path, partial(_mend, path, self.folder, self._settings, recording))
 
     def fill(self, recordings: Sequence[Recording]) -> None:
-        """Compute the features that are missing, damaged or stale. A team divides the files."""
+        """Compute the features that are missing, damaged or stale. The ranks divide the files."""
         # Longest first, so that no thread is left with a long one at the end.
         ordered = sorted(recordings, key=lambda each: -each.recorded_s)
-        missing = [ordered[index] for index in team.share(team.from_leader(self._missing, ordered))]
+        missing = [
+            ordered[index]
+            for index in distributed.shard(distributed.on_rank_zero(self._missing, ordered))
+        ]
         if missing:
             total_s = sum(recording.recorded_s for recording in missing)
             with progress("Computing features", total=total_s, unit="s") as bar:
                 self._compute(missing, bar.update)
-        team.wait()
+        distributed.barrier()
 
     def _missing(self, recordings: Sequence[Recording]) -> list[int]:
         missing = []

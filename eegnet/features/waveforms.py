@@ -11,11 +11,11 @@ import torch
 from torch import Tensor
 
 from eegnet.features.resampling import RATE_HZ, Resampler
-from eegnet.mirroring import mirror
 from eegnet.recordings.edf import Segment, read_microvolts
 from eegnet.recordings.header import Header
 from eegnet.recordings.montage import Derivation
 from eegnet.recordings.recording import Recording
+from eegnet.support.context import mirror
 
 
 class Signals(Protocol):

@@ -7,8 +7,8 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from eegnet.layout import Layout
 from eegnet.networks.layers import initialise, windows_of
+from eegnet.support.layout import Layout
 
 _EDGE = 1e-6
 

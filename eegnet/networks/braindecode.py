@@ -7,8 +7,8 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from eegnet.errors import MissingExtra, UserError
-from eegnet.layout import Layout
+from eegnet.support.errors import MissingExtra, UserError
+from eegnet.support.layout import Layout
 
 # More at once would leave a CPU's cache.
 _WINDOWS_PER_CALL = 32

@@ -4,8 +4,6 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
-from eegnet.errors import UserError
-from eegnet.layout import Layout
 from eegnet.networks.layers import (
     ACTIVATIONS,
     Activation,
@@ -16,6 +14,8 @@ from eegnet.networks.layers import (
     halving,
     initialise,
 )
+from eegnet.support.errors import UserError
+from eegnet.support.layout import Layout
 
 _KERNEL = 3
 # The 2D layers run faster on a CPU when a block's activations fit in its cache.

@@ -4,7 +4,6 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
-from eegnet.layout import Layout
 from eegnet.networks.layers import (
     ACTIVATIONS,
     Activation,
@@ -16,6 +15,7 @@ from eegnet.networks.layers import (
     initialise,
     windows_of,
 )
+from eegnet.support.layout import Layout
 
 
 class CnnMlp(nn.Module):

@@ -4,8 +4,8 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
-from eegnet.layout import Layout
 from eegnet.networks.layers import Share, WindowSeconds, initialise, windows_of
+from eegnet.support.layout import Layout
 
 
 class Lstm(nn.Module):

@@ -3,7 +3,6 @@
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from eegnet.layout import Layout
 from eegnet.networks.layers import (
     ACTIVATIONS,
     Activation,
@@ -12,6 +11,7 @@ from eegnet.networks.layers import (
     mean_over_pairs,
     windows_of,
 )
+from eegnet.support.layout import Layout
 
 
 class Mlp(nn.Module):

@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 
-from eegnet.tables import Row
+from eegnet.support.tables import Row
 
 BACKGROUND = "bckg"
 SEIZURE = "seiz"

@@ -5,13 +5,13 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from eegnet.errors import UserError
 from eegnet.recordings.edf import read_annotations, read_segments
 from eegnet.recordings.electrodes import channel_ends
 from eegnet.recordings.header import Overrides, read_header
 from eegnet.recordings.montage import TCP
 from eegnet.recordings.quality import deviations_uv, verdict
 from eegnet.recordings.recording import open_recording
+from eegnet.support.errors import UserError
 
 
 def describe(path: Path, overrides: Overrides) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from itertools import chain
 
 import numpy as np
 
-from eegnet.errors import UserError
 from eegnet.recordings.header import MAX_DURATION_S, Channel, Header
+from eegnet.support.errors import UserError
 
 # Exporters round the onsets that they write, so a shorter gap than this is none.
 _GAP_TOLERANCE_S = Fraction(1, 100)

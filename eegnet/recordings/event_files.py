@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import pyedflib
 
-from eegnet.errors import UserError
-from eegnet.files import atomic, write_text
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span, seizure_span
 from eegnet.recordings.header import MAX_DURATION_S
-from eegnet.tables import Row, parse_table, read_rows, read_text
+from eegnet.support.errors import UserError
+from eegnet.support.files import atomic, write_text
+from eegnet.support.tables import Row, parse_table, read_rows, read_text
 
 _SZCORE_COLUMNS = (
     "onset",

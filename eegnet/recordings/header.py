@@ -12,7 +12,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Literal
 
-from eegnet.errors import UserError
+from eegnet.support.errors import UserError
 
 MAX_CHANNELS = 2048
 MAX_RATE_HZ = 100_000
@@ -122,7 +122,7 @@ def read_header(path: Path, overrides: Overrides = AS_WRITTEN) -> Header:
                     f"{path}: not an EDF or BDF file. Export the recording as EDF, or copy it "
                     "again if this is a placeholder or a broken download."
                 )
-            n_channels = _whole(fixed[252:256], "number of signals", 1, MAX_CHANNELS, path)
+            n_channels = _integer(fixed[252:256], "number of signals", 1, MAX_CHANNELS, path)
             per_channel = file.read(_BLOCK_BYTES * n_channels)
         file_bytes = path.stat().st_size
     except OSError as error:
@@ -174,7 +174,7 @@ def _parse_channels(raw: bytes, count: int, record_s: Fraction, path: Path) -> l
     channels = []
     offset = 0
     for i in range(count):
-        samples = _whole(fields["samples"][i], "samples per record", 0, 10**8, path)
+        samples = _integer(fields["samples"][i], "samples per record", 0, 10**8, path)
         channels.append(
             Channel(
                 label=re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _text(fields["label"][i])),
@@ -199,13 +199,15 @@ def _parse_channels(raw: bytes, count: int, record_s: Fraction, path: Path) -> l
 def _count_records(
     stated: float, data_bytes: int, record_bytes: int
 ) -> tuple[int, tuple[str, ...]]:
-    whole, spare_bytes = divmod(data_bytes, record_bytes)
+    complete, spare_bytes = divmod(data_bytes, record_bytes)
     repairs = []
-    if stated not in (whole, -1):
-        repairs.append(f"the header states {stated:g} records; read the {whole} that are complete")
+    if stated not in (complete, -1):
+        repairs.append(
+            f"the header states {stated:g} records; read the {complete} that are complete"
+        )
     if spare_bytes:
         repairs.append(f"dropped {spare_bytes} bytes after the last complete record")
-    return whole, tuple(repairs)
+    return complete, tuple(repairs)
 
 
 def _clock_s(raw: bytes) -> int | None:
@@ -228,7 +230,7 @@ def _number(raw: bytes) -> float:
         return math.nan
 
 
-def _whole(raw: bytes, name: str, least: int, most: int, path: Path) -> int:
+def _integer(raw: bytes, name: str, least: int, most: int, path: Path) -> int:
     value = _number(raw)
     if not (least <= value <= most and value.is_integer()):
         raise _damaged(path, f"the header's {name} is not a whole number from {least} to {most}")

@@ -7,8 +7,8 @@ the signed sum of the channels along the shortest path between its electrodes.
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 
-from eegnet.errors import UserError
 from eegnet.recordings.electrodes import channel_ends, is_electrode
+from eegnet.support.errors import UserError
 
 CHAINS = (
     ("FP1-F7", "F7-T3", "T3-T5", "T5-O1"),

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from eegnet.errors import UserError, listing
 from eegnet.recordings.edf import Segment, read_segments
 from eegnet.recordings.electrodes import channel_ends
 from eegnet.recordings.header import (
@@ -16,6 +15,7 @@ from eegnet.recordings.header import (
     read_header,
 )
 from eegnet.recordings.montage import TCP, Derivation, derive
+from eegnet.support.errors import UserError, listing
 
 SUFFIXES = (".edf", ".bdf")
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegnet.files import atomic, write_text
 from eegnet.recordings.event_files import Event, write_csv_bi, write_szcore
+from eegnet.support.files import atomic, write_text
 
 
 def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
@@ -34,7 +34,7 @@ def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.nd
     row = "\t".join(["%d", *["%.9g"] * len(classes)]) + "\n"
     with (
         atomic(Path(f"{stem}_probabilities.tsv")) as partial,
-        partial.open("w", newline="") as file,
+        partial.open("w", encoding="utf-8", newline="") as file,
     ):
         file.write("\t".join(["onset", *classes]) + "\n")
         for onset, values in enumerate(probabilities):
@@ -49,7 +49,7 @@ def write_events(stem: Path, events: Sequence[Event], duration_s: float, csv_bi:
 
 def read_probabilities(stem: Path) -> np.ndarray:
     """(second, class), exactly as they were before they were written."""
-    lines = Path(f"{stem}_probabilities.tsv").read_text().replace("n/a", "nan").splitlines()
+    lines = Path(f"{stem}_probabilities.tsv").read_text("utf-8").replace("n/a", "nan").splitlines()
     return np.loadtxt(lines, np.float32, skiprows=1, ndmin=2)[:, 1:]
 
 

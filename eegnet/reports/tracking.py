@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from pytorch_lightning.loggers import CSVLogger, WandbLogger
+from eegnet.support.errors import UserError
+from eegnet.support.files import write_text, writing
 
-from eegnet.errors import UserError
-from eegnet.files import write_text, writing
+if TYPE_CHECKING:
+    from pytorch_lightning.loggers import CSVLogger, WandbLogger
 
 log = logging.getLogger(__name__)
 
@@ -39,8 +40,8 @@ class Tracker:
 
     def __init__(
         self,
-        csv: CSVLogger | None = None,
-        wandb: WandbLogger | None = None,
+        csv: "CSVLogger | None" = None,
+        wandb: "WandbLogger | None" = None,
         journal: Path | None = None,
     ) -> None:
         self._csv, self._wandb, self._journal, self._step = csv, wandb, journal, 0
@@ -70,7 +71,7 @@ class Tracker:
                 self._csv.save()
         self._step += 1
 
-    def _send(self, call: Callable[[WandbLogger], None]) -> None:
+    def _send(self, call: Callable[["WandbLogger"], None]) -> None:
         if self._wandb:
             try:
                 call(self._wandb)
@@ -91,6 +92,8 @@ def tracking(
 
     `state` is a folder that outlives an interruption.
     """
+    from pytorch_lightning.loggers import CSVLogger, WandbLogger  # The settings need no torch.
+
     csv = CSVLogger(folder, name="logs", version="")
     # Lightning warns of, and then deletes, the file of an earlier attempt in this folder.
     Path(csv.log_dir, "metrics.csv").unlink(missing_ok=True)

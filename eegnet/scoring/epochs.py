@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from eegnet.corpora.labels import UNKNOWN
+from eegnet.scoring.confusion import scorable
 from eegnet.scoring.counts import Figures, defined, divide
 
 
@@ -30,13 +30,13 @@ def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
 
 def score_windows(labels: np.ndarray, probabilities: np.ndarray) -> Figures:
     """For two classes, over the seconds that have both a label and a prediction."""
-    known = (labels != UNKNOWN) & ~np.isnan(probabilities[:, 0])
-    is_target, probability = labels[known] == 1, probabilities[known, 1]
+    labels, probabilities = scorable(labels, probabilities)
+    is_target, probability = labels == 1, probabilities[:, 1]
     figures = score_epochs(is_target, probability)
     recalls = [x for x in (figures["sensitivity"], figures["specificity"]) if x is not None]
     return {
-        "error": defined(divide(((probability >= 0.5) != is_target).sum(), known.sum())),
+        "error": defined(divide(((probability >= 0.5) != is_target).sum(), len(labels))),
         "balanced_accuracy": defined(divide(sum(recalls), len(recalls))),
         **{name: figures[name] for name in ("sensitivity", "specificity", "auroc")},
-        "seconds": int(known.sum()),
+        "seconds": len(labels),
     }

@@ -1,6 +1,6 @@
 """95% intervals from resampling patients, since one patient's seconds are far from independent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,10 +27,13 @@ def interval(values: np.ndarray) -> tuple[float | None, float | None]:
     return float(low), float(high)
 
 
-def with_interval(name: str, values: np.ndarray) -> Figures:
-    """A figure under `patient_weights` as three flat keys."""
-    low, high = interval(values)
-    return {name: defined(values[0]), f"{name}_ci_low": low, f"{name}_ci_high": high}
+def with_intervals(resampled: Mapping[str, np.ndarray]) -> Figures:
+    """Each figure under `patient_weights` as three flat keys."""
+    figures: Figures = {}
+    for name, values in resampled.items():
+        figures[name] = defined(values[0])
+        figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(values)
+    return figures
 
 
 def weighted_auroc(

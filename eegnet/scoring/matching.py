@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from eegnet.corpora.bids import NOT_RAW_DATA
-from eegnet.errors import UserError, listing
-from eegnet.files import find_files
+from eegnet.corpora.layouts.bids import NOT_RAW_DATA
 from eegnet.recordings.event_files import is_szcore
-from eegnet.tables import read_text
+from eegnet.support.errors import UserError, listing
+from eegnet.support.files import find_files
+from eegnet.support.tables import read_text
 
 # Where one recording has several of these side by side, as in TUSZ, the first is used.
 _SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".tsv")

@@ -1,5 +1,6 @@
 """Every scorer's counts for a set of recordings: pooled, by patient and by recording."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ from eegnet.scoring.counts import Counts, Figures, defined
 SCORERS = ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
 
 Scores = dict[str, Counts]
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -87,3 +90,13 @@ def _spread(patients: list[Figures]) -> Figures:
         values = np.array([each[rate] for each in patients if each[rate] is not None] or [np.nan])
         figures |= {rate: defined(values.mean()), f"{rate}_std": defined(values.std())}
     return figures
+
+
+def warn_if_mostly_flagged(name: str, epoch_specificity: float | None) -> None:
+    """One endless detection hits every seizure and is no false alarm, so it looks publishable."""
+    if epoch_specificity is not None and epoch_specificity < 0.5:
+        log.warning(
+            "%s: the detections cover %.0f%% of the background, which the OVLP and SzCORE event "
+            "figures hide. Raise the threshold, or tune it on patients like these.",
+            *(name, 100 * (1 - epoch_specificity)),
+        )

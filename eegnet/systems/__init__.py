@@ -1,36 +1,18 @@
-"""Systems and their stages. Configs and checkpoints name stages by these paths."""
+"""Systems and their stages. Configs and checkpoints name a stage as `eegnet.systems.NAME`."""
 
-from eegnet.systems.context_eeg import Dictionary, Fragments, WordVectors
-from eegnet.systems.enhancer import Enhancer
-from eegnet.systems.hmm_scores import HmmScores
-from eegnet.systems.language_model import LanguageModel
-from eegnet.systems.openings import NearestNeighbours, RandomForest, SequenceHmm
-from eegnet.systems.pair_mean import PairMean
-from eegnet.systems.pca import Pca
-from eegnet.systems.ranking import RankPairs
-from eegnet.systems.sda import Sda
-from eegnet.systems.shallow import PairOdds, TreesAndLine
-from eegnet.systems.summaries import PairStatistics, RunningMoments, Smoothing
-from eegnet.systems.svm import Svm
+from typing import Any
 
-__all__ = [
-    "Dictionary",
-    "Enhancer",
-    "Fragments",
-    "HmmScores",
-    "LanguageModel",
-    "NearestNeighbours",
-    "PairMean",
-    "PairOdds",
-    "PairStatistics",
-    "Pca",
-    "RandomForest",
-    "RankPairs",
-    "RunningMoments",
-    "Sda",
-    "SequenceHmm",
-    "Smoothing",
-    "Svm",
-    "TreesAndLine",
-    "WordVectors",
-]
+from eegnet.renamed import STAGES
+from eegnet.support.discovery import subclasses_in
+
+
+def __getattr__(name: str) -> Any:
+    # Modules are looked up here too while they are imported, and must not set off the search.
+    if name[0].isupper() or name == "__all__":
+        from eegnet.systems.stage import Stage
+
+        stages = subclasses_in("eegnet.systems.stages", Stage)
+        names = {**stages, **{k: stages[v] for k, v in STAGES.items()}, "__all__": sorted(stages)}
+        if name in names:
+            return names[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,34 +4,34 @@ A config is one stage, named by `_target_`, or lists under `stages` the keys tha
 A target that is a plain network is wrapped in a `Classifier`, set up by the key `fit`.
 """
 
-import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import torch
 from torch import nn
 
-from eegnet.errors import UserError
-from eegnet.layout import Layout
-from eegnet.settings import build, check
-from eegnet.systems.classifier import Classifier, Schedule
-from eegnet.systems.stage import Stage
+from eegnet.support.errors import UserError
+from eegnet.support.layout import Layout
+from eegnet.support.settings import build, check, wanted_by
+from eegnet.systems.stage import Stage, gives_probabilities, wait_of
+from eegnet.systems.stages.classifier import Classifier, Schedule
 from eegnet.systems.targets import class_named, described
+from eegnet.tasks import Task
 
 
 def assemble(
-    model: Mapping[str, Any], layout: Layout, classes: Sequence[str], key: str = "model"
+    model: Mapping[str, Any], layout: Layout, task: Task, key: str = "model"
 ) -> dict[str, Stage]:
     stages = {}
     for name, (where, settings) in _sections(model, key).items():
-        stages[name] = _build_stage(settings, where, layout, classes)
+        stages[name] = _build_stage(settings, where, layout, task)
         layout = stages[name].output
-        if stages[name].context_s and any(each.needs_whole_recording for each in stages.values()):
+        if stages[name].context_s and wait_of(stages.values()):
             raise UserError(
                 f"{key}.stages: {name} takes context, so it cannot follow "
                 "a stage that needs the whole recording. Reorder them."
             )
-    if not (stages and stages[name].gives_probabilities):
+    if not (stages and gives_probabilities(stages[name])):
         raise UserError(f"{key}.stages does not end in probabilities. Put a classifier last.")
     return stages
 
@@ -50,12 +50,10 @@ def _sections(model: Mapping[str, Any], key: str) -> dict[str, tuple[str, dict[s
     }
 
 
-def _build_stage(
-    settings: dict[str, Any], where: str, layout: Layout, classes: Sequence[str]
-) -> Stage:
+def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Task) -> Stage:
     kind = class_named(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
-    offered = {"layout": layout, "n_classes": len(classes), "classes": classes}
-    given = {k: v for k, v in offered.items() if k in inspect.signature(kind).parameters}
+    n_classes = len(task.classes)
+    given = wanted_by(kind, layout=layout, task=task, classes=task.classes, n_classes=n_classes)
     if issubclass(kind, Stage):
         return build(kind, settings, where, **given)
     schedule = check(settings.pop("fit", {}), Schedule, f"{where}.fit")
@@ -68,8 +66,8 @@ def _build_stage(
             f"{where}: {kind.__name__} cannot be built ({described(error)}). "
             "Change its settings or its code."
         ) from None
-    _try_out(network, layout, len(classes), where)
-    return Classifier(network, len(classes), schedule)
+    _try_out(network, layout, n_classes, where)
+    return Classifier(network, n_classes, schedule)
 
 
 @torch.no_grad()

@@ -9,14 +9,17 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from eegnet import team
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.scratch import map_clips
-from eegnet.progress import progress
-from eegnet.systems.fitting import Fitting
+from eegnet.support import distributed
+from eegnet.support.progress import progress
+from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.resuming import fit_or_resume
 from eegnet.systems.flow import Flow
-from eegnet.systems.milestones import once
 from eegnet.systems.stage import Stage
+
+# About 6 MB an hour. A larger output, such as overlapping fragments, is computed for each batch.
+_MOST_STORED_VALUES_PER_S = 400
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +28,9 @@ def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = ""
     """Fit each stage on the output of those before."""
     for name, stage in stages.items():
         fitting = replace(fitting, name=prefix + name)
-        fit = partial(stage.fit, fitting)
-        fit = fit if stage.is_spread else partial(team.from_leader, fit)
+        fit = partial(stage.fine_tune if fitting.is_fine_tuning else stage.fit, fitting)
         path = fitting.scratch / f"{fitting.name}.stage.ckpt"
-        is_frozen = fitting.is_fine_tuning and not stage.can_fine_tune
-        if not is_frozen and once(path, stage, fit):
+        if fit_or_resume(path, stage, fit):
             log.info("%s: fitted before the interruption", fitting.name)
         if name != list(stages)[-1]:
             fitting = _after(fitting, stage.eval())
@@ -38,7 +39,7 @@ def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = ""
 def _after(fitting: Fitting, stage: Stage) -> Fitting:
     """The data as the next stage sees it."""
     clips = [*fitting.train, *fitting.val]
-    if stage.is_bulky:
+    if stage.output.values_per_s > _MOST_STORED_VALUES_PER_S:
         clips = [
             replace(
                 x, source=_Computed(x, stage, fitting.transform), offset_s=0, layout=stage.output
@@ -62,7 +63,7 @@ def _kept(clips: list[Clip], stage: Stage, fitting: Fitting) -> list[Clip]:
         flow = Flow({name: stage}, transform, mask, clip.layout.frames_per_s)
         return (outputs[name] for outputs in flow.over(clip, bar.update) if outputs)
 
-    total_s = sum(map(len, team.share(clips)))
+    total_s = sum(map(len, distributed.shard(clips)))
     with progress(f"Running {name}", total=total_s, unit="s", leave=False) as bar:
         return map_clips(clips, compute, stage.output, fitting.scratch / f"{name}.output")
 

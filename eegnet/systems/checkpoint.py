@@ -5,46 +5,36 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from eegnet.corpora.corpus import EVENTS, SEIZURES, Task
-from eegnet.decoding.decoder import Decoder
-from eegnet.decoding.finders import ClassFinder, Finder, SeizureFinder, Tally
-from eegnet.decoding.tuning import DecodingSettings
-from eegnet.errors import MissingExtra, UserError
-from eegnet.settings import build
+from eegnet.corpora.corpus import LabelSet
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.finders import Finder
+from eegnet.renamed import upgraded
+from eegnet.support.errors import MissingExtra, UserError
+from eegnet.support.settings import build
+from eegnet.systems.fitting.tensor_files import load_tensors, save_tensors
 from eegnet.systems.system import System
 from eegnet.systems.targets import OutsideCode, trusting
-from eegnet.systems.tensor_files import load_tensors, save_tensors
+from eegnet.tasks import task_for
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A fitted system with its config, its decoder, and marks of the recordings it has seen."""
+    """A fitted system with its config, its decoding, and marks of the recordings it has seen."""
 
     system: System
     config: Mapping[str, Any]
     seen: Mapping[str, str]
-    decoder: Decoder
-
-    @property
-    def decoding(self) -> DecodingSettings:
-        """The `decoding` config that it was trained under."""
-        return build(DecodingSettings, self.config["decoding"], "decoding")
+    decoding: DecodingSettings
 
     def decoding_with(self, settings: DecodingSettings) -> "Checkpoint":
         """The same model, under whichever settings are given."""
-        vote = self.decoding.vote if settings.vote is None else settings.vote
-        config = {**self.config, "decoding": {**self.config["decoding"], "vote": vote}}
-        return replace(self, config=config, decoder=settings.override(self.decoder))
+        return replace(self, decoding=replace(self.decoding, **settings.given))
 
     def finder(self) -> Finder:
         """Finds the events of one recording."""
-        if self.system.task == SEIZURES:
-            return SeizureFinder(self.decoder, self.system.pairs)
-        if self.system.task == EVENTS:
-            return ClassFinder(self.system.pairs)
-        return Tally(bool(self.decoding.vote), self.decoder.threshold)
+        return self.system.task.finder(self.decoding, self.system.pairs)
 
     def save(self, path: Path) -> None:
         system = self.system
@@ -57,9 +47,9 @@ class Checkpoint:
             },
             "task": system.task.name,
             "classes": list(system.task.classes),
-            "unlisted": system.task.unlisted,
+            "unlisted": system.task.label_set.unlisted,
             "pairs": list(system.pairs),
-            "decoder": asdict(self.decoder),
+            "decoder": asdict(self.decoding.decoder),
             "seen": dict(self.seen),
             "state_dict": {name: value.cpu() for name, value in system.state_dict().items()},
         }
@@ -69,12 +59,15 @@ class Checkpoint:
     def load(cls, path: Path, trust_code: bool = False) -> "Checkpoint":
         content = _read(path)
         try:
-            config = content["config"]
-            task = Task(content["task"], tuple(content["classes"]), content["unlisted"])
+            config = upgraded(content["config"])
+            task = task_for(
+                LabelSet(content["task"], tuple(content["classes"]), content["unlisted"])
+            )
             with trusting(trust_code):
                 system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
-            return cls(system.eval(), config, dict(content["seen"]), Decoder(**content["decoder"]))
+            decoding = build(DecodingSettings, config["decoding"] | content["decoder"], "decoding")
+            return cls(system.eval(), config, dict(content["seen"]), decoding)
         except (OutsideCode, MissingExtra) as error:
             raise UserError(f"{path}: {error}") from None
         except (KeyError, TypeError, RuntimeError, UserError) as error:

@@ -1,6 +1,5 @@
 """Fitted stages, run over one unbroken stretch of EEG as it arrives."""
 
-import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from itertools import takewhile
 
@@ -8,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from eegnet.datamodule.clips import Clip
-from eegnet.sliding import Sliding
-from eegnet.systems.stage import Stage, context_of
+from eegnet.support.context import Sliding
+from eegnet.systems.stage import RecordingStage, Stage, context_of, wait_of
 
 Outputs = dict[str, Tensor]
 
@@ -30,11 +29,13 @@ class Flow:
         frames_per_s: int,
         taps: Collection[str] = (),
     ) -> None:
-        self._local = dict(takewhile(lambda x: not x[1].needs_whole_recording, stages.items()))
+        self._local = dict(
+            takewhile(lambda x: not isinstance(x[1], RecordingStage), stages.items())
+        )
         self._rest = {name: stage for name, stage in stages.items() if name not in self._local}
         self._transform, self._mask, self._frames_per_s = transform, mask[None], frames_per_s
         self._wanted = {*taps, list(stages)[-1]}
-        self._sliding = Sliding(context_of(self._local.values()))
+        self._sliding = Sliding(context_of(self._local.values()), torch.cat)
         self._wait_s = wait_of(self._rest.values())
         self._gathered: list[Tensor] = []
         self._gathered_s = 0
@@ -84,8 +85,3 @@ class Flow:
                 spare = unused_s * stage.output.frames_per_s
                 outputs[name] = values[0, :, spare : values.shape[2] - spare]
         return values
-
-
-def wait_of(stages: Collection[Stage]) -> float:
-    """The seconds that these stages gather before they first answer; infinite for all there are."""
-    return max((x.opening_s or math.inf for x in stages if x.needs_whole_recording), default=0)

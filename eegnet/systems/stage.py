@@ -1,92 +1,62 @@
-"""One step of a system."""
+"""One step of a system, and the kinds of step there are."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pytorch_lightning as pl
 import torch
 from torch import Tensor
 
+from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import count_classes
-from eegnet.layout import Layout
-from eegnet.systems.fitting import Fitting
+from eegnet.support.layout import Layout
+from eegnet.systems.fitting.fitting import Fitting
 
 
 class Stage(pl.LightningModule):
     """Maps (batch, pair, frame, feature) to another such tensor, whose layout is `output`.
 
-    A stage is built with the `layout` of its input, and `n_classes` or `classes`. It uses up
-    `context_s` seconds at each end. A system's last stage gives one pair and one frame a second,
-    with a probability for each class as its features.
-
-    A stage that `needs_whole_recording` is never given a piece of one, and takes no context. If it
-    has `opening_s`, it decides from that many first seconds, and may be given only those.
-
-    While later stages are fitted, a stage's output is kept on disk, unless it `is_bulky`: that is
-    computed again for each batch. For events, results are reported after each stage that `is_pass`.
-
-    All the processes of a team fit a stage that `is_spread`. The leader fits any other alone.
-    Fine-tuning fits again those that `can_fine_tune`, which go on from what they hold.
-
-    A stage that `takes_any_pairs` can use pairs that it never saw. One that `judges_pairs` has each
-    pair's probabilities as its last features.
+    A stage is built with its settings and with those it asks for of `layout` (its input's),
+    `classes`, `n_classes` and `task`. It uses up `context_s` seconds at each end. A plain stage
+    gives features; the kinds below give probabilities.
     """
 
-    context_s: int = 0
-    needs_whole_recording: bool = False
-    opening_s: int | None = None
-    is_bulky: bool = False
-    gives_probabilities: bool = False
-    is_pass: bool = False
-    is_spread: bool = False
-    can_fine_tune: bool = False
-    takes_any_pairs: bool = False
-    judges_pairs: bool = False
     output: Layout
+    context_s: int = 0
+    # Whether it may be given pairs that it never saw in training.
+    takes_any_pairs: bool = False
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         raise NotImplementedError
 
     def fit(self, fitting: Fitting) -> None:
-        """Learn from the output of the stages before."""
-        raise NotImplementedError
+        """Learn from the output of the stages before, if there is anything to learn.
+
+        Every rank calls it, and gets its own shard of the batches. A fit that cannot be divided
+        is marked `@rank_zero_only`. Either way, all end up with rank zero's weights.
+        """
+
+    def fine_tune(self, fitting: Fitting) -> None:
+        """Go on learning from other data. A stage that does not define this stays as it is."""
+
+    @property
+    def can_fine_tune(self) -> bool:
+        return type(self).fine_tune is not Stage.fine_tune
+
+    def plots(self, system: Any, clips: Sequence[Clip]) -> dict[str, Any]:
+        """Figures of what it has learned, by name, given its `System` and the validation clips."""
+        return {}
 
 
-def context_of(stages: Iterable[Stage]) -> int:
-    """The seconds that stages in a row use up at each end."""
-    return sum(stage.context_s for stage in stages)
-
-
-def through(stages: Iterable[Stage], values: Tensor, mask: Tensor) -> Tensor:
-    for stage in stages:
-        values = stage(values, mask)
-    return values
-
-
-class Fixed(Stage):
-    def fit(self, fitting: Fitting) -> None:
-        """There is nothing to learn."""
-
-
-class Accumulation(pl.LightningModule):
-    """A phase of fitting that gathers sums over an epoch's batches, and so has no optimizer."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.automatic_optimization = False
-
-    def configure_optimizers(self) -> None:
-        return None
-
-
-class Decider(Stage):
-    """A stage that learns the classes from labels. One that it never saw gets probability zero."""
-
-    is_pass = True
+class _Supervised(Stage):
+    """Learns the classes from labels. One that it never saw gets probability zero."""
 
     known: Tensor
 
     def __init__(self, n_classes: int) -> None:
         super().__init__()
+        self.output = Layout(1, 1, n_classes)
         self.register_buffer("known", torch.ones(n_classes, dtype=torch.bool))
 
     def note_classes(self, fitting: Fitting) -> None:
@@ -95,3 +65,45 @@ class Decider(Stage):
 
     def among_known(self, logits: Tensor) -> Tensor:
         return logits.masked_fill(~self.known.to(logits.device), -torch.inf)
+
+
+class PairClassifier(_Supervised):
+    """Judges each pair by itself. Its last features are the pair's probability of each class."""
+
+
+class WindowClassifier(_Supervised):
+    """Judges each second by the window around it: (batch, 1, second, class)."""
+
+
+class Postprocessor(Stage):
+    """Pools or smooths probabilities, and gives (batch, 1, second, class)."""
+
+
+class RecordingStage(Stage):
+    """Gives (batch, 1, second, class) once it has a recording's first `wait_s` seconds, or all.
+
+    It is never given a piece, and takes no context. Later seconds repeat its last answer.
+    """
+
+    wait_s: float = math.inf
+
+
+def gives_probabilities(stage: Stage) -> bool:
+    """Whether a system may end with it."""
+    return isinstance(stage, WindowClassifier | Postprocessor | RecordingStage)
+
+
+def context_of(stages: Iterable[Stage]) -> int:
+    """The seconds that stages in a row use up at each end."""
+    return sum(stage.context_s for stage in stages)
+
+
+def wait_of(stages: Iterable[Stage]) -> float:
+    """The seconds that these stages gather before they first answer; infinite for all there are."""
+    return max((stage.wait_s for stage in stages if isinstance(stage, RecordingStage)), default=0)
+
+
+def through(stages: Iterable[Stage], values: Tensor, mask: Tensor) -> Tensor:
+    for stage in stages:
+        values = stage(values, mask)
+    return values

@@ -10,17 +10,27 @@ import pytorch_lightning as pl
 import torch
 from torch import Tensor, nn
 
-from eegnet.corpora.corpus import EVENTS, Task
 from eegnet.datamodule.clips import Clip
 from eegnet.features.extraction import build_extractor
 from eegnet.features.extractor import IS_FLAT
-from eegnet.layout import Layout
+from eegnet.renamed import upgraded
+from eegnet.support.layout import Layout
 from eegnet.systems.assembly import assemble
 from eegnet.systems.chaining import fit_in_order
-from eegnet.systems.fitting import Fitting
-from eegnet.systems.flow import Flow, wait_of
+from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.flow import Flow
 from eegnet.systems.normaliser import Normaliser
-from eegnet.systems.stage import Stage, context_of, through
+from eegnet.systems.stage import (
+    PairClassifier,
+    RecordingStage,
+    Stage,
+    WindowClassifier,
+    context_of,
+    gives_probabilities,
+    through,
+    wait_of,
+)
+from eegnet.tasks import Task
 
 
 class System(pl.LightningModule):
@@ -34,7 +44,7 @@ class System(pl.LightningModule):
         pairs: Sequence[str],
     ) -> None:
         super().__init__()
-        self.model_settings, self.feature_settings = dict(model), dict(features)
+        self.model_settings, self.feature_settings = upgraded(dict(model)), dict(features)
         self.task, self.pairs = task, tuple(pairs)
         self.extractor = extractor = build_extractor(features)
         names = extractor.names
@@ -42,7 +52,7 @@ class System(pl.LightningModule):
             len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT
         )
         self.normaliser = Normaliser(layout.features)
-        self._stages: dict[str, Stage] = assemble(model, layout, task.classes)
+        self._stages: dict[str, Stage] = assemble(self.model_settings, layout, task)
         self.stages = nn.ModuleDict(self._stages)
         self.last = list(self._stages)[-1]
 
@@ -70,16 +80,22 @@ class System(pl.LightningModule):
 
     @property
     def passes(self) -> list[str]:
-        """The stages after which events are scored."""
-        return [name for name, stage in self._stages.items() if stage.is_pass]
+        """The stages that decide, and not only prepare, pool or average."""
+        kinds = PairClassifier | WindowClassifier | RecordingStage
+        return [
+            name
+            for name, stage in self._stages.items()
+            if isinstance(stage, kinds) and stage.output.features == len(self.task.classes)
+        ]
 
     @property
     def pair_judge(self) -> str | None:
-        """The stage that says which pairs show an event, if there is one."""
-        judges = [name for name, stage in self._stages.items() if stage.judges_pairs]
-        if self.task == EVENTS:
-            judges += [name for name in self.passes if not self._stages[name].gives_probabilities]
-        return next(iter(judges), None)
+        """The stage that says which pairs show an event, if there is one.
+
+        A first pass over the pairs says so only where the labels are for single pairs.
+        """
+        judges = (name for name, x in self._stages.items() if isinstance(x, PairClassifier))
+        return next((x for x in judges if self.task.by_pair or x not in self.passes), None)
 
     @property
     def takes_any_pairs(self) -> bool:
@@ -100,12 +116,18 @@ class System(pl.LightningModule):
         fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()
 
+    def plots(self, clips: Sequence[Clip]) -> dict[str, Any]:
+        """Figures of what the stages have learned, by name."""
+        return {
+            k: v for stage in self._stages.values() for k, v in stage.plots(self, clips).items()
+        }
+
     @torch.no_grad()
     def undecoded(self, features: Tensor, mask: Tensor) -> Tensor:
         """As `forward`, but without a last stage that only smooths probabilities."""
         *earlier, last = self._stages.values()
-        is_smoothing = bool(earlier) and earlier[-1].gives_probabilities
-        stages = earlier if is_smoothing and last.needs_whole_recording else [*earlier, last]
+        is_smoothing = bool(earlier) and gives_probabilities(earlier[-1])
+        stages = earlier if is_smoothing and wait_of([last]) else [*earlier, last]
         return through(stages, self.normaliser(features, mask), mask)[:, 0]
 
     def predict(
@@ -129,5 +151,5 @@ class System(pl.LightningModule):
     def readable(self, name: str, output: Tensor, mask: np.ndarray) -> np.ndarray:
         """A stage's output as (second, class), or (pair, second, class) with NaN where masked."""
         values = output[..., -len(self.task.classes) :].cpu().numpy()
-        is_pooled = self._stages[name].gives_probabilities
+        is_pooled = gives_probabilities(self._stages[name])
         return values[0] if is_pooled else np.where(mask[:, None, None], values, np.nan)

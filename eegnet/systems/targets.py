@@ -10,7 +10,7 @@ from pathlib import Path
 
 from torch import nn
 
-from eegnet.errors import UserError
+from eegnet.support.errors import UserError, choose_from
 
 _OWN_PACKAGES = ("eegnet.networks", "eegnet.systems")
 _is_trusted = ContextVar("is_trusted", default=True)
@@ -36,7 +36,7 @@ def class_named(target: str, where: str) -> type[nn.Module]:
         module = pkgutil.resolve_name(package)
         if name not in module.__all__:
             raise UserError(
-                f"{where}._target_={target} is unknown. Choose from: {', '.join(module.__all__)}."
+                f"{where}._target_={target} is unknown. {choose_from(name, module.__all__)}"
             )
         return getattr(module, name)
     if not _is_trusted.get():

@@ -14,7 +14,7 @@ from helpers import (
 )
 
 from eegnet.commands.cli import main
-from eegnet.corpora.manifest import read_manifest
+from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.corpora.simulated import simulate_seizures
 from eegnet.recordings.edf import read_microvolts
 from eegnet.recordings.header import Overrides, read_header

@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegnet.commands.cli import main
-from eegnet.errors import UserError
-from eegnet.files import write_text
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import Event, read_events, write_csv_bi, write_szcore
+from eegnet.support.errors import UserError
+from eegnet.support.files import write_text
 
 CSV = "# duration = 300.00 secs\nchannel,start_time,stop_time,label,confidence\n"
 FORMATS = {

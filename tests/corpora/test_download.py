@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 from helpers import noise, write_edf
 
-from eegnet.corpora.chbmit import read_chbmit
-from eegnet.errors import UserError
+from eegnet.corpora.layouts.chbmit import read_chbmit
+from eegnet.support.errors import UserError
 
 
 @pytest.fixture

@@ -12,14 +12,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eegnet.commands.cli import main
-from eegnet.corpora import chbmit
 from eegnet.corpora.corpus import EVENTS
 from eegnet.corpora.labels import label_seconds
-from eegnet.corpora.readers import READERS
-from eegnet.corpora.scalp import POSITIONS
+from eegnet.corpora.layouts import chbmit
+from eegnet.corpora.settings import READERS
+from eegnet.corpora.simulated.scalp import POSITIONS
 from eegnet.corpora.survey import recognise
-from eegnet.files import write_text
 from eegnet.recordings.annotations import Span
+from eegnet.support.files import write_text
 
 CSV = "# version = csv_v1.0.0\n# duration = 20.00 secs\n#\nchannel,start_time,stop_time,label,confidence\n"
 LBL = """version = lbl_v1.0.0
@@ -97,7 +97,7 @@ def test_tusz_in_every_label_format_and_from_any_root(tusz):
         "aaaaaaac": "test",
     }
     for entry in corpus.entries:
-        assert label_seconds(entry, corpus.task, 20).tolist() == [0] * 4 + [1] * 8 + [0] * 8
+        assert label_seconds(entry, corpus.label_set, 20).tolist() == [0] * 4 + [1] * 8 + [0] * 8
     assert [x.split for x in read("tusz", tusz / "edf/eval/aaaaaaac").entries] == ["test"]
 
 

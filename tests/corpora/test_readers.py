@@ -3,10 +3,10 @@ import math
 import pytest
 from helpers import noise, write_edf, write_manifest
 
-from eegnet.corpora.bids import read_bids
-from eegnet.corpora.manifest import read_manifest
-from eegnet.errors import UserError, refuse
+from eegnet.corpora.layouts.bids import read_bids
+from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.recordings.annotations import Span
+from eegnet.support.errors import UserError, refuse
 
 
 def test_a_manifests_rows_are_gathered_by_file(tmp_path):

@@ -30,6 +30,6 @@ def test_an_amplitude_threshold_does_poorly(cache):
         signals = Waveforms.of(recording, recording.segments[0], CPU).read(0, recording.recorded_s)
         spread = signals.unflatten(1, (-1, 250)).std(-1)
         amplitudes.append(np.stack([spread.mean(0), spread.amax(0)]))
-        labels.append(label_seconds(entry, corpus.task, recording.duration_s))
+        labels.append(label_seconds(entry, corpus.label_set, recording.duration_s))
     for amplitude in np.hstack(amplitudes):
         assert roc_auc_score(np.concatenate(labels), amplitude) < 0.75

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.labels import label_seconds
-from eegnet.corpora.readers import DataSettings
+from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpus
-from eegnet.errors import UserError, refuse
 from eegnet.recordings.annotations import Span
+from eegnet.support.errors import UserError, refuse
 
 
 def entry(patient, label="seiz", **placement):

@@ -29,7 +29,7 @@ def clips(tmp_path_factory):
     examples, _ = open_examples(entries, SEIZURES, PAIRS)
     store = FeatureStore(folder / "store", {})
     store.fill([example.recording for example in examples])
-    return [clip for example in examples for clip in clips_of(example, store, PAIRS)]
+    return clips_of(examples, store, PAIRS)
 
 
 def test_a_short_clip_is_mirrored_and_its_missing_pairs_masked(clips):

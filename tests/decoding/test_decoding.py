@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.decoding.sweeping import curve_of
-from eegnet.decoding.tuning import DecodingSettings, tune
+from eegnet.decoding.tuning import tune
 from eegnet.recordings.events import Events
 from eegnet.scoring.curves import Trace
 from eegnet.scoring.nedc import ovlp

@@ -3,8 +3,8 @@ import pytest
 import torch
 from scipy import fft
 
-from eegnet.errors import UserError
 from eegnet.features.lfcc import Lfcc
+from eegnet.support.errors import UserError
 
 
 def reference(signal):

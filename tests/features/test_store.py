@@ -6,12 +6,12 @@ import pytest
 import torch
 from helpers import noise, write_edf
 
-from eegnet.corpora.scalp import POSITIONS
-from eegnet.errors import UserError
+from eegnet.corpora.simulated.scalp import POSITIONS
 from eegnet.features.extraction import extract
 from eegnet.features.feature_files import StoredFeatures
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.recording import open_recording
+from eegnet.support.errors import UserError
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@ import pytest
 import torch
 from per_window import PerWindow
 
-from eegnet.layout import Layout
 from eegnet.networks import CnnLstm
 from eegnet.networks.layers import ACTIVATIONS
+from eegnet.support.layout import Layout
 
 
 @pytest.mark.parametrize("activation", ACTIVATIONS)

@@ -10,8 +10,8 @@ from helpers import ROOT, SMALL_DATA, data_of, metrics_of, scored_files
 
 from eegnet.commands.cli import main
 from eegnet.detection import Detector, UserError
-from eegnet.layout import Layout
 from eegnet.networks import Braindecode
+from eegnet.support.layout import Layout
 
 PAGE = (ROOT / "docs/own_networks.md").read_text()
 

@@ -8,12 +8,12 @@ from helpers import noise, write_edf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegnet.errors import UserError
 from eegnet.features.extraction import extract
 from eegnet.features.lfcc import Lfcc
 from eegnet.recordings.edf import read_microvolts, read_segments
 from eegnet.recordings.header import read_header
 from eegnet.recordings.recording import open_recording
+from eegnet.support.errors import UserError
 
 
 def whole(path, index=0):

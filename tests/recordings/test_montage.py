@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegnet.errors import UserError
 from eegnet.recordings.electrodes import channel_ends
 from eegnet.recordings.montage import TCP, derive, parse_pairs
+from eegnet.support.errors import UserError
 
 ELECTRODES = sorted({name for pair in TCP for name in pair.split("-")})
 

@@ -5,12 +5,14 @@ import pytest
 import torch
 from helpers import data_of, metrics_of, scored_files
 
-from eegnet.corpora.scalp import POSITIONS, Scalp
+from eegnet.corpora.corpus import SEIZURES
+from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
 from eegnet.detection import Detector
-from eegnet.layout import Layout
 from eegnet.recordings.montage import TCP
+from eegnet.support.layout import Layout
 from eegnet.systems import PairStatistics, RunningMoments, Smoothing
 from eegnet.systems.checkpoint import Checkpoint
+from eegnet.tasks import task_for
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +28,7 @@ def test_the_summaries_by_hand():
     pooled = PairStatistics(Layout(3, 1, 1))(values, mask)
     assert pooled[0, 0, [0, 2]].tolist() == [[2, 3, 1, 1], [3.5, 4, 3, 0.5]]
     seizure = torch.tensor([0.1, 0.5, 0.7])
-    smoothing = Smoothing(Layout(1, 1, 2), 2, window_s=3)
+    smoothing = Smoothing(Layout(1, 1, 2), task_for(SEIZURES), window_s=3)
     smoothed = smoothing(torch.stack([1 - seizure, seizure], -1)[None, None], mask)
     assert smoothed.flatten().tolist() == pytest.approx([0.5, 0.5])
 

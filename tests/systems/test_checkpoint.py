@@ -1,7 +1,7 @@
 import pytest
 import torch
 
-from eegnet.errors import UserError
+from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
 
@@ -11,7 +11,7 @@ def content(trained):
 
 
 def test_it_stands_alone(content):
-    assert (content["format_version"], content["classes"]) == (1, ["bckg", "seiz"])
+    assert (content["format_version"], content["classes"]) == (2, ["bckg", "seiz"])
     assert len(content["pairs"]) == 22
     assert content["config"]["features"]["cepstra"] == 7
     assert content["state_dict"]["normaliser.mean"].any()

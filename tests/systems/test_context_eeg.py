@@ -9,10 +9,10 @@ from helpers import (
 )
 
 from eegnet.features.samples import Samples
-from eegnet.layout import Layout
 from eegnet.networks.autoencoders import SparseAutoencoder
 from eegnet.networks.cbow import Cbow
-from eegnet.systems.context_eeg import Plan, WordVectors
+from eegnet.support.layout import Layout
+from eegnet.systems.stages.context_eeg import Plan, WordVectors
 
 
 def test_common_words_get_short_paths():

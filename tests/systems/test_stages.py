@@ -7,14 +7,15 @@ from helpers import (
 )
 from sklearn.decomposition import PCA
 
+from eegnet.config.schema import TrainerSettings
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.scratch import ScratchFile
-from eegnet.layout import Layout
 from eegnet.networks.autoencoders import DenoisingAutoencoder
 from eegnet.networks.incremental_pca import IncrementalPca
+from eegnet.support.layout import Layout
 from eegnet.systems import HmmScores, Pca
-from eegnet.systems.fitting import Fitting
-from eegnet.systems.trainers import Trainers
+from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.trainers import Trainers
 
 SMALL_SDA = ["model=hmm_sda", "model.sda.sizes=[30,20]", "model.hmm.mixtures=2", *SMALL_DATA]
 
@@ -26,7 +27,7 @@ def fitting_of(values, labels, folder):
     values.transpose(0, 1).contiguous().numpy().tofile(folder / "values")
     source = ScratchFile(folder / "values", layout)
     clips = [Clip(source, 0, layout, np.ones(pairs, bool), range(len(labels)), labels)]
-    return Fitting(clips, clips, Trainers({}), {}, lambda _: None, 0, 0, folder)
+    return Fitting(clips, clips, Trainers(TrainerSettings({})), {}, lambda _: None, 0, 0, folder)
 
 
 def test_pca_streams_and_finds_the_components_of_all_windows(tmp_path, monkeypatch):

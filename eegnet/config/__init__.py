@@ -1,0 +1,1 @@
+"""From a command line or a dictionary to one typed config. Nothing here imports torch."""

@@ -1,0 +1,155 @@
+"""Hydra's composing, with its errors turned into plain messages."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, cast
+
+from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from eegnet.config.schema import Composed
+from eegnet.corpora.settings import READERS, options_of
+from eegnet.support.errors import MissingExtra, UserError, choose_from, did_you_mean
+from eegnet.support.settings import flattened
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the configs inside the package; a checkout has them beside it.
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_GROUPS = sorted(path.name for path in CONF.iterdir() if path.is_dir())
+_EXTRAS = {"hydra/launcher": "slurm", "hydra/sweeper": "optuna"}
+
+for _layout in READERS.keys() - {path.stem for path in (CONF / "data").iterdir()}:
+    # So that a new layout needs no YAML file.
+    _node = {"defaults": ["/data_common@_here_", "_self_"], "layout": _layout}
+    ConfigStore.instance().store(_layout, _node | options_of(_layout), "data")
+
+
+def from_mapping(
+    name: str, settings: Mapping[str, Any], folder: Path | None, config_dir: Path | None
+) -> Composed:
+    """Compose `conf/<name>.yaml` with settings from Python, which need no quotes and no plus."""
+    if not isinstance(settings, Mapping):
+        raise UserError('The settings are no dictionary. Give them like {"model": "hmm"}.')
+    plain = _plain(settings)
+    choices = {k: v for k, v in plain.items() if _is_choice(k) and not isinstance(v, dict)}
+    overrides = [f"{k}={'null' if v is None else quoted(v)}" for k, v in choices.items()]
+    with explaining_hydra(name, overrides), _composed(name, overrides, config_dir) as config:
+        if config.hydra.mode == RunMode.MULTIRUN:
+            raise UserError(
+                f"{' '.join(overrides)} starts a sweep. Run it as a command, or call the function "
+                "once for each job."
+            )
+        typed = list(choices)
+        for key, value in plain.items():
+            if key not in choices:
+                key = key.lstrip("+")
+                is_new_part = isinstance(value, dict) and "_target_" in value
+                typed += [key] if is_new_part else dict(flattened({key: value}))
+                OmegaConf.update(config, key, value, merge=not is_new_part, force_add=True)
+        HydraConfig.instance().set_config(config)
+        own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+        folder = (folder or Path(config.hydra.run.dir)).expanduser().absolute()
+        return Composed(resolved(own), folder, typed)
+
+
+def resolved(config: DictConfig) -> dict[str, Any]:
+    return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
+
+
+def quoted(text: object) -> str:
+    """Hydra's grammar has no room for accents, brackets or a leading tilde."""
+    return QuotedString(str(text), Quote.single).with_quotes()
+
+
+@contextmanager
+def explaining_hydra(name: str, arguments: Sequence[str]) -> Iterator[None]:
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException) as error:
+        raise UserError(_explain(error, name, arguments)) from None
+
+
+@contextmanager
+def _composed(name: str, overrides: Sequence[str], config_dir: Path | None) -> Iterator[DictConfig]:
+    """The caller may be a Hydra application itself, and Hydra's state is global."""
+    if config_dir and not config_dir.is_dir():
+        raise UserError(f"{config_dir}: no such folder. Give the one that holds model/ or data/.")
+    search = (
+        [f"hydra.searchpath=[{quoted(f'file://{config_dir.absolute()}')}]"] if config_dir else []
+    )
+    outer = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
+    GlobalHydra.instance().clear()
+    try:
+        with initialize_config_dir(str(CONF), version_base="1.3"):
+            yield compose(name, [*overrides, *search], return_hydra_config=True)
+    finally:
+        GlobalHydra.instance().hydra, HydraConfig.instance().cfg = outer
+
+
+def _is_choice(key: str) -> bool:
+    return key.lstrip("+").partition("@")[0] in _GROUPS
+
+
+def _plain(value: Any) -> Any:
+    """Paths, tuples, NumPy's values and OmegaConf's, as the values that a config can hold."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, os.PathLike):
+        return os.fspath(value).replace("${", r"\${")
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return list(map(_plain, value))
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _explain(error: Exception, name: str, arguments: Sequence[str]) -> str:
+    text = str(error)
+    if isinstance(error, MissingConfigException) and error.missing_cfg_file:
+        group, _, choice = error.missing_cfg_file.rpartition("/")
+        if extra := _EXTRAS.get(group) if choice.startswith(("submitit", "optuna")) else None:
+            return str(MissingExtra.of(choice, extra))
+        if group and error.options:
+            return f"{group}={choice} is unknown. {choose_from(choice, error.options)}"
+    if isinstance(error, OverrideParseException):
+        return (
+            f'"{error.override}" cannot be read as a setting. '
+            "Write key=value, with quotes around a value that holds unusual characters."
+        )
+    if match := re.match(r"Could not override '(.*?)'", text):
+        remedy = "Add --help to the command to see them all."
+        if match[1].startswith("model."):
+            remedy = f"If it is another model's, name that with model=NAME. {remedy}"
+        return f"{match[1]} is not a setting here. {_nearest(match[1], name, arguments)}{remedy}"
+    if match := re.match(r"Ambiguous value for argument '(.*)'", text):
+        return (
+            f"{match[1]} gives several values. Add -m to sweep over them, or write a list: [a,b]."
+        )
+    return text.split("\n\n")[0].strip()
+
+
+def _nearest(key: str, name: str, arguments: Sequence[str]) -> str:
+    """Among the keys of the config that the command's choices compose."""
+    choices = [x.split(",")[0] for x in arguments if _is_choice(x.partition("=")[0])]
+    values: dict[str, Any] = {}
+    for overrides in (choices, []):
+        with suppress(HydraException), _composed(name, overrides, None) as config:
+            values = values or cast(dict, OmegaConf.to_container(config))
+    keys = [each for each, _ in flattened(values)] + [x for x in _GROUPS if x != key]
+    section, dot, last = key.rpartition(".")
+    # Keys of one section all look alike, so there only their ends are compared.
+    siblings = [x.removeprefix(section + dot) for x in keys if x.rpartition(".")[0] == section]
+    misplaced = [x for x in keys if x.endswith(f".{last}") and x.split(".")[0] != "hydra"]
+    return (
+        did_you_mean(last, siblings, section + dot)
+        or did_you_mean(key, misplaced, cutoff=0)
+        or did_you_mean(key, [] if siblings else keys)
+    )

@@ -1,0 +1,87 @@
+"""Running a job, or a sweep of jobs, from a command line."""
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar
+
+import hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved
+from eegnet.config.schema import Composed, JobConfig, Sweep
+from eegnet.renamed import upgraded_key
+from eegnet.support.errors import UserError
+from eegnet.support.logs import logging_to_terminal
+
+_PATH_KEY = re.compile(r"checkpoint|finetune|data\.(.*\.)?(root|cache)|hydra\.(run|sweep)\.dir")
+Config = TypeVar("Config", bound=JobConfig)
+
+log = logging.getLogger(__name__)
+
+
+def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequence[str]) -> None:
+    """Compose the job's YAML file with the arguments, and call `job` once or for a sweep."""
+    is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
+    # Hydra stops at a flag that stands between overrides, so the overrides go first.
+    ordered = sorted(arguments, key=lambda argument: not re.match(r"~|[^-].*=", argument))
+    mistakes: list[UserError] = []
+
+    def guarded(config: DictConfig) -> Any:
+        """Carries a lone job's mistake past Hydra, which would print a line of its own first."""
+        composed = _composed(config)
+        with logging_to_terminal():
+            try:
+                return job(schema.of(composed))
+            except UserError as mistake:
+                mistakes.append(mistake)
+                if composed.sweep:
+                    # A sweep goes on, and Hydra reports only its first failure, at the end.
+                    log.error("Job %s failed: %s", composed.sweep.job, mistake)
+                    raise
+                return None
+
+    normalised = [_normalise(argument, is_sweep) for argument in ordered]
+    with explaining_hydra(schema.kind, normalised), _hydra_process(normalised):
+        hydra.main(str(CONF), schema.kind, version_base="1.3")(wraps(job)(guarded))()
+    if mistakes:
+        raise mistakes[0]
+
+
+def _composed(config: DictConfig) -> Composed:
+    state, sweep = HydraConfig.get(), None
+    if state.mode == RunMode.MULTIRUN:
+        is_basic = state.launcher["_target_"].endswith("BasicLauncher")
+        sweep = Sweep(Path(state.sweep.dir).resolve(), state.job.num, is_basic)
+    typed = [each.partition("=")[0].lstrip("+~") for each in state.overrides.task]
+    return Composed(resolved(config), Path(state.runtime.output_dir), typed, sweep)
+
+
+def _normalise(argument: str, is_sweep: bool) -> str:
+    key, equals, value = argument.partition("=")
+    if equals and (key.lstrip("+").startswith("trainer.") or upgraded_key(key) != key):
+        # Lightning's arguments and renamed settings are in no YAML file, yet need no plus.
+        return f"++{key.lstrip('+')}={value}"
+    is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
+    if _PATH_KEY.fullmatch(key) and value not in ("", "null") and not is_hydra_syntax:
+        return f"{key}={quoted(os.path.expanduser(value))}"  # noqa: PTH111
+    return argument
+
+
+@contextmanager
+def _hydra_process(arguments: list[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and ends the process on an error unless told to raise it."""
+    saved = sys.argv
+    sys.argv = [saved[0], *arguments]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        yield
+    finally:
+        sys.argv = saved

@@ -1,0 +1,70 @@
+"""The CHB-MIT Scalp EEG Database."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from eegnet.corpora.corpus import Corpus, Entry
+from eegnet.corpora.download import fetch
+from eegnet.corpora.physionet import Cases, Patients, read_cases
+from eegnet.corpora.tree import Tree
+from eegnet.recordings.annotations import SEIZURE, Span, checked_span
+from eegnet.support.errors import UserError
+from eegnet.support.tables import Row, read_fields
+
+CASES = Cases(r"chb\d\d", "{}-summary.txt", "chb01/chb01_01.edf")
+PRECEDENCE = 6
+
+
+def fits(tree: Tree) -> bool:
+    return any(CASES.of(path.name) for path in tree.recordings)
+
+
+def read_chbmit(
+    root: Path, patients: Patients = None, download: bool = False, url: str = ""
+) -> Corpus:
+    if download:
+        fetch(url, root, CASES, patients)
+    return read_cases(root, CASES, patients, read_summary, _entry)
+
+
+def _entry(path: Path, summary: Path, spans: list[Span] | None) -> Entry:
+    case = str(CASES.of(path.name))
+    # Only chb24's summary is known to leave out its seizure-free files.
+    if spans is None and case != "chb24":
+        raise UserError(f"{path}: is not listed in {summary.name}. Copy that file again.")
+    return Entry(path, "chb01" if case == "chb21" else case, tuple(spans or ()))
+
+
+def read_summary(path: Path) -> dict[str, list[Span]]:
+    """Starts and ends pair up in order, since the seizures' own numbers are unreliable."""
+    blocks: dict[str, list[tuple[str, Row]]] = {}
+    block: list[tuple[str, Row]] = []
+    for key, row in read_fields(path):
+        if key == "file name":
+            block = blocks[row.text("value").lower()] = [(key, row)]
+        elif "seizure" in key:
+            block.append((key, row))
+    if not blocks:
+        raise UserError(f'{path}: has no line "File Name: ...". Copy the file again.')
+    return {name: _seizures(block) for name, block in blocks.items()}
+
+
+def _seizures(block: list[tuple[str, Row]]) -> list[Span]:
+    def numbers(word: str) -> list[float]:
+        rows = (row for key, row in block if word in key)
+        return [
+            replace(x, cells={"value": re.sub(r"(?i)\s*s[a-z]*$", "", x.text("value"))}).number(
+                "value"
+            )
+            for x in rows
+        ]
+
+    counts, starts, stops = numbers("number of"), numbers("start"), numbers("end")
+    heading = block[0][1]
+    if counts != [len(starts)] or len(starts) != len(stops):
+        raise heading.error(
+            "the number of seizures stated for this file differs from the start and end times "
+            "that follow. Correct them, or copy the summary again."
+        )
+    return [checked_span(heading, SEIZURE, *times) for times in zip(starts, stops, strict=True)]

@@ -1,0 +1,83 @@
+"""The TUH EEG Events Corpus, whose labels are sparse and for single pairs."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+from eegnet.corpora.corpus import EVENTS, Corpus, Entry
+from eegnet.corpora.tree import Tree, leading_word, split_by_folder
+from eegnet.recordings.annotations import Span, checked_span
+from eegnet.recordings.montage import TCP
+from eegnet.support.errors import UserError, listing
+from eegnet.support.tables import Row, read_rows
+
+LABEL_SUFFIXES = (".rec", ".lab")
+
+# Not the order of the task's classes: gped and pled change places.
+_CODES = {1: "spsw", 2: "gped", 3: "pled", 4: "eyem", 5: "artf", 6: "bckg"}
+_LAB_TICKS_PER_S = 100_000
+PRECEDENCE = 2
+
+
+def fits(tree: Tree) -> bool:
+    return bool(tree.ending_in(LABEL_SUFFIXES))
+
+
+def read_tuev(root: Path) -> Corpus:
+    tree = Tree(root)
+    labs: dict[Path, list[tuple[Path, int]]] = defaultdict(list)
+    for path in tree.ending_in([".lab"]):
+        if parts := re.fullmatch(r"(.+)_ch(\d+)\.lab", path.name.lower()):
+            labs[path.parent / parts[1]].append((path, int(parts[2])))
+
+    def entry(path: Path) -> Entry:
+        own_labs = labs.get(path.parent / path.stem.lower())
+        try:
+            rec = tree.beside(path, [f"{path.stem}.rec"])
+        except UserError:
+            if not own_labs:
+                raise
+            spans = [span for lab in own_labs for span in _read_lab(*lab)]
+        else:
+            spans = _read_rec(rec)
+        if not spans:
+            raise UserError(f"{path}: its label files are empty. Copy them again.")
+        # An eval file is named like gped_047_a_.edf, after one of its classes and its patient.
+        in_eval = re.match(rf"(?:{'|'.join(EVENTS.classes)})_(\d+)_", path.stem.lower())
+        patient = in_eval[1] if in_eval else leading_word(path)
+        return Entry(path, patient, tuple(spans), split_by_folder(path))
+
+    return tree.corpus(EVENTS, entry, "edf/train/aaaaaaar/aaaaaaar_00000001.edf")
+
+
+def _read_rec(path: Path) -> list[Span]:
+    spans = []
+    for row in read_rows(path, ["channel", "start", "stop", "code"]):
+        code = row.number("code")
+        if code not in _CODES:
+            raise row.error(f"{code:g} is not an event's code. They run from 1 to 6.")
+        pair = _pair(row, row.number("channel"))
+        spans.append(
+            checked_span(row, _CODES[int(code)], row.number("start"), row.number("stop"), pair)
+        )
+    return spans
+
+
+def _read_lab(path: Path, channel: int) -> list[Span]:
+    spans = []
+    for row in read_rows(path, ["start", "stop", "label"]):
+        label = row.text("label").lower()
+        if label.strip("()") == "null":
+            continue
+        if label not in EVENTS.classes:
+            raise row.error(f'"{label}" is not an event. Write one of {listing(EVENTS.classes)}.')
+        start_s, stop_s = (row.number(column) / _LAB_TICKS_PER_S for column in ("start", "stop"))
+        spans.append(checked_span(row, label, start_s, stop_s, _pair(row, channel)))
+    return spans
+
+
+def _pair(row: Row, index: float) -> str:
+    """The number counts the pairs of the TCP montage, not the signals of the file."""
+    if index not in range(len(TCP)):
+        raise row.error(f"{index:g} is not a pair of the TCP montage. They run from 0 to 21.")
+    return TCP[int(index)]

@@ -1,0 +1,27 @@
+"""The TUH EEG Seizure Corpus, releases 1.5 and 2."""
+
+import re
+from pathlib import Path
+
+from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
+from eegnet.corpora.tree import Tree, leading_word, split_by_folder
+from eegnet.recordings.event_files import read_events
+
+# In order of preference: labels for the whole head before those for single pairs.
+LABEL_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".csv", ".lbl_bi", ".lbl")
+PRECEDENCE = 5
+
+
+def fits(tree: Tree) -> bool:
+    is_named_so = any(re.search(r"_s\d+_t\d+\.", path.name) for path in tree.recordings)
+    return is_named_so or bool(tree.ending_in(set(LABEL_SUFFIXES) - {".csv"}))
+
+
+def read_tusz(root: Path) -> Corpus:
+    tree = Tree(root)
+
+    def entry(path: Path) -> Entry:
+        labels = tree.beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
+        return Entry(path, leading_word(path), read_events(labels).spans, split_by_folder(path))
+
+    return tree.corpus(SEIZURES, entry, "edf/train/.../aaaaaaac_s001_t000.edf")

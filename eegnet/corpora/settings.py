@@ -1,0 +1,131 @@
+"""The `data` config, and the readers that it selects."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, NonNegativeInt
+
+from eegnet.corpora.corpus import Corpus
+from eegnet.corpora.simulated import SIMULATORS
+from eegnet.recordings.header import Overrides, Unit
+from eegnet.recordings.montage import TCP, parse_pairs
+from eegnet.support.discovery import modules_in
+from eegnet.support.errors import UserError, choose_from
+from eegnet.support.settings import Rest, UserPath, bind, build, require_known, wanted_by
+
+LAYOUTS = modules_in("eegnet.corpora.layouts")
+READERS: dict[str, Callable[..., Corpus]] = {k: getattr(v, f"read_{k}") for k, v in LAYOUTS.items()}
+_OF_THE_RUN = ("cache", "split", "pairs", "workers", "on_error", "classes", "background", "task")
+
+
+def _distinct_words(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError("it names a class twice")
+    # They head columns, where a spreadsheet must not take one for a formula.
+    if not all(x[:1].isalnum() and x.isprintable() and x == x.strip() for x in names):
+        raise ValueError("it should hold names that begin with a letter or a digit")
+    return names
+
+
+Classes = Annotated[
+    tuple[str, ...], Field(min_length=2, max_length=100), AfterValidator(_distinct_words)
+]
+
+
+@dataclass(frozen=True)
+class DataSettings:
+    """The keys that every `data` config has. `options` holds those of one layout.
+
+    `more` has the configs of further corpora, by name.
+    """
+
+    layout: str
+    options: Rest
+    cache: UserPath = Path("data/cache")
+    root: UserPath | None = None
+    fold: NonNegativeInt | None = None
+    split: Literal["train", "val", "test", "all"] | None = None
+    pairs: list[str] | str | None = None
+    val_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
+    seed: NonNegativeInt = 0
+    workers: NonNegativeInt = 0
+    rename: dict[str, str] | None = None
+    unit: Unit | None = None
+    on_error: Literal["stop", "skip"] = "stop"
+    classes: Classes | None = None
+    background: str | None = None
+    task: str | None = None
+    more: dict[str, Any] | None = None
+
+    @property
+    def overrides(self) -> Overrides:
+        return Overrides(self.rename or {}, self.unit)
+
+    @cached_property
+    def montage(self) -> tuple[str, ...]:
+        """The pairs asked for."""
+        names = [self.pairs] if isinstance(self.pairs, str) else self.pairs
+        return TCP if names is None else parse_pairs(names, "data.pairs")
+
+    @cached_property
+    def reader(self) -> partial[Corpus]:
+        """The layout's reader, bound to its checked settings."""
+        readers = {**READERS, **SIMULATORS}
+        if self.layout not in readers:
+            raise UserError(
+                f"data.layout={self.layout} is unknown. {choose_from(self.layout, readers)}"
+            )
+        if self.layout in SIMULATORS and self.root is not None:
+            raise UserError(
+                f"data.root={self.root} is set, but data={self.layout} reads no files. "
+                f"Name the corpus's layout too: data=NAME, with one of {', '.join(READERS)}."
+            )
+        if self.layout in READERS and self.root is None:
+            raise UserError(f"data={self.layout} needs to know where the corpus is. Set data.root.")
+        given = wanted_by(readers[self.layout], **vars(self))
+        for key in ("classes", "background"):
+            if getattr(self, key) and key not in given:
+                raise UserError(
+                    f"data.{key} is set, but data={self.layout} has classes of its own. "
+                    "List the files and their labels in a manifest, and use data=manifest."
+                )
+        own = inspect.signature(readers[self.layout]).parameters
+        require_known(self.options, sorted({*own, *_COMMON}), "data")
+        return bind(readers[self.layout], self.options, "data", **given)
+
+    def check(self) -> None:
+        """Raise now what would otherwise be raised on first use."""
+        _ = self.montage, self.reader
+
+    @cached_property
+    def further(self) -> dict[str, "DataSettings"]:
+        """Those under `more`, with the settings that are the whole run's filled in."""
+        return {name: self._further(name, config) for name, config in (self.more or {}).items()}
+
+    def _further(self, name: str, config: Any) -> "DataSettings":
+        if not (isinstance(config, dict) and "layout" in config):
+            raise UserError(f"data.more.{name}: a corpus is added like +data@data.more.NAME=bids.")
+        own, unset = build(DataSettings, config, f"data.more.{name}"), DataSettings("", {})
+        for key in (*_OF_THE_RUN, "more"):
+            if getattr(own, key) != getattr(unset, key):
+                raise UserError(
+                    f"data.more.{name}.{key} cannot differ among corpora. Set data.{key} instead."
+                )
+        return replace(own, **{key: getattr(self, key) for key in _OF_THE_RUN})
+
+
+_COMMON = {each.name for each in fields(DataSettings)} - {"options"}
+
+
+def options_of(layout: str) -> dict[str, Any]:
+    """The settings that are one layout's own, with their defaults."""
+    parameters = inspect.signature(READERS[layout]).parameters.values()
+    return {
+        x.name: None if x.default is x.empty else x.default
+        for x in parameters
+        if x.name not in _COMMON
+    }

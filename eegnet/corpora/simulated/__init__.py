@@ -1,0 +1,121 @@
+"""A simulated corpus, written as EDF+ files with a manifest and then read like any other."""
+
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pyedflib
+from pydantic import Field
+
+from eegnet.corpora.corpus import Corpus
+from eegnet.corpora.layouts.manifest import read_manifest
+from eegnet.corpora.simulated.abnormal import abnormal, normal
+from eegnet.corpora.simulated.events import with_events
+from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.recordings.annotations import SEIZURE, Span
+from eegnet.support.errors import UserError
+from eegnet.support.files import atomic, fingerprint
+from eegnet.support.progress import progress
+
+# Part of the folder's name: raise it when the simulator changes, so that old files are not reused.
+_VERSION = 1
+_SPLITS = ("train", "val", "test", "train", "train")
+_RATES_HZ = (250, 256, 400, 500)
+_RANGE_UV = 3000
+_SEIZURE_EVERY_S = 150
+
+# The kinds of patient, who take turns.
+Fills = Sequence[Callable[[Scalp], list[Span]]]
+Patients = Annotated[int, Field(ge=3)]
+Duration = Annotated[int, Field(ge=20, le=86_400)]
+
+
+def simulate_seizures(
+    cache: Path, seed: int, n_patients: Patients = 20, duration_s: Duration = 90
+) -> Corpus:
+    return _simulate([_with_seizures], cache, seed, n_patients, duration_s)
+
+
+def simulate_events(
+    cache: Path, seed: int, n_patients: Patients = 40, duration_s: Duration = 150
+) -> Corpus:
+    return _simulate([with_events], cache, seed, n_patients, duration_s)
+
+
+def simulate_abnormal(
+    cache: Path, seed: int, n_patients: Patients = 80, duration_s: Duration = 60
+) -> Corpus:
+    return _simulate([normal, abnormal], cache, seed, n_patients, duration_s)
+
+
+def _with_seizures(scalp: Scalp) -> list[Span]:
+    scalp.add_background()
+    scalp.add_posterior_rhythm(scalp.rng.uniform(8.5, 11.5))
+    scalp.add_slow_bursts()
+    scalp.add_artifacts()
+    spans = []
+    count = max(1, scalp.duration_s // _SEIZURE_EVERY_S)
+    slot_s = scalp.duration_s / count
+    for slot in range(count):
+        length_s = scalp.rng.uniform(0.15, 0.33) * min(slot_s, _SEIZURE_EVERY_S)
+        start_s = slot * slot_s + scalp.rng.uniform(0.05, 0.95) * (slot_s - length_s)
+        is_focal = scalp.rng.random() < 0.65
+        (scalp.add_focal_seizure if is_focal else scalp.add_generalised_seizure)(start_s, length_s)
+        spans.append(Span(start_s, start_s + length_s, SEIZURE))
+    return spans
+
+
+def _simulate(fills: Fills, cache: Path, seed: int, n_patients: int, duration_s: int) -> Corpus:
+    name = fingerprint(_VERSION, *(fill.__name__ for fill in fills), seed, n_patients, duration_s)
+    folder = cache / "simulated" / name
+    if not folder.exists():
+        try:
+            with atomic(folder) as partial:
+                _write_corpus(fills, partial, seed, n_patients, duration_s)
+        except UserError:
+            # A job running beside this one may have written the same corpus first.
+            if not folder.exists():
+                raise
+    return read_manifest(folder / "manifest.csv")
+
+
+def _write_corpus(fills: Fills, folder: Path, seed: int, n_patients: int, duration_s: int) -> None:
+    folder.mkdir()
+    lines = ["path,patient,split,label,start_s,stop_s,channel"]
+    for index in progress("Simulating EEG", range(n_patients), unit="patients"):
+        turn, kind = divmod(index, len(fills))
+        # By the turn, so that the rate says nothing about the class.
+        rate_hz = _RATES_HZ[turn % len(_RATES_HZ)]
+        scalp = Scalp(duration_s, rate_hz, np.random.default_rng([seed, index]))
+        spans = fills[kind](scalp)
+        patient, split = f"sim{index:03}", _SPLITS[index % len(_SPLITS)]
+        _write_edf(folder / f"{patient}.edf", scalp, spans, has_ears=index % 7 != 6)
+        lines += [
+            f"{patient}.edf,{patient},{split},{span.label},{span.start_s:.2f},{span.stop_s:.2f},{span.pair}"
+            for span in spans
+        ]
+    (folder / "manifest.csv").write_text("\n".join(lines) + "\n")
+
+
+def _write_edf(path: Path, scalp: Scalp, spans: list[Span], has_ears: bool) -> None:
+    signals = dict(zip(POSITIONS, scalp.microvolts, strict=True))
+    if not has_ears:
+        del signals["A1"], signals["A2"]
+    headers = pyedflib.highlevel.make_signal_headers(
+        [f"EEG {name}-REF" for name in signals], "uV", scalp.rate_hz, -_RANGE_UV, _RANGE_UV
+    )
+    with pyedflib.EdfWriter(str(path), len(signals), pyedflib.FILETYPE_EDFPLUS) as writer:
+        writer.setStartdatetime(datetime(2000, 1, 1))
+        writer.setSignalHeaders(headers)
+        writer.writeSamples([row.astype(np.float64) for row in signals.values()])
+        for span in (each for each in spans if not each.pair):
+            writer.writeAnnotation(span.start_s, span.stop_s - span.start_s, span.label)
+
+
+SIMULATORS: dict[str, Callable[..., Corpus]] = {
+    "simulated": simulate_seizures,
+    "simulated_events": simulate_events,
+    "simulated_abnormal": simulate_abnormal,
+}

@@ -1,0 +1,55 @@
+"""Detection on a recording that has ended."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegnet.detection.result import Result
+from eegnet.detection.segment import SegmentDetector
+from eegnet.detection.sources import Eeg
+from eegnet.recordings.event_files import Event
+from eegnet.recordings.header import Overrides
+from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
+from eegnet.recordings.recording import Recording, open_recording
+from eegnet.support.errors import listing
+from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.system import System
+
+log = logging.getLogger(__name__)
+
+
+def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -> Result:
+    """`advance` is told of the seconds done."""
+    system, finder = checkpoint.system, checkpoint.finder()
+    events: list[Event] = []
+    classes = system.task.classes
+    probabilities = np.full((math.floor(eeg.duration_s), len(classes)), np.nan, np.float32)
+    for seconds, waveforms in eeg.segments.items():
+        detector = SegmentDetector(system, finder, waveforms, eeg.pairs, seconds.start)
+        told_s = seconds.start
+        for step in detector.steps(seconds.stop, is_last=True):
+            probabilities[step.onset_s :][: len(step.probabilities)] = step.probabilities
+            events += step.events
+            advance(detector.done_s - told_s)
+            told_s = detector.done_s
+    return Result(classes, 0, probabilities, events + finder.close(eeg.duration_s))
+
+
+def warn_of_missing(name: object, wanted: Sequence[str], given: Sequence[str]) -> None:
+    if missing := [pair for pair in wanted if pair not in given]:
+        log.warning(
+            "%s lacks %d of the model's %d pairs, which are masked: %s",
+            *(name, len(missing), len(wanted), listing(missing, len(missing))),
+        )
+
+
+def open_file(path: Path, system: System, overrides: Overrides) -> Recording:
+    """Check a file, and warn of whatever in it could mislead the model."""
+    recording = open_recording(path, system.pairs, overrides)
+    warn_of_repairs(recording.header)
+    warn_if_implausible(recording)
+    warn_of_missing(path, system.pairs, recording.pairs)
+    return recording

@@ -1,0 +1,72 @@
+"""Every name that an earlier release used and this one does not. All of them keep working."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from importlib.util import spec_from_loader
+from types import ModuleType
+from typing import Any
+
+STAGES = {"TreesAndLine": "TreesAndLogistic"}
+# By the stage's present name. They stand in users' YAML files, commands and checkpoints.
+STAGE_SETTINGS = {"TreesAndLogistic": {"line_share": "logistic_share"}}
+# So that an earlier run's config equals today's, for resuming and for pooling folds.
+_ADDED_SETTINGS = {"Smoothing": {"mean_s": 1}}
+# The key by which a scores.json that names no task gives it away.
+SCORES_KEYS = {"references": "seizures", "confusions": "events", "verdicts": "abnormal"}
+_MODULES = {
+    "eegnet.errors": "eegnet.support.errors",
+    "eegnet.layout": "eegnet.support.layout",
+    "eegnet.settings": "eegnet.support.settings",
+    "eegnet.team": "eegnet.support.distributed",
+    "eegnet.systems.classifier": "eegnet.systems.stages.classifier",
+    "eegnet.systems.milestones": "eegnet.systems.fitting.resuming",
+}
+_FUNCTIONS = {"once": "fit_or_resume"}
+
+
+def upgraded(config: Any) -> Any:
+    """A config, or a part of one, in today's names."""
+    if not isinstance(config, dict):
+        return config
+    config = {key: upgraded(value) for key, value in config.items()}
+    package, _, name = str(config.get("_target_")).rpartition(".")
+    if package == "eegnet.systems":
+        name = STAGES.get(name, name)
+        config["_target_"] = f"{package}.{name}"
+        for old, new in STAGE_SETTINGS.get(name, {}).items():
+            if old in config:
+                config[new] = config.pop(old)
+        for key, value in _ADDED_SETTINGS.get(name, {}).items():
+            config.setdefault(key, value)
+    return config
+
+
+def upgraded_key(key: str) -> str:
+    """A dotted key of the command line, in today's name."""
+    section, dot, name = key.rpartition(".")
+    return section + dot + next((x[name] for x in STAGE_SETTINGS.values() if name in x), name)
+
+
+def upgrade_logistic_weights(stage: object, state: dict[str, Any], prefix: str, *_: Any) -> None:
+    """A hook for `load_state_dict`. Checkpoints of format 1 call a logistic regression `line`."""
+    for key in [key for key in state if key.startswith(f"{prefix}line.")]:
+        state[key.replace(f"{prefix}line.", f"{prefix}logistic.", 1)] = state.pop(key)
+
+
+class MovedModules:
+    """An entry of `sys.meta_path` that serves a moved module under its old name."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        return spec_from_loader(name, self) if name in _MODULES else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python's own empty module will do."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        names = vars(importlib.import_module(_MODULES[module.__name__]))
+        vars(module).update({k: v for k, v in names.items() if not k.startswith("_")})
+        vars(module).update({old: names[new] for old, new in _FUNCTIONS.items() if new in names})
+
+
+sys.meta_path.append(MovedModules())

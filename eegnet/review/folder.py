@@ -1,0 +1,139 @@
+"""Detecting in many files, and writing each one's probabilities, events and page."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import quote
+
+from eegnet.detection.offline import detect, open_file
+from eegnet.detection.sources import Eeg
+from eegnet.recordings.annotations import Span
+from eegnet.recordings.event_files import write_edf_annotations
+from eegnet.recordings.header import Overrides
+from eegnet.recordings.montage import TCP
+from eegnet.recordings.recording import SUFFIXES, Recording
+from eegnet.reports.predictions import output_stems, write_events, write_probabilities
+from eegnet.reports.terminal import clock
+from eegnet.review.page import SIGNATURE, Review, write_index
+from eegnet.review.references import find_references
+from eegnet.support.errors import Problem, UserError, in_flags, sift
+from eegnet.support.files import find_files
+from eegnet.support.progress import progress
+from eegnet.systems.checkpoint import Checkpoint
+
+_ANNOTATIONS = "_annotations.edf"
+
+
+class Outputs(NamedTuple):
+    """Where to write, and what. A `page_mb` of 0 means no pages."""
+
+    folder: Path
+    page_mb: int
+    csv_bi: bool
+    edf: bool
+
+
+def detect_files(
+    checkpoint: Checkpoint,
+    inputs: Sequence[Path],
+    outputs: Outputs,
+    reference: Path | None,
+    overrides: Overrides,
+) -> tuple[list[dict], list[Problem], Path]:
+    """Returns a row for each file that was read, the others' problems, and the page to open."""
+    files, problems = _find(inputs)
+    task, index = checkpoint.system.task, outputs.folder / "index.html"
+    references = find_references(reference, files, task) if reference and files else {}
+    has_index = outputs.page_mb > 0 and (len(inputs) > 1 or inputs[0].is_dir())
+    if has_index and index.exists() and SIGNATURE.encode() not in index.read_bytes():
+        raise UserError(f"{index}: exists, and is not eegnet's. Give --out another folder.")
+    stems = output_stems(files)
+
+    def process(file: Path) -> dict:
+        stem = stems[file] / stems[file] if str(stems[file]).lower() == "index" else stems[file]
+        return _process(file, stem, checkpoint, references.get(file), outputs, overrides)
+
+    shown = progress("Recordings", files, unit="files") if len(files) > 1 else files
+    rows, failed = sift(process, shown)
+    problems += [Problem(path, in_flags(reason)) for path, reason in failed]
+    if rows and not has_index:
+        return rows, problems, Path(f"{outputs.folder / rows[0]['stem']}.html")
+    if rows:
+        write_index(index, checkpoint.config["name"], rows, problems)
+    return rows, problems, index
+
+
+def _find(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
+    def recordings_in(place: Path) -> list[Path]:
+        if not place.is_dir():
+            return [place]
+        found = [
+            path
+            for path in find_files(place, SUFFIXES)
+            if not (path.name.endswith(_ANNOTATIONS) and _is_ours(str(path)[: -len(_ANNOTATIONS)]))
+        ]
+        if not found:
+            raise UserError(f"{place}: holds no EDF or BDF file. Check the path.")
+        return found
+
+    groups, problems = sift(recordings_in, inputs)
+    return list({path.resolve(): path for group in groups for path in group}.values()), problems
+
+
+def _is_ours(stem: object) -> bool:
+    """Probabilities are written first, so they vouch for the files beside them."""
+    return Path(f"{stem}_probabilities.tsv").exists()
+
+
+def _process(
+    file: Path,
+    name: Path,
+    checkpoint: Checkpoint,
+    reference: Sequence[Span] | None,
+    outputs: Outputs,
+    overrides: Overrides,
+) -> dict:
+    """Write one recording's outputs, and return its row of the index."""
+    system, stem = checkpoint.system, outputs.folder / name
+    wanted = {
+        "_events.tsv": True,
+        ".html": outputs.page_mb,
+        ".csv_bi": outputs.csv_bi,
+        _ANNOTATIONS: outputs.edf,
+    }
+    for path in (Path(f"{stem}{ending}") for ending, is_wanted in wanted.items() if is_wanted):
+        # Labels that lie beside a recording are often called just what our events would be.
+        is_beside = path.suffix == ".csv_bi" and path.parent.resolve() == file.parent.resolve()
+        if path.exists() and (is_beside or not _is_ours(stem)):
+            raise UserError(f"{path}: exists, and may not be eegnet's. Give --out another folder.")
+    recording = open_file(file, system, overrides)
+    eeg = Eeg.of_file(recording, system.device)
+    with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
+        result = detect(checkpoint, eeg, bar.update)
+    write_probabilities(stem, result.classes, result.probabilities)
+    write_events(stem, result.events, eeg.duration_s, outputs.csv_bi)
+    if outputs.edf:
+        write_edf_annotations(
+            Path(f"{stem}{_ANNOTATIONS}"), result.events, recording.header.start_clock_s
+        )
+    title = name.with_name(file.name).as_posix()
+    if outputs.page_mb > 0:
+        shown = Eeg.of_file(_widened(recording), system.device)
+        review = Review(title, checkpoint, result, eeg, shown, reference)
+        review.write(Path(f"{stem}.html"), outputs.page_mb * 10**6)
+    return {
+        "name": title,
+        "stem": name,
+        "link": quote(f"{name.as_posix()}.html", errors="surrogateescape"),
+        "length": clock(eeg.duration_s),
+        "pairs": f"{len(eeg.pairs)} of {len(system.pairs)}",
+        "finding": system.task.finding(result.events),
+        "is_positive": any(system.task.class_of(x) in system.task.looks for x in result.events),
+    }
+
+
+def _widened(recording: Recording) -> Recording:
+    """With every pair that a reader expects and that can be read, whether or not the model does."""
+    pairs = list(dict.fromkeys([*TCP, *recording.pairs]))
+    readable, _ = sift(lambda pair: recording.only([pair]).pairs[0], pairs)
+    return recording.only(readable)

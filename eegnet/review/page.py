@@ -1,0 +1,138 @@
+"""The review page of one recording, and the index of several."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from eegnet.detection.result import Result
+from eegnet.detection.sources import Eeg
+from eegnet.features.resampling import RATE_HZ
+from eegnet.recordings.annotations import Span
+from eegnet.recordings.montage import CHAINS
+from eegnet.reports.terminal import clock
+from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
+from eegnet.review.findings import Place, influences_at, places
+from eegnet.support.errors import Problem
+from eegnet.support.files import write_text
+from eegnet.support.progress import progress
+from eegnet.systems.checkpoint import Checkpoint
+
+# In every page, so that a file which is not ours is never taken for one that may be replaced.
+SIGNATURE = '<meta name="generator" content="eegnet">'
+
+_FOLDER = Path(__file__).with_name("assets")
+_CODE_BYTES = 200_000
+_PLACE_BYTES = 500
+_MOST_PLACES = 1000
+_MOST_REFERENCES = 5000
+_HELD_IN_FULL_S = 600
+_MARGIN_S = 10
+_ONSET_S = 20
+
+
+@dataclass(frozen=True)
+class Review:
+    """`seen` has the model's pairs, and `shown` every pair worth drawing."""
+
+    name: str
+    checkpoint: Checkpoint
+    result: Result
+    seen: Eeg
+    shown: Eeg
+    reference: Sequence[Span] | None
+
+    def write(self, path: Path, budget: int) -> None:
+        """Write a page of at most about `budget` bytes."""
+        system, result, decoding = self.checkpoint.system, self.result, self.checkpoint.decoding
+        task, looks = system.task, system.task.looks
+        spans = [x for x in self.reference or [] if x.label in looks][:_MOST_REFERENCES]
+        every = places(task, result, spans, self.shown.duration_s)
+        listed = every[:_MOST_PLACES]
+        data: dict[str, Any] = {
+            "duration": self.shown.duration_s,
+            "stretches": [[each.start, each.stop] for each in self.shown.segments],
+            "rows": _rows(self.shown.pairs, system.pairs),
+            "classes": [looks[x].name if x in looks else None for x in result.classes],
+            "colours": [[look.name, look.colour] for look in looks.values()],
+            "threshold": decoding.decoder.threshold if task.has_target else None,
+            "smoothing": decoding.decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
+            # 255 marks a gap.
+            "probabilities": pack(
+                np.nan_to_num(254 * result.probabilities.T + 0.5, nan=255).astype(np.uint8)
+            ),
+            "reference": [
+                [x.start_s, min(x.stop_s, self.shown.duration_s), looks[x.label].name]
+                for x in spans
+            ],
+            "rate": RATE_HZ,
+            "blockSeconds": BLOCK_S,
+            "step": STEP_UV,
+        }
+        spent = _CODE_BYTES + len(json.dumps(data)) + _PLACE_BYTES * len(listed)
+        excerpts = Excerpts(self.shown, budget - spent)
+        held = self._fill(excerpts, listed)
+        explained = {
+            place: influences_at(system, self.seen, result, place)
+            for place in progress("Masking pairs", held, unit="events", leave=False)
+        }
+        ordered = sorted(listed, key=lambda place: place.start_s)
+        data["places"] = [{**x._asdict(), "influences": explained.get(x)} for x in ordered]
+        data["first"] = ordered.index(listed[0])
+        data["blocks"] = excerpts.blocks
+        _render(
+            "review.html",
+            path,
+            name=self.name,
+            length=clock(self.shown.duration_s),
+            gaps=len(self.shown.segments) - 1,
+            model=self.checkpoint.config["name"],
+            decoding=task.rule(decoding),
+            finding=task.finding(result.events),
+            pairs=self.seen.pairs,
+            missing=[pair for pair in system.pairs if pair not in self.seen.pairs],
+            has_reference=self.reference is not None,
+            unlisted=len(every) - len(listed),
+            without_eeg=len(listed) - len(held),
+            data=data,
+        )
+
+    def _fill(self, excerpts: Excerpts, listed: Sequence[Place]) -> list[Place]:
+        """Every onset comes before any event's later course. Returns the places that got EEG."""
+        held = [x for x in listed if excerpts.hold(x.start_s - _MARGIN_S, x.start_s + _ONSET_S)]
+        if self.shown.duration_s <= _HELD_IN_FULL_S:
+            excerpts.hold(0, _HELD_IN_FULL_S)
+        for place in sorted(held, key=lambda each: each.stop_s - each.start_s):
+            excerpts.hold(place.start_s, place.stop_s + _MARGIN_S)
+        return held
+
+
+def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence[Problem]) -> None:
+    _render("index.html", path, model=model, rows=rows, problems=problems)
+
+
+def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
+    """The traces in the order in which they are packed, with their chain and their side."""
+    rows = []
+    for pair in pairs:
+        chain = next((n for n, chain in enumerate(CHAINS) if pair in chain), len(CHAINS))
+        parities = {int(number) % 2 for number in re.findall(r"\d+", pair)}
+        side = ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
+        rows.append({"pair": pair, "chain": chain, "side": side, "used": pair in trained})
+    return rows
+
+
+def _render(template: str, path: Path, **values: Any) -> None:
+    environment = Environment(
+        loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
+    )
+    environment.globals["inline"] = lambda name: Markup((_FOLDER / name).read_text("utf-8"))
+    write_text(
+        path, environment.get_template(template).render(signature=Markup(SIGNATURE), **values)
+    )

@@ -1,0 +1,67 @@
+"""Finding the reference labels of the files that `eegnet detect` reads."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegnet.corpora.settings import DataSettings
+from eegnet.corpora.survey import UNLABELLED, recognise
+from eegnet.recordings.annotations import Span
+from eegnet.recordings.event_files import read_events
+from eegnet.recordings.recording import SUFFIXES
+from eegnet.scoring.matching import event_files, recording_named
+from eegnet.support.errors import UserError, listing
+from eegnet.support.files import find_files
+from eegnet.support.tables import read_text
+from eegnet.tasks import Task
+
+log = logging.getLogger(__name__)
+
+
+def find_references(place: Path, files: Sequence[Path], task: Task) -> dict[Path, Sequence[Span]]:
+    """`place` is a corpus, a manifest, a folder of event files, or one recording's events."""
+    if not place.exists():
+        raise UserError(f"{place}: no such file or folder. Check --reference.")
+    found = _of_corpus(place, files, task) or _of_event_files(place, files)
+    if missing := [file.name for file in files if file not in found]:
+        log.warning("%s has no labels for %s.", place, listing(missing))
+    return found
+
+
+def _of_corpus(place: Path, files: Sequence[Path], task: Task) -> dict[Path, Sequence[Span]]:
+    is_corpus = find_files(place, SUFFIXES) if place.is_dir() else _is_manifest(place)
+    if not is_corpus or (layout := recognise(place)) == UNLABELLED:
+        return {}
+    corpus = task.reading(DataSettings(layout, {}, root=place)).reader()
+    spans = {entry.path.resolve(): entry.spans for entry in corpus.entries}
+    found: dict[Path, Sequence[Span]] = {
+        x: spans[x.resolve()] for x in files if x.resolve() in spans
+    }
+    for problem in corpus.problems if found or place.is_file() else ():
+        log.warning("%s", problem.reason)
+    return found
+
+
+def _of_event_files(place: Path, files: Sequence[Path]) -> dict[Path, Sequence[Span]]:
+    if place.is_dir():
+        labelled = event_files(place)
+        found: dict[Path, Sequence[Span]] = {}
+        for file in files:
+            named = [key for key in labelled if key.name == recording_named(file)]
+            if len(named) > 1:
+                named = [
+                    key for key in named if file.absolute().with_name(key.name).match(str(key))
+                ]
+            if len(named) == 1:
+                found[file] = read_events(labelled[named[0]]).spans
+        return found
+    if _is_manifest(place):
+        return {}
+    if len(files) > 1:
+        raise UserError(f"{place}: labels one recording. Give --reference a folder or a manifest.")
+    return {files[0]: read_events(place).spans}
+
+
+def _is_manifest(path: Path) -> bool:
+    return re.search(r"(?im)^(?=.*\bpath\b)(?=.*\bpatient\b)", read_text(path)) is not None

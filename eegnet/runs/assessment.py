@@ -1,0 +1,65 @@
+"""Scoring splits and writing the results: the part that `train` and `evaluate` share."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from eegnet.config.schema import JobConfig
+from eegnet.reports.predictions import write_events, write_probabilities, write_table
+from eegnet.runs.job import Job, Run
+from eegnet.runs.saved_scores import SavedScores
+from eegnet.support.errors import listing
+from eegnet.support.files import write_json
+from eegnet.systems.checkpoint import Checkpoint
+from eegnet.tasks import Prediction, Task
+
+# The settings by which `eegnet compare` tells systems apart, the most telling first.
+_DEFINING_KEYS = (
+    *("name", "model", "features", "optimizer", "finetune", "refit"),
+    *("seed", "data", "decoding", "trainer"),
+)
+
+log = logging.getLogger(__name__)
+
+
+def warn_of_unused(config: JobConfig, task: Task) -> None:
+    """A model's own YAML file may set what another task uses, so only typed settings count."""
+    unused = [f"decoding.{key}" for key in config.decoding.given if key not in task.decoding_keys]
+    unused += ["csv_bi"] * (config.csv_bi and not task.finds_seizures)
+    if typed := [key for key in unused if key in config.typed]:
+        log.warning("The task %s has no use for %s.", task.name, listing(typed))
+
+
+def assess(
+    job: Job, checkpoint: Checkpoint, path: Path, splits: Mapping[str, Sequence[Prediction]]
+) -> Run:
+    """Score each split, and write out the last one. `path` is where the checkpoint lies."""
+    config, task, last = job.config, checkpoint.system.task, list(splits)[-1]
+    for each in splits[last]:
+        stem, events = config.folder / "predictions" / each.name, each.events(checkpoint.finder())
+        write_probabilities(stem, task.classes, each.probabilities)
+        csv_bi = config.csv_bi and task.finds_seizures
+        write_events(stem, events, each.example.recording.duration_s, csv_bi)
+
+    figures = {}
+    for split, predictions in splits.items():
+        scores = task.score(predictions, checkpoint.decoding)
+        figures[split] = scores.figures()
+    scores.warn(f"The {last} split", figures[last])
+
+    settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS if key in checkpoint.config}
+    settings["name"] = config.name or settings["name"]
+    settings["scored"] = {key: config.written[key] for key in ("data", "decoding")}
+    SavedScores(config.folder, task.name, last, settings, scores).save()
+    for name, (columns, rows) in scores.tables().items():
+        job.tracker.record_table(f"{last}/{name}", columns, rows)
+        if name == "recordings":
+            write_table(config.folder / "recordings.tsv", columns, rows)
+    if config.plots:
+        job.save_plots(last, scores.plots(f"{settings['name']} ({last})"))
+
+    metrics = scores.shared_figures()
+    metrics |= {f"{split}/{k}": v for split, each in figures.items() for k, v in each.items()}
+    write_json(config.folder / "metrics.json", metrics)
+    job.tracker.record(metrics)
+    return Run(config.folder, metrics, path, "\n".join(scores.report(figures)))

@@ -1,0 +1,131 @@
+"""Several runs side by side, with the folds of a cross-validation pooled."""
+
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from eegnet.reports import plots
+from eegnet.runs.saved_scores import FILE_NAME, SavedScores, load_run
+from eegnet.scoring.counts import Figures
+from eegnet.scoring.intervals import with_intervals
+from eegnet.support.errors import UserError, listing
+from eegnet.support.files import find_files
+from eegnet.support.progress import progress
+from eegnet.support.settings import flattened
+from eegnet.tasks import Scores
+
+# Runs that differ only in these are one system.
+_INCIDENTAL = re.compile(r"data\.(more\.[^.]+\.)?(fold|cache|workers)$")
+
+log = logging.getLogger(__name__)
+
+
+class Comparison(NamedTuple):
+    """`systems` has each one's figures, and `tables` the same as text."""
+
+    baseline: str
+    systems: dict[str, Any]
+    tables: list[str]
+    plot: Path
+
+
+def compare(
+    places: Sequence[Path], baseline: str | None, curve: str | None, plot: Path | None
+) -> Comparison:
+    if plot and plot.suffix not in (".png", ".pdf", ".svg"):
+        raise UserError(f"{plot}: not a kind of picture. End --plot in .png, .pdf or .svg.")
+    first, *rest = map(
+        load_run, progress("Reading runs", find_runs(places), unit="runs", leave=False)
+    )
+    if other := next((run for run in rest if run.task != first.task), None):
+        raise UserError(
+            f"{first.folder} is a run on the task {first.task}, and {other.folder} on "
+            f"{other.task}. Compare one task at a time."
+        )
+    kind, groups = type(first.scores), pool_folds([first, *rest])
+    if (curve := curve or kind.overlays[0]) not in kind.overlays:
+        raise UserError(f"The task {first.task} has no {curve} curve. Leave --curve out.")
+    if (baseline := baseline or next(iter(groups))) not in groups:
+        raise UserError(f"--baseline {baseline} is none of these systems: {listing(groups, 30)}.")
+    pooled = {name: kind.pooled([run.scores for run in runs]) for name, runs in groups.items()}
+    systems = {}
+    for name, scores in pooled.items():
+        scores.warn(name, figures := scores.figures())
+        systems[name] = {
+            "runs": [str(run.folder) for run in groups[name]],
+            "split": groups[name][0].split,
+            "patients": len(scores.patients),
+            **figures,
+            "difference": None if name == baseline else _difference(name, baseline, pooled),
+        }
+    plot = plots.save(kind.overlay(pooled, curve), plot or Path(f"{curve}.png"))
+    return Comparison(baseline, systems, kind.comparison(systems, baseline), plot)
+
+
+def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Figures | None:
+    """One system minus the baseline, under the same draws of patients."""
+    (scored, own), (wanted, base) = systems[name].paired(), systems[baseline].paired()
+    if scored != wanted:
+        log.warning(
+            "%s: scored on other recordings than %s, so there is no paired difference.",
+            name,
+            baseline,
+        )
+        return None
+    return with_intervals({key: own[key] - base[key] for key in own}) or None
+
+
+def find_runs(places: Sequence[Path]) -> list[Path]:
+    folders: dict[Path, Path] = {}
+    for place in places:
+        files = find_files(place, [".json", ".yaml"]) if place.is_dir() else []
+        found = [x.parent for x in files if x.name == FILE_NAME]
+        if unfinished := {x.parent for x in files if x.name == "config.yaml"} - set(found):
+            log.warning(
+                "These runs have no scores, and are left out: %s",
+                listing(sorted(unfinished)),
+            )
+        if not found:
+            raise UserError(f"{place}: holds no finished run. Give the folder of a run or a sweep.")
+        # By length first, so that job 10 follows job 9.
+        for folder in sorted(found, key=lambda each: (each.parent, len(each.name), each.name)):
+            folders.setdefault(folder.resolve(), folder)
+    return list(folders.values())
+
+
+def pool_folds(runs: Sequence[SavedScores]) -> dict[str, list[SavedScores]]:
+    """Group runs of the same settings on different patients, under a name for each group."""
+    groups: list[tuple[dict[str, Any], list[SavedScores]]] = []
+    for run in runs:
+        settings = {
+            key: value for key, value in flattened(run.settings) if not _INCIDENTAL.search(key)
+        }
+        settings["split"] = run.split
+        patients = set(run.scores.patients)
+        for other_settings, members in groups:
+            is_new = all(patients.isdisjoint(each.scores.patients) for each in members)
+            if is_new and all(
+                settings.get(k) == other_settings.get(k) for k in settings | other_settings
+            ):
+                members.append(run)
+                break
+        else:
+            groups.append((settings, [run]))
+    names = [_name(settings, [each for each, _ in groups]) for settings, _ in groups]
+    return {
+        name if names.count(name) == 1 else f"{name} ({members[0].folder})": members
+        for name, (_, members) in zip(names, groups, strict=True)
+    }
+
+
+def _name(settings: dict[str, Any], everyone: Sequence[dict[str, Any]]) -> str:
+    """The run's name, then enough settings to tell it from others of that name."""
+    rivals = [each for each in everyone if each["name"] == settings["name"] and each != settings]
+    words = [str(settings["name"])]
+    for key, value in settings.items():
+        if any(rival.get(key) != value for rival in rivals):
+            words.append(f"{key}={value}")
+            rivals = [rival for rival in rivals if rival.get(key) == value]
+    return " ".join(words)

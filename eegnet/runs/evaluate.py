@@ -1,0 +1,98 @@
+"""Scoring a checkpoint on a corpus."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+
+from eegnet.config.schema import EvaluateConfig
+from eegnet.corpora.corpus import Entry
+from eegnet.corpora.examples import Example
+from eegnet.corpora.readers import Part, read_corpora
+from eegnet.corpora.settings import DataSettings
+from eegnet.corpora.splits import split_corpus
+from eegnet.features.store import FeatureStore
+from eegnet.runs.assessment import assess, warn_of_unused
+from eegnet.runs.job import Run, start_job
+from eegnet.runs.prediction import predict
+from eegnet.runs.preparation import open_checked, pairs_in_use
+from eegnet.runs.processes import on_every_device
+from eegnet.runs.provenance import exclude, save_splits, warn_of_leaks
+from eegnet.support import distributed
+from eegnet.support.errors import Problem, UserError, listing
+from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.fitting.trainers import Trainers
+
+log = logging.getLogger(__name__)
+
+
+def evaluate(config: EvaluateConfig) -> Run:
+    return on_every_device(_evaluate, config)
+
+
+def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
+    with start_job(config) as job:
+        data, path = config.data, config.checkpoint.absolute()
+        checkpoint = Checkpoint.load(config.checkpoint, config.trust_code)
+        system = checkpoint.system.with_pairs(data.montage if data.pairs else ())
+        checkpoint = replace(checkpoint, system=system).decoding_with(config.decoding)
+        split, examples = distributed.on_rank_zero(_prepare, config, checkpoint)
+        store = FeatureStore(data.cache / "features", system.feature_settings, trainers.device)
+        store.fill([example.recording for example in examples])
+        predictions = {split: predict(system.to(trainers.device), store, examples, split)}
+        return distributed.on_rank_zero(assess, job, checkpoint, path, predictions)
+
+
+def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[Example]]:
+    system, task = checkpoint.system, checkpoint.system.task
+    data = task.reading(config.data)
+    if data.task not in (None, task.name):
+        raise UserError(f"data.task={data.task}, but the model's is {task.name}. Leave it out.")
+    warn_of_unused(config, task)
+    pairs, parts = pairs_in_use(system, data), read_corpora(data)
+    corpora = [part.corpus for part in parts]
+    for corpus in corpora:
+        labels = {span.label for entry in corpus.entries for span in entry.spans}
+        if not labels <= set(task.classes):
+            raise UserError(
+                f"{corpus.root}: is labelled {listing(sorted(labels))}, but the model knows "
+                f"{listing(task.classes)}. Evaluate it on a corpus of its own task."
+            )
+    split, chosen, problems = _choose(parts, data)
+    warn_of_leaks(checkpoint.seen, corpora, split, list(chain(*chosen)))
+    if data.background:
+        task = type(task)(replace(task.label_set, unlisted=corpora[0].label_set.unlisted))
+    examples = []
+    for part, entries in zip(parts, chosen, strict=True):
+        opened, unreadable = open_checked(part, entries, task, pairs)
+        examples += opened
+        problems += unreadable
+    exclude(config.folder, problems, data.on_error)
+    if not examples:
+        raise UserError(
+            f"{corpora[0].root}: has nothing to score in the {split} split. "
+            "Set data.fold, or use data.split=all."
+        )
+    save_splits(config.folder, {split: examples}, system.pairs)
+    return split, examples
+
+
+def _choose(
+    parts: Sequence[Part], data: DataSettings
+) -> tuple[str, list[Sequence[Entry]], list[Problem]]:
+    """The name that the figures get, and each corpus's entries. Everything counts as test."""
+    everything = [part.corpus.entries for part in parts]
+    if data.split == "all":
+        return "test", everything, []
+    splits, problems = zip(*(split_corpus(*part) for part in parts), strict=True)
+    split = data.split or "test"
+    chosen = [each[split] for each in splits]
+    if data.split is None and not any(chosen):
+        return "test", everything, []
+    for part, entries in zip(parts, chosen, strict=True):
+        if any(chosen) and not entries:
+            log.warning(
+                "%s has no %s split, and is left out. data.split=all scores every corpus whole.",
+                *(part.corpus.root, split),
+            )
+    return split, chosen, list(chain(*problems))

@@ -1,0 +1,43 @@
+"""A corpus as a LightningDataModule, for a user's own Trainer."""
+
+from pydantic import NonNegativeInt, PositiveInt
+from torch.utils.data import DataLoader
+
+from eegnet.config.schema import TrainConfig
+from eegnet.corpora.readers import read_corpora
+from eegnet.datamodule.clips import clips_of
+from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.sampling import tile
+from eegnet.features.store import FeatureStore
+from eegnet.runs.preparation import open_splits
+from eegnet.support.errors import UserError
+from eegnet.systems.normaliser import Normaliser
+from eegnet.tasks import task_for
+
+
+class CorpusData(EegDataModule):
+    """What `load_data` gives. Its `classes`, `pairs` and `layout` describe the batches."""
+
+    def __init__(
+        self,
+        config: TrainConfig,
+        context_s: NonNegativeInt,
+        stretch_s: PositiveInt,
+        batch_size: PositiveInt,
+    ) -> None:
+        data, parts = config.data, read_corpora(config.data)
+        store = FeatureStore(data.cache / "features", config.features)
+        task = task_for(parts[0].corpus.label_set)
+        splits, pairs = open_splits(parts, task, data.montage, keeps_all=False, folder=None)
+        store.fill([example.recording for examples in splits.values() for example in examples])
+        train, val, self._test = (clips_of(each, store, pairs) for each in splits.values())
+        self.classes, self.pairs, self.layout = task.classes, tuple(pairs), train[0].layout
+        self.normaliser = Normaliser(self.layout.features)
+        self.normaliser.fit(train)
+        batching = Batching(context_s, stretch_s, batch_size)
+        super().__init__(train, val, batching, self.normaliser, data.workers, config.seed)
+
+    def test_dataloader(self) -> DataLoader:
+        if not self._test:
+            raise UserError("The corpus has no test split. Set data.fold, or give it one.")
+        return self._shared(self._test, tile(self._test, self._batching.stretch_s))

@@ -1,0 +1,115 @@
+"""Checking a corpus's files, and dividing them into splits, before any slow work."""
+
+import logging
+from collections.abc import Sequence
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.examples import Example, open_examples
+from eegnet.corpora.readers import Part
+from eegnet.corpora.settings import DataSettings
+from eegnet.corpora.splits import split_corpus
+from eegnet.runs.provenance import Examples, exclude
+from eegnet.support.errors import Problem, UserError, listing, sift
+from eegnet.systems.system import System
+from eegnet.tasks import Task
+
+log = logging.getLogger(__name__)
+
+
+def open_splits(
+    parts: Sequence[Part], task: Task, offered: Sequence[str], keeps_all: bool, folder: Path | None
+) -> tuple[Examples, list[str]]:
+    """The checked recordings of each split, and the pairs: all, or those that training has.
+
+    `folder` gets the list of the files that were left out.
+    """
+    corpus, data = parts[0]
+    splits: dict[str, list[Example]] = {split: [] for split in SPLITS}
+    problems: list[Problem] = []
+    for part in parts:
+        entries, misplaced = split_corpus(*part)
+        opened, unreadable = open_checked(part, list(chain(*entries.values())), task, offered)
+        problems += [*misplaced, *unreadable]
+        by_path = {example.entry.path: example for example in opened}
+        for split in SPLITS:
+            splits[split] += [by_path[x.path] for x in entries[split] if x.path in by_path]
+    pairs = list(offered) if keeps_all else _pairs_given(splits["train"], offered)
+    for split, examples in splits.items():
+        splits[split], unfit = sift(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
+        problems += unfit
+    exclude(folder, problems, data.on_error)
+    if not (splits["train"] and splits["val"]):
+        raise UserError(
+            f"{corpus.root}: has too few patients outside the test split. Training and validation "
+            "need at least one each: add patients, or change data.fold or the split column."
+        )
+    _require_classes(corpus, splits["train"], splits["val"])
+    return splits, pairs
+
+
+def open_checked(
+    part: Part, entries: Sequence[Entry], task: Task, pairs: Sequence[str]
+) -> tuple[list[Example], list[Problem]]:
+    """The entries that can be used, and all the problems of their corpus."""
+    opened, unreadable = open_examples(
+        entries, task.label_set, pairs, part.data.overrides, task.check
+    )
+    return opened, [*part.corpus.problems, *unreadable]
+
+
+def pairs_in_use(system: System, data: DataSettings) -> list[str]:
+    """Those of a fitted system that `data.pairs` leaves unmasked."""
+    pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.montage]
+    if not pairs:
+        raise UserError(
+            f"data.pairs has none of the model's pairs. Choose from: {listing(system.pairs, 22)}."
+        )
+    if data.pairs and (unknown := [pair for pair in data.montage if pair not in pairs]):
+        log.warning("The model does not know %s, and does without.", listing(unknown, 22))
+    return pairs
+
+
+def _pairs_given(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
+    given = {pair for example in train for pair in example.recording.pairs} or set(offered)
+    if absent := [pair for pair in offered if pair not in given]:
+        log.info("No training recording gives %s: the model does without.", listing(absent, 22))
+    return [pair for pair in offered if pair in given]
+
+
+def _require_classes(corpus: Corpus, train: Sequence[Example], val: Sequence[Example]) -> None:
+    classes = corpus.label_set.classes
+
+    def present(examples: Sequence[Example]) -> list[str]:
+        found = {
+            label
+            for example in examples
+            for segment in example.recording.segments
+            for label in np.unique(example.labels[segment.seconds.start : segment.seconds.stop])
+        }
+        return [name for label, name in enumerate(classes) if label in found]
+
+    if len(present(train)) < 2:
+        raise UserError(
+            f"{corpus.root}: the training split holds only one class, {listing(present(train))}. "
+            "Add recordings of another, or change data.fold or the split column. If the time that "
+            "no row covers is one of your own classes, name it in data.background."
+        )
+    if not present(val):
+        raise UserError(
+            f"{corpus.root}: no second of the validation split is labelled. Add labels."
+        )
+    if unseen := [name for name in classes if name not in present(train)]:
+        log.warning(
+            "The training split holds no %s, so the model gives that probability zero.",
+            listing(unseen),
+        )
+    if len(present(val)) < 2:
+        log.warning(
+            "The validation split holds only %s, so it is a poor guide to when training should "
+            "stop. Raise data.val_share, or give other patients the split val.",
+            listing(present(val)),
+        )

@@ -1,0 +1,185 @@
+"""Running one job in a process for each device.
+
+Lightning would start the others by running the command again, which repeats a whole sweep. Here
+each job starts its own, unless torchrun or srun already has.
+"""
+
+import logging
+import os
+import pickle
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TypeVar
+
+import torch
+import torch.distributed as dist
+from pytorch_lightning.plugins.environments import SLURMEnvironment
+from pytorch_lightning.utilities.seed import isolate_rng
+from torch import multiprocessing
+
+from eegnet.config.schema import JobConfig
+from eegnet.support import distributed
+from eegnet.support.errors import UserError
+from eegnet.support.logs import logging_to_terminal
+from eegnet.support.process import keep_freed_memory, stopping_on_signals
+from eegnet.systems.fitting.trainers import Trainers
+
+T = TypeVar("T")
+Config = TypeVar("Config", bound=JobConfig)
+
+# The others wait while rank zero downloads a corpus or fits a stage alone.
+_PATIENCE = timedelta(days=7)
+_GRACE_S = 10
+_LAUNCHERS = (
+    ("RANK", "WORLD_SIZE", "LOCAL_RANK"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
+)
+
+
+def on_every_device(work: Callable[[Config, Trainers], T], config: Config) -> T:
+    """Returns rank zero's result."""
+    with _borrowing_the_process():
+        trainers, nodes = Trainers(config.trainer), config.trainer.num_nodes
+        size = len(trainers.devices) * nodes
+        if given := launched_world():
+            return _join_launched(work, config, trainers, given, size)
+        if nodes > 1:
+            raise UserError(
+                "trainer.num_nodes needs a launcher. Start one task for each device with srun or "
+                "torchrun, or set it to 1."
+            )
+        return work(config, trainers) if size == 1 else _supervise(work, config, size)
+
+
+@contextmanager
+def _borrowing_the_process() -> Iterator[None]:
+    """Quiets Lightning, and afterwards undoes that and all that seeding and importing changed."""
+    with ExitStack() as stack:
+        stack.enter_context(isolate_rng(include_cuda=False))
+        stack.callback(sys.path.__setitem__, slice(None), list(sys.path))
+        for name in {"PL_GLOBAL_SEED", "PL_SEED_WORKERS"} - os.environ.keys():
+            stack.callback(os.environ.pop, name, None)
+        for logger in map(logging.getLogger, ("pytorch_lightning", "lightning_fabric")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.WARNING)
+        yield
+
+
+def launched_world() -> distributed.World | None:
+    for names in _LAUNCHERS:
+        if set(names) <= os.environ.keys() and int(os.environ[names[1]]) > 1:
+            return distributed.World(*(int(os.environ[name]) for name in names))
+    return None
+
+
+@contextmanager
+def _connected(world: distributed.World, trainers: Trainers, address: str) -> Iterator[None]:
+    """Only rank zero may speak."""
+    with distributed.joining(world), ExitStack() as stack:
+        if (device := trainers.device).type == "cuda":
+            torch.cuda.set_device(device)
+        backend = "cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo"
+        dist.init_process_group(backend, address, _PATIENCE, world.size, world.rank)
+        if world.rank:
+            nowhere = stack.enter_context(Path(os.devnull).open("w", errors="ignore"))
+            stack.enter_context(redirect_stdout(nowhere))
+            stack.enter_context(redirect_stderr(nowhere))
+        yield
+        dist.destroy_process_group()
+
+
+def _join_launched(
+    work: Callable[[Config, Trainers], T],
+    config: Config,
+    trainers: Trainers,
+    world: distributed.World,
+    size: int,
+) -> T:
+    if world.size != size:
+        raise UserError(
+            f"{world.size} processes were launched, but trainer.devices times trainer.num_nodes is "
+            f"{size}. Make the two agree."
+        )
+    if config.sweep and config.sweep.is_in_one_process:
+        raise UserError(
+            "A sweep cannot run under torchrun or srun. Leave that out, and each job starts its "
+            f"own processes: python train.py -m trainer.devices={size} ... "
+            "For several machines, add cluster=slurm."
+        )
+    if "MASTER_ADDR" not in os.environ or "MASTER_PORT" not in os.environ:
+        slurm = SLURMEnvironment(auto_requeue=False)
+        os.environ.update(MASTER_ADDR=slurm.main_address, MASTER_PORT=str(slurm.main_port))
+    with _connected(world, trainers, "env://"):
+        # Hydra has made each process a folder, named by its own clock.
+        folder = distributed.on_rank_zero(lambda: config.folder)
+        if folder != config.folder and config.folder.is_dir() and not any(config.folder.iterdir()):
+            config.folder.rmdir()
+        return work(replace(config, folder=folder), trainers)
+
+
+def _supervise(work: Callable[[Config, Trainers], T], config: Config, size: int) -> T:
+    """Start the processes, and end them all as soon as one fails."""
+    threads = max(1, torch.get_num_threads() // size)
+    # torch would warn in every phase that looking for unused parameters found none.
+    os.environ.setdefault("TORCH_CPP_LOG_LEVEL", "ERROR")
+    with TemporaryDirectory() as mailbox:
+        arguments = (work, config, size, threads, Path(mailbox))
+        started = multiprocessing.spawn(_rank_main, arguments, size, join=False)
+        try:
+            while not started.join(grace_period=1):
+                pass
+        except (
+            multiprocessing.ProcessExitedException,
+            multiprocessing.ProcessRaisedException,
+        ) as failure:
+            for path in sorted(Path(mailbox).glob("mistake*")):
+                raise pickle.loads(path.read_bytes()) from None
+            if isinstance(failure, multiprocessing.ProcessRaisedException):
+                raise
+            raise UserError(
+                f"{config.folder}: {failure}, perhaps for lack of memory. Run again; training "
+                "goes on where it stopped with resume=true."
+            ) from None
+        finally:
+            for process in started.processes:
+                process.terminate()
+            for process in started.processes:
+                process.join(_GRACE_S)
+                process.kill()
+        return pickle.loads(Path(mailbox, "result").read_bytes())
+
+
+def _rank_main(
+    rank: int,
+    work: Callable[[Config, Trainers], T],
+    config: Config,
+    size: int,
+    threads: int,
+    mailbox: Path,
+) -> None:
+    torch.set_num_threads(threads)
+    if sys.platform == "linux":
+        os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
+    # torch sends SIGINT when the supervisor dies, and a background job inherits it as ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    world = distributed.World(rank, size, rank)
+    keep_freed_memory()
+    with (
+        stopping_on_signals(),
+        logging_to_terminal(),
+        _borrowing_the_process(),
+        _connected(world, trainers := Trainers(config.trainer), (mailbox / "meeting").as_uri()),
+    ):
+        try:
+            result = work(config, trainers)
+        except (UserError, OSError) as mistake:
+            (mailbox / f"mistake{rank}").write_bytes(pickle.dumps(mistake))
+            sys.exit(2)
+        if rank == 0:
+            (mailbox / "result").write_bytes(pickle.dumps(result))

@@ -1,0 +1,85 @@
+"""Recording which recordings a run used, and for what."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.examples import Example
+from eegnet.recordings.quality import warn_of_repairs
+from eegnet.support.errors import Problem, listing, refuse
+from eegnet.support.files import fingerprint, write_json
+
+Examples = Mapping[str, Sequence[Example]]
+
+_MARK_BYTES = 16_384
+
+log = logging.getLogger(__name__)
+
+
+def mark(path: Path) -> str:
+    """Recognises a recording by some of its samples, wherever it lies and whatever it is called."""
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        file.seek(max(size // 2, size - _MARK_BYTES))
+        return fingerprint(size, file.read(_MARK_BYTES).hex())
+
+
+def warn_of_leaks(
+    seen: Mapping[str, str], corpora: Sequence[Corpus], split: str, entries: Sequence[Entry]
+) -> None:
+    """`seen` gives the split of each mark in training. One such recording taints its patient."""
+    earlier = SPLITS[: SPLITS.index(split)]
+    readable = (x for corpus in corpora for x in corpus.entries if os.access(x.path, os.R_OK))
+    tainted = {entry.patient for entry in readable if seen.get(mark(entry.path)) in earlier}
+    if count := sum(entry.patient in tainted for entry in entries):
+        log.warning(
+            "%d of these %d recordings are of patients whom the model has learned from, so the "
+            "scores flatter it. Use the data.fold of the training run, with data.split=test.",
+            *(count, len(entries)),
+        )
+
+
+def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
+    """Write down who is in which split, and which pairs each recording lacks."""
+
+    def describe(example: Example) -> dict:
+        return {
+            "path": str(example.entry.path.absolute()),
+            "patient": example.entry.patient,
+            "duration_s": example.recording.duration_s,
+            "missing_pairs": [pair for pair in pairs if pair not in example.recording.pairs],
+        }
+
+    described = {split: list(map(describe, examples)) for split, examples in splits.items()}
+    write_json(folder / "splits.json", described)
+    for split, examples in splits.items():
+        patients = len({example.entry.patient for example in examples})
+        hours = sum(example.recording.recorded_s for example in examples) / 3600
+        log.info("%s: %d patients, %d recordings, %.2f h", split, patients, len(examples), hours)
+    lacking = [each for rows in described.values() for each in rows if each["missing_pairs"]]
+    if lacking:
+        absent = dict.fromkeys(pair for each in lacking for pair in each["missing_pairs"])
+        log.warning(
+            "%d recordings lack some of the model's pairs (%s), which are masked. "
+            "splits.json lists them.",
+            *(len(lacking), listing(absent)),
+        )
+    for examples in splits.values():
+        for example in examples:
+            warn_of_repairs(example.recording.header)
+
+
+def exclude(folder: Path | None, problems: Sequence[Problem], on_error: str) -> None:
+    """Stop at bad files or, if the user allows it, write down that they were left out."""
+    if on_error == "stop":
+        refuse(problems, "To go on without the files concerned, add data.on_error=skip.")
+        return
+    exclusions = [{"path": str(path), "reason": reason} for path, reason in problems]
+    if folder:
+        write_json(folder / "exclusions.json", exclusions)
+    for reason in dict.fromkeys(reason for _, reason in problems):
+        log.warning("Left out: %s", reason)
+    if problems and folder:
+        log.warning("%d recordings were left out. exclusions.json lists them.", len(problems))

@@ -1,0 +1,126 @@
+"""A run's `resume_state/` folder: whether the work in it belongs to the run that is asked for."""
+
+import json
+import logging
+import shutil
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from omegaconf import OmegaConf
+
+from eegnet.config.schema import TrainConfig
+from eegnet.corpora.examples import Example
+from eegnet.renamed import upgraded
+from eegnet.scoring.counts import Figures
+from eegnet.support.errors import UserError, listing
+from eegnet.support.files import fingerprint, remove, sampled_digest, write_json
+from eegnet.support.settings import flattened
+
+FORMAT_VERSION = 1
+STATE = "resume_state"
+
+_IDENTITY = "run.json"
+# These change no result.
+_INCIDENTAL = (
+    *("resume.", "overwrite.", "name.", "plots.", "csv_bi.", "logger.", "trust_code."),
+    *("data.cache.", "data.workers.", "trainer.enable_progress_bar."),
+)
+_REMEDY = "Resume it as it was started, or start anew in another hydra.run.dir."
+
+log = logging.getLogger(__name__)
+
+
+def is_unfinished(folder: Path) -> bool:
+    return (folder / STATE / _IDENTITY).exists()
+
+
+def finished_metrics(config: TrainConfig) -> Figures | None:
+    """If the run that is to be resumed has nothing left to do."""
+    metrics, written = (config.folder / name for name in ("metrics.json", "config.yaml"))
+    is_finished = metrics.exists() and written.exists() and not is_unfinished(config.folder)
+    if not (config.resume and is_finished) or config.overwrite:
+        return None
+    _require_same_config(config, OmegaConf.to_container(OmegaConf.load(written)))
+    return json.loads(metrics.read_text())
+
+
+def prepare_state(config: TrainConfig) -> None:
+    """Leave in the folder only such work as this run may build on."""
+    state = config.folder / STATE
+    if config.resume and is_unfinished(config.folder):
+        _require_same_config(config, _identity(state)["config"])
+        for partial in state.rglob(".*.partial"):
+            remove(partial)
+    elif any(state.rglob("*.ckpt")) and not config.overwrite:
+        aside = next(x for n in count(1) if not (x := state.with_suffix(f".{n}")).exists())
+        state.rename(aside)
+        log.warning(
+            "Starting anew, and keeping an interrupted run's work in %s. To go on with that "
+            "instead, stop, put it back in place of %s, and add resume=true.",
+            *(aside, state),
+        )
+    elif state.exists():
+        shutil.rmtree(state)
+
+
+def note_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> None:
+    """Write down what a run learns from or, if that has been done, check that it is the same."""
+    folder = config.folder
+    state = folder / STATE
+    data = {
+        str(x.entry.path.resolve()): {
+            "split": split,
+            "samples": sampled_digest(x.entry.path),
+            "labels": fingerprint(x.entry.patient, x.entry.spans),
+        }
+        for split, examples in splits.items()
+        for x in examples
+    }
+    if config.finetune:
+        data[config.written["finetune"]] = {"weights": sampled_digest(config.finetune)}
+    if not is_unfinished(folder):
+        identity = {"format_version": FORMAT_VERSION, "config": config.written, "data": data}
+        write_json(state / _IDENTITY, identity)
+        return
+    before = _identity(state)["data"]
+    changes = [f"{path} is gone" for path in before if path not in data]
+    changes += [f"{path} is new" for path in data if path not in before]
+    changes += [
+        f"the {aspect} of {path} changed"
+        for path in before
+        for aspect, value in data.get(path, {}).items()
+        if value != before[path][aspect]
+    ]
+    if changes:
+        raise UserError(f"{folder}: was started on other data: {listing(changes, 5)}. {_REMEDY}")
+
+
+def _identity(state: Path) -> dict[str, Any]:
+    path = state / _IDENTITY
+    try:
+        identity = json.loads(path.read_text())
+        version = identity["format_version"]
+    except (ValueError, KeyError):
+        raise UserError(f"{path}: damaged. Start anew, without resume=true.") from None
+    if version > FORMAT_VERSION:
+        raise UserError(f"{path}: was written by a newer eegnet. Upgrade eegnet.")
+    return identity
+
+
+def _require_same_config(config: TrainConfig, written: Any) -> None:
+    before, now = _flat(upgraded(written)), _flat(json.loads(json.dumps(config.written)))
+    changes = [
+        f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(now.get(key))}"
+        for key in {**before, **now}
+        if before.get(key) != now.get(key)
+    ]
+    if changes:
+        raise UserError(
+            f"{config.folder}: was started with other settings: {listing(changes, 5)}. {_REMEDY}"
+        )
+
+
+def _flat(written: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in flattened(written) if not f"{k}.".startswith(_INCIDENTAL)}

@@ -1,0 +1,43 @@
+"""A run's scores.json, which with its predictions is enough to score the run again."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from eegnet.renamed import SCORES_KEYS, upgraded
+from eegnet.support.errors import UserError
+from eegnet.support.files import write_json
+from eegnet.tasks import Scores, task_named
+
+FILE_NAME = "scores.json"
+FORMAT_VERSION = 1
+
+
+class SavedScores(NamedTuple):
+    folder: Path
+    task: str
+    split: str
+    settings: Mapping[str, Any]
+    scores: Scores
+
+    def save(self) -> None:
+        head = {"format_version": FORMAT_VERSION, "task": self.task, "split": self.split}
+        write_json(
+            self.folder / FILE_NAME, {**head, **self.scores.content(), "settings": self.settings}
+        )
+
+
+def load_run(folder: Path) -> SavedScores:
+    try:
+        content = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
+        if content["format_version"] > FORMAT_VERSION:
+            raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
+        task = content.get("task") or SCORES_KEYS[min(SCORES_KEYS.keys() & content)]
+        scores = task_named(task).scores.load(content, folder)
+        return SavedScores(folder, task, content["split"], upgraded(content["settings"]), scores)
+    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+        raise UserError(
+            f"{folder}: its scores or predictions cannot be read ({error}). "
+            "Copy the whole run's folder, or run evaluate.py again."
+        ) from None

@@ -1,0 +1,1 @@
+"""Errors, files, tables, settings and progress. Nothing here knows of EEG."""

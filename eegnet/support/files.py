@@ -1,0 +1,146 @@
+"""Finding files, and writing them so that no reader sees half of one."""
+
+import hashlib
+import json
+import os
+import shutil
+import sys
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from eegnet.support.errors import UserError
+
+_ASIDE = ".replaced"
+_DIGEST_BLOCKS = 16
+_DIGEST_BLOCK_BYTES = 65_536
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Explains a failure to write there."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise UserError(
+            f"{path}: cannot be written ({cause}). Choose a place that is writable and has room."
+        ) from error
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Give a temporary name for a file or folder, and rename it to `path` on success."""
+    partial = _partial_beside(path)
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            partial.replace(path)
+    finally:
+        remove(partial)
+
+
+@contextmanager
+def replacing(folder: Path, names: Collection[str]) -> Iterator[None]:
+    """Set these entries of a folder aside. They are deleted on success, and put back on failure."""
+    for name in names:
+        if (folder / name).exists():
+            (folder / _ASIDE).mkdir(exist_ok=True)
+            (folder / name).rename(folder / _ASIDE / name)
+    try:
+        yield
+    except BaseException:
+        for name in names:
+            remove(folder / name)
+        put_back(folder)
+        raise
+    remove(folder / _ASIDE)
+
+
+def put_back(folder: Path) -> None:
+    """Undo `replacing`, even if its process was killed."""
+    for path in list((folder / _ASIDE).glob("*")):
+        remove(folder / path.name)
+        path.rename(folder / path.name)
+    remove(folder / _ASIDE)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Refuse a folder in which another job is at work, where the file system can tell."""
+    with (folder / ".lock").open("a") as file:
+        if sys.platform != "win32":
+            import fcntl
+
+            try:
+                fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except (BlockingIOError, PermissionError):
+                raise UserError(
+                    f"{folder}: another job is running there. Wait, or choose another folder."
+                ) from None
+            except OSError:
+                pass  # Some cluster file systems have no locks.
+        yield
+
+
+def remove(path: Path) -> None:
+    """A folder is renamed first, so that a kill leaves none half deleted under its own name."""
+    if path.is_dir():
+        shutil.rmtree(path.rename(_partial_beside(path)))
+    elif path.exists():
+        path.unlink(missing_ok=True)
+
+
+def _partial_beside(path: Path) -> Path:
+    return path.with_name(f".{uuid.uuid4().hex}.partial")
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as partial:
+        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
+
+
+def write_json(path: Path, content: object) -> None:
+    write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
+
+
+def fingerprint(*values: object) -> str:
+    """A short name that is stable across processes and changes with any of the values."""
+    text = json.dumps(values, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:20]
+
+
+def sampled_digest(path: Path) -> str:
+    """Tells a changed file by its size and a megabyte spread over it, at a cost that is fixed."""
+    size = path.stat().st_size
+    digest, spare = hashlib.sha256(b"%d" % size), max(size - _DIGEST_BLOCK_BYTES, 0)
+    with path.open("rb") as file:
+        for block in range(_DIGEST_BLOCKS):
+            file.seek(spare * block // (_DIGEST_BLOCKS - 1))
+            digest.update(file.read(_DIGEST_BLOCK_BYTES))
+    return digest.hexdigest()[:20]
+
+
+def find_files(root: Path, suffixes: Collection[str] = ()) -> list[Path]:
+    """List the files under `root`: all, or those with one of `suffixes` in any letter case.
+
+    Linked folders are followed, once each. Hidden names, such as macOS's `._*`, are passed over.
+    """
+
+    def refuse(error: OSError) -> None:
+        raise UserError(f"{error.filename}: {error.strerror}. Check the folder's permissions.")
+
+    found = []
+    visited = set()
+    for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
+        real = os.path.realpath(folder)
+        if real in visited:
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        paths = (Path(folder, name) for name in names if not name.startswith("."))
+        found += [path for path in paths if not suffixes or path.suffix.lower() in suffixes]
+    return sorted(found)

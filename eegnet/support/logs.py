@@ -1,0 +1,65 @@
+"""Where the package's messages go while it works."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
+
+from tqdm import tqdm
+
+_logger = logging.getLogger("eegnet")
+
+
+@contextmanager
+def logging_to(handler: logging.Handler) -> Iterator[None]:
+    """Send the package's messages to `handler` too. A level that the caller has set stands."""
+    level = _logger.level
+    _logger.setLevel(level or logging.INFO)
+    _logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        _logger.removeHandler(handler)
+        _logger.setLevel(level)
+        handler.close()
+
+
+@contextmanager
+def logging_to_terminal() -> Iterator[None]:
+    """For a process that is ours, in place of whatever Hydra or a launcher has set up."""
+    is_done = any(isinstance(handler, _Terminal) for handler in _logger.handlers)
+    propagate, _logger.propagate = _logger.propagate, False
+    try:
+        with nullcontext() if is_done else logging_to(_Terminal()):
+            yield
+    finally:
+        _logger.propagate = propagate
+
+
+def logging_somewhere() -> AbstractContextManager[None]:
+    """For a call from Python: to the caller's own handlers or, if it has none, the terminal."""
+    return nullcontext() if _logger.hasHandlers() else logging_to_terminal()
+
+
+class LogFile(logging.FileHandler):
+    """On a full disk it falls silent. The job's own next write reports that."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, encoding="utf-8", errors="replace")
+        self.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        pass
+
+    def close(self) -> None:
+        with suppress(OSError):
+            super().close()
+
+
+class _Terminal(logging.Handler):
+    """Prints messages above any progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(prefix + record.getMessage(), file=sys.stderr)

@@ -1,0 +1,45 @@
+"""Settings of a whole process. They are for processes that we start, never for a caller's."""
+
+import ctypes
+import os
+import platform
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+def keep_freed_memory() -> None:
+    """glibc returns each large tensor to the system, and faulting it back slows a CPU by 10%."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 512 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+
+
+@contextmanager
+def stopping_on_signals() -> Iterator[None]:
+    """SIGTERM and Ctrl-C unwind the job, and end it with the status that a scheduler expects.
+
+    A handler that a launcher has set stays: submitit's requeues the job.
+    """
+    own = os.getpid()
+
+    def stop(number: int, frame: object) -> None:
+        if os.getpid() != own:
+            raise KeyboardInterrupt  # A forked loader, which ends quietly on this.
+        for each in taken:
+            signal.signal(each, signal.SIG_IGN)  # A second signal must not break off the unwinding.
+        sys.exit(128 + number)
+
+    usual = {signal.SIGTERM: signal.SIG_DFL, signal.SIGINT: signal.default_int_handler}
+    is_main = threading.current_thread() is threading.main_thread()
+    taken = {
+        x: signal.signal(x, stop) for x in usual if is_main and signal.getsignal(x) == usual[x]
+    }
+    try:
+        yield
+    finally:
+        for number, handler in taken.items():
+            signal.signal(number, handler)

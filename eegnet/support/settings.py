@@ -1,0 +1,84 @@
+"""Calling a class or function with settings from a config, checked against its annotations."""
+
+import inspect
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import is_dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypeVar, get_type_hints
+
+from pydantic import AfterValidator, ConfigDict, TypeAdapter, ValidationError
+
+from eegnet.support.errors import UserError, choose_from, did_you_mean
+
+T = TypeVar("T")
+UserPath = Annotated[Path, AfterValidator(Path.expanduser)]
+# An argument of this type takes all the settings that no other argument does.
+Rest = Annotated[dict[str, Any], "the rest"]
+
+
+def build(factory: Callable[..., T], settings: Mapping[str, Any], where: str, **given: Any) -> T:
+    """Call `factory` with the user's `settings`, found under the key `where`, and with `given`."""
+    return bind(factory, settings, where, **given)()
+
+
+def bind(factory: Callable[..., T], settings: Mapping, where: str, **given: Any) -> partial[T]:
+    """The same, checked now but called later."""
+    check(settings, Mapping, where)
+    parameters, prefix = inspect.signature(factory).parameters, where and f"{where}."
+    annotated = factory.__init__ if inspect.isclass(factory) else factory
+    hints = get_type_hints(annotated, include_extras=True)
+    named = [k for k, v in parameters.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)]
+    known = [name for name in named if name not in given and hints.get(name) != Rest]
+    unknown = {name: value for name, value in settings.items() if name not in known}
+    if rest := next((name for name in named if hints.get(name) == Rest), None):
+        given[rest] = unknown
+    elif any(each.kind == each.VAR_KEYWORD for each in parameters.values()):
+        given |= unknown
+    else:
+        require_known(unknown, known, where)
+    for name in known:
+        if name in settings:
+            given[name] = check(settings[name], hints.get(name, Any), prefix + name)
+        elif parameters[name].default is inspect.Parameter.empty:
+            raise UserError(f"{prefix}{name} has no value. Give it one: {prefix}{name}=...")
+    return partial(factory, **given)
+
+
+def require_known(names: Iterable[str], known: Collection[str], where: str) -> None:
+    for name in names:
+        if name not in known:
+            remedy = choose_from(name, known) if known else "Remove it."
+            raise UserError(f"{where and f'{where}.'}{name} is not a setting. {remedy}")
+
+
+def wanted_by(factory: Callable, **offered: Any) -> dict[str, Any]:
+    """Those of the offered arguments that `factory` asks for."""
+    return {k: v for k, v in offered.items() if k in inspect.signature(factory).parameters}
+
+
+def check(value: Any, annotation: Any, key: str) -> Any:
+    """Convert the value of the setting `key` to the annotated type."""
+    if isinstance(annotation, type) and is_dataclass(annotation):
+        return build(annotation, check(value, dict, key), key)
+    config = ConfigDict(
+        arbitrary_types_allowed=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+    try:
+        return TypeAdapter(annotation, config=config).validate_python(value)
+    except ValidationError as error:
+        first, shown = error.errors()[0], "null" if value is None else value
+        cause = first["msg"].replace("Input should", "It should").replace("Value error, i", "I")
+        choices = re.findall(r"'(.*?)'", first.get("ctx", {}).get("expected", ""))
+        nearest = did_you_mean(value, choices)
+        raise UserError(f"{key}={shown} is not valid. {nearest}{cause}.") from None
+
+
+def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each value of a nested config, under its dotted key."""
+    for key, value in config.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value

@@ -1,0 +1,77 @@
+"""Baum-Welch as a phase of fitting."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.hmm import FitReport, GmmHmm, Statistics
+from eegnet.support import distributed
+from eegnet.support.errors import UserError
+from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.phases import Accumulation
+
+# From a batch to the frames, labels and optionally lengths that `GmmHmm.statistics` takes.
+Sequences = Callable[[Batch], tuple[Tensor, ...]]
+
+log = logging.getLogger(__name__)
+
+
+class BaumWelch(Accumulation):
+    """An epoch is one iteration: its batches add up statistics, and its end updates the model."""
+
+    def __init__(self, hmm: GmmHmm, sequences: Sequences, tolerance: float) -> None:
+        super().__init__()
+        self.hmm, self.report = hmm, FitReport(tolerance)
+        self._sequences = sequences
+        self._total: Statistics | None = None
+
+    def fit(self, fitting: Fitting, batching: Batching, iterations: int) -> None:
+        # The balanced draw, unlike a batch of the subset, is sure to hold every class.
+        with distributed.single_process():
+            sample = next(iter(fitting.data(replace(batching, subset_s=None)).train_dataloader()))
+        self.hmm.initialise(*self._sequences(sample))
+        fitting.accumulate(self, batching, iterations)
+        log.info(
+            "%s: %s after %d iterations, at a log likelihood of %.3f a frame",
+            fitting.name,
+            "converged" if self.report.converged else "stopped before converging",
+            len(self.report.history),
+            self.report.history[-1],
+        )
+        if self.report.fell:
+            log.warning(
+                "%s: the likelihood fell in some iteration. Raise variance_floor.", fitting.name
+            )
+
+    def training_step(self, batch: Batch, batch_index: int) -> None:
+        statistics = self.hmm.statistics(*self._sequences(batch))
+        self._total = statistics if self._total is None else self._total + statistics
+        # Not in on_train_epoch_end, which Lightning calls after the callbacks that record curves.
+        if batch_index + 1 == self.trainer.num_training_batches:
+            totals = distributed.all_gather(self._total.to(torch.device("cpu")))
+            self._update(reduce(add, totals).to(self.device))
+            self._total = None
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        checkpoint["history"] = self.report.history
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        self.report.history = checkpoint["history"]
+
+    def _update(self, total: Statistics) -> None:
+        try:
+            self.report.add(total)
+        except ValueError as error:
+            raise UserError(
+                f"Baum-Welch: {error}. Delete the feature store, and run again."
+            ) from None
+        self.hmm.update(total)
+        self.log("log_likelihood", self.report.history[-1])
+        self.trainer.should_stop |= self.report.converged

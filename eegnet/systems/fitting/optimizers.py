@@ -1,0 +1,47 @@
+"""Optimizers, from the `optimizer` config."""
+
+import inspect
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
+from torch import nn, optim
+
+from eegnet.config.schema import OptimizerSettings
+from eegnet.support.errors import UserError
+from eegnet.support.settings import require_known
+
+OPTIMIZERS: dict[str, type[optim.Optimizer]] = {
+    "sgd": optim.SGD,
+    "rmsprop": optim.RMSprop,
+    "adagrad": optim.Adagrad,
+    "adadelta": optim.Adadelta,
+    "adam": optim.Adam,
+    "adamax": optim.Adamax,
+    "nadam": optim.NAdam,
+}
+
+
+def configure(
+    parameters: Iterable[nn.Parameter], settings: OptimizerSettings
+) -> OptimizerLRSchedulerConfig:
+    """Build the optimizer. After n steps its rate is lr / (1 + decay * n)."""
+    kind = OPTIMIZERS[settings.name]
+    options: dict[str, Any] = settings.options | (
+        {} if settings.lr is None else {"lr": settings.lr}
+    )
+    optimizer = kind(parameters, **options)
+    schedule = optim.lr_scheduler.LambdaLR(optimizer, lambda step: 1 / (1 + settings.decay * step))
+    return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
+
+
+def check_optimizer(settings: OptimizerSettings) -> None:
+    kind = OPTIMIZERS[settings.name]
+    require_known(settings.options, [*inspect.signature(kind).parameters, "decay"][1:], "optimizer")
+    try:
+        configure([nn.Parameter(torch.zeros(1))], settings)
+    except (TypeError, ValueError) as error:
+        raise UserError(
+            f"optimizer: {error}. See the arguments of torch.optim.{kind.__name__}."
+        ) from None

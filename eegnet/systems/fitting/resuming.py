@@ -1,0 +1,88 @@
+"""Saving the work of fitting as it goes, so that an interrupted run can go on."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.plugins import TorchCheckpointIO
+from torch import nn
+
+from eegnet.support import distributed
+from eegnet.systems.fitting.tensor_files import load_tensors, save_tensors
+
+log = logging.getLogger(__name__)
+
+
+def fit_or_resume(path: Path, module: nn.Module, fit: Callable[[], object]) -> bool:
+    """Fit a module and save it at `path`, or load what is there. Returns whether it was loaded."""
+    if saved := distributed.on_rank_zero(_load, path):
+        module.load_state_dict(saved["state_dict"])
+        _set_rng_states(saved["chance"])
+        return True
+    fit()
+    distributed.broadcast_weights(module)
+    distributed.on_rank_zero(
+        save_tensors, path, {"state_dict": module.state_dict(), "chance": _rng_states()}
+    )
+    return False
+
+
+class EveryEpoch(pl.Callback):
+    """Keeps Lightning's checkpoint of the last epoch at `path`, with the random generators."""
+
+    def __init__(self, phase: str, path: Path) -> None:
+        self._phase, self._path = phase, path
+        self._rng_states: list[Any] | None = None
+
+    def earlier(self) -> Path | None:
+        """The checkpoint to go on from, if there is one."""
+        return self._path if distributed.on_rank_zero(lambda: bool(_load(self._path))) else None
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        # After its last epoch, a phase is saved as finished instead.
+        if not trainer.should_stop and trainer.current_epoch + 1 != trainer.max_epochs:
+            trainer.save_checkpoint(self._path, weights_only=False)
+
+    def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        if self._rng_states:
+            _set_rng_states(self._rng_states)
+            log.info("%s: going on after epoch %d", self._phase, trainer.current_epoch)
+
+    def state_dict(self) -> dict[str, Any]:
+        return {"chance": _rng_states()}
+
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._rng_states = state["chance"]
+
+
+class RankZeroWrites(TorchCheckpointIO):
+    """Lightning's own way goes through another folder, from where a move is not atomic."""
+
+    def save_checkpoint(
+        self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
+    ) -> None:
+        if distributed.is_rank_zero():
+            save_tensors(Path(path), checkpoint)
+
+
+def _load(path: Path) -> dict[str, Any] | None:
+    content = load_tensors(path)
+    if content is None and path.exists():
+        log.warning("%s is damaged, so that part is fitted again.", path)
+    return content
+
+
+def _rng_states() -> list[Any]:
+    """The state of every process's random generators."""
+    on_gpu = torch.cuda.get_rng_state() if torch.cuda.is_initialized() else None
+    return distributed.all_gather((torch.get_rng_state(), on_gpu))
+
+
+def _set_rng_states(states: list[Any]) -> None:
+    on_cpu, on_gpu = states[distributed.world().rank % len(states)]
+    torch.set_rng_state(on_cpu)
+    if on_gpu is not None and torch.cuda.is_available():
+        torch.cuda.set_rng_state(on_gpu)

@@ -1,0 +1,104 @@
+"""Lightning's trainers, from the `trainer` config."""
+
+import inspect
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from pytorch_lightning.callbacks import TQDMProgressBar
+from pytorch_lightning.plugins.environments import LightningEnvironment
+from pytorch_lightning.strategies import DDPStrategy
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from pytorch_lightning.utilities.warnings import PossibleUserWarning
+from torch.nn.parallel import DistributedDataParallel
+
+from eegnet.config.schema import TrainerSettings
+from eegnet.support import distributed
+from eegnet.support.errors import UserError
+from eegnet.support.settings import require_known
+from eegnet.systems.fitting.resuming import RankZeroWrites
+
+# Runs do their own logging, checkpointing and sampling, the same way for every stage.
+_FIXED = {"logger": False, "enable_checkpointing": False, "overfit_batches": 0}
+# Processes validate unequal numbers of batches, so a call must not wait for the others' buffers.
+_OWN_BUFFERS: dict[str, Any] = (
+    {"forward_sync_buffers": False}
+    if "forward_sync_buffers" in inspect.signature(DistributedDataParallel).parameters
+    else {"broadcast_buffers": False}
+)
+
+
+class Trainers:
+    """Makes a Lightning trainer for each phase of fitting, from the user's arguments."""
+
+    def __init__(self, settings: TrainerSettings) -> None:
+        known = inspect.signature(pl.Trainer.__init__).parameters.keys() - {"self", "callbacks"}
+        require_known(settings.options, sorted(known - _FIXED.keys()), "trainer")
+        defaults = {"enable_progress_bar": sys.stdout.isatty(), "enable_model_summary": False}
+        self._settings = {**defaults, **settings.options, **_FIXED, "num_nodes": settings.num_nodes}
+        self._cap = settings.max_epochs
+        trainer = self._build(max_epochs=1)
+        if trainer.precision.endswith("-true") and trainer.precision != "32-true":
+            raise UserError(
+                f"trainer.precision={trainer.precision} is not supported. "
+                "Use 32, 16-mixed or bf16-mixed."
+            )
+        # Those of this machine.
+        self.devices: list[torch.device] = getattr(trainer.strategy, "parallel_devices", None) or [
+            trainer.strategy.root_device
+        ]
+
+    @property
+    def device(self) -> torch.device:
+        """This process's own."""
+        return self.devices[distributed.world().local_rank]
+
+    def make(
+        self, max_epochs: int, callbacks: Sequence[pl.Callback], has_gradients: bool, **fixed: Any
+    ) -> pl.Trainer:
+        """Gradients are averaged over the ranks. Anything else is for the module to combine."""
+        if has_gradients and distributed.world().size > 1:
+            # A layer's pre-training leaves the others unused.
+            fixed["strategy"] = DDPStrategy(find_unused_parameters=True, **_OWN_BUFFERS)
+        else:
+            index = self.device.index
+            fixed |= {"devices": [index] if index else 1, "num_nodes": 1, "sync_batchnorm": False}
+        bar = [TQDMProgressBar()] if self._settings["enable_progress_bar"] else []
+        epochs = min(max_epochs, self._cap or max_epochs)
+        return self._build(max_epochs=epochs, callbacks=[*callbacks, *bar], **fixed)
+
+    def _build(self, **fixed: Any) -> pl.Trainer:
+        ours = {
+            "strategy": "auto",
+            "use_distributed_sampler": False,
+            "plugins": [_OwnEnvironment(), RankZeroWrites()],
+        }
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", PossibleUserWarning)
+                return pl.Trainer(**{**self._settings, **ours, **fixed})
+        except (MisconfigurationException, TypeError, ValueError) as error:
+            raise UserError(f"trainer: {error} Correct that trainer setting.") from None
+
+
+class _OwnEnvironment(LightningEnvironment):
+    """Tells Lightning our rank, so that it starts no processes and leaves Slurm's signals."""
+
+    @property
+    def creates_processes_externally(self) -> bool:
+        return True
+
+    def local_rank(self) -> int:
+        return distributed.world().local_rank
+
+    def global_rank(self) -> int:
+        return distributed.world().rank
+
+    def world_size(self) -> int:
+        return distributed.world().size
+
+    def teardown(self) -> None:
+        """Lightning's own would delete the launcher's WORLD_SIZE."""

@@ -1,0 +1,206 @@
+"""What is to be predicted. The file NAME.py here defines the one `Task` called NAME.
+
+Callers ask a task to tune, decode, score and describe, and never ask which one it is.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from eegnet.corpora.corpus import LabelSet
+from eegnet.corpora.examples import Example
+from eegnet.corpora.settings import DataSettings
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.finders import Finder
+from eegnet.recordings.event_files import Event
+from eegnet.reports.terminal import show_interval, table
+from eegnet.scoring.counts import Figures
+from eegnet.support.discovery import module_names, subclasses_in
+from eegnet.support.errors import UserError, choose_from
+from eegnet.support.settings import wanted_by
+
+Table = tuple[list[str], list[list]]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A recording's probabilities (second, class), NaN in its gaps, and its outputs' name.
+
+    `passes` has the same after each pass, or (pair, second, class), if the task asks for them.
+    `by_pair` is the output of the stage that says which pairs show an event.
+    """
+
+    name: str
+    example: Example
+    probabilities: np.ndarray
+    pairs: Sequence[str] = ()
+    passes: Sequence[np.ndarray] = ()
+    by_pair: np.ndarray | None = None
+
+    def events(self, finder: Finder) -> list[Event]:
+        return finder.over(self.probabilities, self.by_pair, self.example.recording.duration_s)
+
+
+class Look(NamedTuple):
+    """How a page shows a class. Events of a minor one are listed last."""
+
+    name: str
+    colour: str = "#c2410c"
+    is_minor: bool = False
+
+
+class Scores(ABC):
+    """A model's results on a split, or on several folds together."""
+
+    # For `eegnet compare`: the table's title, its columns by their keys, and the kinds of plot.
+    compared: ClassVar[tuple[str, Mapping[str, str]]]
+    overlays: ClassVar[Sequence[str]] = ("det", "roc")
+    patients: list[str]
+
+    @abstractmethod
+    def figures(self) -> Figures:
+        """Flat keys, as metrics.json has them below a split's name.
+
+        A search maximises `auroc` or, where there is none, `balanced_accuracy`.
+        """
+
+    @abstractmethod
+    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+        """Tables for the terminal, given each split's figures. These scores are the last's."""
+
+    @abstractmethod
+    def plots(self, title: str) -> dict[str, Any]:
+        """matplotlib's figures, by the name of their file."""
+
+    @abstractmethod
+    def content(self) -> dict[str, Any]:
+        """What scores.json holds of them, from which `load` must be able to make them again."""
+
+    @classmethod
+    @abstractmethod
+    def load(cls, content: dict[str, Any], folder: Path) -> Self: ...
+
+    @classmethod
+    @abstractmethod
+    def pooled(cls, folds: Sequence[Self]) -> Self: ...
+
+    @classmethod
+    @abstractmethod
+    def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
+        """One figure of several systems. `kind` is among `overlays`."""
+
+    def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        """What was scored, and the figures that get a paired difference where that is equal.
+
+        Each figure comes as measured, then for each draw of `patient_weights`.
+        """
+        return None, {}
+
+    def tables(self) -> dict[str, Table]:
+        """Columns and rows for the tracker, by name. `recordings` is written as a file too."""
+        return {}
+
+    def shared_figures(self) -> Figures:
+        """Keys of metrics.json that belong to no split."""
+        return {}
+
+    def warn(self, name: str, figures: Figures) -> None:  # noqa: B027
+        """Of figures that would mislead."""
+
+    @classmethod
+    def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
+        title, columns = cls.compared
+        rows = [
+            [
+                name,
+                x["split"],
+                len(x["runs"]),
+                x["patients"],
+                *(show_interval(x, k) for k in columns),
+            ]
+            for name, x in systems.items()
+        ]
+        tables = [table(title, ["System", "Split", "Runs", "Patients", *columns.values()], rows)]
+        if paired := {name: x["difference"] for name, x in systems.items() if x["difference"]}:
+            keys = [key for key in columns if key in next(iter(paired.values()))]
+            rows = [[name, *(show_interval(x, key) for key in keys)] for name, x in paired.items()]
+            title = f"Difference from {baseline}, with paired intervals"
+            tables.append(table(title, ["System", *(columns[key] for key in keys)], rows))
+        return tables
+
+
+class Task(ABC):
+    """Says how a model's probabilities for some classes become events, figures and words."""
+
+    scores: ClassVar[type[Scores]]
+    # The only labels that it takes, or None if it takes any.
+    own_labels: ClassVar[LabelSet | None] = None
+    # The keys under `decoding` that it uses.
+    decoding_keys: ClassVar[Sequence[str]] = ()
+    # Whether there are two classes, of which the second is the one that is looked for.
+    has_target: ClassVar[bool] = False
+    # Whether a recording has one class, and whether a label may be for one pair alone.
+    by_recording: ClassVar[bool] = False
+    by_pair: ClassVar[bool] = False
+    # Whether its events are seizures, which TUH's csv_bi and SzCORE's benchmark take.
+    finds_seizures: ClassVar[bool] = False
+
+    def __init__(self, label_set: LabelSet) -> None:
+        if self.own_labels not in (None, label_set):
+            raise UserError(f"The labels are not those of {self.own_labels}. Leave data.task out.")
+        self.label_set, self.name, self.classes = label_set, label_set.task, label_set.classes
+
+    @property
+    @abstractmethod
+    def looks(self) -> Mapping[str, Look]:
+        """The classes that are worth showing."""
+
+    def reading(self, data: DataSettings) -> DataSettings:
+        """With a fitted model's classes, unless others are given, so that nobody repeats them."""
+        if self.own_labels:
+            return data
+        data = replace(data, task=data.task or self.name)
+        if data.classes or not wanted_by(data.reader.func, classes=None):
+            return data
+        background = data.background or self.label_set.unlisted
+        return replace(data, classes=self.classes, background=background)
+
+    def check(self, example: Example) -> None:  # noqa: B027
+        """Refuse a recording whose labels do not suit the task, before any slow work."""
+
+    def tune(self, val: Sequence[Prediction], decoding: DecodingSettings) -> DecodingSettings:
+        """Fill in what the user has left open."""
+        return decoding
+
+    @abstractmethod
+    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
+        """Finds the events of one recording."""
+
+    @abstractmethod
+    def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores: ...
+
+    @abstractmethod
+    def finding(self, events: Sequence[Event]) -> str:
+        """A recording's events in a few words."""
+
+    @abstractmethod
+    def rule(self, decoding: DecodingSettings) -> str:
+        """The decoding in a few words."""
+
+    def class_of(self, event: Event) -> str:
+        return event.label
+
+
+def task_named(name: str) -> type[Task]:
+    if name not in (names := module_names(__name__)):
+        raise UserError(f"data.task={name} is unknown. {choose_from(name, names)}")
+    kinds = subclasses_in(__name__, Task, [name])
+    return next(iter(kinds.values()))
+
+
+def task_for(label_set: LabelSet) -> Task:
+    return task_named(label_set.task)(label_set)

@@ -1,0 +1,180 @@
+"""Normal or abnormal: one decision for each recording."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from sklearn.metrics import roc_curve
+
+from eegnet.corpora.corpus import ABNORMAL
+from eegnet.corpora.examples import Example
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.finders import RecordingFinder
+from eegnet.recordings.event_files import Event
+from eegnet.reports import plots
+from eegnet.reports.terminal import (
+    confusion_table,
+    splits_table,
+)
+from eegnet.scoring.counts import Figures, divide
+from eegnet.scoring.epochs import score_windows
+from eegnet.scoring.intervals import patient_weights, weighted_auroc, with_intervals
+from eegnet.tasks import Look, Prediction, Scores, Table
+from eegnet.tasks.recordings import Recordings, require_label
+
+_FIGURES = {
+    "error": "Error",
+    "balanced_accuracy": "Balanced accuracy",
+    "sensitivity": "Sensitivity",
+    "specificity": "Specificity",
+    "auroc": "AUROC",
+}
+_CELLS = ("true_negatives", "false_positives", "false_negatives", "true_positives")
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`label` and `decision` are 0 for normal and 1 for abnormal; `probability` is of abnormal."""
+
+    name: str
+    patient: str
+    label: int
+    decision: int
+    probability: float
+
+
+class Verdicts(Scores):
+    """`windows` are the figures over seconds, which scores.json does not keep."""
+
+    compared = "Over recordings; 95% intervals over patients", _FIGURES
+
+    def __init__(self, recordings: Sequence[Verdict], windows: Figures | None = None) -> None:
+        self.recordings, self._windows = recordings, windows or {}
+        self.patients = sorted({each.patient for each in recordings})
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """(patient, true class, decided class)."""
+        counts = np.zeros((len(self.patients), 2, 2), int)
+        rows = np.searchsorted(self.patients, [each.patient for each in self.recordings])
+        for row, each in zip(rows, self.recordings, strict=True):
+            counts[row, each.label, each.decision] += 1
+        return counts
+
+    @cached_property
+    def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The false and the true positive rate; None if the recordings are of one class."""
+        labels, scores = zip(*((x.label, x.probability) for x in self.recordings), strict=True)
+        return roc_curve(labels, scores)[:2] if len(set(labels)) == 2 else None
+
+    @cached_property
+    def resampled(self) -> dict[str, np.ndarray]:
+        """Each figure: first as measured, then for each draw of patients."""
+        weights = patient_weights(len(self.patients))
+        rejections, false_alarms, misses, hits = (weights @ self.counts.reshape(-1, 4)).T
+        sensitivity = divide(hits, hits + misses)
+        specificity = divide(rejections, rejections + false_alarms)
+        scores: dict[str, tuple[list, list]] = {patient: ([], []) for patient in self.patients}
+        for each in self.recordings:
+            scores[each.patient][each.label].append(each.probability)
+        normal, abnormal = ([np.array(own[label]) for own in scores.values()] for label in (0, 1))
+        return {
+            "error": (false_alarms + misses) / (rejections + false_alarms + misses + hits),
+            "balanced_accuracy": (sensitivity + specificity) / 2,
+            "sensitivity": sensitivity,
+            "specificity": specificity,
+            "auroc": weighted_auroc(abnormal, normal, weights),
+        }
+
+    def figures(self) -> Figures:
+        cells = dict(zip(_CELLS, self.counts.sum(0).ravel().tolist(), strict=True))
+        sizes = {"patients": len(self.patients), "recordings": len(self.recordings)}
+        windows = {f"per_second/{name}": value for name, value in self._windows.items()}
+        return with_intervals(self.resampled) | cells | sizes | windows
+
+    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+        columns = {
+            f"{split} recordings": {**x, "count": x["recordings"]} for split, x in figures.items()
+        }
+        for split, each in figures.items():
+            windows = {key: each[f"per_second/{key}"] for key in _FIGURES}
+            columns[f"{split} windows"] = {**windows, "count": each["per_second/seconds"]}
+        title = "Recordings, with 95% intervals over patients; and windows, one for each second"
+        return [
+            splits_table(title, {**_FIGURES, "count": "Count"}, columns),
+            confusion_table(
+                f"{list(figures)[-1]} recordings", ABNORMAL.classes, self.counts.sum(0)
+            ),
+        ]
+
+    def tables(self) -> dict[str, Table]:
+        names = ABNORMAL.classes
+        rows = [
+            [x.name, x.patient, names[x.label], names[x.decision], x.probability]
+            for x in self.recordings
+        ]
+        return {"recordings": (["recording", "patient", "label", "decision", "probability"], rows)}
+
+    def plots(self, title: str) -> dict[str, Any]:
+        panel = {"Recordings": (ABNORMAL.classes, self.counts.sum(0))}
+        curves = {kind: self.overlay({title: self}, kind) for kind in self.overlays}
+        return {**curves, "confusion": plots.confusion(title, panel)}
+
+    @classmethod
+    def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
+        return getattr(plots, kind)({name: x.roc for name, x in systems.items()}, "recordings")
+
+    def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        scored = {(x.patient, Path(x.name).name, x.label) for x in self.recordings}
+        return scored, {name: self.resampled[name] for name in ("error", "auroc")}
+
+    def content(self) -> dict[str, Any]:
+        return {"verdicts": list(map(asdict, self.recordings))}
+
+    @classmethod
+    def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        return cls([Verdict(**each) for each in content["verdicts"]])
+
+    @classmethod
+    def pooled(cls, folds: Sequence[Self]) -> Self:
+        return cls([verdict for fold in folds for verdict in fold.recordings])
+
+
+class Abnormal(Recordings):
+    """A recording is abnormal if any part of it is."""
+
+    scores, own_labels, has_target = Verdicts, ABNORMAL, True
+    decoding_keys = ("vote", "threshold")
+
+    @property
+    def looks(self) -> Mapping[str, Look]:
+        return {"abnormal": Look("Abnormal")}
+
+    def check(self, example: Example) -> None:
+        """A recording may have both labels."""
+
+    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> RecordingFinder:
+        return RecordingFinder(self.classes, bool(decoding.vote), decoding.decoder.threshold)
+
+    def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        verdicts = []
+        for each in predictions:
+            require_label(example := each.example)
+            (event,) = each.events(finder := self.finder(decoding, ()))
+            classes = int(example.labels.max()), self.classes.index(event.label)
+            verdicts.append(
+                Verdict(each.name, example.entry.patient, *classes, float(finder.shares[1]))
+            )
+        labels = np.concatenate([each.example.labels for each in predictions])
+        probabilities = np.concatenate([each.probabilities for each in predictions])
+        return Verdicts(verdicts, score_windows(labels, probabilities))
+
+    def finding(self, events: Sequence[Event]) -> str:
+        return super().finding(events).capitalize()
+
+    def rule(self, decoding: DecodingSettings) -> str:
+        basis = "share of abnormal seconds" if decoding.vote else "mean probability"
+        return f"abnormal from a {basis} of {decoding.decoder.threshold:.3g}"

@@ -1,0 +1,203 @@
+"""Seizures: events found by a tuned decoder, and scored by the field's five scorers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from eegnet.corpora.corpus import SEIZURES
+from eegnet.decoding.decoder import Decoder, DecodingSettings
+from eegnet.decoding.evaluation import Evaluation
+from eegnet.decoding.finders import Finder, SeizureFinder
+from eegnet.decoding.tuning import tune
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.event_files import Event
+from eegnet.recordings.events import Events
+from eegnet.reports import plots
+from eegnet.reports.predictions import read_probabilities
+from eegnet.reports.terminal import breakdown, clock, scorers_table, show, splits_table
+from eegnet.scoring.counts import Figures
+from eegnet.scoring.curves import Trace
+from eegnet.scoring.scorecard import scorecard, warn_if_mostly_flagged
+from eegnet.tasks import Look, Prediction, Scores, Table, Task
+
+_HEADLINES = {
+    "auroc": "AUROC, 1 s epochs",
+    "auprc": "AUPRC, 1 s epochs",
+    "sensitivity": "Sensitivity, 1 s epochs at 0.5",
+    "specificity": "Specificity, 1 s epochs at 0.5",
+    "ovlp/sensitivity": "OVLP sensitivity, tuned",
+    "ovlp/false_alarms_per_24h": "OVLP FA/24 h, tuned",
+    "median_latency_s": "Median latency (s), tuned",
+    **{
+        f"curve/sensitivity_at_{rate}_fa_per_24h": f"Off the curve at {rate} FA/24 h"
+        for rate in (0, 1, 2.5, 10)
+    },
+    "patients": "Patients",
+    "seconds": "Seconds",
+}
+_COMPARED = {
+    "auroc": "AUROC",
+    "balanced_error": "Error",
+    "ovlp/sensitivity": "Sensitivity",
+    "ovlp/specificity": "Specificity",
+    "ovlp/false_alarms_per_24h": "FA/24 h",
+}
+
+
+class SeizureScores(Scores):
+    compared = (
+        "AUROC and balanced error over 1 s epochs; the rest OVLP, as tuned; "
+        "95% intervals over patients",
+        _COMPARED,
+    )
+
+    def __init__(self, evaluation: Evaluation) -> None:
+        self.evaluation, self.patients = evaluation, evaluation.patients
+        self._decoder = evaluation.parts[0][1]
+
+    def figures(self) -> Figures:
+        return self.evaluation.figures()
+
+    def shared_figures(self) -> Figures:
+        return {f"decoding/{name}": value for name, value in asdict(self._decoder).items()}
+
+    def warn(self, name: str, figures: Figures) -> None:
+        warn_if_mostly_flagged(name, figures["epoch/specificity"])
+
+    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+        last, decoder = list(figures)[-1], self._decoder
+        title = (
+            f"Pooled over the {last} split. Smoothed over {decoder.smoothing_s} s, "
+            f"threshold {decoder.threshold:.6g},\ngaps up to {decoder.merge_gap_s} s joined, "
+            f"events under {decoder.min_duration_s} s dropped; SzCORE at 1 Hz."
+        )
+        return [
+            scorers_table(title, self._card),
+            splits_table("Results, with 95% intervals over patients", _HEADLINES, figures),
+            '"Tuned" uses the decoding above. "Off the curve" is sensitivity at the best threshold',
+            "for that split itself, so it flatters; n/a where there are too few hours or no "
+            "seizures.\n",
+        ]
+
+    def tables(self) -> dict[str, Table]:
+        return {"by_patient": breakdown("patient", "ovlp", self._card["patients"])}
+
+    def plots(self, title: str) -> dict[str, Any]:
+        columns, rows = self.tables()["by_patient"]
+        shown = [list(map(show, row)) for row in rows]
+        return {
+            "false_alarms": plots.false_alarms({title: self.evaluation}),
+            "calibration": plots.calibration({title: self.evaluation}),
+            **{kind: self.overlay({title: self}, kind) for kind in self.overlays},
+            "patients": plots.table("By patient, under OVLP at the tuned setting", columns, shown),
+        }
+
+    @classmethod
+    def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
+        return getattr(plots, kind)({name: x.evaluation.roc for name, x in systems.items()})
+
+    def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        scored = {(x.patient, Path(x.name).name, x.reference) for x in self.evaluation.traces}
+        names = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
+        return scored, {name: self.evaluation.resampled[name] for name in names}
+
+    def content(self) -> dict[str, Any]:
+        references = [
+            {
+                "name": trace.name,
+                "patient": trace.patient,
+                "onset_s": trace.onset_s,
+                "duration_s": trace.reference.duration_s,
+                "seizures": trace.reference.intervals,
+            }
+            for trace in self.evaluation.traces
+        ]
+        return {
+            "decoder": asdict(self._decoder),
+            "max_background_share": self.evaluation.max_background_share,
+            **self._card,
+            "references": references,
+        }
+
+    @classmethod
+    def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        traces = [_saved_trace(folder, **each) for each in content["references"]]
+        parts = [(traces, Decoder(**content["decoder"]))]
+        return cls(Evaluation(parts, content["max_background_share"]))
+
+    @classmethod
+    def pooled(cls, folds: Sequence[Self]) -> Self:
+        parts = [part for fold in folds for part in fold.evaluation.parts]
+        return cls(replace(folds[0].evaluation, parts=parts))
+
+    @cached_property
+    def _card(self) -> dict[str, Any]:
+        return scorecard(self.evaluation.scored)
+
+
+class Seizures(Task):
+    scores, own_labels, has_target, finds_seizures = SeizureScores, SEIZURES, True, True
+    decoding_keys = tuple(each.name for each in fields(DecodingSettings) if each.name != "vote")
+
+    @property
+    def looks(self) -> Mapping[str, Look]:
+        return {SEIZURE: Look("Seizure")}
+
+    def tune(self, val: Sequence[Prediction], decoding: DecodingSettings) -> DecodingSettings:
+        return replace(decoding, **asdict(tune(_traces(val), decoding)))
+
+    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
+        return SeizureFinder(decoding.decoder, pairs)
+
+    def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        parts = [(_traces(predictions), decoding.decoder)]
+        return SeizureScores(Evaluation(parts, decoding.background_limit))
+
+    def finding(self, events: Sequence[Event]) -> str:
+        if not events:
+            return "No seizure detected"
+        total_s = sum(event.stop_s - event.start_s for event in events)
+        count = "1 seizure" if len(events) == 1 else f"{len(events):,} seizures"
+        return f"{count} detected, lasting {clock(total_s)}{' in all' * (len(events) > 1)}"
+
+    def rule(self, decoding: DecodingSettings) -> str:
+        decoder = decoding.decoder
+        steps = {
+            f"averaged over {decoder.smoothing_s} s": decoder.smoothing_s > 1,
+            f"threshold {decoder.threshold:.3g}": True,
+            f"gaps up to {decoder.merge_gap_s} s joined": decoder.merge_gap_s > 0,
+            f"events under {decoder.min_duration_s} s dropped": decoder.min_duration_s > 1,
+        }
+        return ", ".join(step for step, has_effect in steps.items() if has_effect)
+
+    def class_of(self, event: Event) -> str:
+        """Events bear SzCORE's name for it."""
+        return SEIZURE
+
+
+def _traces(predictions: Sequence[Prediction]) -> list[Trace]:
+    """One for each segment, so that gaps are not scored."""
+    traces = []
+    for each in predictions:
+        entry, recording = each.example.entry, each.example.recording
+        seizures = [(span.start_s, span.stop_s) for span in entry.spans if span.label == SEIZURE]
+        for segment in recording.segments:
+            start, stop = segment.seconds.start, segment.seconds.stop
+            end_s = recording.duration_s if stop == len(each.probabilities) else stop
+            reference = Events.of([(a - start, b - start) for a, b in seizures], end_s - start)
+            probability = each.probabilities[start:stop, 1]
+            traces.append(Trace(each.name, entry.patient, probability, reference, start))
+    return traces
+
+
+def _saved_trace(
+    folder: Path, name: str, patient: str, onset_s: int, duration_s: float, seizures: list
+) -> Trace:
+    rows = read_probabilities(folder / "predictions" / name)[onset_s : onset_s + int(duration_s)]
+    if len(rows) < int(duration_s):
+        raise ValueError(f"{name} has too few rows")
+    return Trace(name, patient, rows[:, 1], Events.of(seizures, duration_s), onset_s)

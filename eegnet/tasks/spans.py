@@ -1,0 +1,155 @@
+"""Classes of the user's own, for spans of time: sleep stages or artifacts, for example."""
+
+import logging
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import cycle
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from eegnet.corpora.examples import Example
+from eegnet.corpora.labels import mostly_covered
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.finders import ClassFinder, Finder
+from eegnet.recordings.event_files import Event
+from eegnet.reports import plots
+from eegnet.reports.terminal import (
+    confusion_table,
+    splits_table,
+)
+from eegnet.scoring.confusion import agreement, confusion_matrix, recalls
+from eegnet.scoring.counts import Figures
+from eegnet.scoring.intervals import patient_weights, with_intervals
+from eegnet.tasks import Look, Prediction, Scores, Table, Task
+
+_FIGURES = {
+    "balanced_accuracy": "Balanced accuracy",
+    "kappa": "Kappa",
+    "error": "Error",
+    "weighted_f1": "Weighted F1",
+}
+# None is near the green of a page's reference labels.
+_COLOURS = ("#c2410c", "#2563eb", "#7c3aed", "#ca8a04", "#be185d", "#0e7490", "#78716c", "#1e293b")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class ClassScores(Scores):
+    """`counts` has each patient's confusion matrix, whose cells count the `unit`."""
+
+    classes: Sequence[str]
+    unit: str
+    counts: Mapping[str, np.ndarray]
+    own_tables: dict[str, Table] = field(default_factory=dict)
+
+    compared = "95% intervals over patients", _FIGURES
+    overlays = ("confusion",)
+
+    def __post_init__(self) -> None:
+        self.patients = sorted(self.counts)
+        self._by_patient = np.array([self.counts[patient] for patient in self.patients])
+        self.matrix = self._by_patient.sum(0)
+
+    @cached_property
+    def resampled(self) -> dict[str, np.ndarray]:
+        drawn = np.tensordot(patient_weights(len(self.patients)), self._by_patient, 1)
+        each = zip(self.classes, recalls(drawn).T, strict=True)
+        return {**agreement(drawn), **{f"recall/{name}": values for name, values in each}}
+
+    def figures(self) -> Figures:
+        counts = {"patients": len(self.patients), self.unit: int(self.matrix.sum())}
+        return with_intervals(self.resampled) | counts
+
+    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+        names = _FIGURES | {f"recall/{name}": f"Recall of {name}" for name in self.classes}
+        names |= {"patients": "Patients", self.unit: self.unit.capitalize()}
+        return [
+            splits_table(f"Over {self.unit}, with 95% intervals over patients", names, figures),
+            confusion_table(f"{list(figures)[-1]} {self.unit}", self.classes, self.matrix),
+        ]
+
+    def tables(self) -> dict[str, Table]:
+        return self.own_tables
+
+    def plots(self, title: str) -> dict[str, Any]:
+        panel = {self.unit.capitalize(): (self.classes, self.matrix)}
+        return {"confusion": plots.confusion(title, panel)}
+
+    @classmethod
+    def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
+        title = f"Over {next(iter(systems.values())).unit}"
+        return plots.confusion(title, {name: (x.classes, x.matrix) for name, x in systems.items()})
+
+    def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        scored = {k: dict(zip(self.classes, v.sum(1), strict=True)) for k, v in self.counts.items()}
+        return scored, {name: self.resampled[name] for name in _FIGURES}
+
+    def content(self) -> dict[str, Any]:
+        return {
+            "classes": self.classes,
+            "unit": self.unit,
+            "confusion": self.matrix.tolist(),
+            "patients": dict(zip(self.patients, self._by_patient.tolist(), strict=True)),
+        }
+
+    @classmethod
+    def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        counts = {patient: np.array(each) for patient, each in content["patients"].items()}
+        return cls(content["classes"], content["unit"], counts)
+
+    @classmethod
+    def pooled(cls, folds: Sequence[Self]) -> Self:
+        counts = {patient: each for fold in folds for patient, each in fold.counts.items()}
+        return cls(folds[0].classes, folds[0].unit, counts)
+
+
+class Spans(Task):
+    """Each second gets its likeliest class, and each run of one class is an event."""
+
+    scores: ClassVar[type[Scores]] = ClassScores
+
+    @property
+    def looks(self) -> Mapping[str, Look]:
+        shown = (name for name in self.classes if name != self.label_set.unlisted)
+        return {name: Look(name, colour) for name, colour in zip(shown, cycle(_COLOURS))}
+
+    def check(self, example: Example) -> None:
+        spans, labels = example.entry.spans, example.labels
+        for index, name in enumerate(self.classes):
+            own = [(x.start_s, x.stop_s) for x in spans if x.label == name and not x.pair]
+            # Two spans that meet in the middle of a second both cover half of it.
+            within = mostly_covered([(a + 1, b - 1) for a, b in own], len(labels))
+            if name != self.label_set.unlisted and (lost := (within & (labels != index)).sum()):
+                log.warning(
+                    "%s: %d s of %s are labelled otherwise too, and take the class that comes "
+                    "first in data.classes.",
+                    *(example.entry.path, lost, name),
+                )
+
+    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
+        return ClassFinder(self.classes, self.looks, pairs)
+
+    def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        matrices = [confusion_matrix(x.example.labels, x.probabilities) for x in predictions]
+        return ClassScores(self.classes, "seconds", by_patient(predictions, matrices))
+
+    def finding(self, events: Sequence[Event]) -> str:
+        counts = Counter(event.label for event in events)
+        found = [f"{x.name} × {counts[name]:,}" for name, x in self.looks.items() if counts[name]]
+        return ", ".join(found) or "No event detected"
+
+    def rule(self, decoding: DecodingSettings) -> str:
+        return "the likeliest class of each second"
+
+
+def by_patient(predictions: Sequence[Prediction], matrices: Sequence[np.ndarray]) -> dict:
+    """Each patient's sum of their recordings' matrices."""
+    totals: dict[str, Any] = defaultdict(int)
+    for prediction, matrix in zip(predictions, matrices, strict=True):
+        totals[prediction.example.entry.patient] += matrix
+    return dict(totals)
