@@ -143,13 +143,15 @@ def _nearest(key: str, name: str, arguments: Sequence[str]) -> str:
     for overrides in (choices, []):
         with suppress(HydraException), _composed(name, overrides, None) as config:
             values = values or cast(dict, OmegaConf.to_container(config))
-    keys = [each for each, _ in flattened(values)] + [x for x in _GROUPS if x != key]
+    keys = [each for each, _ in flattened(values | {"hydra": {}})] + [
+        x for x in _GROUPS if x != key
+    ]
     section, dot, last = key.rpartition(".")
     # Keys of one section all look alike, so there only their ends are compared.
     siblings = [x.removeprefix(section + dot) for x in keys if x.rpartition(".")[0] == section]
-    misplaced = [x for x in keys if x.endswith(f".{last}") and x.split(".")[0] != "hydra"]
+    misplaced = [x for x in keys if x.endswith(f".{last}") and x.startswith(section)]
     return (
-        did_you_mean(last, siblings, section + dot)
-        or did_you_mean(key, misplaced, cutoff=0)
+        did_you_mean(key, misplaced, cutoff=0)
+        or did_you_mean(last, siblings, section + dot)
         or did_you_mean(key, [] if siblings else keys)
     )

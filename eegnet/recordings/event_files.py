@@ -4,16 +4,13 @@ import json
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
-
-import pyedflib
 
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span, seizure_span
 from eegnet.recordings.header import MAX_DURATION_S
 from eegnet.support.errors import UserError
-from eegnet.support.files import atomic, write_text
+from eegnet.support.files import write_text
 from eegnet.support.tables import Row, parse_table, read_rows, read_text
 
 _SZCORE_COLUMNS = (
@@ -182,16 +179,3 @@ def write_csv_bi(path: Path, detections: Iterable[Event], duration_s: float) -> 
         *(rows or [f"TERM,0.0000,{duration_s:.4f},{BACKGROUND},1.0000"]),
     ]
     write_text(path, "\n".join(lines) + "\n")
-
-
-def write_edf_annotations(path: Path, events: Iterable[Event], start_clock_s: int | None) -> None:
-    """An EDF+ file of annotations alone. It has the recording's time of day, but not its date."""
-    with (
-        atomic(path) as partial,
-        pyedflib.EdfWriter(str(partial), 0, pyedflib.FILETYPE_EDFPLUS) as writer,
-    ):
-        writer.setStartdatetime(datetime(1985, 1, 1) + timedelta(seconds=start_clock_s or 0))
-        notes = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
-        # With no annotation the file would have no record, and readers refuse that.
-        for note in notes or [(0, -1, "no events")]:
-            writer.writeAnnotation(*note)

@@ -8,7 +8,7 @@ from urllib.parse import quote
 from eegnet.detection.offline import detect, open_file
 from eegnet.detection.sources import Eeg
 from eegnet.recordings.annotations import Span
-from eegnet.recordings.event_files import write_edf_annotations
+from eegnet.recordings.formats.edf_writer import write_edf_annotations
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import TCP
 from eegnet.recordings.recording import SUFFIXES, Recording

@@ -7,6 +7,7 @@ each job starts its own, unless torchrun or srun already has.
 import logging
 import os
 import pickle
+import random
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -17,10 +18,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TypeVar
 
+import numpy as np
 import torch
 import torch.distributed as dist
 from pytorch_lightning.plugins.environments import SLURMEnvironment
-from pytorch_lightning.utilities.seed import isolate_rng
 from torch import multiprocessing
 
 from eegnet.config.schema import JobConfig
@@ -61,7 +62,9 @@ def on_every_device(work: Callable[[Config, Trainers], T], config: Config) -> T:
 def _borrowing_the_process() -> Iterator[None]:
     """Quiets Lightning, and afterwards undoes that and all that seeding and importing changed."""
     with ExitStack() as stack:
-        stack.enter_context(isolate_rng(include_cuda=False))
+        stack.enter_context(torch.random.fork_rng(devices=[]))
+        stack.callback(random.setstate, random.getstate())
+        stack.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
         stack.callback(sys.path.__setitem__, slice(None), list(sys.path))
         for name in {"PL_GLOBAL_SEED", "PL_SEED_WORKERS"} - os.environ.keys():
             stack.callback(os.environ.pop, name, None)

@@ -49,7 +49,11 @@ async function makeOverview(holder, shown, choose) {
       span(plot, `${COLOURS.get(name)}22`, start_s, stop_s, top, height);
       span(plot, COLOURS.get(name), start_s, stop_s, top - 1.4 * lane, lane);
     }
-    for (const [from, to] of data.reference) span(plot, REFERENCE_COLOUR, from, to, top - 2.7 * lane, lane);
+    for (const [from, to, name] of data.reference) {
+      span(plot, REFERENCE_COLOUR, from, to, top - 2.7 * lane, lane);
+      // Among several classes, a stripe says which.
+      if (COLOURS.size > 1) span(plot, COLOURS.get(name), from, to, top - 2.2 * lane, lane / 2);
+    }
   };
   const inFront = (plot) => {
     const { top, height } = plot.bbox;

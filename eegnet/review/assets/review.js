@@ -70,7 +70,7 @@ function makeButton(place, index) {
     detected: hasReference ? (place.matches ? "in reference" : "not in reference") : "",
     missed: "reference only",
   }[place.kind] ?? "";
-  const title = { detected: place.name, missed: `Missed: ${place.name.toLowerCase()}`, peak: "Closest call", clearest: `Clearest: ${place.name}` }[place.kind];
+  const title = { detected: place.name, missed: `Missed: ${place.name}`, peak: "Closest call", clearest: `Clearest: ${place.name}` }[place.kind];
   const button = document.createElement("button");
   for (const words of [title, place.confidence?.toFixed(2) ?? "", `${clock(place.start_s)}, ${Math.round(place.stop_s - place.start_s)} s`, remark]) {
     button.appendChild(document.createElement("span")).textContent = words;

@@ -90,9 +90,9 @@ function drawTraces(canvas, rows, start, gain, place) {
     first = second + 1;
   }
   for (const each of data.places) {
-    if (each.kind === "detected") band(COLOURS.get(each.name), `Detected: ${each.name.toLowerCase()}`, each.start_s, each.stop_s, 1);
+    if (each.kind === "detected") band(COLOURS.get(each.name), `Detected: ${each.name}`, each.start_s, each.stop_s, 1);
   }
-  for (const [from, to, name] of data.reference) band(REFERENCE_COLOUR, `Reference: ${name.toLowerCase()}`, from, to, 13);
+  for (const [from, to, name] of data.reference) band(REFERENCE_COLOUR, `Reference: ${name}`, from, to, 13);
 
   const pxPerMicrovolt = PX_PER_MM / gain;
   const microvolts = [5, 10, 20, 50, 100, 200, 500, 1000, 2000, 5000].find((size) => size * pxPerMicrovolt >= 24);

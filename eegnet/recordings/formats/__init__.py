@@ -1,0 +1,1 @@
+"""The formats of recordings. Each reader gives a `Header`, through which the rest is read."""
