@@ -59,9 +59,8 @@ class Clip:
         frames = self.source.read((self.offset_s + low) * rate, (self.offset_s + high) * rate)
         stored = torch.from_numpy(frames)
         if (low, high) != (start, stop):
-            stored = stored.unflatten(1, (-1, rate))[:, torch.from_numpy(wanted - low)].flatten(
-                1, 2
-            )
+            by_second = stored.unflatten(1, (-1, rate))
+            stored = by_second[:, torch.from_numpy(wanted - low)].flatten(1, 2)
         if len(stored) == self.layout.pairs:
             return stored.float()
         values = torch.zeros(self.layout.pairs, *stored.shape[1:])

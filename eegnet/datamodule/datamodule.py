@@ -116,9 +116,8 @@ class EegDataModule(pl.LightningDataModule):
     def val_dataloader(self) -> DataLoader:
         stretch_s = self._batching.stretch_s
         if most_s := self._batching.epoch_s:
-            return self._shared(
-                self._val, balanced_subset(self._val, stretch_s, most_s, self._seed)
-            )
+            subset = balanced_subset(self._val, stretch_s, most_s, self._seed)
+            return self._shared(self._val, subset)
         return self._shared(self._val, tile(self._val, stretch_s))
 
     def _shared(self, clips: Sequence[Clip], positions: Sequence[Position]) -> DataLoader:

@@ -32,36 +32,24 @@ def tile(clips: Sequence[Clip], stretch_s: int) -> list[Position]:
 
 
 def balanced_subset(
-    clips: Sequence[Clip], stretch_s: int, most_s: int, seed: int
+    clips: Sequence[Clip], stretch_s: int, most_s: int, seed: int, keep_commonest: bool = False
 ) -> list[Position]:
     """One fixed choice of stretches that do not overlap, with about `most_s` seconds at most.
 
-    The commonest class is cut down to the size of the next, and a stretch counts for the rarest
-    class in it.
+    A stretch counts for the rarest class in it, and no class exceeds its share of `most_s`.
+    Without `keep_commonest`, the commonest class is also cut down to the size of the next.
     """
-    groups = _by_rarest_class(clips, stretch_s)
-    second_largest = sorted(map(len, groups))[-2:][0]
-    return _draw(groups, min(second_largest, most_s // (stretch_s * len(groups))), seed)
-
-
-def capped_subset(clips: Sequence[Clip], stretch_s: int, most_s: int, seed: int) -> list[Position]:
-    """The same, but a class is cut down only where it exceeds its share of `most_s`."""
-    groups = _by_rarest_class(clips, stretch_s)
-    return _draw(groups, most_s // (stretch_s * len(groups)), seed)
-
-
-def _by_rarest_class(clips: Sequence[Clip], stretch_s: int) -> list[list[Position]]:
     counts = count_classes(clips, 1 + max(int(clip.labels.max()) for clip in clips))
     by_class = defaultdict(list)
     for index, start in tile(clips, stretch_s):
         present = set(clips[index].labels[start : start + stretch_s].tolist()) - {UNKNOWN}
         by_class[min(present, key=counts.__getitem__)].append((index, start))
-    return list(by_class.values())
-
-
-def _draw(groups: Sequence[Sequence[Position]], most: int, seed: int) -> list[Position]:
+    groups = by_class.values()
+    most = max(1, most_s // (stretch_s * len(groups)))
+    if not keep_commonest:
+        most = min(most, sorted(map(len, groups))[-2:][0])
     rng = np.random.default_rng(seed)
-    chosen = [group[i] for group in groups for i in rng.permutation(len(group))[: max(1, most)]]
+    chosen = [group[i] for group in groups for i in rng.permutation(len(group))[:most]]
     return [chosen[i] for i in rng.permutation(len(chosen))]
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from sklearn.metrics import roc_curve
 
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.sweeping import THRESHOLDS, curve_of
@@ -13,7 +12,7 @@ from eegnet.decoding.tuning import hours_to_resolve
 from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts, Figures
 from eegnet.scoring.curves import Curve, Trace, pooled
-from eegnet.scoring.epochs import score_epochs
+from eegnet.scoring.epochs import roc_of, score_epochs
 from eegnet.scoring.intervals import (
     patient_weights,
     weighted_auroc,
@@ -22,23 +21,19 @@ from eegnet.scoring.intervals import (
 )
 from eegnet.scoring.scorecard import SCORERS, Scored, group, pool, score
 
-FALSE_ALARM_RATES = (1, 2.5, 10)
+FALSE_ALARM_RATES = (0, 1, 2.5, 10)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Evaluation:
     """Traces with the decoder for each. Folds of a cross-validation have their own decoders."""
 
     parts: Sequence[tuple[Sequence[Trace], Decoder]]
     max_background_share: float
 
-    @cached_property
-    def traces(self) -> list[Trace]:
-        return [trace for traces, _ in self.parts for trace in traces]
-
-    @cached_property
-    def patients(self) -> list[str]:
-        return sorted({trace.patient for trace in self.traces})
+    def __post_init__(self) -> None:
+        self.traces = [trace for traces, _ in self.parts for trace in traces]
+        self.patients = sorted({trace.patient for trace in self.traces})
 
     @cached_property
     def scored(self) -> list[Scored]:
@@ -59,8 +54,7 @@ class Evaluation:
 
     @cached_property
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The false and the true positive rate over seconds; None if they are of one class."""
-        return roc_curve(*self.seconds)[:2] if len(np.unique(self.seconds[0])) == 2 else None
+        return roc_of(*self.seconds)
 
     @cached_property
     def curve(self) -> Curve:
@@ -76,21 +70,12 @@ class Evaluation:
     def resampled(self) -> dict[str, np.ndarray]:
         """Each figure that has an interval: first as measured, then for each draw of patients."""
         weights = patient_weights(len(self.patients))
-        figures = {}
+        owned = group(self.traces, "patient").values()
+        targets = [np.concatenate([x.probability[x.is_seizure] for x in own]) for own in owned]
+        others = [np.concatenate([x.probability[~x.is_seizure] for x in own]) for own in owned]
+        figures = {"auroc": weighted_auroc(targets, others, weights)}
 
-        owned: dict[str, list[Trace]] = {patient: [] for patient in self.patients}
-        for trace in self.traces:
-            owned[trace.patient].append(trace)
-        targets, others = (
-            [
-                np.concatenate([x.probability[x.is_seizure == wanted] for x in each])
-                for each in owned.values()
-            ]
-            for wanted in (True, False)
-        )
-        figures["auroc"] = weighted_auroc(targets, others, weights)
-
-        by_patient = list(group(self.scored, lambda each: each.patient).values())
+        by_patient = group(self.scored, "patient").values()
         totals = list(map(pool, by_patient))
         for scorer in SCORERS:
             counts = Counts(*(weights @ np.array([each[scorer] for each in totals])).T)
@@ -100,12 +85,11 @@ class Evaluation:
 
         curve = pooled(self.curve, weights)
         hours = sum(trace.reference.duration_s for trace in self.traces) / 3600
-        for rate in (0, *FALSE_ALARM_RATES):
+        for rate in FALSE_ALARM_RATES:
             best = curve.sensitivity_at(rate, self.max_background_share)
-            is_resolved = rate == 0 or hours >= hours_to_resolve(rate)
-            figures[f"curve/sensitivity_at_{rate:g}_fa_per_24h"] = (
-                best if is_resolved else best * np.nan
-            )
+            if rate and hours < hours_to_resolve(rate):
+                best[:] = np.nan
+            figures[f"curve/sensitivity_at_{rate}_fa_per_24h"] = best
         return figures
 
     def figures(self) -> Figures:
@@ -117,6 +101,6 @@ class Evaluation:
         for scorer, counts in pool(self.scored).items():
             figures |= {f"{scorer}/{name}": value for name, value in counts.figures().items()}
         # What was counted stands, where the resampling has its own copy of a figure.
-        return figures | {
-            k: v for k, v in with_intervals(self.resampled).items() if k not in figures
-        }
+        for name, value in with_intervals(self.resampled).items():
+            figures.setdefault(name, value)
+        return figures

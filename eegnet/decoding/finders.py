@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegnet.decoding.decoder import Decoder, smooth
+from eegnet.decoding.decoder import Decoder, runs_of, smooth
 from eegnet.recordings.event_files import Event
 from eegnet.support.context import Sliding
 
@@ -29,8 +29,7 @@ class Finder:
     ) -> list[Event]:
         """All the events of a recording whose gaps are NaN."""
         events = []
-        edges = np.flatnonzero(np.diff(~np.isnan(probabilities[:, 0]), prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2).tolist():
+        for start, stop in runs_of(~np.isnan(probabilities[:, 0])):
             pairs = None if by_pair is None else by_pair[:, start:stop]
             events += self.push(start, probabilities[start:stop], pairs, is_last=True)
         return events + self.close(duration_s)
@@ -94,10 +93,8 @@ class SeizureFinder(Finder):
     def _step(self, second: int, is_detected: bool, row: np.ndarray) -> list[Event]:
         if is_detected:
             begun = self._open or _Open(second, second, 1, np.zeros(()))
-            self._open, self._gap_sums = (
-                begun.extended(second + 1, self._gap_sums + row),
-                np.zeros(()),
-            )
+            self._open = begun.extended(second + 1, self._gap_sums + row)
+            self._gap_sums = np.zeros(())
         elif self._open:
             self._gap_sums = self._gap_sums + row
             if second + 1 - self._open.stop_s > self._decoder.merge_gap_s:
@@ -125,9 +122,8 @@ class ClassFinder(Finder):
     ) -> list[Event]:
         decided, rows = probabilities.argmax(1), _stacked(probabilities, by_pair)
         runs = [self._open] if self._open else []
-        for start, stop in pairwise(
-            np.flatnonzero(np.diff(decided, prepend=-1, append=-1)).tolist()
-        ):
+        edges = np.flatnonzero(np.diff(decided, prepend=-1, append=-1)).tolist()
+        for start, stop in pairwise(edges):
             label, sums = int(decided[start]), rows[start:stop].sum(0, dtype=float)
             if runs and runs[-1].label == label:
                 runs[-1] = runs[-1].extended(onset_s + stop, sums)

@@ -16,7 +16,6 @@ _SMOOTHINGS_S = (1, 5, 11, 21)
 _MERGE_GAPS_S = (0, 3, 10, 30)
 _MIN_DURATIONS_S = (1, 3, 5, 10)
 
-
 log = logging.getLogger(__name__)
 
 
@@ -50,11 +49,9 @@ def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
     ]
     thresholds = THRESHOLDS if settings.threshold is None else np.array([settings.threshold])
     curves = sweep(traces, grid[0], grid[1], grid[2], thresholds)
-    count = math.prod(map(len, grid))
+    bar = progress("Tuning", curves, total=math.prod(map(len, grid)), unit="settings", leave=False)
     candidates = []
-    for decoder, by_patient in progress(
-        "Tuning", curves, total=count, unit="settings", leave=False
-    ):
+    for decoder, by_patient in bar:
         curve = pooled(by_patient)
         rates = curve.events.rates()
         excess = np.maximum(rates["false_alarms_per_24h"] - (limit or np.inf), 0)

@@ -1,6 +1,7 @@
 """The sums that Baum-Welch re-estimates a model from, and the judging of its progress."""
 
 from dataclasses import dataclass, field, fields
+from itertools import pairwise
 
 import torch
 from torch import Tensor
@@ -57,5 +58,4 @@ class FitReport:
     @property
     def fell(self) -> bool:
         """Whether any update lowered the likelihood, which points to a lack of precision."""
-        pairs = zip(self.history, self.history[1:], strict=False)
-        return any(later < earlier - _ROUNDING for earlier, later in pairs)
+        return any(later < earlier - _ROUNDING for earlier, later in pairwise(self.history))

@@ -56,9 +56,8 @@ class Emissions:
         """In two halves, since copying the frames into [x², x, 1] costs more than it saves."""
         groups, _, features = frames.shape
         quadratic, linear, constant = self.matrix.expand(groups, -1, -1).split(features, dim=-1)
-        densities = torch.baddbmm(constant, linear, frames.mT).baddbmm_(
-            quadratic, frames.square().mT
-        )
+        densities = torch.baddbmm(constant, linear, frames.mT)
+        densities.baddbmm_(quadratic, frames.square().mT)
         return densities.unflatten(1, (self.mixtures, -1))
 
 

@@ -145,9 +145,8 @@ class GmmHmm(nn.Module):
                 pool = frames[in_part if is_ordered else of_class]
                 drawn = pool[torch.randint(len(pool), (mixtures,))]
                 self.mean[label, state] = (drawn + pool.mean(0)) / 2
-                self.variance[label, state] = pool.var(0, correction=0).clamp(
-                    min=self.variance_floor
-                )
+                variance = pool.var(0, correction=0)
+                self.variance[label, state] = variance.clamp(min=self.variance_floor)
 
     def fit(
         self,
@@ -196,10 +195,8 @@ class GmmHmm(nn.Module):
         exact = torch.float32 if block.is_mps else torch.float64
         with full_precision(block.device):
             pieces = zip(grouped.split(size, 1), in_state.split(size, 2), strict=True)
-            moments = torch.stack([emissions.moments(*piece) for piece in pieces]).sum(
-                0, dtype=exact
-            )
-        moments = moments.unflatten(0, self.weight.shape[::-1]).transpose(0, 2)
+            moments = torch.stack([emissions.moments(*piece) for piece in pieces])
+        moments = moments.sum(0, dtype=exact).unflatten(0, self.weight.shape[::-1]).transpose(0, 2)
         squares, sums = moments[..., :-1].chunk(2, dim=-1)
         return Statistics(
             log_likelihood=(likelihood * members).sum(-1, dtype=exact),
@@ -282,9 +279,8 @@ def _lengths_or_full(frames: Tensor, lengths: Tensor | None) -> Tensor:
 
 def _present(block: Tensor, ends: Tensor | None) -> Tensor:
     """Which frames lie within their sequence: (sequence, frame)."""
-    return (
-        torch.arange(block.shape[1], device=block.device) < _lengths_or_full(block, ends)[:, None]
-    )
+    frames = torch.arange(block.shape[1], device=block.device)
+    return frames < _lengths_or_full(block, ends)[:, None]
 
 
 def _joined(parts: list[Tensor], frames: Tensor) -> Tensor:

@@ -186,10 +186,8 @@ class SupportVectors(Resizable):
         for label in present[1:] if len(present) == 2 else present:
             machine = SVC(C=self.penalty, gamma=gamma, class_weight="balanced", cache_size=500)
             machine.fit(rows, labels == label)
-            weights[machine.support_, label], bias[label] = (
-                machine.dual_coef_[0],
-                machine.intercept_[0],
-            )
+            weights[machine.support_, label] = machine.dual_coef_[0]
+            bias[label] = machine.intercept_[0]
         if len(present) == 2:
             weights[:, present[0]], bias[present[0]] = -weights[:, present[1]], -bias[present[1]]
         used = weights.any(1)

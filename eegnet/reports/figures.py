@@ -1,4 +1,4 @@
-"""Plots of detectors. Each curve plot can overlay several, by name."""
+"""Plots of detectors. `det` and `roc` can overlay several, by name."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,6 @@ from eegnet.scoring.curves import pooled
 from eegnet.scoring.scorecard import pool
 from eegnet.support.files import atomic
 
-Named = Mapping[str, Evaluation]
 # The false and the true positive rates, where they are defined.
 Rocs = Mapping[str, tuple[np.ndarray, np.ndarray] | None]
 
@@ -61,26 +60,23 @@ def roc(curves: Rocs, over: str = "1 s epochs") -> Figure:
     return _finish(figure, axes)
 
 
-def false_alarms(systems: Named) -> Figure:
+def false_alarms(name: str, evaluation: Evaluation) -> Figure:
     figure, axes = _figure(
         "Sensitivity against false alarms, under OVLP",
         "False alarms per 24 h",
         "Seizures detected (%)",
     )
-    step = min(DAY_S / pool(each.scored)["ovlp"].exposure_s for each in systems.values())
+    curve, counts = pooled(evaluation.curve), pool(evaluation.scored)["ovlp"]
+    step, tuned = DAY_S / counts.exposure_s, counts.rates()
     highest = max(100, 30 * step)
-    for name, evaluation in systems.items():
-        curve, tuned = pooled(evaluation.curve), pool(evaluation.scored)["ovlp"].rates()
-        if np.isnan(tuned["sensitivity"]):
-            continue
+    if not np.isnan(tuned["sensitivity"]):
         highest = max(highest, 2 * tuned["false_alarms_per_24h"])
         rates = np.unique([0, *curve.events.rates()["false_alarms_per_24h"], 100 * highest])
         best = [100 * curve.sensitivity_at(rate, evaluation.max_background_share) for rate in rates]
         (line,) = axes.step(rates, best, where="post", label=f"{name}, best threshold on this data")
         point = tuned["false_alarms_per_24h"], 100 * tuned["sensitivity"]
-        axes.plot(
-            *point, "o", color=line.get_color(), clip_on=False, label=f"{name}, tuned setting"
-        )
+        label = f"{name}, tuned setting"
+        axes.plot(*point, "o", color=line.get_color(), clip_on=False, label=label)
     if step > 1:
         axes.axvspan(0, step, color="0.92", zorder=0)
         axes.set_xlabel(f"False alarms per 24 h (shaded: below one in all the data, {step:,.3g})")
@@ -90,30 +86,20 @@ def false_alarms(systems: Named) -> Figure:
     return _finish(figure, axes)
 
 
-def calibration(systems: Named) -> Figure:
+def calibration(name: str, evaluation: Evaluation) -> Figure:
     figure, axes = _figure(
         "Calibration, over 1 s epochs",
         "Predicted probability of seizure",
         "Share of epochs that are seizure",
     )
-    for name, evaluation in systems.items():
-        is_seizure, probability = evaluation.seconds
-        bins = np.minimum((probability * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
-        counts, predicted, observed = (
-            np.bincount(bins, x) for x in (None, probability, is_seizure)
-        )
-        used = counts > 0
-        x, y = predicted[used] / counts[used], observed[used] / counts[used]
-        axes.plot(x, y, "o-", clip_on=False, label=f"{name}, with the epochs in each bin")
-        for count, *point in zip(counts[used], x, y, strict=True):
-            axes.annotate(
-                f"{count:,}",
-                tuple(point),
-                (0, 6),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-            )
+    is_seizure, probability = evaluation.seconds
+    bins = np.minimum((probability * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
+    counts, predicted, observed = (np.bincount(bins, x) for x in (None, probability, is_seizure))
+    used = counts > 0
+    x, y = predicted[used] / counts[used], observed[used] / counts[used]
+    axes.plot(x, y, "o-", clip_on=False, label=f"{name}, with the epochs in each bin")
+    for count, point in zip(counts[used], zip(x, y, strict=True), strict=True):
+        axes.annotate(f"{count:,}", point, (0, 6), textcoords="offset points", ha="center", size=8)
     axes.axline((0, 0), slope=1, color="0.6", linestyle=":")
     axes.set(xlim=(0, 1), ylim=(0, 1.06))
     return _finish(figure, axes)
@@ -133,11 +119,8 @@ def confusion(name: str, matrices: Mapping[str, tuple[Sequence[str], np.ndarray]
             axes.text(column, row, text, color=colour, ha="center", va="center")
         is_long = max(map(len, names)) > 8
         axes.set_xticks(range(len(names)), names, parse_math=False, rotation=30 * is_long)
-        axes.set_yticks(
-            range(len(names)),
-            [f"{x} ({n:,})" for x, n in zip(names, counts.sum(1), strict=True)],
-            parse_math=False,
-        )
+        counted = [f"{x} ({n:,})" for x, n in zip(names, counts.sum(1), strict=True)]
+        axes.set_yticks(range(len(names)), counted, parse_math=False)
         axes.set_title(title, parse_math=False)
         axes.set_xlabel("Decided class")
     panels[0].set_ylabel("True class (count)")

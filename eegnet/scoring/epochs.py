@@ -1,10 +1,15 @@
 """Figures over 1 s epochs."""
 
 import numpy as np
-from sklearn.metrics import average_precision_score, roc_auc_score
+from sklearn.metrics import average_precision_score, roc_auc_score, roc_curve
 
 from eegnet.scoring.confusion import scorable
 from eegnet.scoring.counts import Figures, defined, divide
+
+
+def roc_of(is_target: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    """The false and the true positive rate; None if there is only one class."""
+    return roc_curve(is_target, probability)[:2] if len(np.unique(is_target)) == 2 else None
 
 
 def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:

@@ -2,9 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from eegnet.scoring.counts import Counts, Figures, defined
 SCORERS = ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
 
 Scores = dict[str, Counts]
+T = TypeVar("T")
 
 log = logging.getLogger(__name__)
 
@@ -51,10 +52,11 @@ def pool(scored: Iterable[Scored]) -> Scores:
     return {scorer: Counts.total(each.scores[scorer] for each in parts) for scorer in SCORERS}
 
 
-def group(scored: Iterable[Scored], key: Callable[[Scored], str]) -> dict[str, list[Scored]]:
+def group(items: Iterable[T], by: str) -> dict[str, list[T]]:
+    """The items under each value of that attribute, in order of the values."""
     groups = defaultdict(list)
-    for each in scored:
-        groups[key(each)].append(each)
+    for each in items:
+        groups[getattr(each, by)].append(each)
     return dict(sorted(groups.items()))
 
 
@@ -69,10 +71,10 @@ def summary(scored: list[Scored]) -> dict[str, Any]:
 
 
 def scorecard(scored: list[Scored]) -> dict[str, Any]:
-    patients = {k: summary(v) for k, v in group(scored, lambda each: each.patient).items()}
+    patients = {k: summary(v) for k, v in group(scored, "patient").items()}
     recordings = {
         name: {"patient": parts[0].patient, **summary(parts)}
-        for name, parts in group(scored, lambda each: each.name).items()
+        for name, parts in group(scored, "name").items()
     }
     over_patients = {s: _spread([each[s] for each in patients.values()]) for s in SCORERS}
     return {

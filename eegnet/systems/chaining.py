@@ -40,12 +40,8 @@ def _after(fitting: Fitting, stage: Stage) -> Fitting:
     """The data as the next stage sees it."""
     clips = [*fitting.train, *fitting.val]
     if stage.output.values_per_s > _MOST_STORED_VALUES_PER_S:
-        clips = [
-            replace(
-                x, source=_Computed(x, stage, fitting.transform), offset_s=0, layout=stage.output
-            )
-            for x in clips
-        ]
+        computed = partial(_Computed, stage=stage, transform=fitting.transform)
+        clips = [replace(x, source=computed(x), offset_s=0, layout=stage.output) for x in clips]
     else:
         clips = _kept(clips, stage, fitting)
     split = len(fitting.train)

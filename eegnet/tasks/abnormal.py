@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from sklearn.metrics import roc_curve
 
 from eegnet.corpora.corpus import ABNORMAL
 from eegnet.corpora.examples import Example
@@ -15,13 +14,12 @@ from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import RecordingFinder
 from eegnet.recordings.event_files import Event
 from eegnet.reports import plots
-from eegnet.reports.terminal import (
-    confusion_table,
-    splits_table,
-)
-from eegnet.scoring.counts import Figures, divide
-from eegnet.scoring.epochs import score_windows
+from eegnet.reports.terminal import confusion_table, splits_table
+from eegnet.scoring.confusion import recalls
+from eegnet.scoring.counts import Figures
+from eegnet.scoring.epochs import roc_of, score_windows
 from eegnet.scoring.intervals import patient_weights, weighted_auroc, with_intervals
+from eegnet.scoring.scorecard import group
 from eegnet.tasks import Look, Prediction, Scores, Table
 from eegnet.tasks.recordings import Recordings, require_label
 
@@ -53,36 +51,27 @@ class Verdicts(Scores):
 
     def __init__(self, recordings: Sequence[Verdict], windows: Figures | None = None) -> None:
         self.recordings, self._windows = recordings, windows or {}
-        self.patients = sorted({each.patient for each in recordings})
-
-    @cached_property
-    def counts(self) -> np.ndarray:
-        """(patient, true class, decided class)."""
-        counts = np.zeros((len(self.patients), 2, 2), int)
-        rows = np.searchsorted(self.patients, [each.patient for each in self.recordings])
-        for row, each in zip(rows, self.recordings, strict=True):
-            counts[row, each.label, each.decision] += 1
-        return counts
-
-    @cached_property
-    def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The false and the true positive rate; None if the recordings are of one class."""
-        labels, scores = zip(*((x.label, x.probability) for x in self.recordings), strict=True)
-        return roc_curve(labels, scores)[:2] if len(set(labels)) == 2 else None
+        self._by_patient = group(recordings, "patient")
+        self.patients = list(self._by_patient)
+        # (patient, true class, decided class)
+        self._counts = np.zeros((len(self.patients), 2, 2), int)
+        for counts, own in zip(self._counts, self._by_patient.values(), strict=True):
+            for each in own:
+                counts[each.label, each.decision] += 1
+        self.matrix = self._counts.sum(0)
+        self.roc = roc_of(*np.transpose([(x.label, x.probability) for x in recordings]))
 
     @cached_property
     def resampled(self) -> dict[str, np.ndarray]:
         """Each figure: first as measured, then for each draw of patients."""
         weights = patient_weights(len(self.patients))
-        rejections, false_alarms, misses, hits = (weights @ self.counts.reshape(-1, 4)).T
-        sensitivity = divide(hits, hits + misses)
-        specificity = divide(rejections, rejections + false_alarms)
-        scores: dict[str, tuple[list, list]] = {patient: ([], []) for patient in self.patients}
-        for each in self.recordings:
-            scores[each.patient][each.label].append(each.probability)
-        normal, abnormal = ([np.array(own[label]) for own in scores.values()] for label in (0, 1))
+        drawn = np.tensordot(weights, self._counts, 1)
+        specificity, sensitivity = recalls(drawn).T
+        owned = self._by_patient.values()
+        normal = [np.array([x.probability for x in own if not x.label]) for own in owned]
+        abnormal = [np.array([x.probability for x in own if x.label]) for own in owned]
         return {
-            "error": (false_alarms + misses) / (rejections + false_alarms + misses + hits),
+            "error": (drawn[:, 0, 1] + drawn[:, 1, 0]) / drawn.sum((1, 2)),
             "balanced_accuracy": (sensitivity + specificity) / 2,
             "sensitivity": sensitivity,
             "specificity": specificity,
@@ -90,7 +79,7 @@ class Verdicts(Scores):
         }
 
     def figures(self) -> Figures:
-        cells = dict(zip(_CELLS, self.counts.sum(0).ravel().tolist(), strict=True))
+        cells = dict(zip(_CELLS, self.matrix.ravel().tolist(), strict=True))
         sizes = {"patients": len(self.patients), "recordings": len(self.recordings)}
         windows = {f"per_second/{name}": value for name, value in self._windows.items()}
         return with_intervals(self.resampled) | cells | sizes | windows
@@ -105,9 +94,7 @@ class Verdicts(Scores):
         title = "Recordings, with 95% intervals over patients; and windows, one for each second"
         return [
             splits_table(title, {**_FIGURES, "count": "Count"}, columns),
-            confusion_table(
-                f"{list(figures)[-1]} recordings", ABNORMAL.classes, self.counts.sum(0)
-            ),
+            confusion_table(f"{list(figures)[-1]} recordings", ABNORMAL.classes, self.matrix),
         ]
 
     def tables(self) -> dict[str, Table]:
@@ -119,7 +106,7 @@ class Verdicts(Scores):
         return {"recordings": (["recording", "patient", "label", "decision", "probability"], rows)}
 
     def plots(self, title: str) -> dict[str, Any]:
-        panel = {"Recordings": (ABNORMAL.classes, self.counts.sum(0))}
+        panel = {"Recordings": (ABNORMAL.classes, self.matrix)}
         curves = {kind: self.overlay({title: self}, kind) for kind in self.overlays}
         return {**curves, "confusion": plots.confusion(title, panel)}
 

@@ -14,10 +14,7 @@ from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import label_pairs
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.reports import plots
-from eegnet.reports.terminal import (
-    confusion_table,
-    table,
-)
+from eegnet.reports.terminal import confusion_table, table
 from eegnet.scoring.confusion import agreement, confusion_matrix, scorable
 from eegnet.scoring.counts import Figures, defined, divide
 from eegnet.tasks import Look, Prediction, Scores
@@ -92,9 +89,7 @@ class EventCounts:
         }
         for way in WAYS:
             prefix = "" if way == "6way" else f"{way}/"
-            figures |= {
-                prefix + name: defined(x) for name, x in agreement(self.matrix(way)).items()
-            }
+            figures |= {prefix + k: defined(v) for k, v in agreement(self.matrix(way)).items()}
         return figures
 
 
@@ -188,9 +183,8 @@ class SixEvents(Spans):
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
         each = list(map(_counts, predictions))
         patients = sorted({prediction.example.entry.patient for prediction in predictions})
-        return EventScores(
-            patients, {name: reduce(add, (x[name] for x in each)) for name in each[0]}
-        )
+        results = {name: reduce(add, (x[name] for x in each)) for name in each[0]}
+        return EventScores(patients, results)
 
 
 def _counts(prediction: Prediction) -> dict[str, EventCounts]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from eegnet.corpora.corpus import SEIZURES
 from eegnet.decoding.decoder import Decoder, DecodingSettings
-from eegnet.decoding.evaluation import Evaluation
+from eegnet.decoding.evaluation import FALSE_ALARM_RATES, Evaluation
 from eegnet.decoding.finders import Finder, SeizureFinder
 from eegnet.decoding.tuning import tune
 from eegnet.recordings.annotations import SEIZURE
@@ -34,7 +34,7 @@ _HEADLINES = {
     "median_latency_s": "Median latency (s), tuned",
     **{
         f"curve/sensitivity_at_{rate}_fa_per_24h": f"Off the curve at {rate} FA/24 h"
-        for rate in (0, 1, 2.5, 10)
+        for rate in FALSE_ALARM_RATES
     },
     "patients": "Patients",
     "seconds": "Seconds",
@@ -48,19 +48,16 @@ _COMPARED = {
 }
 
 
-class SeizureScores(Scores):
+class SeizureScores(Evaluation, Scores):
     compared = (
         "AUROC and balanced error over 1 s epochs; the rest OVLP, as tuned; "
         "95% intervals over patients",
         _COMPARED,
     )
 
-    def __init__(self, evaluation: Evaluation) -> None:
-        self.evaluation, self.patients = evaluation, evaluation.patients
-        self._decoder = evaluation.parts[0][1]
-
-    def figures(self) -> Figures:
-        return self.evaluation.figures()
+    @property
+    def _decoder(self) -> Decoder:
+        return self.parts[0][1]
 
     def shared_figures(self) -> Figures:
         return {f"decoding/{name}": value for name, value in asdict(self._decoder).items()}
@@ -90,20 +87,20 @@ class SeizureScores(Scores):
         columns, rows = self.tables()["by_patient"]
         shown = [list(map(show, row)) for row in rows]
         return {
-            "false_alarms": plots.false_alarms({title: self.evaluation}),
-            "calibration": plots.calibration({title: self.evaluation}),
+            "false_alarms": plots.false_alarms(title, self),
+            "calibration": plots.calibration(title, self),
             **{kind: self.overlay({title: self}, kind) for kind in self.overlays},
             "patients": plots.table("By patient, under OVLP at the tuned setting", columns, shown),
         }
 
     @classmethod
     def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
-        return getattr(plots, kind)({name: x.evaluation.roc for name, x in systems.items()})
+        return getattr(plots, kind)({name: x.roc for name, x in systems.items()})
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
-        scored = {(x.patient, Path(x.name).name, x.reference) for x in self.evaluation.traces}
+        scored = {(x.patient, Path(x.name).name, x.reference) for x in self.traces}
         names = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
-        return scored, {name: self.evaluation.resampled[name] for name in names}
+        return scored, {name: self.resampled[name] for name in names}
 
     def content(self) -> dict[str, Any]:
         references = [
@@ -114,11 +111,11 @@ class SeizureScores(Scores):
                 "duration_s": trace.reference.duration_s,
                 "seizures": trace.reference.intervals,
             }
-            for trace in self.evaluation.traces
+            for trace in self.traces
         ]
         return {
             "decoder": asdict(self._decoder),
-            "max_background_share": self.evaluation.max_background_share,
+            "max_background_share": self.max_background_share,
             **self._card,
             "references": references,
         }
@@ -126,17 +123,15 @@ class SeizureScores(Scores):
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
         traces = [_saved_trace(folder, **each) for each in content["references"]]
-        parts = [(traces, Decoder(**content["decoder"]))]
-        return cls(Evaluation(parts, content["max_background_share"]))
+        return cls([(traces, Decoder(**content["decoder"]))], content["max_background_share"])
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
-        parts = [part for fold in folds for part in fold.evaluation.parts]
-        return cls(replace(folds[0].evaluation, parts=parts))
+        return replace(folds[0], parts=[part for fold in folds for part in fold.parts])
 
     @cached_property
     def _card(self) -> dict[str, Any]:
-        return scorecard(self.evaluation.scored)
+        return scorecard(self.scored)
 
 
 class Seizures(Task):
@@ -154,8 +149,7 @@ class Seizures(Task):
         return SeizureFinder(decoding.decoder, pairs)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
-        parts = [(_traces(predictions), decoding.decoder)]
-        return SeizureScores(Evaluation(parts, decoding.background_limit))
+        return SeizureScores([(_traces(predictions), decoding.decoder)], decoding.background_limit)
 
     def finding(self, events: Sequence[Event]) -> str:
         if not events:

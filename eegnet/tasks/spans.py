@@ -17,10 +17,7 @@ from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import ClassFinder, Finder
 from eegnet.recordings.event_files import Event
 from eegnet.reports import plots
-from eegnet.reports.terminal import (
-    confusion_table,
-    splits_table,
-)
+from eegnet.reports.terminal import confusion_table, splits_table
 from eegnet.scoring.confusion import agreement, confusion_matrix, recalls
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.intervals import patient_weights, with_intervals

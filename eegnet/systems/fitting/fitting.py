@@ -22,6 +22,19 @@ from eegnet.systems.fitting.callbacks import Curves, KeepBest, KeepSignals, Reco
 from eegnet.systems.fitting.resuming import EveryEpoch, fit_or_resume
 from eegnet.systems.fitting.trainers import Trainers
 
+# Settings meant for gradient steps would leave a module that learns from sums with half a sum.
+_WHOLE_PASSES: dict[str, Any] = {
+    "limit_train_batches": None,
+    "limit_val_batches": 0,
+    "max_steps": -1,
+    "max_time": None,
+    "fast_dev_run": False,
+    "precision": 32,
+    "accumulate_grad_batches": 1,
+    "gradient_clip_val": None,
+    "gradient_clip_algorithm": None,
+}
+
 
 @dataclass(frozen=True)
 class Fitting:
@@ -64,20 +77,7 @@ class Fitting:
 
     def accumulate(self, module: pl.LightningModule, batching: Batching, max_epochs: int) -> None:
         """Pass the training data to a module that learns from sums, without gradients."""
-        whole_passes: dict[str, Any] = {
-            "limit_val_batches": 0,
-            "accumulate_grad_batches": 1,
-            "precision": 32,
-        }
-        # Limits meant for gradient steps would leave such a module with half a sum, or none.
-        whole_passes |= {
-            "limit_train_batches": None,
-            "max_steps": -1,
-            "max_time": None,
-            "fast_dev_run": False,
-        }
-        unclipped = {"gradient_clip_val": None, "gradient_clip_algorithm": None}
-        self._fit(module, batching, max_epochs, [], **whole_passes, **unclipped)
+        self._fit(module, batching, max_epochs, [], **_WHOLE_PASSES)
 
     def _fit(
         self,

@@ -27,11 +27,8 @@ def configure(
     parameters: Iterable[nn.Parameter], settings: OptimizerSettings
 ) -> OptimizerLRSchedulerConfig:
     """Build the optimizer. After n steps its rate is lr / (1 + decay * n)."""
-    kind = OPTIMIZERS[settings.name]
-    options: dict[str, Any] = settings.options | (
-        {} if settings.lr is None else {"lr": settings.lr}
-    )
-    optimizer = kind(parameters, **options)
+    rate: dict[str, Any] = {} if settings.lr is None else {"lr": settings.lr}
+    optimizer = OPTIMIZERS[settings.name](parameters, **settings.options | rate)
     schedule = optim.lr_scheduler.LambdaLR(optimizer, lambda step: 1 / (1 + settings.decay * step))
     return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 

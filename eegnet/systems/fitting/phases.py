@@ -43,9 +43,7 @@ class Unsupervised(pl.LightningModule):
 class Accumulation(pl.LightningModule):
     """A phase of fitting that gathers sums over an epoch's batches, and so has no optimizer."""
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.automatic_optimization = False
+    automatic_optimization = False
 
     def configure_optimizers(self) -> None:
         return None

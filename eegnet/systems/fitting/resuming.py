@@ -24,9 +24,8 @@ def fit_or_resume(path: Path, module: nn.Module, fit: Callable[[], object]) -> b
         return True
     fit()
     distributed.broadcast_weights(module)
-    distributed.on_rank_zero(
-        save_tensors, path, {"state_dict": module.state_dict(), "chance": _rng_states()}
-    )
+    saved = {"state_dict": module.state_dict(), "chance": _rng_states()}
+    distributed.on_rank_zero(save_tensors, path, saved)
     return False
 
 

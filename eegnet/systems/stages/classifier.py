@@ -73,11 +73,9 @@ class Classifier(WindowClassifier):
         known = batch.labels != UNKNOWN
         logits = self.network(batch.features, batch.mask)[known]
         self._validated.append((logits.cpu(), batch.labels[known].cpu()))
-        if len(self._validated) == sum(
-            self.trainer.num_sanity_val_batches
-            if self.trainer.sanity_checking
-            else self.trainer.num_val_batches
-        ):
+        trainer = self.trainer
+        due = trainer.num_sanity_val_batches if trainer.sanity_checking else trainer.num_val_batches
+        if len(self._validated) == sum(due):
             batches = chain(*distributed.all_gather(self._validated))
             self._log_validation(*map(torch.cat, zip(*batches, strict=True)))
             self._validated = []
@@ -89,9 +87,8 @@ class Classifier(WindowClassifier):
         self.log("val_loss", torch.stack([losses[x].mean() for x in members]).mean(), batch_size=1)
         if len(members) > 1 and logits.isfinite().all():
             scores = self._probabilities(logits.double()).T[labels.unique()]
-            self.log(
-                "val_auroc", float(np.mean(list(map(roc_auc_score, members, scores)))), batch_size=1
-            )
+            aurocs = list(map(roc_auc_score, members, scores))
+            self.log("val_auroc", float(np.mean(aurocs)), batch_size=1)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
         return optimizers.configure(self.parameters(), self._optimizer)

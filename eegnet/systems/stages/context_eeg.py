@@ -21,9 +21,7 @@ from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.fitting.phases import Losses, Unsupervised
-from eegnet.systems.stage import (
-    Stage,
-)
+from eegnet.systems.stage import Stage
 
 _STRETCH_S = 8
 _SAMPLE_BATCHES = 16

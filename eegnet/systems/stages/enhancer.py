@@ -19,11 +19,7 @@ from eegnet.support.settings import check
 from eegnet.systems.assembly import assemble
 from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.stage import (
-    WindowClassifier,
-    context_of,
-    through,
-)
+from eegnet.systems.stage import WindowClassifier, context_of, through
 from eegnet.tasks import Task
 from eegnet.tasks.spans import Spans
 
@@ -49,11 +45,7 @@ class Enhancer(WindowClassifier):
     fitted: Tensor
 
     def __init__(
-        self,
-        layout: Layout,
-        task: Task,
-        classifier: dict[str, Any],
-        detectors: dict[str, Any],
+        self, layout: Layout, task: Task, classifier: dict[str, Any], detectors: dict[str, Any]
     ) -> None:
         super().__init__(len(classes := task.classes))
         self.register_buffer("known", None)  # Each branch keeps its own.
@@ -66,12 +58,9 @@ class Enhancer(WindowClassifier):
                     f"This model detects {name}, but the corpus has {listing(classes)}. "
                     "Choose another model, or a corpus of events such as data=simulated_events."
                 )
-            self._branches[name] = assemble(
-                detector.model,
-                layout,
-                _OneClass(LabelSet("", ("other", name))),
-                f"detectors.{name}.model",
-            )
+            one_class = _OneClass(LabelSet("", ("other", name)))
+            where = f"detectors.{name}.model"
+            self._branches[name] = assemble(detector.model, layout, one_class, where)
         self.branches = nn.ModuleDict({k: nn.ModuleDict(v) for k, v in self._branches.items()})
         self.context_s = max(context_of(each.values()) for each in self._branches.values())
         self.register_buffer("fitted", torch.zeros(len(detectors), dtype=torch.bool))

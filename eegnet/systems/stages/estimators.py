@@ -11,7 +11,7 @@ from torch import Tensor
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching, Stretches
-from eegnet.datamodule.sampling import capped_subset
+from eegnet.datamodule.sampling import balanced_subset
 from eegnet.networks.estimators import ExtraTrees, Logistic, SupportVectors
 from eegnet.networks.layers import mean_over_pairs
 from eegnet.renamed import upgrade_logistic_weights
@@ -20,10 +20,7 @@ from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.support.progress import progress
 from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.stage import (
-    PairClassifier,
-    WindowClassifier,
-)
+from eegnet.systems.stage import PairClassifier, WindowClassifier
 from eegnet.tasks import Task
 
 _STRETCH_S = 16
@@ -86,18 +83,15 @@ class TreesAndLogistic(WindowClassifier):
             raise UserError(
                 "model.stages: TreesAndLogistic needs a row a second. Put it after pool."
             )
-        self.forest, self.logistic = (
-            ExtraTrees(n_classes, trees, leaf_s),
-            Logistic(n_classes, penalty),
-        )
+        self.forest = ExtraTrees(n_classes, trees, leaf_s)
+        self.logistic = Logistic(n_classes, penalty)
         self.logistic_share, self.max_hours = logistic_share, max_hours
         self.register_load_state_dict_pre_hook(upgrade_logistic_weights)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         votes = (self.forest(values) + _DOUBT).log()
-        judged = self.among_known(votes.lerp(self.logistic(values), self.logistic_share)).softmax(
-            -1
-        )
+        logits = votes.lerp(self.logistic(values), self.logistic_share)
+        judged = self.among_known(logits).softmax(-1)
         quiet = torch.eye(judged.shape[-1], device=judged.device)[self._quiet]
         return judged.where(values.isfinite().all(-1, keepdim=True), quiet)
 
@@ -117,7 +111,8 @@ def _rows(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The features (row, feature) and the class of every labelled pair and second of a subset."""
     stretches = Stretches(fitting.train, Batching(0, _STRETCH_S, 1), fitting.transform)
-    subset = capped_subset(fitting.train, _STRETCH_S, round(3600 * max_hours), fitting.seed)
+    most_s = round(3600 * max_hours)
+    subset = balanced_subset(fitting.train, _STRETCH_S, most_s, fitting.seed, keep_commonest=True)
     rows, labels = [], []
     for position in progress(f"Reading for {fitting.name}", subset, unit="stretches", leave=False):
         stretch = stretches[position]

@@ -11,9 +11,7 @@ from eegnet.hmm.model import Topology
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.baum_welch import BaumWelch
 from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.stage import (
-    PairClassifier,
-)
+from eegnet.systems.stage import PairClassifier
 
 _STRETCH_S = 16
 _STRETCHES = 32

@@ -11,9 +11,7 @@ from eegnet.decoding.bigram import PAPER_TABLE, Grammar, count_bigrams, smooth
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.stage import (
-    RecordingStage,
-)
+from eegnet.systems.stage import RecordingStage
 
 
 class LanguageModel(RecordingStage):

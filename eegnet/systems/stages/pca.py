@@ -14,9 +14,7 @@ from eegnet.support.distributed import rank_zero_only
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.fitting.phases import Accumulation
-from eegnet.systems.stage import (
-    Stage,
-)
+from eegnet.systems.stage import Stage
 
 _STRETCH_S = 10
 # Whitening must not blow up a component that holds only rounding noise.

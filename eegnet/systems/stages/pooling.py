@@ -9,10 +9,7 @@ from torch import Tensor
 from eegnet.networks.layers import WindowSeconds, windows_of
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
-from eegnet.systems.stage import (
-    Postprocessor,
-    Stage,
-)
+from eegnet.systems.stage import Postprocessor, Stage
 from eegnet.tasks import Task
 
 
@@ -115,9 +112,8 @@ class PairMean(Postprocessor):
         if self._most:
             background = values[..., -1:].masked_fill(~present, torch.inf)
             rows = background.topk(self._most, dim=1, largest=False).indices
-            present = present & torch.zeros_like(background, dtype=torch.bool).scatter(
-                1, rows, True
-            )
+            is_among = torch.zeros_like(background, dtype=torch.bool).scatter(1, rows, True)
+            present = present & is_among
         return (values * present).sum(1, keepdim=True) / present.sum(1, keepdim=True)
 
 

@@ -25,9 +25,7 @@ from eegnet.support.layout import Layout
 from eegnet.support.progress import progress
 from eegnet.systems.fitting.baum_welch import BaumWelch
 from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.stage import (
-    RecordingStage,
-)
+from eegnet.systems.stage import RecordingStage
 from eegnet.tasks import Task
 
 _RECORDINGS_PER_BATCH = 16

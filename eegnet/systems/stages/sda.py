@@ -47,11 +47,10 @@ class Sda(Classifier):
     def fit(self, fitting: Fitting) -> None:
         plan, stack = self.pretraining, cast(StackedAutoencoder, self.network)
         batching = Batching(self.context_s, plan.stretch_s, plan.stretches)
-        for depth in range(len(stack.layers) if plan.max_epochs else 0):
+        sgd = OptimizerSettings("sgd", {}, plan.lr)
+        for depth, layer in enumerate(stack.layers if plan.max_epochs else ()):
             losses = partial(_layer_losses, stack, depth, plan.corruption)
-            phase = Unsupervised(
-                stack, stack.layers[depth], losses, OptimizerSettings("sgd", {}, plan.lr)
-            )
+            phase = Unsupervised(stack, layer, losses, sgd)
             named = replace(fitting, name=f"{fitting.name}_layer{depth + 1}")
             named.run(phase, batching, plan.max_epochs, plan.patience)
         super().fit(fitting)
