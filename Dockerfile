@@ -1,4 +1,4 @@
-# An entry for the SzCORE benchmark. docs/detection.md has the commands.
+# An entry for the SzCORE benchmark. docs/guides/detect-and-stream.md has the commands.
 FROM python:3.11-slim
 
 RUN pip install --no-cache-dir torch torchaudio --index-url https://download.pytorch.org/whl/cpu

@@ -1,25 +1,106 @@
+"""The manual's code runs, its links lead somewhere, and its reference leaves nothing out."""
+
+import inspect
+import json
 import re
+import shlex
 import shutil
 
 import pytest
-from helpers import ROOT, scored_files
+from helpers import ROOT, noise, python, scored_files, write_edf
 from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-EXAMPLES = [
-    code
+import eegnet
+from eegnet.commands.cli import COMMANDS, main
+from eegnet.support.settings import flattened
+
+TUTORIAL, CONTRIBUTING = ROOT / "docs/tutorial.md", ROOT / "CONTRIBUTING.md"
+REFERENCE = ROOT / "docs/reference"
+PAGES = [ROOT / "README.md", CONTRIBUTING, *sorted(ROOT.glob("docs/**/*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+NUMBER = re.compile(r"\d[\d,]*\.?\d*")
+EXAMPLES = {
+    f"{page.stem}-{index}": code
     for page in PAGES
-    for code in re.findall(r"```python\n(?!# file:)(.*?)```", page.read_text(), re.DOTALL)
-]
+    if page not in (TUTORIAL, CONTRIBUTING)
+    for index, (language, code) in enumerate(BLOCK.findall(page.read_text()))
+    if language == "python" and not code.startswith("# file:")
+}
 
 
-@pytest.mark.parametrize("code", EXAMPLES, ids=range(len(EXAMPLES)))
-def test_python_examples_run_and_their_assertions_hold(code, trained, tmp_path, monkeypatch):
-    assert "assert" in code
+def numbers_in(text):
+    return [float(x.replace(",", "")) for x in NUMBER.findall(text)]
+
+
+def wording_of(output):
+    """Without the numbers, and the widths that follow from them."""
+    return " ".join(NUMBER.sub("0", output).replace("─", "").split())
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, outputs = {}, []
+    for language, text in BLOCK.findall(TUTORIAL.read_text()):
+        printed = capsys.readouterr().out
+        if language == "text":
+            outputs.append((printed, text))
+        elif language == "python":
+            exec(text, names)
+        else:
+            for program, *arguments in map(shlex.split, text.splitlines()):
+                assert program == "eegnet"
+                main(arguments)
+
+    for printed, shown in outputs:
+        parts = (re.escape(wording_of(part)) for part in shown.split("...\n"))
+        assert re.fullmatch(".*".join(parts), wording_of(printed)), printed
+    folder, manifest, _, scores, events, _ = (list(map(numbers_in, x)) for x in outputs)
+    assert folder[0] == folder[1] and manifest[0] == manifest[1]
+    # A model's figures move a little with the versions of the libraries.
+    assert scores[0] == pytest.approx(scores[1], abs=0.02)
+    assert events[0] == pytest.approx(events[1], abs=5)
+    metrics = names["run"].metrics
+    assert [metrics[x] for x in ("val/patients", "test/patients", "test/ovlp/misses")] == [2, 3, 0]
+    assert "data-has-reference" in (tmp_path / "detections/new.html").read_text()
+
+
+# Lightning's hints to a user of a plain Trainer.
+@pytest.mark.filterwarnings("ignore:.*(workers|LeafSpec)")
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_python_examples_run_and_their_assertions_hold(name, trained, cache, tmp_path, monkeypatch):
     shutil.copytree(trained, tmp_path / "RUN")
     shutil.copy(scored_files(trained)[0], tmp_path / "recording.edf")
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data/cache").symlink_to(cache)
     monkeypatch.chdir(tmp_path)
-    exec(code, {})
+    exec(EXAMPLES[name], {})
+
+
+def test_the_contributors_examples_work_in_a_copy_of_the_package(tmp_path, cache):
+    for folder in ("eegnet", "conf"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    text = CONTRIBUTING.read_text()
+    for verb, name, code in re.findall(r"```\w+\n# (file|in): (\S+)\n(.*?)```", text, re.DOTALL):
+        path = tmp_path / name
+        assert path.exists() == (verb == "in")
+        path.write_text(path.read_text() + code if verb == "in" else code)
+    for index in range(5):
+        path = write_edf(tmp_path / f"CLINIC/{index}/night.edf", noise(["T5", "O1"], 30))
+        path.with_suffix(".seizures").write_text("begin,end\n5,15\n")
+
+    quick = [f"data.cache={cache}", "data.pairs=[T5-O1]", "plots=false", "refit=false"]
+    trainings = [
+        ["train", *shlex.split(line), *quick, f"hydra.run.dir=R{n}"]
+        for n, line in enumerate(re.findall(r"(?m)^python train.py (.*)", text))
+    ]
+    detection = ["detect", "R3/model.ckpt", str(path), "--out=D"]
+    commands = [["inspect", "CLINIC"], *trainings, detection, ["compare", "R3"]]
+    script = f"from eegnet.commands.cli import main; list(map(main, {commands!r}))"
+    done = python("-c", script, cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "layout clinic" in done.stdout
+    assert json.loads((tmp_path / "R3/metrics.json").read_text())["test/epochs"] == 3
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -28,9 +109,49 @@ def test_links_and_presets_exist(page):
         target = page.parent / name if name else page
         assert target.exists()
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+            headings = re.findall(r"(?m)^#+ (.*)", BLOCK.sub("", target.read_text()).lower())
             assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
     with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
         for preset in re.findall(r"experiment=\w+", page.read_text()):
             choices = compose("train", [preset], return_hydra_config=True).hydra.runtime.choices
             assert f"experiment={choices.experiment}" == preset
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text()
+    assert [x for x in PAGES[1:] if f"({x.relative_to(ROOT)})" not in readme] == []
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_reference_names_every_flag(command, capsys):
+    sections = (REFERENCE / "commands.md").read_text().split("\n## ")
+    (own,) = (x for x in sections[1:] if f"eegnet {command}" in x.splitlines()[0])
+    if command in ("train", "evaluate"):
+        return  # Their flags are Hydra's.
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
+    shared = sections[-1] if "#shared-flags" in own else ""
+    assert flags and flags <= set(re.findall(r"(?m)^\| `(--[a-z-]+)", own + shared))
+
+
+@pytest.mark.parametrize("name", ["job", "train", "evaluate", "data_common"])
+def test_the_reference_names_every_config_key(name):
+    config = OmegaConf.to_container(OmegaConf.load(ROOT / f"conf/{name}.yaml"))
+    groups = [key for x in config.pop("defaults", []) if isinstance(x, dict) for key in x]
+    prefix = "data." if name == "data_common" else ""
+    keys = {prefix + key for key in [*groups, *dict(flattened(config))]}
+    # The rest of Hydra's own settings are not for users.
+    keys = {key for key in keys if "hydra" not in key or key.endswith(".dir")}
+    rows = re.findall(r"(?m)^\| `([\w.]+)` \|", (REFERENCE / "config.md").read_text())
+    assert keys and keys <= set(rows)
+
+
+@pytest.mark.parametrize("name", eegnet.__all__)
+def test_the_reference_gives_every_public_name_with_its_arguments(name):
+    heading = f"eegnet.{name}"
+    if name not in ("Run", "UserError"):
+        signature = inspect.signature(getattr(eegnet, name))
+        bare = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
+        heading += str(inspect.Signature(bare))
+    assert f"### `{heading}`" in (REFERENCE / "python.md").read_text()

@@ -1,4 +1,4 @@
-"""braindecode's networks, and a user's own as docs/own_networks.md shows it."""
+"""braindecode's networks, and a user's own as docs/guides/use-your-own-network.md shows it."""
 
 import re
 import shlex
@@ -13,7 +13,7 @@ from eegnet.detection import Detector, UserError
 from eegnet.networks import Braindecode
 from eegnet.support.layout import Layout
 
-PAGE = (ROOT / "docs/own_networks.md").read_text()
+PAGE = (ROOT / "docs/guides/use-your-own-network.md").read_text()
 
 
 @pytest.fixture
