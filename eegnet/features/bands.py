@@ -94,7 +94,9 @@ def _is_flat(passed: Tensor) -> Tensor:
     """Dead in either half of the window, as at a dropout's edge, or far fainter than most pairs."""
     halves = passed.abs().unflatten(-1, (2, -1)).mean(-1)
     is_dead, amplitude = halves.amin(-1) < _DEAD_UV, halves.mean(-1)
-    typical = amplitude.masked_fill(is_dead, torch.nan).nanmedian(0).values
+    # The live pairs' lower median. Under deterministic CUDA, nanmedian along an axis raises.
+    ranked = amplitude.masked_fill(is_dead, torch.inf).sort(0).values
+    typical = ranked.gather(0, ((~is_dead).sum(0, keepdim=True) - 1).clamp(min=0) // 2)
     return (is_dead | (amplitude < _FAINT_SHARE * typical)).float()
 
 

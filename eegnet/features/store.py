@@ -101,7 +101,8 @@ class FeatureStore:
                 write_features(path, recording, self.extractor, _PRECISION, go_on, self._device)
 
         cores = torch.get_num_threads()
-        threads = min(cores, len(recordings), _MOST_THREADS)
+        # A GPU gains little from several threads, and on Apple's they crash the process.
+        threads = min(cores, len(recordings), _MOST_THREADS if self._device.type == "cpu" else 1)
         self.extractor.to(self._device)
         pool = ThreadPoolExecutor(threads, "", torch.set_num_threads, (cores // threads,))
         try:

@@ -83,7 +83,9 @@ class SparseAutoencoder(nn.Module):
 
     def decode(self, code: Tensor) -> Tensor:
         """Back on the scale of the inputs."""
-        return torch.special.ndtri(self.decoder(code).sigmoid().clamp(_EDGE, 1 - _EDGE))
+        shares = self.decoder(code).sigmoid().clamp(_EDGE, 1 - _EDGE)
+        # This is ndtri, for which Apple's GPUs have no kernel.
+        return math.sqrt(2) * (2 * shares - 1).erfinv()
 
     def losses(self, values: Tensor, sparsity_weight: float) -> Tensor:
         """Each row's cross-entropy, plus how far the units' mean activations are from sparse."""

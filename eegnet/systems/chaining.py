@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -52,7 +53,8 @@ def _kept(clips: list[Clip], stage: Stage, fitting: Fitting) -> list[Clip]:
     """The stage's output, computed once and kept on disk."""
     device, name = fitting.trainers.device, fitting.name
     stage.to(device)
-    transform = fitting.transform.to(device) if fitting.transform else None
+    # A copy, since the loaders of an enhancer's other branches still call it on the CPU.
+    transform = deepcopy(fitting.transform).to(device) if fitting.transform else None
 
     def compute(clip: Clip) -> Iterator[Tensor]:
         mask = torch.tensor(clip.mask, device=device)

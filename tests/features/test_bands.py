@@ -79,3 +79,16 @@ def test_flat_and_huge_signals_stay_finite(samples):
 def test_a_pair_far_fainter_than_the_others_is_flat(microvolts, flat):
     frames = Bands()(torch.tensor(np.stack([sine(10, each) for each in microvolts])).float())
     assert frames[:, 10, -1].tolist() == flat
+
+
+def test_it_takes_no_median_which_deterministic_cuda_would_refuse():
+    called = set()
+
+    class Noting(torch.overrides.TorchFunctionMode):
+        def __torch_function__(self, function, types, args=(), kwargs=None):
+            called.add(function.__name__)
+            return function(*args, **kwargs or {})
+
+    with Noting():
+        Bands()(torch.randn(3, 2500))
+    assert called and not called & {"median", "nanmedian", "kthvalue"}

@@ -1,4 +1,6 @@
 import os
+import threading
+import time
 
 import h5py
 import numpy as np
@@ -33,6 +35,23 @@ def test_it_holds_the_features_in_45_mb_an_hour(store, recording):
     torch.testing.assert_close(stored, expected, atol=1e-4, rtol=1e-3)
     assert len(recording.pairs) == 22
     assert path.stat().st_size * 3600 / 61 <= 45e6
+
+
+@pytest.mark.parametrize(("device", "threads"), [("cpu", 2), ("meta", 1)])
+def test_only_a_cpu_is_given_several_threads(tmp_path, recording, monkeypatch, device, threads):
+    used, meeting = set(), threading.Barrier(threads)
+
+    def write(*_):
+        used.add(threading.get_ident())
+        meeting.wait(10)
+        time.sleep(0.05)  # So that the pool would start another thread, if it may.
+
+    monkeypatch.setattr("eegnet.features.store.write_features", write)
+    monkeypatch.setattr(torch, "get_num_threads", lambda: 2)
+    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+    store = FeatureStore(tmp_path / "store", {}, torch.device(device))
+    store.fill([recording, recording.only(["T5-O1"])])
+    assert len(used) == threads
 
 
 def test_a_finished_file_is_left_alone(store, recording):

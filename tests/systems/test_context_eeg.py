@@ -82,3 +82,11 @@ def test_a_run_repeats_bounds_its_svm_and_draws_its_words(run):
     vectors = torch.load(folder / "model.ckpt")["state_dict"]["stages.svm.machine.vectors"]
     assert 2 <= len(vectors) <= 30 and vectors.shape[1] == 10 + 50
     assert {"words.png", "reconstructions.png"} <= {x.name for x in (folder / "plots").iterdir()}
+
+
+def test_decoding_undoes_the_normal_cdf_without_the_op_that_apples_gpus_lack(monkeypatch):
+    monkeypatch.delattr(torch.special, "ndtri")
+    autoencoder, values = SparseAutoencoder(9, 4, 3, 0.05, 0), torch.linspace(-4, 4, 9)
+    autoencoder.decoder = torch.nn.Identity()
+    decoded = autoencoder.decode(torch.special.ndtr(values).logit())
+    torch.testing.assert_close(decoded, values, atol=2e-3, rtol=0)
