@@ -1,5 +1,5 @@
 # @package _global_
-# HMM/SdA with the published schedule. Early stopping may still end a phase.
+# HMM/SdA with the published schedule: every epoch is run, and the last is kept.
 defaults:
   - override /model: hmm_sda
   - override /optimizer: sgd
@@ -10,8 +10,10 @@ model:
   sda:
     pretrain:
       max_epochs: 150
+      patience: null
     fit:
       max_epochs: 300
+      patience: null
       average_weights: false
 optimizer:
   lr: 0.1

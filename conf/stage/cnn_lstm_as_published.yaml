@@ -3,7 +3,9 @@
 model:
   fit:
     loss: mse
+    # The paper gives no number of epochs for this network, and no early stopping.
     max_epochs: 100
+    patience: null
     shuffle_pairs: false
     average_weights: false
 trainer:

@@ -4,6 +4,7 @@ loss: cross_entropy # or mse
 stretches: 32
 stretch_s: 4
 max_epochs: 40
+# Stop after this many epochs with no gain, and keep the best. null: run all, and keep the last.
 patience: 10
 average_weights: true
 shuffle_pairs: false

@@ -107,7 +107,7 @@ class KeepSignals(pl.Callback):
             signal.signal(signal.SIGTERM, self._handler)
 
 
-def weight_averaging() -> pl.Callback:
+def weight_averaging(device: torch.device) -> pl.Callback:
     """Validates an average of the weights over roughly the last fifth of the steps so far.
 
     A batch holds few patients, so the weights of any one step lean towards them.
@@ -117,4 +117,5 @@ def weight_averaging() -> pl.Callback:
         # Batch normalisation keeps a count among its buffers.
         return mean.lerp(weights, 5 / (steps + 5)) if mean.is_floating_point() else weights
 
-    return WeightAveraging(avg_fn=average)
+    # Lightning copies the module before moving it, so the average would stay on the CPU.
+    return WeightAveraging(device, avg_fn=average)

@@ -65,13 +65,16 @@ class Fitting:
         module: pl.LightningModule,
         batching: Batching,
         max_epochs: int,
-        patience: int,
+        patience: int | None,
         average: bool = False,
     ) -> None:
-        """Train a module that logs `val_loss`, and leave it with its best weights."""
-        callbacks: list[pl.Callback] = [KeepBest(self.name, patience)]
+        """Train a module that logs `val_loss`, and leave it with its best weights.
+
+        With no `patience`, it runs every epoch and is left with its last weights.
+        """
+        callbacks: list[pl.Callback] = [] if patience is None else [KeepBest(self.name, patience)]
         if average:
-            callbacks.append(weight_averaging())
+            callbacks.append(weight_averaging(self.trainers.device))
         fit = partial(self._fit, module, batching, max_epochs, callbacks)
         fit_or_resume(self.scratch / f"{self.name}.phase.ckpt", module, fit)
 

@@ -27,7 +27,7 @@ class Schedule:
     stretch_s: PositiveInt = 16
     stretches: PositiveInt = 8
     max_epochs: PositiveInt = 100
-    patience: PositiveInt = 5
+    patience: PositiveInt | None = 5
     average_weights: bool = True
     shuffle_pairs: bool = False
     blend_last_class: bool = False

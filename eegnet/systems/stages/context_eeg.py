@@ -38,7 +38,7 @@ class Plan:
     fragments: PositiveInt = 256
     max_hours: PositiveFloat = 2.0
     max_epochs: PositiveInt = 30
-    patience: PositiveInt = 3
+    patience: PositiveInt | None = 3
 
     def batching(self, layout: Layout, context_s: int) -> Batching:
         stretches = max(2, round(self.fragments / (_STRETCH_S * layout.pairs)))

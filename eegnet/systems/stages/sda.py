@@ -28,7 +28,7 @@ class Pretraining:
     stretch_s: PositiveInt = 10
     stretches: PositiveInt = 30
     max_epochs: NonNegativeInt = 150
-    patience: PositiveInt = 3
+    patience: PositiveInt | None = 3
 
 
 class Sda(Classifier):
