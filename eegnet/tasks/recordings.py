@@ -27,6 +27,11 @@ class Recordings(Spans):
                 "class. Keep one of its rows, or give their times and leave data.task out."
             )
         require_label(example)
+        if labels and (taken := self.classes[example.labels.max()]) != labels[0]:
+            raise UserError(
+                f"{example.entry.path}: only part of it is labelled {labels[0]}, so it would count "
+                f"as {taken}. Label the whole recording, or leave data.task out."
+            )
 
     def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> RecordingFinder:
         return RecordingFinder(self.classes, bool(decoding.vote))

@@ -182,6 +182,14 @@ def test_mistakes(run, refusal, tmp_path, last, settings, message):
     assert message in refusal(run, "train", "data=manifest", f"data.root={root}", *settings)
 
 
+def test_a_recording_is_not_taken_for_the_background_around_its_label(tmp_path, cache):
+    root = write_manifest(tmp_path, ["a.edf,a,train,slow,0,5", "b.edf,b,val,none,,"])
+    settings = {"data": "manifest", "data.root": root, "data.cache": cache}
+    settings |= {"data.classes": ["slow", "none"], "data.background": "none"}
+    with pytest.raises(eegnet.UserError, match="only part of it is labelled slow"):
+        eegnet.load_data(settings | {"data.task": "recordings"})
+
+
 def test_overlapping_classes_are_pointed_out_and_inspect_counts_each(tmp_path, cache, caplog):
     write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 20))
     rows = [
