@@ -5,12 +5,12 @@ import json
 import time
 
 import numpy as np
-import pyedflib
 from rich.console import Console
 from rich.table import Table
 
 from eegnet.commands.cli import main as eegnet
 from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.recordings.formats.edf_writer import write_edf
 from eegnet.support.process import keep_freed_memory
 
 SEIZURE_EVERY_S = 600
@@ -51,10 +51,8 @@ def simulated_file(path, seconds, rate_hz=256, seed=0):
     scalp.add_posterior_rhythm(10)
     scalp.add_artifacts()
     scalp.add_focal_seizure(SEIZURE[0], SEIZURE[1] - SEIZURE[0])
-    headers = pyedflib.highlevel.make_signal_headers(list(POSITIONS), "uV", rate_hz, -3000, 3000)
-    signals = scalp.microvolts.astype(float)
-    pyedflib.highlevel.write_edf(str(path), signals, headers, file_type=pyedflib.FILETYPE_EDF)
-    content, header_bytes = path.read_bytes(), 256 * (1 + len(headers))
+    write_edf(path, dict(zip(POSITIONS, scalp.microvolts, strict=True)), rate_hz, 3000)
+    content, header_bytes = path.read_bytes(), 256 * (1 + len(POSITIONS))
     records = content[header_bytes:]
     with path.open("wb") as file:
         # Bytes 236 to 244 hold the number of records.

@@ -1,7 +1,6 @@
 """Our HMMs, copied into the libraries that the benchmark and the tests compare them with."""
 
 import torch
-from hmmlearn.hmm import GMMHMM
 
 from eegnet.hmm import GmmHmm
 
@@ -17,18 +16,19 @@ def random_model(features, classes, states, mixtures, topology="left_to_right", 
     return hmm
 
 
-class _Given(GMMHMM):
-    def _init(self, X, lengths=None):
-        """Skips the k-means that `fit` runs even when every parameter is given."""
-        self._check_and_set_n_features(X)
-        self._init_covar_priors()
-        self._fix_priors_shape()
-
-
 def as_hmmlearn(hmm, label):
     """One class's model, set up so that `fit` does one Baum-Welch iteration."""
+    from hmmlearn.hmm import GMMHMM
+
+    class Given(GMMHMM):
+        def _init(self, X, lengths=None):
+            """Skips the k-means that `fit` runs even when every parameter is given."""
+            self._check_and_set_n_features(X)
+            self._init_covar_priors()
+            self._fix_priors_shape()
+
     _, states, mixtures, features = hmm.mean.shape
-    peer = _Given(states, mixtures, covariance_type="diag", n_iter=1, init_params="")
+    peer = Given(states, mixtures, covariance_type="diag", n_iter=1, init_params="")
     peer.n_features = features
     peer.startprob_, peer.transmat_, peer.weights_, peer.means_, peer.covars_ = (
         values[label].cpu().double().numpy().copy() for values in hmm.buffers()

@@ -5,12 +5,12 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-import pyedflib
 from common import best_times, report
 
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.simulated.scalp import POSITIONS
 from eegnet.corpora.survey import survey
+from eegnet.recordings.formats.edf_writer import write_edf
 
 LABELS = "# duration = 2.00 secs\nchannel,start_time,stop_time,label,confidence\nTERM,0,1,seiz,1\n"
 
@@ -37,8 +37,7 @@ def main():
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         template = Path(folder, "template.edf")
-        headers = pyedflib.highlevel.make_signal_headers(list(POSITIONS), "uV", 250)
-        pyedflib.highlevel.write_edf(str(template), np.zeros((len(POSITIONS), 500)), headers)
+        write_edf(template, dict.fromkeys(POSITIONS, np.zeros(500)), 250, 200, notes=[])
         trees = {n: build_tree(Path(folder, str(n)), n, template) for n in (1000, 10_000)}
         # The small tree is indexed ten times over, so that both timings meet as much noise.
         times = best_times(

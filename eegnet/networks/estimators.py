@@ -152,8 +152,9 @@ class Logistic(Resizable):
 
     def fit(self, rows: np.ndarray, labels: np.ndarray) -> None:
         scaler = StandardScaler().fit(rows)
-        model = LogisticRegression(C=self.penalty, class_weight="balanced", max_iter=1000)
-        model.fit(scaler.transform(rows), labels)
+        model = LogisticRegression(class_weight="balanced", max_iter=1000)
+        # This weight on every row is C=penalty, an argument that scikit-learn 1.10 deprecates.
+        model.fit(scaler.transform(rows), labels, np.full(len(rows), self.penalty))
         # Of two classes, scikit-learn gives only the second's logit.
         places = np.eye(self.n_classes)[model.classes_[-len(model.coef_) :]]
         weights = (model.coef_ / scaler.scale_).T @ places

@@ -40,7 +40,8 @@ class Excerpts:
             start_s, stop_s = max(first_s, seconds.start), min(first_s + BLOCK_S, seconds.stop)
             if start_s < stop_s:
                 part = slice((start_s - first_s) * RATE_HZ, (stop_s - first_s) * RATE_HZ)
-                microvolts[:, part] = without_drift(waveforms.read(start_s - 1, stop_s + 1)).cpu()
+                signals = without_drift(waveforms.read(start_s - 1, stop_s + 1))
+                microvolts[:, part] = signals.cpu().numpy()
         levels = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype(int)
         steps = np.diff(levels.ravel(), prepend=0).astype("<i2")
         return pack(steps.view(np.uint8).reshape(-1, 2).T)

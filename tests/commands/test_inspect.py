@@ -3,7 +3,6 @@ import json
 import edfio
 import mne
 import numpy as np
-import pyedflib
 import pytest
 from helpers import (
     ROOT,
@@ -77,6 +76,7 @@ def test_real_files(real_data, capsys, name):
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", ["edf/test_utf8.edf", "siena/PN16-1.edf", "szcore/unipolar.edf"])
 def test_samples_agree_with_pyedflib_and_mne(real_data, name):
+    pyedflib = pytest.importorskip("pyedflib")
     path = real_data / "formats" / name
     with pyedflib.EdfReader(str(path)) as reader:
         np.testing.assert_allclose(samples(path, 0), reader.readSignal(0), atol=0.01)

@@ -1,5 +1,5 @@
 import numpy as np
-import pyedflib
+import pytest
 from sklearn.metrics import roc_auc_score
 
 from eegnet.corpora.labels import label_seconds
@@ -15,6 +15,7 @@ def test_files_are_edf_plus_and_repeat_with_the_seed(tmp_path):
         for name, seed in [("a", 0), ("b", 0), ("c", 1)]
     )
     assert first.path.read_bytes() == again.path.read_bytes() != other.path.read_bytes()
+    pyedflib = pytest.importorskip("pyedflib")
     with pyedflib.EdfReader(str(first.path)) as reader:
         assert reader.filetype == pyedflib.FILETYPE_EDFPLUS
         onsets, _, labels = reader.readAnnotations()

@@ -62,6 +62,7 @@ def test_agrees_with_enumerating_all_paths(topology, states, lengths, seed):
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 @pytest.mark.parametrize("length", [10, 6000])
 def test_likelihoods_paths_and_posteriors_agree_with_hmmlearn(topology, length):
+    pytest.importorskip("hmmlearn")
     hmm = random_model(26, 2, 3, 8, topology)
     frames = torch.randn(length, 26)
     peer, values = as_hmmlearn(hmm, 1), frames.double().numpy()
@@ -74,6 +75,7 @@ def test_likelihoods_paths_and_posteriors_agree_with_hmmlearn(topology, length):
 
 @pytest.mark.parametrize("topology", TOPOLOGIES)
 def test_one_update_agrees_with_hmmlearn(topology):
+    pytest.importorskip("hmmlearn")
     hmm = random_model(3, 2, 3, 2, topology).double()
     frames, lengths = torch.randn(90, 12, 3).double(), torch.randint(1, 13, (90,))
     labels = torch.arange(90) % 3 - 1
@@ -111,6 +113,7 @@ def test_blocks_batches_and_leading_axes_change_nothing(monkeypatch):
 
 
 def test_a_known_model_is_recovered_from_its_samples():
+    pytest.importorskip("hmmlearn")
     truth = random_model(2, 1, 3, 2)
     truth.mean[0] = torch.tensor([[[0, 0], [0, 6]], [[8, 0], [8, 6]], [[16, 0], [16, 6]]]) - 4.0
     peer = as_hmmlearn(truth, 0)

@@ -73,7 +73,8 @@ def test_extra_trees_and_the_line_give_scikit_learns_probabilities(n_classes):
     np.testing.assert_allclose(ours(unseen), expected, atol=1e-6)
     line = Logistic(n_classes, 0.1)
     line.fit(rows, labels)
-    peer = make_pipeline(StandardScaler(), LogisticRegression(C=0.1, class_weight="balanced"))
+    strength = {"alpha": 10} if "alpha" in LogisticRegression().get_params() else {"C": 0.1}
+    peer = make_pipeline(StandardScaler(), LogisticRegression(**strength, class_weight="balanced"))
     expected = peer.fit(rows, labels).predict_proba(unseen)
     np.testing.assert_allclose(line(torch.from_numpy(unseen)).softmax(1), expected, atol=1e-4)
 

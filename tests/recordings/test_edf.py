@@ -2,7 +2,6 @@ import contextlib
 
 import edfio
 import numpy as np
-import pyedflib
 import pytest
 from helpers import noise, write_edf
 from hypothesis import given
@@ -25,6 +24,7 @@ def whole(path, index=0):
 
 @pytest.mark.parametrize("bdf", [False, True])
 def test_pieces_agree_with_pyedflib(tmp_path, bdf):
+    pyedflib = pytest.importorskip("pyedflib")
     path = write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 5), bdf=bdf)
     header = read_header(path)
     with pyedflib.EdfReader(str(path)) as reader:

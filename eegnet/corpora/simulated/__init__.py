@@ -1,12 +1,10 @@
 """A simulated corpus, written as EDF+ files with a manifest and then read like any other."""
 
 from collections.abc import Callable, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
-import pyedflib
 from pydantic import Field
 
 from eegnet.corpora.corpus import Corpus
@@ -15,6 +13,7 @@ from eegnet.corpora.simulated.abnormal import abnormal, normal
 from eegnet.corpora.simulated.events import with_events
 from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
 from eegnet.recordings.annotations import SEIZURE, Span
+from eegnet.recordings.formats.edf_writer import write_edf
 from eegnet.support.errors import UserError
 from eegnet.support.files import atomic, fingerprint
 from eegnet.support.progress import progress
@@ -103,15 +102,9 @@ def _write_edf(path: Path, scalp: Scalp, spans: list[Span], has_ears: bool) -> N
     signals = dict(zip(POSITIONS, scalp.microvolts, strict=True))
     if not has_ears:
         del signals["A1"], signals["A2"]
-    headers = pyedflib.highlevel.make_signal_headers(
-        [f"EEG {name}-REF" for name in signals], "uV", scalp.rate_hz, -_RANGE_UV, _RANGE_UV
-    )
-    with pyedflib.EdfWriter(str(path), len(signals), pyedflib.FILETYPE_EDFPLUS) as writer:
-        writer.setStartdatetime(datetime(2000, 1, 1))
-        writer.setSignalHeaders(headers)
-        writer.writeSamples([row.astype(np.float64) for row in signals.values()])
-        for span in (each for each in spans if not each.pair):
-            writer.writeAnnotation(span.start_s, span.stop_s - span.start_s, span.label)
+    labelled = {f"EEG {name}-REF": values for name, values in signals.items()}
+    notes = [(x.start_s, x.stop_s - x.start_s, x.label) for x in spans if not x.pair]
+    write_edf(path, labelled, scalp.rate_hz, _RANGE_UV, notes)
 
 
 SIMULATORS: dict[str, Callable[..., Corpus]] = {

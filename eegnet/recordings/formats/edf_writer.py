@@ -1,23 +1,66 @@
-"""Writing EDF+ files."""
+"""Writing EDF and EDF+ files."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from pathlib import Path
 
-import pyedflib
+import edfio
+import numpy as np
 
 from eegnet.recordings.event_files import Event
 from eegnet.support.files import atomic
 
+# Onset, duration and text.
+Note = tuple[float, float | None, str]
+
+_DIGITAL = np.iinfo(np.int16)
+
 
 def write_edf_annotations(path: Path, events: Iterable[Event], start_clock_s: int | None) -> None:
     """An EDF+ file of annotations alone. It has the recording's time of day, but not its date."""
-    with (
-        atomic(path) as partial,
-        pyedflib.EdfWriter(str(partial), 0, pyedflib.FILETYPE_EDFPLUS) as writer,
-    ):
-        writer.setStartdatetime(datetime(1985, 1, 1) + timedelta(seconds=start_clock_s or 0))
-        notes = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
+    notes: list[Note] = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
+    start = datetime(1985, 1, 1) + timedelta(seconds=start_clock_s or 0)
+    with atomic(path) as partial:
         # With no annotation the file would have no record, and readers refuse that.
-        for note in notes or [(0, -1, "no events")]:
-            writer.writeAnnotation(*note)
+        _write(partial, [], notes or [(0, None, "no events")], start)
+
+
+def write_edf(
+    path: Path,
+    microvolts: Mapping[str, np.ndarray],
+    rate_hz: int,
+    range_uv: int,
+    notes: Iterable[Note] | None = None,
+) -> None:
+    """Whole seconds of signals, by label, clipped to ±`range_uv`. With `notes` it is EDF+."""
+    step = 2 * range_uv / (_DIGITAL.max - _DIGITAL.min)
+    offset = range_uv / step - _DIGITAL.max
+    signals = []
+    for label, values in microvolts.items():
+        # Truncated as EDFlib does it, since the simulated corpora are defined by these samples.
+        digital = np.trunc(values.astype(np.float64) / step - offset)
+        signals.append(
+            edfio.EdfSignal(
+                np.clip((digital + offset) * step, -range_uv, range_uv),
+                rate_hz,
+                label=label,
+                physical_dimension="uV",
+                physical_range=(-range_uv, range_uv),
+            )
+        )
+    _write(path, signals, notes, datetime(2000, 1, 1))
+
+
+def _write(
+    path: Path, signals: list[edfio.EdfSignal], notes: Iterable[Note] | None, start: datetime
+) -> None:
+    edfio.Edf(
+        signals,
+        recording=edfio.Recording(startdate=start.date()),
+        starttime=start.time(),
+        annotations=None if notes is None else [_annotation(*note) for note in notes],
+    ).write(path)
+
+
+def _annotation(onset_s: float, duration_s: float | None, text: str) -> edfio.EdfAnnotation:
+    return edfio.EdfAnnotation(round(onset_s, 4), duration_s and round(duration_s, 4), text)
