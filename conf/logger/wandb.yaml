@@ -7,3 +7,6 @@ name: null
 group: null
 tags: []
 offline: false
+# Also send what can identify a patient: the tables and plots by patient or recording, the paths
+# and ids among the settings, and W&B's own record of the command and the machine.
+patient_data: false

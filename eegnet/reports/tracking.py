@@ -4,12 +4,14 @@ import json
 import logging
 import os
 import shlex
+import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from eegnet.reports import privacy
 from eegnet.support.errors import UserError
 from eegnet.support.files import write_text, writing
 
@@ -30,12 +32,14 @@ class LoggerSettings:
     group: str | None = None
     tags: tuple[str, ...] = ()
     offline: bool = False
+    patient_data: bool = False
 
 
 class Tracker:
     """Numbers its records through all of a job's stages, as W&B needs a step that only rises.
 
     The `journal` lets a resumed job begin with the curves so far. W&B's failure stops no job.
+    Without `patient_data`, W&B gets no table, and only the plots that pool all patients.
     """
 
     def __init__(
@@ -43,7 +47,9 @@ class Tracker:
         csv: "CSVLogger | None" = None,
         wandb: "WandbLogger | None" = None,
         journal: Path | None = None,
+        patient_data: bool = False,
     ) -> None:
+        self._patient_data = patient_data
         self._csv, self._wandb, self._journal, self._step = csv, wandb, journal, 0
         if journal and journal.exists():
             for line in journal.read_text().splitlines():
@@ -59,10 +65,12 @@ class Tracker:
                 file.write("\n" + json.dumps(defined))
 
     def record_image(self, name: str, path: Path) -> None:
-        self._send(lambda wandb: wandb.log_image(name, [str(path)]))
+        if self._patient_data or privacy.is_pooled_plot(name):
+            self._send(lambda wandb: wandb.log_image(name, [str(path)]))
 
     def record_table(self, name: str, columns: list[str], rows: list[list]) -> None:
-        self._send(lambda wandb: wandb.log_table(name, columns, rows))
+        if self._patient_data:
+            self._send(lambda wandb: wandb.log_table(name, columns, rows))
 
     def _write(self, figures: dict[str, Any]) -> None:
         if self._csv:
@@ -105,23 +113,34 @@ def tracking(
         return
     earlier = named.read_text() if named and named.exists() else None
     run = _start_wandb(settings, folder, config, job_type, earlier)
-    offline_folder = Path(run.dir).parent if run.offline else None
+    own_folder, is_offline, is_disabled = Path(run.dir).parent, run.offline, run.disabled
     exit_code = 1
     try:
         if named:
             write_text(named, run.id)
-        yield Tracker(csv, WandbLogger(experiment=run), journal)
+        yield Tracker(csv, WandbLogger(experiment=run), journal, settings.patient_data)
         exit_code = 0
     finally:
         try:
             run.finish(exit_code)
         except Exception as error:
             log.warning("The W&B run could not be closed (%s).", error)
-        if offline_folder:
+        else:
+            if not (settings.patient_data or is_disabled):
+                _remove_debug_logs(own_folder)
+        if is_offline:
             log.info(
                 "W&B ran offline. To upload: wandb login && wandb sync %s%s",
-                *("--append " * bool(earlier), shlex.quote(str(offline_folder))),
+                *("--append " * bool(earlier), shlex.quote(str(own_folder))),
             )
+
+
+def _remove_debug_logs(own_folder: Path) -> None:
+    """They name the job's folder, which may lie in the corpus, and W&B's folder is passed on."""
+    shutil.rmtree(own_folder / "logs", ignore_errors=True)
+    for link in own_folder.parent.glob("debug*.log"):
+        if not link.exists():
+            link.unlink(missing_ok=True)
 
 
 def _start_wandb(
@@ -134,6 +153,8 @@ def _start_wandb(
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     import wandb
 
+    withholding = {} if settings.patient_data else privacy.WANDB_SETTINGS
+
     def start(mode: Any) -> Any:
         return wandb.init(
             project=settings.project,
@@ -142,13 +163,13 @@ def _start_wandb(
             group=settings.group,
             tags=settings.tags,
             job_type=job_type,
-            config=dict(config),
+            config=dict(config) if settings.patient_data else privacy.shareable(config),
             dir=folder,
             mode=mode,
             id=earlier,
             resume="allow" if earlier and mode is None else None,
             reinit="create_new",
-            settings=wandb.Settings(console="off", quiet=True),
+            settings=wandb.Settings(console="off", quiet=True, **withholding),
         )
 
     # None leaves the choice to the user's own WANDB_MODE or `wandb offline`.

@@ -123,9 +123,11 @@ def _logger_of(config: JobConfig) -> LoggerSettings:
     logger, sweep = config.logger, config.sweep
     if not sweep:
         return logger
+    # A folder may be named after a patient.
+    title = sweep.folder.name if logger.patient_data else "sweep"
     return replace(
         logger,
-        group=logger.group or f"{sweep.folder.name}-{fingerprint(sweep.folder)[:6]}",
+        group=logger.group or f"{title}-{fingerprint(sweep.folder)[:6]}",
         name=logger.name or f"{sweep.job}: {config.name or config.kind}",
     )
 

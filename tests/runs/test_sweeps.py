@@ -9,27 +9,13 @@ from helpers import (
     python,
     scored_files,
 )
-from wandb.proto.wandb_internal_pb2 import Record
-
-
-def records(path):
-    """Read W&B's offline log: 32 KiB blocks of fragments, each behind a 7-byte header."""
-    raw, position, message = path.read_bytes(), 7, b""
-    while position + 7 <= len(raw):
-        if (room := -position % 32768) < 7:
-            position += room
-        length, kind = int.from_bytes(raw[position + 4 : position + 6], "little"), raw[position + 6]
-        message += raw[position + 7 : position + 7 + length]
-        position += 7 + length
-        if kind in (1, 4):
-            yield Record.FromString(message)
-            message = b""
+from wandb_files import records
 
 
 def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cache):
     env = {key: value for key, value in os.environ.items() if not key.startswith("WANDB_")}
     env |= {"HOME": str(tmp_path), "NETRC": str(tmp_path / "none")}
-    sweep = ["-m", "data.fold=0,9,1", "logger=wandb", "hydra.sweep.dir=sweep"]
+    sweep = ["-m", "data.fold=0,9,1", "logger=wandb", "hydra.sweep.dir=Smith"]
     small = [*SMALL_DATA, *SMALL_CNN_LSTM, f"data.cache={cache}", "trainer.max_epochs=1"]
     result = python(ROOT / "train.py", *sweep, *small, cwd=tmp_path, env=env)
     assert result.returncode == 2
@@ -37,7 +23,7 @@ def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cac
 
     runs = []
     for job, has_failed in enumerate([False, True, False]):
-        folder = tmp_path / "sweep" / str(job)
+        folder = tmp_path / "Smith" / str(job)
         (path,) = folder.glob("wandb/offline-run-*/*.wandb")
         logged = list(records(path))
         runs.append(next(each.run for each in logged if each.HasField("run")))
@@ -48,11 +34,12 @@ def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cac
             for item in each.history.item
         }
         if not has_failed:
-            assert {"network/val_loss", "test/plots/det", "test/by_patient"} <= history.keys()
+            assert {"network/val_loss", "test/plots/det"} <= history.keys()
             assert float(history["test/auroc"]) == metrics_of(folder)["test/auroc"]
             assert (folder / "logs/metrics.csv").exists()
     assert len({each.run_id for each in runs}) == 3
-    assert len({each.run_group for each in runs}) == 1 and runs[0].run_group
+    (group,) = {each.run_group for each in runs}
+    assert group and "Smith" not in group
     assert "model" in {item.key for item in runs[0].config.update}
 
 
