@@ -10,8 +10,12 @@ RUN pip install --no-cache-dir /source
 # The checkpoint's path, relative to this folder.
 ARG CHECKPOINT=model.ckpt
 COPY ${CHECKPOINT} /model.ckpt
-RUN chmod a+r /model.ckpt && useradd --create-home --uid 10001 entry
-USER entry
+RUN chmod a+r /model.ckpt && install -d -o 10001 -g 10001 /output
 
+# A mounted folder keeps its owner on the host, so no fixed user could write to everyone's. The
+# command runs as whoever owns /output, unless `docker run --user` has chosen. That user has no
+# name or home in here, and torch asks for both.
+ENV USER=entry HOME=/tmp
 VOLUME ["/data", "/output"]
+ENTRYPOINT ["sh", "-c", "[ $(id -u) != 0 ] || set -- setpriv $(stat -c '--reuid=%u --regid=%g' /output) --clear-groups \"$@\"; exec \"$@\"", "entry"]
 CMD ["eegnet", "szcore", "/model.ckpt"]

@@ -7,4 +7,5 @@ resume: true
 hydra:
   mode: MULTIRUN
   launcher:
+    gpus_per_node: ${eegnet.local_gpus:${trainer.accelerator},${trainer.devices}}
     timeout_min: 1440

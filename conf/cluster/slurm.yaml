@@ -10,8 +10,9 @@ hydra:
   mode: MULTIRUN
   launcher:
     nodes: ${trainer.num_nodes}
-    tasks_per_node: ${trainer.devices}
-    gpus_per_node: ${trainer.devices}
+    tasks_per_node: ${eegnet.slurm_tasks:${trainer.devices},${.gpus_per_node}}
+    # One for each device, and none with trainer.accelerator=cpu.
+    gpus_per_node: ${eegnet.slurm_gpus:${trainer.accelerator},${trainer.devices}}
     cpus_per_task: 8
     mem_gb: 32
     timeout_min: 1440

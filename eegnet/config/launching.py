@@ -1,5 +1,6 @@
 """Running a job, or a sweep of jobs, from a command line."""
 
+import argparse
 import logging
 import os
 import re
@@ -15,6 +16,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from eegnet.config.clusters import keep_to_gpus, register_resolvers
 from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved
 from eegnet.config.schema import Composed, JobConfig, Sweep
 from eegnet.renamed import upgraded_key
@@ -25,6 +27,7 @@ _PATH_KEY = re.compile(r"checkpoint|finetune|data\.(.*\.)?(root|cache)|hydra\.(r
 Config = TypeVar("Config", bound=JobConfig)
 
 log = logging.getLogger(__name__)
+register_resolvers()
 
 
 def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequence[str]) -> None:
@@ -33,9 +36,11 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
     # Hydra stops at a flag that stands between overrides, so the overrides go first.
     ordered = sorted(arguments, key=lambda argument: not re.match(r"~|[^-].*=", argument))
     mistakes: list[UserError] = []
+    chosen_gpus = os.environ.get("CUDA_VISIBLE_DEVICES")
 
     def guarded(config: DictConfig) -> Any:
         """Carries a lone job's mistake past Hydra, which would print a line of its own first."""
+        keep_to_gpus(chosen_gpus)
         composed = _composed(config)
         with logging_to_terminal():
             try:
@@ -82,6 +87,21 @@ def _hydra_process(arguments: list[str]) -> Iterator[None]:
     sys.argv = [saved[0], *arguments]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        yield
+        with _unchecked_help():
+            yield
     finally:
         sys.argv = saved
+
+
+@contextmanager
+def _unchecked_help() -> Iterator[None]:
+    """From Python 3.14 on, argparse refuses a help text that is no string, as one of Hydra's is."""
+    parser: Any = argparse.ArgumentParser
+    if sys.version_info < (3, 14):
+        yield
+        return
+    check, parser._check_help = parser._check_help, lambda *_: None
+    try:
+        yield
+    finally:
+        parser._check_help = check

@@ -8,6 +8,7 @@ import logging
 import os
 import pickle
 import random
+import re
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -37,10 +38,9 @@ Config = TypeVar("Config", bound=JobConfig)
 # The others wait while rank zero downloads a corpus or fits a stage alone.
 _PATIENCE = timedelta(days=7)
 _GRACE_S = 10
-_LAUNCHERS = (
-    ("RANK", "WORLD_SIZE", "LOCAL_RANK"),
-    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID"),
-)
+_TORCHRUN = ("RANK", "WORLD_SIZE", "LOCAL_RANK")
+# Not SLURM_NTASKS, which a batch script has too, though it is one process.
+_SRUN = ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID")
 
 
 def on_every_device(work: Callable[[Config, Trainers], T], config: Config) -> T:
@@ -75,10 +75,47 @@ def _borrowing_the_process() -> Iterator[None]:
 
 
 def launched_world() -> distributed.World | None:
-    for names in _LAUNCHERS:
-        if set(names) <= os.environ.keys() and int(os.environ[names[1]]) > 1:
-            return distributed.World(*(int(os.environ[name]) for name in names))
+    if world := _world_in(_TORCHRUN):
+        return world
+    world = _world_in(_SRUN)
+    # Lightning's rule: these names mean a shell from `srun --pty`, whose other tasks run nothing.
+    is_interactive = os.environ.get("SLURM_JOB_NAME") in ("bash", "interactive")
+    # But srun within salloc keeps such a name, and then this process is the task itself.
+    if world and is_interactive and os.environ.get("SLURM_TASK_PID") != str(os.getpid()):
+        if world.rank:
+            raise UserError(
+                "srun started several tasks in an interactive job, where each would work alone. "
+                "Start them like this: SLURM_JOB_NAME=eegnet srun ..."
+            )
+        return None
+    return world
+
+
+def _world_in(names: tuple[str, str, str]) -> distributed.World | None:
+    if set(names) <= os.environ.keys() and int(os.environ[names[1]]) > 1:
+        return distributed.World(*(int(os.environ[name]) for name in names))
     return None
+
+
+def _check_srun_layout(devices: int, nodes: int) -> None:
+    env = os.environ
+    layout = env.get("SLURM_STEP_TASKS_PER_NODE") or env.get("SLURM_NTASKS_PER_NODE", "")
+    # Such as 4(x2),3 for three nodes.
+    if any(int(count) != devices for count in re.findall(r"(?:^|,)(\d+)", layout)):
+        raise UserError(
+            f"srun's tasks per node are {layout}, but trainer.devices is {devices}. "
+            f"Start it with --nodes={nodes} --ntasks-per-node={devices}."
+        )
+
+
+def _settle_where_to_meet() -> None:
+    """As Lightning's `SLURMEnvironment` does, which would however refuse `srun --ntasks`."""
+    env = os.environ
+    # A step may have only some of the job's nodes, and share them with other steps.
+    hosts = env.get("SLURM_STEP_NODELIST") or env.get("SLURM_NODELIST", "127.0.0.1")
+    number = int(env.get("SLURM_JOB_ID", 0)) + 101 * int(env.get("SLURM_STEP_ID", 0))
+    env.setdefault("MASTER_ADDR", SLURMEnvironment.resolve_root_node_address(hosts))
+    env.setdefault("MASTER_PORT", str(15_000 + number % 10_000))
 
 
 @contextmanager
@@ -115,9 +152,9 @@ def _join_launched(
             f"own processes: python train.py -m trainer.devices={size} ... "
             "For several machines, add cluster=slurm."
         )
-    if "MASTER_ADDR" not in os.environ or "MASTER_PORT" not in os.environ:
-        slurm = SLURMEnvironment(auto_requeue=False)
-        os.environ.update(MASTER_ADDR=slurm.main_address, MASTER_PORT=str(slurm.main_port))
+    if not _world_in(_TORCHRUN):
+        _check_srun_layout(len(trainers.devices), config.trainer.num_nodes)
+    _settle_where_to_meet()
     with _connected(world, trainers, "env://"):
         # Hydra has made each process a folder, named by its own clock.
         folder = distributed.on_rank_zero(lambda: config.folder)

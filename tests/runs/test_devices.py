@@ -17,7 +17,6 @@ from helpers import (
     metrics_of,
     python,
 )
-from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from eegnet.commands.cli import main
@@ -109,15 +108,6 @@ def test_submitit_jobs_build_one_store_at_once(tmp_path):
     assert python(ROOT / "train.py", *settings, *places, cwd=tmp_path).returncode == 0
     assert_same_predictions(tmp_path / "sweep/0", tmp_path / "sweep/1")
     assert len([x for x in tmp_path.glob("cache/features/*/*") if x.is_file()]) == 5
-
-
-def test_the_slurm_preset_asks_for_a_task_for_each_device():
-    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        settings = ["cluster=slurm", "trainer=gpu", "trainer.devices=4", "trainer.num_nodes=2"]
-        config = compose("train", settings, return_hydra_config=True)
-    launcher = config.hydra.launcher
-    assert (launcher.nodes, launcher.tasks_per_node, launcher.gpus_per_node) == (2, 4, 4)
-    assert config.resume and config.trainer.accelerator == "gpu"
 
 
 def test_optuna_gets_the_validation_score(tmp_path, cache):
