@@ -23,7 +23,7 @@ decoding:
   threshold: null
   merge_gap_s: null
   min_duration_s: null
-  # Normal or abnormal: true counts the seconds' votes, and false takes their mean probability.
+  # For whole recordings: true counts the seconds' votes, and false takes their mean probability.
   # Unset: false in training, and the checkpoint's in evaluation.
   vote: null
 

@@ -2,11 +2,12 @@
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from eegnet.reading.remedies import Spelling, as_argument, as_item, spelled
 from eegnet.support.errors import UserError, explaining_paths
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ def train(
     """
     from eegnet.config.schema import TrainConfig
 
-    with _as_library():
+    with _as_library(as_item):
         config = TrainConfig.of(_compose("train", settings, out, config_dir))
         from eegnet.runs.train import train
 
@@ -67,7 +68,7 @@ def evaluate(
     """
     from eegnet.config.schema import EvaluateConfig
 
-    with _as_library():
+    with _as_library(as_item):
         composed = _compose("evaluate", settings, out, config_dir)
         composed.values["checkpoint"] = str(_path(checkpoint))
         config = EvaluateConfig.of(composed)
@@ -109,7 +110,7 @@ def load_data(
     from eegnet.config.schema import TrainConfig
     from eegnet.support.settings import build
 
-    with _as_library():
+    with _as_library(as_item):
         config = TrainConfig.of(_compose("train", settings, None, config_dir))
         from eegnet.runs.loading import CorpusData
 
@@ -131,7 +132,7 @@ def score(
     """
     from eegnet.scoring.event_files import score_files
 
-    with _as_library():
+    with _as_library(as_argument, ()):
         return _as_json(score_files(_path(reference), _path(hypothesis), exact_times))
 
 
@@ -140,6 +141,7 @@ def inspect(
     *,
     layout: str | None = None,
     classes: Sequence[str] | None = None,
+    seizure_texts: Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
     unit: str | None = None,
 ) -> dict[str, Any]:
@@ -155,17 +157,23 @@ def inspect(
     """
     from eegnet.corpora.survey import inspect_path
 
-    with _as_library():
-        settings = {"layout": layout, "classes": classes, "rename": rename, "unit": unit}
+    settings = {
+        "layout": layout,
+        "classes": classes,
+        "seizure_texts": seizure_texts,
+        "rename": rename,
+        "unit": unit,
+    }
+    with _as_library(as_argument, settings):
         return _as_json(inspect_path(_path(path), settings))
 
 
 @contextmanager
-def _as_library() -> Iterator[None]:
+def _as_library(spelling: Spelling, names: Collection[str] | None = None) -> Iterator[None]:
     from eegnet.support.logs import logging_somewhere
 
     try:
-        with logging_somewhere(), explaining_paths():
+        with logging_somewhere(), explaining_paths(), spelled(spelling, names):
             yield
     except UserError as error:
         raise UserError(str(error).replace("hydra.run.dir", "folder for out")) from None

@@ -4,3 +4,5 @@ defaults:
   - _self_
 
 layout: bids
+# Further values of trial_type or eventType that mark a seizure.
+seizure_texts: []

@@ -4,5 +4,5 @@ defaults:
   - _self_
 
 layout: manifest
-# Further EDF+ annotation texts that mark a seizure, for rows labelled "annotations".
+# Further labels that mark a seizure, in the manifest or in the notes of a row labelled "annotations".
 seizure_texts: []

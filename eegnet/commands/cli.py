@@ -6,7 +6,9 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 
+from eegnet.reading.remedies import as_flag, spelled
 from eegnet.support.errors import UserError, explaining_paths
 from eegnet.support.logs import logging_to_terminal
 
@@ -19,6 +21,11 @@ COMMANDS = {
     "compare": "compare runs in one table and one plot",
     "inspect": "describe a recording or a corpus, and list its problems",
     "features": "write one recording's features to an HDF5 file",
+}
+# The settings of `data` that a command without a config has flags for, and may offer as a remedy.
+_FLAGS = {
+    **dict.fromkeys(("detect", "szcore", "features"), ("rename", "unit")),
+    "inspect": ("rename", "unit", "classes", "seizure_texts"),
 }
 
 
@@ -35,7 +42,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name that the terminal cannot show must not end a run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with logging_to_terminal(), explaining_paths():
+        spelling = (
+            spelled(as_flag, _FLAGS.get(command, ()))
+            if command not in ("train", "evaluate")
+            else nullcontext()
+        )
+        with logging_to_terminal(), explaining_paths(), spelling:
             importlib.import_module(f"eegnet.commands.{command}").main(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)

@@ -36,7 +36,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("checkpoint", metavar="CHECKPOINT", type=Path, help="a run's model.ckpt")
     parser.add_argument(
-        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="EDF or BDF files, or folders"
+        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
     )
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="where to write")
     parser.add_argument(

@@ -11,17 +11,19 @@ from omegaconf import OmegaConf
 from eegnet.commands.flags import add_override_flags, overrides_of
 from eegnet.features.extraction import build_extractor
 from eegnet.features.feature_files import write_features
+from eegnet.reading import account
 from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording
 from eegnet.support.errors import UserError
 from eegnet.support.progress import progress
 
 
+@account.warning()
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(
         prog="eegnet features", description="Write a recording's features to an HDF5 file."
     )
-    parser.add_argument("file", type=Path, help="an EDF or BDF file")
+    parser.add_argument("file", type=Path, help="a recording")
     parser.add_argument("--out", type=Path, required=True, help="the HDF5 file to write")
     parser.add_argument(
         "settings", nargs="*", help="settings as in training: features.deltas=false"

@@ -9,8 +9,9 @@ from typing import Any
 from eegnet import api
 from eegnet.commands.flags import add_override_flags, overrides_of
 from eegnet.corpora.settings import READERS
+from eegnet.reading.account import in_words
 from eegnet.reports.terminal import table
-from eegnet.support.errors import listing
+from eegnet.support.errors import counted, listing
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -22,13 +23,19 @@ def main(arguments: Sequence[str]) -> None:
         "path",
         metavar="FILE_OR_CORPUS",
         type=Path,
-        help="an EDF or BDF file, a folder or a manifest",
+        help="a recording, a folder or a manifest",
     )
     parser.add_argument("--json", action="store_true", help="print the description as JSON")
     parser.add_argument(
         "--layout", choices=READERS, help="instead of the layout that is recognised"
     )
     parser.add_argument("--classes", metavar="A,B,...", help="as data.classes, for a manifest")
+    parser.add_argument(
+        "--seizure-text",
+        action="append",
+        metavar="TEXT",
+        help="as data.seizure_texts; may be repeated",
+    )
     add_override_flags(parser)
     args = parser.parse_args(arguments)
     rename, classes = (
@@ -36,15 +43,32 @@ def main(arguments: Sequence[str]) -> None:
         args.classes and args.classes.strip("[]").split(","),
     )
     found = api.inspect(
-        args.path, layout=args.layout, classes=classes, rename=rename, unit=args.unit
+        args.path,
+        layout=args.layout,
+        classes=classes,
+        seizure_texts=args.seizure_text,
+        rename=rename,
+        unit=args.unit,
     )
     if args.json:
         print(json.dumps(found, indent=2))
         return
     (_print_corpus if "layout" in found else _print_file)(args.path, found)
+    used, passed_over = found["account"].values()
+    print(
+        "\nUsed",
+        listing(counted(count, kind[:-1]) for kind, count in used.items()),
+    )
+    for title, matters in (("Of no consequence", False), ("To check", True)):
+        _print_list(
+            title,
+            [in_words(x, 20 if matters else 5) for x in passed_over if x["matters"] == matters],
+        )
     _print_list("Repaired", found["repairs"])
     _print_list("Problems", [problem["reason"] for problem in found["problems"]])
-    if not found["problems"]:
+    if not found["problems"] and any(group["matters"] for group in passed_over):
+        print("\nIt can be read, but not all of it is used. Check the list above.")
+    elif not found["problems"]:
         print("\nNo problem stands in the way of reading it.")
 
 
@@ -74,10 +98,9 @@ def _print_corpus(path: Path, found: dict[str, Any]) -> None:
     else:
         print("\nThe labels have no known layout. To train, list the files in a manifest.")
     _print_list(
-        "Missing pairs", [f"{pair} in {n} recordings" for pair, n in found["missing_pairs"].items()]
+        "Missing pairs",
+        [f"{pair} in {counted(n, 'recording')}" for pair, n in found["missing_pairs"].items()],
     )
-    if absent := found["listed_but_absent"]:
-        print(f"\n{len(absent)} listed files are not here: {listing(Path(x).name for x in absent)}")
 
 
 def _print_list(title: str, lines: Sequence[str]) -> None:

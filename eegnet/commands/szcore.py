@@ -9,11 +9,13 @@ from eegnet.commands.flags import add_detector_flags, overrides_of
 from eegnet.detection.loading import load
 from eegnet.detection.offline import detect, open_file
 from eegnet.detection.sources import Eeg
+from eegnet.reading import account
 from eegnet.recordings.event_files import write_szcore
-from eegnet.support.errors import UserError, in_flags
+from eegnet.support.errors import UserError
 from eegnet.support.progress import progress
 
 
+@account.warning()
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(
         prog="eegnet szcore", description="Read /data/$INPUT, and write /output/$OUTPUT."
@@ -29,10 +31,9 @@ def main(arguments: Sequence[str]) -> None:
     checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
     if not checkpoint.system.task.finds_seizures:
         raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
-    try:
-        recording = open_file(source, checkpoint.system, overrides_of(args))
-    except UserError as error:
-        raise UserError(in_flags(str(error))) from None
+    # An earlier answer must not pass for this one, should the recording be refused.
+    target.unlink(missing_ok=True)
+    recording = open_file(source, checkpoint.system, overrides_of(args))
     with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
         result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
     write_szcore(target, result.events, recording.duration_s)

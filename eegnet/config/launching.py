@@ -13,12 +13,14 @@ from typing import Any, TypeVar
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from eegnet.config.clusters import keep_to_gpus, register_resolvers
 from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved
 from eegnet.config.schema import Composed, JobConfig, Sweep
+from eegnet.reading.text import split_unquoted, unquoted
 from eegnet.renamed import upgraded_key
 from eegnet.support.errors import UserError
 from eegnet.support.logs import logging_to_terminal
@@ -77,7 +79,26 @@ def _normalise(argument: str, is_sweep: bool) -> str:
     is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
     if _PATH_KEY.fullmatch(key) and value not in ("", "null") and not is_hydra_syntax:
         return f"{key}={quoted(os.path.expanduser(value))}"  # noqa: PTH111
-    return argument
+    return (
+        argument
+        if not equals or key.startswith("-") or _is_readable(argument)
+        else f"{key}={_quoted_parts(value)}"
+    )
+
+
+def _is_readable(argument: str) -> bool:
+    try:
+        OverridesParser.create().parse_override(argument)
+    except Exception:  # Its lexer and its parser each raise their own.
+        return False
+    return True
+
+
+def _quoted_parts(value: str) -> str:
+    """Labels and notes hold accents and brackets, which Hydra's grammar takes only in quotes."""
+    if not re.fullmatch(r"\[.*\]", value):
+        return quoted(value) if re.fullmatch(r"\{.*\}", value) else value
+    return f"[{','.join(quoted(unquoted(x)) for x in split_unquoted(value[1:-1], ','))}]"
 
 
 @contextmanager

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegnet.reading.tables import Row
 from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span
 from eegnet.support.errors import Problem, listing
-from eegnet.support.tables import Row
 
 SPLITS = ("train", "val", "test")
 
@@ -69,9 +69,9 @@ def split_named(word: str) -> str | None:
     return split if split in SPLITS else None
 
 
-def split_of(row: Row) -> str | None:
-    """The row's `split` column, if it is filled in."""
-    cell = row.optional("split")
+def split_of(row: Row, column: str = "split") -> str | None:
+    """The row's split, if it is filled in."""
+    cell = row.optional(column)
     if cell is None:
         return None
     split = split_named(cell)

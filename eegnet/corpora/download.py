@@ -9,9 +9,9 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 
 from eegnet.corpora.physionet import Cases, Patients
+from eegnet.reading.text import read_text
 from eegnet.support.errors import UserError
 from eegnet.support.progress import progress
-from eegnet.support.tables import read_text
 
 _CHECKSUMS = "SHA256SUMS.txt"
 # Names the files whose checksums have been verified, to spare later runs reading 40 GB again.

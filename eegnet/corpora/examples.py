@@ -1,20 +1,24 @@
 """Checking a corpus's files against their labels."""
 
-import logging
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
-from eegnet.corpora.corpus import Entry, LabelSet
+from eegnet.corpora.corpus import SEIZURES, Entry, LabelSet
 from eegnet.corpora.labels import label_seconds
+from eegnet.reading import account
+from eegnet.reading.remedies import offer
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.events import Events
 from eegnet.recordings.header import AS_WRITTEN, Overrides
 from eegnet.recordings.recording import Recording, open_recording
 from eegnet.support.errors import Problem, sift
 from eegnet.support.progress import progress
 
-log = logging.getLogger(__name__)
+# A reader's note may stand this far from the seizure that it is about.
+_NEAR_S = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,23 +45,59 @@ def open_examples(
 
     def open_example(entry: Entry) -> Example:
         recording = open_recording(entry.path, pairs, overrides)
-        _warn_of_events_in_gaps(entry, recording, label_set)
         example = Example(
             entry, recording, label_seconds(entry, label_set, recording.duration_s), label_set
         )
         check(example)
+        _account_for_labels(example)
+        if label_set == SEIZURES:
+            _account_for_notes(example)
         return example
 
     checking = progress("Checking files", entries, unit="files", leave=False)
     return sift(open_example, checking, lambda entry: entry.path)
 
 
-def _warn_of_events_in_gaps(entry: Entry, recording: Recording, label_set: LabelSet) -> None:
-    for before, after in pairwise(recording.segments):
-        for span in entry.spans:
-            is_hidden = before.seconds.stop <= span.start_s and span.stop_s <= after.seconds.start
-            if is_hidden and span.label != label_set.unlisted:
-                log.warning(
-                    "%s: the %s label at %g s lies in a gap, and is neither learned nor scored.",
-                    *(entry.path, span.label, span.start_s),
-                )
+def _account_for_labels(example: Example) -> None:
+    """Name those that no whole, recorded second takes."""
+    entry, is_recorded = example.entry, np.zeros(len(example.labels) + 1, bool)
+    for segment in example.recording.segments:
+        is_recorded[segment.seconds.start : segment.seconds.stop] = True
+    for span in entry.spans:
+        if span.label == example.label_set.unlisted or span.start_s == span.stop_s:
+            continue
+        seconds = slice(int(span.start_s), math.ceil(min(span.stop_s, len(example.labels))))
+        own = example.label_set.classes.index(span.label)
+        label = f"{span.label} at {span.start_s:g} s of {entry.path}"
+        if not is_recorded[seconds].any():
+            account.passed_over(
+                "label", label, "It lies in a gap, and is neither learned nor scored."
+            )
+        elif (
+            span.stop_s - span.start_s < 1 and not span.pair and own not in example.labels[seconds]
+        ):
+            account.passed_over("label", label, "It covers half of no second, and is not learned.")
+
+
+def _account_for_notes(example: Example) -> None:
+    """Wherever the labels come from, the file's own notes may tell of a seizure that they lack."""
+    entry, recording = example.entry, example.recording
+    seizures = [
+        (x.start_s - _NEAR_S, x.stop_s + _NEAR_S) for x in entry.spans if x.label == SEIZURE
+    ]
+    labelled = Events.of(seizures, math.inf).intervals
+    for note in recording.header.notes() or ():
+        name, stop_s = (
+            f"at {note.onset_s:g} s of {entry.path}",
+            note.onset_s + (note.duration_s or 0),
+        )
+        is_labelled = any(
+            a <= max(note.onset_s, 0) and min(stop_s, recording.duration_s) <= b
+            for a, b in labelled
+        )
+        if note.looks_like_seizure and not is_labelled:
+            why = "It looks like a seizure, but is not counted as one. If it is one, label it."
+            remedy = "For a manifest's rows labelled annotations, its text can go in {}"
+            account.passed_over("note", f"one {name}", why + offer(remedy, seizure_texts=["TEXT"]))
+        else:
+            account.passed_over("note", name, "It adds nothing to the labels.", matters=False)

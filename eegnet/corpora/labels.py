@@ -1,12 +1,12 @@
 """From labelled spans to one class per second."""
 
-import logging
 import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from eegnet.corpora.corpus import Entry, LabelSet
+from eegnet.reading import account
 from eegnet.recordings.annotations import Span
 from eegnet.support.errors import UserError
 
@@ -14,8 +14,6 @@ UNKNOWN = -1
 
 # Label files round the length of a recording, so a smaller overrun is not worth a warning.
 _ROUNDING_S = 1.0
-
-log = logging.getLogger(__name__)
 
 
 def label_seconds(entry: Entry, label_set: LabelSet, duration_s: float) -> np.ndarray:
@@ -58,10 +56,11 @@ def _check_times(span: Span, entry: Entry, duration_s: float) -> None:
             f"{where} lies beyond the end of the recording ({duration_s:g} s). Give seconds from "
             "the start of the file, and check that the file is complete."
         )
+    label = f"{span.label} at {span.start_s:g} s of {entry.path}"
     if span.stop_s == span.start_s:
-        log.warning("%s has no length, and is ignored.", where)
+        account.passed_over("label", label, "It has no length.")
     elif duration_s + _ROUNDING_S < span.stop_s < math.inf:
-        log.warning("%s overruns the recording, and is cut off at %g s.", where, duration_s)
+        account.passed_over("label", f"the end of {label}", "It overruns the recording.")
 
 
 def mostly_covered(intervals: Iterable[tuple[float, float]], n_seconds: int) -> np.ndarray:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.tree import Tree
+from eegnet.reading import account
+from eegnet.reading.remedies import offer
 from eegnet.support.errors import UserError, listing
 
 Patients = Sequence[str] | str | None
@@ -24,6 +26,13 @@ class Cases:
     def of(self, name: str) -> str | None:
         found = re.search(self.case, name, re.IGNORECASE)
         return found[0].lower() if found else None
+
+    def fit(self, tree: Tree) -> bool:
+        """Whether a recording is named after a case, and has that case's list beside it."""
+        cases = ((path, self.of(path.name)) for path in tree.recordings)
+        return any(
+            case and tree.find_beside(path, [self.list_name.format(case)]) for path, case in cases
+        )
 
     def choose(self, names: Sequence[str], patients: Patients, where: object) -> set[str | None]:
         """The cases asked for, among those that these names belong to."""
@@ -48,7 +57,9 @@ def read_cases(
 ) -> Corpus:
     """`read_list` gives each file's seizures by its lower-case name, and `entry` is given them."""
     if not root.exists():
-        raise UserError(f"{root}: no such folder. Set data.root, or add data.download=true.")
+        raise UserError(
+            f"{root}: no such folder. Check the path." + offer("Or add {}", download=True)
+        )
     tree = Tree(root)
     chosen = cases.choose([path.name for path in tree.recordings], patients, root)
     read_once = cache(read_list)
@@ -66,6 +77,8 @@ def read_cases(
         return entry(path, source, seizures.get(path.name.lower()))
 
     paths = [path for path in tree.recordings if patients is None or cases.of(path.name) in chosen]
+    for path in sorted(set(tree.recordings) - set(paths)):
+        account.passed_over("file", path, "It is not of the patients asked for.", matters=False)
     corpus = tree.corpus(SEIZURES, read_entry, cases.example, paths)
     absent = [source.with_name(name) for source, names in lists.items() for name in sorted(names)]
     return replace(corpus, absent=absent)

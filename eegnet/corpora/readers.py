@@ -1,6 +1,5 @@
 """Reading the corpora of one run: that of `data`, and those under `data.more`."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,9 +8,8 @@ from typing import NamedTuple
 
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.settings import DataSettings
-from eegnet.support.errors import UserError, listing
-
-log = logging.getLogger(__name__)
+from eegnet.reading import account
+from eegnet.support.errors import UserError
 
 
 class Part(NamedTuple):
@@ -21,10 +19,8 @@ class Part(NamedTuple):
 
 def read_corpus(data: DataSettings) -> Corpus:
     corpus = data.reader()
-    if absent := corpus.absent:
-        log.warning(
-            "%d listed recordings are not here: %s", len(absent), listing(x.name for x in absent)
-        )
+    for path in corpus.absent:
+        account.passed_over("row", path.name, "The recording that it lists is not here.")
     task = data.task or corpus.label_set.task
     return replace(corpus, label_set=replace(corpus.label_set, task=task))
 

@@ -7,10 +7,11 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, NonNegativeInt
+from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
 
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.simulated import SIMULATORS
+from eegnet.reading.text import split_unquoted, unquoted
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import TCP, parse_pairs
 from eegnet.support.discovery import modules_in
@@ -20,6 +21,18 @@ from eegnet.support.settings import Rest, UserPath, bind, build, require_known, 
 LAYOUTS = modules_in("eegnet.corpora.layouts")
 READERS: dict[str, Callable[..., Corpus]] = {k: getattr(v, f"read_{k}") for k, v in LAYOUTS.items()}
 _OF_THE_RUN = ("cache", "split", "pairs", "workers", "on_error", "classes", "background", "task")
+
+
+def _parsed(names: Any) -> Any:
+    """A mapping comes as text if it has a label that Hydra's grammar has no room for."""
+    if not isinstance(names, str):
+        return names
+    pairs = [split_unquoted(item, ":") for item in split_unquoted(names.strip("{} "), ",")]
+    return (
+        {unquoted(":".join(old)): unquoted(new) for *old, new in pairs}
+        if all(len(x) > 1 for x in pairs)
+        else names
+    )
 
 
 def _distinct_words(names: tuple[str, ...]) -> tuple[str, ...]:
@@ -53,7 +66,7 @@ class DataSettings:
     val_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
     seed: NonNegativeInt = 0
     workers: NonNegativeInt = 0
-    rename: dict[str, str] | None = None
+    rename: Annotated[dict[str, str] | None, BeforeValidator(_parsed)] = None
     unit: Unit | None = None
     on_error: Literal["stop", "skip"] = "stop"
     classes: Classes | None = None

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
 from eegnet.corpora.settings import DataSettings
+from eegnet.reading import account
+from eegnet.reading.remedies import offer
 from eegnet.support.errors import Problem, UserError, collect, listing
 from eegnet.support.files import fingerprint
 
@@ -30,11 +32,24 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Probl
     problems: list[Problem] = []
     if data.fold is None:
         problems = _drop_second_splits(corpus, patients)
+        if all(x.split is None for x in corpus.entries) and any(
+            x.fold is not None for x in corpus.entries
+        ):
+            why = "Nothing is held out for testing unless a fold is chosen." + offer(
+                "Choose one like {}", fold=0
+            )
+            account.passed_over(
+                "setting", "the corpus's folds", why, matters=bool(offer("", fold=0))
+            )
         split_of = _stated(corpus, patients, "split") or dict.fromkeys(order, "train")
     else:
         fold_of = _stated(corpus, patients, "fold") or {
             name: index % N_FOLDS for index, name in enumerate(order)
         }
+        if any(entry.split for entry in corpus.entries):
+            account.passed_over(
+                "setting", "the corpus's own splits", "data.fold takes their place."
+            )
         if fold_of and data.fold not in fold_of.values():
             raise UserError(
                 f"{corpus.root}: no patient is in fold {data.fold}. "

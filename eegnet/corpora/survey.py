@@ -8,11 +8,15 @@ from typing import Any
 
 from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
+from eegnet.corpora.layouts.manifest import is_manifest
+from eegnet.corpora.readers import read_corpus
 from eegnet.corpora.settings import LAYOUTS, DataSettings
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
+from eegnet.reading import account
 from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
+from eegnet.recordings.formats import is_recording, nothing_in
 from eegnet.recordings.montage import TCP
 from eegnet.support.errors import Problem, UserError
 from eegnet.support.settings import build
@@ -22,19 +26,26 @@ UNLABELLED = "unlabelled"
 
 def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a file or a corpus, under the keys of a `data` config that are given."""
-    is_table = path.suffix.lower() in (".csv", ".tsv", ".txt")
-    layout = settings["layout"] or (recognise(path) if path.is_dir() or is_table else "")
-    data = build(DataSettings, {**settings, "layout": layout, "root": path}, "")
-    return survey(path, data) if layout else describe(path, data.overrides)
+    is_corpus = path.suffix.lower() in (".csv", ".tsv", ".txt") or (
+        path.is_dir() and not is_recording(path)
+    )
+    with account.keeping() as kept:
+        layout = settings["layout"] or (recognise(path) if is_corpus else "")
+        given = {key: value for key, value in settings.items() if value is not None}
+        data = build(DataSettings, {**given, "layout": layout, "root": path}, "")
+        if data.options and layout not in ("bids", "manifest"):
+            raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
+        found = survey(path, data) if layout else describe(path, data.overrides)
+    return {**found, "account": kept.summary()}
 
 
 def recognise(root: Path) -> str:
     """Name the layout from the names of the files."""
-    if root.is_file():
+    if not root.is_dir():
         return "manifest"
     tree = Tree(root)
     if not tree.recordings:
-        raise UserError(f"{root}: holds no EDF or BDF file. Check the path.")
+        raise nothing_in(root, tree.files)
     layouts = sorted(LAYOUTS, key=lambda name: getattr(LAYOUTS[name], "PRECEDENCE", 0))
     fitting = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
     return next(fitting, UNLABELLED)
@@ -42,9 +53,12 @@ def recognise(root: Path) -> str:
 
 def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     if (layout := data.layout) == UNLABELLED:
-        corpus = Corpus(root, SEIZURES, [Entry(path, "", ()) for path in Tree(root).recordings])
+        tree = Tree(root)
+        corpus = Corpus(root, SEIZURES, [Entry(path, "", ()) for path in tree.recordings])
+        for path in filter(is_manifest, tree.ending_in((".csv", ".tsv"))):
+            account.passed_over("file", path, "It is a manifest. Give its path to use its labels.")
     else:
-        corpus = data.reader()
+        corpus = read_corpus(data)
     examples, unreadable = open_examples(corpus.entries, corpus.label_set, TCP, data.overrides)
     problems = [*corpus.problems, *unreadable]
     try:

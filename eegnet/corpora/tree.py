@@ -1,43 +1,59 @@
 """A corpus's folder, listed once."""
 
 import os
+import re
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from eegnet.corpora.corpus import Corpus, Entry, LabelSet, split_named
-from eegnet.recordings.recording import SUFFIXES
+from eegnet.reading import account
+from eegnet.recordings.formats import list_folder, nothing_in, one_format_each, stem_of
 from eegnet.support.errors import UserError, listing, sift
-from eegnet.support.files import find_files
 from eegnet.support.progress import progress
 
-# The deepest layout, TUAB 2, has its split six folders above each file.
-_MAX_DEPTH = 6
+# The name of a file that describes one recording, with what it shares of that recording's name.
+_SIDECAR = re.compile(
+    r"(.+?)(_events\.tsv|_channels\.tsv|_eeg\.json|(?<=_t\d{3})\.csv|(_ch\d+)?\.lab"
+    r"|\.(csv_bi|tse|tse_bi|lbl|lbl_bi|rec))"
+)
 
 
 class Tree:
-    """The files under `root`."""
+    """The files under `root`. Nothing above it has a say."""
 
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
             cause = "not a folder" if root.exists() else "no such folder"
-            raise UserError(f"{root}: {cause}. Set data.root to the corpus's folder.")
-        self.root, self.files = root, find_files(root)
-        self.recordings = self.ending_in(SUFFIXES)
+            raise UserError(f"{root}: {cause}. Give the corpus's folder.")
+        self.root, (self.files, self.every_format) = root, list_folder(root)
+        self.recordings = one_format_each(self.every_format)
         self._by_name = {(path.parent, path.name.lower()): path for path in self.files}
+        self._own_name = Path(os.path.abspath(root)).name  # noqa: PTH100
 
     def ending_in(self, suffixes: Collection[str]) -> list[Path]:
         """The files that have one of these suffixes, in any letter case."""
         return [path for path in self.files if path.suffix.lower() in suffixes]
 
+    def find_beside(self, recording: Path, names: Sequence[str]) -> Path | None:
+        """The first of these files, in any letter case, in the recording's folder."""
+        found = (self._by_name.get((recording.parent, name.lower())) for name in names)
+        return next(filter(None, found), None)
+
     def beside(self, recording: Path, names: Sequence[str]) -> Path:
-        """The first of these label files, in any letter case, in the recording's folder."""
-        for name in names:
-            if path := self._by_name.get((recording.parent, name.lower())):
-                return path
+        """The same for a label file, which must be there."""
+        if path := self.find_beside(recording, names):
+            return path
         raise UserError(
             f"{recording}: has no {listing(names, 1)} beside it. Copy its label file there; "
             "a recording without one is never taken to be free of events."
         )
+
+    def folders_of(self, path: Path) -> list[str]:
+        """Their names in lower case, from the nearest up to the root's own."""
+        return [x.lower() for x in (*path.relative_to(self.root).parts[-2::-1], self._own_name)]
+
+    def split_of(self, path: Path) -> str | None:
+        return next(filter(None, map(split_named, self.folders_of(path))), None)
 
     def corpus(
         self,
@@ -48,24 +64,30 @@ class Tree:
     ) -> Corpus:
         """Read an entry for each of `paths`, or else for every recording."""
         paths = self.recordings if paths is None else paths
+        if not self.recordings:
+            raise nothing_in(self.root, self.files)
         if not paths:
             raise UserError(
                 f"{self.root}: holds no recording named like {example}. "
-                "Check data.root, or list other files with data=manifest."
+                "Check the path, or list the files in a manifest."
             )
+        self.account_for_sidecars()
         reading = progress("Reading labels", paths, unit="files", leave=False)
         return Corpus(self.root, label_set, *sift(entry, reading))
 
-
-def folders_above(path: Path) -> list[str]:
-    """Their names in lower case, nearest first. They go past the root, which may be a part."""
-    return [name.lower() for name in Path(os.path.abspath(path)).parts[-2::-1][:_MAX_DEPTH]]  # noqa: PTH100
-
-
-def split_by_folder(path: Path) -> str | None:
-    return next(filter(None, map(split_named, folders_above(path))), None)
+    def account_for_sidecars(self) -> None:
+        """Those that a reader then opens count as used."""
+        stems = {(x.parent, stem_of(x).lower()) for x in self.recordings}
+        for path in self.files:
+            if not (sidecar := _SIDECAR.fullmatch(path.name.lower())):
+                continue
+            if {(path.parent, sidecar[1]), (path.parent, f"{sidecar[1]}_eeg")} & stems:
+                account.passed_over("file", path, "Its recording is read without it.", False)
+            # BIDS keeps some above the subjects, for all their recordings.
+            elif path.name.startswith("sub-") or not sidecar[2].endswith((".tsv", ".json")):
+                account.passed_over("file", path, "Its recording is not there.")
 
 
 def leading_word(path: Path) -> str:
     """What comes before the first underscore, which in most corpora is the patient."""
-    return path.stem.split("_")[0]
+    return stem_of(path).split("_")[0]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,9 +13,11 @@ from eegnet.detection.offline import detect, open_file, warn_of_missing
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Channels, Eeg, Sampled
 from eegnet.detection.stream import Stream
+from eegnet.reading import account
+from eegnet.reading.remedies import as_argument, spelled
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.quality import warn_of_size
-from eegnet.support.errors import UserError
+from eegnet.support.errors import UserError, explaining_paths
 from eegnet.support.progress import progress
 from eegnet.support.settings import check
 
@@ -72,33 +74,38 @@ class Detector:
         waited_s = max(int(system.wait_s) - 1, 0)
         return waited_s + system.context_s + system.extractor.margin_s + _RESAMPLING_S
 
+    @spelled(as_argument, ("rename", "unit"))
+    @explaining_paths()
+    @account.warning()
     def __call__(
         self,
         eeg: "str | os.PathLike[str] | mne.io.BaseRaw | ArrayLike",
         channels: Sequence[str] | None = None,
         rate_hz: float | None = None,
         unit: str | None = None,
+        rename: Mapping[str, str] | None = None,
     ) -> Result:
-        """Detect in an EDF or BDF file, an MNE Raw, or an array (channel, sample).
+        """Detect in a recording's file, an MNE Raw, or an array (channel, sample).
 
-        An array needs the other three arguments. For a file, `unit` overrules the header.
+        An array needs `channels`, `rate_hz` and `unit`. For a file, `unit` overrules the header.
+        `rename` replaces channels' labels, as `data.rename` does.
         """
-        system = self._system
+        system, renamed = self._system, Overrides(check(rename or {}, dict[str, str], "rename"))
         is_file, is_raw = isinstance(eeg, str | os.PathLike), hasattr(eeg, "get_channel_types")
         if (is_file or is_raw) and (channels is not None or rate_hz or (unit and is_raw)):
             raise UserError("A file or a Raw has its own channels and rate. Leave them out.")
         if isinstance(eeg, str | os.PathLike):
-            overrides = Overrides(unit=check(unit, Unit | None, "unit"))
+            overrides = Overrides(renamed.rename, check(unit, Unit | None, "unit"))
             recording = open_file(Path(eeg).expanduser(), system, overrides)
             source = Eeg.of_file(recording, system.device)
         else:
             if is_raw:
-                signals = Sampled.of_raw(eeg, system.pairs)
+                signals = Sampled.of_raw(eeg, system.pairs, renamed)
             elif channels is None or rate_hz is None or unit is None:
                 raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
             else:
                 signals = Sampled.of_array(
-                    eeg, Channels(list(channels), rate_hz, unit), system.pairs
+                    eeg, Channels(list(channels), rate_hz, unit, renamed), system.pairs
                 )
             source = Eeg.of_signals(signals, system.device)
             ((seconds, waveforms),) = source.segments.items()
@@ -109,6 +116,8 @@ class Detector:
         with progress("Detecting", total=total_s, unit="s", leave=False) as bar:
             return detect(self._checkpoint, source, bar.update)
 
+    @spelled(as_argument, ())
+    @account.warning()
     def stream(self, channels: Sequence[str], rate_hz: float, unit: str) -> Stream:
         """Start on a recording that arrives in chunks."""
         if self.delay_s is None:

@@ -1,23 +1,29 @@
 """Files, arrays and MNE's Raw, all seen as segments of pairs."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import torch
 
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.header import MAX_RATE_HZ, MICROVOLTS_PER_UNIT, MIN_RATE_HZ
-from eegnet.recordings.montage import Derivation, derive
+from eegnet.recordings.channels import settle
+from eegnet.recordings.formats.mne_files import LIMIT_UV, channels_of
+from eegnet.recordings.header import (
+    AS_WRITTEN,
+    MAX_RATE_HZ,
+    MICROVOLTS_PER_UNIT,
+    MIN_RATE_HZ,
+    Channel,
+    Overrides,
+)
+from eegnet.recordings.montage import Derivation, derive_from
 from eegnet.recordings.recording import Recording
 from eegnet.support.errors import UserError, listing
-
-# Far beyond any amplifier's range, and small enough to be squared in single precision.
-_LIMIT_UV = 1e12
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,9 @@ class Channels:
     names: Sequence[str]
     rate_hz: float
     unit: str
+    overrides: Overrides = AS_WRITTEN
+    # Why each row must not be used, where its source says so.
+    left_out: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not MIN_RATE_HZ <= self.rate_hz <= MAX_RATE_HZ:
@@ -78,7 +87,12 @@ class Sampled:
     ) -> None:
         self.channels, self.samples, self._fetch = channels, samples, fetch
         self._rate_hz = Fraction(float(channels.rate_hz)).limit_denominator(10**6)
-        self.derivations: dict[str, Derivation] = derive(channels.names, pairs)
+        named = [
+            Channel(name, channels.unit, self._rate_hz, 1, left_out=why)
+            for name, why in zip_longest(channels.names, channels.left_out, fillvalue="")
+        ]
+        ends = [each.ends for each in settle(named, channels.overrides)]
+        self.derivations: dict[str, Derivation] = derive_from(ends, pairs)
         if not self.derivations:
             raise UserError(
                 f"The channels ({listing(channels.names)}) give none of the model's pairs "
@@ -91,17 +105,10 @@ class Sampled:
         return cls(channels, pairs, lambda rows, a, b: array[rows, a:b], array.shape[1])
 
     @classmethod
-    def of_raw(cls, raw: Any, pairs: Sequence[str]) -> "Sampled":
+    def of_raw(cls, raw: Any, pairs: Sequence[str], overrides: Overrides) -> "Sampled":
         """Only the good EEG channels count. A Raw that is not preloaded is read in pieces."""
-        names = []
-        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
-            # MNE numbers the channels that share a name, as CHB-MIT's two T8-P8 do.
-            bare = re.sub(r"-\d$", "", name)
-            is_good = kind == "eeg" and name not in raw.info["bads"]
-            names.append(
-                (bare if f"{bare}-0" in raw.ch_names else name) if is_good else f"({name})"
-            )
-        channels = Channels(names, raw.info["sfreq"], "V")
+        names, left_out = zip(*((x.label, x.left_out) for x in channels_of(raw, "V")), strict=True)
+        channels = Channels(names, raw.info["sfreq"], "V", overrides, left_out)
         return cls(channels, pairs, lambda rows, a, b: raw.get_data(rows, a, b), int(raw.n_times))
 
     @property
@@ -119,7 +126,7 @@ class Sampled:
 
     def microvolts(self, channels: Sequence[int], values: np.ndarray, start: int) -> np.ndarray:
         scaled = values.astype(float) * MICROVOLTS_PER_UNIT[self.channels.unit.casefold()]
-        for row, sample in np.argwhere(~(abs(scaled) < _LIMIT_UV))[:1].tolist():
+        for row, sample in np.argwhere(~(abs(scaled) < LIMIT_UV))[:1].tolist():
             raise UserError(
                 f"Channel {self.channels.names[channels[row]]} is {values[row, sample]} at "
                 f"{float((start + sample) / self._rate_hz):g} s. Leave it out, or mend it."

@@ -42,7 +42,7 @@ def write_features(
     n_chunks = -(-recording.recorded_s // _CHUNK_S)
     chunks = (n_pairs, -(-n_frames // n_chunks), n_features)
     sums = torch.zeros(2, n_features, dtype=torch.float64)
-    source = sampled_digest(recording.path)
+    source = sampled_digest(recording.header.samples_path)
     # From HDF5 1.8 on, the layout has checksums of its own.
     with (
         atomic(path) as partial,
@@ -66,7 +66,10 @@ def write_features(
             holder.attrs.update(
                 pairs=recording.pairs, names=extractor.names, frames_per_s=extractor.frames_per_s
             )
-        if not recording.path.exists() or sampled_digest(recording.path) != source:
+        if (
+            not recording.header.samples_path.exists()
+            or sampled_digest(recording.header.samples_path) != source
+        ):
             raise UserError(f"{recording.path}: changed while it was read. Run again.")
 
 
@@ -104,7 +107,7 @@ def is_sound(path: Path, recording: Recording, extractor: Extractor) -> bool:
     try:
         with _opened(path) as file:
             fits = file["features"].shape == (len(recording.pairs), frames, len(extractor.names))
-            source = sampled_digest(recording.path)
+            source = sampled_digest(recording.header.samples_path)
             fits &= "sums" in file.attrs and file.attrs.get("source", source) == source
     except _DAMAGE:
         fits = False

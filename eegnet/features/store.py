@@ -46,7 +46,15 @@ class FeatureStore:
             source = recording.path.resolve()
             status = source.stat()
             units = [channel.unit for channel in recording.channels]
-            identity = (source, status.st_size, status.st_mtime_ns, recording.derivations, units)
+            identity: tuple = (
+                source,
+                status.st_size,
+                status.st_mtime_ns,
+                recording.derivations,
+                units,
+            )
+            if (samples := recording.header.samples_path).resolve() != source:
+                identity += (samples.stat().st_size, samples.stat().st_mtime_ns)
             key = fingerprint(FORMAT_VERSION, self._settings, recording.pairs, *identity)
             self._paths[known] = self.folder / key[:2] / f"{key}.h5"
         return self._paths[known]

@@ -1,7 +1,6 @@
 """The pairs of one unbroken stretch of EEG, in microvolts at 250 Hz."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from typing import Protocol
@@ -11,8 +10,7 @@ import torch
 from torch import Tensor
 
 from eegnet.features.resampling import RATE_HZ, Resampler
-from eegnet.recordings.edf import Segment, read_microvolts
-from eegnet.recordings.header import Header
+from eegnet.recordings.header import Header, Segment
 from eegnet.recordings.montage import Derivation
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
@@ -29,10 +27,9 @@ class Signals(Protocol):
         """Samples of channels that share a rate: (channel, sample), float32, in µV."""
 
 
-@dataclass(frozen=True)
 class _Records:
-    header: Header
-    records: range
+    def __init__(self, header: Header, records: range) -> None:
+        self.header, self.records, self._read = header, records, header.reader(records)
 
     def rate_hz(self, channel: int) -> Fraction:
         return self.header.channels[channel].rate_hz
@@ -42,7 +39,7 @@ class _Records:
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
         chosen = [self.header.channels[index] for index in channels]
-        return read_microvolts(self.header, chosen, self.records, start, stop)
+        return self._read(chosen, start, stop)
 
 
 class Waveforms:

@@ -1,9 +1,9 @@
 """Labelled spans of time."""
 
-import logging
 from dataclasses import dataclass
 
-from eegnet.support.tables import Row
+from eegnet.reading import account
+from eegnet.reading.tables import Row
 
 BACKGROUND = "bckg"
 SEIZURE = "seiz"
@@ -13,8 +13,6 @@ _SEIZURE_LABELS = {"sz", "seizure", *_TUH_SEIZURES.split()}
 # Non-epileptic seizures, impedance checks and TUH's other events are all "no seizure".
 _TUH_OTHERS = "nesz spsw gped pled eyem eybl artf intr slow chew shiv musc elpp elst calb hphs trip"
 _BACKGROUND_LABELS = {"bckg", "background", "impd", "null", "(null)", *_TUH_OTHERS.split()}
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, order=True)
@@ -41,7 +39,10 @@ def seizure_class(label: str) -> str | None:
 def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
     name = seizure_class(label)
     if name is None:
-        raise row.error(f'"{label}" is not a seizure label. Write seiz, sz, sz_... or bckg.')
+        raise row.error(
+            f'"{label}" is not a seizure label. '
+            "Write seiz, sz, sz_... or bckg: files of events are read for seizures alone."
+        )
     return checked_span(row, name, start_s, stop_s)
 
 
@@ -53,5 +54,7 @@ def checked_span(row: Row, label: str, start_s: float, stop_s: float, pair: str 
             "Give seconds from the start of the file, the earlier time first."
         )
     if start_s < 0:
-        log.warning("%s, line %d: starts before the recording, and is cut.", row.path, row.line)
+        account.passed_over(
+            "label", f"the start of {row.path}, line {row.line}", "It lies before the recording."
+        )
     return Span(max(start_s, 0), stop_s, label, pair)

@@ -5,19 +5,18 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from eegnet.recordings.edf import read_annotations, read_segments
-from eegnet.recordings.electrodes import channel_ends
-from eegnet.recordings.header import Overrides, read_header
+from eegnet.recordings.channels import NO_ELECTRODE
+from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import TCP
 from eegnet.recordings.quality import deviations_uv, verdict
-from eegnet.recordings.recording import open_recording
+from eegnet.recordings.recording import open_recording, read_header
 from eegnet.support.errors import UserError
 
 
 def describe(path: Path, overrides: Overrides) -> dict[str, Any]:
     """Annotations are counted and not shown, since their text may name the patient."""
     header = read_header(path, overrides)
-    segments = read_segments(header)
+    segments = header.segments()
     try:
         pairs, problems = open_recording(path, TCP, overrides).pairs, []
     except UserError as error:
@@ -34,20 +33,22 @@ def describe(path: Path, overrides: Overrides) -> dict[str, Any]:
         "duration_s": ends[-1][1],
         "channels": [
             {
-                "label": channel.label,
+                "label": channel.renamed or channel.label,
                 "rate_hz": float(channel.rate_hz),
                 "unit": channel.unit,
                 "deviation_uv": deviations.get(channel),
                 "finding": (verdict(deviations[channel]) if channel in deviations else "no voltage")
-                if channel_ends(channel.label)
-                else "no electrode",
+                if channel.ends
+                else "no electrode"
+                if channel.left_out == NO_ELECTRODE
+                else "left out",
             }
             for channel in header.channels
         ],
         "pairs": list(pairs),
         "missing_pairs": [pair for pair in TCP if pair not in pairs],
         "gaps": [(before[1], after[0]) for before, after in pairwise(ends)],
-        "annotations": len(read_annotations(header)),
+        "annotations": len(header.notes() or []),
         "repairs": list(header.repairs),
         "problems": problems,
     }

@@ -2,16 +2,28 @@
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span, seizure_span
+from eegnet.reading import account
+from eegnet.reading.columns import DURATION, START, STOP, key_of
+from eegnet.reading.remedies import offer
+from eegnet.reading.tables import Row, parse_table, read_rows
+from eegnet.reading.text import read_text
+from eegnet.recordings.annotations import (
+    BACKGROUND,
+    SEIZURE,
+    Span,
+    checked_span,
+    seizure_class,
+    seizure_span,
+)
 from eegnet.recordings.header import MAX_DURATION_S
+from eegnet.recordings.notes import Note, marks_seizure
 from eegnet.support.errors import UserError
 from eegnet.support.files import write_text
-from eegnet.support.tables import Row, parse_table, read_rows, read_text
 
 _SZCORE_COLUMNS = (
     "onset",
@@ -23,6 +35,12 @@ _SZCORE_COLUMNS = (
     "recordingDuration",
 )
 _CSV_COLUMNS = ("channel", "start_time", "stop_time", "label", "confidence")
+# TUH's, SzCORE's, SeizeIT2's and BIDS's columns that do not bear on whether there is a seizure.
+_STANDARD_COLUMNS = (
+    *("channel", "channels", "confidence", "dateTime", "lateralization", "localization"),
+    *("vigilance", "value", "sample"),
+)
+_DURATION_COMMENT = re.compile(r"""(?im)^[\s"]*#\s*duration\s*=\s*([^\s";]*[^\s";,s])""")
 
 
 class Event(NamedTuple):
@@ -59,19 +77,23 @@ class EventFile:
         return self.stated_s or (self.covered_s if has_background else None)
 
 
-def read_events(path: Path) -> EventFile:
-    """Read any of the formats. The content decides which, and the suffix only where it cannot."""
+def read_events(path: Path, seizure_texts: Collection[str] = ()) -> EventFile:
+    """Read any of the formats. The content decides which, and the suffix only where it cannot.
+
+    `seizure_texts` are further labels that mark a seizure.
+    """
     text, suffix = read_text(path), path.suffix.lower()
-    if is_szcore(text):
-        spans, stated_s = _read_szcore(text, path)
-    elif suffix in (".lbl", ".lbl_bi"):
+    is_table = is_szcore(text) or re.search(r"(?im)^[^#\n]*stop.?time", text)
+    if suffix in (".lbl", ".lbl_bi") and not is_szcore(text):
         spans, stated_s = _read_lbl(text, path), None
-    elif re.search(r"(?i)^[^#\n]*stop.?time", text, re.MULTILINE) or suffix in (".csv_bi", ".csv"):
-        spans, stated_s = _read_csv(text, path)
-    elif "tse_v" in text or suffix in (".tse", ".tse_bi"):
+    elif (
+        not is_table
+        and suffix not in (".csv_bi", ".csv")
+        and ("tse_v" in text or suffix in (".tse", ".tse_bi"))
+    ):
         spans, stated_s = _read_tse(text, path), None
     else:
-        spans, stated_s = _read_szcore(text, path)
+        spans, stated_s = _read_table(text, path, seizure_texts)
     file = EventFile(tuple(spans), stated_s)
     for length_s in (stated_s, file.covered_s):
         if length_s is not None and not 0 < length_s <= MAX_DURATION_S:
@@ -80,21 +102,47 @@ def read_events(path: Path) -> EventFile:
 
 
 def is_szcore(text: str) -> bool:
-    return re.search(r"(?i)^[^#\n]*event.?type", text, re.MULTILINE) is not None
+    return re.search(r"(?i)^[^#\n]*(event|trial).?type", text, re.MULTILINE) is not None
 
 
-def _read_csv(text: str, path: Path) -> tuple[list[Span], float | None]:
-    spans = [
-        seizure_span(row, row.text("label"), row.number("start_time"), row.number("stop_time"))
-        for row in parse_table(text, path, ["start_time", "stop_time", "label"])
-    ]
-    stated = re.search(
-        r'^[\s"]*#\s*duration\s*=\s*([^\s";]*[^\s";,s])', text, re.IGNORECASE | re.MULTILINE
+def _read_table(
+    text: str, path: Path, seizure_texts: Collection[str]
+) -> tuple[list[Span], float | None]:
+    """TUH's csv, SzCORE's events and BIDS's differ only in the names of their columns."""
+    required = [START, f"{STOP}|{DURATION}", "eventType|trial_type|label"]
+    rows = parse_table(text, path, required, ["recordingDuration"], _STANDARD_COLUMNS)
+    spans = [_span(row, seizure_texts) for row in rows]
+    stated = next((row for row in rows if row.optional("recordingDuration")), None)
+    if comment := _DURATION_COMMENT.search(text):
+        line = text.count("\n", 0, comment.end()) + 1
+        stated = stated or Row(path, line, {"recordingDuration": comment[1]})
+    return spans, stated.number("recordingDuration") if stated else _sidecar_duration_s(path)
+
+
+def _span(row: Row, seizure_texts: Collection[str]) -> Span:
+    """BIDS's `trial_type` is free text, where the other columns have their own few words."""
+    is_free = key_of(row.columns["eventType"].written) == "trialtype"
+    label = row.cells["eventType"] if is_free else row.text("eventType")
+    note = Note.of(0, None, label)
+    if marks_seizure(note, seizure_texts):
+        return checked_span(row, SEIZURE, *row.times())
+    if not is_free or seizure_class(label):
+        return seizure_span(row, label, *row.times())
+    if note.looks_like_seizure:
+        why = "It looks like a seizure, but is not counted as one."
+        why += offer("If it is one, add {}", seizure_texts=[label])
+    else:
+        why = "Its trial_type is no seizure label." + offer(
+            "If it should be, add {}", seizure_texts=["TEXT"]
+        )
+    account.passed_over(
+        "row",
+        f'"{label}" in {row.path}, line {row.line}'
+        if note.looks_like_seizure
+        else f'those of "{label}"',
+        why,
     )
-    if not stated:
-        return spans, None
-    line = text.count("\n", 0, stated.end()) + 1
-    return spans, Row(path, line, {"duration": stated[1]}).number("duration")
+    return Span(0, 0, BACKGROUND)
 
 
 def _read_tse(text: str, path: Path) -> list[Span]:
@@ -127,18 +175,6 @@ def _read_lbl(text: str, path: Path) -> list[Span]:
     if not spans:
         raise UserError(f"{path}: holds no label. Copy the file again.")
     return spans
-
-
-def _read_szcore(text: str, path: Path) -> tuple[list[Span], float | None]:
-    spans, duration_s = [], None
-    for row in parse_table(text, path, _SZCORE_COLUMNS[:3]):
-        onset_s = row.number("onset")
-        # Rounded, so that 0.7 + 0.1 ends at 0.8 as it would in the other formats.
-        stop_s = round(onset_s + row.number("duration"), 9)
-        spans.append(seizure_span(row, row.text("eventType"), onset_s, stop_s))
-        if duration_s is None and row.optional("recordingDuration"):
-            duration_s = row.number("recordingDuration")
-    return spans, _sidecar_duration_s(path) if duration_s is None else duration_s
 
 
 def _sidecar_duration_s(path: Path) -> float | None:

@@ -1,17 +1,21 @@
-"""The header of an EDF, EDF+ or BDF file.
+"""What a recording's file says of itself, whatever its format.
 
-Only the fields that place, time and scale samples are parsed. The patient and recording fields are
-never decoded, so they cannot reach a message or a log, and a bad date cannot block a file.
+Nothing here holds the patient's name or the date, so neither can reach a message or a log.
 """
 
 import math
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+import numpy as np
+
+from eegnet.reading.remedies import offer
+from eegnet.recordings.electrodes import Ends
+from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
 
 MAX_CHANNELS = 2048
@@ -21,18 +25,6 @@ MAX_DURATION_S = 90 * 86_400
 
 Unit = Literal["nV", "uV", "µV", "mV", "V"]
 
-_BLOCK_BYTES = 256
-_CHANNEL_FIELD_BYTES = {
-    "label": 16,
-    "transducer": 80,
-    "unit": 8,
-    "physical_min": 8,
-    "physical_max": 8,
-    "digital_min": 8,
-    "digital_max": 8,
-    "filter": 80,
-    "samples": 8,
-}
 # Both the micro sign and the Greek letter fold to "μ". The last three are the micro sign as
 # Shift JIS, GBK and code page 437 write it, read as Latin-1.
 _MICRO = ["u", "μ", "micro", "\x83ê", "¦ì", "æ"]
@@ -44,55 +36,83 @@ MICROVOLTS_PER_UNIT = {
 }
 
 
+# Exporters round the onsets that they write, so a shorter gap than this is none.
+GAP_TOLERANCE_S = Fraction(1, 100)
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A run of records with no gap. Times count from the file's first sample."""
+
+    onset_s: Fraction
+    duration_s: Fraction
+    records: range
+
+    @property
+    def seconds(self) -> range:
+        """The whole seconds of the recording that lie inside the segment."""
+        # A record length such as 0.333333 must not cost the last second.
+        stop_s = self.onset_s + self.duration_s + GAP_TOLERANCE_S
+        return range(math.ceil(self.onset_s), math.floor(stop_s))
+
+
 @dataclass(frozen=True)
 class Channel:
-    """One signal of a file. An end of a range that could not be parsed is NaN."""
+    """One signal of a file. `ends` is None if it cannot be used, and `left_out` then says why.
+
+    `label` stays the file's own, by which the user knows it.
+    """
 
     label: str
     unit: str
     rate_hz: Fraction
     samples_per_record: int
-    offset_in_record: int
-    physical_range: tuple[float, float]
-    digital_range: tuple[float, float]
+    _: KW_ONLY
+    ends: Ends | None = None
+    left_out: str = ""
+    renamed: str | None = None
+
+
+# Channels that share a rate, a start and a stop, to float32 µV as (channel, sample).
+Reader = Callable[[Sequence[Any], int, int], np.ndarray]
 
 
 @dataclass(frozen=True)
-class Header:
-    """The layout of a file. `repairs` says where the file's size overruled its header."""
+class Header(ABC):
+    """`samples_path` is where the samples lie. `repairs` says where the file overruled itself."""
 
     path: Path
+    samples_path: Path
     channels: tuple[Channel, ...]
-    annotation_channels: tuple[Channel, ...]
-    bytes_per_sample: int
-    header_bytes: int
-    record_bytes: int
-    record_s: Fraction
     n_records: int
-    may_have_gaps: bool
     start_clock_s: int | None
     repairs: tuple[str, ...]
 
-    def calibration(self, channel: Channel) -> tuple[float, float]:
-        """The gain and offset that turn the channel's stored integers into microvolts."""
+    @abstractmethod
+    def segments(self) -> list[Segment]:
+        """The file, cut at its gaps."""
+
+    @abstractmethod
+    def reader(self, records: range) -> Reader:
+        """Reads samples that count from the first of `records`, and no more than are asked for."""
+
+    @abstractmethod
+    def notes(self) -> list[Note] | None:
+        """None if the file has no place for any."""
+
+    def calibration(self, channel: Any) -> tuple[float, float]:
+        """The gain and offset that turn the channel's stored numbers into microvolts."""
         scale = MICROVOLTS_PER_UNIT.get(channel.unit.casefold())
         if scale is None:
             raise UserError(
                 f'{self.path}: channel "{channel.label}" has the unit "{channel.unit}", which is '
-                "not a voltage. If you know the true unit, give it: data.unit=uV."
+                "not a voltage." + offer("If you know the true unit, give it: {}", unit="uV")
             )
-        (low, high), (digital_low, digital_high) = channel.physical_range, channel.digital_range
-        steps = digital_high - digital_low
-        gain = scale * (high - low) / steps if steps else math.nan
-        offset = scale * low - gain * digital_low
-        # The bounds are far from any amplifier's, and keep squared samples within float32.
-        if not (1e-12 < abs(gain) < 1e7 and abs(offset) < 1e12):
-            raise UserError(
-                f'{self.path}: channel "{channel.label}" has no usable calibration (physical '
-                f"range {low:g} to {high:g}, digital range {digital_low:g} to {digital_high:g}). "
-                "Export the file again, or leave that electrode out with data.pairs."
-            )
-        return gain, offset
+        return scale, 0.0
+
+
+def way_around(channel: Channel) -> str:
+    return offer("To do without that channel, add {}", rename={channel.label: "unused"})
 
 
 @dataclass(frozen=True)
@@ -102,140 +122,5 @@ class Overrides:
     rename: Mapping[str, str] = field(default_factory=dict)
     unit: Unit | None = None
 
-    def apply(self, channel: Channel) -> Channel:
-        names = {old.strip().casefold(): new for old, new in self.rename.items()}
-        label = names.get(channel.label.casefold(), channel.label)
-        return replace(channel, label=label, unit=self.unit or channel.unit)
-
 
 AS_WRITTEN = Overrides()
-
-
-def read_header(path: Path, overrides: Overrides = AS_WRITTEN) -> Header:
-    """Parse and check a header, without touching the samples."""
-    try:
-        with path.open("rb") as file:
-            fixed = file.read(_BLOCK_BYTES)
-            is_bdf = fixed.startswith(b"\xff")
-            if len(fixed) < _BLOCK_BYTES or not (is_bdf or _number(fixed[:8]) == 0):
-                raise UserError(
-                    f"{path}: not an EDF or BDF file. Export the recording as EDF, or copy it "
-                    "again if this is a placeholder or a broken download."
-                )
-            n_channels = _integer(fixed[252:256], "number of signals", 1, MAX_CHANNELS, path)
-            per_channel = file.read(_BLOCK_BYTES * n_channels)
-        file_bytes = path.stat().st_size
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}. Check the path.") from None
-    if len(per_channel) < _BLOCK_BYTES * n_channels:
-        raise _damaged(path, "the file ends inside its header")
-
-    seconds = _number(fixed[244:252])
-    if not 0 <= seconds <= MAX_DURATION_S:
-        raise _damaged(path, "the header's record duration is not a usable number of seconds")
-    record_s = Fraction(str(seconds))
-    every = _parse_channels(per_channel, n_channels, record_s, path)
-    notes = tuple(c for c in every if re.fullmatch(r"[EB]DF Annotations", c.label, re.IGNORECASE))
-    channels = tuple(overrides.apply(c) for c in every if c not in notes and c.rate_hz)
-    if any(channel.rate_hz > MAX_RATE_HZ for channel in channels):
-        raise _damaged(path, f"the header claims a sampling rate above {MAX_RATE_HZ} Hz")
-
-    bytes_per_sample = 3 if is_bdf else 2
-    header_bytes = _BLOCK_BYTES * (n_channels + 1)
-    record_bytes = bytes_per_sample * sum(channel.samples_per_record for channel in every)
-    if not record_bytes:
-        raise _damaged(path, "the header gives no signal any samples")
-    n_records, repairs = _count_records(
-        _number(fixed[236:244]), file_bytes - header_bytes, record_bytes
-    )
-    if n_records * record_s > MAX_DURATION_S:
-        raise _damaged(path, f"the header claims more than {MAX_DURATION_S // 86_400} days")
-    return Header(
-        path=path,
-        channels=channels,
-        annotation_channels=notes,
-        bytes_per_sample=bytes_per_sample,
-        header_bytes=header_bytes,
-        record_bytes=record_bytes,
-        record_s=record_s,
-        n_records=n_records,
-        may_have_gaps=fixed[193:197].upper() == b"DF+D",
-        start_clock_s=_clock_s(fixed[176:184]),
-        repairs=repairs,
-    )
-
-
-def _parse_channels(raw: bytes, count: int, record_s: Fraction, path: Path) -> list[Channel]:
-    fields = {}
-    start = 0
-    for name, width in _CHANNEL_FIELD_BYTES.items():
-        fields[name] = [raw[start + i * width : start + (i + 1) * width] for i in range(count)]
-        start += width * count
-    channels = []
-    offset = 0
-    for i in range(count):
-        samples = _integer(fields["samples"][i], "samples per record", 0, 10**8, path)
-        channels.append(
-            Channel(
-                label=re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _text(fields["label"][i])),
-                unit=_text(fields["unit"][i]),
-                rate_hz=samples / record_s if record_s else Fraction(0),
-                samples_per_record=samples,
-                offset_in_record=offset,
-                physical_range=(
-                    _number(fields["physical_min"][i]),
-                    _number(fields["physical_max"][i]),
-                ),
-                digital_range=(
-                    _number(fields["digital_min"][i]),
-                    _number(fields["digital_max"][i]),
-                ),
-            )
-        )
-        offset += samples
-    return channels
-
-
-def _count_records(
-    stated: float, data_bytes: int, record_bytes: int
-) -> tuple[int, tuple[str, ...]]:
-    complete, spare_bytes = divmod(data_bytes, record_bytes)
-    repairs = []
-    if stated not in (complete, -1):
-        repairs.append(
-            f"the header states {stated:g} records; read the {complete} that are complete"
-        )
-    if spare_bytes:
-        repairs.append(f"dropped {spare_bytes} bytes after the last complete record")
-    return complete, tuple(repairs)
-
-
-def _clock_s(raw: bytes) -> int | None:
-    parts = re.fullmatch(r"([01]?\d|2[0-3])\D+([0-5]?\d)\D+([0-5]?\d)", _text(raw))
-    return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3]) if parts else None
-
-
-def _text(raw: bytes) -> str:
-    raw = raw.split(b"\0")[0]
-    try:
-        return raw.decode("utf-8").strip()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip()
-
-
-def _number(raw: bytes) -> float:
-    try:
-        return float(_text(raw).replace(",", "."))
-    except ValueError:
-        return math.nan
-
-
-def _integer(raw: bytes, name: str, least: int, most: int, path: Path) -> int:
-    value = _number(raw)
-    if not (least <= value <= most and value.is_integer()):
-        raise _damaged(path, f"the header's {name} is not a whole number from {least} to {most}")
-    return int(value)
-
-
-def _damaged(path: Path, cause: str) -> UserError:
-    return UserError(f"{path}: {cause}. Copy or export the recording again.")

@@ -7,7 +7,7 @@ the signed sum of the channels along the shortest path between its electrodes.
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 
-from eegnet.recordings.electrodes import channel_ends, is_electrode
+from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
 from eegnet.support.errors import UserError
 
 CHAINS = (
@@ -39,13 +39,17 @@ def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
 
 
 def derive(labels: Sequence[str], pairs: Sequence[str] = TCP) -> dict[str, Derivation]:
+    return derive_from(ends_in_file(labels)[0], pairs)
+
+
+def derive_from(channels: Sequence[Ends | None], pairs: Sequence[str]) -> dict[str, Derivation]:
     """Work out each pair that the channels can give, in the order of `pairs`.
 
     Of two channels between the same electrodes, the first is used.
     """
     edges: dict[str, list[tuple[str, int, int]]] = defaultdict(list)
-    for index, label in enumerate(labels):
-        if ends := channel_ends(label):
+    for index, ends in enumerate(channels):
+        if ends:
             edges[ends[0]].append((ends[1], index, +1))
             edges[ends[1]].append((ends[0], index, -1))
     derivations = {}

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegnet.recordings.edf import read_microvolts
+from eegnet.reading.remedies import offer
 from eegnet.recordings.header import Channel, Header
 from eegnet.recordings.recording import Recording
 
@@ -21,16 +21,14 @@ log = logging.getLogger(__name__)
 def deviations_uv(header: Header, channels: Sequence[Channel]) -> list[float]:
     """Each channel's typical standard deviation, from a few windows spread over the file."""
     deviations: dict[Channel, float] = {}
+    records = max((segment.records for segment in header.segments()), key=len)
+    read = header.reader(records)
     for rate_hz in {channel.rate_hz for channel in channels}:
         group = [channel for channel in channels if channel.rate_hz == rate_hz]
-        length = header.n_records * group[0].samples_per_record
+        length = len(records) * group[0].samples_per_record
         window = min(length, max(2, int(_WINDOW_S * rate_hz)))
         spreads = [
-            np.std(
-                read_microvolts(header, group, range(header.n_records), x, x + window),
-                1,
-                np.float64,
-            )
+            np.std(read(group, x, x + window), 1, np.float64)
             for x in np.linspace(0, length - window, _WINDOWS, dtype=int).tolist()
         ]
         deviations |= dict(zip(group, np.median(spreads, axis=0).tolist(), strict=True))
@@ -45,7 +43,7 @@ def verdict(deviation_uv: float) -> str | None:
 
 def warn_if_implausible(recording: Recording) -> None:
     typical_uv = float(np.median(deviations_uv(recording.header, recording.channels)))
-    remedy = "If the header's unit is wrong, give the true one with data.unit."
+    remedy = offer("If the file's unit is wrong, give the true one, like {}", unit="uV").strip()
     warn_of_size(recording.path, typical_uv, remedy)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.recordings.event_files import Event, write_csv_bi, write_szcore
+from eegnet.recordings.formats import stem_of
 from eegnet.support.files import atomic, write_text
 
 
@@ -17,7 +18,7 @@ def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
     """A relative name for each file's outputs: its stem, inside folders where stems clash."""
     by_stem = defaultdict(list)
     for path in paths:
-        by_stem[path.stem.casefold()].append(path)
+        by_stem[stem_of(path).casefold()].append(path)
     stems = {}
     for group in by_stem.values():
         folders = [Path(os.path.normpath(path.absolute().parent)) for path in group]
@@ -25,7 +26,7 @@ def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
         for path, folder in zip(group, folders, strict=True):
             # a.edf beside a.bdf: only the full name tells them apart.
             own = path.name if folders.count(folder) > 1 else ""
-            stems[path] = folder.relative_to(shared) / own / path.stem
+            stems[path] = folder.relative_to(shared) / own / stem_of(path)
     return stems
 
 

@@ -5,23 +5,33 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
+from eegnet.corpora.tree import Tree
 from eegnet.detection.offline import detect, open_file
 from eegnet.detection.sources import Eeg
+from eegnet.reading import account
 from eegnet.recordings.annotations import Span
+from eegnet.recordings.formats import is_recording, nothing_in
 from eegnet.recordings.formats.edf_writer import write_edf_annotations
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import TCP
-from eegnet.recordings.recording import SUFFIXES, Recording
+from eegnet.recordings.recording import Recording
 from eegnet.reports.predictions import output_stems, write_events, write_probabilities
 from eegnet.reports.terminal import clock
-from eegnet.review.page import SIGNATURE, Review, write_index
+from eegnet.review.earlier import (
+    ANNOTATIONS,
+    CSV_BI,
+    EVENTS,
+    PAGE,
+    clear,
+    is_our_annotations,
+    is_our_page,
+    warn_of_others,
+)
+from eegnet.review.page import Review, write_index
 from eegnet.review.references import find_references
-from eegnet.support.errors import Problem, UserError, in_flags, sift
-from eegnet.support.files import find_files
+from eegnet.support.errors import Problem, UserError, sift
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
-
-_ANNOTATIONS = "_annotations.edf"
 
 
 class Outputs(NamedTuple):
@@ -33,6 +43,7 @@ class Outputs(NamedTuple):
     edf: bool
 
 
+@account.warning()
 def detect_files(
     checkpoint: Checkpoint,
     inputs: Sequence[Path],
@@ -45,17 +56,20 @@ def detect_files(
     task, index = checkpoint.system.task, outputs.folder / "index.html"
     references = find_references(reference, files, task) if reference and files else {}
     has_index = outputs.page_mb > 0 and (len(inputs) > 1 or inputs[0].is_dir())
-    if has_index and index.exists() and SIGNATURE.encode() not in index.read_bytes():
+    if is_our_page(index):
+        index.unlink()
+    elif has_index and index.exists():
         raise UserError(f"{index}: exists, and is not eegnet's. Give --out another folder.")
     stems = output_stems(files)
+    stems = {file: x / x if str(x).lower() == "index" else x for file, x in stems.items()}
+    warn_of_others(outputs.folder, stems.values())
 
     def process(file: Path) -> dict:
-        stem = stems[file] / stems[file] if str(stems[file]).lower() == "index" else stems[file]
-        return _process(file, stem, checkpoint, references.get(file), outputs, overrides)
+        return _process(file, stems[file], checkpoint, references.get(file), outputs, overrides)
 
     shown = progress("Recordings", files, unit="files") if len(files) > 1 else files
     rows, failed = sift(process, shown)
-    problems += [Problem(path, in_flags(reason)) for path, reason in failed]
+    problems += failed
     if rows and not has_index:
         return rows, problems, Path(f"{outputs.folder / rows[0]['stem']}.html")
     if rows:
@@ -65,24 +79,16 @@ def detect_files(
 
 def _find(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
     def recordings_in(place: Path) -> list[Path]:
-        if not place.is_dir():
+        if is_recording(place) or not place.is_dir():
             return [place]
-        found = [
-            path
-            for path in find_files(place, SUFFIXES)
-            if not (path.name.endswith(_ANNOTATIONS) and _is_ours(str(path)[: -len(_ANNOTATIONS)]))
-        ]
-        if not found:
-            raise UserError(f"{place}: holds no EDF or BDF file. Check the path.")
-        return found
+        tree = Tree(place)
+        tree.account_for_sidecars()
+        if found := [path for path in tree.every_format if not is_our_annotations(path)]:
+            return found
+        raise nothing_in(place, tree.files)
 
     groups, problems = sift(recordings_in, inputs)
     return list({path.resolve(): path for group in groups for path in group}.values()), problems
-
-
-def _is_ours(stem: object) -> bool:
-    """Probabilities are written first, so they vouch for the files beside them."""
-    return Path(f"{stem}_probabilities.tsv").exists()
 
 
 def _process(
@@ -95,17 +101,8 @@ def _process(
 ) -> dict:
     """Write one recording's outputs, and return its row of the index."""
     system, stem = checkpoint.system, outputs.folder / name
-    wanted = {
-        "_events.tsv": True,
-        ".html": outputs.page_mb,
-        ".csv_bi": outputs.csv_bi,
-        _ANNOTATIONS: outputs.edf,
-    }
-    for path in (Path(f"{stem}{ending}") for ending, is_wanted in wanted.items() if is_wanted):
-        # Labels that lie beside a recording are often called just what our events would be.
-        is_beside = path.suffix == ".csv_bi" and path.parent.resolve() == file.parent.resolve()
-        if path.exists() and (is_beside or not _is_ours(stem)):
-            raise UserError(f"{path}: exists, and may not be eegnet's. Give --out another folder.")
+    wanted = {EVENTS: True, PAGE: outputs.page_mb, CSV_BI: outputs.csv_bi, ANNOTATIONS: outputs.edf}
+    clear(stem, file, [ending for ending, is_wanted in wanted.items() if is_wanted])
     recording = open_file(file, system, overrides)
     eeg = Eeg.of_file(recording, system.device)
     with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
@@ -114,7 +111,7 @@ def _process(
     write_events(stem, result.events, eeg.duration_s, outputs.csv_bi)
     if outputs.edf:
         write_edf_annotations(
-            Path(f"{stem}{_ANNOTATIONS}"), result.events, recording.header.start_clock_s
+            Path(f"{stem}{ANNOTATIONS}"), result.events, recording.header.start_clock_s
         )
     title = name.with_name(file.name).as_posix()
     if outputs.page_mb > 0:

@@ -1,19 +1,18 @@
 """Finding the reference labels of the files that `eegnet detect` reads."""
 
 import logging
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from eegnet.corpora.layouts.manifest import is_manifest
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.survey import UNLABELLED, recognise
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events
-from eegnet.recordings.recording import SUFFIXES
+from eegnet.recordings.formats import is_recording
 from eegnet.scoring.matching import event_files, recording_named
 from eegnet.support.errors import UserError, listing
 from eegnet.support.files import find_files
-from eegnet.support.tables import read_text
 from eegnet.tasks import Task
 
 log = logging.getLogger(__name__)
@@ -30,7 +29,7 @@ def find_references(place: Path, files: Sequence[Path], task: Task) -> dict[Path
 
 
 def _of_corpus(place: Path, files: Sequence[Path], task: Task) -> dict[Path, Sequence[Span]]:
-    is_corpus = find_files(place, SUFFIXES) if place.is_dir() else _is_manifest(place)
+    is_corpus = any(map(is_recording, find_files(place))) if place.is_dir() else is_manifest(place)
     if not is_corpus or (layout := recognise(place)) == UNLABELLED:
         return {}
     corpus = task.reading(DataSettings(layout, {}, root=place)).reader()
@@ -56,12 +55,8 @@ def _of_event_files(place: Path, files: Sequence[Path]) -> dict[Path, Sequence[S
             if len(named) == 1:
                 found[file] = read_events(labelled[named[0]]).spans
         return found
-    if _is_manifest(place):
+    if is_manifest(place):
         return {}
     if len(files) > 1:
         raise UserError(f"{place}: labels one recording. Give --reference a folder or a manifest.")
     return {files[0]: read_events(place).spans}
-
-
-def _is_manifest(path: Path) -> bool:
-    return re.search(r"(?im)^(?=.*\bpath\b)(?=.*\bpatient\b)", read_text(path)) is not None

@@ -12,6 +12,7 @@ from eegnet.corpora.readers import Part, read_corpora
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpus
 from eegnet.features.store import FeatureStore
+from eegnet.reading import account
 from eegnet.runs.assessment import assess, warn_of_unused
 from eegnet.runs.job import Run, start_job
 from eegnet.runs.prediction import predict
@@ -43,6 +44,7 @@ def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
         return distributed.on_rank_zero(assess, job, checkpoint, path, predictions)
 
 
+@account.warning()
 def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[Example]]:
     system, task = checkpoint.system, checkpoint.system.task
     data = task.reading(config.data)

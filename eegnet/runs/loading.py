@@ -9,6 +9,7 @@ from eegnet.datamodule.clips import clips_of
 from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.datamodule.sampling import tile
 from eegnet.features.store import FeatureStore
+from eegnet.reading import account
 from eegnet.runs.preparation import open_splits
 from eegnet.support.errors import UserError
 from eegnet.systems.normaliser import Normaliser
@@ -18,6 +19,7 @@ from eegnet.tasks import task_for
 class CorpusData(EegDataModule):
     """What `load_data` gives. Its `classes`, `pairs` and `layout` describe the batches."""
 
+    @account.warning()
     def __init__(
         self,
         config: TrainConfig,

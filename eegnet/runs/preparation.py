@@ -43,9 +43,11 @@ def open_splits(
         problems += unfit
     exclude(folder, problems, data.on_error)
     if not (splits["train"] and splits["val"]):
+        sizes = listing(f"{len(examples)} {split}" for split, examples in splits.items())
         raise UserError(
             f"{corpus.root}: has too few patients outside the test split. Training and validation "
-            "need at least one each: add patients, or change data.fold or the split column."
+            f"need at least one each, and the recordings are: {sizes}. Add patients, or change "
+            "data.fold, the split column, or the name of a folder such as train, dev or eval."
         )
     _require_classes(corpus, splits["train"], splits["val"])
     return splits, pairs

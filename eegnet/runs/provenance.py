@@ -3,12 +3,14 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
 from eegnet.corpora.examples import Example
+from eegnet.recordings.formats import EDF, open_format, suffix_of
 from eegnet.recordings.quality import warn_of_repairs
-from eegnet.support.errors import Problem, listing, refuse
+from eegnet.support.errors import Problem, UserError, counted, listing, refuse
 from eegnet.support.files import fingerprint, write_json
 
 Examples = Mapping[str, Sequence[Example]]
@@ -20,7 +22,12 @@ log = logging.getLogger(__name__)
 
 def mark(path: Path) -> str:
     """Recognises a recording by some of its samples, wherever it lies and whatever it is called."""
+    if suffix_of(path) not in EDF:
+        with suppress(UserError):
+            path = open_format(path).samples_path
     size = path.stat().st_size
+    if path.is_dir():
+        return fingerprint(path.resolve())
     with path.open("rb") as file:
         file.seek(max(size // 2, size - _MARK_BYTES))
         return fingerprint(size, file.read(_MARK_BYTES).hex())
@@ -36,8 +43,8 @@ def warn_of_leaks(
     if count := sum(entry.patient in tainted for entry in entries):
         log.warning(
             "%d of these %d recordings are of patients whom the model has learned from, so the "
-            "scores flatter it. Use the data.fold of the training run, with data.split=test.",
-            *(count, len(entries)),
+            "%s/ scores flatter it. Only the test split of its own training run is unseen.",
+            *(count, len(entries), split),
         )
 
 
@@ -57,7 +64,8 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
     for split, examples in splits.items():
         patients = len({example.entry.patient for example in examples})
         hours = sum(example.recording.recorded_s for example in examples) / 3600
-        log.info("%s: %d patients, %d recordings, %.2f h", split, patients, len(examples), hours)
+        sizes = counted(patients, "patient"), counted(len(examples), "recording")
+        log.info("%s: %s, %s, %.2f h", split, *sizes, hours)
     lacking = [each for rows in described.values() for each in rows if each["missing_pairs"]]
     if lacking:
         absent = dict.fromkeys(pair for each in lacking for pair in each["missing_pairs"])

@@ -72,7 +72,7 @@ def note_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> N
     data = {
         str(x.entry.path.resolve()): {
             "split": split,
-            "samples": sampled_digest(x.entry.path),
+            "samples": sampled_digest(x.recording.header.samples_path),
             "labels": fingerprint(x.entry.patient, x.entry.spans),
         }
         for split, examples in splits.items()

@@ -11,6 +11,7 @@ from eegnet.config.schema import TrainConfig
 from eegnet.corpora.readers import read_corpora
 from eegnet.datamodule.clips import Clip, clips_of
 from eegnet.features.store import FeatureStore
+from eegnet.reading import account
 from eegnet.runs.assessment import assess, warn_of_unused
 from eegnet.runs.fine_tuning import base_of, inheriting, starting_system
 from eegnet.runs.job import Job, Run, start_job
@@ -81,6 +82,7 @@ def _train(config: TrainConfig, trainers: Trainers) -> Run:
         return distributed.on_rank_zero(_conclude, job, checkpoint, path, held_out, clips["val"])
 
 
+@account.warning()
 def _prepare(config: TrainConfig, base: Checkpoint | None) -> tuple[Task, Examples, list[str]]:
     """Check every file, and settle the model's pairs. `base` is the model to be fine-tuned."""
     data = base.system.task.reading(config.data) if base else config.data
@@ -88,6 +90,9 @@ def _prepare(config: TrainConfig, base: Checkpoint | None) -> tuple[Task, Exampl
     corpora = [part.corpus for part in parts]
     task = task_for(corpora[0].label_set)
     warn_of_unused(config, task)
+    if data.split:
+        why = "It chooses what evaluation scores. Training uses every split."
+        account.passed_over("setting", "data.split", why)
     if base is None:
         # Built before the slow work, so that a mistake in the model's settings shows early.
         system = starting_system(config, task, data.montage, None)

@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
+from eegnet.reading import account
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import EventFile, read_events
 from eegnet.recordings.events import Events
@@ -18,6 +19,7 @@ _ROUNDING_S = 1.0
 log = logging.getLogger(__name__)
 
 
+@account.warning()
 def score_files(reference: Path, hypothesis: Path, exact_times: bool) -> dict[str, Any]:
     matches = match_files(reference, hypothesis)
     no_hypothesis = [each.name for each in matches if not each.hypothesis]

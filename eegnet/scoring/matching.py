@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegnet.corpora.layouts.bids import NOT_RAW_DATA
+from eegnet.reading import account
+from eegnet.reading.text import read_text
 from eegnet.recordings.event_files import is_szcore
+from eegnet.recordings.formats import stem_of
 from eegnet.support.errors import UserError, listing
 from eegnet.support.files import find_files
-from eegnet.support.tables import read_text
 
 # Where one recording has several of these side by side, as in TUSZ, the first is used.
 _SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".tsv")
@@ -83,10 +85,14 @@ def event_files(folder: Path) -> dict[Path, Path]:
             first = files.setdefault(inner / recording_named(path), path)
             if first != path and first.suffix.lower() == path.suffix.lower():
                 raise UserError(f"{first} and {path.name} name one recording. Remove one of them.")
+            if first != path:
+                # TUH's formats go together. Beside one of them, a TSV is from somewhere else.
+                why = f"The recording's {first.suffix} file is read instead."
+                account.passed_over("file", path, why, matters=path.suffix.lower() == ".tsv")
     if not files:
         raise UserError(f"{folder}: holds no file ending in {listing(_SUFFIXES)}. Check the path.")
     return files
 
 
 def recording_named(path: Path) -> str:
-    return path.stem.removesuffix("_events").removesuffix("_eeg")
+    return stem_of(path).removesuffix("_events").removesuffix("_eeg")

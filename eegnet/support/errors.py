@@ -74,10 +74,10 @@ def did_you_mean(
     return f"Did you mean {prefix}{spelled[nearest[0]]}? " if nearest else ""
 
 
-def choose_from(word: object, choices: Iterable[str]) -> str:
+def choose_from(word: object, choices: Iterable[str], prefix: str = "") -> str:
     """The remedy for a word that is none of the choices."""
     names = list(choices)
-    return f"{did_you_mean(word, names)}Choose from: {', '.join(names)}."
+    return f"{did_you_mean(word, names, prefix)}Choose from: {', '.join(names)}."
 
 
 @contextmanager
@@ -91,12 +91,5 @@ def explaining_paths() -> Iterator[None]:
         raise UserError(f"{error.filename}: {error.strerror}. Check that path.") from None
 
 
-def in_flags(message: str) -> str:
-    """A message about reading a file, with the flags in place of the settings that it names."""
-    for setting, flag in {
-        "data.unit=": "--unit ",
-        "data.unit": "--unit",
-        "data.rename, like 'data.rename={Ch1:Fp1,Ch2:F7}'": "--rename, like --rename Ch1=Fp1",
-    }.items():
-        message = message.replace(setting, flag)
-    return message
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

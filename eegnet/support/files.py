@@ -3,11 +3,12 @@
 import hashlib
 import json
 import os
+import shlex
 import shutil
 import sys
 import uuid
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eegnet.support.errors import UserError
@@ -123,10 +124,31 @@ def sampled_digest(path: Path) -> str:
     return digest.hexdigest()[:20]
 
 
-def find_files(root: Path, suffixes: Collection[str] = ()) -> list[Path]:
+def require_content(path: Path) -> None:
+    """DataLad, git-annex and Git LFS leave a link or a stub where a file is yet to be fetched."""
+    stub = b""
+    with suppress(OSError), path.open("rb") as file:
+        stub = file.read(32)
+    if stub.startswith(b"version https://git-lfs"):
+        raise UserError(f"{path}: its content was never fetched. In its folder, run: git lfs pull")
+    if stub.startswith(b"/annex/objects/") or is_broken_link(path):
+        raise UserError(
+            f"{path}: is a link whose content was never fetched, or has moved. In a DataLad "
+            f"dataset, run: datalad get {shlex.quote(str(path))}"
+        )
+
+
+def is_broken_link(path: Path) -> bool:
+    return os.path.lexists(path) and not path.exists()
+
+
+def find_files(
+    root: Path, suffixes: Collection[str] = (), bundles: Collection[str] = ()
+) -> list[Path]:
     """List the files under `root`: all, or those with one of `suffixes` in any letter case.
 
     Linked folders are followed, once each. Hidden names, such as macOS's `._*`, are passed over.
+    A folder whose suffix is among `bundles` counts as one file.
     """
 
     def refuse(error: OSError) -> None:
@@ -140,7 +162,8 @@ def find_files(root: Path, suffixes: Collection[str] = ()) -> list[Path]:
             subfolders.clear()
             continue
         visited.add(real)
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        names += [name for name in subfolders if Path(name).suffix.lower() in bundles]
+        subfolders[:] = sorted(x for x in set(subfolders) - set(names) if not x.startswith("."))
         paths = (Path(folder, name) for name in names if not name.startswith("."))
         found += [path for path in paths if not suffixes or path.suffix.lower() in suffixes]
     return sorted(found)

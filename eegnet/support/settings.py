@@ -49,7 +49,7 @@ def bind(factory: Callable[..., T], settings: Mapping, where: str, **given: Any)
 def require_known(names: Iterable[str], known: Collection[str], where: str) -> None:
     for name in names:
         if name not in known:
-            remedy = choose_from(name, known) if known else "Remove it."
+            remedy = choose_from(name, known, where and f"{where}.") if known else "Remove it."
             raise UserError(f"{where and f'{where}.'}{name} is not a setting. {remedy}")
 
 

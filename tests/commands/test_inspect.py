@@ -15,8 +15,9 @@ from helpers import (
 from eegnet.commands.cli import main
 from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.corpora.simulated import simulate_seizures
-from eegnet.recordings.edf import read_microvolts
-from eegnet.recordings.header import Overrides, read_header
+from eegnet.recordings.formats.edf_records import read_microvolts
+from eegnet.recordings.header import Overrides
+from eegnet.recordings.recording import read_header
 
 # Channels, seconds, annotations, and the first sample in the unit of the file. None: not stated.
 REAL_FILES = {

@@ -98,7 +98,8 @@ def test_tusz_in_every_label_format_and_from_any_root(tusz):
     }
     for entry in corpus.entries:
         assert label_seconds(entry, corpus.label_set, 20).tolist() == [0] * 4 + [1] * 8 + [0] * 8
-    assert [x.split for x in read("tusz", tusz / "edf/eval/aaaaaaac").entries] == ["test"]
+    assert [x.split for x in read("tusz", tusz / "edf/eval").entries] == ["test"]
+    assert [x.split for x in read("tusz", tusz / "edf/eval/aaaaaaac").entries] == [None]
 
 
 def test_training_on_tusz_lists_all_bad_files_or_skips_them(tusz, run, refusal, capsys):

@@ -35,12 +35,6 @@ def test_manifest_mistakes(tmp_path, rows, message):
         refuse(read_manifest(write_manifest(tmp_path, rows)).problems)
 
 
-def test_times_under_other_names_are_not_ignored(tmp_path):
-    path = write_manifest(tmp_path, ["a.edf,p,seiz,1,2"], header="path,patient,label,start,stop")
-    with pytest.raises(UserError, match="belong in start_s"):
-        read_manifest(path)
-
-
 @pytest.fixture
 def bids(tmp_path):
     for folder in ("sub-01/ses-01/eeg", "derivatives/sub-01/eeg"):

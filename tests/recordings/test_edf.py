@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 
 from eegnet.features.extraction import extract
 from eegnet.features.lfcc import Lfcc
-from eegnet.recordings.edf import read_microvolts, read_segments
-from eegnet.recordings.header import read_header
-from eegnet.recordings.recording import open_recording
+from eegnet.recordings.formats.edf_records import read_microvolts, read_segments
+from eegnet.recordings.recording import open_recording, read_header
 from eegnet.support.errors import UserError
 
 

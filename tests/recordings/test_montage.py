@@ -1,3 +1,4 @@
+import mne
 import numpy as np
 import pytest
 from hypothesis import given
@@ -63,3 +64,47 @@ def test_users_pairs():
     assert parse_pairs(["p7-o1", "T5-O1", "Fz-Cz"], "pairs") == ("T5-O1", "FZ-CZ")
     with pytest.raises(UserError, match='"T5" is not a pair'):
         parse_pairs(["T5"], "pairs")
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["T5(Ref)", "O1(Ref)"],
+        ["[T5]", "EEG (O1)"],
+        ["T5/P7", "O1"],
+        ["P7 (T5)-REF", "O1-REF"],
+        ["Ch1 (T5)", "E70 [O1]"],
+        ["01 T5", "02 O1", "03 ECG"],
+        ["T5A2", "O1A2"],
+        ["T 5", "O 1"],
+        ["T5 (A1)", "O1 (A2)", "Cz (A3)"],
+    ],
+)
+def test_aliases_brackets_and_double_names(labels):
+    assert derive(labels) == {"T5-O1": {0: 1, 1: -1}}
+
+
+def contacts(letters, count):
+    return [f"{letter}{number}" for letter in letters for number in range(1, count + 1)]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        contacts("ABCDEFGH", 16),
+        contacts("ABCFOPT", 8),
+        contacts("FP", 6),
+        contacts("T", 8),
+        [f"{x}{n}-{x}{n + 1}" for x in "FT" for n in range(1, 8)],
+        ["01", "02", "03", "T5"],
+    ],
+)
+def test_banks_and_depth_electrodes_are_no_sites(labels):
+    assert derive(labels) == {}
+
+
+def test_dense_caps_small_headsets_and_scalp_beside_depth_keep_their_sites():
+    assert len(derive(mne.channels.make_standard_montage("biosemi64").ch_names)) == 20
+    assert len(derive(mne.channels.make_standard_montage("standard_1005").ch_names)) == 22
+    assert list(derive(["C3", "P3", "T3", "T5", *contacts("X", 8)])) == ["T3-T5", "T3-C3", "C3-P3"]
+    assert list(derive(["FP1", "F7", "T3", *contacts("A", 8)])) == ["FP1-F7", "F7-T3"]

@@ -1,79 +1,165 @@
-"""Corpora in the BIDS layout of the SzCORE benchmark."""
+"""Corpora in the BIDS layout, as the SzCORE benchmark and mne-bids write it."""
 
+import os
 import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_of
 from eegnet.corpora.tree import Tree, leading_word
+from eegnet.reading import account
+from eegnet.reading.tables import Row, read_table
+from eegnet.reading.text import read_text
+from eegnet.recordings.channels import is_inside_subject
 from eegnet.recordings.event_files import read_events
-from eegnet.support.errors import UserError
-from eegnet.support.tables import read_table, read_text
+from eegnet.recordings.formats import stem_of
+from eegnet.recordings.notes import expect_seizure_texts
+from eegnet.support.errors import UserError, listing
 
 # BIDS keeps other copies of the same recordings in these.
 NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
+PRECEDENCE = 1
+_OTHER_SIGNALS = ("_ecg", "_emg", "_mov", "_physio", "_motion", "_meg", "_nirs")
+_STANDARD_COLUMNS = ("age", "sex", "gender", "hand", "handedness", "weight", "height", "species")
 
 Placement = tuple[str | None, int | None]
-PRECEDENCE = 1
 
 
 def fits(tree: Tree) -> bool:
-    return any(is_raw_eeg(path.relative_to(tree.root)) for path in tree.recordings)
+    has_events = any(path.name.lower().endswith("_events.tsv") for path in tree.files)
+    return has_events and any(_is_raw_eeg(tree, path) for path in tree.recordings)
 
 
-def read_bids(root: Path) -> Corpus:
+def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
+    """`seizure_texts` are further kinds of event that mark a seizure."""
     tree = Tree(root)
-    top = _dataset_folder(root)
-    placements = _read_participants(top / "participants.tsv")
-    # CHB-MIT's cases 21 and 01 are one person, also in SzCORE's copy.
-    aliases = {"sub-chb21": "sub-chb01", **({"sub-21": "sub-01"} if _is_chbmit(top) else {})}
+    expect_seizure_texts(seizure_texts)
+    paths = [path for path in tree.recordings if _is_raw_eeg(tree, path)]
+    tops, subjects = {path: _dataset_of(path) for path in paths}, defaultdict(set)
+    for path, top in tops.items():
+        subjects[top].add(leading_word(path))
+    datasets = {top: _Dataset(top, own, root) for top, own in subjects.items()}
+    for subject, count in Counter(x for own in subjects.values() for x in own).items():
+        if count > 1:
+            why = "It is in several datasets under the root, and counts as one patient."
+            account.passed_over("subject", subject, why)
 
     def entry(path: Path) -> Entry:
-        events = tree.beside(path, [path.stem[: -len("eeg")] + "events.tsv"])
-        spans = read_events(events).spans
-        if not spans:
+        subject, dataset = leading_word(path), datasets[tops[path]]
+        folder = next((name for name in tree.folders_of(path) if name.startswith("sub-")), subject)
+        if _number_free(folder) != _number_free(subject):
+            raise UserError(
+                f"{path}: is named for {subject}, but lies in the folder {folder}. "
+                "Rename it or move it, so that it is clear whose it is."
+            )
+        name = re.sub(r"_split-\d+", "", stem_of(path))[: -len("eeg")]
+        events = tree.beside(path, [f"{name}events.tsv"])
+        if not (spans := read_events(events, seizure_texts).spans):
             raise UserError(
                 f"{events}: lists no event. Give a seizure-free recording one bckg row."
             )
-        subject = leading_word(path)
-        placement = placements.get(_subject(subject), (None, None))
-        return Entry(path, aliases.get(subject, subject), spans, *placement)
+        return Entry(path, dataset.patient(subject), spans, *dataset.placement(subject))
 
-    paths = [path for path in tree.recordings if is_raw_eeg(path.relative_to(root))]
-    return tree.corpus(SEIZURES, entry, "sub-01/ses-01/eeg/sub-01_..._eeg.edf", paths)
-
-
-def is_raw_eeg(relative: Path) -> bool:
-    name = relative.stem.lower()
-    is_eeg = name.startswith("sub-") and name.endswith("_eeg")
-    return is_eeg and NOT_RAW_DATA.isdisjoint(relative.parts)
+    corpus = tree.corpus(SEIZURES, entry, "sub-01/ses-01/eeg/sub-01_..._eeg.edf", paths)
+    _account_for_others(tree, paths)
+    return replace(corpus, absent=_absent_scans(tree))
 
 
-def _dataset_folder(root: Path) -> Path:
-    """The root, or the folder above it if the root is one subject or session."""
-    folder = root.resolve()
-    while (
-        re.fullmatch(r"(sub|ses)-.+|eeg", folder.name)
-        and not (folder / "participants.tsv").exists()
-    ):
+def _is_raw_eeg(tree: Tree, path: Path) -> bool:
+    return bool(re.fullmatch(r"(?i)sub-.*_eeg", stem_of(path))) and not _is_copy(tree, path)
+
+
+def _is_copy(tree: Tree, path: Path) -> bool:
+    return not NOT_RAW_DATA.isdisjoint(path.relative_to(tree.root).parts)
+
+
+def _account_for_others(tree: Tree, paths: Sequence[Path]) -> None:
+    others = set(tree.recordings) - set(paths)
+    for path in tree.files:
+        if _is_copy(tree, path):
+            account.passed_over("file", path, "It is not among BIDS's raw data.", matters=False)
+        elif stem_of(path).lower().endswith(_OTHER_SIGNALS) or path.parent.name in (
+            "anat",
+            "beh",
+            "func",
+        ):
+            account.passed_over("file", path, "It is not of the EEG.", matters=False)
+        elif path in others:
+            account.passed_over("file", path, "It is not named like sub-01_..._eeg.edf.")
+
+
+def _absent_scans(tree: Tree) -> list[Path]:
+    tables = (x for x in tree.files if x.name.endswith("_scans.tsv") and not _is_copy(tree, x))
+    rows = [
+        row
+        for x in tables
+        if x.exists()
+        for row in read_table(x, ["filename"], [], ["acq_time", "source"])
+    ]
+    listed = (row.path.parent / row.cells["filename"] for row in rows)
+    return [path for path in listed if path.parent.name == "eeg" and not os.path.lexists(path)]
+
+
+def _dataset_of(path: Path) -> Path:
+    """The folder that holds the recording's subject, whether the root is above or below it."""
+    folder = Path(os.path.abspath(path.parent))  # noqa: PTH100
+    while is_inside_subject(folder) and not os.path.lexists(folder / "participants.tsv"):
         folder = folder.parent
-    return root if folder == root.resolve() else folder
+    return folder
 
 
-def _is_chbmit(top: Path) -> bool:
-    description = top / "dataset_description.json"
-    return description.exists() and bool(
-        re.search(r'"Name"\s*:\s*"[^"]*CHB.?MIT', read_text(description), re.I)
-    )
+def _number_free(name: str) -> str:
+    """Spreadsheets drop the zeros of `sub-01`, and people its prefix."""
+    return re.sub(r"(?<!\d)0+(?=\d)|^sub[-_]?", "", name.lower())
 
 
-def _read_participants(path: Path) -> dict[str, Placement]:
-    placements: dict[str, Placement] = {}
-    for row in read_table(path, ["participant_id"]) if path.exists() else []:
-        name, placement = row.text("participant_id"), (split_of(row), fold_of(row))
-        if placements.setdefault(_subject(name), placement) != placement:
-            raise row.error(f"patient {name} is in two splits or folds. Keep one of the rows.")
-    return placements
+class _Dataset:
+    """What one dataset's own files say of its `subjects`."""
 
+    def __init__(self, top: Path, subjects: set[str], root: Path) -> None:
+        description, table = top / "dataset_description.json", top / "participants.tsv"
+        name = read_text(description) if description.exists() else ""
+        self._is_chbmit = bool(re.search(r'(?i)"Name"\s*:\s*"[^"]*CHB.?MIT', name))
+        columns = ["participant_id"], ["split", "fold"], _STANDARD_COLUMNS
+        rows = read_table(table, *columns) if os.path.lexists(table) else []
+        self._placements: dict[str, Placement] = {}
+        is_part = not top.is_relative_to(os.path.abspath(root))  # noqa: PTH100
+        exact = {subject.lower(): subject for subject in subjects}
+        counts = Counter(map(_number_free, subjects))
+        loose = {_number_free(x): x for x in subjects if counts[_number_free(x)] == 1}
+        listed = {self._key(row) for row in rows}
+        for row in rows:
+            subject = exact.get(self._key(row)) or loose.get(_number_free(self._key(row)))
+            placement = split_of(row), fold_of(row)
+            if subject is None or (subject.lower() != self._key(row) and subject.lower() in listed):
+                item = f"{row.text('participant_id')} in {table}"
+                account.passed_over("row", item, "That subject has no recording here.", not is_part)
+            elif self._placements.setdefault(subject, placement) != placement:
+                raise row.error(
+                    f"patient {subject} is in two splits or folds. Keep one of the rows."
+                )
+        unlisted = sorted(subjects - self._placements.keys())
+        if (
+            any(row.optional("split") or row.optional("fold") for row in rows)
+            and not self._placements
+        ):
+            raise UserError(
+                f"{table}: no row matches a subject ({listing(unlisted)}), so its splits would be "
+                "lost. Write each participant_id as its folder is named."
+            )
+        for subject in unlisted if rows else ():
+            account.passed_over("subject", subject, "It has no row in participants.tsv.")
 
-def _subject(name: str) -> str:
-    return name.lower().removeprefix("sub-")
+    @staticmethod
+    def _key(row: Row) -> str:
+        return "sub-" + row.text("participant_id").lower().removeprefix("sub-")
+
+    def placement(self, subject: str) -> Placement:
+        return self._placements.get(subject, (None, None))
+
+    def patient(self, subject: str) -> str:
+        """CHB-MIT's cases 21 and 01 are one person, also in SzCORE's copy."""
+        aliases = {"sub-chb21": "sub-chb01", **({"sub-21": "sub-01"} if self._is_chbmit else {})}
+        return aliases.get(subject, subject)

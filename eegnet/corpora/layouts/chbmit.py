@@ -8,16 +8,16 @@ from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.download import fetch
 from eegnet.corpora.physionet import Cases, Patients, read_cases
 from eegnet.corpora.tree import Tree
+from eegnet.reading.tables import Row, read_fields
 from eegnet.recordings.annotations import SEIZURE, Span, checked_span
 from eegnet.support.errors import UserError
-from eegnet.support.tables import Row, read_fields
 
 CASES = Cases(r"chb\d\d", "{}-summary.txt", "chb01/chb01_01.edf")
 PRECEDENCE = 6
 
 
 def fits(tree: Tree) -> bool:
-    return any(CASES.of(path.name) for path in tree.recordings)
+    return CASES.fit(tree)
 
 
 def read_chbmit(
@@ -42,6 +42,8 @@ def read_summary(path: Path) -> dict[str, list[Span]]:
     block: list[tuple[str, Row]] = []
     for key, row in read_fields(path):
         if key == "file name":
+            if row.text("value").lower() in blocks:
+                raise row.error("this file is listed twice. Keep one of its entries.")
             block = blocks[row.text("value").lower()] = [(key, row)]
         elif "seizure" in key:
             block.append((key, row))

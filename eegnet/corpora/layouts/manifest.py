@@ -1,11 +1,11 @@
 """Any set of files, listed in a CSV file with their patients and labels."""
 
-import logging
 import math
 import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from eegnet.corpora.corpus import (
@@ -18,6 +18,11 @@ from eegnet.corpora.corpus import (
     fold_of,
     split_of,
 )
+from eegnet.reading import account
+from eegnet.reading.columns import TIMES
+from eegnet.reading.remedies import offer
+from eegnet.reading.tables import Row, read_table
+from eegnet.reading.text import folded, read_text
 from eegnet.recordings.annotations import (
     BACKGROUND,
     SEIZURE,
@@ -25,16 +30,14 @@ from eegnet.recordings.annotations import (
     checked_span,
     seizure_class,
 )
-from eegnet.recordings.edf import read_annotations
-from eegnet.recordings.header import read_header
+from eegnet.recordings.formats import is_recording, open_format
 from eegnet.recordings.montage import parse_pairs
+from eegnet.recordings.notes import Note, expect_seizure_texts, marks_seizure
 from eegnet.support.errors import UserError, choose_from, sift
-from eegnet.support.tables import Row, read_table
+from eegnet.support.files import require_content
 
 _REQUIRED = ("path", "patient", "label")
 _FROM_FILE = "annotations"
-
-log = logging.getLogger(__name__)
 
 
 def read_manifest(
@@ -43,20 +46,23 @@ def read_manifest(
     classes: Sequence[str] | None = None,
     background: str | None = None,
 ) -> Corpus:
-    """`seizure_texts` are further EDF+ annotations that mark a seizure.
+    """`seizure_texts` are further notes in the recordings that mark a seizure.
 
     `classes` are the user's own, and `background` is the one for time that no row covers.
     """
+    require_content(root)
     if not root.is_file():
         cause = "a folder, not a manifest" if root.is_dir() else "no such file"
-        raise UserError(f"{root}: {cause}. Set data.root to the manifest's CSV file.")
-    rows = read_table(root, _REQUIRED)
+        raise UserError(f"{root}: {cause}. Give the manifest's CSV file.")
+    rows = read_table(root, _REQUIRED, [*TIMES, "split", "fold", "channel"])
     if not rows:
         raise UserError(f"{root}: lists no recordings. Add a row for each file below the header.")
-    _refuse_misnamed_times(rows[0])
+    expect_seizure_texts(seizure_texts)
     label_set = (
         _own_labels(rows, classes or (), background) if classes or background else _labels(rows)
     )
+    if label_set == SEIZURES and any(row.optional("channel") for row in rows):
+        account.passed_over("column", '"channel"', "A seizure on any pair is a seizure.")
     located, lost = sift(
         lambda row: (_locate(row), row), rows, lambda row: Path(row.optional("path") or root)
     )
@@ -87,26 +93,8 @@ def _own_labels(rows: list[Row], classes: Sequence[str], background: str | None)
     unlisted = _spelled(background, classes) if background else None
     if background and not unlisted:
         raise UserError(f"data.background={background} is not in data.classes. Add it there.")
-    has_times = any(row.optional("start_s") or row.optional("stop_s") for row in rows)
+    has_times = any(_is_from_file(x, classes) or any(map(x.cells.get, TIMES)) for x in rows)
     return LabelSet("spans" if has_times else "recordings", tuple(classes), unlisted)
-
-
-def _spelled(label: str, classes: Sequence[str]) -> str | None:
-    """The class as it is listed, however the label's letters are cased or composed."""
-    folded = (unicodedata.normalize("NFC", name).casefold() for name in classes)
-    return dict(zip(folded, classes, strict=True)).get(label.casefold())
-
-
-def _refuse_misnamed_times(row: Row) -> None:
-    """Ignoring such a column would stretch every label over its whole file."""
-    if row.has("start_s"):
-        return
-    for column in ("start", "stop", "end", "onset", "start_time", "start_sec", "onset_s"):
-        if row.has(column):
-            raise UserError(
-                f"{row.path}: has a column {column}, but times belong in start_s and stop_s. "
-                "Rename the columns, and give seconds from the start of the file."
-            )
 
 
 def _locate(row: Row) -> Path:
@@ -115,7 +103,7 @@ def _locate(row: Row) -> Path:
     # Cells are in composed form; macOS writes accented file names decomposed.
     for spelling in (written, forward, unicodedata.normalize("NFD", forward)):
         path = row.path.parent / os.path.expanduser(spelling)  # noqa: PTH111
-        if os.path.isfile(path):  # noqa: PTH113 (pathlib raises on a name that is too long)
+        if os.path.lexists(path) and (is_recording(path) or not path.is_dir()):
             return path
     raise row.error(
         f"there is no file {row.path.parent / forward}. Give a path that is absolute or relative "
@@ -140,46 +128,62 @@ def _placement(path: Path, rows: list[Row], spellings: dict[str, str]) -> dict:
     return first
 
 
+def _spelled(label: str, classes: Sequence[str]) -> str | None:
+    return next((name for name in classes if folded(name) == folded(label)), None)
+
+
+def _is_from_file(row: Row, classes: Sequence[str]) -> bool:
+    return folded(row.cells["label"]) == _FROM_FILE and not _spelled(_FROM_FILE, classes)
+
+
 def _spans(row: Row, path: Path, label_set: LabelSet, seizure_texts: Sequence[str]) -> list[Span]:
-    written = row.text("label")
-    if label_set == SEIZURES and written.lower() == _FROM_FILE:
-        return _annotated_seizures(path, {text.casefold() for text in seizure_texts})
-    start_s = row.number("start_s") if row.optional("start_s") else 0.0
-    stop_s = row.number("stop_s") if row.optional("stop_s") else math.inf
-    label = (
-        seizure_class(written) if label_set == SEIZURES else _spelled(written, label_set.classes)
-    )
+    written, classes, is_seizures = row.text("label"), label_set.classes, label_set == SEIZURES
+    if _is_from_file(row, classes):
+        if any(map(row.optional, TIMES)):
+            why = "The notes of the file give the times."
+            account.passed_over("row", f"the times of {row.path}, line {row.line}", why)
+        return _noted(path, label_set, seizure_texts)
+    label = seizure_class(written) if is_seizures else _spelled(written, classes)
+    if is_seizures and marks_seizure(Note.of(0, None, written), seizure_texts):
+        label = SEIZURE
     if label is None:
         raise row.error(
-            f'"{written}" is not one of the classes. {choose_from(written, label_set.classes)} '
-            "Or list every class of your own in data.classes."
+            f'"{written}" is not one of the classes. {choose_from(written, classes)}'
+            + offer("Or list every class of your own, like {}", classes=[written, "OTHER"])
         )
-    if label_set == SEIZURES:
-        return [checked_span(row, label, start_s, stop_s)]
-    channel = row.optional("channel")
+    # `n/a` can do no harm where the label is of whatever is left, or of the whole recording.
+    is_timeless = label == label_set.unlisted or label_set == ABNORMAL
+    if is_timeless and not any(map(row.optional, TIMES)):
+        return [Span(0.0, math.inf, label)]
+    channel = None if is_seizures else row.optional("channel")
     (pair,) = parse_pairs([channel], f"{row.path}, line {row.line}") if channel else [""]
-    return [checked_span(row, label, start_s, stop_s, pair)]
+    return [checked_span(row, label, *row.times(may_be_open=True), pair)]
 
 
-def _annotated_seizures(path: Path, further_texts: set[str]) -> list[Span]:
-    """No text is quoted in a message, since a note may name the patient."""
-    header = read_header(path)
-    if not header.annotation_channels:
+def _noted(path: Path, label_set: LabelSet, seizure_texts: Sequence[str]) -> list[Span]:
+    notes = open_format(path).notes()
+    if notes is None:
         raise UserError(f"{path}: has no EDF+ annotations. Give its labels in the manifest.")
     spans = []
-    for onset_s, duration_s, note in read_annotations(header):
-        text = note.strip().casefold()
-        if text in further_texts or seizure_class(text) == SEIZURE:
-            if not duration_s:
-                raise UserError(
-                    f"{path}: the seizure annotation at {onset_s:g} s has no duration. "
-                    "Give it one, or list the seizure's times in the manifest."
-                )
-            spans.append(Span(max(onset_s, 0), onset_s + duration_s, SEIZURE))
-        elif re.search(r"seiz|\bsz\b", text):
-            log.warning(
-                "%s: the annotation at %g s mentions a seizure, but is not counted as one. "
-                "If it is, add its text to data.seizure_texts.",
-                *(path, onset_s),
+    for note in notes:
+        name = f"at {note.onset_s:g} s of {path}"
+        if label_set == SEIZURES:
+            label = SEIZURE if marks_seizure(note, seizure_texts) else None
+        elif not (label := note.among(label_set.classes)):
+            account.passed_over("note", name, "Its text is none of the classes.")
+        if label and not note.duration_s:
+            raise UserError(
+                f"{path}: the {label} annotation at {note.onset_s:g} s has no duration. "
+                "Give it one, or list its times in the manifest."
             )
+        if label and note.duration_s:
+            account.used("note", name)
+            spans.append(Span(max(note.onset_s, 0), max(note.onset_s + note.duration_s, 0), label))
     return spans
+
+
+def is_manifest(path: Path) -> bool:
+    """By its header."""
+    with account.keeping(), suppress(UserError):
+        return re.search(r"(?im)^(?=.*\bpath\b)(?=.*\bpatient\b)", read_text(path)) is not None
+    return False

@@ -1,29 +1,42 @@
 """The NMT Scalp EEG Dataset, whose folders are like TUAB's."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from eegnet.corpora.corpus import ABNORMAL, Corpus, Entry, split_named
-from eegnet.corpora.layouts.tuab import label_by_folder, labelled_entry
-from eegnet.corpora.tree import Tree, split_by_folder
-from eegnet.support.tables import read_table
+from eegnet.corpora.corpus import ABNORMAL, Corpus, Entry, split_of
+from eegnet.corpora.layouts import tuab
+from eegnet.corpora.tree import Tree
+from eegnet.reading.tables import Row, read_table
+from eegnet.reading.text import read_text
 
 PRECEDENCE = 3
 
 
 def fits(tree: Tree) -> bool:
-    has_table = bool(tree.ending_in([".csv"]))
-    return any(x.stem.isdigit() and (has_table or label_by_folder(x)) for x in tree.recordings)
+    numbered = [path for path in tree.recordings if path.stem.isdigit()]
+    has_table = (table := _table_in(tree)) is not None and "recordname" in read_text(table).lower()
+    return bool(numbered) and (has_table or tuab.fits(tree))
+
+
+def _table_in(tree: Tree) -> Path | None:
+    return tree.find_beside(tree.root / "any", ["Labels.csv"])
 
 
 def read_nmt(root: Path) -> Corpus:
     """Labels.csv, where it is present, must agree with the folders or stand in for them."""
     tree = Tree(root)
-    table = next((x for x in (root / "Labels.csv", root / "labels.csv") if x.exists()), None)
-    rows = read_table(table, ["recordname", "label"]) if table else []
-    listed = {Path(row.text("recordname")).stem.lstrip("0"): row for row in rows}
+    table = _table_in(tree)
+    rows = read_table(table, ["recordname", "label"], ["loc"], ["age", "gender"]) if table else []
+    listed: dict[str, Row] = {}
+    for row in rows:
+        first = listed.setdefault(Path(row.text("recordname")).stem.lstrip("0"), row)
+        if first.cells != row.cells:
+            raise row.error(
+                f"the recording is listed otherwise on line {first.line}. Keep one row."
+            )
 
     def entry(path: Path) -> Entry:
-        label, split = label_by_folder(path), split_by_folder(path)
+        label, split = tuab.label_by_folder(tree, path), tree.split_of(path)
         if row := listed.get(path.stem.lstrip("0")):
             stated = row.text("label").lower()
             if stated not in ABNORMAL.classes or label not in (None, stated):
@@ -31,7 +44,9 @@ def read_nmt(root: Path) -> Corpus:
                     f'{path.name} is labelled "{stated}", and lies in {path.parent}. '
                     "Make the two agree, as normal or abnormal."
                 )
-            label, split = stated, split_named(row.optional("loc") or "") or split
-        return labelled_entry(path, path.stem, label, split)
+            label, split = stated, split_of(row, "loc") or split
+        return tuab.labelled_entry(path, path.stem, label, split)
 
-    return tree.corpus(ABNORMAL, entry, "normal/train/0000123.edf")
+    here = {path.stem.lstrip("0") for path in tree.recordings}
+    absent = [root / row.text("recordname") for name, row in listed.items() if name not in here]
+    return replace(tree.corpus(ABNORMAL, entry, "normal/train/0000123.edf"), absent=absent)

@@ -7,10 +7,10 @@ from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.download import fetch
 from eegnet.corpora.physionet import Cases, Patients, read_cases
 from eegnet.corpora.tree import Tree
+from eegnet.reading.tables import Row, read_fields
 from eegnet.recordings.annotations import SEIZURE, Span
-from eegnet.recordings.header import read_header
+from eegnet.recordings.formats import open_format
 from eegnet.support.errors import UserError
-from eegnet.support.tables import Row, read_fields
 
 CASES = Cases(r"PN\d\d", "Seizures-list-{}.txt", "PN00/PN00-1.edf")
 
@@ -21,7 +21,7 @@ PRECEDENCE = 7
 
 
 def fits(tree: Tree) -> bool:
-    return any(CASES.of(path.name) for path in tree.recordings)
+    return CASES.fit(tree)
 
 
 def read_siena(
@@ -36,7 +36,7 @@ def _entry(path: Path, source: Path, clocks: list[tuple[int, int]] | None) -> En
     if not clocks:
         raise UserError(f"{path}: has no seizure in {source.name}. Copy that file again.")
     # The header's start, not the list's, which is three hours out for one file.
-    began_s = read_header(path).start_clock_s
+    began_s = open_format(path).start_clock_s
     if began_s is None:
         raise UserError(f"{path}: its header has no valid start time. Copy the file again.")
     onsets = [(start - began_s) % _DAY_S for start, _ in clocks]

@@ -5,11 +5,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from eegnet.corpora.corpus import EVENTS, Corpus, Entry
-from eegnet.corpora.tree import Tree, leading_word, split_by_folder
+from eegnet.corpora.tree import Tree, leading_word
+from eegnet.reading.tables import Row, read_rows
 from eegnet.recordings.annotations import Span, checked_span
 from eegnet.recordings.montage import TCP
 from eegnet.support.errors import UserError, listing
-from eegnet.support.tables import Row, read_rows
 
 LABEL_SUFFIXES = (".rec", ".lab")
 
@@ -20,7 +20,10 @@ PRECEDENCE = 2
 
 
 def fits(tree: Tree) -> bool:
-    return bool(tree.ending_in(LABEL_SUFFIXES))
+    labelled = {
+        (x.parent, re.sub(r"_ch\d+$", "", x.stem.lower())) for x in tree.ending_in(LABEL_SUFFIXES)
+    }
+    return any((path.parent, path.stem.lower()) in labelled for path in tree.recordings)
 
 
 def read_tuev(root: Path) -> Corpus:
@@ -45,7 +48,7 @@ def read_tuev(root: Path) -> Corpus:
         # An eval file is named like gped_047_a_.edf, after one of its classes and its patient.
         in_eval = re.match(rf"(?:{'|'.join(EVENTS.classes)})_(\d+)_", path.stem.lower())
         patient = in_eval[1] if in_eval else leading_word(path)
-        return Entry(path, patient, tuple(spans), split_by_folder(path))
+        return Entry(path, patient, tuple(spans), tree.split_of(path))
 
     return tree.corpus(EVENTS, entry, "edf/train/aaaaaaar/aaaaaaar_00000001.edf")
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
-from eegnet.corpora.tree import Tree, leading_word, split_by_folder
+from eegnet.corpora.tree import Tree, leading_word
 from eegnet.recordings.event_files import read_events
 
 # In order of preference: labels for the whole head before those for single pairs.
@@ -13,8 +13,12 @@ PRECEDENCE = 5
 
 
 def fits(tree: Tree) -> bool:
-    is_named_so = any(re.search(r"_s\d+_t\d+\.", path.name) for path in tree.recordings)
-    return is_named_so or bool(tree.ending_in(set(LABEL_SUFFIXES) - {".csv"}))
+    """A plain .csv could be anything, unless the recording is named as TUH names them."""
+    for path in tree.recordings:
+        labels = tree.find_beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
+        if labels and (labels.suffix.lower() != ".csv" or re.search(r"_s\d+_t\d+$", path.stem)):
+            return True
+    return False
 
 
 def read_tusz(root: Path) -> Corpus:
@@ -22,6 +26,6 @@ def read_tusz(root: Path) -> Corpus:
 
     def entry(path: Path) -> Entry:
         labels = tree.beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
-        return Entry(path, leading_word(path), read_events(labels).spans, split_by_folder(path))
+        return Entry(path, leading_word(path), read_events(labels).spans, tree.split_of(path))
 
     return tree.corpus(SEIZURES, entry, "edf/train/.../aaaaaaac_s001_t000.edf")

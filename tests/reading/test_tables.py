@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eegnet.reading.tables import parse_table, read_table
 from eegnet.support.errors import UserError
-from eegnet.support.tables import parse_table, read_table
 
 CLEAN = "name,start_s\nZoë,1.5\nb,20\n"
 
@@ -43,7 +43,7 @@ def test_however_it_was_saved(tmp_path, raw):
         (b"name,start_s\na,soon", 'line 2: start_s "soon" is not a number'),
         (b"name,start_s\na,inf", "not a number"),
         (b'name,start_s\n"a,1\nb,2', "line 2: .*quotes"),
-        (b"name,begin\na,1", "no column is named start_s"),
+        (b"name,when\na,1", "no column is named start_s"),
         (b"name,start_s,name\na,1,b", "two columns"),
         (b"PK\3\4\0\0\0\0a", "not a text file"),
     ],
@@ -56,5 +56,5 @@ def test_doubtful_text_is_refused(tmp_path, raw, message):
 @given(st.text('ab1.,;\t\n" #-e'))
 def test_any_text_gives_rows_or_a_message(body):
     with contextlib.suppress(UserError):
-        rows = parse_table("a,b\n" + body, Path("t"), ["a"])
+        rows = parse_table("a,b\n" + body, Path("t"), ["a", "b"])
         assert all(row.cells.keys() == {"a", "b"} and row.line > 1 for row in rows)

@@ -1,42 +1,29 @@
-"""The samples of an EDF, EDF+ or BDF file, read in pieces."""
+"""The samples and notes of an EDF, EDF+ or BDF file, read in pieces."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from eegnet.recordings.header import MAX_DURATION_S, Channel, Header
+from eegnet.reading import account
+from eegnet.recordings.header import GAP_TOLERANCE_S, MAX_DURATION_S, Segment
+from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
 
-# Exporters round the onsets that they write, so a shorter gap than this is none.
-_GAP_TOLERANCE_S = Fraction(1, 100)
+if TYPE_CHECKING:
+    from eegnet.recordings.formats.edf import EdfChannel, EdfHeader
+
 _RECORDS_PER_PIECE = 1000
 _ONSET_BYTES = 40
-_NOTE = re.compile(rb"([+-]\d{1,20}(?:\.\d{0,30})?)(?:\x15(\d{1,20}(?:\.\d{0,30})?))?\x14([^\0]*)")
+_SECONDS = rb"\d{1,20}(?:[.,]\d{0,30})?"
+_TIMES = re.compile(rb" *([+-]?%s) *(?:\x15 *(?:\+?(%s)|-1)? *)?" % (_SECONDS, _SECONDS))
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
 
 
-@dataclass(frozen=True)
-class Segment:
-    """A run of records with no gap. Times count from the file's first sample."""
-
-    onset_s: Fraction
-    duration_s: Fraction
-    records: range
-
-    @property
-    def seconds(self) -> range:
-        """The whole seconds of the recording that lie inside the segment."""
-        # A record length such as 0.333333 must not cost the last second.
-        stop_s = self.onset_s + self.duration_s + _GAP_TOLERANCE_S
-        return range(math.ceil(self.onset_s), math.floor(stop_s))
-
-
-def read_segments(header: Header) -> list[Segment]:
+def read_segments(header: "EdfHeader") -> list[Segment]:
     """Cut a file at its gaps. Only EDF+D and BDF+D can have any."""
     if not (header.may_have_gaps and header.annotation_channels and header.n_records):
         return [Segment(Fraction(0), header.n_records * header.record_s, range(header.n_records))]
@@ -44,12 +31,12 @@ def read_segments(header: Header) -> list[Segment]:
     starts = [0]
     for record in range(1, header.n_records):
         gap_s = onsets[record] - onsets[record - 1] - header.record_s
-        if gap_s < -_GAP_TOLERANCE_S or onsets[record] - onsets[0] > MAX_DURATION_S:
+        if gap_s < -GAP_TOLERANCE_S or onsets[record] - onsets[0] > MAX_DURATION_S:
             raise UserError(
                 f"{header.path}: record {record + 1} claims to start at {float(onsets[record]):g} "
                 "s, which cannot follow the record before it. Export the recording again."
             )
-        if gap_s > _GAP_TOLERANCE_S:
+        if gap_s > GAP_TOLERANCE_S:
             starts.append(record)
     return [
         Segment(onsets[start] - onsets[0], (stop - start) * header.record_s, range(start, stop))
@@ -58,7 +45,7 @@ def read_segments(header: Header) -> list[Segment]:
 
 
 def read_microvolts(
-    header: Header, channels: Sequence[Channel], records: range, start: int, stop: int
+    header: "EdfHeader", channels: Sequence["EdfChannel"], records: range, start: int, stop: int
 ) -> np.ndarray:
     """Read samples `start` to `stop`, counted from the first of `records`.
 
@@ -77,7 +64,7 @@ def read_microvolts(
     return microvolts.reshape(len(channels), -1)[:, start - skipped : stop - skipped]
 
 
-def _map(header: Header, records: range) -> np.ndarray:
+def _map(header: "EdfHeader", records: range) -> np.ndarray:
     """Map some records, so that only the pages of the channels in use are read from disk."""
     offset = header.header_bytes + records.start * header.record_bytes
     try:
@@ -89,7 +76,7 @@ def _map(header: Header, records: range) -> np.ndarray:
     return np.asarray(mapped)
 
 
-def _bytes_of(records: np.ndarray, channel: Channel, header: Header) -> np.ndarray:
+def _bytes_of(records: np.ndarray, channel: "EdfChannel", header: "EdfHeader") -> np.ndarray:
     start = channel.offset_in_record * header.bytes_per_sample
     return records[:, start : start + channel.samples_per_record * header.bytes_per_sample]
 
@@ -101,7 +88,7 @@ def _integers(raw: np.ndarray, bytes_per_sample: int) -> np.ndarray:
     return (high.astype(np.int32) << 16) | (middle.astype(np.int32) << 8) | low
 
 
-def _record_onsets(header: Header) -> list[Fraction]:
+def _record_onsets(header: "EdfHeader") -> list[Fraction]:
     channel = header.annotation_channels[0]
     pieces = (
         _bytes_of(piece, channel, header)[:, :_ONSET_BYTES] for piece in _records_in_pieces(header)
@@ -118,26 +105,41 @@ def _record_onsets(header: Header) -> list[Fraction]:
     return onsets
 
 
-def read_annotations(header: Header) -> list[tuple[float, float | None, str]]:
-    """The onset from the first sample, the duration if given, and the text of each EDF+ note."""
-    notes = []
-    first_onset_s = None
-    for piece in _records_in_pieces(header):
-        for channel in header.annotation_channels:
-            for onset, duration, texts in _NOTE.findall(
-                _bytes_of(piece, channel, header).tobytes()
-            ):
-                if first_onset_s is None:
-                    first_onset_s = float(onset)
-                notes += [
-                    (float(onset) - first_onset_s, float(duration) if duration else None, text)
-                    for text in texts.decode("utf-8", "replace").split("\x14")
-                    if text
-                ]
-    return notes
+def read_notes(header: "EdfHeader") -> list[Note]:
+    lists = (
+        each
+        for piece in _records_in_pieces(header)
+        for channel in header.annotation_channels
+        for each in re.findall(rb"[^\0]+", _bytes_of(piece, channel, header).tobytes())
+    )
+    notes, first_s = [], None
+    for onset_s, duration_s, text in chain.from_iterable(_parse_notes(x, header) for x in lists):
+        if first_s is None:
+            # A note with no text keeps the time of its record.
+            first_s = 0.0 if text else onset_s
+        if text:
+            notes.append(Note.of(onset_s - first_s, duration_s, text))
+    return list(dict.fromkeys(notes))
 
 
-def _records_in_pieces(header: Header) -> Iterator[np.ndarray]:
+def _parse_notes(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float | None, bytes]]:
+    """Times, then their texts. Nihon Kohden puts no NUL before the next times."""
+    parts = raw.removesuffix(b"\x14").split(b"\x14")
+    if not (times := _TIMES.fullmatch(parts[0])):
+        if raw.strip():
+            why = "It has no time that can be read. Export the recording again."
+            account.passed_over("note", f"in {header.path}", why)
+        return
+    for index, part in enumerate(parts[1:], start=2):
+        is_signed = part.startswith((b"+", b"-"))
+        if is_signed and index < len(parts) and (following := _TIMES.fullmatch(part)):
+            times = following
+        else:
+            onset, duration = (x and x.replace(b",", b".") for x in times.groups())
+            yield float(onset), float(duration) if duration else None, part.strip()
+
+
+def _records_in_pieces(header: "EdfHeader") -> Iterator[np.ndarray]:
     records = range(header.n_records)
     for start in records[::_RECORDS_PER_PIECE]:
         yield _map(header, records[start : start + _RECORDS_PER_PIECE])

@@ -1,0 +1,1 @@
+"""What all readers share: text, tables, the account of what they used, and their remedies."""

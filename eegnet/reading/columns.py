@@ -1,0 +1,118 @@
+"""What a table's header says: which columns are read, under whichever usual name."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from eegnet.reading import account
+from eegnet.support.errors import UserError, did_you_mean
+
+START, STOP, DURATION = TIMES = ("start_s", "stop_s", "duration_s")
+_WORDS = {
+    START: "start|onset|begin|beginning|from|tmin",
+    STOP: "stop|end|ending|finish|offset|until|to|tmax",
+    DURATION: "duration|dur|length|len",
+}
+_SECONDS_PER_UNIT = {
+    "|s|secs?|seconds?": 1.0,
+    "ms|msecs?|millis|milliseconds?": 1e-3,
+    "us|µs|microseconds?": 1e-6,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    # Nothing in a table says how long these are.
+    "samples?|idx|index|frames?|epochs?": 0.0,
+}
+_SUBJECT = "(?:seizure|seiz|sz|ictal|event|label|span|annotation|segment|time|t)"
+
+
+class Column(NamedTuple):
+    """`written` is its name in the file. A time is multiplied by `scale` to give seconds."""
+
+    place: int
+    written: str
+    scale: float = 1.0
+
+
+@lru_cache(maxsize=4096)
+def key_of(name: str) -> str:
+    """`Start (s)`, `start_s` and `START S` name one column."""
+    return re.sub(r"[\W_]", "", name).lower()
+
+
+def matches(header: Sequence[str], name: str) -> list[Column]:
+    """The columns that could be the one wanted. `a|b` wants either, and prefers the first."""
+    columns = []
+    for word in name.split("|"):
+        for place, written in enumerate(header):
+            scale = _time_scale(written, word) if word in TIMES else None
+            if scale is not None or key_of(written) == key_of(word):
+                columns.append(Column(place, written, 1.0 if scale is None else scale))
+    return columns
+
+
+def choose(
+    header: Sequence[str], names: Sequence[str], standard: Sequence[str], path: Path
+) -> dict[str, Column]:
+    """The column for each of `names` that has one. All others go into the account.
+
+    `standard` are columns that the format defines, and that nobody expects to count.
+    """
+    chosen = {}
+    for name in names:
+        if candidates := matches(header, name):
+            chosen[name.split("|")[0]] = _best(candidates, name, path)
+    if START not in chosen and key_of(chosen.get(STOP, Column(0, "")).written).startswith("offset"):
+        raise UserError(
+            f'{path}: the column "{chosen[STOP].written}" could be a start or an end. '
+            "Name it start_s or stop_s."
+        )
+    if START not in chosen:
+        chosen.pop(DURATION, None)  # It is then more likely the recording's.
+    places = {column.place for column in chosen.values()}
+    absent = [name for name in names if name.split("|")[0] not in chosen]
+    for place, written in enumerate(header):
+        if place in places:
+            account.used("column", key_of(written))
+        elif key_of(written):
+            pass_over(written, key_of(written) not in map(key_of, standard), absent)
+    return chosen
+
+
+def pass_over(written: str, matters: bool = True, absent: Sequence[str] = ()) -> None:
+    remedy = did_you_mean(written, [name.split("|")[0] for name in absent]).strip()
+    if START in absent and re.search("start|onset|begin|stop|end|dur|time", written.lower()):
+        remedy = "If it holds a label's times, give them in start_s and stop_s."
+    why = f"It has no meaning to eegnet. {remedy}".strip()
+    account.passed_over("column", f'"{written}"', why, matters)
+
+
+@lru_cache(maxsize=4096)
+def _time_scale(written: str, name: str) -> float | None:
+    for unit, scale in _SECONDS_PER_UNIT.items():
+        pattern = rf"{_SUBJECT}{{0,2}}(?:{_WORDS[name]})(?:time|ts|t)?(?:in)?(?:{unit})"
+        if re.fullmatch(pattern, key_of(written)):
+            return scale
+    return None
+
+
+def _best(candidates: list[Column], name: str, path: Path) -> Column:
+    """Our own name wins, and then BIDS's or TUH's. Two other names for one time are ambiguous."""
+    if name not in TIMES:
+        return candidates[0]
+    usable = [column for column in candidates if column.scale]
+    if not usable:
+        raise UserError(
+            f'{path}: the column "{candidates[0].written}" does not count in a unit of time. '
+            f"Give seconds from the start of the file, in a column {name}."
+        )
+    for own in (key_of(name), "onset", "duration", "starttime", "stoptime"):
+        if exact := [column for column in usable if key_of(column.written) == own]:
+            return exact[0]
+    if len(usable) > 1:
+        raise UserError(
+            f'{path}: the columns "{usable[0].written}" and "{usable[1].written}" both look like '
+            f"{name}. Give the right one that name."
+        )
+    return usable[0]

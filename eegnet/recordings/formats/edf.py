@@ -1,0 +1,214 @@
+"""EDF, EDF+ and BDF files.
+
+Only the fields that place, time and scale samples are parsed. The patient and recording fields are
+never decoded, and a bad date cannot block a file.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from eegnet.recordings.formats.edf_records import read_microvolts, read_notes, read_segments
+from eegnet.recordings.header import (
+    MAX_CHANNELS,
+    MAX_DURATION_S,
+    MAX_RATE_HZ,
+    Channel,
+    Header,
+    Reader,
+    Segment,
+    way_around,
+)
+from eegnet.recordings.notes import Note
+from eegnet.support.errors import UserError
+
+_BLOCK_BYTES = 256
+_CHANNEL_FIELD_BYTES = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "filter": 80,
+    "samples": 8,
+}
+
+
+@dataclass(frozen=True)
+class EdfChannel(Channel):
+    """An end of a range that could not be parsed is NaN."""
+
+    offset_in_record: int
+    physical_range: tuple[float, float]
+    digital_range: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class EdfHeader(Header):
+    annotation_channels: tuple[EdfChannel, ...]
+    bytes_per_sample: int
+    header_bytes: int
+    record_bytes: int
+    record_s: Fraction
+    may_have_gaps: bool
+
+    def segments(self) -> list[Segment]:
+        return read_segments(self)
+
+    def reader(self, records: range) -> Reader:
+        return lambda channels, start, stop: read_microvolts(self, channels, records, start, stop)
+
+    def notes(self) -> list[Note] | None:
+        return read_notes(self) if self.annotation_channels else None
+
+    def calibration(self, channel: EdfChannel) -> tuple[float, float]:
+        scale, _ = super().calibration(channel)
+        (low, high), (digital_low, digital_high) = channel.physical_range, channel.digital_range
+        steps = digital_high - digital_low
+        gain = scale * (high - low) / steps if steps else math.nan
+        offset = scale * low - gain * digital_low
+        # The bounds are far from any amplifier's, and keep squared samples within float32.
+        if not (1e-12 < abs(gain) < 1e7 and abs(offset) < 1e12):
+            raise UserError(
+                f'{self.path}: channel "{channel.label}" has no usable calibration (physical '
+                f"range {low:g} to {high:g}, digital range {digital_low:g} to {digital_high:g}). "
+                f"Export the file again.{way_around(channel)}"
+            )
+        return gain, offset
+
+
+def read_edf_header(path: Path) -> EdfHeader:
+    """Parse and check a header, without touching the samples."""
+    try:
+        with path.open("rb") as file:
+            fixed = file.read(_BLOCK_BYTES)
+            is_bdf = fixed.startswith(b"\xff")
+            if len(fixed) < _BLOCK_BYTES or not (is_bdf or _number(fixed[:8]) == 0):
+                raise UserError(
+                    f"{path}: not an EDF or BDF file. Give a file of another format its own "
+                    "suffix, or copy it again if this is a broken download."
+                )
+            n_channels = _integer(fixed[252:256], "number of signals", 1, MAX_CHANNELS, path)
+            per_channel = file.read(_BLOCK_BYTES * n_channels)
+        file_bytes = path.stat().st_size
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check the path.") from None
+    if len(per_channel) < _BLOCK_BYTES * n_channels:
+        raise _damaged(path, "the file ends inside its header")
+
+    seconds = _number(fixed[244:252])
+    if not 0 <= seconds <= MAX_DURATION_S:
+        raise _damaged(path, "the header's record duration is not a usable number of seconds")
+    record_s = Fraction(str(seconds))
+    every = _parse_channels(per_channel, n_channels, record_s, path)
+    notes = tuple(c for c in every if re.fullmatch(r"[EB]DF Annotations", c.label, re.IGNORECASE))
+    channels = tuple(c for c in every if c not in notes and c.rate_hz)
+    if not record_s and any(x.samples_per_record for x in every if x not in notes):
+        raise _damaged(path, "the header's record duration is 0, so its signals have no rate")
+    if any(channel.rate_hz > MAX_RATE_HZ for channel in channels):
+        raise _damaged(path, f"the header claims a sampling rate above {MAX_RATE_HZ} Hz")
+
+    bytes_per_sample = 3 if is_bdf else 2
+    header_bytes = _BLOCK_BYTES * (n_channels + 1)
+    record_bytes = bytes_per_sample * sum(channel.samples_per_record for channel in every)
+    if not record_bytes:
+        raise _damaged(path, "the header gives no signal any samples")
+    n_records, repairs = _count_records(
+        _number(fixed[236:244]), file_bytes - header_bytes, record_bytes
+    )
+    if n_records * record_s > MAX_DURATION_S:
+        raise _damaged(path, f"the header claims more than {MAX_DURATION_S // 86_400} days")
+    return EdfHeader(
+        path=path,
+        samples_path=path,
+        channels=channels,
+        annotation_channels=notes,
+        bytes_per_sample=bytes_per_sample,
+        header_bytes=header_bytes,
+        record_bytes=record_bytes,
+        record_s=record_s,
+        n_records=n_records,
+        may_have_gaps=fixed[193:197].upper() == b"DF+D",
+        start_clock_s=_clock_s(fixed[176:184]),
+        repairs=repairs,
+    )
+
+
+def _parse_channels(raw: bytes, count: int, record_s: Fraction, path: Path) -> list[EdfChannel]:
+    fields = {}
+    start = 0
+    for name, width in _CHANNEL_FIELD_BYTES.items():
+        fields[name] = [raw[start + i * width : start + (i + 1) * width] for i in range(count)]
+        start += width * count
+    channels = []
+    offset = 0
+    for i in range(count):
+        samples = _integer(fields["samples"][i], "samples per record", 0, 10**8, path)
+        channels.append(
+            EdfChannel(
+                label=re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", _text(fields["label"][i])),
+                unit=_text(fields["unit"][i]),
+                rate_hz=samples / record_s if record_s else Fraction(0),
+                samples_per_record=samples,
+                offset_in_record=offset,
+                physical_range=(
+                    _number(fields["physical_min"][i]),
+                    _number(fields["physical_max"][i]),
+                ),
+                digital_range=(
+                    _number(fields["digital_min"][i]),
+                    _number(fields["digital_max"][i]),
+                ),
+            )
+        )
+        offset += samples
+    return channels
+
+
+def _count_records(
+    stated: float, data_bytes: int, record_bytes: int
+) -> tuple[int, tuple[str, ...]]:
+    complete, spare_bytes = divmod(data_bytes, record_bytes)
+    repairs = []
+    if stated not in (complete, -1):
+        repairs.append(
+            f"the header states {stated:g} records; read the {complete} that are complete"
+        )
+    if spare_bytes:
+        repairs.append(f"dropped {spare_bytes} bytes after the last complete record")
+    return complete, tuple(repairs)
+
+
+def _clock_s(raw: bytes) -> int | None:
+    parts = re.fullmatch(r"([01]?\d|2[0-3])\D+([0-5]?\d)\D+([0-5]?\d)", _text(raw))
+    return int(parts[1]) * 3600 + int(parts[2]) * 60 + int(parts[3]) if parts else None
+
+
+def _text(raw: bytes) -> str:
+    raw = raw.split(b"\0")[0]
+    try:
+        return raw.decode("utf-8").strip()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip()
+
+
+def _number(raw: bytes) -> float:
+    try:
+        return float(_text(raw).replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def _integer(raw: bytes, name: str, least: int, most: int, path: Path) -> int:
+    value = _number(raw)
+    if not (least <= value <= most and value.is_integer()):
+        raise _damaged(path, f"the header's {name} is not a whole number from {least} to {most}")
+    return int(value)
+
+
+def _damaged(path: Path, cause: str) -> UserError:
+    return UserError(f"{path}: {cause}. Copy or export the recording again.")

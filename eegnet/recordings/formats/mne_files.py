@@ -1,0 +1,167 @@
+"""Every other format that `mne.io.read_raw` opens."""
+
+import threading
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from eegnet.recordings.header import (
+    MAX_RATE_HZ,
+    MICROVOLTS_PER_UNIT,
+    Channel,
+    Header,
+    Reader,
+    Segment,
+    way_around,
+)
+from eegnet.recordings.notes import Note
+from eegnet.support.errors import UserError
+
+# Far beyond any amplifier's range, and small enough to be squared in single precision.
+LIMIT_UV = 1e12
+_GAP = "BAD_ACQ_SKIP"
+# MNE's silence is a setting of the whole process, and the store reads from several threads.
+_silence = threading.Lock()
+# Some formats are loaded whole, so a file is opened once for all who read it meanwhile.
+_opened: WeakValueDictionary[tuple, Any] = WeakValueDictionary()
+
+
+@dataclass(frozen=True)
+class MneChannel(Channel):
+    """`stated_unit` is the one from which MNE converts to volts."""
+
+    row: int
+    stated_unit: str
+
+
+@dataclass(frozen=True)
+class MneHeader(Header):
+    """A record is one sample. It holds no open file, so it can be sent to another process."""
+
+    annotations: tuple[Note, ...]
+    unbroken: tuple[Segment, ...]
+
+    def segments(self) -> list[Segment]:
+        return list(self.unbroken)
+
+    def notes(self) -> list[Note]:
+        return list(self.annotations)
+
+    def calibration(self, channel: MneChannel) -> tuple[float, float]:
+        scale, _ = super().calibration(channel)
+        return 1e6 * scale / MICROVOLTS_PER_UNIT[channel.stated_unit.casefold()], 0.0
+
+    def reader(self, records: range) -> Reader:
+        raw = _open(self.path)
+
+        def read(channels: Sequence[MneChannel], start: int, stop: int) -> np.ndarray:
+            try:
+                volts = raw.get_data(
+                    [x.row for x in channels], records[start], records[stop - 1] + 1
+                )
+            except Exception as error:
+                raise _unreadable(self.path, error) from None
+            values = volts * np.array([self.calibration(x)[:1] for x in channels])
+            for row, sample in np.argwhere(~(abs(values) < LIMIT_UV))[:1].tolist():
+                channel = channels[row]
+                raise UserError(
+                    f'{self.path}: channel "{channel.label}" is {values[row, sample]} at '
+                    f"{float(records[start + sample] / channel.rate_hz):g} s. "
+                    f"Mend the file.{way_around(channel)}"
+                )
+            return values.astype(np.float32)
+
+        return read
+
+
+def read_mne_header(path: Path) -> MneHeader:
+    raw = _open(path)
+    if not 0 < raw.info["sfreq"] <= MAX_RATE_HZ:
+        raise UserError(f"{path}: states no usable sampling rate. Export the recording again.")
+    rate_hz, began = rate_of(raw), raw.info["meas_date"]
+    notes = [
+        # A marker with no duration lasts one sample.
+        Note.of(onset_s - raw.first_time, length_s if length_s * rate_hz > 1.5 else None, text)
+        for onset_s, length_s, text in zip(
+            raw.annotations.onset.tolist(),
+            raw.annotations.duration.tolist(),
+            raw.annotations.description,
+            strict=True,
+        )
+    ]
+    return MneHeader(
+        path=path,
+        samples_path=Path(raw.filenames[0] or path),
+        channels=channels_of(raw, "V" if ".fif" in path.name.lower() else "uV"),
+        n_records=int(raw.n_times),
+        start_clock_s=began and began.hour * 3600 + began.minute * 60 + began.second,
+        repairs=(),
+        annotations=tuple(dict.fromkeys(notes)),
+        unbroken=_between_gaps([x for x in notes if x.among([_GAP])], int(raw.n_times), rate_hz),
+    )
+
+
+def rate_of(raw: Any) -> Fraction:
+    return Fraction(float(raw.info["sfreq"])).limit_denominator(10**6)
+
+
+def channels_of(raw: Any, usual_unit: str) -> tuple[MneChannel, ...]:
+    channels = []
+    for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
+        unit = (getattr(raw, "_orig_units", None) or {}).get(name, "")
+        unit = unit if unit.casefold() in MICROVOLTS_PER_UNIT else usual_unit
+        why = "The file marks it as bad." if name in raw.info["bads"] else ""
+        why = why if kind == "eeg" else f"The file gives it the type {kind}."
+        # MNE numbers the channels that share a name, as CHB-MIT's two T8-P8 do.
+        bare, _, number = name.rpartition("-")
+        label = bare if number.isdigit() and f"{bare}-0" in raw.ch_names else name
+        channels.append(MneChannel(label, unit, rate_of(raw), 1, row, unit, left_out=why))
+    return tuple(channels)
+
+
+def _between_gaps(gaps: Sequence[Note], length: int, rate_hz: Fraction) -> tuple[Segment, ...]:
+    segments, start = [], 0
+    edges = [(x.onset_s, x.onset_s + (x.duration_s or 0)) for x in gaps if x.duration_s]
+    for stop, following in [
+        *((round(a * rate_hz), round(b * rate_hz)) for a, b in edges),
+        (length, length),
+    ]:
+        if (stop := min(stop, length)) > start:
+            segments.append(Segment(start / rate_hz, (stop - start) / rate_hz, range(start, stop)))
+        start = max(start, following)
+    return tuple(segments) or (Segment(Fraction(0), Fraction(0), range(0)),)
+
+
+def _open(path: Path) -> Any:
+    try:
+        import mne
+    except ImportError:
+        raise UserError(
+            f"{path}: is no EDF or BDF file, and other formats need MNE. Run: pip install mne"
+        ) from None
+    with _silence, warnings.catch_warnings(), mne.use_log_level("critical"):
+        warnings.simplefilter("ignore")
+        try:
+            key = path.resolve(), path.stat().st_mtime_ns
+            raw = _opened.get(key)
+            if raw is None:
+                raw = _opened[key] = mne.io.read_raw(path)
+        except Exception as error:  # Each of its readers fails in ways of its own.
+            raise _unreadable(path, error) from None
+    return raw
+
+
+def _unreadable(path: Path, error: Exception) -> UserError:
+    cause = " ".join(str(error).split())[:200]
+    remedy = (
+        "Install what it asks for"
+        if isinstance(error, ImportError)
+        else "Copy it again with the files beside it"
+    )
+    return UserError(f"{path}: MNE cannot read it ({cause}). {remedy}, or export it as EDF.")
