@@ -96,8 +96,12 @@ def _account_for_notes(example: Example) -> None:
             for a, b in labelled
         )
         if note.looks_like_seizure and not is_labelled:
-            why = "It looks like a seizure, but is not counted as one. If it is one, label it."
-            remedy = "For a manifest's rows labelled annotations, its text can go in {}"
-            account.passed_over("note", f"one {name}", why + offer(remedy, seizure_texts=["TEXT"]))
+            why = (
+                "It looks like a seizure, but is not counted as one. "
+                "A manifest's row with the label annotations counts a file's notes."
+            )
+            if not note.is_seizure:
+                why += offer("These also need their text, like {}", seizure_texts=["TEXT"])
+            account.passed_over("note", f"one {name}", why)
         else:
             account.passed_over("note", name, "It adds nothing to the labels.", matters=False)

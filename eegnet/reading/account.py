@@ -104,4 +104,5 @@ def in_words(group: dict[str, Any], most: int = 8) -> str:
     if count > 1:
         reason = re.sub("^Its ", "Each one's ", re.sub("^It ", "Each ", reason))
     # A subject is never left out: what is passed over is something that was said of it.
-    return f"{'Check' if kind == 'subject' else 'Passed over'} {counted(count, kind)} ({items}). {reason}"
+    verb = "Check" if kind == "subject" else "Passed over"
+    return f"{verb} {counted(count, kind)} ({items}). {reason}"

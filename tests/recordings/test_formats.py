@@ -123,7 +123,7 @@ def test_a_units_override_and_any_of_a_recordings_files(tmp_path):
 
 def test_what_cannot_be_read_says_what_to_do(tmp_path, monkeypatch):
     (tmp_path / "a.trc").write_text("x")
-    with pytest.raises(UserError, match="Micromed files. Export the recording as EDF"):
+    with pytest.raises(UserError, match=r"Micromed files\. Export the recording as EDF"):
         eegnet.inspect(tmp_path)
     path = save(raw_of(["T5", "O1"]), tmp_path / "a.vhdr")
     (tmp_path / "a.eeg").unlink()

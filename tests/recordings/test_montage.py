@@ -105,6 +105,6 @@ def test_banks_and_depth_electrodes_are_no_sites(labels):
 
 def test_dense_caps_small_headsets_and_scalp_beside_depth_keep_their_sites():
     assert len(derive(mne.channels.make_standard_montage("biosemi64").ch_names)) == 20
-    assert len(derive(mne.channels.make_standard_montage("standard_1005").ch_names)) == 22
+    assert len(derive(mne.channels.make_standard_montage("easycap-M1").ch_names)) == 20
     assert list(derive(["C3", "P3", "T3", "T5", *contacts("X", 8)])) == ["T3-T5", "T3-C3", "C3-P3"]
     assert list(derive(["FP1", "F7", "T3", *contacts("A", 8)])) == ["FP1-F7", "F7-T3"]

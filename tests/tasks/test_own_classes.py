@@ -166,7 +166,7 @@ def test_the_figures_by_hand():
             [CLASSES],
             'line 4: "remm" is not one of the classes. Did you mean rem?',
         ),
-        ("b.edf,b,val,rem,1,5", [], "list every class of your own in data.classes"),
+        ("b.edf,b,val,rem,1,5", [], "give 'data.classes=[wake,rem]'"),
         ("b.edf,b,val,rem,1,5", [CLASSES, "data.task=recordings"], "a recording has one class"),
         ("b.edf,b,val,rem,1,5", [CLASSES, "data.task=seizures"], "Leave data.task out"),
         ("b.edf,b,val,rem,1,5", [CLASSES, "data.background=n3"], "not in data.classes"),

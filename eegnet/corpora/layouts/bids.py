@@ -86,6 +86,9 @@ def _account_for_others(tree: Tree, paths: Sequence[Path]) -> None:
             "func",
         ):
             account.passed_over("file", path, "It is not of the EEG.", matters=False)
+        elif "participant" in path.name.lower() and path.suffix != ".json":
+            why = "Only a participants.tsv beside the subjects' folders gives splits."
+            account.passed_over("file", path, why)
         elif path in others:
             account.passed_over("file", path, "It is not named like sub-01_..._eeg.edf.")
 
@@ -154,7 +157,7 @@ class _Dataset:
 
     @staticmethod
     def _key(row: Row) -> str:
-        return "sub-" + row.text("participant_id").lower().removeprefix("sub-")
+        return "sub-" + re.sub("^sub[-_]", "", row.text("participant_id").lower())
 
     def placement(self, subject: str) -> Placement:
         return self._placements.get(subject, (None, None))

@@ -38,6 +38,7 @@ from eegnet.support.files import require_content
 
 _REQUIRED = ("path", "patient", "label")
 _FROM_FILE = "annotations"
+_MOST_OFFERED = 30
 
 
 def read_manifest(
@@ -71,10 +72,14 @@ def read_manifest(
     for path, row in located:
         files.setdefault(path.resolve(), (path, []))[1].append(row)
     spellings: dict[str, str] = {}
+    words = {folded(x): x for x in (*(classes or ()), *(row.cells["label"] for row in rows)) if x}
+    remedy = offer("For classes of your own, give {}", classes=list(words.values())[:_MOST_OFFERED])
 
     def entry(file: tuple[Path, list[Row]]) -> Entry:
         path, own = file
-        spans = (span for row in own for span in _spans(row, path, label_set, seizure_texts))
+        spans = (
+            span for row in own for span in _spans(row, path, label_set, seizure_texts, remedy)
+        )
         return Entry(path, spans=tuple(spans), **_placement(path, own, spellings))
 
     entries, problems = sift(entry, files.values(), lambda file: file[0])
@@ -136,7 +141,9 @@ def _is_from_file(row: Row, classes: Sequence[str]) -> bool:
     return folded(row.cells["label"]) == _FROM_FILE and not _spelled(_FROM_FILE, classes)
 
 
-def _spans(row: Row, path: Path, label_set: LabelSet, seizure_texts: Sequence[str]) -> list[Span]:
+def _spans(
+    row: Row, path: Path, label_set: LabelSet, seizure_texts: Sequence[str], remedy: str
+) -> list[Span]:
     written, classes, is_seizures = row.text("label"), label_set.classes, label_set == SEIZURES
     if _is_from_file(row, classes):
         if any(map(row.optional, TIMES)):
@@ -148,8 +155,7 @@ def _spans(row: Row, path: Path, label_set: LabelSet, seizure_texts: Sequence[st
         label = SEIZURE
     if label is None:
         raise row.error(
-            f'"{written}" is not one of the classes. {choose_from(written, classes)}'
-            + offer("Or list every class of your own, like {}", classes=[written, "OTHER"])
+            f'"{written}" is not one of the classes. {choose_from(written, classes)}' + remedy
         )
     # `n/a` can do no harm where the label is of whatever is left, or of the whole recording.
     is_timeless = label == label_set.unlisted or label_set == ABNORMAL

@@ -30,6 +30,8 @@ _COMPANIONS = {
 }
 # Suffixes that other files have too, with how a recording's first bytes go.
 _SIGNATURES = {".eeg": rb"EEG-|QI-|DAE-", ".dat": rb"BCI2000|HeaderLen"}
+_EDF_SIGNATURE = rb"0 {7}|\xffBIOSEMI"
+_TEXT = (".tsv", ".csv", ".csv_bi", ".json", ".txt")
 _FOLDERS = (".mff", ".mefd")
 # What MNE saves as FIF besides a recording, and the later parts of one that it has split.
 _OTHER_FIF = r"([-_](epo|ave|ica|cov|trans|fwd|inv|proj|eve|annot)|_split-0*([2-9]|[1-9]\d+)_eeg)"
@@ -39,7 +41,7 @@ _UNREAD = {".trc": "Micromed", ".e": "Nicolet", ".erd": "Natus", ".xdf": "XDF", 
 def open_format(path: Path) -> Header:
     """A file is EDF by its suffix or its first bytes. Any of a recording's files may be named."""
     require_content(path)
-    if suffix_of(path) in EDF or not path.exists() or _begins(path, rb"0 {7}|\xffBIOSEMI"):
+    if suffix_of(path) in EDF or not path.exists() or _begins(path, _EDF_SIGNATURE):
         return read_edf_header(path)
     if _unread(path):
         raise UserError(f"{path}: {_unread(path)}")
@@ -91,6 +93,8 @@ def list_folder(root: Path) -> tuple[list[Path], list[Path]]:
             account.passed_over(
                 "file", path, "It is part of a recording whose main file is missing."
             )
+        elif suffix not in _TEXT and path.is_file() and _begins(path, _EDF_SIGNATURE):
+            account.passed_over("file", path, "It is EDF under another suffix. End it in .edf.")
         elif is_broken_link(path):
             account.passed_over("file", path, "It is a link whose content was never fetched.")
         else:
