@@ -11,8 +11,8 @@ from pathlib import Path
 from common import report
 
 import eegnet
+from eegnet.comparison.saved_scores import load_run
 from eegnet.corpora.layouts.bids import read_bids
-from eegnet.runs.saved_scores import load_run
 from eegnet.tasks.spans import ClassScores
 
 SOURCES = {"a": "seizure-free/eegmmidb", "b": "seizure-free/ahepa", "c": "siena-joined"}

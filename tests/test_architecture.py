@@ -18,7 +18,16 @@ def test_imports_point_one_way():
 
 
 def test_light_packages_do_not_import_torch():
-    packages = ("recordings", "corpora", "scoring", "decoding", "reports", "tasks", "config")
+    packages = (
+        "recordings",
+        "corpora",
+        "scoring",
+        "decoding",
+        "reports",
+        "tasks",
+        "config",
+        "comparison",
+    )
     paths = [x for p in packages for x in (PACKAGE / p).rglob("*.py") if x.stem != "bigram"]
     names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths]
     script = f"import sys, {', '.join(names)}; print('torch' in sys.modules)"
@@ -27,7 +36,7 @@ def test_light_packages_do_not_import_torch():
 
 @pytest.mark.parametrize("path", sorted(PACKAGE.rglob("__init__.py")), ids=lambda x: x.parent.name)
 def test_a_package_can_be_taken_in_at_a_glance(path):
-    assert len(list(path.parent.glob("[!_]*.py"))) <= 13
+    assert len(list(path.parent.glob("[!_]*.py"))) <= 12
 
 
 def test_only_tasks_know_which_task_they_are():

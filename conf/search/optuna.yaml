@@ -1,5 +1,6 @@
 # @package _global_
-# Optuna looks for the settings with the best val/auroc. Give ranges like 'optimizer.lr=interval(1e-4,1e-2)'.
+# Optuna looks for the settings with the best val/auroc or, for classes of your own,
+# val/balanced_accuracy. Give ranges like 'optimizer.lr=interval(1e-4,1e-2)'.
 defaults:
   - override /hydra/sweeper: optuna
 

@@ -5,8 +5,8 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
+from eegnet.comparison.compare import compare
 from eegnet.reports.terminal import print_paths
-from eegnet.runs.compare import compare
 
 
 def main(arguments: Sequence[str]) -> None:

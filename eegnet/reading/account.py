@@ -16,7 +16,7 @@ from typing import Any, Literal, NamedTuple
 
 from eegnet.support.errors import counted, listing
 
-Kind = Literal["file", "row", "column", "note", "channel", "label", "setting", "subject"]
+Kind = Literal["file", "row", "column", "note", "channel", "label", "setting", "subject", "cell"]
 
 log = logging.getLogger(__name__)
 
@@ -103,6 +103,6 @@ def in_words(group: dict[str, Any], most: int = 8) -> str:
     reason = group["reason"]
     if count > 1:
         reason = re.sub("^Its ", "Each one's ", re.sub("^It ", "Each ", reason))
-    # A subject is never left out: what is passed over is something that was said of it.
-    verb = "Check" if kind == "subject" else "Passed over"
+    # These two are not left out. It is what eegnet had to assume about them that needs a look.
+    verb = "Check" if kind in ("subject", "cell") else "Passed over"
     return f"{verb} {counted(count, kind)} ({items}). {reason}"

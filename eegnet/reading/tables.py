@@ -72,6 +72,9 @@ class Row:
         start_s = self.number(START) if self.cells.get(START) or not may_be_open else 0.0
         ends = [name for name in (STOP, DURATION) if self.has(name)]
         given = [name for name in ends if self.optional(name)] or [x for x in ends if self.cells[x]]
+        if may_be_open and self.has(START) and bool(self.cells[START]) != bool(given):
+            why = "It is empty beside a time, and stands for the recording's start or its end."
+            account.passed_over("cell", f"{self.path}, line {self.line}", why)
         if may_be_open and not given:
             return start_s, math.inf
         end = (given or ends)[0]

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from eegnet.comparison.saved_scores import SavedScores
 from eegnet.config.schema import JobConfig
 from eegnet.reports.predictions import write_events, write_probabilities, write_table
 from eegnet.runs.job import Job, Run
-from eegnet.runs.saved_scores import SavedScores
 from eegnet.support.errors import listing
 from eegnet.support.files import write_json
 from eegnet.systems.checkpoint import Checkpoint

@@ -21,15 +21,8 @@ from eegnet.support.files import fingerprint, locked, put_back, remove, replacin
 from eegnet.support.logs import LogFile, logging_to
 
 _RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
-OUTPUTS = (
-    *_RESULTS,
-    "scores.json",
-    "recordings.tsv",
-    "config.yaml",
-    "splits.json",
-    "exclusions.json",
-    "logs",
-)
+_RECORDS = ("scores.json", "recordings.tsv", "splits.json", "exclusions.json")
+OUTPUTS = (*_RESULTS, *_RECORDS, "config.yaml", "logs")
 
 log = logging.getLogger(__name__)
 
@@ -82,6 +75,10 @@ def start_job(config: JobConfig) -> Iterator[Job]:
     with locked(folder):
         put_back(folder)
         has_results = _claim(config)
+        if not has_results:
+            # What a failed run left would describe this one wrongly.
+            for name in _RECORDS:
+                remove(folder / name)
         state = None
         if isinstance(config, TrainConfig):
             state = folder / STATE

@@ -182,6 +182,11 @@ def _supervise(work: Callable[[Config, Trainers], T], config: Config, size: int)
                 raise pickle.loads(path.read_bytes()) from None
             if isinstance(failure, multiprocessing.ProcessRaisedException):
                 raise
+            if failure.exit_code == 1:
+                raise UserError(
+                    f"{failure} as it started. Each process imports your script again, so put the "
+                    'script\'s work under: if __name__ == "__main__":'
+                ) from None
             raise UserError(
                 f"{config.folder}: {failure}, perhaps for lack of memory. Run again; training "
                 "goes on where it stopped with resume=true."

@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from helpers import ROOT, data_of
 
+from eegnet.comparison.saved_scores import load_run
 from eegnet.detection import Detector
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.recording import open_recording
-from eegnet.runs.saved_scores import load_run
 from eegnet.systems.checkpoint import Checkpoint
 
 HERE = Path(__file__).parent

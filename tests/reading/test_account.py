@@ -100,6 +100,8 @@ def test_a_doubtful_time_is_never_the_start_or_the_end(folder, columns, cells, m
         ("start_s,stop_s,", "5,8,x", "no name"),
         ("start_s,stop_s", "5,5.2", "half of no second"),
         ("start_s,stop_s", "5,50", "overruns"),
+        ("start_s,stop_s", ",8", "empty beside a time"),
+        ("start_s", "5", "empty beside a time"),
     ],
 )
 def test_what_has_no_effect_is_named(folder, columns, cells, word):

@@ -70,3 +70,20 @@ def test_evaluations_pool_only_if_their_models_were_trained_alike(sweep, run, ca
     )
     assert len(compared(capsys, tmp_path, first, second)) == 1
     assert len(compared(capsys, tmp_path, first, other)) == 2
+
+
+def test_a_longer_sweeps_leftovers_are_not_compared(cache, tmp_path, capsys):
+    small = ["model=hmm", *SMALL_DATA, "trainer.max_epochs=1", "plots=false", f"data.cache={cache}"]
+    for names in ("a,b,c", "d,e"):
+        main(
+            [
+                "train",
+                "-m",
+                *small,
+                f"name={names}",
+                "overwrite=true",
+                f"hydra.sweep.dir={tmp_path}",
+            ]
+        )
+    assert list(compared(capsys, tmp_path, tmp_path)) == ["d", "e"]
+    assert list(compared(capsys, tmp_path, tmp_path / "2")) == ["c"]

@@ -3,8 +3,8 @@ import json
 import pytest
 from helpers import SMALL_DATA, assert_same_predictions, write_manifest
 
-from eegnet.runs.compare import pool_folds
-from eegnet.runs.saved_scores import load_run
+from eegnet.comparison.compare import pool_folds
+from eegnet.comparison.saved_scores import load_run
 
 ROWS = ["a.edf,a,train,seiz,2,7", "b.edf,b,val,seiz,2,7", "c.edf,c,test,seiz,2,7"]
 

@@ -47,7 +47,8 @@ class BaumWelch(Accumulation):
         )
         if self.report.fell:
             log.warning(
-                "%s: the likelihood fell in some iteration. Raise variance_floor.", fitting.name
+                "%s: the likelihood fell in some iteration. Raise this stage's variance_floor.",
+                fitting.name,
             )
 
     def training_step(self, batch: Batch, batch_index: int) -> None:

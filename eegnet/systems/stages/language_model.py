@@ -29,7 +29,9 @@ class LanguageModel(RecordingStage):
         super().__init__()
         n_classes, self._source = len(classes), table
         if table == "paper" and tuple(classes) != EVENTS.classes:
-            raise UserError("The paper's table is for the six events. Set table=counted.")
+            raise UserError(
+                "The paper's table is for the six events. Set model.language_model.table=counted."
+            )
         self.output, self.grammar = Layout(1, 1, n_classes), grammar
         if layout != self.output:
             raise UserError("model.stages: LanguageModel needs probabilities. Put it last.")

@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from eegnet.comparison.saved_scores import FILE_NAME, SavedScores, load_run
+from eegnet.comparison.sweeps import is_left_over
 from eegnet.reports import plots
-from eegnet.runs.saved_scores import FILE_NAME, SavedScores, load_run
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.intervals import with_intervals
 from eegnet.support.errors import UserError, listing
@@ -87,6 +88,12 @@ def find_runs(places: Sequence[Path]) -> list[Path]:
                 "These runs have no scores, and are left out: %s",
                 listing(sorted(unfinished)),
             )
+        if left_over := [x for x in found if x != place and is_left_over(x)]:
+            log.warning(
+                "These runs are of an earlier sweep, and are left out unless you name them: %s",
+                listing(left_over),
+            )
+            found = [x for x in found if x not in left_over]
         if not found:
             raise UserError(f"{place}: holds no finished run. Give the folder of a run or a sweep.")
         # By length first, so that job 10 follows job 9.

@@ -1,0 +1,1 @@
+"""Finished runs, read back from their folders and set side by side. Nothing here imports torch."""
