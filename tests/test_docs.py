@@ -55,8 +55,11 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     for printed, shown in outputs:
         parts = (re.escape(wording_of(part)) for part in shown.split("...\n"))
         assert re.fullmatch(".*".join(parts), wording_of(printed)), printed
-    folder, manifest, _, scores, events, _ = (list(map(numbers_in, x)) for x in outputs)
-    assert folder[0] == folder[1] and manifest[0] == manifest[1]
+    # What is said of the files, before there is a model, holds to the digit.
+    for printed, shown in outputs[:2]:
+        for part in shown.split("...\n"):
+            assert " ".join(part.split()) in " ".join(printed.split())
+    _, scores, events, _ = (list(map(numbers_in, x)) for x in outputs[2:])
     # A model's figures move a little with the versions of the libraries.
     assert scores[0] == pytest.approx(scores[1], abs=0.02)
     assert events[0] == pytest.approx(events[1], abs=5)
@@ -87,7 +90,7 @@ def test_the_contributors_examples_work_in_a_copy_of_the_package(tmp_path, cache
         path.write_text(path.read_text() + code if verb == "in" else code)
     for index in range(5):
         path = write_edf(tmp_path / f"CLINIC/{index}/night.edf", noise(["T5", "O1"], 30))
-        path.with_suffix(".seizures").write_text("begin,end\n5,15\n")
+        path.with_suffix(".seizures").write_text("begin,end,certainty\n5,15,\n20,25,doubtful\n")
 
     quick = [f"data.cache={cache}", "data.pairs=[T5-O1]", "plots=false", "refit=false"]
     trainings = [
@@ -95,11 +98,14 @@ def test_the_contributors_examples_work_in_a_copy_of_the_package(tmp_path, cache
         for n, line in enumerate(re.findall(r"(?m)^python train.py (.*)", text))
     ]
     detection = ["detect", "R3/model.ckpt", str(path), "--out=D"]
-    commands = [["inspect", "CLINIC"], *trainings, detection, ["compare", "R3"]]
+    clinic = ["data=clinic", "data.root=CLINIC", "data.doubtful=true", *quick[:1]]
+    remedied = ["evaluate", "checkpoint=R2/model.ckpt", *clinic, "plots=false", "hydra.run.dir=E"]
+    commands = [["inspect", "CLINIC"], *trainings, remedied, detection, ["compare", "R3"]]
     script = f"from eegnet.commands.cli import main; list(map(main, {commands!r}))"
     done = python("-c", script, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "layout clinic" in done.stdout
+    assert "To count it, add data.doubtful=true" in done.stderr
     assert json.loads((tmp_path / "R3/metrics.json").read_text())["test/epochs"] == 3
 
 
