@@ -119,11 +119,16 @@ def load_data(
 
 
 def score(
-    reference: PathLike, hypothesis: PathLike, *, exact_times: bool = False
+    reference: PathLike,
+    hypothesis: PathLike,
+    *,
+    exact_times: bool = False,
+    seizure_texts: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Score detected seizures, from two files or two folders, as `eegnet score --json` does.
 
     `exact_times` keeps SzCORE's scorers from truncating times to whole seconds.
+    `seizure_texts` are further labels that mark a seizure.
 
     Examples
     --------
@@ -131,9 +136,11 @@ def score(
     0
     """
     from eegnet.scoring.event_files import score_files
+    from eegnet.support.settings import check
 
-    with _as_library(as_argument, ()):
-        return _as_json(score_files(_path(reference), _path(hypothesis), exact_times))
+    with _as_library(as_argument, ["seizure_texts"]):
+        texts = check(seizure_texts, list[str], "seizure_texts")
+        return _as_json(score_files(_path(reference), _path(hypothesis), exact_times, texts))
 
 
 def inspect(

@@ -24,7 +24,9 @@ COMMANDS = {
 }
 # The settings of `data` that a command without a config has flags for, and may offer as a remedy.
 _FLAGS = {
-    **dict.fromkeys(("detect", "szcore", "features"), ("rename", "unit")),
+    **dict.fromkeys(("szcore", "features"), ("rename", "unit")),
+    "detect": ("rename", "unit", "seizure_texts"),
+    "score": ("seizure_texts",),
     "inspect": ("rename", "unit", "classes", "seizure_texts"),
 }
 

@@ -4,10 +4,11 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.commands.flags import add_detector_flags, overrides_of
+from eegnet.commands.flags import add_detector_flags, add_seizure_text_flag, overrides_of
 from eegnet.detection.loading import load
 from eegnet.reports.terminal import print_paths, table
 from eegnet.review.folder import Outputs, detect_files
+from eegnet.review.references import Reference
 from eegnet.support.errors import UserError, refuse
 from eegnet.support.process import keep_freed_memory
 
@@ -18,9 +19,12 @@ def main(arguments: Sequence[str]) -> None:
     checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
     if args.csv_bi and not checkpoint.system.task.finds_seizures:
         raise UserError(f"{args.checkpoint}: detects no seizures. Leave --csv-bi out.")
+    if args.seizure_text and not args.reference:
+        raise UserError("--seizure-text is for the labels of --reference. Give that too.")
+    reference = args.reference and Reference(args.reference, args.seizure_text)
     outputs = Outputs(args.out, args.page_mb, args.csv_bi, args.edf)
     rows, problems, page = detect_files(
-        checkpoint, args.inputs, outputs, args.reference, overrides_of(args)
+        checkpoint, args.inputs, outputs, reference, overrides_of(args)
     )
     if rows:
         cells = [[row[key] for key in ("name", "length", "pairs", "finding")] for row in rows]
@@ -47,5 +51,6 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument(
         "--page-mb", type=int, default=19, help="the most for a page (default: 19); 0 writes none"
     )
+    add_seizure_text_flag(parser)
     add_detector_flags(parser)
     return parser.parse_intermixed_args(arguments)

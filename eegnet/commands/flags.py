@@ -34,3 +34,13 @@ def add_detector_flags(parser: argparse.ArgumentParser) -> None:
         "--trust-code", action="store_true", help="let the checkpoint import your own network"
     )
     add_override_flags(parser)
+
+
+def add_seizure_text_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seizure-text",
+        action="append",
+        default=[],
+        metavar="TEXT",
+        help="as data.seizure_texts; may be repeated",
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eegnet import api
-from eegnet.commands.flags import add_override_flags, overrides_of
+from eegnet.commands.flags import add_override_flags, add_seizure_text_flag, overrides_of
 from eegnet.corpora.settings import READERS
 from eegnet.reading.account import in_words
 from eegnet.reports.terminal import table
@@ -30,12 +30,7 @@ def main(arguments: Sequence[str]) -> None:
         "--layout", choices=READERS, help="instead of the layout that is recognised"
     )
     parser.add_argument("--classes", metavar="A,B,...", help="as data.classes, for a manifest")
-    parser.add_argument(
-        "--seizure-text",
-        action="append",
-        metavar="TEXT",
-        help="as data.seizure_texts; may be repeated",
-    )
+    add_seizure_text_flag(parser)
     add_override_flags(parser)
     args = parser.parse_args(arguments)
     rename, classes = (
@@ -46,7 +41,7 @@ def main(arguments: Sequence[str]) -> None:
         args.path,
         layout=args.layout,
         classes=classes,
-        seizure_texts=args.seizure_text,
+        seizure_texts=args.seizure_text or None,
         rename=rename,
         unit=args.unit,
     )
@@ -62,7 +57,7 @@ def main(arguments: Sequence[str]) -> None:
     for title, matters in (("Of no consequence", False), ("To check", True)):
         _print_list(
             title,
-            [in_words(x, 20 if matters else 5) for x in passed_over if x["matters"] == matters],
+            [in_words(x) for x in passed_over if x["matters"] == matters],
         )
     _print_list("Repaired", found["repairs"])
     _print_list("Problems", [problem["reason"] for problem in found["problems"]])

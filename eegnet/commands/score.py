@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegnet import api
+from eegnet.commands.flags import add_seizure_text_flag
 from eegnet.reports.terminal import breakdown, scorers_table, table
 from eegnet.scoring.scorecard import SCORERS
 
@@ -23,9 +24,15 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "--exact-times", action="store_true", help="SzCORE without truncation to 1 Hz"
     )
+    add_seizure_text_flag(parser)
     args = parser.parse_args(arguments)
 
-    card = api.score(args.reference, args.hypothesis, exact_times=args.exact_times)
+    card = api.score(
+        args.reference,
+        args.hypothesis,
+        exact_times=args.exact_times,
+        seizure_texts=args.seizure_text,
+    )
     if args.json:
         print(json.dumps(card, indent=2))
         return

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.tree import Tree
-from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.support.errors import UserError, listing
 
@@ -77,8 +76,6 @@ def read_cases(
         return entry(path, source, seizures.get(path.name.lower()))
 
     paths = [path for path in tree.recordings if patients is None or cases.of(path.name) in chosen]
-    for path in sorted(set(tree.recordings) - set(paths)):
-        account.passed_over("file", path, "It is not of the patients asked for.", matters=False)
     corpus = tree.corpus(SEIZURES, read_entry, cases.example, paths)
     absent = [source.with_name(name) for source, names in lists.items() for name in sorted(names)]
     return replace(corpus, absent=absent)

@@ -19,6 +19,8 @@ from eegnet.support.errors import UserError, choose_from
 from eegnet.support.settings import Rest, UserPath, bind, build, require_known, wanted_by
 
 LAYOUTS = modules_in("eegnet.corpora.layouts")
+for _name in (name for name, module in LAYOUTS.items() if not hasattr(module, f"read_{name}")):
+    raise UserError(f"{LAYOUTS[_name].__file__}: has no read_{_name}. Name its reader so.")
 READERS: dict[str, Callable[..., Corpus]] = {k: getattr(v, f"read_{k}") for k, v in LAYOUTS.items()}
 _OF_THE_RUN = ("cache", "split", "pairs", "workers", "on_error", "classes", "background", "task")
 

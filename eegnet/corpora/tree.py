@@ -42,6 +42,7 @@ class Tree:
     def beside(self, recording: Path, names: Sequence[str]) -> Path:
         """The same for a label file, which must be there."""
         if path := self.find_beside(recording, names):
+            account.used("file", path)
             return path
         raise UserError(
             f"{recording}: has no {listing(names, 1)} beside it. Copy its label file there; "
@@ -69,9 +70,11 @@ class Tree:
         if not paths:
             raise UserError(
                 f"{self.root}: holds no recording named like {example}. "
-                "Check the path, or list the files in a manifest."
+                "Check the path and the settings that choose recordings, or use a manifest."
             )
         self.account_for_sidecars()
+        for path in sorted(set(self.recordings) - set(paths)):
+            account.passed_over("file", path, "It is not among those asked for.", matters=False)
         reading = progress("Reading labels", paths, unit="files", leave=False)
         return Corpus(self.root, label_set, *sift(entry, reading))
 

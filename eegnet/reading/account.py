@@ -17,6 +17,7 @@ from typing import Any, Literal, NamedTuple
 from eegnet.support.errors import counted, listing
 
 Kind = Literal["file", "row", "column", "note", "channel", "label", "setting", "subject", "cell"]
+_MOST_NAMED = 5
 
 log = logging.getLogger(__name__)
 
@@ -97,9 +98,9 @@ def warning() -> Iterator[None]:
                     log.warning("%s", in_words(group))
 
 
-def in_words(group: dict[str, Any], most: int = 8) -> str:
+def in_words(group: dict[str, Any]) -> str:
     kind, count = group["kind"], group["count"]
-    items = listing(group["items"], len(group["items"]) if kind == "column" else most)
+    items = listing(group["items"], len(group["items"]) if kind == "column" else _MOST_NAMED)
     reason = group["reason"]
     if count > 1:
         reason = re.sub("^Its ", "Each one's ", re.sub("^It ", "Each ", reason))

@@ -47,7 +47,7 @@ class Row:
         return cell
 
     def number(self, column: str) -> float:
-        cell = self.text(column)
+        cell = self.cells.get(column) or self.text(column)
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
             raise self.error(
                 f'the comma in {self._written(column)} "{cell}" could mark decimals or thousands. '

@@ -1,9 +1,11 @@
 """Labelled spans of time."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from eegnet.reading import account
 from eegnet.reading.tables import Row
+from eegnet.support.errors import UserError
 
 BACKGROUND = "bckg"
 SEIZURE = "seiz"
@@ -46,15 +48,16 @@ def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
     return checked_span(row, name, start_s, stop_s)
 
 
-def checked_span(row: Row, label: str, start_s: float, stop_s: float, pair: str = "") -> Span:
-    """Check the times found on one line."""
+def checked_span(
+    source: Row | Path, label: str, start_s: float, stop_s: float, pair: str = ""
+) -> Span:
+    """Check the times that a table's row gives, or else a file."""
+    where = source if isinstance(source, Path) else f"{source.path}, line {source.line}"
     if stop_s < max(start_s, 0):
-        raise row.error(
-            f"the span from {start_s:g} s to {stop_s:g} s is impossible. "
+        raise UserError(
+            f"{where}: the span from {start_s:g} s to {stop_s:g} s is impossible. "
             "Give seconds from the start of the file, the earlier time first."
         )
     if start_s < 0:
-        account.passed_over(
-            "label", f"the start of {row.path}, line {row.line}", "It lies before the recording."
-        )
+        account.passed_over("label", f"the start of {where}", "It lies before the recording.")
     return Span(max(start_s, 0), stop_s, label, pair)

@@ -28,7 +28,7 @@ from eegnet.review.earlier import (
     warn_of_others,
 )
 from eegnet.review.page import Review, write_index
-from eegnet.review.references import find_references
+from eegnet.review.references import Reference, find_references
 from eegnet.support.errors import Problem, UserError, sift
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
@@ -48,7 +48,7 @@ def detect_files(
     checkpoint: Checkpoint,
     inputs: Sequence[Path],
     outputs: Outputs,
-    reference: Path | None,
+    reference: Reference | None,
     overrides: Overrides,
 ) -> tuple[list[dict], list[Problem], Path]:
     """Returns a row for each file that was read, the others' problems, and the page to open."""

@@ -3,13 +3,15 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from eegnet.corpora.layouts.manifest import is_manifest
-from eegnet.corpora.settings import DataSettings
+from eegnet.corpora.settings import DataSettings, options_of
 from eegnet.corpora.survey import UNLABELLED, recognise
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events
 from eegnet.recordings.formats import is_recording
+from eegnet.recordings.notes import expect_seizure_texts
 from eegnet.scoring.matching import event_files, recording_named
 from eegnet.support.errors import UserError, listing
 from eegnet.support.files import find_files
@@ -18,21 +20,34 @@ from eegnet.tasks import Task
 log = logging.getLogger(__name__)
 
 
-def find_references(place: Path, files: Sequence[Path], task: Task) -> dict[Path, Sequence[Span]]:
+class Reference(NamedTuple):
     """`place` is a corpus, a manifest, a folder of event files, or one recording's events."""
+
+    place: Path
+    seizure_texts: Sequence[str] = ()
+
+
+def find_references(
+    reference: Reference, files: Sequence[Path], task: Task
+) -> dict[Path, Sequence[Span]]:
+    place, texts = reference
+    expect_seizure_texts(texts)
     if not place.exists():
         raise UserError(f"{place}: no such file or folder. Check --reference.")
-    found = _of_corpus(place, files, task) or _of_event_files(place, files)
+    found = _of_corpus(place, files, task, texts) or _of_event_files(place, files, texts)
     if missing := [file.name for file in files if file not in found]:
         log.warning("%s has no labels for %s.", place, listing(missing))
     return found
 
 
-def _of_corpus(place: Path, files: Sequence[Path], task: Task) -> dict[Path, Sequence[Span]]:
+def _of_corpus(
+    place: Path, files: Sequence[Path], task: Task, texts: Sequence[str]
+) -> dict[Path, Sequence[Span]]:
     is_corpus = any(map(is_recording, find_files(place))) if place.is_dir() else is_manifest(place)
     if not is_corpus or (layout := recognise(place)) == UNLABELLED:
         return {}
-    corpus = task.reading(DataSettings(layout, {}, root=place)).reader()
+    options = {"seizure_texts": texts} if "seizure_texts" in options_of(layout) else {}
+    corpus = task.reading(DataSettings(layout, options, root=place)).reader()
     spans = {entry.path.resolve(): entry.spans for entry in corpus.entries}
     found: dict[Path, Sequence[Span]] = {
         x: spans[x.resolve()] for x in files if x.resolve() in spans
@@ -42,7 +57,9 @@ def _of_corpus(place: Path, files: Sequence[Path], task: Task) -> dict[Path, Seq
     return found
 
 
-def _of_event_files(place: Path, files: Sequence[Path]) -> dict[Path, Sequence[Span]]:
+def _of_event_files(
+    place: Path, files: Sequence[Path], texts: Sequence[str]
+) -> dict[Path, Sequence[Span]]:
     if place.is_dir():
         labelled = event_files(place)
         found: dict[Path, Sequence[Span]] = {}
@@ -53,10 +70,10 @@ def _of_event_files(place: Path, files: Sequence[Path]) -> dict[Path, Sequence[S
                     key for key in named if file.absolute().with_name(key.name).match(str(key))
                 ]
             if len(named) == 1:
-                found[file] = read_events(labelled[named[0]]).spans
+                found[file] = read_events(labelled[named[0]], texts).spans
         return found
     if is_manifest(place):
         return {}
     if len(files) > 1:
         raise UserError(f"{place}: labels one recording. Give --reference a folder or a manifest.")
-    return {files[0]: read_events(place).spans}
+    return {files[0]: read_events(place, texts).spans}

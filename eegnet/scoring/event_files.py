@@ -1,6 +1,7 @@
 """Scoring any detector's files of events against reference files."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from eegnet.reading import account
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import EventFile, read_events
 from eegnet.recordings.events import Events
+from eegnet.recordings.notes import expect_seizure_texts
 from eegnet.scoring.matching import Match, match_files
 from eegnet.scoring.scorecard import Scored, score, scorecard, warn_if_mostly_flagged
 from eegnet.support.errors import UserError, collect, listing
@@ -20,12 +22,15 @@ log = logging.getLogger(__name__)
 
 
 @account.warning()
-def score_files(reference: Path, hypothesis: Path, exact_times: bool) -> dict[str, Any]:
+def score_files(
+    reference: Path, hypothesis: Path, exact_times: bool, seizure_texts: Sequence[str]
+) -> dict[str, Any]:
+    expect_seizure_texts(seizure_texts)
     matches = match_files(reference, hypothesis)
     no_hypothesis = [each.name for each in matches if not each.hypothesis]
     no_reference = [each.name for each in matches if not each.reference]
     usable = progress("Scoring", [x for x in matches if x.reference], unit="files", leave=False)
-    card = scorecard(collect(lambda match: _score(match, exact_times), usable))
+    card = scorecard(collect(lambda match: _score(match, exact_times, seizure_texts), usable))
     if no_hypothesis:
         log.warning(
             "%d references have no hypothesis, and count as having no detections: %s",
@@ -41,9 +46,9 @@ def score_files(reference: Path, hypothesis: Path, exact_times: bool) -> dict[st
     return {**card, **unmatched, "exact_times": exact_times}
 
 
-def _score(match: Match, exact_times: bool) -> Scored:
+def _score(match: Match, exact_times: bool, seizure_texts: Sequence[str]) -> Scored:
     paths = (match.reference, match.hypothesis)
-    reference, hypothesis = (read_events(p) if p else EventFile(()) for p in paths)
+    reference, hypothesis = (read_events(p, seizure_texts) if p else EventFile(()) for p in paths)
     duration_s = reference.stated_s or hypothesis.stated_s or reference.duration_s
     if duration_s is None and reference.covered_s == hypothesis.covered_s:
         duration_s = reference.covered_s

@@ -72,6 +72,8 @@ def check(value: Any, annotation: Any, key: str) -> Any:
         cause = first["msg"].replace("Input should", "It should").replace("Value error, i", "I")
         choices = re.findall(r"'(.*?)'", first.get("ctx", {}).get("expected", ""))
         nearest = did_you_mean(value, choices)
+        if isinstance(value, str) and first["type"] in ("list_type", "tuple_type", "sequence_str"):
+            cause = f"It should be a list, like [{value}]"
         raise UserError(f"{key}={shown} is not valid. {nearest}{cause}.") from None
 
 

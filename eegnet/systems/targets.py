@@ -36,7 +36,8 @@ def class_named(target: str, where: str) -> type[nn.Module]:
         module = pkgutil.resolve_name(package)
         if name not in module.__all__:
             raise UserError(
-                f"{where}._target_={target} is unknown. {choose_from(name, module.__all__)}"
+                f"{where}._target_={target} is unknown. {choose_from(name, module.__all__)} "
+                "A new network needs its name in eegnet/networks/__init__.py."
             )
         return getattr(module, name)
     if not _is_trusted.get():

@@ -75,7 +75,7 @@ def test_columns_may_be_renamed_reordered_and_added(folder, start, end, extras, 
 @pytest.mark.parametrize(
     ("columns", "cells", "message"),
     [
-        ("start_s,stop_s", "n/a,8", "start_s is empty"),
+        ("start_s,stop_s", "n/a,8", 'start_s "n/a" is not a number'),
         ("start_s,stop_s", "5,NaN", '"NaN" is not a number'),
         ("start_s,end", "5,-", 'end "-" is not a number'),
         ("onset,duration", "5,none", '"none" is not a number'),
@@ -275,3 +275,15 @@ def test_detections_of_an_earlier_run_go_or_are_named(trained, tmp_path, capsys,
     refusal(detect, a)
     left = {"a.edf", "b.edf", "b.csv_bi", "b.html", "b_events.tsv", "b_probabilities.tsv"}
     assert {path.name for path in tmp_path.iterdir()} == left
+
+
+def test_a_sets_own_word_for_a_seizure_serves_score_and_detect_too(trained, tmp_path, capsys):
+    root, out = bids(tmp_path / "ds", ["01"]), tmp_path / "out"
+    write_text(next(root.rglob("*_events.tsv")), "onset\tduration\ttrial_type\n3\t3\tAnfall\n")
+    command = ["detect", f"{trained}/model.ckpt", str(root), f"--reference={root}", f"--out={out}"]
+    main([*command, "--threshold=1e-9"])
+    remedy = shlex.split(re.search("--seizure-text .*", capsys.readouterr().err)[0])
+    main([*command, "--threshold=1e-9", *remedy])
+    assert '[[3.0, 6.0, "Seizure"]]' in next(out.glob("sub*.html")).read_text()
+    hits = [eegnet.score(root, out, seizure_texts=x)["ovlp"]["hits"] for x in ([], ["Anfall"])]
+    assert hits == [0, 1]

@@ -85,7 +85,8 @@ def test_pieces_give_the_same_as_one_call_on_the_mirrored_whole(fitted):
     flow, pieces = system.flow(np.ones(4, bool)), features.split([1, 7, 0, 30, 12, 0], dim=1)
     outputs = [flow.push(piece.flatten(1, 2), piece is pieces[-1]) for piece in pieces]
     joined = torch.cat([each[system.last] for each in outputs if each], dim=1)
-    torch.testing.assert_close(joined, expected, atol=1e-4, rtol=0)
+    rule = "A second may depend only on the context_s seconds on each side of it. "
+    torch.testing.assert_close(joined, expected, atol=1e-4, rtol=0, msg=lambda text: rule + text)
 
 
 def test_it_stays_on_its_device(fitted):

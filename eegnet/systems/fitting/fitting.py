@@ -2,8 +2,8 @@
 
 import signal
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from torch import nn
 
 from eegnet.config.schema import OptimizerSettings
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.datamodule import Batch, Batching, EegDataModule
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.systems.fitting.callbacks import Curves, KeepBest, KeepSignals, Record, weight_averaging
@@ -58,6 +58,15 @@ class Fitting:
     def data(self, batching: Batching) -> EegDataModule:
         return EegDataModule(
             self.train, self.val, batching, self.transform, self.workers, self.seed
+        )
+
+    def batches(self, context_s: int = 0, stretch_s: int = 16) -> Iterable[Batch]:
+        """Every labelled second of the training split once, just as `forward` will be given it.
+
+        The clips in `train` are not that: a first stage's are yet to be normalised.
+        """
+        return (
+            replace(self, val=self.train).data(Batching(context_s, stretch_s, 8)).val_dataloader()
         )
 
     def run(
