@@ -61,8 +61,8 @@ def main(arguments: Sequence[str]) -> None:
         )
     _print_list("Repaired", found["repairs"])
     _print_list("Problems", [problem["reason"] for problem in found["problems"]])
-    if not found["problems"] and any(group["matters"] for group in passed_over):
-        print("\nIt can be read, but not all of it is used. Check the list above.")
+    if not found["problems"] and (found["repairs"] or any(x["matters"] for x in passed_over)):
+        print("\nIt can be read, but not all of it is used. Check what is listed above.")
     elif not found["problems"]:
         print("\nNo problem stands in the way of reading it.")
 

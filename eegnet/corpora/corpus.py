@@ -51,6 +51,8 @@ class Entry:
     spans: tuple[Span, ...]
     split: str | None = None
     fold: int | None = None
+    # Whether its labels are the notes of its own file.
+    from_notes: bool = False
 
 
 @dataclass(frozen=True)

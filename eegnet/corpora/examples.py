@@ -19,6 +19,8 @@ from eegnet.support.progress import progress
 
 # A reader's note may stand this far from the seizure that it is about.
 _NEAR_S = 2
+# EDF+ scatters its notes over the whole file, and every run would read all of it again.
+_MOST_SCANNED_BYTES = 100 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ def open_examples(
     pairs: Sequence[str],
     overrides: Overrides = AS_WRITTEN,
     check: Callable[[Example], None] = lambda example: None,
+    reads_all_notes: bool = False,
 ) -> tuple[list[Example], list[Problem]]:
     """Check every file and its labels, reading no samples."""
 
@@ -50,8 +53,19 @@ def open_examples(
         )
         check(example)
         _account_for_labels(example)
-        if label_set == SEIZURES:
+        if label_set != SEIZURES:
+            return example
+        if (
+            reads_all_notes
+            or entry.from_notes
+            or recording.header.notes_bytes <= _MOST_SCANNED_BYTES
+        ):
             _account_for_notes(example)
+        else:
+            why = (
+                "It is long, so its notes were not searched for seizures. eegnet inspect does that."
+            )
+            account.passed_over("note", f"those of {entry.path}", why)
         return example
 
     checking = progress("Checking files", entries, unit="files", leave=False)

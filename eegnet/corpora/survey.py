@@ -59,7 +59,9 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
             account.passed_over("file", path, "It is a manifest. Give its path to use its labels.")
     else:
         corpus = read_corpus(data)
-    examples, unreadable = open_examples(corpus.entries, corpus.label_set, TCP, data.overrides)
+    examples, unreadable = open_examples(
+        corpus.entries, corpus.label_set, TCP, data.overrides, reads_all_notes=True
+    )
     problems = [*corpus.problems, *unreadable]
     try:
         problems += split_corpus(corpus, data)[1]

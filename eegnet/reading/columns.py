@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -11,8 +12,8 @@ from eegnet.support.errors import UserError, did_you_mean
 
 START, STOP, DURATION = TIMES = ("start_s", "stop_s", "duration_s")
 _WORDS = {
-    START: "start|onset|begin|beginning|from|tmin",
-    STOP: "stop|end|ending|finish|offset|until|to|tmax",
+    START: "start|onset|begin|beginning|from|tmin|t0",
+    STOP: "stop|end|ending|finish|offset|until|to|tmax|t1",
     DURATION: "duration|dur|length|len",
 }
 _SECONDS_PER_UNIT = {
@@ -62,7 +63,9 @@ def choose(
     chosen = {}
     for name in names:
         if candidates := matches(header, name):
-            chosen[name.split("|")[0]] = _best(candidates, name, path)
+            # Beside a stop, a duration is only a check, and is never worth a refusal.
+            with suppress(UserError) if name == DURATION and STOP in chosen else nullcontext():
+                chosen[name.split("|")[0]] = _best(candidates, name, path)
     if START not in chosen and key_of(chosen.get(STOP, Column(0, "")).written).startswith("offset"):
         raise UserError(
             f'{path}: the column "{chosen[STOP].written}" could be a start or an end. '
@@ -80,9 +83,18 @@ def choose(
     return chosen
 
 
+def looks_like_time(written: str) -> bool:
+    return bool(
+        re.search(
+            r"^time\b|(\b|_)(start|onset|beg[aiu]n|stop|end(ed|s)?(\b|_))(?!.*date)",
+            written.lower(),
+        )
+    )
+
+
 def pass_over(written: str, matters: bool = True, absent: Sequence[str] = ()) -> None:
-    remedy = did_you_mean(written, [name.split("|")[0] for name in absent]).strip()
-    if START in absent and re.search("start|onset|begin|stop|end|dur|time", written.lower()):
+    remedy = did_you_mean(written, [name.split("|")[0] for name in absent], cutoff=0.75).strip()
+    if START in absent and looks_like_time(written):
         remedy = "If it holds a label's times, give them in start_s and stop_s."
     why = f"It has no meaning to eegnet. {remedy}".strip()
     account.passed_over("column", f'"{written}"', why, matters)
@@ -107,7 +119,12 @@ def _best(candidates: list[Column], name: str, path: Path) -> Column:
             f'{path}: the column "{candidates[0].written}" does not count in a unit of time. '
             f"Give seconds from the start of the file, in a column {name}."
         )
-    for own in (key_of(name), "onset", "duration", "starttime", "stoptime"):
+    # Beside `seizure_start`, a plain `start_time` may be the recording's.
+    has_subject = any(re.match("seiz|sz|ictal|event", key_of(x.written)) for x in usable)
+    for own in (
+        key_of(name),
+        *(() if has_subject else ("onset", "duration", "starttime", "stoptime")),
+    ):
         if exact := [column for column in usable if key_of(column.written) == own]:
             return exact[0]
     if len(usable) > 1:

@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -28,6 +29,7 @@ class Row:
     line: int
     cells: dict[str, str]
     columns: Mapping[str, Column] = field(default_factory=dict)
+    header: Sequence[str] = ()
 
     def error(self, message: str) -> UserError:
         return UserError(f"{self.path}, line {self.line}: {message}")
@@ -80,10 +82,15 @@ class Row:
         end = (given or ends)[0]
         # Rounded, so that 0.7 + 0.1 ends at 0.8 as it would in a column of stops.
         stop_s = round(self.number(end) + start_s * (end == DURATION), 9)
-        if len(given) > 1 and abs(start_s + self.number(DURATION) - stop_s) > _ROUNDING_S:
+        if len(given) > 1 and not self._lasts(stop_s - start_s):
             why = "It disagrees with the start and the stop, which are used."
             account.passed_over("column", f'"{self._written(DURATION)}"', why)
         return start_s, stop_s
+
+    def _lasts(self, seconds: float) -> bool:
+        with suppress(UserError):
+            return abs(self.number(DURATION) - seconds) <= _ROUNDING_S
+        return False
 
     def _written(self, column: str) -> str:
         return self.columns[column].written if column in self.columns else column
@@ -136,7 +143,9 @@ def parse_table(
             account.passed_over("row", f"{path}, line {line}", "It is a comment.", matters=False)
             continue
         padded = cells + [""] * len(header)
-        row = Row(path, line, {name: padded[x.place] for name, x in columns.items()}, columns)
+        row = Row(
+            path, line, {name: padded[x.place] for name, x in columns.items()}, columns, header
+        )
         if any(cells[len(header) :]):
             raise row.error(
                 f"{len(cells)} cells stand under {len(header)} columns. "

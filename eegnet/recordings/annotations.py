@@ -1,5 +1,6 @@
 """Labelled spans of time."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,7 +34,7 @@ class Span:
 def seizure_class(label: str) -> str | None:
     """Reduce TUH's and SzCORE's event types to `seiz` or `bckg`; None for any other word."""
     label = label.lower()
-    if label in _SEIZURE_LABELS or label.startswith(("sz_", "sz-")):
+    if label in _SEIZURE_LABELS or re.match(r"sz[_-](?!free|no|neg)", label):
         return SEIZURE
     return BACKGROUND if label in _BACKGROUND_LABELS else None
 

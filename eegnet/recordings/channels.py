@@ -4,6 +4,8 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
+from itertools import compress
 from pathlib import Path
 from typing import TypeVar
 
@@ -11,7 +13,7 @@ from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import folded
-from eegnet.recordings.electrodes import channel_ends, ends_in_file, is_electrode
+from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, Channel, Overrides
 
 C = TypeVar("C", bound=Channel)
@@ -37,6 +39,8 @@ def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None
 
     settled = []
     found = ends_in_file([channel.label for channel in channels])
+    contact = next(compress((channel.label for channel in channels), found[1]), "")
+    first_labels: dict[Ends | None, str] = {}
     for channel, ends, is_bank in zip(channels, *found, strict=True):
         new_name, row = new_names.get(folded(channel.label)), rows.get(channel.label)
         if new_name is not None:
@@ -44,7 +48,10 @@ def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None
         why = (
             (BANK if is_bank else NO_ELECTRODE) if not ends else channel.left_out or _objection(row)
         )
-        _account_for(channel, why, path)
+        _account_for(channel, why, path, contact)
+        if not why and first_labels.setdefault(ends, channel.label) != channel.label:
+            item = f'"{channel.label}", after "{first_labels[ends]}"'
+            account.passed_over("channel", item, "It measures the same electrodes as the first.")
         unit = overrides.unit or _unit(channel, row)
         settled.append(
             replace(channel, unit=unit, ends=None if why else ends, left_out=why, renamed=new_name)
@@ -52,12 +59,12 @@ def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None
     return tuple(settled)
 
 
-def _account_for(channel: Channel, why: str, path: Path | None) -> None:
+def _account_for(channel: Channel, why: str, path: Path | None, contact: str) -> None:
     name = f'"{channel.label}"'
     if not why:
         account.used("channel", name)
     elif why == BANK:
-        remedy = offer("Name each contact's site, like {}", rename={"A1": "Fp1"})
+        remedy = offer("Name each one that is a site after all, like {}", rename={contact: contact})
         account.passed_over("channel", f"contact {name}", why + remedy)
     elif why == NO_ELECTRODE:
         account.passed_over("channel", name, why, matters=False)
@@ -120,14 +127,18 @@ def _channels_file(path: Path) -> Path | None:
     if not path.name.lower().startswith("sub-"):
         return None
     for folder in Path(os.path.abspath(path)).parents:  # noqa: PTH100
-        fitting = [
-            folder / name
-            for name in os.listdir(folder)  # noqa: PTH208 (glob hides broken links)
-            if name.lower().endswith("channels.tsv") and set(name.lower().split("_")[:-1]) <= parts
-        ]
+        tables = _channel_tables(folder, folder.stat().st_mtime_ns)
+        fitting = [path for path, own in tables if own <= parts]
         if fitting or not is_inside_subject(folder):
             return max(fitting, key=lambda each: each.name.count("_"), default=None)
     return None
+
+
+@lru_cache(maxsize=64)
+def _channel_tables(folder: Path, changed_ns: int) -> list[tuple[Path, set[str]]]:
+    """Each with its name's parts. A folder of hundreds of recordings is listed once."""
+    paths = (path for path in folder.iterdir() if path.name.lower().endswith("channels.tsv"))
+    return [(path, set(path.name.lower().split("_")[:-1])) for path in paths]
 
 
 def is_inside_subject(folder: Path) -> bool:

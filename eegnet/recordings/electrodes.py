@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 COMMON_REFERENCE = "(common)"
 # The electrode that a channel measures, and the one it is measured against.
@@ -13,8 +14,12 @@ _SITE = r"(FP|AF|FT|FC|TP|CP|PO|SP|[FCTPOAMNI])(Z|\d{1,2})"
 _SIGNAL_TYPE = re.compile(r"^\W*(EEG|POL)")
 _SEPARATOR = re.compile(r"[\s_:;,=|/\\()\[\]{}<>'\"*–—−-]+")
 _INPUT_NUMBER = re.compile(r"(CH|CHAN|CHANNEL|E|#)?\d*")
-# The highest number that the 10-10 system has in a row, where that is below 10.
-_HIGHEST = {"A": 2, "M": 2, "N": 2, "I": 2, "O": 2, "FP": 2, "SP": 2, "C": 6, "FC": 6, "CP": 6}
+# Sleep's eye channels and numbered inputs, where the site that follows is only the reference.
+_AGAINST_REFERENCE = re.compile(
+    r"\s*(E\d+(?![\d\s]*[(\[])|(CH\w*?)?(?!0[12])\d+\s*[-:]\s*([AM][12]|CZ)\b)"
+)
+# A row that counts this far from 1 is a bank, even among sites: the 10-10 system has fewer.
+_BANK_SIZE = {**dict.fromkeys(("A", "M", "N", "I", "O", "FP", "SP"), 4), "C": 7, "FC": 7, "CP": 7}
 
 
 def channel_ends(label: str) -> Ends | None:
@@ -32,20 +37,32 @@ def ends_in_file(labels: Sequence[str]) -> tuple[list[Ends | None], list[bool]]:
     Amplifiers' banks and depth electrodes count their contacts from 1 under each letter, so C3 and
     F4 may be among them. Only the other labels can tell.
     """
+    return _ends_in_file(tuple(labels))
+
+
+@lru_cache(maxsize=256)
+def _ends_in_file(labels: tuple[str, ...]) -> tuple[list[Ends | None], list[bool]]:
     worded = list(map(_words, labels))
     if any(words[:1] == ["03"] for words in worded):
         # Then 01 and 02 count inputs, and are no slips for O1 and O2.
         worded = [words[1:] if words and words[0].isdigit() else words for words in worded]
-    banks = _banks([word for words in worded for word in words])
+    # Nihon Kohden calls its further inputs POL, which tells `POL F7` from `EEG F7`.
+    is_further = [label.upper().startswith("POL") for label in labels]
+    groups = list(zip(is_further, worded, strict=True))
+    banks = {
+        x: _banks([word for own, words in groups if own == x for word in words])
+        for x in set(is_further)
+    }
     # A site may stand beside its contact, as in `Fp1 (A1)`.
-    kept = [[word for word in words if word not in banks] for words in worded]
-    ends = list(map(_ends, kept))
+    ends = [_ends([word for word in words if word not in banks[own]]) for own, words in groups]
     return ends, [not own and bool(_ends(words)) for own, words in zip(ends, worded, strict=True)]
 
 
 def _words(label: str) -> list[str]:
     bare = _SIGNAL_TYPE.sub("", label.upper().replace(".", ""))
     bare = re.sub(r"\b(FP|[FCTPO]) (\d|Z)\b", r"\1\2", bare)
+    if _AGAINST_REFERENCE.match(bare):
+        return []
     joined = re.fullmatch(rf"\s*({_SITE})({_SITE}|REF|AVG?|LE)\s*", bare)
     return [joined[1], joined[4]] if joined else [x for x in _SEPARATOR.split(bare) if x]
 
@@ -69,12 +86,13 @@ def _banks(words: Sequence[str]) -> set[str]:
     for site in sites:
         rows[site[1]].add(0 if site[2] == "Z" else int(site[2]))
 
-    def counts_to(row: str, number: int) -> bool:
-        return rows[row] >= set(range(1, number + 1))
+    def counting_to(size_of: Callable[[str], int]) -> set[str]:
+        return {row for row in rows if rows[row] >= set(range(1, size_of(row) + 1))}
 
-    overrun = {row for row in rows if counts_to(row, _HIGHEST.get(row, 10) + 1)}
+    certain = counting_to(lambda row: _BANK_SIZE.get(row, 11))
+    # T1 to T6 are all sites, where other sites stand beside them.
+    likely = counting_to(lambda row: _BANK_SIZE.get(row, 8 if row == "T" and len(rows) > 1 else 5))
     # No bank has a midline, and few have two letters.
-    is_scalp = any(0 in rows[row] or (len(row) == 2 and row not in overrun) for row in rows)
-    if not is_scalp and (overrun or any(counts_to(row, 8 if row == "T" else 4) for row in rows)):
-        overrun = set(rows)
-    return {site[0] for site in sites if site[1] in overrun and site[2] != "Z"}
+    is_scalp = any(0 in rows[row] or (len(row) == 2 and row not in likely) for row in rows)
+    banks = set(rows) if likely and not is_scalp else certain
+    return {site[0] for site in sites if site[1] in banks and site[2] != "Z"}

@@ -128,20 +128,17 @@ def _span(row: Row, seizure_texts: Collection[str]) -> Span:
         return checked_span(row, SEIZURE, *row.times())
     if not is_free or seizure_class(label):
         return seizure_span(row, label, *row.times())
+    # Converters copy a recording's notes here, so only a bare code is repeated, never free text.
+    is_code = bool(re.fullmatch(r"[\w/-]+", label)) and (note.looks_like_seizure or label.islower())
+    place, text = f"{row.path}, line {row.line}", label if is_code else "TEXT"
     if note.looks_like_seizure:
         why = "It looks like a seizure, but is not counted as one."
-        why += offer("If it is one, add {}", seizure_texts=[label])
+        why += offer("If it is one, add {}", seizure_texts=[text])
     else:
-        why = "Its trial_type is no seizure label." + offer(
-            "If it should be, add {}", seizure_texts=["TEXT"]
-        )
-    account.passed_over(
-        "row",
-        f'"{label}" in {row.path}, line {row.line}'
-        if note.looks_like_seizure
-        else f'those of "{label}"',
-        why,
-    )
+        why = "Its trial_type is no seizure label."
+        why += offer("If it should be, add {}", seizure_texts=["TEXT"])
+        place = f'those of "{label}"' if is_code else place
+    account.passed_over("row", place, why)
     return Span(0, 0, BACKGROUND)
 
 

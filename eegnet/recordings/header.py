@@ -100,6 +100,11 @@ class Header(ABC):
     def notes(self) -> list[Note] | None:
         """None if the file has no place for any."""
 
+    @property
+    def notes_bytes(self) -> int:
+        """How much of the file must be gone through for its notes."""
+        return 0
+
     def calibration(self, channel: Any) -> tuple[float, float]:
         """The gain and offset that turn the channel's stored numbers into microvolts."""
         scale = MICROVOLTS_PER_UNIT.get(channel.unit.casefold())

@@ -15,6 +15,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "shift_jis", "gbk", "euc_k
 _WRAPPING = re.compile(r"^(comment|stimulus|response|annotation|event|userdefined)/|@@.*", re.S)
 _SEIZURE_WORD = re.compile(
     r"se[iy]z|siez|\bsz|(?<![a-z-])i[ck]tal|convuls|[eé]pilep(?!tiform)|tonic|clonic|absence|spasm"
+    r"|ictus|onset|\b(gtcs?|fbtcs?|aura|fits?)\b"
     r"|cris[ei]|anfall|anfald|aanval|napad|nöbet|kohtaus|приступ|судорог|发作|発作|발작"
 )
 

@@ -10,7 +10,7 @@ from eegnet.detection.offline import detect, open_file
 from eegnet.detection.sources import Eeg
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
-from eegnet.recordings.formats import is_recording, nothing_in
+from eegnet.recordings.formats import EDF, is_recording, nothing_in, stem_of, suffix_of
 from eegnet.recordings.formats.edf_writer import write_edf_annotations
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import TCP
@@ -83,7 +83,14 @@ def _find(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
             return [place]
         tree = Tree(place)
         tree.account_for_sidecars()
-        if found := [path for path in tree.every_format if not is_our_annotations(path)]:
+        # An EDF file stands for its copies in other formats, whose outputs would share its name.
+        edf = {x.with_suffix("") for x in tree.every_format if suffix_of(x) in EDF}
+        distinct = (
+            x
+            for x in tree.every_format
+            if suffix_of(x) in EDF or x.with_name(stem_of(x)) not in edf
+        )
+        if found := [path for path in distinct if not is_our_annotations(path)]:
             return found
         raise nothing_in(place, tree.files)
 

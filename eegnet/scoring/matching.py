@@ -86,9 +86,12 @@ def event_files(folder: Path) -> dict[Path, Path]:
             if first != path and first.suffix.lower() == path.suffix.lower():
                 raise UserError(f"{first} and {path.name} name one recording. Remove one of them.")
             if first != path:
-                # TUH's formats go together. Beside one of them, a TSV is from somewhere else.
+                # Formats that were written together agree. A later TSV is from another run.
+                is_later = (
+                    path.suffix.lower() == ".tsv" and path.stat().st_mtime > first.stat().st_mtime
+                )
                 why = f"The recording's {first.suffix} file is read instead."
-                account.passed_over("file", path, why, matters=path.suffix.lower() == ".tsv")
+                account.passed_over("file", path, why, matters=is_later)
     if not files:
         raise UserError(f"{folder}: holds no file ending in {listing(_SUFFIXES)}. Check the path.")
     return files

@@ -83,6 +83,11 @@ def test_columns_may_be_renamed_reordered_and_added(folder, start, end, extras, 
         ("start_sample,stop_sample", "5,8", "does not count in a unit of time"),
         ("start_s,end,finish", "5,8,9", "both look like stop_s"),
         ("offset,length", "5,3", "a start or an end"),
+        ("start (mm:ss),end (mm:ss)", "0:05,0:08", "looks like a time"),
+        ("time,duration", "5,3", "looks like a time"),
+        ("began at,ended at", "5,8", "looks like a time"),
+        ("seizure_start,seizure_end,start_time,stop_time", "5,8,0,12", "both look like"),
+        ("seizure_onset,seizure_duration,duration", "5,3,12", "both look like"),
     ],
 )
 def test_a_doubtful_time_is_never_the_start_or_the_end(folder, columns, cells, message):
@@ -95,7 +100,9 @@ def test_a_doubtful_time_is_never_the_start_or_the_end(folder, columns, cells, m
     ("columns", "cells", "word"),
     [
         ("start_s,stop_s,duration", "5,8,12", "duration"),
-        ("began at,ended at", "5,8", "began at"),
+        ("start_s,stop_s,duration", "5,8,0:00:12", "duration"),
+        ("start_s,stop_s,length_samples", "5,8,3000", "length_samples"),
+        ("start_s,stop_s", "5,8\nb.edf,b,seiz,,", "lasts the whole file"),
         ("start_s,stop_s,channel", "5,8,T3-T5", "channel"),
         ("start_s,stop_s,", "5,8,x", "no name"),
         ("start_s,stop_s", "5,5.2", "half of no second"),
@@ -287,3 +294,22 @@ def test_a_sets_own_word_for_a_seizure_serves_score_and_detect_too(trained, tmp_
     assert '[[3.0, 6.0, "Seizure"]]' in next(out.glob("sub*.html")).read_text()
     hits = [eegnet.score(root, out, seizure_texts=x)["ovlp"]["hits"] for x in ([], ["Anfall"])]
     assert hits == [0, 1]
+
+
+def test_bids_folders_give_splits_and_its_other_tables_stop_nothing(tmp_path):
+    for split, subject in (("train", "01"), ("eval", "02")):
+        (bids(tmp_path / split, [subject]) / "participants.tsv").unlink()
+    write_text(tmp_path / "train/sub-01/sub-01_scans.tsv", "")
+    write_text(tmp_path / "eval/sub-02/sub-02_sessions.tsv", "session_id\tsplit\nses-1\ttrain\n")
+    found = eegnet.inspect(tmp_path)
+    assert list(found["splits"]) == ["train", "test"] and not found["problems"]
+    assert "scans.tsv" in named(found) and '"split"' in named(found)
+
+
+def test_free_text_is_not_repeated_and_no_seizure_is_not_a_seizure(tmp_path):
+    rows = ["Seizure - Mr Secret pressed", "Secret", "sz-free", "GTC"]
+    events = "onset\tduration\ttrial_type\n" + "".join(f"1\t2\t{x}\n" for x in rows)
+    write_text(next(bids(tmp_path, ["01"]).rglob("*_events.tsv")), events)
+    found = eegnet.inspect(tmp_path)
+    assert found["labels"]["seiz"]["events"] == 0 and "Secret" not in str(found)
+    assert named(found).count("looks like a seizure") == 3

@@ -127,7 +127,7 @@ def test_what_cannot_be_read_says_what_to_do(tmp_path, monkeypatch):
         eegnet.inspect(tmp_path)
     path = save(raw_of(["T5", "O1"]), tmp_path / "a.vhdr")
     (tmp_path / "a.eeg").unlink()
-    with pytest.raises(UserError, match=r"MNE cannot read it .*a\.eeg"):
+    with pytest.raises(UserError, match="a file that it names is not beside it"):
         eegnet.inspect(path)
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(UserError, match="pip install mne"):
@@ -170,3 +170,39 @@ def test_notes_give_classes_of_ones_own(tmp_path):
     root = write_manifest(tmp_path, ["a.edf,a,,annotations,,"])
     labels = eegnet.inspect(root, classes=["Sleep stage W", "Sleep stage R"])["labels"]
     assert [x["seconds"] for x in labels.values()] == [5, 7]
+
+
+def test_notes_that_mne_drops_are_named(tmp_path):
+    raw = raw_of(["T5", "O1"]).set_annotations(mne.Annotations([9], [2], ["seizure"]))
+    path, samples = save(raw, tmp_path / "a.vhdr"), tmp_path / "a.eeg"
+    assert eegnet.inspect(path)["repairs"] == []
+    samples.write_bytes(samples.read_bytes()[:12_000])
+    assert "beyond the samples" in eegnet.inspect(path)["repairs"][0]
+
+
+def test_numbered_fif_files_are_recordings_unless_one_goes_on_in_the_next(tmp_path):
+    for name in ("a_raw.fif", "a_raw-2.fif"):
+        save(raw_of(["T5", "O1"]), tmp_path / name)
+    raw_of(["T5", "O1"], 800).save(tmp_path / "b_raw.fif", split_size="2MB")
+    found = eegnet.inspect(tmp_path)
+    assert (tmp_path / "b_raw-1.fif").exists()
+    assert (found["recordings"], found["hours"] * 3600) == (3, pytest.approx(824))
+
+
+def test_persyst_whatever_its_patients_fields_hold(tmp_path):
+    digits = np.random.default_rng(0).integers(-300, 300, (2500, 2)).astype("<i2")
+    digits.tofile(tmp_path / "NIGHT.DAT")
+    lay = (
+        "[FileInfo]\nFile=D:\\eeg\\night.dat\nFileType=Interleaved\nSamplingRate=250\n"
+        "HeaderLength=0\nCalibration=0.2\nWaveformCount=2\nDataType=0\n"
+        "[Patient]\nLast=Secret\nBirthDate=\nMother is Mrs Secret\nTestDate=31.12.2020\n"
+        "[ChannelMap]\nT5-Ref=1\nO1-Ref=2\n[Comments]\n4.000,3.000,0,65,crise épileptique\n"
+        "as seen by Dr Secret\n"
+    )
+    (tmp_path / "NIGHT.LAY").write_text(lay, "cp1252")
+    header = open_recording(tmp_path / "NIGHT.LAY").header
+    np.testing.assert_allclose(
+        header.reader(range(2500))(header.channels, 7, 99), digits[7:99].T / 5, rtol=1e-5
+    )
+    (note,) = header.notes()
+    assert note[:2] == (4, 3) and note.among(["Crise épileptique"])

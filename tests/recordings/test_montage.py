@@ -77,7 +77,7 @@ def test_users_pairs():
         ["01 T5", "02 O1", "03 ECG"],
         ["T5A2", "O1A2"],
         ["T 5", "O 1"],
-        ["T5 (A1)", "O1 (A2)", "Cz (A3)"],
+        ["T5 (A1)", "O1 (A2)", "Cz (A3)", "Pz (A4)"],
     ],
 )
 def test_aliases_brackets_and_double_names(labels):
@@ -95,6 +95,8 @@ def contacts(letters, count):
         contacts("ABCFOPT", 8),
         contacts("FP", 6),
         contacts("T", 8),
+        contacts(["T", "LH"], 6),
+        contacts(["F", "P", "T", "TP"], 8),
         [f"{x}{n}-{x}{n + 1}" for x in "FT" for n in range(1, 8)],
         ["01", "02", "03", "T5"],
     ],
@@ -108,3 +110,12 @@ def test_dense_caps_small_headsets_and_scalp_beside_depth_keep_their_sites():
     assert len(derive(mne.channels.make_standard_montage("easycap-M1").ch_names)) == 20
     assert list(derive(["C3", "P3", "T3", "T5", *contacts("X", 8)])) == ["T3-T5", "T3-C3", "C3-P3"]
     assert list(derive(["FP1", "F7", "T3", *contacts("A", 8)])) == ["FP1-F7", "F7-T3"]
+
+
+def test_strays_further_inputs_and_eye_channels_take_no_sites_place():
+    assert len(derive([*ELECTRODES, "A3"])) == 22
+    assert len(derive(["C1", "C2", "C3", "C4", "F3", "F4", "P3", "P4"])) == 4
+    further = [f"POL {name}" for name in contacts("FO", 8)]
+    derived = derive([*further, *(f"EEG {name}" for name in ELECTRODES)])
+    assert len(derived) == 22 and min(set().union(*derived.values())) == len(further)
+    assert list(derive(["T3", "C3", "E1-M2", "E2-M1", "E3-Cz", "31-A1"])) == ["T3-C3"]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_of
+from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_named, split_of
 from eegnet.corpora.tree import Tree, leading_word
 from eegnet.reading import account
 from eegnet.reading.tables import Row, read_table
@@ -60,11 +60,17 @@ def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
             raise UserError(
                 f"{events}: lists no event. Give a seizure-free recording one bckg row."
             )
-        return Entry(path, dataset.patient(subject), spans, *dataset.placement(subject))
+        split, fold = dataset.placement(subject)
+        by_folder = next(filter(None, map(split_named, path.relative_to(root).parts[:-1])), None)
+        return Entry(path, dataset.patient(subject), spans, split or by_folder, fold)
 
     corpus = tree.corpus(SEIZURES, entry, "sub-01/ses-01/eeg/sub-01_..._eeg.edf", paths)
     _account_for_others(tree, paths)
-    return replace(corpus, absent=_absent_scans(tree))
+    # Reading these names any column, such as a split, that counts only in participants.tsv.
+    _rows(tree, "_sessions.tsv", "session_id")
+    scans = (x.path.parent / x.cells["filename"] for x in _rows(tree, "_scans.tsv", "filename"))
+    absent = [path for path in scans if path.parent.name == "eeg" and not os.path.lexists(path)]
+    return replace(corpus, absent=absent)
 
 
 def _is_raw_eeg(tree: Tree, path: Path) -> bool:
@@ -93,16 +99,15 @@ def _account_for_others(tree: Tree, paths: Sequence[Path]) -> None:
             account.passed_over("file", path, "It is not named like sub-01_..._eeg.edf.")
 
 
-def _absent_scans(tree: Tree) -> list[Path]:
-    tables = (x for x in tree.files if x.name.endswith("_scans.tsv") and not _is_copy(tree, x))
-    rows = [
-        row
-        for x in tables
-        if x.exists()
-        for row in read_table(x, ["filename"], [], ["acq_time", "source"])
-    ]
-    listed = (row.path.parent / row.cells["filename"] for row in rows)
-    return [path for path in listed if path.parent.name == "eeg" and not os.path.lexists(path)]
+def _rows(tree: Tree, ending: str, key: str) -> list[Row]:
+    """Of tables that nothing depends on, so that a bad one stops nothing."""
+    rows = []
+    for path in (x for x in tree.files if x.name.endswith(ending) and not _is_copy(tree, x)):
+        try:
+            rows += read_table(path, [key], [], ["acq_time", "source", *_STANDARD_COLUMNS])
+        except UserError:
+            account.passed_over("row", f"those of {path}", "The table cannot be read.")
+    return rows
 
 
 def _dataset_of(path: Path) -> Path:

@@ -19,7 +19,7 @@ from eegnet.corpora.corpus import (
     split_of,
 )
 from eegnet.reading import account
-from eegnet.reading.columns import TIMES
+from eegnet.reading.columns import START, STOP, TIMES, looks_like_time
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import folded, read_text
@@ -64,6 +64,8 @@ def read_manifest(
     )
     if label_set == SEIZURES and any(row.optional("channel") for row in rows):
         account.passed_over("column", '"channel"', "A seizure on any pair is a seizure.")
+    if label_set in (SEIZURES, EVENTS):
+        _check_untimed(rows)
     located, lost = sift(
         lambda row: (_locate(row), row), rows, lambda row: Path(row.optional("path") or root)
     )
@@ -80,7 +82,10 @@ def read_manifest(
         spans = (
             span for row in own for span in _spans(row, path, label_set, seizure_texts, remedy)
         )
-        return Entry(path, spans=tuple(spans), **_placement(path, own, spellings))
+        is_noted = any(_is_from_file(row, label_set.classes) for row in own)
+        return Entry(
+            path, spans=tuple(spans), from_notes=is_noted, **_placement(path, own, spellings)
+        )
 
     entries, problems = sift(entry, files.values(), lambda file: file[0])
     return Corpus(root, label_set, sorted(entries, key=lambda each: each.path), [*lost, *problems])
@@ -100,6 +105,23 @@ def _own_labels(rows: list[Row], classes: Sequence[str], background: str | None)
         raise UserError(f"data.background={background} is not in data.classes. Add it there.")
     has_times = any(_is_from_file(x, classes) or any(map(x.cells.get, TIMES)) for x in rows)
     return LabelSet("spans" if has_times else "recordings", tuple(classes), unlisted)
+
+
+def _check_untimed(rows: list[Row]) -> None:
+    """An event without times lasts its whole file. That is right for a clip, and else a slip."""
+    first = rows[0]
+    for name in (
+        () if first.has(START) or first.has(STOP) else filter(looks_like_time, first.header)
+    ):
+        raise UserError(
+            f'{first.path}: the column "{name}" looks like a time, but cannot be read as one. Give '
+            "seconds from the start of the file in start_s and stop_s, or rename it if it is none."
+        )
+    untimed = [row for row in rows if not any(map(row.cells.get, TIMES))]
+    for row in untimed if len(untimed) < len(rows) else ():
+        if seizure_class(row.cells["label"]) == SEIZURE:
+            why = "It is empty where other rows have times, so the seizure lasts the whole file."
+            account.passed_over("cell", f"{row.path}, line {row.line}", why)
 
 
 def _locate(row: Row) -> Path:

@@ -9,7 +9,7 @@ from eegnet.corpora.tree import Tree
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
 
-PRECEDENCE = 3
+PRECEDENCE = 4
 
 
 def fits(tree: Tree) -> bool:

@@ -10,7 +10,7 @@ from eegnet.corpora.tree import Tree, leading_word
 from eegnet.recordings.annotations import Span
 from eegnet.support.errors import UserError
 
-PRECEDENCE = 4
+PRECEDENCE = 5
 # A root that is the very folder below a class's, in TUAB or NMT as they are published.
 _PART = re.compile(
     r"(?i)/(?:(?:train|eval)/((?:ab)?normal)/0\d_tcp_\w+|((?:ab)?normal)/(?:train|eval))$"

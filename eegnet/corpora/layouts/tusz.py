@@ -9,7 +9,7 @@ from eegnet.recordings.event_files import read_events
 
 # In order of preference: labels for the whole head before those for single pairs.
 LABEL_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".csv", ".lbl_bi", ".lbl")
-PRECEDENCE = 5
+PRECEDENCE = 3
 
 
 def fits(tree: Tree) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eegnet.reading import account
 from eegnet.recordings.formats.edf import read_edf_header
-from eegnet.recordings.formats.mne_files import read_mne_header
+from eegnet.recordings.formats.mne_files import parts_of, read_mne_header
 from eegnet.recordings.header import Header
 from eegnet.support.errors import UserError
 from eegnet.support.files import find_files, is_broken_link, require_content
@@ -68,7 +68,7 @@ def is_recording(path: Path) -> bool:
         return _begins(path, _SIGNATURES[suffix])
     if suffix.startswith(".fif"):
         first, _, part = stem.rpartition("-")
-        is_later_part = part.isdigit() and bool(first) and path.with_name(first + suffix).exists()
+        is_later_part = part.isdigit() and _holds(path.with_name(first + suffix), path)
         return not (is_later_part or re.search(f"{_OTHER_FIF}$", stem))
     return path.with_suffix(".head").exists() if suffix == ".data" else suffix in _COMPANIONS
 
@@ -122,6 +122,13 @@ def nothing_in(root: Path, files: Sequence[Path]) -> UserError:
         f"{root}: holds no recording in EDF, BDF or a format that MNE reads, such as BrainVision, "
         "EEGLAB or FIF. Check the path."
     )
+
+
+def _holds(first: Path, part: Path) -> bool:
+    """Whether a FIF file goes on in another. `a-2.fif` could as well be a recording of its own."""
+    with suppress(UserError):
+        return first.exists() and part.resolve() in parts_of(first)
+    return False
 
 
 def _unread(path: Path) -> str:

@@ -65,6 +65,10 @@ class EdfHeader(Header):
     def notes(self) -> list[Note] | None:
         return read_notes(self) if self.annotation_channels else None
 
+    @property
+    def notes_bytes(self) -> int:
+        return self.n_records * self.record_bytes if self.annotation_channels else 0
+
     def calibration(self, channel: EdfChannel) -> tuple[float, float]:
         scale, _ = super().calibration(channel)
         (low, high), (digital_low, digital_high) = channel.physical_range, channel.digital_range
