@@ -91,8 +91,8 @@ class Sampled:
             Channel(name, channels.unit, self._rate_hz, 1, left_out=why)
             for name, why in zip_longest(channels.names, channels.left_out, fillvalue="")
         ]
-        ends = [each.ends for each in settle(named, channels.overrides)]
-        self.derivations: dict[str, Derivation] = derive_from(ends, pairs)
+        ends = tuple(each.ends for each in settle(named, channels.overrides))
+        self.derivations: dict[str, Derivation] = derive_from(ends, tuple(pairs))
         if not self.derivations:
             raise UserError(
                 f"The channels ({listing(channels.names)}) give none of the model's pairs "

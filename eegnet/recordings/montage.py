@@ -6,6 +6,7 @@ the signed sum of the channels along the shortest path between its electrodes.
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
 from eegnet.support.errors import UserError
@@ -39,10 +40,11 @@ def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
 
 
 def derive(labels: Sequence[str], pairs: Sequence[str] = TCP) -> dict[str, Derivation]:
-    return derive_from(ends_in_file(labels)[0], pairs)
+    return derive_from(tuple(ends_in_file(labels)[0]), tuple(pairs))
 
 
-def derive_from(channels: Sequence[Ends | None], pairs: Sequence[str]) -> dict[str, Derivation]:
+@lru_cache(maxsize=256)  # A corpus's files have few montages between them.
+def derive_from(channels: tuple[Ends | None, ...], pairs: tuple[str, ...]) -> dict[str, Derivation]:
     """Work out each pair that the channels can give, in the order of `pairs`.
 
     Of two channels between the same electrodes, the first is used.

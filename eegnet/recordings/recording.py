@@ -77,7 +77,7 @@ def open_recording(
 
 
 def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
-    derivations = derive_from([channel.ends for channel in header.channels], pairs)
+    derivations = derive_from(tuple(channel.ends for channel in header.channels), tuple(pairs))
     if not derivations:
         raise UserError(f"{header.path}: {_why_no_pair(header, pairs)}")
     for channel in _used(header, derivations):
