@@ -10,7 +10,7 @@ from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
 from eegnet.corpora.layouts.manifest import is_manifest
 from eegnet.corpora.readers import read_corpus
-from eegnet.corpora.settings import LAYOUTS, DataSettings
+from eegnet.corpora.settings import LAYOUTS, DataSettings, options_of
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
 from eegnet.reading import account
@@ -33,7 +33,7 @@ def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
         layout = settings["layout"] or (recognise(path) if is_corpus else "")
         given = {key: value for key, value in settings.items() if value is not None}
         data = build(DataSettings, {**given, "layout": layout, "root": path}, "")
-        if data.options and layout not in ("bids", "manifest"):
+        if data.options and not (layout in LAYOUTS and "seizure_texts" in options_of(layout)):
             raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
         found = survey(path, data) if layout else describe(path, data.overrides)
     return {**found, "account": kept.summary()}

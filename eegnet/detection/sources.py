@@ -20,6 +20,7 @@ from eegnet.recordings.header import (
     MIN_RATE_HZ,
     Channel,
     Overrides,
+    exact_rate,
 )
 from eegnet.recordings.montage import Derivation, derive_from
 from eegnet.recordings.recording import Recording
@@ -86,7 +87,7 @@ class Sampled:
         samples: int,
     ) -> None:
         self.channels, self.samples, self._fetch = channels, samples, fetch
-        self._rate_hz = Fraction(float(channels.rate_hz)).limit_denominator(10**6)
+        self._rate_hz = exact_rate(channels.rate_hz)
         named = [
             Channel(name, channels.unit, self._rate_hz, 1, left_out=why)
             for name, why in zip_longest(channels.names, channels.left_out, fillvalue="")

@@ -116,6 +116,11 @@ class Header(ABC):
         return scale, 0.0
 
 
+def exact_rate(rate_hz: float) -> Fraction:
+    """For a source that gives its rate as a float, and not as samples per record."""
+    return Fraction(float(rate_hz)).limit_denominator(10**6)
+
+
 def way_around(channel: Channel) -> str:
     return offer("To do without that channel, add {}", rename={channel.label: "unused"})
 

@@ -23,6 +23,7 @@ from eegnet.recordings.header import (
     Header,
     Reader,
     Segment,
+    exact_rate,
     way_around,
 )
 from eegnet.recordings.notes import Note
@@ -97,7 +98,7 @@ def read_mne_header(path: Path) -> MneHeader:
     if not 0 < raw.info["sfreq"] <= MAX_RATE_HZ:
         raise UserError(f"{path}: states no usable sampling rate. Export the recording again.")
     name = path.name.lower()
-    rate_hz, began = rate_of(raw), raw.info["meas_date"]
+    rate_hz, began = exact_rate(raw.info["sfreq"]), raw.info["meas_date"]
     notes = [
         # A marker with no duration lasts one sample.
         Note.of(onset_s - raw.first_time, length_s if length_s * rate_hz > 1.5 else None, text)
@@ -120,13 +121,9 @@ def read_mne_header(path: Path) -> MneHeader:
     )
 
 
-def rate_of(raw: Any) -> Fraction:
-    return Fraction(float(raw.info["sfreq"])).limit_denominator(10**6)
-
-
 def channels_of(raw: Any, usual_unit: str, misc_is_eeg: bool = False) -> tuple[MneChannel, ...]:
     """In Nihon Kohden's files `misc_is_eeg`, since MNE gives that type to every name with a Z."""
-    channels = []
+    channels, rate_hz = [], exact_rate(raw.info["sfreq"])
     for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
         unit = (getattr(raw, "_orig_units", None) or {}).get(name, "")
         unit = unit if unit.casefold() in MICROVOLTS_PER_UNIT else usual_unit
@@ -139,7 +136,7 @@ def channels_of(raw: Any, usual_unit: str, misc_is_eeg: bool = False) -> tuple[M
         # MNE numbers the channels that share a name, as CHB-MIT's two T8-P8 do.
         bare, _, number = name.rpartition("-")
         label = bare if number.isdigit() and f"{bare}-0" in raw.ch_names else name
-        channels.append(MneChannel(label, unit, rate_of(raw), 1, row, unit, left_out=why))
+        channels.append(MneChannel(label, unit, rate_hz, 1, row, unit, left_out=why))
     return tuple(channels)
 
 
