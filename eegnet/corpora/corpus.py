@@ -53,6 +53,8 @@ class Entry:
     fold: int | None = None
     # Whether its labels are the notes of its own file.
     from_notes: bool = False
+    # The name of its corpus, in a mixture.
+    source: str = ""
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Clip:
         The clip's place in the recording, and the class of each second.
     pair_labels
         The class of each (pair, second), where the corpus labels single pairs.
+    corpus, patient
+        The name of its source in a mixture, and whose it is.
     """
 
     source: Source
@@ -45,6 +47,8 @@ class Clip:
     seconds: range
     labels: np.ndarray
     pair_labels: np.ndarray | None = None
+    corpus: str = ""
+    patient: str = ""
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -80,12 +84,12 @@ def _clips(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[
     by_pair = None
     if any(span.pair for span in example.entry.spans):
         by_pair = label_pairs(example.entry, example.label_set, pairs, len(example.labels))
-    clips = []
+    clips, origin = [], (example.entry.source, example.entry.patient)
     offset_s = 0
     for segment in example.recording.segments:
         seconds = segment.seconds
         labels = example.labels[seconds.start : seconds.stop]
         pair_labels = None if by_pair is None else by_pair[:, seconds.start : seconds.stop]
-        clips.append(Clip(source, offset_s, layout, mask, seconds, labels, pair_labels))
+        clips.append(Clip(source, offset_s, layout, mask, seconds, labels, pair_labels, *origin))
         offset_s += len(seconds)
     return clips

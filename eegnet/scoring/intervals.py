@@ -1,12 +1,26 @@
-"""95% intervals from resampling patients, since one patient's seconds are far from independent."""
+"""95% intervals: exact ones for counts, and those from resampling patients.
 
+One patient's seconds are far from independent, but resampling cannot draw an event that never came.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.special import gammaincinv
 
-from eegnet.scoring.counts import Figures, defined, divide
+from eegnet.scoring.counts import DAY_S, Figures, defined, divide
 
 _DRAWS = 2000
+_TAIL = 0.025
+
+
+def rate_interval(count: float, exposure_s: float) -> tuple[float, float]:
+    """The exact Poisson interval (Garwood, 1936) of a rate, in events a day."""
+    if not exposure_s:
+        return 0.0, math.inf
+    low, high = gammaincinv(count, _TAIL) if count else 0, gammaincinv(count + 1, 1 - _TAIL)
+    return float(low * DAY_S / exposure_s), float(high * DAY_S / exposure_s)
 
 
 def patient_weights(n_patients: int) -> np.ndarray:
