@@ -58,7 +58,9 @@ def evaluate(
     *,
     config_dir: PathLike | None = None,
 ) -> "Run":
-    """Score a run's model.ckpt on a corpus, as `eegnet evaluate` does. The rest is as in `train`.
+    """Score a checkpoint on a corpus, as `eegnet evaluate` does.
+
+    `checkpoint` is a run's model.ckpt, or "pretrained". The rest is as in `train`.
 
     Examples
     --------

@@ -4,7 +4,12 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.commands.flags import add_detector_flags, add_seizure_text_flag, overrides_of
+from eegnet.commands.flags import (
+    add_checkpoint,
+    add_detector_flags,
+    add_seizure_text_flag,
+    overrides_of,
+)
 from eegnet.detection.loading import load
 from eegnet.reports.terminal import print_paths, table
 from eegnet.review.folder import Outputs, detect_files
@@ -38,7 +43,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         prog="eegnet detect",
         description="Run a trained model on recordings, and show its findings.",
     )
-    parser.add_argument("checkpoint", metavar="CHECKPOINT", type=Path, help="a run's model.ckpt")
+    add_checkpoint(parser)
     parser.add_argument(
         "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
     )

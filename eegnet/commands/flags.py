@@ -1,6 +1,7 @@
-"""Flags that stand for `data.rename` and `data.unit` in commands that take no config."""
+"""The arguments that several of the commands without a config share."""
 
 import argparse
+from pathlib import Path
 from typing import get_args
 
 from eegnet.recordings.header import Overrides, Unit
@@ -27,8 +28,23 @@ def overrides_of(args: argparse.Namespace) -> Overrides:
     return Overrides(dict(each.rsplit("=", 1) for each in args.rename), args.unit)
 
 
+def add_checkpoint(parser: argparse.ArgumentParser, default: Path | None = None) -> None:
+    parser.add_argument(
+        "checkpoint",
+        metavar="CHECKPOINT",
+        type=Path,
+        nargs="?" if default else None,
+        default=default,
+        help="a run's model.ckpt, or the word pretrained" + " (the default)" * bool(default),
+    )
+
+
 def add_detector_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--threshold", type=float, help="instead of the checkpoint's own")
+    add_running_flags(parser)
+
+
+def add_running_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
     parser.add_argument(
         "--trust-code", action="store_true", help="let the checkpoint import your own network"

@@ -5,7 +5,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.commands.flags import add_detector_flags, overrides_of
+from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
+from eegnet.config.checkpoints import PRETRAINED
 from eegnet.detection.loading import load
 from eegnet.detection.offline import detect, open_file
 from eegnet.detection.sources import Eeg
@@ -20,7 +21,7 @@ def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(
         prog="eegnet szcore", description="Read /data/$INPUT, and write /output/$OUTPUT."
     )
-    parser.add_argument("checkpoint", metavar="CHECKPOINT", type=Path, help="a run's model.ckpt")
+    add_checkpoint(parser, default=PRETRAINED)
     parser.add_argument("--data", type=Path, default="/data", help="instead of /data")
     parser.add_argument("--output", type=Path, default="/output", help="instead of /output")
     add_detector_flags(parser)

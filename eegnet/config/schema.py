@@ -11,13 +11,14 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
+from eegnet.config.checkpoints import CheckpointPath
 from eegnet.corpora.readers import about_corpus
 from eegnet.corpora.settings import DataSettings
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.renamed import upgraded
 from eegnet.reports.tracking import LoggerSettings
 from eegnet.support.errors import UserError
-from eegnet.support.settings import Rest, UserPath, build
+from eegnet.support.settings import Rest, build
 from eegnet.tasks import task_named
 
 
@@ -102,8 +103,9 @@ class TrainConfig(JobConfig):
     features: dict[str, Any]
     optimizer: OptimizerSettings
     resume: bool = False
-    finetune: UserPath | None = None
+    finetune: CheckpointPath | None = None
     refit: bool = False
+    inner_folds: Annotated[int, Field(ge=2)] | None = None
 
     def __post_init__(self) -> None:
         if self.finetune and self.finetune.resolve().parent == self.folder.resolve():
@@ -115,12 +117,14 @@ class TrainConfig(JobConfig):
 @dataclass(frozen=True, kw_only=True)
 class EvaluateConfig(JobConfig):
     kind: ClassVar[str] = "evaluate"
-    checkpoint: UserPath
+    checkpoint: CheckpointPath
 
     @classmethod
     def of(cls, composed: Composed) -> Self:
         if composed.values.get("checkpoint") is None:
-            raise UserError("No model was named. Add checkpoint=RUN/model.ckpt.")
+            raise UserError(
+                "No model was named. Add checkpoint=RUN/model.ckpt or checkpoint=pretrained."
+            )
         return super().of(composed)
 
     def __post_init__(self) -> None:

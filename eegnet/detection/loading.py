@@ -4,6 +4,7 @@ from pathlib import Path
 
 import torch
 
+from eegnet.config.checkpoints import locate
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
@@ -12,7 +13,7 @@ from eegnet.systems.checkpoint import Checkpoint
 def load(path: Path, threshold: float | None, device: str, trust_code: bool) -> Checkpoint:
     if threshold is not None and not 0 < threshold <= 1:
         raise UserError(f"The threshold {threshold} is no probability. Give one above 0, up to 1.")
-    checkpoint = Checkpoint.load(path.expanduser(), trust_code)
+    checkpoint = Checkpoint.load(locate(path), trust_code)
     if threshold is not None and "threshold" not in checkpoint.system.task.decoding_keys:
         raise UserError(f"{path}: takes the likeliest class. Leave the threshold out.")
     try:

@@ -12,6 +12,9 @@ from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import Task
 
+# Beside the model and its features.
+_INHERITED = ("name", "refit", "inner_folds")
+
 
 def base_of(config: TrainConfig) -> Checkpoint | None:
     if config.finetune is None:
@@ -30,9 +33,7 @@ def inheriting(config: TrainConfig) -> TrainConfig:
     base, typed = base_of(config), config.typed
     if base is None:
         return config
-    inherited = {
-        k: v for k, v in base.config.items() if k in ("model", "features", "name", "refit")
-    }
+    inherited = {k: v for k, v in base.config.items() if k in ("model", "features", *_INHERITED)}
     asked, merged = OmegaConf.create(config.written), OmegaConf.create(config.written | inherited)
     if "model" in typed and any(
         asked.model.get(key) != merged.model.get(key) for key in ("_target_", "stages")
@@ -43,7 +44,7 @@ def inheriting(config: TrainConfig) -> TrainConfig:
     if any(key.startswith("features") for key in typed) and asked.features != merged.features:
         raise UserError("A model is fine-tuned on the features that it knows. Leave features out.")
     for key in typed:
-        if key.startswith("model.") or key in ("name", "refit"):
+        if key.startswith("model.") or key in _INHERITED:
             key = key if OmegaConf.select(asked, key) is not None else upgraded_key(key)
             OmegaConf.update(merged, key, OmegaConf.select(asked, key), merge=False)
     config = TrainConfig.of(Composed(resolved(merged), config.folder, typed, config.sweep))

@@ -1,17 +1,23 @@
 """Fitting a system, saving it and scoring it."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pytorch_lightning as pl
 
 from eegnet.config.schema import TrainConfig
+from eegnet.corpora.examples import Example
+from eegnet.corpora.labels import UNKNOWN
 from eegnet.corpora.readers import read_corpora
 from eegnet.datamodule.clips import Clip, clips_of
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
+from eegnet.reports.predictions import output_stems
 from eegnet.runs.assessment import assess, warn_of_unused
 from eegnet.runs.fine_tuning import base_of, inheriting, starting_system
 from eegnet.runs.job import Job, Run, start_job
@@ -22,6 +28,7 @@ from eegnet.runs.provenance import Examples, mark, save_splits, warn_of_leaks
 from eegnet.runs.resuming import STATE, finished_metrics, note_data
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
+from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.fitting.optimizers import check_optimizer
@@ -29,6 +36,19 @@ from eegnet.systems.fitting.trainers import Trainers
 from eegnet.tasks import Prediction, Task, task_for
 
 log = logging.getLogger(__name__)
+
+
+class Round(NamedTuple):
+    """One fit of the system. A run's last is the one that is kept.
+
+    Stages stop early by `watched`, and the predictions for `held_out` are among those of `val`.
+    """
+
+    learned: Sequence[Example]
+    watched: Sequence[Example]
+    held_out: Sequence[Example]
+    folder: str = ""
+    heading: str = ""
 
 
 def train(config: TrainConfig) -> Run:
@@ -43,47 +63,57 @@ def train(config: TrainConfig) -> Run:
 def _train(config: TrainConfig, trainers: Trainers) -> Run:
     with start_job(config) as job:
         base, path = base_of(config), config.folder / "model.ckpt"
-        task, splits, pairs = distributed.on_rank_zero(_prepare, config, base)
+        task, splits, pairs, rounds = distributed.on_rank_zero(_prepare, config, base)
         store = FeatureStore(config.data.cache / "features", config.features, trainers.device)
         store.fill([example.recording for examples in splits.values() for example in examples])
-        clips = {split: clips_of(splits[split], store, pairs) for split in ("train", "val")}
+        # Made once, so that a stage can keep what it works out from a clip for the next round.
+        clips = {x: clips_of([x], store, pairs) for x in (*splits["train"], *splits["val"])}
 
-        def fit(learned: Sequence[str], scratch: Path) -> Checkpoint:
+        def clips_in(examples: Sequence[Example]) -> list[Clip]:
+            return [clip for example in examples for clip in clips[example]]
+
+        def fit(current: Round) -> Checkpoint:
             # Each rank has its own dropout. All start a phase from rank zero's weights.
             pl.seed_everything((config.seed + distributed.world().rank) % 2**32, verbose=False)
             system = starting_system(config, task, pairs, base)
             system.fit(
                 Fitting(
-                    train=[clip for split in learned for clip in clips[split]],
-                    val=clips["val"],
+                    train=clips_in(current.learned),
+                    val=clips_in(current.watched),
                     trainers=trainers,
                     optimizer=config.optimizer,
                     record=job.tracker.record,
                     seed=config.seed,
                     workers=config.data.workers,
-                    scratch=scratch,
+                    scratch=config.folder / STATE / current.folder,
                     is_fine_tuning=base is not None,
                 )
             )
-            seen = _seen(splits, learned, base.seen if base else {})
+            seen = _seen(list(clips), current.learned, base.seen if base else {})
             checkpoint = Checkpoint(system, config.written, seen, config.decoding)
             # Saved before the long predictions too, so that the model can be used meanwhile.
             distributed.on_rank_zero(checkpoint.save, path)
             system.to(trainers.device)
             return checkpoint
 
-        checkpoint = fit(["train"], config.folder / STATE)
-        held_out = {"val": predict(checkpoint.system, store, splits["val"], "val")}
-        if config.refit:
-            log.info("Fitting again, with the validation patients. val/ stays the first fit's.")
-            checkpoint = fit(["train", "val"], config.folder / STATE / "refit")
+        val: list[Prediction] = []
+        for current in rounds:
+            if current.heading:
+                log.info("%s", current.heading)
+            checkpoint = fit(current)
+            if current.held_out:
+                val += predict(checkpoint.system, store, current.held_out, "val")
+        held_out = {"val": _joined(val, list(clips))}
         if splits["test"]:
             held_out["test"] = predict(checkpoint.system, store, splits["test"], "test")
-        return distributed.on_rank_zero(_conclude, job, checkpoint, path, held_out, clips["val"])
+        shown = clips_in(splits["val"])
+        return distributed.on_rank_zero(_conclude, job, checkpoint, path, held_out, shown)
 
 
 @account.warning()
-def _prepare(config: TrainConfig, base: Checkpoint | None) -> tuple[Task, Examples, list[str]]:
+def _prepare(
+    config: TrainConfig, base: Checkpoint | None
+) -> tuple[Task, Examples, list[str], list[Round]]:
     """Check every file, and settle the model's pairs. `base` is the model to be fine-tuned."""
     data = base.system.task.reading(config.data) if base else config.data
     parts = read_corpora(data)
@@ -108,20 +138,88 @@ def _prepare(config: TrainConfig, base: Checkpoint | None) -> tuple[Task, Exampl
         system = base.system.with_pairs(data.montage if data.pairs else ())
         splits, _ = open_splits(parts, task, pairs_in_use(system, data), True, config.folder)
         pairs = list(system.pairs)
-        for split in ("val", "test"):
-            warn_of_leaks(base.seen, corpora, split, [example.entry for example in splits[split]])
+    rounds = _rounds(config, splits["train"], splits["val"])
+    if base:
+        val = [example for each in rounds for example in each.held_out]
+        for split, examples in {"val": val, "test": splits["test"]}.items():
+            warn_of_leaks(base.seen, corpora, split, [example.entry for example in examples])
     note_data(config, splits)
     save_splits(config.folder, splits, pairs)
-    return task, splits, pairs
+    return task, splits, pairs, rounds
 
 
-def _seen(splits: Examples, learned: Sequence[str], before: Mapping[str, str]) -> dict[str, str]:
+def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example]) -> list[Round]:
+    everyone, rounds = [*train, *val], [Round(train, val, val)]
+    heading = "Fitting again, with the validation patients. val/ stays the first fit's."
+    if config.inner_folds:
+        if "refit" in config.typed and not config.refit:
+            why = "With inner_folds the last fit is on all patients. Add inner_folds=null."
+            account.passed_over("setting", "refit=false", why)
+        folds = inner_folds(everyone, config.inner_folds, config.data.seed)
+        if all(_has_two_classes(each.learned) for each in folds):
+            rounds = folds
+            heading = "Fitting on all of train and val. val/ is all of them too, out of fold."
+        else:
+            log.warning(
+                "An inner fold would learn from one class alone, so val/ is the plain validation "
+                "split. Inner folds need each class from at least two patients."
+            )
+    if config.refit or config.inner_folds:
+        return [*rounds, Round(everyone, val, (), "refit", heading)]
+    return rounds
+
+
+def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Round]:
+    """Deal the patients like cards, so that each group gets its share of every kind and source."""
+    events: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for each in examples:
+        labels = {span.label for span in each.entry.spans} - {each.label_set.unlisted}
+        events[each.entry.source, each.entry.patient] |= labels
+    order = sorted(events, key=lambda x: (sorted(events[x]), x[0], fingerprint(seed, *x)))
+    count = min(count, len(order))
+    group_of = {patient: index % count for index, patient in enumerate(order)}
+    groups = [(x, group_of[x.entry.source, x.entry.patient]) for x in examples]
+    return [
+        Round(
+            learned=[x for x, group in groups if group != fold],
+            # Never the group that is held out, which would flatter it. As in the last fit, which
+            # has nobody to spare, these are patients that are learned from.
+            watched=[x for x, group in groups if group == (fold + 1) % count],
+            held_out=[x for x, group in groups if group == fold],
+            folder=f"fold{fold}",
+            heading=f"Inner fold {fold + 1} of {count}",
+        )
+        for fold in range(count)
+    ]
+
+
+def _has_two_classes(examples: Sequence[Example]) -> bool:
+    found = {
+        label
+        for example in examples
+        for segment in example.recording.segments
+        for label in np.unique(example.labels[segment.seconds.start : segment.seconds.stop])
+    }
+    return len(found - {UNKNOWN}) > 1
+
+
+def _joined(predictions: Sequence[Prediction], order: Sequence[Example]) -> list[Prediction]:
+    """Those of several rounds as one split, under names that do not clash."""
+    own = {each.example: each for each in predictions}
+    names = output_stems([example.entry.path for example in own])
+    return [replace(own[x], name=names[x.entry.path].as_posix()) for x in order if x in own]
+
+
+def _seen(
+    examples: Sequence[Example], learned: Sequence[Example], before: Mapping[str, str]
+) -> dict[str, str]:
     """The mark of each recording that shaped the model: train if it was ever learned, or val."""
-    seen = dict(before)
-    for split in ("val", "train"):
-        for each in (mark(example.entry.path) for example in splits[split]):
-            seen[each] = "train" if split in learned else seen.get(each, "val")
-    return seen
+    marks = {example: mark(example.entry.path) for example in examples}
+    return {
+        **dict.fromkeys(marks.values(), "val"),
+        **before,
+        **{marks[x]: "train" for x in learned},
+    }
 
 
 def _conclude(

@@ -80,7 +80,9 @@ class Checkpoint:
 def _read(path: Path) -> dict[str, Any]:
     if not path.is_file():
         cause = "a folder, not a checkpoint" if path.is_dir() else "no such file"
-        raise UserError(f"{path}: {cause}. Give the path of a run's model.ckpt.")
+        raise UserError(
+            f"{path}: {cause}. Give the path of a run's model.ckpt, or the word pretrained."
+        )
     content = load_tensors(path)
     version = content and content.get("format_version")
     if not (content and isinstance(version, int)):

@@ -56,3 +56,4 @@ def test_the_wheel_trains_and_detects_outside_the_checkout(tmp_path, cache):
     path = scored_files(tmp_path / "run")[0]
     python("-c", script, "detect", "run/model.ckpt", path, "--out=out", cwd=tmp_path, env=env)
     assert "uPlot" in (tmp_path / f"out/{path.stem}.html").read_text()
+    assert (tmp_path / "site/eegnet/systems/pretrained.ckpt").stat().st_size < 2 * 10**6

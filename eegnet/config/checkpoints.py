@@ -1,0 +1,29 @@
+"""The file that a user means by a checkpoint: a path, or the word `pretrained`."""
+
+import logging
+import os
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+PRETRAINED = Path("pretrained")
+_SHIPPED = Path(__file__).parents[1] / "systems" / "pretrained.ckpt"
+
+log = logging.getLogger(__name__)
+
+
+def locate(checkpoint: Path) -> Path:
+    """A user's own file of that name comes first. A folder, such as a run's, is no rival."""
+    if checkpoint != PRETRAINED:
+        return checkpoint.expanduser()
+    if checkpoint.is_dir() or not os.path.lexists(checkpoint):
+        return _SHIPPED
+    log.warning(
+        "Using your file %s, and not the model that comes with eegnet. For that, rename the file.",
+        checkpoint.absolute(),
+    )
+    return checkpoint
+
+
+CheckpointPath = Annotated[Path, AfterValidator(locate)]
