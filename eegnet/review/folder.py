@@ -52,7 +52,7 @@ def detect_files(
     overrides: Overrides,
 ) -> tuple[list[dict], list[Problem], Path]:
     """Returns a row for each file that was read, the others' problems, and the page to open."""
-    files, problems = _find(inputs)
+    files, problems = find_recordings(inputs)
     task, index = checkpoint.system.task, outputs.folder / "index.html"
     references = find_references(reference, files, task) if reference and files else {}
     has_index = outputs.page_mb > 0 and (len(inputs) > 1 or inputs[0].is_dir())
@@ -77,7 +77,7 @@ def detect_files(
     return rows, problems, index
 
 
-def _find(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
+def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
     def recordings_in(place: Path) -> list[Path]:
         if is_recording(place) or not place.is_dir():
             return [place]
@@ -122,7 +122,7 @@ def _process(
         )
     title = name.with_name(file.name).as_posix()
     if outputs.page_mb > 0:
-        shown = Eeg.of_file(_widened(recording), system.device)
+        shown = Eeg.of_file(widened(recording), system.device)
         review = Review(title, checkpoint, result, eeg, shown, reference)
         review.write(Path(f"{stem}.html"), outputs.page_mb * 10**6)
     return {
@@ -136,7 +136,7 @@ def _process(
     }
 
 
-def _widened(recording: Recording) -> Recording:
+def widened(recording: Recording) -> Recording:
     """With every pair that a reader expects and that can be read, whether or not the model does."""
     pairs = list(dict.fromkeys([*TCP, *recording.pairs]))
     readable, _ = sift(lambda pair: recording.only([pair]).pairs[0], pairs)
