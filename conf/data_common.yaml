@@ -1,5 +1,8 @@
 # The keys that every config in data/ has.
 root: null
+# For data=mixture: the corpora, such as [DIR,DIR,m.csv], and the name of one to hold out whole.
+sources: null
+test_source: null
 cache: data/cache
 # Classes of your own, for a manifest, such as [wake,n2,rem]. Unset: the corpus's.
 classes: null

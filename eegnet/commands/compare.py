@@ -12,7 +12,8 @@ from eegnet.reports.terminal import print_paths
 def main(arguments: Sequence[str]) -> None:
     parser = argparse.ArgumentParser(
         prog="eegnet compare",
-        description="Compare runs. Those that differ only in data.fold are pooled.",
+        description="Compare runs. Those that differ only in data.fold or data.test_source "
+        "are pooled.",
     )
     parser.add_argument("runs", metavar="RUN_OR_SWEEP", type=Path, nargs="+")
     parser.add_argument("--baseline", help="the system to subtract (default: the first)")

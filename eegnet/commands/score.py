@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eegnet import api
 from eegnet.commands.flags import add_seizure_text_flag
-from eegnet.reports.terminal import breakdown, scorers_table, table
+from eegnet.reports.terminal import alarms_table, breakdown, scorers_table, table
 from eegnet.scoring.scorecard import SCORERS
 
 
@@ -40,11 +40,9 @@ def main(arguments: Sequence[str]) -> None:
         f"Pooled over {len(card['recordings']):,} recordings, {card['duration_s'] / 3600:,.2f} h; "
         f"SzCORE {'at exact times' if args.exact_times else 'at 1 Hz'}"
     )
+    lead = {f"alarms/{name}": value for name, value in card["alarms"].items()}
+    print(alarms_table([("all", {**lead, "hours": card["duration_s"] / 3600})]))
     print(scorers_table(title, card))
     if args.by:
-        print(
-            table(
-                f"By {args.by}, under {args.scorer}",
-                *breakdown(args.by, args.scorer, card[f"{args.by}s"]),
-            )
-        )
+        columns, rows = breakdown(args.by, args.scorer, card[f"{args.by}s"], as_text=True)
+        print(table(f"By {args.by}, under {args.scorer}", columns, rows))

@@ -59,10 +59,20 @@ def compare(
             "split": groups[name][0].split,
             "patients": len(scores.patients),
             **figures,
+            "sources": _by_source(groups[name]),
             "difference": None if name == baseline else _difference(name, baseline, pooled),
         }
     plot = plots.save(kind.overlay(pooled, curve), plot or Path(f"{curve}.png"))
-    return Comparison(baseline, systems, kind.comparison(systems, baseline), plot)
+    tables = [*kind.overview(systems), *kind.comparison(systems, baseline)]
+    return Comparison(baseline, systems, tables, plot)
+
+
+def _by_source(runs: Sequence[SavedScores]) -> dict[str, Figures]:
+    figures = {}
+    for name in sorted({name for run in runs for name in run.sources}):
+        folds = [run.sources[name] for run in runs if name in run.sources]
+        figures[name] = folds[0].pooled(folds).figures()
+    return figures
 
 
 def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Figures | None:
@@ -109,6 +119,8 @@ def pool_folds(runs: Sequence[SavedScores]) -> dict[str, list[SavedScores]]:
         settings = {
             key: value for key, value in flattened(run.settings) if not _INCIDENTAL.search(key)
         }
+        # Leaving each source out in turn is a cross-validation too, but another than by folds.
+        settings |= {k: "each" for k, v in settings.items() if v and k.endswith("data.test_source")}
         settings["split"] = run.split
         patients = set(run.scores.patients)
         for other_settings, members in groups:

@@ -15,17 +15,21 @@ FORMAT_VERSION = 1
 
 
 class SavedScores(NamedTuple):
+    """`sources` has the scores of each source of a mixture."""
+
     folder: Path
     task: str
     split: str
     settings: Mapping[str, Any]
     scores: Scores
+    sources: Mapping[str, Scores]
 
     def save(self) -> None:
         head = {"format_version": FORMAT_VERSION, "task": self.task, "split": self.split}
-        write_json(
-            self.folder / FILE_NAME, {**head, **self.scores.content(), "settings": self.settings}
-        )
+        content = {**head, **self.scores.content(), "settings": self.settings}
+        if self.sources:
+            content["sources"] = {name: own.content() for name, own in self.sources.items()}
+        write_json(self.folder / FILE_NAME, content)
 
 
 def load_run(folder: Path) -> SavedScores:
@@ -34,8 +38,10 @@ def load_run(folder: Path) -> SavedScores:
         if content["format_version"] > FORMAT_VERSION:
             raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
         task = content.get("task") or SCORES_KEYS[min(SCORES_KEYS.keys() & content)]
-        scores = task_named(task).scores.load(content, folder)
-        return SavedScores(folder, task, content["split"], upgraded(content["settings"]), scores)
+        kind, settings = task_named(task).scores, upgraded(content["settings"])
+        sources = {name: kind.load(own, folder) for name, own in content.get("sources", {}).items()}
+        scores = kind.load(content, folder)
+        return SavedScores(folder, task, content["split"], settings, scores, sources)
     except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
         raise UserError(
             f"{folder}: its scores or predictions cannot be read ({error}). "

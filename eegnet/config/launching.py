@@ -25,7 +25,9 @@ from eegnet.renamed import upgraded_key
 from eegnet.support.errors import UserError
 from eegnet.support.logs import logging_to_terminal
 
-_PATH_KEY = re.compile(r"checkpoint|finetune|data\.(.*\.)?(root|cache)|hydra\.(run|sweep)\.dir")
+_PATH_KEY = re.compile(
+    r"checkpoint|finetune|data\.(.*\.)?(root|cache|test_source)|hydra\.(run|sweep)\.dir"
+)
 Config = TypeVar("Config", bound=JobConfig)
 
 log = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Reading the corpora of one run: that of `data`, and those under `data.more`."""
+"""Reading the corpora of one run: that of `data` or its sources, and those under `data.more`."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import NamedTuple
 
+from eegnet.corpora import mixture
 from eegnet.corpora.corpus import Corpus
-from eegnet.corpora.settings import DataSettings
+from eegnet.corpora.settings import MIXTURE, DataSettings
 from eegnet.reading import account
 from eegnet.support.errors import UserError
 
@@ -26,17 +27,17 @@ def read_corpus(data: DataSettings) -> Corpus:
 
 
 def read_corpora(data: DataSettings) -> list[Part]:
-    """A further corpus's patients get its name in front, since ids repeat among corpora."""
-    parts = [Part(first := read_corpus(data), data)]
-    for name, own in data.further.items():
-        with about_corpus(name):
-            corpus = read_corpus(own)
+    """The patients of a source or a further corpus get its name in front, since ids repeat."""
+    named = _read_sources(data) if data.layout == MIXTURE else _read_joined(data)
+    first, parts = next(iter(named.values())).corpus, []
+    for name, (corpus, own) in named.items():
         if corpus.label_set != first.label_set:
             raise UserError(
                 f"{corpus.root}: is labelled for {corpus.label_set}, but {first.root} for "
                 f"{first.label_set}. Join only corpora of one task."
             )
-        entries = [replace(entry, patient=f"{name}/{entry.patient}") for entry in corpus.entries]
+        prefix = name and f"{name}/"
+        entries = [replace(entry, patient=prefix + entry.patient) for entry in corpus.entries]
         parts.append(Part(replace(corpus, entries=entries), own))
     counts = Counter(x for part in parts for x in {y.path.resolve() for y in part.corpus.entries})
     if twice := [path for path, count in counts.items() if count > 1]:
@@ -47,12 +48,29 @@ def read_corpora(data: DataSettings) -> list[Part]:
     return parts
 
 
+def _read_joined(data: DataSettings) -> dict[str, Part]:
+    parts = {"": Part(read_corpus(data), data)}
+    for name, own in data.further.items():
+        with about_corpus(name):
+            parts[name] = Part(read_corpus(own), own)
+    return parts
+
+
+def _read_sources(data: DataSettings) -> dict[str, Part]:
+    sources = mixture.sources_of(data)
+    test_source, corpora = mixture.held_out(data, sources), {}
+    for name, own in sources.items():
+        with about_corpus(name, is_further=name in data.further):
+            corpora[name] = mixture.as_source(read_corpus(own), name, test_source)
+    mixture.account_for_namesakes(corpora)
+    return {name: Part(corpora[name], own) for name, own in sources.items()}
+
+
 @contextmanager
-def about_corpus(name: str) -> Iterator[None]:
+def about_corpus(name: str, is_further: bool = True) -> Iterator[None]:
     """Readers speak of `data`, so a further corpus's mistake must say whose it is."""
     try:
         yield
     except UserError as error:
-        raise UserError(
-            f"{error}\nThis is about {name}, whose settings are under data.more.{name}."
-        ) from None
+        place = f"whose settings are under data.more.{name}" if is_further else "of data.sources"
+        raise UserError(f"{error}\nThis is about {name}, {place}.") from None

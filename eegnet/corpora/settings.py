@@ -11,7 +11,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
 
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.simulated import SIMULATORS
+from eegnet.corpora.tree import Tree
 from eegnet.reading.text import split_unquoted, unquoted
+from eegnet.recordings.formats import nothing_in
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import TCP, parse_pairs
 from eegnet.support.discovery import modules_in
@@ -22,6 +24,7 @@ LAYOUTS = modules_in("eegnet.corpora.layouts")
 for _name in (name for name, module in LAYOUTS.items() if not hasattr(module, f"read_{name}")):
     raise UserError(f"{LAYOUTS[_name].__file__}: has no read_{_name}. Name its reader so.")
 READERS: dict[str, Callable[..., Corpus]] = {k: getattr(v, f"read_{k}") for k, v in LAYOUTS.items()}
+MIXTURE, UNLABELLED = "mixture", "unlabelled"
 _OF_THE_RUN = ("cache", "split", "pairs", "workers", "on_error", "classes", "background", "task")
 
 
@@ -49,6 +52,7 @@ def _distinct_words(names: tuple[str, ...]) -> tuple[str, ...]:
 Classes = Annotated[
     tuple[str, ...], Field(min_length=2, max_length=100), AfterValidator(_distinct_words)
 ]
+Paths = Annotated[tuple[UserPath, ...], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class DataSettings:
     options: Rest
     cache: UserPath = Path("data/cache")
     root: UserPath | None = None
+    sources: Paths | None = None
+    test_source: str | None = None
     fold: NonNegativeInt | None = None
     split: Literal["train", "val", "test", "all"] | None = None
     pairs: list[str] | str | None = None
@@ -114,7 +120,39 @@ class DataSettings:
 
     def check(self) -> None:
         """Raise now what would otherwise be raised on first use."""
-        _ = self.montage, self.reader
+        _ = self.montage
+        if self.layout == MIXTURE:
+            self._check_mixture()
+        elif self.sources is not None or self.test_source is not None:
+            key = "test_source" if self.sources is None else "sources"
+            raise UserError(
+                f"data.{key} is set, but data={self.layout} is one corpus. "
+                "Use data=mixture 'data.sources=[DIR,DIR,m.csv]'."
+            )
+        else:
+            _ = self.reader
+
+    def _check_mixture(self) -> None:
+        require_known(self.options, sorted({"seizure_texts", *_COMMON}), "data")
+        if self.root is not None:
+            raise UserError(
+                f"data.root={self.root} is set, but a mixture has several roots. "
+                "List them like 'data.sources=[DIR,DIR,m.csv]' instead."
+            )
+        if not self.sources:
+            raise UserError(
+                "data=mixture needs its corpora. List them like 'data.sources=[DIR,DIR,m.csv]'."
+            )
+        if self.test_source is not None and self.fold is not None:
+            raise UserError(
+                "data.test_source tests on one whole source, and data.fold on some patients of "
+                "every source. Leave one of them out."
+            )
+
+    @property
+    def takes_classes(self) -> bool:
+        """Whether `classes` can say what its labels are."""
+        return self.layout == MIXTURE or bool(wanted_by(self.reader.func, classes=None))
 
     @cached_property
     def further(self) -> dict[str, "DataSettings"]:
@@ -125,7 +163,9 @@ class DataSettings:
         if not (isinstance(config, dict) and "layout" in config):
             raise UserError(f"data.more.{name}: a corpus is added like +data@data.more.NAME=bids.")
         own, unset = build(DataSettings, config, f"data.more.{name}"), DataSettings("", {})
-        for key in (*_OF_THE_RUN, "more"):
+        if own.layout == MIXTURE:
+            raise UserError(f"data.more.{name}: cannot be a mixture. Use data=mixture itself.")
+        for key in (*_OF_THE_RUN, "more", "sources", "test_source"):
             if getattr(own, key) != getattr(unset, key):
                 raise UserError(
                     f"data.more.{name}.{key} cannot differ among corpora. Set data.{key} instead."
@@ -134,6 +174,18 @@ class DataSettings:
 
 
 _COMMON = {each.name for each in fields(DataSettings)} - {"options"}
+
+
+def recognise(root: Path) -> str:
+    """Name the layout from the names of the files."""
+    if not root.is_dir():
+        return "manifest"
+    tree = Tree(root)
+    if not tree.recordings:
+        raise nothing_in(root, tree.files)
+    layouts = sorted(LAYOUTS, key=lambda name: getattr(LAYOUTS[name], "PRECEDENCE", 0))
+    fitting = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
+    return next(fitting, UNLABELLED)
 
 
 def options_of(layout: str) -> dict[str, Any]:

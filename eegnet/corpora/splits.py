@@ -1,9 +1,10 @@
 """Dividing a corpus's patients into training, validation and test."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
@@ -15,6 +16,26 @@ N_FOLDS = 5
 Splits = dict[str, list[Entry]]
 
 
+def split_corpora(parts: Sequence[Part]) -> tuple[list[Splits], list[Problem]]:
+    """Each by itself, so that all are validated on. A small source may lack the test fold."""
+    splits, problems = zip(*(split_corpus(*part) for part in parts), strict=True)
+    untested = [
+        part
+        for part, own in zip(parts, splits, strict=True)
+        if part.data.fold is not None and part.corpus.entries and not own["test"]
+    ]
+    for corpus, data in untested:
+        cause = f"no patient is in fold {data.fold}"
+        if len(untested) == len(parts) or not corpus.entries[0].source:
+            folds = {x.fold for x in corpus.entries if x.fold is not None}
+            derived = range(min(N_FOLDS, len({x.patient for x in corpus.entries})))
+            choices = listing(sorted(folds or derived))
+            raise UserError(f"{corpus.root}: {cause}. Set data.fold to one of {choices}.")
+        why = f"There, {cause}, so nothing of it is tested."
+        account.passed_over("setting", f"data.fold for {corpus.entries[0].source}", why)
+    return list(splits), [problem for each in problems for problem in each]
+
+
 def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Problem]]:
     """Give each patient one split. The result does not depend on the order of the entries.
 
@@ -23,11 +44,15 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Probl
     patients: dict[str, list[Entry]] = defaultdict(list)
     for entry in corpus.entries:
         patients[entry.patient].append(entry)
+
+    def rank(name: str) -> tuple[list[str], str]:
+        # Without its prefix, a source is split just as it would be alone.
+        source = patients[name][0].source
+        own_name = name.removeprefix(source and f"{source}/")
+        return _events(corpus, patients[name]), fingerprint(data.seed, own_name)
+
     # Drawing evenly along this order keeps patients with and without events in proportion.
-    order = sorted(
-        patients,
-        key=lambda name: (_events(corpus, patients[name]), fingerprint(data.seed, name)),
-    )
+    order = sorted(patients, key=rank)
 
     problems: list[Problem] = []
     if data.fold is None:
@@ -49,11 +74,6 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Probl
         if any(entry.split for entry in corpus.entries):
             account.passed_over(
                 "setting", "the corpus's own splits", "data.fold takes their place."
-            )
-        if fold_of and data.fold not in fold_of.values():
-            raise UserError(
-                f"{corpus.root}: no patient is in fold {data.fold}. "
-                f"Set data.fold to one of {listing(sorted(set(fold_of.values())))}."
             )
         split_of = {name: "test" if fold_of[name] == data.fold else "train" for name in order}
 

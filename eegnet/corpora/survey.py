@@ -10,18 +10,16 @@ from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
 from eegnet.corpora.layouts.manifest import is_manifest
 from eegnet.corpora.readers import read_corpus
-from eegnet.corpora.settings import LAYOUTS, DataSettings, options_of
+from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, options_of, recognise
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
 from eegnet.reading import account
 from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
-from eegnet.recordings.formats import is_recording, nothing_in
+from eegnet.recordings.formats import is_recording
 from eegnet.recordings.montage import TCP
 from eegnet.support.errors import Problem, UserError
 from eegnet.support.settings import build
-
-UNLABELLED = "unlabelled"
 
 
 def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -37,18 +35,6 @@ def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
             raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
         found = survey(path, data) if layout else describe(path, data.overrides)
     return {**found, "account": kept.summary()}
-
-
-def recognise(root: Path) -> str:
-    """Name the layout from the names of the files."""
-    if not root.is_dir():
-        return "manifest"
-    tree = Tree(root)
-    if not tree.recordings:
-        raise nothing_in(root, tree.files)
-    layouts = sorted(LAYOUTS, key=lambda name: getattr(LAYOUTS[name], "PRECEDENCE", 0))
-    fitting = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
-    return next(fitting, UNLABELLED)
 
 
 def survey(root: Path, data: DataSettings) -> dict[str, Any]:

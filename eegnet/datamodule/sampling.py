@@ -38,6 +38,7 @@ def balanced_subset(
 
     A stretch counts for the rarest class in it, and no class exceeds its share of `most_s`.
     Without `keep_commonest`, the commonest class is also cut down to the size of the next.
+    A class's sources get equal parts of it, so a small one repeats its stretches.
     """
     counts = count_classes(clips, 1 + max(int(clip.labels.max()) for clip in clips))
     by_class = defaultdict(list)
@@ -49,13 +50,21 @@ def balanced_subset(
     if not keep_commonest:
         most = min(most, sorted(map(len, groups))[-2:][0])
     rng = np.random.default_rng(seed)
-    chosen = [group[i] for group in groups for i in rng.permutation(len(group))[:most]]
+    chosen = []
+    for group in groups:
+        by_source = defaultdict(list)
+        for position in group:
+            by_source[clips[position[0]].corpus].append(position)
+        part = max(1, min(most, len(group)) // len(by_source))
+        for own in by_source.values():
+            chosen += [own[i] for i in np.resize(rng.permutation(len(own)), part)]
     return [chosen[i] for i in rng.permutation(len(chosen))]
 
 
 class BalancedSampler(Sampler[Position]):
     """Draws stretches around random seconds, the same number for each class.
 
+    The sources that have a class get equal parts of it.
     The draw depends on the seed, the training epoch and the process's rank alone.
     """
 
@@ -71,7 +80,13 @@ class BalancedSampler(Sampler[Position]):
         self._starts = np.cumsum(self._lengths) - self._lengths
         labels = np.concatenate([clip.labels for clip in clips])
         classes = np.unique(labels[labels != UNKNOWN])
-        self._seconds_by_class = [np.flatnonzero(labels == each) for each in classes]
+        names, owners = np.unique([clip.corpus for clip in clips], return_inverse=True)
+        sources = owners.astype(np.min_scalar_type(len(names))).repeat(self._lengths)
+        # For each class, the seconds of each source that has it.
+        self._seconds_by_class = [
+            [seconds[sources[seconds] == source] for source in np.unique(sources[seconds])]
+            for seconds in (np.flatnonzero(labels == each) for each in classes)
+        ]
 
     def set_epoch(self, epoch: int) -> None:
         self._epoch = epoch
@@ -82,10 +97,17 @@ class BalancedSampler(Sampler[Position]):
     def __iter__(self) -> Iterator[Position]:
         rng = np.random.default_rng([self._seed, max(self._epoch, self.first_epoch), self._rank])
         per_class = -(-self._count // len(self._seconds_by_class))
-        draws = [rng.choice(seconds, per_class) for seconds in self._seconds_by_class]
+        draws = [_in_turns(sources, per_class, rng) for sources in self._seconds_by_class]
         # Classes take turns, so each batch is balanced too.
         seconds = np.stack(draws, axis=1).ravel()[: self._count]
         clips = np.searchsorted(self._starts, seconds, side="right") - 1
         starts = seconds - self._starts[clips] - rng.integers(self._stretch_s, size=self._count)
         starts = starts.clip(0, np.maximum(self._lengths[clips] - self._stretch_s, 0))
         return zip(clips.tolist(), starts.tolist(), strict=True)
+
+
+def _in_turns(sources: Sequence[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw from each source in turn. Their order is random, as the last round may be cut short."""
+    rounds = -(-count // len(sources))
+    draws = [rng.choice(sources[each], rounds) for each in rng.permutation(len(sources))]
+    return np.stack(draws, axis=1).ravel()[:count]

@@ -15,11 +15,13 @@ from eegnet.scoring.curves import Curve, Trace, pooled
 from eegnet.scoring.epochs import roc_of, score_epochs
 from eegnet.scoring.intervals import (
     patient_weights,
+    share_interval,
     weighted_auroc,
     weighted_median,
+    widened,
     with_intervals,
 )
-from eegnet.scoring.scorecard import SCORERS, Scored, group, pool, score
+from eegnet.scoring.scorecard import Scored, group, resample, score, scorer_figures
 
 FALSE_ALARM_RATES = (0, 1, 2.5, 10)
 
@@ -34,6 +36,7 @@ class Evaluation:
     def __post_init__(self) -> None:
         self.traces = [trace for traces, _ in self.parts for trace in traces]
         self.patients = sorted({trace.patient for trace in self.traces})
+        self.hours = sum(trace.reference.duration_s for trace in self.traces) / 3600
 
     @cached_property
     def scored(self) -> list[Scored]:
@@ -73,21 +76,16 @@ class Evaluation:
         owned = group(self.traces, "patient").values()
         targets = [np.concatenate([x.probability[x.is_seizure] for x in own]) for own in owned]
         others = [np.concatenate([x.probability[~x.is_seizure] for x in own]) for own in owned]
-        figures = {"auroc": weighted_auroc(targets, others, weights)}
+        figures = {"auroc": weighted_auroc(targets, others, weights), **resample(self.scored)}
 
         by_patient = group(self.scored, "patient").values()
-        totals = list(map(pool, by_patient))
-        for scorer in SCORERS:
-            counts = Counts(*(weights @ np.array([each[scorer] for each in totals])).T)
-            figures |= {f"{scorer}/{name}": values for name, values in counts.rates().items()}
         latencies_s = [[x for each in own for x in each.latencies_s] for own in by_patient]
         figures["median_latency_s"] = weighted_median(latencies_s, weights)
 
         curve = pooled(self.curve, weights)
-        hours = sum(trace.reference.duration_s for trace in self.traces) / 3600
         for rate in FALSE_ALARM_RATES:
             best = curve.sensitivity_at(rate, self.max_background_share)
-            if rate and hours < hours_to_resolve(rate):
+            if rate and self.hours < hours_to_resolve(rate):
                 best[:] = np.nan
             figures[f"curve/sensitivity_at_{rate}_fa_per_24h"] = best
         return figures
@@ -98,9 +96,15 @@ class Evaluation:
         figures["patients"] = len(self.patients)
         figures["recordings"] = len({trace.name for trace in self.traces})
         figures["seconds"] = len(self.seconds[0])
-        for scorer, counts in pool(self.scored).items():
-            figures |= {f"{scorer}/{name}": value for name, value in counts.figures().items()}
+        figures["hours"] = self.hours
+        drawn = with_intervals(self.resampled)
+        for scorer, own in scorer_figures(self.scored, drawn).items():
+            figures |= {f"{scorer}/{name}": value for name, value in own.items()}
         # What was counted stands, where the resampling has its own copy of a figure.
-        for name, value in with_intervals(self.resampled).items():
+        for name, value in drawn.items():
             figures.setdefault(name, value)
+        seizures = sum(len(trace.reference.intervals) for trace in self.traces)
+        for name in (f"curve/sensitivity_at_{rate}_fa_per_24h" for rate in FALSE_ALARM_RATES):
+            hits = round((figures[name] or 0) * seizures)
+            figures |= widened(figures, name, share_interval(hits, seizures))
         return figures

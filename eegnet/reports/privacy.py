@@ -26,6 +26,7 @@ WANDB_SETTINGS: dict[str, Any] = {
 
 # The others show patients' ids or stretches of their EEG.
 _POOLED_PLOTS = re.compile(r"roc|det|false_alarms|calibration|confusion(_\w+)?")
+_OF_A_SOURCE = re.compile(r"\w+/source/")
 # Under `data` even a number may be a patient's id.
 _DATA_KEYS = {
     *("layout", "task", "classes", "background", "pairs", "montage", "unit", "split", "fold"),
@@ -43,6 +44,11 @@ _WORDS = re.compile(r"[\w .,:+-]*")
 
 def is_pooled_plot(name: str) -> bool:
     return bool(_POOLED_PLOTS.fullmatch(name.rpartition("/")[2]))
+
+
+def shareable_figures(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those of single sources, which are named after folders and files."""
+    return {key: value for key, value in figures.items() if not _OF_A_SOURCE.match(key)}
 
 
 def shareable(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -24,6 +24,12 @@ COUNT_NAMES = {
     "f1": "F1",
     "false_alarms_per_24h": "FA/24 h",
 }
+_RATE = "false_alarms_per_24h"
+# A table with more columns is set closer, to fit a terminal.
+_ROOMY_COLUMNS = 6
+
+# A name, and figures under the keys of metrics.json.
+Row = tuple[str, Mapping[str, Any]]
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -34,6 +40,7 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) 
         box=box.SIMPLE_HEAD,
         show_edge=False,
         pad_edge=False,
+        collapse_padding=len(columns) > _ROOMY_COLUMNS,
     )
     for row in rows:
         grid.add_row(*map(show, row))
@@ -57,25 +64,70 @@ def show(value: object) -> str:
     return "n/a" if value is None else str(value)
 
 
-def scorers_table(title: str, scores: Mapping[str, Any]) -> str:
-    rows = [
-        [name, *(scores[key][each] for each in COUNT_NAMES)] for key, name in SCORER_NAMES.items()
+def show_rate(value: float | None) -> str:
+    """Few false alarms support few digits."""
+    if value is None:
+        return "n/a"
+    return f"{value:,.{0 if abs(value) >= 10 or not value else 1 if abs(value) >= 1 else 2}f}"
+
+
+def alarms_table(rows: Iterable[Row]) -> str:
+    """What leads every report on seizures."""
+
+    def found(figures: Mapping[str, Any]) -> str:
+        hits, misses, low, high = (
+            figures[f"alarms/{key}"]
+            for key in ("hits", "misses", "sensitivity_ci_low", "sensitivity_ci_high")
+        )
+        return f"{hits:,} of {hits + misses:,} [{low:.0%}, {high:.0%}]" if hits + misses else "n/a"
+
+    cells = [
+        [
+            name,
+            found(x),
+            show_interval(x, f"alarms/{_RATE}"),
+            None if (share := x["alarms/flagged_share"]) is None else f"{share:.1%}",
+            f"{x['hours']:,.2f}",
+        ]
+        for name, x in rows
     ]
+    title = 'Alarms, with 95% intervals. "Flagged" is a share of the time outside seizures.'
+    return table(title, ["", "Seizures found", "False alarms a day", "Flagged", "Hours"], cells)
+
+
+def figures_table(title: str, columns: Mapping[str, str], rows: Iterable[Row]) -> str:
+    """A column for each named figure."""
+    cells = [[name, *(show_interval(x, key) for key in columns)] for name, x in rows]
+    return table(title, ["", *columns.values()], cells)
+
+
+def _count_cells(figures: Mapping[str, Any], keys: Iterable[str] = COUNT_NAMES) -> list[object]:
+    return [show_interval(figures, x) if x == _RATE else figures[x] for x in keys]
+
+
+def scorers_table(title: str, scores: Mapping[str, Any]) -> str:
+    rows = [[name, *_count_cells(scores[key])] for key, name in SCORER_NAMES.items()]
     return table(title, ["Scorer", *COUNT_NAMES.values()], rows)
 
 
-def breakdown(by: str, scorer: str, summaries: Mapping[str, Any]) -> tuple[list[str], list[list]]:
-    """The columns and rows of one scorer's table by patient or by recording."""
+def breakdown(
+    by: str, scorer: str, summaries: Mapping[str, Any], as_text: bool = False
+) -> tuple[list[str], list[list]]:
+    """The columns and rows of one scorer's table by patient or by recording.
+
+    As text, the rate's interval takes the room of F1.
+    """
+    keys = [key for key in COUNT_NAMES if not (as_text and key == "f1")]
     rows = [
         [
             name,
             each["duration_s"] / 3600,
-            *(each[scorer][x] for x in COUNT_NAMES),
+            *(_count_cells(each[scorer], keys) if as_text else map(each[scorer].get, keys)),
             each["median_latency_s"],
         ]
         for name, each in summaries.items()
     ]
-    return [by.capitalize(), "Hours", *COUNT_NAMES.values(), "Latency (s)"], rows
+    return [by.capitalize(), "Hours", *(COUNT_NAMES[x] for x in keys), "Latency (s)"], rows
 
 
 def print_paths(paths: Iterable[Path]) -> None:
@@ -83,8 +135,10 @@ def print_paths(paths: Iterable[Path]) -> None:
 
 
 def show_interval(figures: Mapping[str, Any], key: str) -> str:
+    """An interval of no width says only that resampling had nothing to vary, and is left out."""
+    shown = show_rate if key.endswith(_RATE) else show
     low, high = figures.get(f"{key}_ci_low"), figures.get(f"{key}_ci_high")
-    return show(figures[key]) + ("" if low is None else f" [{show(low)}, {show(high)}]")
+    return shown(figures[key]) + ("" if low == high else f" [{shown(low)}, {shown(high)}]")
 
 
 def splits_table(title: str, names: Mapping[str, str], figures: Mapping[str, Mapping]) -> str:

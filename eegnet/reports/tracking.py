@@ -39,7 +39,8 @@ class Tracker:
     """Numbers its records through all of a job's stages, as W&B needs a step that only rises.
 
     The `journal` lets a resumed job begin with the curves so far. W&B's failure stops no job.
-    Without `patient_data`, W&B gets no table, and only the plots that pool all patients.
+    Without `patient_data`, W&B gets no table, no source's figures, and only the plots that pool
+    all patients.
     """
 
     def __init__(
@@ -58,7 +59,8 @@ class Tracker:
 
     def record(self, figures: Mapping[str, float | None]) -> None:
         defined = {name: value for name, value in figures.items() if value is not None}
-        self._send(lambda wandb: wandb.log_metrics(defined, self._step))
+        sent = defined if self._patient_data else privacy.shareable_figures(defined)
+        self._send(lambda wandb: wandb.log_metrics(sent, self._step))
         self._write(defined)
         if self._journal:
             with writing(self._journal), self._journal.open("a") as file:

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.corpora.layouts.manifest import is_manifest
-from eegnet.corpora.settings import DataSettings, options_of
-from eegnet.corpora.survey import UNLABELLED, recognise
+from eegnet.corpora.settings import UNLABELLED, DataSettings, options_of, recognise
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events
 from eegnet.recordings.formats import is_recording

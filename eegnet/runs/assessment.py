@@ -11,11 +11,11 @@ from eegnet.runs.job import Job, Run
 from eegnet.support.errors import listing
 from eegnet.support.files import write_json
 from eegnet.systems.checkpoint import Checkpoint
-from eegnet.tasks import Prediction, Task
+from eegnet.tasks import Prediction, Scores, Task
 
 # The settings by which `eegnet compare` tells systems apart, the most telling first.
 _DEFINING_KEYS = (
-    *("name", "model", "features", "optimizer", "finetune", "refit"),
+    *("name", "model", "features", "optimizer", "finetune", "refit", "inner_folds"),
     *("seed", "data", "decoding", "trainer"),
 )
 
@@ -41,25 +41,43 @@ def assess(
         csv_bi = config.csv_bi and task.finds_seizures
         write_events(stem, events, each.example.recording.duration_s, csv_bi)
 
-    figures = {}
+    figures, by_source = {}, {}
     for split, predictions in splits.items():
         scores = task.score(predictions, checkpoint.decoding)
+        sources = _sources(checkpoint, predictions)
         figures[split] = scores.figures()
+        by_source[split] = {name: own.figures() for name, own in sources.items()}
     scores.warn(f"The {last} split", figures[last])
 
     settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS if key in checkpoint.config}
     settings["name"] = config.name or settings["name"]
     settings["scored"] = {key: config.written[key] for key in ("data", "decoding")}
-    SavedScores(config.folder, task.name, last, settings, scores).save()
+    SavedScores(config.folder, task.name, last, settings, scores, sources).save()
     for name, (columns, rows) in scores.tables().items():
         job.tracker.record_table(f"{last}/{name}", columns, rows)
         if name == "recordings":
             write_table(config.folder / "recordings.tsv", columns, rows)
+    if sources:
+        columns = list(figures[last])
+        rows = [[name, *map(own.get, columns)] for name, own in by_source[last].items()]
+        job.tracker.record_table(f"{last}/by_source", ["source", *columns], rows)
     if config.plots:
         job.save_plots(last, scores.plots(f"{settings['name']} ({last})"))
 
     metrics = scores.shared_figures()
     metrics |= {f"{split}/{k}": v for split, each in figures.items() for k, v in each.items()}
+    for split, named in by_source.items():
+        for name, own in named.items():
+            metrics |= {f"{split}/source/{name}/{key}": value for key, value in own.items()}
     write_json(config.folder / "metrics.json", metrics)
     job.tracker.record(metrics)
-    return Run(config.folder, metrics, path, "\n".join(scores.report(figures)))
+    wholes = {split: {**figures[split], "sources": by_source[split]} for split in reversed(figures)}
+    report = [*scores.overview(wholes), *scores.report(figures)]
+    return Run(config.folder, metrics, path, "\n".join(report))
+
+
+def _sources(checkpoint: Checkpoint, predictions: Sequence[Prediction]) -> dict[str, Scores]:
+    """The scores of each source, if the predictions are of a mixture."""
+    names = sorted({each.example.entry.source for each in predictions} - {""})
+    own = {name: [x for x in predictions if x.example.entry.source == name] for name in names}
+    return {name: checkpoint.system.task.score(own[name], checkpoint.decoding) for name in names}

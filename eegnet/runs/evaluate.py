@@ -10,7 +10,7 @@ from eegnet.corpora.corpus import Entry
 from eegnet.corpora.examples import Example
 from eegnet.corpora.readers import Part, read_corpora
 from eegnet.corpora.settings import DataSettings
-from eegnet.corpora.splits import split_corpus
+from eegnet.corpora.splits import split_corpora
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.runs.assessment import assess, warn_of_unused
@@ -81,20 +81,24 @@ def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[
 
 def _choose(
     parts: Sequence[Part], data: DataSettings
-) -> tuple[str, list[Sequence[Entry]], list[Problem]]:
+) -> tuple[str, Sequence[Sequence[Entry]], list[Problem]]:
     """The name that the figures get, and each corpus's entries. Everything counts as test."""
     everything = [part.corpus.entries for part in parts]
     if data.split == "all":
+        if data.test_source:
+            account.passed_over(
+                "setting", "data.test_source", "data.split=all scores every source."
+            )
         return "test", everything, []
-    splits, problems = zip(*(split_corpus(*part) for part in parts), strict=True)
+    splits, problems = split_corpora(parts)
     split = data.split or "test"
     chosen = [each[split] for each in splits]
     if data.split is None and not any(chosen):
         return "test", everything, []
     for part, entries in zip(parts, chosen, strict=True):
-        if any(chosen) and not entries:
+        if any(chosen) and not entries and not data.test_source:
             log.warning(
                 "%s has no %s split, and is left out. data.split=all scores every corpus whole.",
                 *(part.corpus.root, split),
             )
-    return split, chosen, list(chain(*problems))
+    return split, chosen, problems

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.corpus import SPLITS, Entry
 from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
-from eegnet.corpora.splits import split_corpus
+from eegnet.corpora.splits import split_corpora
 from eegnet.runs.provenance import Examples, exclude
 from eegnet.support.errors import Problem, UserError, listing, sift
 from eegnet.systems.system import System
@@ -29,11 +29,10 @@ def open_splits(
     """
     corpus, data = parts[0]
     splits: dict[str, list[Example]] = {split: [] for split in SPLITS}
-    problems: list[Problem] = []
-    for part in parts:
-        entries, misplaced = split_corpus(*part)
+    divided, problems = split_corpora(parts)
+    for part, entries in zip(parts, divided, strict=True):
         opened, unreadable = open_checked(part, list(chain(*entries.values())), task, offered)
-        problems += [*misplaced, *unreadable]
+        problems += unreadable
         by_path = {example.entry.path: example for example in opened}
         for split in SPLITS:
             splits[split] += [by_path[x.path] for x in entries[split] if x.path in by_path]
@@ -42,14 +41,17 @@ def open_splits(
         splits[split], unfit = sift(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
         problems += unfit
     exclude(folder, problems, data.on_error)
+    is_mixture = any(entry.source for part in parts for entry in part.corpus.entries)
+    place = "data.sources" if is_mixture else str(corpus.root)
+    choice = "data.test_source, data.fold" if is_mixture else "data.fold"
     if not (splits["train"] and splits["val"]):
         sizes = listing(f"{len(examples)} {split}" for split, examples in splits.items())
         raise UserError(
-            f"{corpus.root}: has too few patients outside the test split. Training and validation "
+            f"{place}: has too few patients outside the test split. Training and validation "
             f"need at least one each, and the recordings are: {sizes}. Add patients, or change "
-            "data.fold, the split column, or the name of a folder such as train, dev or eval."
+            f"{choice}, the split column, or the name of a folder such as train, dev or eval."
         )
-    _require_classes(corpus, splits["train"], splits["val"])
+    _require_classes(task.classes, splits, place, choice)
     return splits, pairs
 
 
@@ -82,8 +84,9 @@ def _pairs_given(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
     return [pair for pair in offered if pair in given]
 
 
-def _require_classes(corpus: Corpus, train: Sequence[Example], val: Sequence[Example]) -> None:
-    classes = corpus.label_set.classes
+def _require_classes(classes: Sequence[str], splits: Examples, place: str, choice: str) -> None:
+    """`place` is the corpus, and `choice` the settings that split it, as a message names them."""
+    train, val = splits["train"], splits["val"]
 
     def present(examples: Sequence[Example]) -> list[str]:
         found = {
@@ -96,14 +99,12 @@ def _require_classes(corpus: Corpus, train: Sequence[Example], val: Sequence[Exa
 
     if len(present(train)) < 2:
         raise UserError(
-            f"{corpus.root}: the training split holds only one class, {listing(present(train))}. "
-            "Add recordings of another, or change data.fold or the split column. If the time that "
+            f"{place}: the training split holds only one class, {listing(present(train))}. "
+            f"Add recordings of another, or change {choice} or the split column. If the time that "
             "no row covers is one of your own classes, name it in data.background."
         )
     if not present(val):
-        raise UserError(
-            f"{corpus.root}: no second of the validation split is labelled. Add labels."
-        )
+        raise UserError(f"{place}: no second of the validation split is labelled. Add labels.")
     if unseen := [name for name in classes if name not in present(train)]:
         log.warning(
             "The training split holds no %s, so the model gives that probability zero.",

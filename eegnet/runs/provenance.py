@@ -55,6 +55,7 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
         return {
             "path": str(example.entry.path.absolute()),
             "patient": example.entry.patient,
+            **({"source": example.entry.source} if example.entry.source else {}),
             "duration_s": example.recording.duration_s,
             "missing_pairs": [pair for pair in pairs if pair not in example.recording.pairs],
         }

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import betaincinv, gammaincinv
 
 from eegnet.scoring.counts import DAY_S, Figures, defined, divide
 
@@ -21,6 +21,24 @@ def rate_interval(count: float, exposure_s: float) -> tuple[float, float]:
         return 0.0, math.inf
     low, high = gammaincinv(count, _TAIL) if count else 0, gammaincinv(count + 1, 1 - _TAIL)
     return float(low * DAY_S / exposure_s), float(high * DAY_S / exposure_s)
+
+
+def share_interval(hits: float, total: float) -> tuple[float, float]:
+    """The exact binomial interval (Clopper and Pearson, 1934) of a share."""
+    # TAES's hits can be negative.
+    hits, misses = max(hits, 0), total - max(hits, 0)
+    low = betaincinv(hits, misses + 1, _TAIL) if hits > 0 else 0
+    high = betaincinv(hits + 1, misses, 1 - _TAIL) if misses > 0 else 1
+    return float(low), float(high)
+
+
+def widened(figures: Figures, name: str, exact: tuple[float, float]) -> Figures:
+    """A figure's interval: at each end the wider of `exact` and the one that it has, if any."""
+    keys = f"{name}_ci_low", f"{name}_ci_high"
+    if figures[name] is None:
+        return dict.fromkeys(keys)
+    ends = [*exact, *(end for end in map(figures.get, keys) if end is not None)]
+    return dict(zip(keys, (min(ends), max(ends)), strict=True))
 
 
 def patient_weights(n_patients: int) -> np.ndarray:

@@ -10,9 +10,18 @@ import numpy as np
 
 from eegnet.recordings.events import Events
 from eegnet.scoring import nedc, szcore
-from eegnet.scoring.counts import Counts, Figures, defined
+from eegnet.scoring.alarms import alarms
+from eegnet.scoring.counts import Counts, Figures, defined, divide
+from eegnet.scoring.intervals import (
+    patient_weights,
+    rate_interval,
+    share_interval,
+    widened,
+    with_intervals,
+)
 
-SCORERS = ("ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
+SCORERS = ("alarms", "ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
+_OF_TIME = ("epoch", "szcore_sample")
 
 Scores = dict[str, Counts]
 T = TypeVar("T")
@@ -36,7 +45,7 @@ def score(
 ) -> Scored:
     pair = (reference, hypothesis)
     coarse = pair if exact_times else tuple(map(szcore.whole_seconds, pair))
-    counts = [scorer(*pair) for scorer in (nedc.ovlp, nedc.taes, nedc.epoch)]
+    counts = [scorer(*pair) for scorer in (alarms, nedc.ovlp, nedc.taes, nedc.epoch)]
     counts += [scorer(*coarse) for scorer in (szcore.event, szcore.sample)]
     latencies_s = tuple(
         hypothesis.starts[found[0]] - event[0]
@@ -60,12 +69,52 @@ def group(items: Iterable[T], by: str) -> dict[str, list[T]]:
     return dict(sorted(groups.items()))
 
 
-def summary(scored: list[Scored]) -> dict[str, Any]:
+def resample(scored: list[Scored]) -> dict[str, np.ndarray]:
+    """Each rate as `scorer/rate`: first as measured, then for each draw of patients."""
+    totals = list(map(pool, group(scored, "patient").values()))
+    weights = patient_weights(len(totals))
+    drawn = {x: Counts(*(weights @ np.array([each[x] for each in totals])).T) for x in SCORERS}
+    rates = {f"{x}/{name}": values for x in SCORERS for name, values in drawn[x].rates().items()}
+    return {**rates, "alarms/flagged_share": _flagged_share(drawn)}
+
+
+def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
+    """Each scorer's pooled counts and rates. `drawn` has any intervals from resampling patients.
+
+    Resampling gives no width to "no alarm" or "all found", so exact intervals widen those.
+    """
+    scores, result = pool(scored), {}
+    for scorer, counts in scores.items():
+        own = {k.partition("/")[2]: v for k, v in drawn.items() if k.startswith(f"{scorer}/")}
+        own |= counts.figures()
+        exact = {
+            "sensitivity": share_interval(counts.hits, counts.hits + counts.misses),
+            "false_alarms_per_24h": rate_interval(counts.false_alarms, counts.exposure_s),
+        }
+        for name, ends in exact.items():
+            # Seconds come in runs, so alone an exact interval of them would be far too narrow.
+            if scorer not in _OF_TIME or own.get(f"{name}_ci_low") is not None:
+                own |= widened(own, name, ends)
+        result[scorer] = own
+    result["alarms"]["flagged_share"] = defined(_flagged_share(scores))
+    if drawn and not scores["epoch"].false_alarms:
+        # Nothing says how long a false alarm would last.
+        result["alarms"] |= {"flagged_share_ci_low": None, "flagged_share_ci_high": None}
+    return result
+
+
+def _flagged_share(scores: Scores) -> np.ndarray:
+    """Of the time outside seizures."""
+    flagged = scores["epoch"].false_alarms
+    return divide(flagged, flagged + scores["epoch"].true_negatives)
+
+
+def summary(scored: list[Scored], drawn: Figures | None = None) -> dict[str, Any]:
     """Pooled counts and rates under each scorer's name, with the duration and the latency."""
     latencies_s = [latency for each in scored for latency in each.latencies_s]
     return {
         "duration_s": sum(each.duration_s for each in scored),
-        **{scorer: counts.figures() for scorer, counts in pool(scored).items()},
+        **scorer_figures(scored, drawn or {}),
         "median_latency_s": float(np.median(latencies_s)) if latencies_s else None,
     }
 
@@ -78,7 +127,7 @@ def scorecard(scored: list[Scored]) -> dict[str, Any]:
     }
     over_patients = {s: _spread([each[s] for each in patients.values()]) for s in SCORERS}
     return {
-        **summary(scored),
+        **summary(scored, with_intervals(resample(scored))),
         "over_patients": over_patients,
         "patients": patients,
         "recordings": recordings,

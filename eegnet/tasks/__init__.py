@@ -17,11 +17,10 @@ from eegnet.corpora.settings import DataSettings
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import Finder
 from eegnet.recordings.event_files import Event
-from eegnet.reports.terminal import show_interval, table
+from eegnet.reports.terminal import Row, figures_table, show_interval, table
 from eegnet.scoring.counts import Figures
 from eegnet.support.discovery import module_names, subclasses_in
 from eegnet.support.errors import UserError, choose_from
-from eegnet.support.settings import wanted_by
 
 Table = tuple[list[str], list[list]]
 
@@ -59,6 +58,8 @@ class Scores(ABC):
     # For `eegnet compare`: the table's title, its columns by their keys, and the kinds of plot.
     compared: ClassVar[tuple[str, Mapping[str, str]]]
     overlays: ClassVar[Sequence[str]] = ("det", "roc")
+    # The columns of its table of paired differences, if they are others.
+    differing: ClassVar[Mapping[str, str]] = {}
     patients: list[str]
 
     @abstractmethod
@@ -112,6 +113,13 @@ class Scores(ABC):
         """Of figures that would mislead."""
 
     @classmethod
+    def overview(cls, wholes: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        """Tables that come first, given the figures of each split or system with its `sources`."""
+        title, columns = cls.compared
+        rows = with_sources(wholes)
+        return [figures_table(f"By source. {title}", columns, rows)] * (len(rows) > len(wholes))
+
+    @classmethod
     def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
         title, columns = cls.compared
         rows = [
@@ -126,11 +134,19 @@ class Scores(ABC):
         ]
         tables = [table(title, ["System", "Split", "Runs", "Patients", *columns.values()], rows)]
         if paired := {name: x["difference"] for name, x in systems.items() if x["difference"]}:
-            keys = [key for key in columns if key in next(iter(paired.values()))]
-            rows = [[name, *(show_interval(x, key) for key in keys)] for name, x in paired.items()]
+            known = next(iter(paired.values()))
+            columns = {k: v for k, v in (cls.differing or columns).items() if k in known}
             title = f"Difference from {baseline}, with paired intervals"
-            tables.append(table(title, ["System", *(columns[key] for key in keys)], rows))
+            tables.append(figures_table(title, columns, paired.items()))
         return tables
+
+
+def with_sources(wholes: Mapping[str, Mapping[str, Any]]) -> list[Row]:
+    """A row for each, and below it one for each of its `sources`."""
+    rows: list[Row] = []
+    for name, figures in wholes.items():
+        rows += [(name, figures), *((f"  {k}", v) for k, v in figures["sources"].items())]
+    return rows
 
 
 class Task(ABC):
@@ -164,7 +180,7 @@ class Task(ABC):
         if self.own_labels:
             return data
         data = replace(data, task=data.task or self.name)
-        if data.classes or not wanted_by(data.reader.func, classes=None):
+        if data.classes or not data.takes_classes:
             return data
         background = data.background or self.label_set.unlisted
         return replace(data, classes=self.classes, background=background)

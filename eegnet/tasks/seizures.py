@@ -1,4 +1,4 @@
-"""Seizures: events found by a tuned decoder, and scored by the field's five scorers."""
+"""Seizures: events found by a tuned decoder, and scored as alarms and by five scorers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
@@ -18,42 +18,51 @@ from eegnet.recordings.event_files import Event
 from eegnet.recordings.events import Events
 from eegnet.reports import plots
 from eegnet.reports.predictions import read_probabilities
-from eegnet.reports.terminal import breakdown, clock, scorers_table, show, splits_table
+from eegnet.reports.terminal import (
+    alarms_table,
+    breakdown,
+    clock,
+    figures_table,
+    scorers_table,
+    show,
+    splits_table,
+)
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.curves import Trace
 from eegnet.scoring.scorecard import scorecard, warn_if_mostly_flagged
-from eegnet.tasks import Look, Prediction, Scores, Table, Task
+from eegnet.tasks import Look, Prediction, Scores, Table, Task, with_sources
 
 _HEADLINES = {
     "auroc": "AUROC, 1 s epochs",
     "auprc": "AUPRC, 1 s epochs",
-    "sensitivity": "Sensitivity, 1 s epochs at 0.5",
-    "specificity": "Specificity, 1 s epochs at 0.5",
-    "ovlp/sensitivity": "OVLP sensitivity, tuned",
-    "ovlp/false_alarms_per_24h": "OVLP FA/24 h, tuned",
-    "median_latency_s": "Median latency (s), tuned",
+    "sensitivity": "Epoch sensitivity at 0.5",
+    "specificity": "Epoch specificity at 0.5",
+    "ovlp/sensitivity": "OVLP sensitivity",
+    "median_latency_s": "Median latency (s)",
     **{
         f"curve/sensitivity_at_{rate}_fa_per_24h": f"Off the curve at {rate} FA/24 h"
         for rate in FALSE_ALARM_RATES
     },
     "patients": "Patients",
-    "seconds": "Seconds",
 }
-_COMPARED = {
-    "auroc": "AUROC",
-    "balanced_error": "Error",
+_OVLP = {
     "ovlp/sensitivity": "Sensitivity",
     "ovlp/specificity": "Specificity",
     "ovlp/false_alarms_per_24h": "FA/24 h",
+}
+_DIFFERING = {
+    "alarms/sensitivity": "Share found",
+    "alarms/false_alarms_per_24h": "False alarms a day",
+    "auroc": "AUROC",
 }
 
 
 class SeizureScores(Evaluation, Scores):
     compared = (
-        "AUROC and balanced error over 1 s epochs; the rest OVLP, as tuned; "
-        "95% intervals over patients",
-        _COMPARED,
+        "AUROC and balanced error over 1 s epochs; 95% intervals over patients",
+        {"auroc": "AUROC", "balanced_error": "Error"},
     )
+    differing = _DIFFERING
 
     @property
     def _decoder(self) -> Decoder:
@@ -65,6 +74,15 @@ class SeizureScores(Evaluation, Scores):
     def warn(self, name: str, figures: Figures) -> None:
         warn_if_mostly_flagged(name, figures["epoch/specificity"])
 
+    @classmethod
+    def overview(cls, wholes: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        return [alarms_table(with_sources(wholes))]
+
+    @classmethod
+    def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
+        ranking, *difference = super().comparison(systems, baseline)
+        return [ranking, figures_table("OVLP, as tuned", _OVLP, systems.items()), *difference]
+
     def report(self, figures: Mapping[str, Figures]) -> list[str]:
         last, decoder = list(figures)[-1], self._decoder
         title = (
@@ -72,19 +90,27 @@ class SeizureScores(Evaluation, Scores):
             f"threshold {decoder.threshold:.6g},\ngaps up to {decoder.merge_gap_s} s joined, "
             f"events under {decoder.min_duration_s} s dropped; SzCORE at 1 Hz."
         )
+        # A point of the curve needs seizures and enough hours.
+        names = {
+            key: name
+            for key, name in _HEADLINES.items()
+            if not key.startswith("curve/") or any(x[key] is not None for x in figures.values())
+        }
+        note = (
+            '"Off the curve" is sensitivity at the best threshold for that split itself,\n'
+            "so it flatters."
+        )
         return [
-            scorers_table(title, self._card),
-            splits_table("Results, with 95% intervals over patients", _HEADLINES, figures),
-            '"Tuned" uses the decoding above. "Off the curve" is sensitivity at the best threshold',
-            "for that split itself, so it flatters; n/a where there are too few hours or no "
-            "seizures.\n",
+            splits_table("Further figures, with 95% intervals", names, figures),
+            *[note] * any(key.startswith("curve/") for key in names),
+            scorers_table(title, self._card) + "\n",
         ]
 
     def tables(self) -> dict[str, Table]:
         return {"by_patient": breakdown("patient", "ovlp", self._card["patients"])}
 
     def plots(self, title: str) -> dict[str, Any]:
-        columns, rows = self.tables()["by_patient"]
+        columns, rows = breakdown("patient", "ovlp", self._card["patients"], as_text=True)
         shown = [list(map(show, row)) for row in rows]
         return {
             "false_alarms": plots.false_alarms(title, self),
@@ -99,7 +125,12 @@ class SeizureScores(Evaluation, Scores):
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
         scored = {(x.patient, Path(x.name).name, x.reference) for x in self.traces}
-        names = ("auroc", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
+        names = (
+            *_DIFFERING,
+            "alarms/flagged_share",
+            "ovlp/sensitivity",
+            "ovlp/false_alarms_per_24h",
+        )
         return scored, {name: self.resampled[name] for name in names}
 
     def content(self) -> dict[str, Any]:

@@ -15,9 +15,8 @@ from eegnet.commands.cli import main
 from eegnet.corpora.corpus import EVENTS
 from eegnet.corpora.labels import label_seconds
 from eegnet.corpora.layouts import chbmit
-from eegnet.corpora.settings import READERS
+from eegnet.corpora.settings import READERS, recognise
 from eegnet.corpora.simulated.scalp import POSITIONS
-from eegnet.corpora.survey import recognise
 from eegnet.recordings.annotations import Span
 from eegnet.support.files import write_text
 

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -47,9 +48,13 @@ def test_a_store_is_used_as_it_is_and_agrees_with_todays_features(path, tmp_path
 def test_saved_scores_give_the_runs_figures(path):
     figures = load_run(path.parent).scores.figures()
     metrics = json.loads(path.with_name("metrics.json").read_text())
-    assert {f"test/{key}": value for key, value in figures.items()} == pytest.approx(
-        {k: v for k, v in metrics.items() if k.startswith("test/") and "per_second" not in k}
-    )
+    for key in (x for x in metrics if x.startswith("test/") and "per_second" not in x):
+        then, now = metrics[key], figures[key.removeprefix("test/")]
+        if "ovlp/hits" in figures and re.search("(sensitivity|per_24h)_ci_", key):
+            # These have since been widened to hold the exact interval.
+            assert then is None or (now <= then if key.endswith("low") else now >= then)
+        else:
+            assert now == pytest.approx(then)
 
 
 def test_renamed_stages_and_settings_work_in_commands_and_in_copied_yaml(run, tmp_path):

@@ -14,7 +14,7 @@ import eegnet
 from eegnet.commands.cli import main
 from eegnet.corpora.layouts.bids import read_bids
 from eegnet.corpora.layouts.manifest import read_manifest
-from eegnet.corpora.survey import recognise
+from eegnet.corpora.settings import recognise
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events

@@ -26,6 +26,7 @@ def counts(reference, hypothesis, duration_s=40):
 
 def test_the_worked_example_in_the_docs():
     assert counts([(100, 140), (400, 420)], [(110, 150), (380, 390), (700, 705)], 1000) == {
+        "alarms": [1, 1, 2],
         "ovlp": [1, 1, 2],
         "taes": [0.75, 1.25, 2.25],
         "epoch": [120, 120, 100],

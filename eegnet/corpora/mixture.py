@@ -1,0 +1,126 @@
+"""The sources of `data=mixture`: their names and layouts, and holding one of them out."""
+
+import os
+import shlex
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from eegnet.corpora.corpus import Corpus, Entry
+from eegnet.corpora.layouts.manifest import is_manifest
+from eegnet.corpora.settings import UNLABELLED, DataSettings, options_of, recognise
+from eegnet.corpora.tree import Tree
+from eegnet.reading import account
+from eegnet.recordings.formats import is_recording
+from eegnet.support.errors import UserError, choose_from, collect, listing
+
+
+def sources_of(data: DataSettings) -> dict[str, DataSettings]:
+    """Each source's settings, by its name. The corpora under `data.more` are sources too."""
+    paths = data.sources or ()
+    listed = collect(lambda path: _settings_of(path, data), paths)
+    further = [
+        own if own.fold is not None and not data.test_source else replace(own, fold=data.fold)
+        for own in data.further.values()
+    ]
+    for key, value in data.options.items():
+        if value and not any(key in own.options for own in listed):
+            account.passed_over("setting", f"data.{key}", "No source is a manifest or a BIDS set.")
+    names = [*_names(paths), *data.further]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise UserError(
+            f"data.sources: two sources are called {repeated[0]}. Give each corpus once, "
+            "and rename one of two that are named alike."
+        )
+    return dict(zip(names, [*listed, *further], strict=True))
+
+
+def held_out(data: DataSettings, sources: Mapping[str, DataSettings]) -> str | None:
+    """The name of the test source, which may also be given as its file's name or its path."""
+    if (wanted := data.test_source) is None or wanted in sources:
+        return wanted
+    given = _absolute(Path(wanted).expanduser())
+    roots = {name: _absolute(own.root) for name, own in sources.items() if own.root}
+    found = [name for name, root in roots.items() if root == given]
+    found = found or [name for name, root in roots.items() if root.name == wanted.rstrip("/")]
+    if len(found) != 1:
+        cause = "fits several sources" if found else "is none of the sources"
+        raise UserError(f"data.test_source={wanted} {cause}. {choose_from(wanted, sources)}")
+    return found[0]
+
+
+def as_source(corpus: Corpus, name: str, test_source: str | None) -> Corpus:
+    """With a test source, all of that one is for testing, and nothing of any other."""
+
+    def placed(entry: Entry) -> Entry:
+        if test_source is None:
+            return entry
+        split = "train" if entry.split == "test" else entry.split
+        return replace(entry, split="test" if name == test_source else split, fold=None)
+
+    if test_source not in (None, name) and any(x.split == "test" for x in corpus.entries):
+        why = "It joins the training split, as data.test_source takes its place."
+        account.passed_over("setting", f"the test split of {name}", why)
+    return replace(corpus, entries=[replace(placed(x), source=name) for x in corpus.entries])
+
+
+def account_for_namesakes(corpora: Mapping[str, Corpus]) -> None:
+    """Only the user can know whether one id in two sources is one person."""
+    sources = defaultdict(list)
+    for name, corpus in corpora.items():
+        for patient in dict.fromkeys(entry.patient for entry in corpus.entries):
+            sources[patient].append(name)
+    for patient, names in sources.items():
+        if len(names) > 1:
+            why = (
+                f"It is an id in {' and '.join(names)}, and counts as a different person in each. "
+                "If they are the same, the scores flatter: leave them out of all sources but one."
+            )
+            account.passed_over("subject", patient, why)
+
+
+def _names(paths: Sequence[Path]) -> list[str]:
+    """A folder's name, or a file's without its ending. Those that clash get their parent's too."""
+    places = list(map(_absolute, paths))
+    names = [place.name if place.is_dir() else place.stem for place in places]
+    return [
+        f"{place.parent.name}-{name}" if names.count(name) > 1 else name
+        for place, name in zip(places, names, strict=True)
+    ]
+
+
+def _absolute(path: Path) -> Path:
+    """Links are not followed, so that a link can give a source its name."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
+
+
+def _settings_of(path: Path, data: DataSettings) -> DataSettings:
+    if not path.exists():
+        raise UserError(f"{path}: no such file or folder. Check data.sources.")
+    if is_recording(path):
+        raise UserError(
+            f"{path}: is a recording, not a corpus. In data.sources, give a corpus's folder, or a "
+            "manifest that lists the file."
+        )
+    if (layout := recognise(path)) == UNLABELLED:
+        raise _unlabelled(path)
+    options = {key: value for key, value in data.options.items() if key in options_of(layout)}
+    alone = replace(data, sources=None, test_source=None, more=None)
+    return replace(alone, layout=layout, options=options, root=path)
+
+
+def _unlabelled(folder: Path) -> UserError:
+    tree, place = Tree(folder), _absolute(folder)
+    cause = f"{folder}: has no labels in a known layout, and is never taken to be free of seizures."
+    if manifests := list(filter(is_manifest, tree.ending_in((".csv", ".tsv")))):
+        return UserError(f"{cause} In data.sources, give its manifest: {listing(manifests)}")
+    endings = sorted({path.suffix for path in tree.recordings})
+    patterns = " -o ".join(f"-name {shlex.quote(f'[!.]*{ending}')}" for ending in endings)
+    manifest = shlex.quote(f"{place.name}.csv")
+    return UserError(
+        f"{cause} If it has none, run this, and give {manifest} in data.sources instead. Each file "
+        "becomes a patient, so mend that column where one person has several.\n"
+        f"  (echo path,patient,label; find -L {shlex.quote(str(place))} {patterns}"
+        f""" | sed -E 's|.*/(.*)|"&","\\1",bckg|') > {manifest}"""
+    )
