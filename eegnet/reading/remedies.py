@@ -30,6 +30,8 @@ def as_flag(name: str, value: Any) -> str:
     elif name == "classes":
         value = ",".join(value)
     flag = "--" + name.replace("_", "-").replace("texts", "text")
+    if value is True:
+        return flag
     return " ".join(
         f"{flag} {shlex.quote(x)}" for x in ([value] if isinstance(value, str) else value)
     )
