@@ -119,8 +119,8 @@ def _unlabelled(folder: Path) -> UserError:
     patterns = " -o ".join(f"-name {shlex.quote(f'[!.]*{ending}')}" for ending in endings)
     manifest = shlex.quote(f"{place.name}.csv")
     return UserError(
-        f"{cause} If it has none, run this, and give {manifest} in data.sources instead. Each file "
-        "becomes a patient, so mend that column where one person has several.\n"
+        f"{cause} If you know it to be, run this, and give {manifest} in data.sources instead. "
+        "Each file becomes a patient, so mend that column where one person has several.\n"
         f"  (echo path,patient,label; find -L {shlex.quote(str(place))} {patterns}"
         f""" | sed -E 's|.*/(.*)|"&","\\1",bckg|') > {manifest}"""
     )

@@ -85,8 +85,9 @@ def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
     """
     scores, result = pool(scored), {}
     for scorer, counts in scores.items():
-        own = {k.partition("/")[2]: v for k, v in drawn.items() if k.startswith(f"{scorer}/")}
-        own |= counts.figures()
+        own = counts.figures()
+        for key in (key for key in drawn if key.startswith(f"{scorer}/")):
+            own.setdefault(key.partition("/")[2], drawn[key])
         exact = {
             "sensitivity": share_interval(counts.hits, counts.hits + counts.misses),
             "false_alarms_per_24h": rate_interval(counts.false_alarms, counts.exposure_s),
