@@ -7,14 +7,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from eegnet import renamed  # noqa: F401
-from eegnet.api import evaluate, inspect, load_data, score, train
+from eegnet.api import calibrate, evaluate, inspect, load_data, score, train
 from eegnet.support.errors import UserError
 
 if TYPE_CHECKING:
     from eegnet.detection import Detector
     from eegnet.runs.job import Run
 
-__all__ = ["Detector", "Run", "UserError", "evaluate", "inspect", "load_data", "score", "train"]
+__all__ = [
+    "Detector",
+    "Run",
+    "UserError",
+    "calibrate",
+    "evaluate",
+    "inspect",
+    "load_data",
+    "score",
+    "train",
+]
 _NEED_TORCH = {"Detector": "eegnet.detection", "Run": "eegnet.runs.job"}
 
 

@@ -1,8 +1,9 @@
 """The functions of `import eegnet`. Each imports what it needs only when it is called."""
 
 import json
+import logging
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 Settings = Mapping[str, Any]
+
+log = logging.getLogger(__name__)
 
 
 def train(
@@ -77,6 +80,50 @@ def evaluate(
         from eegnet.runs.evaluate import evaluate
 
         return evaluate(config)
+
+
+def calibrate(
+    checkpoint: PathLike,
+    recordings: PathLike | Sequence[PathLike],
+    *,
+    false_alarms_per_day: float,
+    out: PathLike,
+    overwrite: bool = False,
+    page_mb: int = 19,
+    rename: Mapping[str, str] | None = None,
+    unit: str | None = None,
+    device: str = "cpu",
+    trust_code: bool = False,
+) -> dict[str, Any]:
+    """Set a threshold on seizure-free recordings, as `eegnet calibrate --json` does.
+
+    `recordings` are files or folders, and `out` is the new checkpoint. The rest is as the flags.
+    A bad file is left out with a warning, and is listed under `problems`.
+    """
+    from eegnet.recordings.header import Overrides, Unit
+    from eegnet.runs.calibrate import Request, calibrate
+    from eegnet.support.settings import check
+
+    with _as_library(as_argument, ["rename", "unit", "overwrite"]):
+        is_one = isinstance(recordings, str) or not isinstance(recordings, Iterable)
+        places: Any = [recordings] if is_one else recordings
+        request = Request(
+            checkpoint=_path(checkpoint),
+            inputs=list(map(_path, places)),
+            false_alarms_per_day=check(false_alarms_per_day, float, "false_alarms_per_day"),
+            out=_path(out),
+            overwrite=check(overwrite, bool, "overwrite"),
+            page_mb=check(page_mb, int, "page_mb"),
+            overrides=Overrides(
+                check(rename or {}, dict[str, str], "rename"), check(unit, Unit | None, "unit")
+            ),
+            device=device,
+            trust_code=trust_code,
+        )
+        found = calibrate(request)
+        for problem in found["problems"]:
+            log.warning("Left out: %s", problem["reason"])
+        return found
 
 
 def load_data(

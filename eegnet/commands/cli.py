@@ -16,16 +16,18 @@ COMMANDS = {
     "train": "fit a model and score it",
     "evaluate": "score a checkpoint on a corpus",
     "detect": "run a checkpoint on new recordings, and write a review page for each",
+    "calibrate": "set a checkpoint's threshold on your own seizure-free recordings",
     "szcore": "run a checkpoint as an entry of the SzCORE benchmark",
     "score": "score any detector's events against a reference",
     "compare": "compare runs in one table and one plot",
     "inspect": "describe a recording or a corpus, and list its problems",
     "features": "write one recording's features to an HDF5 file",
 }
-# The settings of `data` that a command without a config has flags for, and may offer as a remedy.
+# The settings that a command without a config has flags for, and may offer as a remedy.
 _FLAGS = {
     **dict.fromkeys(("szcore", "features"), ("rename", "unit")),
     "detect": ("rename", "unit", "seizure_texts"),
+    "calibrate": ("rename", "unit", "overwrite"),
     "score": ("seizure_texts",),
     "inspect": ("rename", "unit", "classes", "seizure_texts"),
 }

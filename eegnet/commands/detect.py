@@ -7,6 +7,7 @@ from pathlib import Path
 from eegnet.commands.flags import (
     add_checkpoint,
     add_detector_flags,
+    add_page_flag,
     add_seizure_text_flag,
     overrides_of,
 )
@@ -53,9 +54,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--csv-bi", action="store_true", help="write seizures in TUH's csv_bi too")
     parser.add_argument("--edf", action="store_true", help="write EDF+ annotations too")
-    parser.add_argument(
-        "--page-mb", type=int, default=19, help="the most for a page (default: 19); 0 writes none"
-    )
+    add_page_flag(parser)
     add_seizure_text_flag(parser)
     add_detector_flags(parser)
     return parser.parse_intermixed_args(arguments)

@@ -52,6 +52,12 @@ def add_running_flags(parser: argparse.ArgumentParser) -> None:
     add_override_flags(parser)
 
 
+def add_page_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--page-mb", type=int, default=19, help="the most for a page (default: 19); 0 writes none"
+    )
+
+
 def add_seizure_text_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seizure-text",

@@ -15,6 +15,8 @@ from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.corpora.readers import read_corpora
 from eegnet.datamodule.clips import Clip, clips_of
+from eegnet.decoding.evaluation import Evaluation
+from eegnet.decoding.levels import finding_ranges
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.reports.predictions import output_stems
@@ -230,9 +232,11 @@ def _conclude(
     val: Sequence[Clip],
 ) -> Run:
     system = checkpoint.system
-    checkpoint = replace(
-        checkpoint, decoding=system.task.tune(held_out["val"], checkpoint.decoding)
-    )
+    decoding = system.task.tune(held_out["val"], checkpoint.decoding)
+    checkpoint = replace(checkpoint, decoding=decoding)
+    if isinstance(scores := system.task.score(held_out["val"], decoding), Evaluation):
+        # So that calibration can say what another threshold would cost.
+        checkpoint = replace(checkpoint, found_at=finding_ranges(scores.traces, decoding.decoder))
     checkpoint.save(path)
     if job.config.plots:
         job.save_plots("val", system.plots(val))

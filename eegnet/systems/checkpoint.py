@@ -1,6 +1,6 @@
 """Checkpoints: tensors and plain values that rebuild a system with nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 from eegnet.corpora.corpus import LabelSet
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import Finder
+from eegnet.decoding.levels import Ranges
 from eegnet.renamed import upgraded
 from eegnet.support.errors import MissingExtra, UserError
 from eegnet.support.settings import build
@@ -21,12 +22,18 @@ FORMAT_VERSION = 2
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A fitted system with its config, its decoding, and marks of the recordings it has seen."""
+    """A fitted system with its config, its decoding, and marks of the recordings it has seen.
+
+    `found_at` has the thresholds that find each validation seizure. `calibration` has the rate and
+    the hours of `eegnet calibrate`. Both are optional in the file, and earlier versions skip them.
+    """
 
     system: System
     config: Mapping[str, Any]
     seen: Mapping[str, str]
     decoding: DecodingSettings
+    found_at: Sequence[Ranges] | None = None
+    calibration: Mapping[str, float] | None = None
 
     def decoding_with(self, settings: DecodingSettings) -> "Checkpoint":
         """The same model, under whichever settings are given."""
@@ -51,6 +58,8 @@ class Checkpoint:
             "pairs": list(system.pairs),
             "decoder": asdict(self.decoding.decoder),
             "seen": dict(self.seen),
+            "found_at": self.found_at,
+            "calibration": self.calibration,
             "state_dict": {name: value.cpu() for name, value in system.state_dict().items()},
         }
         save_tensors(path, content)
@@ -67,7 +76,8 @@ class Checkpoint:
                 system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
             decoding = build(DecodingSettings, config["decoding"] | content["decoder"], "decoding")
-            return cls(system.eval(), config, dict(content["seen"]), decoding)
+            optional = content.get("found_at"), content.get("calibration")
+            return cls(system.eval(), config, dict(content["seen"]), decoding, *optional)
         except (OutsideCode, MissingExtra) as error:
             raise UserError(f"{path}: {error}") from None
         except (KeyError, TypeError, RuntimeError, UserError) as error:

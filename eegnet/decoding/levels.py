@@ -1,0 +1,51 @@
+"""What a decoder gives at every threshold, exactly."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from eegnet.decoding.decoder import Decoder, smooth
+from eegnet.scoring.alarms import EARLIEST_S
+from eegnet.scoring.curves import Trace
+
+# A seizure is found by a threshold above the first of some pair, and up to its second.
+Ranges = Sequence[tuple[float, float]]
+
+
+def levels_of(probability: np.ndarray, decoder: Decoder) -> np.ndarray:
+    """For each second, the highest threshold at which it is part of an event."""
+    margin = decoder.merge_gap_s + decoder.min_duration_s
+    levels = np.pad(smooth(probability, decoder.smoothing_s).clip(0, 1), margin)
+    joined = scipy.ndimage.grey_closing(levels, decoder.merge_gap_s + 1)
+    return scipy.ndimage.grey_opening(joined, decoder.min_duration_s)[margin:-margin]
+
+
+def finding_ranges(traces: Sequence[Trace], decoder: Decoder) -> list[Ranges]:
+    """For each seizure, the thresholds at which `alarms` counts it as found.
+
+    They are sorted, so that their order tells nothing about the recordings.
+    """
+    found: list[Ranges] = []
+    for trace in traces:
+        levels = levels_of(trace.probability, decoder)
+        found += [_ranges(levels, *seizure) for seizure in trace.reference.intervals]
+    return sorted(found, key=list)
+
+
+def count_found(seizures: Sequence[Ranges], threshold: float) -> int:
+    return sum(any(low < threshold <= high for low, high in each) for each in seizures)
+
+
+def _ranges(levels: np.ndarray, start_s: float, stop_s: float) -> Ranges:
+    """A second finds it up to its own level, but not so far down that its event starts early."""
+    too_early = math.ceil(start_s - EARLIEST_S) - 1
+    first, stop = int(start_s), math.ceil(stop_s)
+    floors = np.zeros(len(levels[first:stop]))
+    if too_early >= 0:
+        floors = np.minimum.accumulate(levels[too_early:stop])[first - too_early :]
+    highest: dict[float, float] = {}
+    for low, high in zip(floors.tolist(), levels[first:stop].tolist(), strict=True):
+        highest[low] = max(high, highest.get(low, 0))
+    return [(low, high) for low, high in highest.items() if low < high]

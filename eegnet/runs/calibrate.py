@@ -1,0 +1,260 @@
+"""A new checkpoint whose threshold suits a site's own seizure-free recordings."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eegnet.config.checkpoints import locate
+from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
+from eegnet.decoding.decoder import DecodingSettings, runs_of
+from eegnet.decoding.levels import count_found, levels_of
+from eegnet.detection.loading import load
+from eegnet.detection.offline import detect, open_file
+from eegnet.detection.result import Result
+from eegnet.detection.sources import Eeg
+from eegnet.reading import account
+from eegnet.reading.remedies import offer
+from eegnet.recordings.header import Overrides
+from eegnet.recordings.recording import Recording
+from eegnet.reports.predictions import output_stems
+from eegnet.reports.terminal import clock
+from eegnet.review.earlier import PAGE, is_our_page
+from eegnet.review.folder import find_recordings, widened
+from eegnet.review.page import Review
+from eegnet.runs.provenance import mark
+from eegnet.scoring.counts import DAY_S
+from eegnet.scoring.intervals import rate_interval
+from eegnet.support.errors import Problem, UserError, listing, refuse, sift
+from eegnet.support.files import find_files, sampled_digest, writing
+from eegnet.support.progress import progress
+from eegnet.systems.checkpoint import Checkpoint
+
+_MOST_PER_DAY = DAY_S // 10
+_LOUDEST = 5
+
+log = logging.getLogger(__name__)
+
+
+class Request(NamedTuple):
+    """The arguments of `eegnet calibrate`. A `page_mb` of 0 means no pages."""
+
+    checkpoint: Path
+    inputs: Sequence[Path]
+    false_alarms_per_day: float
+    out: Path
+    overwrite: bool
+    page_mb: int
+    overrides: Overrides
+    device: str
+    trust_code: bool
+
+    @property
+    def pages(self) -> Path:
+        return self.out.parent / f"{self.out.stem}_loudest"
+
+
+class _Detected(NamedTuple):
+    recording: Recording
+    result: Result
+    levels: np.ndarray
+
+
+@account.warning()
+def calibrate(request: Request) -> dict[str, Any]:
+    """Write the new checkpoint, and return what --json prints. A bad file stops no other."""
+    rate = request.false_alarms_per_day
+    if not 0 < rate <= _MOST_PER_DAY:
+        raise UserError(
+            f"{rate:g} false alarms a day is no rate to aim for. Give a number above 0, and up to "
+            f"{_MOST_PER_DAY:,}, which is one every ten seconds."
+        )
+    old = load(request.checkpoint, None, request.device, request.trust_code)
+    if not old.system.task.finds_seizures:
+        raise UserError(f"{request.checkpoint}: detects no seizures. Give a model of seizures.")
+    files, problems = find_recordings(request.inputs)
+    _check_out(request, files)
+    checking = progress("Checking files", files, unit="files", leave=False)
+    opened, bad = sift(lambda file: open_file(file, old.system, request.overrides), checking)
+    recordings, problems = _distinct(opened), problems + bad
+    _require_hours(recordings, rate, problems)
+    with writing(request.out):
+        request.out.parent.mkdir(parents=True, exist_ok=True)
+        TemporaryFile(dir=request.out.parent).close()
+
+    detected, bad = _detect(old, recordings)
+    recordings, problems = [each.recording for each in detected], problems + bad
+    _require_hours(recordings, rate, problems)
+    marks = {each.path: mark(each.path) for each in recordings}
+    if learned := [path for path, each in marks.items() if old.seen.get(each) == "train"]:
+        log.warning(
+            "The model was trained on %s. It is quieter there than on new EEG, so the threshold "
+            "may be too low. Leave out what it has learned from.",
+            listing(learned),
+        )
+
+    background = Background([each.levels for each in detected])
+    threshold = background.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
+    loudest = _loudest(request, old, detected, background.threshold_showing(_LOUDEST))
+    if threshold is None:
+        places = listing(f"{x['file']} at {clock(x['start_s'])}" for x in loudest)
+        raise UserError(
+            f"No threshold gives {rate:g} false alarms a day, because the model is certain of a "
+            f"seizure in {places}. Look at those, and leave out the files that do hold one. "
+            "Otherwise this model does not suit these recordings."
+        )
+    record = {"false_alarms_per_day": rate, "hours": background.duration_s / 3600}
+    seen = {**dict.fromkeys(marks.values(), "val"), **old.seen}
+    new = replace(_at(old, threshold), seen=seen, calibration=record)
+    new.save(request.out)
+    _warn_if_deaf(new)
+    return {
+        "checkpoint": str(request.out),
+        **record,
+        "recordings": len(recordings),
+        "validation_seizures": None if old.found_at is None else len(old.found_at),
+        "before": _figures(old, background),
+        "after": _figures(new, background),
+        "loudest": loudest,
+        "problems": [{"path": str(path), "reason": reason} for path, reason in problems],
+    }
+
+
+def _check_out(request: Request, files: Sequence[Path]) -> None:
+    out = request.out
+    if out.is_dir():
+        raise UserError(f"{out}: is a folder. Name the new checkpoint's file, like site.ckpt.")
+    if out.exists():
+        if any(x.exists() and out.samefile(x) for x in (locate(request.checkpoint), *files)):
+            raise UserError(f"{out}: is an input, and is never replaced. Choose another name.")
+        if not request.overwrite:
+            remedy = offer("To replace it, add {}", overwrite=True)
+            raise UserError(f"{out}: exists. Choose another name.{remedy}")
+    for page in _earlier_pages(request):
+        if not is_our_page(page):
+            raise UserError(f"{page}: is not eegnet's. Move it, or choose another name for {out}.")
+
+
+def _earlier_pages(request: Request) -> list[Path]:
+    return find_files(request.pages, [PAGE]) if request.pages.is_dir() else []
+
+
+def _distinct(recordings: Sequence[Recording]) -> list[Recording]:
+    first: dict[str, Recording] = {}
+    for each in recordings:
+        if first.setdefault(sampled_digest(each.header.samples_path), each) is not each:
+            why = "It is the same as another, and adds no hours."
+            account.passed_over("file", f"the copy {each.path}", why)
+    return list(first.values())
+
+
+def _require_hours(recordings: Sequence[Recording], rate: float, bad: Sequence[Problem]) -> None:
+    hours, needed = sum(each.recorded_s for each in recordings) / 3600, hours_needed(rate)
+    if hours < needed:
+        message = (
+            f"{rate:g} false alarms a day need at least {np.ceil(needed * 100) / 100:,.10g} hours "
+            f"of seizure-free EEG, and the recordings hold {math.floor(hours * 100) / 100:,g}. "
+            "Add recordings"
+        )
+        supported = math.ceil(hours_needed(1) / hours) if hours else math.inf
+        message += f", or ask for {supported} a day or more." if supported <= _MOST_PER_DAY else "."
+        refuse(bad, message)
+        raise UserError(message)
+
+
+def _detect(
+    checkpoint: Checkpoint, recordings: Sequence[Recording]
+) -> tuple[list[_Detected], list[Problem]]:
+    def run(recording: Recording) -> _Detected:
+        _warn_of_notes(recording)
+        result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
+        levels = np.full(len(result.probabilities), np.nan)
+        for segment in recording.segments:
+            own = slice(segment.seconds.start, segment.seconds.stop)
+            levels[own] = levels_of(result.probabilities[own, 1], checkpoint.decoding.decoder)
+        return _Detected(recording, result, levels)
+
+    with progress("Detecting", total=sum(x.recorded_s for x in recordings), unit="s") as bar:
+        return sift(run, recordings, lambda recording: recording.path)
+
+
+def _warn_of_notes(recording: Recording) -> None:
+    if onsets := [x.onset_s for x in recording.header.notes() or () if x.looks_like_seizure]:
+        log.warning(
+            "%s: a note tells of a seizure, at %s. If there is one, leave the file out, or the "
+            "threshold will be set to miss such seizures.",
+            *(recording.path, listing(clock(max(each, 0)) for each in onsets)),
+        )
+
+
+def _loudest(
+    request: Request, checkpoint: Checkpoint, detected: Sequence[_Detected], threshold: float
+) -> list[dict[str, Any]]:
+    """The highest events at that threshold, with a page for each recording that has one."""
+    stretches = [
+        (float(each.levels[start:stop].max()), each, start, stop)
+        for each in detected
+        for start, stop in runs_of(each.levels >= threshold)
+    ]
+    stretches = sorted(stretches, key=lambda stretch: -stretch[0])[:_LOUDEST]
+    for page in _earlier_pages(request):
+        page.unlink()
+    shown = {each.recording.path: each for _, each, *_ in stretches if request.page_mb > 0}
+    pages = {x: Path(f"{request.pages / stem}{PAGE}") for x, stem in output_stems([*shown]).items()}
+    for path, each in progress("Drawing pages", shown.items(), unit="pages", leave=False):
+        _review(_at(checkpoint, threshold), each).write(pages[path], request.page_mb * 10**6)
+    return [
+        {
+            "file": str(each.recording.path),
+            "start_s": start,
+            "stop_s": stop,
+            "level": level,
+            "page": str(pages[each.recording.path]) if pages else None,
+        }
+        for level, each, start, stop in stretches
+    ]
+
+
+def _review(checkpoint: Checkpoint, detected: _Detected) -> Review:
+    recording, result, _ = detected
+    events = checkpoint.finder().over(result.probabilities, None, recording.duration_s)
+    seen, shown = (
+        Eeg.of_file(x, checkpoint.system.device) for x in (recording, widened(recording))
+    )
+    name = f"{recording.path.name}, with the threshold set to show its loudest stretches"
+    return Review(name, checkpoint, replace(result, events=events), seen, shown, None)
+
+
+def _warn_if_deaf(checkpoint: Checkpoint) -> None:
+    seizures = checkpoint.found_at or ()
+    if 2 * (hits := count_found(seizures, checkpoint.decoding.decoder.threshold)) < len(seizures):
+        log.warning(
+            "The new threshold finds only %d of the model's %d validation seizures. Check the "
+            "loudest stretches for a seizure, add recordings, or allow more false alarms.",
+            *(hits, len(seizures)),
+        )
+
+
+def _at(checkpoint: Checkpoint, threshold: float) -> Checkpoint:
+    return checkpoint.decoding_with(DecodingSettings(threshold=threshold))
+
+
+def _figures(checkpoint: Checkpoint, background: Background) -> dict[str, float | None]:
+    threshold, found_at = checkpoint.decoding.decoder.threshold, checkpoint.found_at
+    tally = background.at(threshold)
+    count = int(tally.alarms.sum())
+    low, high = rate_interval(count, background.duration_s)
+    return {
+        "threshold": threshold,
+        "false_alarms": count,
+        "false_alarms_per_24h": count * DAY_S / background.duration_s,
+        "false_alarms_per_24h_ci_low": low,
+        "false_alarms_per_24h_ci_high": high,
+        "flagged_share": tally.flagged_share,
+        "validation_hits": None if found_at is None else count_found(found_at, threshold),
+    }

@@ -1,0 +1,99 @@
+import json
+import shutil
+
+import edfio
+import pytest
+from helpers import ROOT, metrics_of, noise, write_edf
+
+import eegnet
+from eegnet.commands.cli import main
+from eegnet.systems.checkpoint import Checkpoint
+
+OLD, RATE = ROOT / "tests/formats/v2/hmm.ckpt", "--false-alarms-per-day"
+ELECTRODES = ["F7", "T3", "T5"]
+
+
+@pytest.fixture(autouse=True)
+def site(tmp_path, monkeypatch):
+    """Two minutes, which support 1,080 false alarms a day."""
+    monkeypatch.chdir(tmp_path)
+    for n in range(3):
+        write_edf(tmp_path / f"in/{n}.edf", noise(ELECTRODES, 40, seed=n), patient="Secret_Name")
+
+
+def calibrate(*more, checkpoint=OLD):
+    main(["calibrate", str(checkpoint), "in", f"{RATE}=1080", "--out=new.ckpt", *more])
+
+
+def test_the_new_checkpoint_does_what_is_reported(tmp_path, capsys):
+    calibrate("--json")
+    found, new = json.loads(capsys.readouterr().out), Checkpoint.load(tmp_path / "new.ckpt")
+    assert new.calibration == {"false_alarms_per_day": 1080, "hours": 120 / 3600}
+    assert new.decoding.threshold == found["after"]["threshold"] > found["loudest"][0]["level"]
+    for side, path in (("before", OLD), ("after", "new.ckpt")):
+        events = [eegnet.Detector(path)(file).events for file in tmp_path.glob("in/*")]
+        assert sum(map(len, events)) == found[side]["false_alarms"]
+    assert {tmp_path / x["page"] for x in found["loudest"]} == set(tmp_path.glob("new_loudest/*"))
+    assert not any(b"Secret" in x.read_bytes() for x in tmp_path.glob("new*/*"))
+
+    calibrate("--overwrite", "--page-mb=0")
+    assert "cost in sensitivity is unknown" in capsys.readouterr().out
+    assert not any(tmp_path.glob("new_loudest/*"))
+
+
+def test_a_run_keeps_its_seizures_and_knows_its_recordings(trained, run, tmp_path, capsys, caplog):
+    learned = json.loads((trained / "splits.json").read_text())["train"][0]["path"]
+    settings = {"false_alarms_per_day": 1080, "out": "new.ckpt", "page_mb": 0}
+    found = eegnet.calibrate(trained / "model.ckpt", ["in", learned], **settings)
+    assert f"was trained on {learned}" in caplog.text
+    hits, misses = (metrics_of(trained)[f"val/alarms/{x}"] for x in ("hits", "misses"))
+    assert (found["before"]["validation_hits"], found["validation_seizures"]) == (
+        hits,
+        hits + misses,
+    )
+
+    (tmp_path / "m.csv").write_text("path,patient,label,start_s,stop_s\nin/0.edf,a,bckg,0,40\n")
+    run("evaluate", "checkpoint=new.ckpt", "data=manifest", "data.root=m.csv", "data.split=all")
+    assert "scores flatter it" in capsys.readouterr().err
+
+
+def test_bad_files_copies_and_notes_are_named(tmp_path, capsys):
+    (tmp_path / "in/broken.edf").write_text("no EEG")
+    shutil.copy("in/0.edf", "in/copy.edf")
+    signals = [
+        edfio.EdfSignal(x, 250, label=name, physical_dimension="uV")
+        for name, x in noise(ELECTRODES, 9).items()
+    ]
+    note = edfio.EdfAnnotation(5, None, "Secret has a seizure")
+    edfio.Edf(signals, annotations=[note]).write("in/noted.edf")
+    with pytest.raises(SystemExit, match="2"):
+        calibrate("--page-mb=0")
+    said = capsys.readouterr().err
+    assert "noted.edf: a note tells of a seizure, at 0:00:05" in said and "Secret" not in said
+    assert "the copy in/copy.edf" in said and "error: in/broken.edf" in said
+    assert Checkpoint.load(tmp_path / "new.ckpt").calibration["hours"] == 129 / 3600
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        *(([f"{RATE}={x}"], "is no rate to aim for") for x in ("0", "-1", "nan", "inf", "1e9")),
+        ([f"{RATE}=24"], "at least 1.5 hours"),
+        ([f"{RATE}=1079"], "ask for 1080 a day"),
+        (["--out=in"], "is a folder"),
+        (["--out=in/0.edf", "--overwrite"], "is an input"),
+        (["--out=old.ckpt", "--overwrite"], "is an input"),
+        (["--out=other.ckpt"], "add --overwrite"),
+        (["--out=other.ckpt/new.ckpt"], "cannot be written"),
+    ],
+)
+def test_mistakes_are_refused_before_any_detection(flags, words, refusal, monkeypatch):
+    monkeypatch.delattr("eegnet.runs.calibrate.detect")
+    for name in ("old.ckpt", "other.ckpt"):
+        shutil.copy(OLD, name)
+    assert words in refusal(lambda: calibrate(*flags, checkpoint="old.ckpt"))
+
+
+def test_a_model_of_another_task_is_refused(refusal):
+    other = ROOT / "tests/formats/v1_runs/abnormal/model.ckpt"
+    assert "detects no seizures" in refusal(lambda: calibrate(checkpoint=other))
