@@ -79,7 +79,7 @@ def calibrate(request: Request) -> dict[str, Any]:
         raise UserError(f"{request.checkpoint}: detects no seizures. Give a model of seizures.")
     files, problems = find_recordings(request.inputs)
     _check_out(request, files)
-    checking = progress("Checking files", files, unit="files", leave=False)
+    checking = progress("Checking files", files, unit="files")
     opened, bad = sift(lambda file: open_file(file, old.system, request.overrides), checking)
     recordings, problems = _distinct(opened), problems + bad
     _require_hours(recordings, rate, problems)
@@ -157,7 +157,7 @@ def _require_hours(recordings: Sequence[Recording], rate: float, bad: Sequence[P
     hours, needed = sum(each.recorded_s for each in recordings) / 3600, hours_needed(rate)
     if hours < needed:
         message = (
-            f"{rate:g} false alarms a day need at least {np.ceil(needed * 100) / 100:,.10g} hours "
+            f"A rate of {rate:g} a day needs at least {np.ceil(needed * 100) / 100:,.10g} hours "
             f"of seizure-free EEG, and the recordings hold {math.floor(hours * 100) / 100:,g}. "
             "Add recordings"
         )
