@@ -12,7 +12,13 @@ from eegnet.detection.segment import SegmentDetector
 from eegnet.detection.sources import Eeg
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.header import Overrides
-from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
+from eegnet.recordings.quality import (
+    Fault,
+    faults_in_words,
+    joined_faults,
+    warn_if_implausible,
+    warn_of_repairs,
+)
 from eegnet.recordings.recording import Recording, open_recording
 from eegnet.support.errors import listing
 from eegnet.systems.checkpoint import Checkpoint
@@ -25,6 +31,7 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
     """`advance` is told of the seconds done."""
     system, finder = checkpoint.system, checkpoint.finder()
     events: list[Event] = []
+    masked: list[Fault] = []
     classes = system.task.classes
     probabilities = np.full((math.floor(eeg.duration_s), len(classes)), np.nan, np.float32)
     for seconds, waveforms in eeg.segments.items():
@@ -33,9 +40,13 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
         for step in detector.steps(seconds.stop, is_last=True):
             probabilities[step.onset_s :][: len(step.probabilities)] = step.probabilities
             events += step.events
+            masked += step.masked
             advance(detector.done_s - told_s)
             told_s = detector.done_s
-    return Result(classes, 0, probabilities, events + finder.close(eeg.duration_s))
+    if masked:
+        log.warning("%s: masked %s.", eeg.name, faults_in_words(masked))
+    events += finder.close(eeg.duration_s)
+    return Result(classes, 0, probabilities, events, joined_faults(masked))
 
 
 def warn_of_missing(name: object, wanted: Sequence[str], given: Sequence[str]) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegnet.recordings.event_files import Event
+from eegnet.recordings.quality import Fault
 
 if TYPE_CHECKING:
     import mne
@@ -26,12 +27,15 @@ class Result:
         (second, class). A second in a gap of the recording has NaN.
     events
         In order of time.
+    masked
+        When each channel was dead or saturated, if the model masks such channels.
     """
 
     classes: tuple[str, ...]
     onset_s: int
     probabilities: np.ndarray
     events: Sequence[Event]
+    masked: Sequence[Fault] = ()
 
     def to_annotations(self) -> "mne.Annotations":
         """The events, ready for `raw.set_annotations`."""

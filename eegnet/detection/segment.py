@@ -56,7 +56,8 @@ class SegmentDetector:
                 self._judged = []
         self._answered_s += len(probabilities)
         events = self._finder.push(onset_s, probabilities, by_pair, is_last)
-        return Result(classes, onset_s, probabilities, events)
+        masked = self._waveforms.faults(seconds) if seconds and system.extractor.masks_stuck else []
+        return Result(classes, onset_s, probabilities, events, masked)
 
 
 def features_of(system: System, waveforms: Waveforms, mask: np.ndarray, seconds: range) -> Tensor:

@@ -34,11 +34,12 @@ class Eeg:
     pairs: tuple[str, ...]
     segments: dict[range, Waveforms]
     duration_s: float
+    name: str = "The EEG"
 
     @classmethod
     def of_file(cls, recording: Recording, device: torch.device) -> "Eeg":
         segments = {x.seconds: Waveforms.of(recording, x, device) for x in recording.segments}
-        return cls(recording.pairs, segments, recording.duration_s)
+        return cls(recording.pairs, segments, recording.duration_s, str(recording.path))
 
     @classmethod
     def of_signals(cls, signals: "Sampled", device: torch.device) -> "Eeg":
@@ -118,6 +119,9 @@ class Sampled:
 
     def rate_hz(self, channel: int) -> Fraction:
         return self._rate_hz
+
+    def label(self, channel: int) -> str:
+        return self.channels.names[channel]
 
     def length(self, channel: int) -> int:
         return self.samples

@@ -11,6 +11,7 @@ from eegnet.detection.result import Result
 from eegnet.detection.segment import SegmentDetector
 from eegnet.detection.sources import Channels, Sampled
 from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.quality import joined_faults
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -81,4 +82,5 @@ def _joined(results: Sequence[Result]) -> Result:
         results[0],
         probabilities=np.concatenate([each.probabilities for each in results]),
         events=[event for each in results for event in each.events],
+        masked=joined_faults(fault for each in results for fault in each.masked),
     )

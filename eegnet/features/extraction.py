@@ -10,13 +10,19 @@ from eegnet.features.bands import Bands
 from eegnet.features.extractor import Extractor
 from eegnet.features.lfcc import Lfcc
 from eegnet.features.samples import Samples
+from eegnet.features.signs import Signs
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
 from eegnet.support.settings import build, check
 
 CPU = torch.device("cpu")
 
-_KINDS: dict[str, type[Extractor]] = {"lfcc": Lfcc, "waveform": Samples, "bands": Bands}
+_KINDS: dict[str, type[Extractor]] = {
+    "lfcc": Lfcc,
+    "waveform": Samples,
+    "bands": Bands,
+    "signs": Signs,
+}
 # Small enough for a piece's intermediate results to stay in a CPU's cache.
 _PIECE_S = 60
 
@@ -42,6 +48,7 @@ def extract(
 def extract_seconds(
     waveforms: Waveforms, extractor: Extractor, seconds: range, piece_s: int = _PIECE_S
 ) -> Iterator[Tensor]:
+    read = waveforms.read_sound if extractor.masks_stuck else waveforms.read
     for start_s in seconds[::piece_s]:
         stop_s = min(start_s + piece_s, seconds.stop)
-        yield extractor(waveforms.read(start_s - extractor.margin_s, stop_s + extractor.margin_s))
+        yield extractor(read(start_s - extractor.margin_s, stop_s + extractor.margin_s))

@@ -12,6 +12,10 @@ class Extractor(nn.Module):
     frames_per_s: int
     margin_s: int
     names: tuple[str, ...]
+    # Whether it wants NaN for the seconds in which one of a pair's channels is dead or saturated.
+    masks_stuck = False
+    # Whether its values must reach the model as they are, without normalisation.
+    keeps_units = False
 
     def forward(self, waveforms: Tensor) -> Tensor:
         """(pair, sample) in µV at 250 Hz to (pair, frame, feature).

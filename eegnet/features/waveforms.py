@@ -7,11 +7,13 @@ from typing import Protocol
 
 import numpy as np
 import torch
+from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from eegnet.features.resampling import RATE_HZ, Resampler
 from eegnet.recordings.header import Header, Segment
 from eegnet.recordings.montage import Derivation
+from eegnet.recordings.quality import SOUND, Fault, faults_in, states_of
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
 
@@ -22,6 +24,8 @@ class Signals(Protocol):
     def rate_hz(self, channel: int) -> Fraction: ...
 
     def length(self, channel: int) -> int: ...
+
+    def label(self, channel: int) -> str: ...
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
         """Samples of channels that share a rate: (channel, sample), float32, in µV."""
@@ -36,6 +40,9 @@ class _Records:
 
     def length(self, channel: int) -> int:
         return len(self.records) * self.header.channels[channel].samples_per_record
+
+    def label(self, channel: int) -> str:
+        return self.header.channels[channel].label
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
         chosen = [self.header.channels[index] for index in channels]
@@ -56,7 +63,7 @@ class Waveforms:
         self._groups: dict[Fraction, list[int]] = {}
         for index in sorted(set().union(*derivations.values())):
             self._groups.setdefault(signals.rate_hz(index), []).append(index)
-        order = [index for group in self._groups.values() for index in group]
+        self._order = order = [index for group in self._groups.values() for index in group]
         signs = [[each.get(index, 0) for index in order] for each in derivations.values()]
         self._montage = torch.tensor(signs, dtype=torch.float32, device=device)
 
@@ -71,6 +78,30 @@ class Waveforms:
         stop = start + (stop_s - start_s) * RATE_HZ
         groups = [self._resampled(rate_hz, start, stop) for rate_hz in self._groups]
         return self._montage @ (groups[0] if len(groups) == 1 else torch.cat(groups))
+
+    def read_sound(self, start_s: int, stop_s: int) -> Tensor:
+        """As `read`, with NaN for each second of a pair that rests on a stuck channel."""
+        values, is_stuck = self.read(start_s, stop_s), self._states(start_s, stop_s) != SOUND
+        if is_stuck.any():
+            is_struck = self._montage.abs() @ torch.tensor(is_stuck).to(self._montage) > 0
+            values.unflatten(1, (-1, RATE_HZ))[is_struck] = torch.nan
+        return values
+
+    def faults(self, seconds: range) -> list[Fault]:
+        """When each channel was dead or saturated."""
+        labels = [self._signals.label(index) for index in self._order]
+        return faults_in(self._states(seconds.start, seconds.stop), labels, seconds.start)
+
+    def _states(self, start_s: int, stop_s: int) -> np.ndarray:
+        """(channel, second), from the samples as recorded, since resampling blurs a plateau."""
+        states = []
+        for rate_hz, channels in self._groups.items():
+            starts = np.rint((np.arange(start_s, stop_s) - float(self._onset_s)) * float(rate_hz))
+            first, width = int(starts[0]), int(rate_hz)
+            samples = self._samples(channels, first, int(starts[-1]) + width, Fraction(1))
+            seconds = sliding_window_view(samples, width, 1)[:, starts.astype(int) - first]
+            states.append(states_of(seconds))
+        return np.concatenate(states)
 
     def reaches(self, stop_s: int) -> bool:
         """Whether `read` can go up to there without mirroring the end."""

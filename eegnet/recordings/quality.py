@@ -1,13 +1,16 @@
-"""Signs that a file is not what its header says."""
+"""Signs that a file is not what its header says, or that a channel has failed."""
 
 import logging
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from eegnet.reading.remedies import offer
 from eegnet.recordings.header import Channel, Header
 from eegnet.recordings.recording import Recording
+from eegnet.support.errors import listing
 
 # Scalp EEG deviates by tens of microvolts, so a unit that is wrong by 1,000 lands outside.
 PLAUSIBLE_UV = (0.3, 3000.0)
@@ -15,7 +18,22 @@ PLAUSIBLE_UV = (0.3, 3000.0)
 _WINDOWS = 8
 _WINDOW_S = 2
 
+SOUND, DEAD, SATURATED = range(3)
+# No electrode on a scalp keeps within this for a second.
+_DEAD_UV = 0.5
+# The share of a second's samples that lie at its very highest or lowest value.
+_SATURATED_SHARE = 0.25
+
 log = logging.getLogger(__name__)
+
+
+class Fault(NamedTuple):
+    """Seconds in which a channel was `dead` or `saturated`, which is its `kind`."""
+
+    start_s: int
+    stop_s: int
+    channel: str
+    kind: str
 
 
 def deviations_uv(header: Header, channels: Sequence[Channel]) -> list[float]:
@@ -58,3 +76,38 @@ def warn_of_size(name: object, typical_uv: float, remedy: str) -> None:
 def warn_of_repairs(header: Header) -> None:
     for repair in header.repairs:
         log.warning("%s: %s.", header.path, repair)
+
+
+def states_of(seconds: np.ndarray) -> np.ndarray:
+    """Whether each second (..., sample) of a channel in µV is `SOUND`, `DEAD` or `SATURATED`."""
+    highest, lowest = seconds.max(-1, keepdims=True), seconds.min(-1, keepdims=True)
+    at_limits = np.count_nonzero((seconds == highest) | (seconds == lowest), -1)
+    states = np.where(at_limits > _SATURATED_SHARE * seconds.shape[-1], SATURATED, SOUND)
+    return np.where((highest - lowest)[..., 0] < _DEAD_UV, DEAD, states)
+
+
+def faults_in(states: np.ndarray, channels: Sequence[str], onset_s: int) -> list[Fault]:
+    """Each run of a state other than `SOUND`, from (channel, second)."""
+    faults = []
+    for state, kind in ((DEAD, "dead"), (SATURATED, "saturated")):
+        edges = np.argwhere(np.diff(states == state, prepend=False, append=False))
+        for row, start, _, stop in edges.reshape(-1, 4).tolist():
+            faults.append(Fault(onset_s + start, onset_s + stop, channels[row], kind))
+    return sorted(faults)
+
+
+def joined_faults(faults: Iterable[Fault]) -> list[Fault]:
+    """Those of consecutive pieces, without the cuts between the pieces."""
+    joined: dict[tuple[int, str, str], Fault] = {}
+    for fault in faults:
+        begun = joined.pop((fault.start_s, fault.channel, fault.kind), fault)
+        joined[fault[1:]] = begun._replace(stop_s=fault.stop_s)
+    return sorted(joined.values())
+
+
+def faults_in_words(faults: Iterable[Fault]) -> str:
+    """The longest first."""
+    totals_s: Counter[tuple[str, str]] = Counter()
+    for fault in faults:
+        totals_s[fault.channel, fault.kind] += fault.stop_s - fault.start_s
+    return listing(f"{name} ({kind} for {x:,} s)" for (name, kind), x in totals_s.most_common())
