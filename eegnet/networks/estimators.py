@@ -9,14 +9,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from torch import Tensor, nn
 
 _ROWS_PER_BLOCK = 1024
-_MOST_LEAVES = 2000
 
 
 class Resizable(nn.Module):
@@ -67,77 +65,6 @@ class Neighbours(Resizable):
         distances = (values[..., None, :] - self.rows).square().sum(-1)
         nearest = distances.topk(min(self.count, len(self.rows)), largest=False).indices
         return self.members[nearest].mean(-2)
-
-
-class Forest(Resizable):
-    """All the trees' nodes in one table. A leaf is its own child, so every walk takes `levels`.
-
-    Fitting it again adds trees.
-    """
-
-    roots: Tensor
-    levels: Tensor
-    children_of: Tensor
-    feature: Tensor
-    threshold: Tensor
-    shares: Tensor
-
-    def __init__(self, n_classes: int, trees: int) -> None:
-        super().__init__()
-        self.n_classes, self.trees = n_classes, trees
-
-    def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
-        forest = self._unfitted(len(rows)).set_params(random_state=seed).fit(rows, labels)
-        trees = [each.tree_ for each in forest.estimators_]
-        sizes = np.array([tree.node_count for tree in trees])
-        first = len(self.feature)
-        roots = first + sizes.cumsum() - sizes
-        left, right, feature, threshold, value = (
-            np.concatenate([getattr(tree, name) for tree in trees])
-            for name in ("children_left", "children_right", "feature", "threshold", "value")
-        )
-        children = np.where(
-            left < 0, first + np.arange(len(left)), np.stack([left, right]) + roots.repeat(sizes)
-        )
-        # Rounded down, so that in single precision every value falls on the side that it did.
-        single = threshold.astype(np.float32)
-        tables = {
-            "roots": roots,
-            "children_of": children.T,
-            "feature": feature.clip(0),
-            "threshold": np.where(single > threshold, np.nextafter(single, -np.inf), single),
-            "shares": value[:, 0] @ np.eye(self.n_classes)[forest.classes_],
-        }
-        if first:
-            tables = {k: np.concatenate([getattr(self, k).cpu(), v]) for k, v in tables.items()}
-        depth = max(len(self.levels), *(tree.max_depth for tree in trees))
-        self.keep(levels=np.arange(depth), **tables)
-
-    def _unfitted(self, n_rows: int) -> Any:
-        return RandomForestClassifier(self.trees)
-
-    def forward(self, values: Tensor) -> Tensor:
-        nodes = self.roots.expand(*values.shape[:-1], -1)
-        for _ in self.levels:
-            goes_right = values.gather(-1, self.feature[nodes]) > self.threshold[nodes]
-            nodes = self.children_of[nodes, goes_right.long()]
-        return self.shares[nodes].mean(-2)
-
-
-class ExtraTrees(Forest):
-    """Classes weigh the same. Leaves grow with the data, which bounds the size of the table."""
-
-    def __init__(self, n_classes: int, trees: int, leaf_rows: int) -> None:
-        super().__init__(n_classes, trees)
-        self.leaf_rows = leaf_rows
-
-    def _unfitted(self, n_rows: int) -> Any:
-        return ExtraTreesClassifier(
-            self.trees,
-            min_samples_leaf=max(self.leaf_rows, n_rows // _MOST_LEAVES),
-            class_weight="balanced",
-            n_jobs=torch.get_num_threads(),
-        )
 
 
 class Logistic(Resizable):

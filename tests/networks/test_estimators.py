@@ -11,7 +11,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from eegnet.networks.estimators import ExtraTrees, Forest, Logistic, Neighbours, SupportVectors
+from eegnet.networks.estimators import Logistic, Neighbours, SupportVectors
+from eegnet.networks.trees import ExtraTrees, Forest
 
 
 def data(n_classes):

@@ -12,8 +12,9 @@ from torch import Tensor
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching, Stretches
 from eegnet.datamodule.sampling import balanced_subset
-from eegnet.networks.estimators import ExtraTrees, Logistic, SupportVectors
+from eegnet.networks.estimators import Logistic, SupportVectors
 from eegnet.networks.layers import mean_over_pairs
+from eegnet.networks.trees import ExtraTrees
 from eegnet.renamed import upgrade_logistic_weights
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError

@@ -16,8 +16,9 @@ from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.hmm import GmmHmm
 from eegnet.hmm.model import Topology
-from eegnet.networks.estimators import Forest, Neighbours, Projection
+from eegnet.networks.estimators import Neighbours, Projection
 from eegnet.networks.layers import mean_over_pairs
+from eegnet.networks.trees import Forest
 from eegnet.support.context import mirror
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError, listing

@@ -1,0 +1,153 @@
+"""scikit-learn's trees as tensors, with the interface of the other estimators."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from sklearn.ensemble import (
+    ExtraTreesClassifier,
+    HistGradientBoostingClassifier,
+    RandomForestClassifier,
+)
+from torch import Tensor
+
+from eegnet.networks.estimators import Resizable
+
+_MOST_LEAVES = 2000
+_BOOSTING = {
+    "max_depth": 4,
+    "max_features": 0.2,
+    "max_bins": 63,
+    "min_samples_leaf": 100,
+    "early_stopping": False,
+}
+
+
+class _Tree(NamedTuple):
+    """A row for each node. A leaf's `left` is negative."""
+
+    left: np.ndarray
+    right: np.ndarray
+    feature: np.ndarray
+    threshold: np.ndarray
+    shares: np.ndarray
+    depth: int
+
+
+class _Trees(Resizable):
+    """All the trees' nodes in one table. A leaf is its own child, so every walk takes `levels`."""
+
+    roots: Tensor
+    levels: Tensor
+    children_of: Tensor
+    feature: Tensor
+    threshold: Tensor
+    shares: Tensor
+
+    def _add(self, trees: Iterable[_Tree]) -> None:
+        *columns, depths = zip(*trees, strict=True)
+        left, right, feature, threshold, shares = map(np.concatenate, columns)
+        sizes, first = np.array([len(each) for each in columns[0]]), len(self.feature)
+        roots = first + sizes.cumsum() - sizes
+        children = np.where(
+            left < 0, first + np.arange(len(left)), np.stack([left, right]) + roots.repeat(sizes)
+        )
+        # Rounded down, so that in single precision every value falls on the side that it did.
+        single = threshold.astype(np.float32)
+        tables = {
+            "roots": roots,
+            "children_of": children.T,
+            "feature": feature.clip(0),
+            "threshold": np.where(single > threshold, np.nextafter(single, -np.inf), single),
+            "shares": shares,
+        }
+        if first:
+            tables = {k: np.concatenate([getattr(self, k).cpu(), v]) for k, v in tables.items()}
+        self.keep(levels=np.arange(max(len(self.levels), *depths)), **tables)
+
+    def _leaves(self, values: Tensor) -> Tensor:
+        """What each tree gives: (..., tree, class)."""
+        nodes = self.roots.expand(*values.shape[:-1], -1)
+        for _ in self.levels:
+            goes_right = values.gather(-1, self.feature[nodes]) > self.threshold[nodes]
+            nodes = self.children_of[nodes, goes_right.long()]
+        return self.shares[nodes]
+
+
+class Forest(_Trees):
+    """Fitting it again adds trees."""
+
+    def __init__(self, n_classes: int, trees: int) -> None:
+        super().__init__()
+        self.n_classes, self.trees = n_classes, trees
+
+    def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        forest = self._unfitted(len(rows)).set_params(random_state=seed).fit(rows, labels)
+        classes = np.eye(self.n_classes)[forest.classes_]
+        self._add(
+            _Tree(
+                x.children_left,
+                x.children_right,
+                x.feature,
+                x.threshold,
+                x.value[:, 0] @ classes,
+                x.max_depth,
+            )
+            for x in (each.tree_ for each in forest.estimators_)
+        )
+
+    def _unfitted(self, n_rows: int) -> Any:
+        return RandomForestClassifier(self.trees)
+
+    def forward(self, values: Tensor) -> Tensor:
+        return self._leaves(values).mean(-2)
+
+
+class BoostedTrees(_Trees):
+    """Gives the second class's log odds (...). With `is_rising`, no value can lower them."""
+
+    def __init__(self, trees: int, is_rising: bool = False) -> None:
+        super().__init__()
+        self.trees, self.is_rising = trees, is_rising
+
+    def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        rising = [1] * rows.shape[1] if self.is_rising else None
+        model = HistGradientBoostingClassifier(max_iter=self.trees, monotonic_cst=rising)
+        self._boost(model, rows, labels, seed)
+
+    def _boost(self, model: Any, rows: np.ndarray, targets: np.ndarray, seed: int) -> None:
+        model.set_params(**_BOOSTING, random_state=seed).fit(rows, targets)
+        # scikit-learn has no public way to these, so a test compares the outputs.
+        tables = [each.nodes for (each,) in model._predictors]
+        tables[0]["value"] += model._baseline_prediction.item()
+        self._add(
+            _Tree(
+                np.where(x["is_leaf"], -1, x["left"].astype(int)),
+                x["right"].astype(int),
+                x["feature_idx"].astype(int),
+                x["num_threshold"],
+                x["value"][:, None],
+                x["depth"].max(),
+            )
+            for x in tables
+        )
+
+    def forward(self, values: Tensor) -> Tensor:
+        return self._leaves(values).sum((-2, -1))
+
+
+class ExtraTrees(Forest):
+    """Classes weigh the same. Leaves grow with the data, which bounds the size of the table."""
+
+    def __init__(self, n_classes: int, trees: int, leaf_rows: int) -> None:
+        super().__init__(n_classes, trees)
+        self.leaf_rows = leaf_rows
+
+    def _unfitted(self, n_rows: int) -> Any:
+        return ExtraTreesClassifier(
+            self.trees,
+            min_samples_leaf=max(self.leaf_rows, n_rows // _MOST_LEAVES),
+            class_weight="balanced",
+            n_jobs=torch.get_num_threads(),
+        )
