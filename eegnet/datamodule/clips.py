@@ -11,6 +11,7 @@ from torch import Tensor
 from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import label_pairs
 from eegnet.features.store import FeatureStore
+from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
 from eegnet.support.layout import Layout
 
@@ -38,6 +39,8 @@ class Clip:
         The class of each (pair, second), where the corpus labels single pairs.
     corpus, patient
         The name of its source in a mixture, and whose it is.
+    recording
+        Its file, for a stage that learns from changed copies of the EEG itself.
     """
 
     source: Source
@@ -49,6 +52,7 @@ class Clip:
     pair_labels: np.ndarray | None = None
     corpus: str = ""
     patient: str = ""
+    recording: Recording | None = None
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -84,7 +88,7 @@ def _clips(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[
     by_pair = None
     if any(span.pair for span in example.entry.spans):
         by_pair = label_pairs(example.entry, example.label_set, pairs, len(example.labels))
-    clips, origin = [], (example.entry.source, example.entry.patient)
+    clips, origin = [], (example.entry.source, example.entry.patient, example.recording)
     offset_s = 0
     for segment in example.recording.segments:
         seconds = segment.seconds

@@ -51,7 +51,7 @@ Seconds = Annotated[int, Field(ge=1, le=3600)]
 class DecodingSettings:
     """The `decoding` config. Each of the decoder's four settings is tuned unless it is given."""
 
-    target: Literal["f1", "sensitivity"] = "f1"
+    target: Literal["f1", "sensitivity", "false_alarms"] = "f1"
     false_alarms_per_24h: PositiveFloat | None = None
     max_background_share: Annotated[float, Field(gt=0, le=1)] | None = None
     smoothing_s: Seconds | None = None
@@ -61,7 +61,8 @@ class DecodingSettings:
     vote: bool | None = None
 
     def __post_init__(self) -> None:
-        if (self.target == "sensitivity") != (self.false_alarms_per_24h is not None):
+        has_rate = self.false_alarms_per_24h is not None
+        if self.target != "false_alarms" and (self.target == "sensitivity") != has_rate:
             raise UserError(
                 "decoding.target=sensitivity and decoding.false_alarms_per_24h=N go together. "
                 "Give both, or neither."

@@ -7,7 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from eegnet.decoding.calibration import Background, hours_needed
 from eegnet.decoding.decoder import Decoder, DecodingSettings
+from eegnet.decoding.levels import levels_of
 from eegnet.decoding.sweeping import THRESHOLDS, sweep
 from eegnet.scoring.curves import Trace, pooled
 from eegnet.support.progress import progress
@@ -15,6 +17,7 @@ from eegnet.support.progress import progress
 _SMOOTHINGS_S = (1, 5, 11, 21)
 _MERGE_GAPS_S = (0, 3, 10, 30)
 _MIN_DURATIONS_S = (1, 3, 5, 10)
+_FALSE_ALARMS_PER_24H = 4.0
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +29,8 @@ def hours_to_resolve(false_alarms_per_24h: float) -> float:
 
 def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
     """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
+    if settings.target == "false_alarms":
+        return _above_background(traces, settings)
     if not any(trace.reference.intervals for trace in traces):
         log.warning("The validation split holds no seizure, so decoding is left untuned.")
         return settings.decoder
@@ -69,3 +74,29 @@ def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
     if not (is_selective and margin == 0 and achieved > 0):
         log.warning("No decoding meets the target on the validation split. The closest is used.")
     return best
+
+
+def _above_background(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
+    """Only the threshold is set, and no seizure is needed.
+
+    Seizure-free recordings bound the false alarms, as in calibration. Those with seizures bound
+    the share of their background that is flagged.
+    """
+    decoder, rate = settings.decoder, settings.false_alarms_per_24h or _FALSE_ALARMS_PER_24H
+    if settings.threshold is not None:
+        return decoder
+    free, beside = [], [np.zeros(0)]
+    thresholds: list[float] = []
+    for trace in traces:
+        levels = levels_of(trace.probability, decoder)
+        if trace.reference.intervals:
+            beside.append(levels[~trace.is_seizure])
+        else:
+            free.append(levels)
+    if len(background := np.concatenate(beside)):
+        thresholds.append(
+            np.quantile(background, 1 - settings.background_limit, method="higher") + 1e-6
+        )
+    if sum(map(len, free)) / 3600 >= hours_needed(rate) / 3:
+        thresholds.append(Background(free).threshold_for(rate, settings.background_limit) or 1)
+    return replace(decoder, threshold=min(float(max(thresholds, default=0.5)), 1))

@@ -21,7 +21,8 @@ def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str
     segment = next(each for each in eeg.segments if seconds.start in each)
     if 0 < system.wait_s < np.inf:
         seconds = segment[: int(system.wait_s)]
-    first = seconds.start - system.context_s
+    past_s = min(system.past_s, seconds.start - segment.start)
+    first = seconds.start - past_s - system.context_s
     stop = min(seconds.stop, segment.stop) + system.context_s
     wanted = segment.start + mirror(np.arange(first, stop) - segment.start, len(segment))
     read, mask = range(wanted.min(), wanted.max() + 1), np.isin(system.pairs, eeg.pairs)
@@ -30,7 +31,7 @@ def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str
 
     def log_odds(without: str) -> float:
         kept = torch.tensor(mask & (np.array(system.pairs) != without), device=system.device)
-        probabilities = system.undecoded(features, kept[None])[0]
+        probabilities = system.undecoded(features, kept[None])[0, past_s:]
         others = probabilities[:, torch.arange(probabilities.shape[1]) != label].sum(1)
         return float(((probabilities[:, label] + _TINY).log() - (others + _TINY).log()).mean())
 

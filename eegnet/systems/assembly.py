@@ -26,6 +26,11 @@ def assemble(
     for name, (where, settings) in _sections(model, key).items():
         stages[name] = _build_stage(settings, where, layout, task)
         layout = stages[name].output
+        if stages[name].context_s and any(x.past_s for x in list(stages.values())[:-1]):
+            raise UserError(
+                f"{key}.stages: {name} takes context, so it cannot follow a stage that "
+                "remembers the past. Leave it out, and set decoding.smoothing_s."
+            )
         if stages[name].context_s and wait_of(stages.values()):
             raise UserError(
                 f"{key}.stages: {name} takes context, so it cannot follow "

@@ -27,13 +27,13 @@ log = logging.getLogger(__name__)
 
 def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = "") -> None:
     """Fit each stage on the output of those before."""
-    for name, stage in stages.items():
+    for done, (name, stage) in enumerate(stages.items(), 1):
         fitting = replace(fitting, name=prefix + name)
         fit = partial(stage.fine_tune if fitting.is_fine_tuning else stage.fit, fitting)
         path = fitting.scratch / f"{fitting.name}.stage.ckpt"
         if fit_or_resume(path, stage, fit):
             log.info("%s: fitted before the interruption", fitting.name)
-        if name != list(stages)[-1]:
+        if any(type(later).fit is not Stage.fit for later in list(stages.values())[done:]):
             fitting = _after(fitting, stage.eval())
 
 

@@ -33,6 +33,7 @@ class Flow:
             takewhile(lambda x: not isinstance(x[1], RecordingStage), stages.items())
         )
         self._rest = {name: stage for name, stage in stages.items() if name not in self._local}
+        self._running = {name: stage.running() for name, stage in stages.items()}
         self._transform, self._mask, self._frames_per_s = transform, mask[None], frames_per_s
         self._wanted = {*taps, list(stages)[-1]}
         self._sliding = Sliding(context_of(self._local.values()), torch.cat)
@@ -79,7 +80,7 @@ class Flow:
     def _through(self, stages: Mapping[str, Stage], values: Tensor, outputs: Outputs) -> Tensor:
         unused_s = context_of(stages.values())
         for name, stage in stages.items():
-            values = stage(values, self._mask)
+            values = self._running[name](values, self._mask)
             unused_s -= stage.context_s
             if name in self._wanted:
                 spare = unused_s * stage.output.frames_per_s

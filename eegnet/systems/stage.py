@@ -1,7 +1,7 @@
 """One step of a system, and the kinds of step there are."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pytorch_lightning as pl
@@ -24,11 +24,20 @@ class Stage(pl.LightningModule):
 
     output: Layout
     context_s: int = 0
+    # About how much of the past it also draws on, as far as there is any. See `running`.
+    past_s: int = 0
     # Whether it may be given pairs that it never saw in training.
     takes_any_pairs: bool = False
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         raise NotImplementedError
+
+    def running(self) -> Callable[[Tensor, Tensor], Tensor]:
+        """What one recording's consecutive pieces are passed to, in place of `forward`.
+
+        A stage with `past_s` gives something that remembers the pieces before.
+        """
+        return self
 
     def fit(self, fitting: Fitting) -> None:
         """Learn from the output of the stages before, if there is anything to learn.

@@ -70,6 +70,11 @@ class System(pl.LightningModule):
         """The seconds needed on each side of those to be classified."""
         return context_of(self._stages.values())
 
+    @property
+    def past_s(self) -> int:
+        """About how much further back it looks, where a recording reaches that far."""
+        return max(stage.past_s for stage in self._stages.values())
+
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
         """Features (batch, pair, frame, feature) to probabilities (batch, second, class).
 
@@ -111,7 +116,7 @@ class System(pl.LightningModule):
         return wait_of(self._stages.values())
 
     def fit(self, fitting: Fitting) -> None:
-        if not fitting.is_fine_tuning:
+        if not (fitting.is_fine_tuning or self.extractor.keeps_units):
             self.normaliser.fit(fitting.train)
         fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()

@@ -1,0 +1,124 @@
+"""From the signs of each second to what the trees judge by. None of it depends on the gain.
+
+Tensors are (second, pair, feature) until they are pooled. A pair that is missing or flat is NaN.
+"""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from eegnet.features.signs import BANDS_HZ, LEVELS, SHAPES, SIGNED
+
+CONTEXT_S = 10
+
+_NAMES = (*LEVELS, *SHAPES)
+_N_BANDS, _N_LEVELS = len(BANDS_HZ), len(LEVELS)
+
+
+def _columns(*names: str) -> list[int]:
+    return [_NAMES.index(name) for name in names]
+
+
+_COMPARED = _columns(
+    *(*LEVELS, "order", "theta_peak", "periodicity", "slope_periodicity", "persistence"),
+    "envelope_peak",
+)
+_WAVERING = _columns(*LEVELS[::2], "mean_log_hz")
+_DRIFTING = _columns(*LEVELS[:5], "line_length", "mean_log_hz", "peak_log_hz")
+_JITTERING = _columns("line_length", "mean_log_hz", "peak_log_hz")
+# White noise has 0.75 less in the lowest band than in the highest, and EEG has more.
+_HISS, _HISSING_SHARE = -0.45, 0.75
+
+
+class Course(NamedTuple):
+    """`present` is held against the baseline. `pattern` is shape and evolution, and needs none."""
+
+    present: Tensor
+    pattern: Tensor
+
+    def at(self, seconds: slice) -> "Course":
+        return Course(self.present[seconds], self.pattern[seconds])
+
+    @property
+    def usual(self) -> Tensor:
+        """`present`, or NaN for a second in which most pairs only hiss, as open inputs do."""
+        tilt = self.present[..., :1] - self.present[..., _N_BANDS - 1 : _N_BANDS]
+        hissing, live = (each.sum(1, keepdim=True) for each in (tilt < _HISS, tilt.isfinite()))
+        return self.present.masked_fill(hissing > _HISSING_SHARE * live, torch.nan)
+
+
+def course_of(signs: Tensor, mask: Tensor) -> Course:
+    """From signs (pair, second, sign), less `CONTEXT_S` seconds at each end."""
+    signs = signs.transpose(0, 1)
+    is_flat = (signs[..., -1:] > 0) | ~mask[:, None]
+    values = signs[..., :-1].masked_fill(is_flat, torch.nan)
+
+    # A median of three medians of three is nearly that of nine, for a few comparisons.
+    thirds = _around(_middle(*_around(values, 1, 1)), 3, 3)
+    is_lost = sum(_around(is_flat, 4, 1), torch.tensor(0)) > 3
+    median = _middle(*thirds).masked_fill(is_lost, torch.nan)
+    near = _around(median, 6, 3)
+    present = near[2]
+    near = [each.where(each.isfinite(), present) for each in near]
+    lasting = sum(near[1:], near[0]) / len(near)
+
+    wavering = torch.stack([each[6:-6, :, _WAVERING] for each in thirds])
+    steps = values[..., _JITTERING].diff(dim=0).abs()[5:-5]
+    pattern = [
+        lasting[..., :_N_BANDS] - lasting[..., _N_BANDS:_N_LEVELS],
+        lasting[..., _N_LEVELS : -len(SIGNED)],
+        lasting[..., -len(SIGNED) :].abs(),
+        (near[-1] - near[0])[..., _DRIFTING],
+        wavering.amax(0) - wavering.amin(0),
+        steps.unfold(0, CONTEXT_S, 1).nanmean(-1),
+    ]
+    is_live = present[..., :1].isfinite()
+    return Course(
+        present[..., _COMPARED], torch.cat(pattern, -1).nan_to_num().where(is_live, torch.nan)
+    )
+
+
+def rise_of(difference: Tensor) -> Tensor:
+    """Of the levels and the spectrum's order, from the present less the baseline."""
+    return difference[..., : _N_LEVELS + 1]
+
+
+def change_of(difference: Tensor) -> Tensor:
+    """What is left of that difference if the amplifier's gain may have changed meanwhile."""
+    levels, bands = difference[..., :_N_LEVELS], difference[..., :_N_BANDS]
+    beyond_all = levels - median_of(bands.flatten(1))[:, None, None]
+    beyond_own = levels - bands.mean(-1, keepdim=True)
+    sizes = [each[..., :_N_BANDS].abs().mean(-1, keepdim=True) for each in (beyond_all, beyond_own)]
+    return torch.cat([beyond_all, beyond_own, *sizes, difference[..., _N_LEVELS:]], -1)
+
+
+def pooled(values: Tensor) -> Tensor:
+    """Over the pairs: the mean of each feature's top quarter, its median and its minimum."""
+    ranked = values.transpose(1, 2).contiguous().sort().values
+    count = ranked[:, :1].isfinite().sum(-1, keepdim=True)
+    rank = torch.arange(ranked.shape[-1], device=ranked.device)
+    is_top = (rank < count) & (rank >= count - (count / 4).round().clamp(min=1))
+    top = ranked.where(is_top, 0).sum(-1) / is_top.sum(-1)
+    return torch.cat([top, _median_of_ranked(ranked), ranked[..., 0]], -1)
+
+
+def median_of(values: Tensor) -> Tensor:
+    """Along the last axis, without NaN. torch's takes the lower of two, and varies on CUDA."""
+    return _median_of_ranked(values.contiguous().sort().values)
+
+
+def _median_of_ranked(ranked: Tensor) -> Tensor:
+    last = (ranked.isfinite().sum(-1, keepdim=True) - 1).clamp(min=0)
+    return ranked.gather(-1, torch.cat([last // 2, (last + 1) // 2], -1)).mean(-1)
+
+
+def _around(values: Tensor, reach_s: int, step_s: int) -> list[Tensor]:
+    """The same seconds, shifted from `reach_s` earlier to as much later."""
+    length = len(values) - 2 * reach_s
+    return [values[start : start + length] for start in range(0, 2 * reach_s + 1, step_s)]
+
+
+def _middle(first: Tensor, second: Tensor, third: Tensor) -> Tensor:
+    """NaN only if all three are."""
+    return first.fmin(second).fmax(first.fmax(second).fmin(third))

@@ -1,0 +1,178 @@
+"""The rows that the trees learn from: passages of EEG, as recorded and with mishaps."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, cast
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from eegnet.corpora.labels import UNKNOWN
+from eegnet.datamodule.clips import Clip
+from eegnet.decoding.decoder import runs_of
+from eegnet.features.extraction import CPU
+from eegnet.features.signs import NARROW_RATE_HZ, Signs
+from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.recording import Recording
+from eegnet.support.files import fingerprint
+from eegnet.support.progress import progress
+from eegnet.systems.adaptive import mishaps
+from eegnet.systems.adaptive.baseline import Past, each_second, sampled
+from eegnet.systems.adaptive.evidence import CONTEXT_S, change_of, course_of, pooled, rise_of
+
+_PASSAGE_S, _BEFORE_ONSET_S, _VARIED_S = 360, 90, 180
+# A mishap needs a past to stand out from, and time to show.
+_LEAD_S = 20
+# Readers disagree on an onset by some seconds, and the windows straddle it.
+_BLURRED_S = 4
+# A longer seizure weighs no more, and neighbouring seconds say much the same.
+_FULL_WEIGHT_S, _THINNING = 50, 2
+_SEIZURE_COPIES = 5
+_MISHAPS: Sequence[mishaps.Mishap | None] = (
+    *(None, mishaps.gain_change, mishaps.gain_change, mishaps.late_connection),
+    *[mishaps.artefact] * 3,
+)
+
+
+class Rows(NamedTuple):
+    """A row for each second. `pair` is the evidence of one pair, drawn at random.
+
+    `rise` and `change` are NaN in a row that has no baseline.
+    """
+
+    rise: np.ndarray
+    change: np.ndarray
+    pattern: np.ndarray
+    pair: np.ndarray
+    is_seizure: np.ndarray
+    has_mishap: np.ndarray
+    weight: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def where(self, chosen: np.ndarray) -> "Rows":
+        return Rows(*(each[chosen] for each in self))
+
+
+class _Passage(NamedTuple):
+    clip: Clip
+    recording: Recording
+    start: int
+    stop: int
+    seed: int
+
+
+# Inner folds fit on the same clips again and again.
+_known: WeakKeyDictionary[Clip, dict[tuple[int, int], Rows]] = WeakKeyDictionary()
+
+
+def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int) -> Rows:
+    """Within each class, the sources weigh the same, and all together weigh 1."""
+    groups = defaultdict(list)
+    for clip in clips:
+        for passage, has_seizure in _passages(clip, seed):
+            groups[clip.corpus, has_seizure].append(passage)
+    chosen = []
+    for group in groups.values():
+        group.sort(key=lambda passage: passage.seed)
+        earlier_s = np.cumsum([0, *(x.stop - x.start for x in group[:-1])])
+        chosen += group[: np.searchsorted(earlier_s, 3600 * most_hours / len(groups))]
+
+    signs, parts, sources = Signs(), [], []
+    for passage in progress("Making up mishaps", chosen, unit="passages", leave=False):
+        known, key = _known.setdefault(passage.clip, {}), (passage.start, passage.seed)
+        if key not in known:
+            known[key] = Rows.joined(list(_copies(passage, signs)))
+        parts.append(known[key])
+        sources.append(passage.clip.corpus)
+    rows = Rows.joined(parts)
+    source = np.unique(sources, return_inverse=True)[1].repeat([len(x.weight) for x in parts])
+    for is_own in (rows.is_seizure, ~rows.is_seizure):
+        totals = np.bincount(source[is_own], rows.weight[is_own])
+        rows.weight[is_own] /= totals[source[is_own]] * np.count_nonzero(totals)
+    return rows
+
+
+def _passages(clip: Clip, seed: int) -> Iterator[tuple[_Passage, bool]]:
+    """One around each onset, and the stretches between seizures in pieces."""
+    recording = cast(Recording, clip.recording)
+
+    def passage(start: int, stop: int) -> _Passage:
+        # By its name alone, so that a corpus gives the same model wherever it lies.
+        own = fingerprint(seed, clip.patient, recording.path.name, clip.seconds[start])
+        return _Passage(clip, recording, start, stop, int(own[:12], 16))
+
+    is_left = clip.labels != 1
+    for onset, _ in runs_of(clip.labels == 1):
+        start, stop = max(onset - _BEFORE_ONSET_S, 0), min(onset + _VARIED_S, len(clip))
+        is_left[start:stop] = False
+        yield passage(start, stop), True
+    for first, last in runs_of(is_left):
+        for start in range(first, last, _PASSAGE_S):
+            stop = min(start + _PASSAGE_S, last)
+            if (clip.labels[start:stop] == 0).any():
+                yield passage(start, stop), False
+
+
+@torch.no_grad()
+def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
+    clip, recording, start, stop, seed = passage
+    rng, labels = np.random.default_rng(seed), clip.labels[start:stop]
+    recorded = clip.read(start - CONTEXT_S, stop + CONTEXT_S)[torch.from_numpy(clip.mask)]
+    yield _rows(rng, recorded, labels, False)
+
+    seconds = range(clip.seconds.start + start - 1, clip.seconds.start + stop + 1)
+    segment = next(x for x in recording.segments if x.seconds == clip.seconds)
+    waveforms = Waveforms.of(recording, segment, CPU).read_sound(seconds.start, seconds.stop)
+    signal = signs.narrowed(waveforms).numpy()
+    signal = signal[np.isnan(signal).mean(1) < 0.05]
+    if not len(signal):
+        return
+
+    def copy(first: int, last: int, slowest: float, mishap: mishaps.Mishap | None) -> Rows:
+        # Few pairs are quick, and keep their number from giving a source away.
+        most = rng.choice([2, 4, 6, 8, 16] if 1 in labels[first:last] else [2, 2, 4, 6, 8])
+        pairs = rng.permutation(len(signal))[:most]
+        cut = np.nan_to_num(signal[pairs, first * NARROW_RATE_HZ : last * NARROW_RATE_HZ])
+        varied, own = mishaps.varied(rng, cut, labels[first:last], slowest)
+        if mishap:
+            mishap(rng, varied, NARROW_RATE_HZ * int(rng.integers(_LEAD_S, len(own) - _LEAD_S // 2)))
+        margin = (signs.margin_s - 1) * NARROW_RATE_HZ
+        padded = np.pad(varied.astype(np.float32), ((0, 0), (margin, margin)), "symmetric")
+        values = signs.of_narrowed(torch.from_numpy(padded))
+        mirrored = values[:, np.pad(np.arange(len(own)), CONTEXT_S, "symmetric")]
+        return _rows(rng, mirrored, own, mishap is not None)
+
+    for _ in range(_SEIZURE_COPIES * (1 in labels)):
+        yield copy(0, len(labels), 1.18, None)
+    calm_s = int(np.append(labels == 1, True).argmax())
+    for mishap in _MISHAPS if calm_s >= 2 * _LEAD_S else ():
+        first = int(rng.integers(max(calm_s - _VARIED_S, 0) + 1))
+        # Slowed down, an adult's alpha rhythm is a child's, or a drowsy person's.
+        slowest = 1.6 if mishap is None or rng.random() < 0.3 else 1.12
+        yield copy(first, min(first + _VARIED_S, calm_s), slowest, mishap)
+
+
+def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, has_mishap: bool) -> Rows:
+    """The labels say which of the past was calm."""
+    course = course_of(signs, torch.ones(len(signs), dtype=torch.bool))
+    samples, is_seizure = course.at(sampled(0)).usual, labels == 1
+    past = Past.before(samples).then(samples, torch.from_numpy(~is_seizure[sampled(0)]))
+    weight = np.where(is_seizure, min(_FULL_WEIGHT_S / max(is_seizure.sum(), 1), 1), 1.0)
+    is_kept = (labels != UNKNOWN) & course.present[..., 0].isfinite().any(1).numpy()
+    for onset in np.flatnonzero(np.diff(is_seizure, prepend=is_seizure[0]) & is_seizure):
+        blurred_s = min(_BLURRED_S, is_seizure[onset:].sum() // 4)
+        is_kept[max(onset - _BLURRED_S, 0) : onset + blurred_s] = False
+    kept = np.flatnonzero(is_kept)[::_THINNING]
+
+    difference = (course.present - each_second(past, 0, len(labels))[0])[kept]
+    rise, pattern = rise_of(difference), course.pattern[kept]
+    pairs = rng.integers(len(signs), size=len(kept))
+    pair = torch.cat([rise.nan_to_num(), pattern], -1)[np.arange(len(kept)), pairs]
+    evidence = (pooled(rise), pooled(change_of(difference)), pooled(pattern), pair)
+    marks = (is_seizure[kept], np.full(len(kept), has_mishap), weight[kept])
+    return Rows._make([*(each.half().numpy() for each in evidence), *marks])
