@@ -10,6 +10,8 @@ from eegnet.support.errors import UserError
 
 BACKGROUND = "bckg"
 SEIZURE = "seiz"
+# Time that is neither learned from nor scored.
+IGNORE = "ignore"
 
 _TUH_SEIZURES = "seiz fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
 _SEIZURE_LABELS = {"sz", "seizure", *_TUH_SEIZURES.split()}
