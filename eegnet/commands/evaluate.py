@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from eegnet.commands.job import run_and_print
+from eegnet.commands.train import run_and_print
 from eegnet.config.launching import launch
 from eegnet.config.schema import EvaluateConfig
 

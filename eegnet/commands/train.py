@@ -1,10 +1,14 @@
 """`eegnet train`: fit a system, save it and score it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
-from eegnet.commands.job import run_and_print
+from eegnet.comparison.sweeps import stamp
 from eegnet.config.launching import launch
 from eegnet.config.schema import TrainConfig
+from eegnet.reports.terminal import print_paths
+from eegnet.scoring.counts import Figures
+from eegnet.support.process import keep_freed_memory, stopping_on_signals
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -17,3 +21,19 @@ def _run(config: TrainConfig) -> float | None:
 
     metrics = run_and_print(train, config)
     return metrics.get("val/auroc", metrics.get("val/balanced_accuracy"))
+
+
+def run_and_print(work: Callable[[Any], Any], config: Any) -> Figures:
+    """What `train` and `evaluate` do beyond the library's call, since the process is their own."""
+    from eegnet.runs.job import OUTPUTS
+    from eegnet.runs.processes import launched_world
+
+    keep_freed_memory()
+    with stopping_on_signals():
+        run = work(config)
+    if config.sweep:
+        stamp(run.folder, config.sweep.folder)
+    if str(run) and not ((world := launched_world()) and world.rank):
+        print(run)
+        print_paths(run.folder / name for name in OUTPUTS)
+    return run.metrics
