@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegnet.reading.tables import Row
-from eegnet.recordings.annotations import BACKGROUND, SEIZURE, Span
+from eegnet.recordings.annotations import BACKGROUND, IGNORE, SEIZURE, Span
 from eegnet.support.errors import Problem, listing
 
 SPLITS = ("train", "val", "test")
@@ -32,6 +32,10 @@ class LabelSet:
     task: str
     classes: tuple[str, ...]
     unlisted: str | None = None
+
+    def ignores(self, span: Span) -> bool:
+        """A class of the user's own that is called `ignore` is a class like any other."""
+        return span.label == IGNORE and IGNORE not in self.classes
 
     def __str__(self) -> str:
         return f"{self.task} ({listing(self.classes)})"

@@ -3,14 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from eegnet.corpora.corpus import SEIZURES, Entry, LabelSet
-from eegnet.corpora.labels import label_seconds
+from eegnet.corpora.labels import heeded_spans, ignored_time, label_seconds, mostly_covered
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
-from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.annotations import IGNORE, SEIZURE
 from eegnet.recordings.events import Events
 from eegnet.recordings.header import AS_WRITTEN, Overrides
 from eegnet.recordings.recording import Recording, open_recording
@@ -31,6 +32,19 @@ class Example:
     recording: Recording
     labels: np.ndarray
     label_set: LabelSet
+
+    @cached_property
+    def is_ignored(self) -> np.ndarray:
+        """For each whole second."""
+        ignored = ignored_time(self.entry.spans, self.label_set, len(self.labels))
+        return mostly_covered(ignored.intervals, len(self.labels))
+
+    @property
+    def present(self) -> set[str]:
+        """The classes of its recorded seconds."""
+        parts = (self.labels[x.seconds.start : x.seconds.stop] for x in self.recording.segments)
+        found = {label for part in parts for label in np.unique(part)}
+        return {name for label, name in enumerate(self.label_set.classes) if label in found}
 
     def only(self, pairs: Sequence[str]) -> "Example":
         return replace(self, recording=self.recording.only(pairs))
@@ -77,13 +91,18 @@ def _account_for_labels(example: Example) -> None:
     entry, is_recorded = example.entry, np.zeros(len(example.labels) + 1, bool)
     for segment in example.recording.segments:
         is_recorded[segment.seconds.start : segment.seconds.stop] = True
+    heeded = set(heeded_spans(entry, example.label_set))
     for span in entry.spans:
-        if span.label == example.label_set.unlisted or span.start_s == span.stop_s:
+        is_rest = span.label == example.label_set.unlisted or example.label_set.ignores(span)
+        if is_rest or span.start_s == span.stop_s:
             continue
         seconds = slice(int(span.start_s), math.ceil(min(span.stop_s, len(example.labels))))
         own = example.label_set.classes.index(span.label)
         label = f"{span.label} at {span.start_s:g} s of {entry.path}"
-        if not is_recorded[seconds].any():
+        if span not in heeded:
+            why = "It lies where the label ignore does, and is neither learned nor scored."
+            account.passed_over("label", label, why)
+        elif not is_recorded[seconds].any():
             account.passed_over(
                 "label", label, "It lies in a gap, and is neither learned nor scored."
             )
@@ -97,7 +116,9 @@ def _account_for_notes(example: Example) -> None:
     """Wherever the labels come from, the file's own notes may tell of a seizure that they lack."""
     entry, recording = example.entry, example.recording
     seizures = [
-        (x.start_s - _NEAR_S, x.stop_s + _NEAR_S) for x in entry.spans if x.label == SEIZURE
+        (x.start_s - _NEAR_S, x.stop_s + _NEAR_S)
+        for x in entry.spans
+        if x.label in (SEIZURE, IGNORE)
     ]
     labelled = Events.of(seizures, math.inf).intervals
     for note in recording.header.notes() or ():

@@ -2,29 +2,38 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from eegnet.corpora.corpus import Entry, LabelSet
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
+from eegnet.recordings.events import Events
 from eegnet.support.errors import UserError
 
 UNKNOWN = -1
 
 # Label files round the length of a recording, so a smaller overrun is not worth a warning.
 _ROUNDING_S = 1.0
+# Times are read from text, and may miss a whole second by a hair.
+_SLACK_S = 1e-4
 
 
 def label_seconds(entry: Entry, label_set: LabelSet, duration_s: float) -> np.ndarray:
     """The class index of each whole second: that of a span which covers at least half of it.
 
     Where classes overlap, as labels on different pairs may, the first in the list of classes wins.
+    `ignore` wins over all. On one pair, it voids only a class that the second owes to that pair.
     """
     events = [span for span in entry.spans if span.label != label_set.unlisted]
     for span in events:
         _check_times(span, entry, duration_s)
-    return _classes(events, label_set, math.floor(duration_s))
+    labels = _classes(events, label_set, math.floor(duration_s))
+    if masks := [span for span in events if span.pair and label_set.ignores(span)]:
+        heeded = [part for span in events for part in _outside(masks, span, label_set)]
+        labels[labels != _classes(heeded, label_set, len(labels))] = UNKNOWN
+    return labels
 
 
 def label_pairs(
@@ -33,11 +42,48 @@ def label_pairs(
     """The same for each pair: (pair, second). A span that names no pair is for all of them."""
 
     def spans_of(pair: str) -> list[Span]:
-        ends = set(pair.split("-"))
-        own = (span for span in entry.spans if not span.pair or set(span.pair.split("-")) == ends)
-        return [span for span in own if span.label != label_set.unlisted]
+        return [span for span in _on(pair, entry.spans) if span.label != label_set.unlisted]
 
     return np.stack([_classes(spans_of(pair), label_set, n_seconds) for pair in pairs])
+
+
+def ignored_time(spans: Iterable[Span], label_set: LabelSet, duration_s: float) -> Events:
+    """Every second that `ignore` touches on all pairs, so that no instant of it can count."""
+    own = (x for x in spans if label_set.ignores(x) and not x.pair and x.start_s < x.stop_s)
+    widened = ((np.floor(x.start_s + _SLACK_S), np.ceil(x.stop_s - _SLACK_S)) for x in own)
+    return Events.of([(float(a), float(b)) for a, b in widened], duration_s)
+
+
+def heeded_spans(entry: Entry, label_set: LabelSet) -> list[Span]:
+    """The labels of classes, but for those that are ignored from end to end."""
+    ignored = ignored_time(entry.spans, label_set, math.inf)
+    return [
+        span
+        for span in entry.spans
+        if not (label_set.ignores(span) or ignored.holds((span.start_s, span.stop_s)))
+    ]
+
+
+def events_in(entry: Entry, label_set: LabelSet) -> set[str]:
+    """The classes that it has, beside that of the unlisted time."""
+    return {x.label for x in heeded_spans(entry, label_set) if x.label != label_set.unlisted}
+
+
+def _on(pair: str, spans: Iterable[Span]) -> list[Span]:
+    """Those that bear on a pair, as if it were the only one."""
+    ends = set(pair.split("-"))
+    return [replace(x, pair="") for x in spans if not x.pair or set(x.pair.split("-")) == ends]
+
+
+def _outside(masks: Iterable[Span], span: Span, label_set: LabelSet) -> list[Span]:
+    """What is left of a pair's label outside the time that is ignored on that pair."""
+    if not span.pair:
+        return [span]
+    left = ignored_time(_on(span.pair, masks), label_set, math.inf)
+    return [
+        replace(span, start_s=max(a, span.start_s), stop_s=min(b, span.stop_s))
+        for a, b in left.background().intervals
+    ]
 
 
 def _classes(spans: Sequence[Span], label_set: LabelSet, n_seconds: int) -> np.ndarray:
@@ -46,6 +92,7 @@ def _classes(spans: Sequence[Span], label_set: LabelSet, n_seconds: int) -> np.n
     for index, name in reversed(list(enumerate(label_set.classes))):
         intervals = [(span.start_s, span.stop_s) for span in spans if span.label == name]
         labels[mostly_covered(intervals, n_seconds)] = index
+    labels[mostly_covered(ignored_time(spans, label_set, n_seconds).intervals, n_seconds)] = UNKNOWN
     return labels
 
 

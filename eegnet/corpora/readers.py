@@ -1,16 +1,22 @@
 """Reading the corpora of one run: that of `data` or its sources, and those under `data.more`."""
 
+import logging
+import math
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from eegnet.corpora import mixture
-from eegnet.corpora.corpus import Corpus
+from eegnet.corpora.corpus import Corpus, Entry, LabelSet
+from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.settings import MIXTURE, DataSettings
 from eegnet.reading import account
-from eegnet.support.errors import UserError
+from eegnet.recordings.formats import open_format
+from eegnet.support.errors import UserError, counted
+
+log = logging.getLogger(__name__)
 
 
 class Part(NamedTuple):
@@ -37,7 +43,7 @@ def read_corpora(data: DataSettings) -> list[Part]:
                 f"{first.label_set}. Join only corpora of one task."
             )
         prefix = name and f"{name}/"
-        entries = [replace(entry, patient=prefix + entry.patient) for entry in corpus.entries]
+        entries = [replace(x, patient=prefix + x.patient) for x in heeded_entries(corpus)]
         parts.append(Part(replace(corpus, entries=entries), own))
     counts = Counter(x for part in parts for x in {y.path.resolve() for y in part.corpus.entries})
     if twice := [path for path, count in counts.items() if count > 1]:
@@ -46,6 +52,37 @@ def read_corpora(data: DataSettings) -> list[Part]:
             "Give each recording once."
         )
     return parts
+
+
+def heeded_entries(corpus: Corpus) -> list[Entry]:
+    """Without recordings that are ignored whole, which must not take a place in a split."""
+    heeded = []
+    for entry in corpus.entries:
+        if _is_ignored_whole(entry, corpus.label_set):
+            account.passed_over("file", entry.path, "It is ignored whole.", matters=False)
+        else:
+            heeded.append(entry)
+    if unused := len(corpus.entries) - len(heeded):
+        if not (heeded or corpus.problems):
+            raise UserError(
+                f"{corpus.root}: all of its EEG has the label ignore, so nothing can be learned or "
+                "scored. Label some of it. In a review, judge events or declare a stretch read."
+            )
+        log.info("%s: leaving out %s ignored whole.", corpus.root, counted(unused, "recording"))
+    return heeded
+
+
+def _is_ignored_whole(entry: Entry, label_set: LabelSet) -> bool:
+    if not (ignored := ignored_time(entry.spans, label_set, math.inf)).intervals:
+        return False
+    # A file that cannot be read is reported later, with all the others.
+    with account.keeping(), suppress(UserError, OSError):
+        return ignored.holds((0, math.inf)) or all(
+            ignored.holds((x.seconds.start, x.seconds.stop))
+            for x in open_format(entry.path).segments()
+            if x.seconds
+        )
+    return False
 
 
 def _read_joined(data: DataSettings) -> dict[str, Part]:

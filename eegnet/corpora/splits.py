@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.labels import events_in
 from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
 from eegnet.reading import account
@@ -106,8 +107,7 @@ def _drop_second_splits(corpus: Corpus, patients: dict[str, list[Entry]]) -> lis
 
 
 def _events(corpus: Corpus, entries: Iterable[Entry]) -> list[str]:
-    labels = {span.label for entry in entries for span in entry.spans}
-    return sorted(labels - {corpus.label_set.unlisted})
+    return sorted({label for entry in entries for label in events_in(entry, corpus.label_set)})
 
 
 def _stated(corpus: Corpus, patients: dict[str, list[Entry]], column: str) -> dict:

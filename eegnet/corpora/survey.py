@@ -8,12 +8,14 @@ from typing import Any
 
 from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
+from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.layouts.manifest import is_manifest
 from eegnet.corpora.readers import read_corpus
 from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, options_of, recognise
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
 from eegnet.reading import account
+from eegnet.recordings.annotations import IGNORE
 from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import is_recording
@@ -82,10 +84,14 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
 
 
 def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[str, float]]:
-    """Spans that overlap or touch are one event. A file that cannot be used counts as listed."""
-    totals = {
-        name: {"events": 0, "seconds": 0.0, "recordings": 0} for name in corpus.label_set.classes
-    }
+    """Spans that overlap or touch are one event. A file that cannot be used counts as listed.
+
+    Ignored time counts for no class, and has a row of its own if there is any.
+    """
+    label_set = corpus.label_set
+    ignores = any(label_set.ignores(x) for entry in corpus.entries for x in entry.spans)
+    names = [*label_set.classes, *[IGNORE] * ignores]
+    totals = {name: {"events": 0, "seconds": 0.0, "recordings": 0} for name in names}
     for entry in corpus.entries:
         last_s = max((x.stop_s for x in entry.spans if math.isfinite(x.stop_s)), default=0)
         duration_s = durations_s.get(entry.path, last_s)
@@ -93,13 +99,17 @@ def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[st
             name: Events.of(
                 [(x.start_s, x.stop_s) for x in entry.spans if x.label == name], duration_s
             )
-            for name in totals
+            for name in label_set.classes
         }
-        if rest := corpus.label_set.unlisted:
+        ignored = ignored_time(entry.spans, label_set, duration_s)
+        if ignores:
+            events[IGNORE] = ignored
+        if rest := label_set.unlisted:
             others = [x for name in totals if name != rest for x in events[name].intervals]
             events[rest] = Events.of(others, durations_s.get(entry.path, 0)).background()
         for name, found in events.items():
-            totals[name]["events"] += len(found.intervals)
-            totals[name]["seconds"] += sum(found.stops) - sum(found.starts)
-            totals[name]["recordings"] += bool(found.intervals)
+            kept = found if found is ignored else found.without(ignored)
+            totals[name]["events"] += len(kept.intervals)
+            totals[name]["seconds"] += sum(kept.stops) - sum(kept.starts)
+            totals[name]["recordings"] += bool(kept.intervals)
     return totals

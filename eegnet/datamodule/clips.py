@@ -1,7 +1,7 @@
 """Unbroken stretches of stored values, with their labels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -41,6 +41,8 @@ class Clip:
         The name of its source in a mixture, and whose it is.
     recording
         Its file, for a stage that learns from changed copies of the EEG itself.
+    is_ignored
+        Which seconds have the label `ignore`, if any has. Their class is unknown too.
     """
 
     source: Source
@@ -53,9 +55,27 @@ class Clip:
     corpus: str = ""
     patient: str = ""
     recording: Recording | None = None
+    is_ignored: np.ndarray | None = None
 
     def __len__(self) -> int:
         return len(self.seconds)
+
+    def heeded(self) -> list["Clip"]:
+        """Its parts between the ignored spans, for what learns from EEG without its labels."""
+        if self.is_ignored is None:
+            return [self]
+        edges = np.flatnonzero(np.diff(~self.is_ignored, prepend=False, append=False))
+        return [
+            replace(
+                self,
+                offset_s=self.offset_s + start,
+                seconds=self.seconds[start:stop],
+                labels=self.labels[start:stop],
+                pair_labels=None if self.pair_labels is None else self.pair_labels[:, start:stop],
+                is_ignored=None,
+            )
+            for start, stop in edges.reshape(-1, 2).tolist()
+        ]
 
     def read(self, start: int, stop: int) -> Tensor:
         """Seconds of the clip as (pair, frame, feature), mirrored second by second at its ends."""
@@ -94,6 +114,8 @@ def _clips(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[
         seconds = segment.seconds
         labels = example.labels[seconds.start : seconds.stop]
         pair_labels = None if by_pair is None else by_pair[:, seconds.start : seconds.stop]
-        clips.append(Clip(source, offset_s, layout, mask, seconds, labels, pair_labels, *origin))
+        clip = Clip(source, offset_s, layout, mask, seconds, labels, pair_labels, *origin)
+        is_ignored = example.is_ignored[seconds.start : seconds.stop]
+        clips.append(replace(clip, is_ignored=is_ignored) if is_ignored.any() else clip)
         offset_s += len(seconds)
     return clips

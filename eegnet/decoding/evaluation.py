@@ -36,7 +36,7 @@ class Evaluation:
     def __post_init__(self) -> None:
         self.traces = [trace for traces, _ in self.parts for trace in traces]
         self.patients = sorted({trace.patient for trace in self.traces})
-        self.hours = sum(trace.reference.duration_s for trace in self.traces) / 3600
+        self.hours = sum(trace.seizures.duration_s for trace in self.traces) / 3600
 
     @cached_property
     def scored(self) -> list[Scored]:
@@ -44,16 +44,14 @@ class Evaluation:
         for traces, decoder in self.parts:
             for trace in traces:
                 detected = Events.of(decoder(trace.probability), trace.reference.duration_s)
-                scored.append(score(trace.name, trace.patient, trace.reference, detected))
+                events = trace.reference, detected
+                scored.append(score(trace.name, trace.patient, *events, ignored=trace.ignored))
         return scored
 
     @cached_property
     def seconds(self) -> tuple[np.ndarray, np.ndarray]:
-        """Whether each second is a seizure, and its probability."""
-        return (
-            np.concatenate([trace.is_seizure for trace in self.traces]),
-            np.concatenate([trace.probability for trace in self.traces]),
-        )
+        """Whether each scored second is a seizure, and its probability."""
+        return _seconds_of(self.traces)
 
     @cached_property
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
@@ -73,9 +71,9 @@ class Evaluation:
     def resampled(self) -> dict[str, np.ndarray]:
         """Each figure that has an interval: first as measured, then for each draw of patients."""
         weights = patient_weights(len(self.patients))
-        owned = group(self.traces, "patient").values()
-        targets = [np.concatenate([x.probability[x.is_seizure] for x in own]) for own in owned]
-        others = [np.concatenate([x.probability[~x.is_seizure] for x in own]) for own in owned]
+        owned = list(map(_seconds_of, group(self.traces, "patient").values()))
+        targets = [probability[is_seizure] for is_seizure, probability in owned]
+        others = [probability[~is_seizure] for is_seizure, probability in owned]
         figures = {"auroc": weighted_auroc(targets, others, weights), **resample(self.scored)}
 
         by_patient = group(self.scored, "patient").values()
@@ -103,8 +101,13 @@ class Evaluation:
         # What was counted stands, where the resampling has its own copy of a figure.
         for name, value in drawn.items():
             figures.setdefault(name, value)
-        seizures = sum(len(trace.reference.intervals) for trace in self.traces)
+        seizures = sum(len(trace.seizures.intervals) for trace in self.traces)
         for name in (f"curve/sensitivity_at_{rate}_fa_per_24h" for rate in FALSE_ALARM_RATES):
             hits = round((figures[name] or 0) * seizures)
             figures |= widened(figures, name, share_interval(hits, seizures))
         return figures
+
+
+def _seconds_of(traces: Sequence[Trace]) -> tuple[np.ndarray, np.ndarray]:
+    is_seizure, probability = zip(*(trace.seconds for trace in traces), strict=True)
+    return np.concatenate(is_seizure), np.concatenate(probability)

@@ -29,8 +29,8 @@ def finding_ranges(traces: Sequence[Trace], decoder: Decoder) -> list[Ranges]:
     """
     found: list[Ranges] = []
     for trace in traces:
-        levels = levels_of(trace.probability, decoder)
-        found += [_ranges(levels, *seizure) for seizure in trace.reference.intervals]
+        levels, scored = levels_of(trace.probability, decoder), np.flatnonzero(trace.is_scored)
+        found += [_ranges(levels, scored, *seizure) for seizure in trace.seizures.intervals]
     return sorted(found, key=list)
 
 
@@ -38,14 +38,18 @@ def count_found(seizures: Sequence[Ranges], threshold: float) -> int:
     return sum(any(low < threshold <= high for low, high in each) for each in seizures)
 
 
-def _ranges(levels: np.ndarray, start_s: float, stop_s: float) -> Ranges:
-    """A second finds it up to its own level, but not so far down that its event starts early."""
+def _ranges(levels: np.ndarray, scored: np.ndarray, start_s: float, stop_s: float) -> Ranges:
+    """A second finds it up to its own level, but not so far down that its event starts early.
+
+    The times count the `scored` seconds alone.
+    """
     too_early = math.ceil(start_s - EARLIEST_S) - 1
-    first, stop = int(start_s), math.ceil(stop_s)
-    floors = np.zeros(len(levels[first:stop]))
-    if too_early >= 0:
-        floors = np.minimum.accumulate(levels[too_early:stop])[first - too_early :]
+    own = scored[int(start_s) : math.ceil(stop_s)]
+    floors = np.zeros(len(own))
+    if too_early >= 0 and len(own):
+        earliest = scored[too_early]
+        floors = np.minimum.accumulate(levels[earliest : own[-1] + 1])[own - earliest]
     highest: dict[float, float] = {}
-    for low, high in zip(floors.tolist(), levels[first:stop].tolist(), strict=True):
+    for low, high in zip(floors.tolist(), levels[own].tolist(), strict=True):
         highest[low] = max(high, highest.get(low, 0))
     return [(low, high) for low, high in highest.items() if low < high]

@@ -31,11 +31,11 @@ def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
     """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
     if settings.target == "false_alarms":
         return _above_background(traces, settings)
-    if not any(trace.reference.intervals for trace in traces):
+    if not any(trace.seizures.intervals for trace in traces):
         log.warning("The validation split holds no seizure, so decoding is left untuned.")
         return settings.decoder
     limit = settings.false_alarms_per_24h
-    hours = sum(trace.reference.duration_s for trace in traces) / 3600
+    hours = sum(trace.seizures.duration_s for trace in traces) / 3600
     if limit and hours < hours_to_resolve(limit):
         log.warning(
             "The validation split is too short to resolve %g false alarms per 24 h: it has %.2f h, "

@@ -10,6 +10,8 @@ from eegnet.support.errors import UserError
 
 BACKGROUND = "bckg"
 SEIZURE = "seiz"
+# No class, but time that is neither learned from nor scored.
+IGNORE = "ignore"
 # Time that is neither learned from nor scored.
 IGNORE = "ignore"
 
@@ -42,11 +44,11 @@ def seizure_class(label: str) -> str | None:
 
 
 def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
-    name = seizure_class(label)
+    name = IGNORE if label.lower() == IGNORE else seizure_class(label)
     if name is None:
         raise row.error(
             f'"{label}" is not a seizure label. '
-            "Write seiz, sz, sz_... or bckg: files of events are read for seizures alone."
+            "Write seiz, sz, sz_..., bckg or ignore: files of events are read for seizures alone."
         )
     return checked_span(row, name, start_s, stop_s)
 

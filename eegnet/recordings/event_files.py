@@ -14,6 +14,7 @@ from eegnet.reading.tables import Row, parse_table, read_rows
 from eegnet.reading.text import read_text
 from eegnet.recordings.annotations import (
     BACKGROUND,
+    IGNORE,
     SEIZURE,
     Span,
     checked_span,
@@ -73,7 +74,7 @@ class EventFile:
     @property
     def duration_s(self) -> float | None:
         """Rows tell the length only with background among them: a lone seizure may start at 0."""
-        has_background = any(span.label == BACKGROUND for span in self.spans)
+        has_background = any(span.label in (BACKGROUND, IGNORE) for span in self.spans)
         return self.stated_s or (self.covered_s if has_background else None)
 
 
@@ -126,7 +127,7 @@ def _span(row: Row, seizure_texts: Collection[str]) -> Span:
     note = Note.of(0, None, label)
     if marks_seizure(note, seizure_texts):
         return checked_span(row, SEIZURE, *row.times())
-    if not is_free or seizure_class(label):
+    if not is_free or seizure_class(label) or label.lower() == IGNORE:
         return seizure_span(row, label, *row.times())
     # Converters copy a recording's notes here, so only a bare code is repeated, never free text.
     is_code = bool(re.fullmatch(r"[\w/-]+", label)) and (note.looks_like_seizure or label.islower())
@@ -200,7 +201,8 @@ def write_szcore(path: Path, detections: Iterable[Event], duration_s: float) -> 
 
 def write_csv_bi(path: Path, detections: Iterable[Event], duration_s: float) -> None:
     rows = [
-        f"TERM,{a:.4f},{b:.4f},{SEIZURE},{confidence:.4f}" for a, b, confidence, *_ in detections
+        f"TERM,{a:.4f},{b:.4f},{IGNORE if label == IGNORE else SEIZURE},{confidence:.4f}"
+        for a, b, confidence, label, _ in detections
     ]
     lines = [
         "# version = csv_v1.0.0",

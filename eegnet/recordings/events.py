@@ -4,6 +4,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 
 Interval = tuple[float, float]
 
@@ -38,6 +39,27 @@ class Events:
     def overlapping(self, interval: Interval) -> range:
         """The indices of the events that overlap an interval. Touching does not count."""
         return range(bisect_right(self.stops, interval[0]), bisect_left(self.starts, interval[1]))
+
+    def holds(self, interval: Interval) -> bool:
+        """Whether one event covers all of an interval."""
+        last = bisect_right(self.starts, interval[0]) - 1
+        return last >= 0 and interval[1] <= self.stops[last]
+
+    def without(self, cuts: "Events") -> "Events":
+        """The same events once that time is taken out of the recording, and the rest closed up.
+
+        An event that runs through a cut stays one. Two that come to touch stay two.
+        """
+        if not cuts.intervals:
+            return self
+        removed_s = [0, *accumulate(stop - start for start, stop in cuts.intervals)]
+
+        def moved(time_s: float) -> float:
+            begun = bisect_right(cuts.starts, time_s)
+            return (max(time_s, cuts.stops[begun - 1]) if begun else time_s) - removed_s[begun]
+
+        closed = ((moved(start), moved(stop)) for start, stop in self.intervals)
+        return Events(tuple(x for x in closed if _precedes(*x)), moved(self.duration_s))
 
     @cached_property
     def starts(self) -> list[float]:

@@ -54,7 +54,8 @@ def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[
     pairs, parts = pairs_in_use(system, data), read_corpora(data)
     corpora = [part.corpus for part in parts]
     for corpus in corpora:
-        labels = {span.label for entry in corpus.entries for span in entry.spans}
+        spans = (span for entry in corpus.entries for span in entry.spans)
+        labels = {span.label for span in spans if not corpus.label_set.ignores(span)}
         if not labels <= set(task.classes):
             raise UserError(
                 f"{corpus.root}: is labelled {listing(sorted(labels))}, but the model knows "

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
-import numpy as np
-
 from eegnet.corpora.corpus import SPLITS, Entry
 from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.readers import Part
@@ -89,13 +87,8 @@ def _require_classes(classes: Sequence[str], splits: Examples, place: str, choic
     train, val = splits["train"], splits["val"]
 
     def present(examples: Sequence[Example]) -> list[str]:
-        found = {
-            label
-            for example in examples
-            for segment in example.recording.segments
-            for label in np.unique(example.labels[segment.seconds.start : segment.seconds.stop])
-        }
-        return [name for label, name in enumerate(classes) if label in found]
+        found = {name for example in examples for name in example.present}
+        return [name for name in classes if name in found]
 
     if len(present(train)) < 2:
         raise UserError(

@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pytorch_lightning as pl
 
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import UNKNOWN
+from eegnet.corpora.labels import events_in
 from eegnet.corpora.readers import read_corpora
 from eegnet.datamodule.clips import Clip, clips_of
 from eegnet.decoding.evaluation import Evaluation
@@ -175,8 +174,7 @@ def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Roun
     """Deal the patients like cards, so that each group gets its share of every kind and source."""
     events: dict[tuple[str, str], set[str]] = defaultdict(set)
     for each in examples:
-        labels = {span.label for span in each.entry.spans} - {each.label_set.unlisted}
-        events[each.entry.source, each.entry.patient] |= labels
+        events[each.entry.source, each.entry.patient] |= events_in(each.entry, each.label_set)
     order = sorted(events, key=lambda x: (sorted(events[x]), x[0], fingerprint(seed, *x)))
     count = min(count, len(order))
     group_of = {patient: index % count for index, patient in enumerate(order)}
@@ -196,13 +194,7 @@ def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Roun
 
 
 def _has_two_classes(examples: Sequence[Example]) -> bool:
-    found = {
-        label
-        for example in examples
-        for segment in example.recording.segments
-        for label in np.unique(example.labels[segment.seconds.start : segment.seconds.stop])
-    }
-    return len(found - {UNKNOWN}) > 1
+    return len({name for example in examples for name in example.present}) > 1
 
 
 def _joined(predictions: Sequence[Prediction], order: Sequence[Example]) -> list[Prediction]:

@@ -14,22 +14,37 @@ import numpy as np
 from eegnet.corpora.labels import mostly_covered
 from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts, divide
+from eegnet.scoring.ignoring import NOTHING, trimmed, with_edges
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """An unbroken recording: its seizures, and each whole second's probability of one."""
+    """An unbroken recording: its seizures, and each whole second's probability of one.
+
+    The probabilities cover the `ignored` spans too, since events are decoded on the whole.
+    """
 
     name: str
     patient: str
     probability: np.ndarray
     reference: Events
     onset_s: int = 0
+    ignored: Events = NOTHING
 
     @cached_property
-    def is_seizure(self) -> np.ndarray:
-        """The label of each second."""
-        return mostly_covered(self.reference.intervals, len(self.probability))
+    def seizures(self) -> Events:
+        """Those that count, on a clock that stands still in ignored spans: all the scored time."""
+        return self.reference.without(self.ignored)
+
+    @cached_property
+    def is_scored(self) -> np.ndarray:
+        return ~mostly_covered(self.ignored.intervals, len(self.probability))
+
+    @cached_property
+    def seconds(self) -> tuple[np.ndarray, np.ndarray]:
+        """Whether each scored second is a seizure, and its probability."""
+        probability = self.probability[self.is_scored]
+        return mostly_covered(self.seizures.intervals, len(probability)), probability
 
 
 @dataclass(frozen=True)
@@ -70,7 +85,7 @@ class Timeline:
         for trace, start, length, owner in zip(
             traces, self._starts, self._lengths, owners, strict=True
         ):
-            for onset_s, stop_s in trace.reference.intervals:
+            for onset_s, stop_s in trimmed(trace.reference, trace.ignored).intervals:
                 # A seizure in the last part of a second falls on the spacing, and is never found.
                 spans.append(
                     (start + math.floor(onset_s), start + min(math.ceil(stop_s), length + 1))
@@ -81,9 +96,15 @@ class Timeline:
         touched = np.zeros(self._size + 1, bool)
         for start, stop in spans:
             touched[start:stop] = True
+        self._is_ignored = self.join(~each.is_scored for each in traces) > 0
+        touched &= ~self._is_ignored
         self._in_seizure = np.flatnonzero(touched)
-        self._exposure_s = self._by_patient([each.reference.duration_s for each in traces])
-        self._recorded_s = self._by_patient(self._lengths)
+        self._exposure_s = self._by_patient([each.seizures.duration_s for each in traces])
+        self._recorded_s = self._by_patient([each.is_scored.sum() for each in traces])
+        # A run is judged if it has a second of a seizure, or one beyond the ignored spans' edges.
+        self._is_judged = touched | self.join(
+            ~mostly_covered(with_edges(x.ignored).intervals, len(x.probability)) for x in traces
+        ).astype(bool)
 
     def join(self, levels: Iterable[np.ndarray]) -> np.ndarray:
         """Each trace's levels in its place, and zeros between."""
@@ -106,17 +127,32 @@ class Timeline:
         def runs(owners: np.ndarray, level: np.ndarray, dip_before: np.ndarray) -> np.ndarray:
             return detected(owners, level) - detected(owners, np.minimum(level, dip_before))
 
-        # Stretches of one level; the first is spacing. Smoothed levels have few of them.
-        changes = np.flatnonzero(levels[1:] != levels[:-1]) + 1
-        owners, level = self._owner_at(changes), levels[changes]
-        all_runs = runs(owners, level, levels[changes - 1])
-        all_seconds = detected(owners, level, np.diff(changes, append=len(levels)))
+        def changes_in(values: np.ndarray) -> np.ndarray:
+            """Stretches of one level; the first is spacing. Smoothed levels have few of them."""
+            return np.flatnonzero(values[1:] != values[:-1]) + 1
 
-        # A run that overlaps seizures is counted at the first second that it shares with one.
-        inside = self._in_seizure
-        owners, level = self._owner_at(inside), levels[inside]
-        dips = np.minimum.reduceat(levels, np.append(0, inside))[:-1]
-        true_runs, true_seconds = runs(owners, level, dips), detected(owners, level)
+        def runs_among(seconds: np.ndarray) -> np.ndarray:
+            """Each run is counted at the first of these seconds that it has."""
+            dips = np.minimum.reduceat(levels, np.append(0, seconds))[:-1]
+            return runs(self._owner_at(seconds), levels[seconds], dips)
+
+        changes = changes_in(levels)
+        all_runs = runs(self._owner_at(changes), levels[changes], levels[changes - 1])
+        true_runs = runs_among(self._in_seizure)
+        if self._is_ignored.any():
+            # Runs that reach into ignored time are excused, but for those that are judged.
+            either = self._is_judged | self._is_ignored
+            for seconds, sign in ((either, -1), (self._is_judged, +1)):
+                # Of neighbours in the set that have one level, the first stands for all.
+                is_first = np.diff(levels, prepend=0).astype(bool) | ~np.roll(seconds, 1)
+                all_runs += sign * runs_among(np.flatnonzero(seconds & is_first))
+            levels = levels * ~self._is_ignored
+            changes = changes_in(levels)
+
+        lengths = np.diff(changes, append=len(levels))
+        all_seconds = detected(self._owner_at(changes), levels[changes], lengths)
+        owners = self._owner_at(self._in_seizure)
+        true_seconds = detected(owners, levels[self._in_seizure])
 
         peaks = np.maximum.reduceat(levels, np.append(0, self._seizure_bounds))[1::2]
         hits = detected(self._seizure_owners, peaks)

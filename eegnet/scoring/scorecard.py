@@ -12,6 +12,7 @@ from eegnet.recordings.events import Events
 from eegnet.scoring import nedc, szcore
 from eegnet.scoring.alarms import alarms
 from eegnet.scoring.counts import Counts, Figures, defined, divide
+from eegnet.scoring.ignoring import NOTHING, answerable, parted, shortened
 from eegnet.scoring.intervals import (
     patient_weights,
     rate_interval,
@@ -41,19 +42,38 @@ class Scored:
 
 
 def score(
-    name: str, patient: str, reference: Events, hypothesis: Events, exact_times: bool = False
+    name: str,
+    patient: str,
+    reference: Events,
+    hypothesis: Events,
+    exact_times: bool = False,
+    ignored: Events = NOTHING,
 ) -> Scored:
-    pair = (reference, hypothesis)
-    coarse = pair if exact_times else tuple(map(szcore.whole_seconds, pair))
-    counts = [scorer(*pair) for scorer in (alarms, nedc.ovlp, nedc.taes, nedc.epoch)]
-    counts += [scorer(*coarse) for scorer in (szcore.event, szcore.sample)]
+    """Scorers of time count every scored instant. Those of events excuse an overhang."""
+
+    def coarse(*pair: Events) -> Iterable[Events]:
+        return pair if exact_times else map(szcore.whole_seconds, pair)
+
+    whole = reference, answerable(hypothesis, reference, ignored)
+    seizures, detections, flagged = (x.without(ignored) for x in (*whole, hypothesis))
+    scores = {
+        "alarms": alarms(seizures, detections),
+        "ovlp": nedc.ovlp(seizures, detections),
+        "taes": nedc.taes(seizures, detections),
+        "epoch": nedc.epoch(seizures, flagged),
+        "szcore_event": szcore.event(*coarse(*shortened(whole, ignored, szcore.MERGED_S))),
+        "szcore_sample": szcore.sample(*coarse(seizures, flagged)),
+    }
+    if ignored.intervals:
+        # These two are shown some of the ignored time, which is no background and no exposure.
+        scores["taes"] = Counts(*nedc.taes(*parted(whole, ignored))[:3], *scores["taes"][3:])
+        scores["szcore_event"] = Counts(*scores["szcore_event"][:3], *scores["szcore_sample"][3:])
     latencies_s = tuple(
-        hypothesis.starts[found[0]] - event[0]
-        for event in reference.intervals
-        if (found := hypothesis.overlapping(event))
+        detections.starts[found[0]] - event[0]
+        for event in seizures.intervals
+        if (found := detections.overlapping(event))
     )
-    scores = dict(zip(SCORERS, counts, strict=True))
-    return Scored(name, patient, reference.duration_s, scores, latencies_s)
+    return Scored(name, patient, seizures.duration_s, scores, latencies_s)
 
 
 def pool(scored: Iterable[Scored]) -> Scores:

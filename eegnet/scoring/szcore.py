@@ -9,6 +9,9 @@ from timescoring.scoring import EventScoring, SampleScoring
 from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts
 
+# The library merges events that are less far apart.
+MERGED_S = 90
+
 _EVENT_RATE_HZ = 10
 
 

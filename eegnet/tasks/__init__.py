@@ -40,6 +40,11 @@ class Prediction:
     passes: Sequence[np.ndarray] = ()
     by_pair: np.ndarray | None = None
 
+    def heeded(self) -> "Prediction":
+        """With ignored seconds as gaps, so that they have no say in a recording's class."""
+        is_ignored = self.example.is_ignored[:, None]
+        return replace(self, probabilities=np.where(is_ignored, np.nan, self.probabilities))
+
     def events(self, finder: Finder) -> list[Event]:
         return finder.over(self.probabilities, self.by_pair, self.example.recording.duration_s)
 

@@ -150,7 +150,7 @@ class Abnormal(Recordings):
         verdicts = []
         for each in predictions:
             require_label(example := each.example)
-            (event,) = each.events(finder := self.finder(decoding, ()))
+            (event,) = each.heeded().events(finder := self.finder(decoding, ()))
             classes = int(example.labels.max()), self.classes.index(event.label)
             verdicts.append(
                 Verdict(each.name, example.entry.patient, *classes, float(finder.shares[1]))

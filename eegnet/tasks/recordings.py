@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import UNKNOWN
+from eegnet.corpora.labels import UNKNOWN, heeded_spans
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import RecordingFinder
 from eegnet.recordings.event_files import Event
@@ -21,7 +21,8 @@ class Recordings(Spans):
     by_recording = True
 
     def check(self, example: Example) -> None:
-        if len(labels := sorted({span.label for span in example.entry.spans})) > 1:
+        spans = heeded_spans(example.entry, example.label_set)
+        if len(labels := sorted({span.label for span in spans})) > 1:
             raise UserError(
                 f"{example.entry.path}: is labelled {listing(labels)}, but a recording has one "
                 "class. Keep one of its rows, or give their times and leave data.task out."
@@ -40,7 +41,7 @@ class Recordings(Spans):
         rows, matrices = [], []
         for each in predictions:
             finder, labels = self.finder(decoding, ()), each.example.labels.max(keepdims=True)
-            (event,), patient = each.events(finder), each.example.entry.patient
+            (event,), patient = each.heeded().events(finder), each.example.entry.patient
             rows.append(
                 [each.name, patient, self.classes[labels[0]], event.label, *finder.shares.tolist()]
             )

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from eegnet.corpora.corpus import SEIZURES
+from eegnet.corpora.labels import ignored_time
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.evaluation import FALSE_ALARM_RATES, Evaluation
 from eegnet.decoding.finders import Finder, SeizureFinder
@@ -124,7 +125,7 @@ class SeizureScores(Evaluation, Scores):
         return getattr(plots, kind)({name: x.roc for name, x in systems.items()})
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
-        scored = {(x.patient, Path(x.name).name, x.reference) for x in self.traces}
+        scored = {(x.patient, Path(x.name).name, x.reference, x.ignored) for x in self.traces}
         names = (
             *_DIFFERING,
             "alarms/flagged_share",
@@ -141,6 +142,7 @@ class SeizureScores(Evaluation, Scores):
                 "onset_s": trace.onset_s,
                 "duration_s": trace.reference.duration_s,
                 "seizures": trace.reference.intervals,
+                **({"ignored": trace.ignored.intervals} if trace.ignored.intervals else {}),
             }
             for trace in self.traces
         ]
@@ -210,19 +212,30 @@ def _traces(predictions: Sequence[Prediction]) -> list[Trace]:
     for each in predictions:
         entry, recording = each.example.entry, each.example.recording
         seizures = [(span.start_s, span.stop_s) for span in entry.spans if span.label == SEIZURE]
+        unscored = ignored_time(entry.spans, SEIZURES, recording.duration_s).intervals
         for segment in recording.segments:
             start, stop = segment.seconds.start, segment.seconds.stop
             end_s = recording.duration_s if stop == len(each.probabilities) else stop
-            reference = Events.of([(a - start, b - start) for a, b in seizures], end_s - start)
+            reference, ignored = (
+                Events.of([(a - start, b - start) for a, b in own], end_s - start)
+                for own in (seizures, unscored)
+            )
             probability = each.probabilities[start:stop, 1]
-            traces.append(Trace(each.name, entry.patient, probability, reference, start))
+            traces.append(Trace(each.name, entry.patient, probability, reference, start, ignored))
     return traces
 
 
 def _saved_trace(
-    folder: Path, name: str, patient: str, onset_s: int, duration_s: float, seizures: list
+    folder: Path,
+    name: str,
+    patient: str,
+    onset_s: int,
+    duration_s: float,
+    seizures: list,
+    ignored: Sequence = (),
 ) -> Trace:
     rows = read_probabilities(folder / "predictions" / name)[onset_s : onset_s + int(duration_s)]
     if len(rows) < int(duration_s):
         raise ValueError(f"{name} has too few rows")
-    return Trace(name, patient, rows[:, 1], Events.of(seizures, duration_s), onset_s)
+    reference, unscored = (Events.of(each, duration_s) for each in (seizures, ignored))
+    return Trace(name, patient, rows[:, 1], reference, onset_s, unscored)

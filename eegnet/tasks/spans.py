@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import mostly_covered
+from eegnet.corpora.labels import UNKNOWN, mostly_covered
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import ClassFinder, Finder
 from eegnet.recordings.event_files import Event
@@ -121,6 +121,7 @@ class Spans(Task):
             own = [(x.start_s, x.stop_s) for x in spans if x.label == name and not x.pair]
             # Two spans that meet in the middle of a second both cover half of it.
             within = mostly_covered([(a + 1, b - 1) for a, b in own], len(labels))
+            within &= labels != UNKNOWN
             if name != self.label_set.unlisted and (lost := (within & (labels != index)).sum()):
                 log.warning(
                     "%s: %d s of %s are labelled otherwise too, and take the class that comes "

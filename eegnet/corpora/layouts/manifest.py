@@ -25,6 +25,7 @@ from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import folded, read_text
 from eegnet.recordings.annotations import (
     BACKGROUND,
+    IGNORE,
     SEIZURE,
     Span,
     checked_span,
@@ -59,11 +60,14 @@ def read_manifest(
     if not rows:
         raise UserError(f"{root}: lists no recordings. Add a row for each file below the header.")
     expect_seizure_texts(seizure_texts)
-    label_set = (
-        _own_labels(rows, classes or (), background) if classes or background else _labels(rows)
-    )
+    # Rows of `ignore` go with every task, and so say nothing of which it is.
+    telling = [row for row in rows if not _is_word(row, IGNORE, classes or ())]
+    is_own = classes or background
+    label_set = _own_labels(telling, classes or (), background) if is_own else _labels(telling)
     if label_set == SEIZURES and any(row.optional("channel") for row in rows):
-        account.passed_over("column", '"channel"', "A seizure on any pair is a seizure.")
+        why = "A seizure on any pair is a seizure."
+        why += " What is ignored on one is ignored on all." * (len(telling) < len(rows))
+        account.passed_over("column", '"channel"', why)
     if label_set in (SEIZURES, EVENTS):
         _check_untimed(rows)
     located, lost = sift(
@@ -74,7 +78,7 @@ def read_manifest(
     for path, row in located:
         files.setdefault(path.resolve(), (path, []))[1].append(row)
     spellings: dict[str, str] = {}
-    words = {folded(x): x for x in (*(classes or ()), *(row.cells["label"] for row in rows)) if x}
+    words = {folded(x): x for x in (*(classes or ()), *(y.cells["label"] for y in telling)) if x}
     remedy = offer("For classes of your own, give {}", classes=list(words.values())[:_MOST_OFFERED])
 
     def entry(file: tuple[Path, list[Row]]) -> Entry:
@@ -82,7 +86,7 @@ def read_manifest(
         spans = (
             span for row in own for span in _spans(row, path, label_set, seizure_texts, remedy)
         )
-        is_noted = any(_is_from_file(row, label_set.classes) for row in own)
+        is_noted = any(_is_word(row, _FROM_FILE, label_set.classes) for row in own)
         return Entry(
             path, spans=tuple(spans), from_notes=is_noted, **_placement(path, own, spellings)
         )
@@ -103,7 +107,7 @@ def _own_labels(rows: list[Row], classes: Sequence[str], background: str | None)
     unlisted = _spelled(background, classes) if background else None
     if background and not unlisted:
         raise UserError(f"data.background={background} is not in data.classes. Add it there.")
-    has_times = any(_is_from_file(x, classes) or any(map(x.cells.get, TIMES)) for x in rows)
+    has_times = any(_is_word(x, _FROM_FILE, classes) or any(map(x.cells.get, TIMES)) for x in rows)
     return LabelSet("spans" if has_times else "recordings", tuple(classes), unlisted)
 
 
@@ -159,28 +163,31 @@ def _spelled(label: str, classes: Sequence[str]) -> str | None:
     return next((name for name in classes if folded(name) == folded(label)), None)
 
 
-def _is_from_file(row: Row, classes: Sequence[str]) -> bool:
-    return folded(row.cells["label"]) == _FROM_FILE and not _spelled(_FROM_FILE, classes)
+def _is_word(row: Row, word: str, classes: Sequence[str]) -> bool:
+    """Whether its label is that word of ours, which a class of the same name overrules."""
+    return folded(row.cells["label"]) == word and not _spelled(word, classes)
 
 
 def _spans(
     row: Row, path: Path, label_set: LabelSet, seizure_texts: Sequence[str], remedy: str
 ) -> list[Span]:
     written, classes, is_seizures = row.text("label"), label_set.classes, label_set == SEIZURES
-    if _is_from_file(row, classes):
+    if _is_word(row, _FROM_FILE, classes):
         if any(map(row.optional, TIMES)):
             why = "The notes of the file give the times."
             account.passed_over("row", f"the times of {row.path}, line {row.line}", why)
         return _noted(path, label_set, seizure_texts)
     label = seizure_class(written) if is_seizures else _spelled(written, classes)
-    if is_seizures and marks_seizure(Note.of(0, None, written), seizure_texts):
+    if _is_word(row, IGNORE, classes):
+        label = IGNORE
+    elif is_seizures and marks_seizure(Note.of(0, None, written), seizure_texts):
         label = SEIZURE
     if label is None:
         raise row.error(
             f'"{written}" is not one of the classes. {choose_from(written, classes)}' + remedy
         )
     # `n/a` can do no harm where the label is of whatever is left, or of the whole recording.
-    is_timeless = label == label_set.unlisted or label_set == ABNORMAL
+    is_timeless = label == label_set.unlisted or (label_set == ABNORMAL and label != IGNORE)
     if is_timeless and not any(map(row.optional, TIMES)):
         return [Span(0.0, math.inf, label)]
     channel = None if is_seizures else row.optional("channel")
@@ -195,7 +202,9 @@ def _noted(path: Path, label_set: LabelSet, seizure_texts: Sequence[str]) -> lis
     spans = []
     for note in notes:
         name = f"at {note.onset_s:g} s of {path}"
-        if label_set == SEIZURES:
+        if note.duration_s and note.among([IGNORE]):
+            label: str | None = _spelled(IGNORE, label_set.classes) or IGNORE
+        elif label_set == SEIZURES:
             label = SEIZURE if marks_seizure(note, seizure_texts) else None
         elif not (label := note.among(label_set.classes)):
             account.passed_over("note", name, "Its text is none of the classes.")

@@ -58,11 +58,15 @@ class _RecordingClassifier(RecordingStage):
         raise NotImplementedError
 
     def excerpts(self, clips: Sequence[Clip]) -> list[Clip]:
-        """The start of each clip, which has the clip's last class: abnormal if any part is."""
+        """The start of each clip, which has the clip's last class: abnormal if any part is.
+
+        Among ignored spans, it is the first part that is long enough, or else the longest.
+        """
         excerpts = []
-        for clip in clips:
-            seconds, label = clip.seconds[: self.wait_s], clip.labels.max()
-            if label != UNKNOWN:
+        for whole in clips:
+            if (label := whole.labels.max()) != UNKNOWN:
+                clip = max(whole.heeded(), key=lambda part: min(len(part), self.wait_s))
+                seconds = clip.seconds[: self.wait_s]
                 labels = np.full(len(seconds), label)
                 excerpts.append(replace(clip, seconds=seconds, labels=labels, pair_labels=None))
         return excerpts
