@@ -176,6 +176,7 @@ def score(
 ) -> dict[str, Any]:
     """Score detected seizures, from two files or two folders, as `eegnet score --json` does.
 
+    The reference may also be a manifest.
     `exact_times` keeps SzCORE's scorers from truncating times to whole seconds.
     `seizure_texts` are further labels that mark a seizure.
 

@@ -16,7 +16,9 @@ def main(arguments: Sequence[str]) -> None:
         prog="eegnet score",
         description="Score detected seizures. Files may be csv_bi, tse, tse_bi or SzCORE TSV.",
     )
-    parser.add_argument("reference", metavar="REF", type=Path, help="a file or a folder")
+    parser.add_argument(
+        "reference", metavar="REF", type=Path, help="a file, a folder or a manifest"
+    )
     parser.add_argument("hypothesis", metavar="HYP", type=Path, help="a file or a folder")
     parser.add_argument("--json", action="store_true", help="print every figure as JSON")
     parser.add_argument("--by", choices=["patient", "recording"], help="add a table by this")

@@ -27,8 +27,7 @@ def label_seconds(entry: Entry, label_set: LabelSet, duration_s: float) -> np.nd
     `ignore` wins over all. On one pair, it voids only a class that the second owes to that pair.
     """
     events = [span for span in entry.spans if span.label != label_set.unlisted]
-    for span in events:
-        _check_times(span, entry, duration_s)
+    check_times(entry, label_set, duration_s)
     labels = _classes(events, label_set, math.floor(duration_s))
     if masks := [span for span in events if span.pair and label_set.ignores(span)]:
         heeded = [part for span in events for part in _outside(masks, span, label_set)]
@@ -96,7 +95,13 @@ def _classes(spans: Sequence[Span], label_set: LabelSet, n_seconds: int) -> np.n
     return labels
 
 
-def _check_times(span: Span, entry: Entry, duration_s: float) -> None:
+def check_times(entry: Entry, label_set: LabelSet, duration_s: float) -> None:
+    for span in entry.spans:
+        if span.label != label_set.unlisted:
+            _check_span(span, entry, duration_s)
+
+
+def _check_span(span: Span, entry: Entry, duration_s: float) -> None:
     where = f"{entry.path}: the {span.label} label at {span.start_s:g} s"
     if span.start_s >= duration_s:
         raise UserError(

@@ -2,13 +2,17 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from eegnet.corpora.corpus import SEIZURES, Entry
+from eegnet.corpora.labels import check_times, ignored_time
 from eegnet.reading import account
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import EventFile, read_events
 from eegnet.recordings.events import Events
+from eegnet.recordings.formats import open_format
 from eegnet.recordings.notes import expect_seizure_texts
 from eegnet.scoring.matching import Match, match_files
 from eegnet.scoring.scorecard import Scored, score, scorecard, warn_if_mostly_flagged
@@ -26,7 +30,7 @@ def score_files(
     reference: Path, hypothesis: Path, exact_times: bool, seizure_texts: Sequence[str]
 ) -> dict[str, Any]:
     expect_seizure_texts(seizure_texts)
-    matches = match_files(reference, hypothesis)
+    matches = match_files(reference, hypothesis, seizure_texts)
     no_hypothesis = [each.name for each in matches if not each.hypothesis]
     no_reference = [each.name for each in matches if not each.reference]
     usable = progress("Scoring", [x for x in matches if x.reference], unit="files", leave=False)
@@ -48,7 +52,10 @@ def score_files(
 
 def _score(match: Match, exact_times: bool, seizure_texts: Sequence[str]) -> Scored:
     paths = (match.reference, match.hypothesis)
-    reference, hypothesis = (read_events(p, seizure_texts) if p else EventFile(()) for p in paths)
+    reference, hypothesis = (
+        _listed(entry) if entry else read_events(path, seizure_texts) if path else EventFile(())
+        for path, entry in zip(paths, (match.entry, None), strict=True)
+    )
     duration_s = reference.stated_s or hypothesis.stated_s or reference.duration_s
     if duration_s is None and reference.covered_s == hypothesis.covered_s:
         duration_s = reference.covered_s
@@ -71,7 +78,20 @@ def _score(match: Match, exact_times: bool, seizure_texts: Sequence[str]) -> Sco
     events = [
         _seizures(*each, duration_s) for each in zip(paths, (reference, hypothesis), strict=True)
     ]
-    return score(match.name, match.patient, events[0], events[1], exact_times)
+    if any(map(SEIZURES.ignores, hypothesis.spans)):
+        why = "Only the reference can say what is ignored, so that time counts as not detected."
+        account.passed_over("label", f"ignore in {match.hypothesis}", why)
+    ignored = ignored_time(reference.spans, SEIZURES, duration_s)
+    return score(match.name, match.patient, events[0], events[1], exact_times, ignored)
+
+
+def _listed(entry: Entry) -> EventFile:
+    """A manifest's labels, with the length that the recording itself gives."""
+    last = open_format(entry.path).segments()[-1]
+    duration_s = float(last.onset_s + last.duration_s)
+    check_times(entry, SEIZURES, duration_s)
+    spans = (replace(x, stop_s=min(x.stop_s, duration_s)) for x in entry.spans)
+    return EventFile(tuple(spans), duration_s)
 
 
 def _seizures(path: Path | None, file: EventFile, duration_s: float) -> Events:

@@ -18,8 +18,10 @@ def with_edges(ignored: Events) -> Events:
     edges: list[Interval] = []
     for start, stop in ignored.background().intervals:
         reach_s = min(OVERHANG_S, (stop - start) // 3)
-        edges += [(start, start + reach_s)] * (start > 0)
-        edges += [(stop - reach_s, stop)] * (stop < ignored.duration_s)
+        if start > 0:
+            edges.append((start, start + reach_s))
+        if stop < ignored.duration_s:
+            edges.append((stop - reach_s, stop))
     return Events.of([*ignored.intervals, *edges], ignored.duration_s)
 
 

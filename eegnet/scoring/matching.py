@@ -1,16 +1,20 @@
 """Pairing reference files with hypothesis files, by the recording that they name."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.layouts.bids import NOT_RAW_DATA
+from eegnet.corpora.layouts.manifest import is_manifest, read_manifest
+from eegnet.corpora.readers import heeded_entries
 from eegnet.reading import account
 from eegnet.reading.text import read_text
 from eegnet.recordings.event_files import is_szcore
 from eegnet.recordings.formats import stem_of
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, listing, refuse
 from eegnet.support.files import find_files
 
 # Where one recording has several of these side by side, as in TUSZ, the first is used.
@@ -29,24 +33,35 @@ _PATIENT = re.compile(r"sub-[^_]+|\w{8}(?=_s\d+_t\d+)|chb\d\d|PN\d\d")
 
 @dataclass(frozen=True)
 class Match:
+    """If the reference is a manifest, `entry` is what that says of the recording."""
+
     name: str
     reference: Path | None
     hypothesis: Path | None
+    entry: Entry | None = None
 
     @property
     def patient(self) -> str:
         """By the naming of BIDS, TUH, CHB-MIT or Siena. Any other recording is its own patient."""
+        if self.entry:
+            return self.entry.patient
         found = _PATIENT.match(Path(self.name).name)
         return found[0].replace("chb21", "chb01") if found else self.name
 
 
-def match_files(reference: Path, hypothesis: Path) -> list[Match]:
+def match_files(
+    reference: Path, hypothesis: Path, seizure_texts: Sequence[str] = ()
+) -> list[Match]:
     """Two files are a pair whatever their names. In folders, a file may lack its partner."""
     for path in (reference, hypothesis):
         if not path.exists():
             raise UserError(f"{path}: no such file or folder. Check the path.")
+    if reference.is_file() and is_manifest(reference):
+        return _match_listed(read_manifest(reference, seizure_texts), hypothesis)
     if reference.is_dir() != hypothesis.is_dir():
-        raise UserError(f"{reference} and {hypothesis}: give two files, or two folders.")
+        raise UserError(
+            f"{reference} and {hypothesis}: give two files, or two folders, or a manifest first."
+        )
     if not reference.is_dir():
         return [Match(recording_named(reference), reference, hypothesis)]
 
@@ -69,6 +84,56 @@ def match_files(reference: Path, hypothesis: Path) -> list[Match]:
         )
     names = sorted(references.keys() | hypotheses.keys())
     return [Match(name, references.get(name), hypotheses.get(name)) for name in names]
+
+
+def _match_listed(corpus: Corpus, hypothesis: Path) -> list[Match]:
+    """A manifest's recordings. Where names repeat, the nearest folders tell them apart."""
+    refuse(corpus.problems, "Mend the manifest.")
+    if corpus.label_set != SEIZURES:
+        raise UserError(
+            f"{corpus.root}: is labelled for {corpus.label_set}, but only seizures are scored "
+            "from files of events. Use evaluate.py."
+        )
+    places = {x.path: x.path.absolute().with_name(recording_named(x.path)) for x in corpus.entries}
+    names = Counter(place.name for place in places.values())
+    if hypothesis.is_dir():
+        files = event_files(hypothesis)
+    else:
+        alone = next(iter(names)) if len(places) == 1 else recording_named(hypothesis)
+        files = {Path(alone): hypothesis}
+    namesakes = defaultdict(list)
+    for key in files:
+        namesakes[key.name].append(key)
+
+    def key_of(path: Path) -> Path | None:
+        """The file that shares most folders with the recording. a.edf/a tells a.edf from a.bdf."""
+        place, keys = places[path], namesakes[places[path].name]
+        if len(keys) == names[place.name] == 1:
+            return keys[0]
+        own = place.with_name(path.name) / place.name
+        fitting = [x for x in keys if x.parts in (y.parts[-len(x.parts) :] for y in (place, own))]
+        return max(fitting, key=lambda key: len(key.parts), default=None)
+
+    keys = {path: key_of(path) for path in places}
+    claims = Counter(filter(None, keys.values()))
+    if not claims:
+        raise UserError(
+            f"{hypothesis}: no file here ({listing(files, 3)}) is named like a recording of "
+            f"{corpus.root} ({listing(names, 3)}). Name each hypothesis after its recording."
+        )
+    if shared := [key for key, count in claims.items() if count > 1]:
+        raise UserError(
+            f"{files[shared[0]]}: fits several recordings of {corpus.root}. "
+            "Put each hypothesis in a folder that is named like its recording's."
+        )
+    matches = []
+    for entry in heeded_entries(corpus):
+        found, name = keys[entry.path], places[entry.path].name
+        name = name if names[name] == 1 else (found or entry.path).as_posix()
+        matches.append(Match(name, corpus.root, files[found] if found else None, entry))
+    return matches + [
+        Match(x.as_posix(), None, path) for x, path in files.items() if x not in claims
+    ]
 
 
 def event_files(folder: Path) -> dict[Path, Path]:
