@@ -27,13 +27,15 @@ def hours_to_resolve(false_alarms_per_24h: float) -> float:
     return 24 / false_alarms_per_24h
 
 
-def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
+def tune(
+    traces: Sequence[Trace], settings: DecodingSettings, start: Decoder | None = None
+) -> Decoder:
     """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
     if settings.target == "false_alarms":
         return _above_background(traces, settings)
     if not any(trace.seizures.intervals for trace in traces):
         log.warning("The validation split holds no seizure, so decoding is left untuned.")
-        return settings.decoder
+        return start or settings.decoder
     limit = settings.false_alarms_per_24h
     hours = sum(trace.seizures.duration_s for trace in traces) / 3600
     if limit and hours < hours_to_resolve(limit):

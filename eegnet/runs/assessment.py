@@ -3,8 +3,10 @@
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from eegnet.comparison.saved_scores import SavedScores
+from eegnet.comparison.verdict import side_by_side
 from eegnet.config.schema import JobConfig
 from eegnet.reports.predictions import write_events, write_probabilities, write_table
 from eegnet.runs.job import Job, Run
@@ -31,9 +33,16 @@ def warn_of_unused(config: JobConfig, task: Task) -> None:
 
 
 def assess(
-    job: Job, checkpoint: Checkpoint, path: Path, splits: Mapping[str, Sequence[Prediction]]
+    job: Job,
+    checkpoint: Checkpoint,
+    path: Path,
+    splits: Mapping[str, Sequence[Prediction]],
+    start: tuple[Scores, Sequence[str]] | None = None,
 ) -> Run:
-    """Score each split, and write out the last one. `path` is where the checkpoint lies."""
+    """Score each split, and write out the last one. `path` is where the checkpoint lies.
+
+    In fine-tuning, `start` has the starting model's scores on that split, and notes on them.
+    """
     config, task, last = job.config, checkpoint.system.task, list(splits)[-1]
     for each in splits[last]:
         stem, events = config.folder / "predictions" / each.name, each.events(checkpoint.finder())
@@ -64,15 +73,18 @@ def assess(
     if config.plots:
         job.save_plots(last, scores.plots(f"{settings['name']} ({last})"))
 
-    metrics = scores.shared_figures()
+    metrics: dict[str, Any] = scores.shared_figures()
     metrics |= {f"{split}/{k}": v for split, each in figures.items() for k, v in each.items()}
     for split, named in by_source.items():
         for name, own in named.items():
             metrics |= {f"{split}/source/{name}/{key}": value for key, value in own.items()}
-    write_json(config.folder / "metrics.json", metrics)
-    job.tracker.record(metrics)
     wholes = {split: {**figures[split], "sources": by_source[split]} for split in reversed(figures)}
     report = [*scores.overview(wholes), *scores.report(figures)]
+    if start:
+        further, verdict = side_by_side(start[0], scores, last, start[1])
+        metrics, report = metrics | further, [*report, verdict]
+    write_json(config.folder / "metrics.json", metrics)
+    job.tracker.record({k: v for k, v in metrics.items() if not isinstance(v, str)})
     return Run(config.folder, metrics, path, "\n".join(report))
 
 

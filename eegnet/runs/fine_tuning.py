@@ -1,7 +1,9 @@
 """Starting a run from the checkpoint that `finetune` names."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import torch
 from omegaconf import OmegaConf
 
 from eegnet.config.composing import resolved
@@ -10,30 +12,42 @@ from eegnet.renamed import upgraded_key
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
-from eegnet.tasks import Task
+from eegnet.tasks import Prediction, Task
 
 # Beside the model and its features.
 _INHERITED = ("name", "refit", "inner_folds")
 
 
-def base_of(config: TrainConfig) -> Checkpoint | None:
+class Start(NamedTuple):
+    """`base` is the checkpoint that `config` names, if it names one."""
+
+    config: TrainConfig
+    base: Checkpoint | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A process that the job starts reads the file, as not every network can be pickled."""
+        return start_of, (self.config,)
+
+
+def start_of(config: TrainConfig) -> Start:
     if config.finetune is None:
-        return None
+        return Start(config, None)
     base = Checkpoint.load(config.finetune, config.trust_code)
     if not base.system.can_fine_tune:
         raise UserError(
             f"{config.finetune}: {base.config['name']} has no stage that can go on learning. "
             "Train it anew, on both corpora with data.more."
         )
-    return base
+    return Start(config, base)
 
 
-def inheriting(config: TrainConfig) -> TrainConfig:
+def inheriting(config: TrainConfig, base: Checkpoint | None) -> TrainConfig:
     """Take the model from the checkpoint, except for the settings that the user has typed."""
-    base, typed = base_of(config), config.typed
     if base is None:
         return config
+    typed = config.typed
     inherited = {k: v for k, v in base.config.items() if k in ("model", "features", *_INHERITED)}
+    inherited["decoding"] = _decoding(config, base)
     asked, merged = OmegaConf.create(config.written), OmegaConf.create(config.written | inherited)
     if "model" in typed and any(
         asked.model.get(key) != merged.model.get(key) for key in ("_target_", "stages")
@@ -52,6 +66,19 @@ def inheriting(config: TrainConfig) -> TrainConfig:
     return config
 
 
+def _decoding(config: TrainConfig, base: Checkpoint) -> dict[str, Any]:
+    """What the checkpoint's training aimed at and held fixed, but for the threshold."""
+    asked = config.written["decoding"]
+    own = {
+        "threshold",
+        *config.decoding.given,
+        *(x for x in asked if f"decoding.{x}" in config.typed),
+    }
+    if "target" in own:
+        own.add("false_alarms_per_24h")
+    return asked | {k: v for k, v in base.config["decoding"].items() if k not in own}
+
+
 def starting_system(
     config: TrainConfig, task: Task, pairs: Sequence[str], base: Checkpoint | None
 ) -> System:
@@ -66,3 +93,29 @@ def starting_system(
                 "command. Leave out those that change its sizes."
             ) from None
     return system
+
+
+def notes_on(
+    base: Checkpoint, tuned: Checkpoint, split: str, held_out: Sequence[Prediction]
+) -> list[str]:
+    """What a reader must know to weigh the two models' figures on these predictions."""
+    task, before, after = tuned.system.task, base.system.state_dict(), tuned.system.state_dict()
+    old, new = task.rule(base.decoding), task.rule(tuned.decoding)
+    is_tuned = base.decoding.decoder != tuned.decoding.decoder and task.finds_seizures
+    notes = {
+        f"Both use the starting model's decoding: {old}.": old == new,
+        f"Starting decoding: {old}.": old != new,
+        f"Fine-tuned decoding: {new}.": old != new,
+        "There is no test split, so these are validation or out-of-fold predictions"
+        + ", and the new threshold was tuned on them, which flatters it" * is_tuned
+        + ". For a test split, set data.fold.": split == "val",
+        "No stage could learn from these labels, so the weights are unchanged."
+        + " eegnet calibrate sets a threshold from background alone." * task.finds_seizures: all(
+            torch.equal(value.cpu(), after[name].cpu()) for name, value in before.items()
+        ),
+        "Ignored EEG is not scored. If the rest was picked by the starting model's detections, it "
+        "shows more of that model's hits and false alarms than whole recordings would.": any(
+            each.example.is_ignored.any() for each in held_out
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]

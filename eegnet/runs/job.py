@@ -14,7 +14,6 @@ from eegnet.config.schema import JobConfig, TrainConfig
 from eegnet.reports import plots
 from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
 from eegnet.runs.resuming import STATE, is_unfinished, prepare_state
-from eegnet.scoring.counts import Figures
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.support.files import fingerprint, locked, put_back, remove, replacing, write_text
@@ -36,13 +35,13 @@ class Run:
     folder
         Where its files are.
     metrics
-        As in metrics.json. An undefined figure is None.
+        As in metrics.json. An undefined figure is None, and fine-tuning's verdict is text.
     checkpoint
         The model that was trained or evaluated.
     """
 
     folder: Path
-    metrics: Figures = field(repr=False)
+    metrics: dict[str, Any] = field(repr=False)
     checkpoint: Path
     _report: str = field(default="", repr=False)
 

@@ -19,7 +19,12 @@ log = logging.getLogger(__name__)
 
 
 def open_splits(
-    parts: Sequence[Part], task: Task, offered: Sequence[str], keeps_all: bool, folder: Path | None
+    parts: Sequence[Part],
+    task: Task,
+    offered: Sequence[str],
+    keeps_all: bool,
+    folder: Path | None,
+    is_fine_tuning: bool = False,
 ) -> tuple[Examples, list[str]]:
     """The checked recordings of each split, and the pairs: all, or those that training has.
 
@@ -42,6 +47,12 @@ def open_splits(
     is_mixture = any(entry.source for part in parts for entry in part.corpus.entries)
     place = "data.sources" if is_mixture else str(corpus.root)
     choice = "data.test_source, data.fold" if is_mixture else "data.fold"
+    if is_fine_tuning and len({x.entry.patient for own in splits.values() for x in own}) == 1:
+        raise UserError(
+            f"{place}: has labelled EEG of only one patient. Fine-tuning needs two, so that one "
+            "can show whether it helped. Label some of another's. For a model of this patient "
+            "alone, give two of their recordings different names in the patient column."
+        )
     if not (splits["train"] and splits["val"]):
         sizes = listing(f"{len(examples)} {split}" for split, examples in splits.items())
         raise UserError(
@@ -49,7 +60,7 @@ def open_splits(
             f"need at least one each, and the recordings are: {sizes}. Add patients, or change "
             f"{choice}, the split column, or the name of a folder such as train, dev or eval."
         )
-    _require_classes(task.classes, splits, place, choice)
+    _require_classes(task.classes, splits, place, choice, is_fine_tuning)
     return splits, pairs
 
 
@@ -82,7 +93,9 @@ def _pairs_given(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
     return [pair for pair in offered if pair in given]
 
 
-def _require_classes(classes: Sequence[str], splits: Examples, place: str, choice: str) -> None:
+def _require_classes(
+    classes: Sequence[str], splits: Examples, place: str, choice: str, is_fine_tuning: bool
+) -> None:
     """`place` is the corpus, and `choice` the settings that split it, as a message names them."""
     train, val = splits["train"], splits["val"]
 
@@ -90,7 +103,8 @@ def _require_classes(classes: Sequence[str], splits: Examples, place: str, choic
         found = {name for example in examples for name in example.present}
         return [name for name in classes if name in found]
 
-    if len(present(train)) < 2:
+    # A fitted model knows its classes, and each of its stages sees what it can do with one.
+    if len(present(train)) < (1 if is_fine_tuning else 2):
         raise UserError(
             f"{place}: the training split holds only one class, {listing(present(train))}. "
             f"Add recordings of another, or change {choice} or the split column. If the time that "
@@ -98,7 +112,9 @@ def _require_classes(classes: Sequence[str], splits: Examples, place: str, choic
         )
     if not present(val):
         raise UserError(f"{place}: no second of the validation split is labelled. Add labels.")
-    if unseen := [name for name in classes if name not in present(train)]:
+    if is_fine_tuning and len(present([*train, *val])) < 2:
+        return
+    if not is_fine_tuning and (unseen := [name for name in classes if name not in present(train)]):
         log.warning(
             "The training split holds no %s, so the model gives that probability zero.",
             listing(unseen),

@@ -4,6 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.reports.predictions import output_stems
 from eegnet.runs.assessment import assess, warn_of_unused
-from eegnet.runs.fine_tuning import base_of, inheriting, starting_system
+from eegnet.runs.fine_tuning import Start, inheriting, notes_on, start_of, starting_system
 from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
 from eegnet.runs.preparation import open_splits, pairs_in_use
@@ -54,16 +55,17 @@ class Round(NamedTuple):
 
 def train(config: TrainConfig) -> Run:
     check_optimizer(config.optimizer)
-    config = inheriting(config)
+    start = start_of(config)
+    config = inheriting(config, start.base)
     if metrics := finished_metrics(config):
         log.info("%s is finished, so there is nothing to resume.", config.folder)
         return Run(config.folder, metrics, config.folder / "model.ckpt")
-    return on_every_device(_train, config)
+    return on_every_device(partial(_train, start), config)
 
 
-def _train(config: TrainConfig, trainers: Trainers) -> Run:
+def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
     with start_job(config) as job:
-        base, path = base_of(config), config.folder / "model.ckpt"
+        base, path = start.base, config.folder / "model.ckpt"
         task, splits, pairs, rounds = distributed.on_rank_zero(_prepare, config, base)
         store = FeatureStore(config.data.cache / "features", config.features, trainers.device)
         store.fill([example.recording for examples in splits.values() for example in examples])
@@ -107,8 +109,13 @@ def _train(config: TrainConfig, trainers: Trainers) -> Run:
         held_out = {"val": _joined(val, list(clips))}
         if splits["test"]:
             held_out["test"] = predict(checkpoint.system, store, splits["test"], "test")
-        shown = clips_in(splits["val"])
-        return distributed.on_rank_zero(_conclude, job, checkpoint, path, held_out, shown)
+        shown, before = clips_in(splits["val"]), []
+        if base:
+            examples = [each.example for each in held_out.get("test", held_out["val"])]
+            system = base.system.with_pairs(pairs).to(trainers.device)
+            before = predict(system, store, examples, "with the starting model")
+        results = held_out, shown, base, before
+        return distributed.on_rank_zero(_conclude, job, checkpoint, path, *results)
 
 
 @account.warning()
@@ -137,7 +144,9 @@ def _prepare(
         )
     else:
         system = base.system.with_pairs(data.montage if data.pairs else ())
-        splits, _ = open_splits(parts, task, pairs_in_use(system, data), True, config.folder)
+        splits, _ = open_splits(
+            parts, task, pairs_in_use(system, data), True, config.folder, is_fine_tuning=True
+        )
         pairs = list(system.pairs)
     rounds = _rounds(config, splits["train"], splits["val"])
     if base:
@@ -157,7 +166,8 @@ def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example
             why = "With inner_folds the last fit is on all patients. Add inner_folds=null."
             account.passed_over("setting", "refit=false", why)
         folds = inner_folds(everyone, config.inner_folds, config.data.seed)
-        if all(_has_two_classes(each.learned) for each in folds):
+        # A model that is fine-tuned knows its classes already.
+        if config.finetune or all(_has_two_classes(each.learned) for each in folds):
             rounds = folds
             heading = "Fitting on all of train and val. val/ is all of them too, out of fold."
         else:
@@ -222,9 +232,13 @@ def _conclude(
     path: Path,
     held_out: dict[str, list[Prediction]],
     val: Sequence[Clip],
+    base: Checkpoint | None,
+    before: Sequence[Prediction],
 ) -> Run:
-    system = checkpoint.system
-    decoding = system.task.tune(held_out["val"], checkpoint.decoding)
+    """`before` is what `base` predicts for the last split of `held_out`."""
+    system, asked = checkpoint.system, checkpoint.decoding
+    untuned = replace(base.decoding, **asked.given) if base else asked
+    decoding = system.task.tune(held_out["val"], asked, untuned)
     checkpoint = replace(checkpoint, decoding=decoding)
     if isinstance(scores := system.task.score(held_out["val"], decoding), Evaluation):
         # So that calibration can say what another threshold would cost.
@@ -232,4 +246,8 @@ def _conclude(
     checkpoint.save(path)
     if job.config.plots:
         job.save_plots("val", system.plots(val))
-    return assess(job, checkpoint, path, held_out)
+    if base is None:
+        return assess(job, checkpoint, path, held_out)
+    notes = notes_on(base, checkpoint, list(held_out)[-1], before)
+    start = system.task.score(before, base.decoding), notes
+    return assess(job, checkpoint, path, held_out, start)

@@ -57,6 +57,20 @@ class Look(NamedTuple):
     is_minor: bool = False
 
 
+class Merit(NamedTuple):
+    """A figure that says which of two models is the better. `sign` is -1 if less is better.
+
+    `draws` is as measured, then for each draw of `patient_weights`. `errors` is the count of
+    separate mistakes behind it, if there is one: seconds come in runs, and are no such count.
+    """
+
+    key: str
+    name: str
+    draws: np.ndarray
+    sign: int
+    errors: int | None = None
+
+
 class Scores(ABC):
     """A model's results on a split, or on several folds together."""
 
@@ -105,6 +119,10 @@ class Scores(ABC):
         Each figure comes as measured, then for each draw of `patient_weights`.
         """
         return None, {}
+
+    def merits(self) -> list[Merit]:
+        """What a fine-tuned model is judged by, against its start."""
+        return []
 
     def tables(self) -> dict[str, Table]:
         """Columns and rows for the tracker, by name. `recordings` is written as a file too."""
@@ -193,9 +211,11 @@ class Task(ABC):
     def check(self, example: Example) -> None:  # noqa: B027
         """Refuse a recording whose labels do not suit the task, before any slow work."""
 
-    def tune(self, val: Sequence[Prediction], decoding: DecodingSettings) -> DecodingSettings:
-        """Fill in what the user has left open."""
-        return decoding
+    def tune(
+        self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
+    ) -> DecodingSettings:
+        """Fill in what the user has left open. What cannot be tuned is as in `start`."""
+        return start
 
     @abstractmethod
     def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:

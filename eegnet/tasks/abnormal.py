@@ -20,7 +20,7 @@ from eegnet.scoring.counts import Figures
 from eegnet.scoring.epochs import roc_of, score_windows
 from eegnet.scoring.intervals import patient_weights, weighted_auroc, with_intervals
 from eegnet.scoring.scorecard import group
-from eegnet.tasks import Look, Prediction, Scores, Table
+from eegnet.tasks import Look, Merit, Prediction, Scores, Table
 from eegnet.tasks.recordings import Recordings, require_label
 
 _FIGURES = {
@@ -117,6 +117,10 @@ class Verdicts(Scores):
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
         scored = {(x.patient, Path(x.name).name, x.label) for x in self.recordings}
         return scored, {name: self.resampled[name] for name in ("error", "auroc")}
+
+    def merits(self) -> list[Merit]:
+        errors = {"sensitivity": int(self.matrix[1, 0]), "specificity": int(self.matrix[0, 1])}
+        return [Merit(k, _FIGURES[k], self.resampled[k], +1, n) for k, n in errors.items()]
 
     def content(self) -> dict[str, Any]:
         return {"verdicts": list(map(asdict, self.recordings))}

@@ -1,7 +1,7 @@
 """The six events of Golmohammadi et al. (2019), scored after each pass as in that paper."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
 from pathlib import Path
@@ -17,8 +17,8 @@ from eegnet.reports import plots
 from eegnet.reports.terminal import confusion_table, table
 from eegnet.scoring.confusion import agreement, confusion_matrix, scorable
 from eegnet.scoring.counts import Figures, defined, divide
-from eegnet.tasks import Look, Prediction, Scores
-from eegnet.tasks.spans import Spans
+from eegnet.tasks import Look, Merit, Prediction, Scores
+from eegnet.tasks.spans import ClassScores, Spans, by_patient
 
 _FIGURES = {
     "sensitivity": "Sens.",
@@ -95,10 +95,14 @@ class EventCounts:
 
 @dataclass
 class EventScores(Scores):
-    """The counts after each pass, and under `final` those of the system's output."""
+    """The counts after each pass, and under `final` those of the system's output.
+
+    `by_patient` has each patient's final confusion matrix, which scores.json does not keep.
+    """
 
     patients: list[str]
     results: Mapping[str, EventCounts]
+    by_patient: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     compared = f"Over labelled seconds. {_LEGEND}", _FIGURES
 
@@ -143,6 +147,9 @@ class EventScores(Scores):
     def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
         return getattr(plots, kind)({name: x.results["final"].roc() for name, x in systems.items()})
 
+    def merits(self) -> list[Merit]:
+        return ClassScores(EVENTS.classes, "seconds", self.by_patient).merits()
+
     def content(self) -> dict[str, Any]:
         results = {
             name: {**{way: x.matrix(way).tolist() for way in WAYS}, "levels": x.levels.tolist()}
@@ -184,7 +191,8 @@ class SixEvents(Spans):
         each = list(map(_counts, predictions))
         patients = sorted({prediction.example.entry.patient for prediction in predictions})
         results = {name: reduce(add, (x[name] for x in each)) for name in each[0]}
-        return EventScores(patients, results)
+        matrices = by_patient(predictions, [x["final"].counts for x in each])
+        return EventScores(patients, results, matrices)
 
 
 def _counts(prediction: Prediction) -> dict[str, EventCounts]:

@@ -30,8 +30,8 @@ from eegnet.reports.terminal import (
 )
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.scorecard import scorecard, warn_if_mostly_flagged
-from eegnet.tasks import Look, Prediction, Scores, Table, Task, with_sources
+from eegnet.scoring.scorecard import pool, scorecard, warn_if_mostly_flagged
+from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task, with_sources
 
 _HEADLINES = {
     "auroc": "AUROC, 1 s epochs",
@@ -134,6 +134,14 @@ class SeizureScores(Evaluation, Scores):
         )
         return scored, {name: self.resampled[name] for name in names}
 
+    def merits(self) -> list[Merit]:
+        found, false = "alarms/sensitivity", "alarms/false_alarms_per_24h"
+        counts = pool(self.scored)["alarms"]
+        return [
+            Merit(found, "Seizures found", self.resampled[found], +1, counts.misses),
+            Merit(false, "False alarms", self.resampled[false], -1, counts.false_alarms),
+        ]
+
     def content(self) -> dict[str, Any]:
         references = [
             {
@@ -175,8 +183,10 @@ class Seizures(Task):
     def looks(self) -> Mapping[str, Look]:
         return {SEIZURE: Look("Seizure")}
 
-    def tune(self, val: Sequence[Prediction], decoding: DecodingSettings) -> DecodingSettings:
-        return replace(decoding, **asdict(tune(_traces(val), decoding)))
+    def tune(
+        self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
+    ) -> DecodingSettings:
+        return replace(decoding, **asdict(tune(_traces(val), decoding, start.decoder)))
 
     def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
         return SeizureFinder(decoding.decoder, pairs)

@@ -21,7 +21,7 @@ from eegnet.reports.terminal import confusion_table, splits_table
 from eegnet.scoring.confusion import agreement, confusion_matrix, recalls
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.intervals import patient_weights, with_intervals
-from eegnet.tasks import Look, Prediction, Scores, Table, Task
+from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task
 
 _FIGURES = {
     "balanced_accuracy": "Balanced accuracy",
@@ -85,6 +85,12 @@ class ClassScores(Scores):
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
         scored = {k: dict(zip(self.classes, v.sum(1), strict=True)) for k, v in self.counts.items()}
         return scored, {name: self.resampled[name] for name in _FIGURES}
+
+    def merits(self) -> list[Merit]:
+        # With one class, a model that says nothing else would be perfect.
+        scale = 1 if np.count_nonzero(self.matrix.sum(1)) > 1 else np.nan
+        signs = {"balanced_accuracy": +1, "error": -1}
+        return [Merit(k, _FIGURES[k], scale * self.resampled[k], x) for k, x in signs.items()]
 
     def content(self) -> dict[str, Any]:
         return {

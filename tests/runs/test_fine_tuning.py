@@ -3,8 +3,10 @@ import sys
 
 import pytest
 import torch
-from helpers import SMALL_DATA, data_of
+from helpers import SMALL_DATA, data_of, metrics_of, probabilities_of, write_manifest
 
+from eegnet.comparison.saved_scores import load_run
+from eegnet.decoding.decoder import DecodingSettings
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
@@ -88,3 +90,46 @@ def test_resuming_from_another_checkpoint_is_refused(trained, run, refusal, tmp_
     other.system.normaliser.mean += 1
     other.save(tmp_path / "model.ckpt")
     assert f"the weights of {base} changed" in refusal(run, "train", *command)
+
+
+def reviewed(folder, *seizures):
+    """A patient for each answer to "was it a seizure?", and one whom nobody looked at."""
+    rows = ["unread.edf,unread,ignore,,"]
+    for name, is_seizure in enumerate(seizures):
+        judged = ["ignore,0,4", f"{'seiz' if is_seizure else 'bckg'},4,8", "ignore,8,10"]
+        rows += [f"{name}.edf,{name},{row}" for row in judged]
+    manifest = write_manifest(folder, rows, "path,patient,label,start_s,stop_s", seconds=14)
+    return ["data=manifest", f"data.root={manifest}"]
+
+
+def test_both_models_are_scored_on_the_same_patients(trained, run, tmp_path, monkeypatch, capsys):
+    loads, load = [], Checkpoint.load
+    monkeypatch.setattr(Checkpoint, "load", lambda *x: loads.append(x) or load(*x))
+    data = [*reviewed(tmp_path, True, True, True), "data.fold=0"]
+    tuned = run("train", f"finetune={trained}/model.ckpt", *data)
+    assert len(loads) == 1
+    assert "Verdict on the fine-tuned model: too little EEG to tell." in capsys.readouterr().out
+    metrics, alone = metrics_of(tuned), run("evaluate", f"checkpoint={trained}/model.ckpt", *data)
+    assert {k: metrics[f"start/{k}"] for k in metrics_of(alone)} == metrics_of(alone)
+    assert metrics["test/seconds"] == 8 and "tuned on them" not in metrics["verdict_notes"]
+    assert {len(rows) for rows in probabilities_of(tuned).values()} == {14}
+    assert load_run(tuned).scores.figures().items() >= {"seconds": 8, "hours": 8 / 3600}.items()
+
+
+@pytest.mark.parametrize("has_seizure", [False, True])
+def test_a_review_with_at_most_one_seizure_keeps_what_it_cannot_learn(
+    trained, run, tmp_path, has_seizure
+):
+    old = Checkpoint.load(trained / "model.ckpt")
+    old.decoding_with(DecodingSettings(threshold=0.321)).save(base := tmp_path / "model.ckpt")
+    tuned = run("train", f"finetune={base}", "inner_folds=2", *reviewed(tmp_path, has_seizure, 0))
+    metrics = metrics_of(tuned)
+    assert (metrics["val/patients"], metrics["verdict"]) == (2, "too little EEG to tell")
+    assert bool(changed(state_of(trained), state_of(tuned))) == has_seizure
+    assert (metrics["decoding/threshold"] != 0.321) == has_seizure
+    assert ("tuned on them" if has_seizure else "are unchanged") in metrics["verdict_notes"]
+
+
+def test_a_review_of_one_patient_is_refused(trained, run, refusal, tmp_path):
+    start = f"finetune={trained}/model.ckpt"
+    assert "only one patient" in refusal(run, "train", start, *reviewed(tmp_path, True))

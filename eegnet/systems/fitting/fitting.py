@@ -1,5 +1,6 @@
 """What a stage is given to fit itself with."""
 
+import logging
 import signal
 import warnings
 from collections.abc import Iterable, Sequence
@@ -8,12 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pytorch_lightning as pl
 from pytorch_lightning.utilities.exceptions import MisconfigurationException, SIGTERMException
 from pytorch_lightning.utilities.warnings import PossibleUserWarning
 from torch import nn
 
 from eegnet.config.schema import OptimizerSettings
+from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.datamodule import Batch, Batching, EegDataModule
 from eegnet.support import distributed
@@ -35,6 +38,8 @@ _WHOLE_PASSES: dict[str, Any] = {
     "gradient_clip_algorithm": None,
 }
 
+log = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Fitting:
@@ -54,6 +59,13 @@ class Fitting:
     is_fine_tuning: bool = False
     name: str = ""
     transform: nn.Module | None = None
+
+    def has_two_classes(self) -> bool:
+        """For a stage that would unlearn every other class. If not, the user is told."""
+        found = {label for clip in self.train for label in np.unique(clip.labels)} - {UNKNOWN}
+        if len(found) < 2:
+            log.warning("%s cannot learn from one class alone, and stays as it is.", self.name)
+        return len(found) > 1
 
     def data(self, batching: Batching) -> EegDataModule:
         return EegDataModule(

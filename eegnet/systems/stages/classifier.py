@@ -56,7 +56,8 @@ class Classifier(WindowClassifier):
         )
 
     def fine_tune(self, fitting: Fitting) -> None:
-        self.fit(fitting)
+        if fitting.has_two_classes():
+            self.fit(fitting)
 
     def training_step(self, batch: Batch) -> Tensor:
         features, mask, labels, _ = batch

@@ -104,7 +104,8 @@ class TreesAndLogistic(WindowClassifier):
         self.logistic.fit(rows, labels)
 
     def fine_tune(self, fitting: Fitting) -> None:
-        self.fit(fitting)
+        if fitting.has_two_classes():
+            self.fit(fitting)
 
 
 def _rows(

@@ -56,7 +56,8 @@ class Sda(Classifier):
         super().fit(fitting)
 
     def fine_tune(self, fitting: Fitting) -> None:
-        super().fit(fitting)
+        if fitting.has_two_classes():
+            super().fit(fitting)
 
 
 def _layer_losses(

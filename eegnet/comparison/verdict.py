@@ -1,0 +1,88 @@
+"""Whether a fine-tuned model beats the one that it started from, on the same patients."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eegnet.reports.terminal import figures_table
+from eegnet.scoring.intervals import interval, share_interval, with_intervals
+from eegnet.support.errors import counted
+from eegnet.tasks import Merit, Scores
+
+BETTER, WORSE, TRADE, UNKNOWN = "better", "worse", "a trade", "too little EEG to tell"
+
+# With fewer, chance alone makes all of them agree more than one time in twenty.
+_FEWEST_PATIENTS = 6
+_WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Change:
+    """`gain` is 1, 0 or -1 as measured, and NaN if the figure is undefined."""
+
+    name: str
+    gain: float
+    is_clear: bool
+
+    @classmethod
+    def of(cls, old: Merit, new: Merit, patients: int) -> "Change":
+        """Clear if resampled patients agree and, for counted errors, an exact interval too."""
+        gains = ((new.draws - old.draws) * new.sign).round(9)
+        gain, (low, high) = float(np.sign(gains[0])), interval(gains)
+        is_clear = low is None or high is None or low * high > 0
+        if old.errors is None or new.errors is None:
+            return cls(new.name, gain, is_clear and patients >= _FEWEST_PATIENTS and abs(gain) > 0)
+        # If the models were equally good, an error would be as likely to be either's.
+        low, high = share_interval(new.errors, new.errors + old.errors)
+        return cls(new.name, gain, is_clear and not low <= 0.5 <= high)
+
+    def __str__(self) -> str:
+        if math.isnan(self.gain):
+            return f"{self.name}: cannot be measured, as these patients lack a class."
+        if not self.gain:
+            return f"{self.name}: the same."
+        word = BETTER if self.gain > 0 else WORSE
+        return f"{self.name}: {word}, {'beyond' if self.is_clear else 'but within'} chance."
+
+
+def verdict_on(changes: Sequence[Change]) -> str:
+    """A clear gain is not called better while anything else is worse, or was not measured."""
+    gains = {change.gain for change in changes}
+    if any(map(math.isnan, gains)) or not any(change.is_clear for change in changes):
+        return UNKNOWN
+    return TRADE if {1, -1} <= gains else BETTER if 1 in gains else WORSE
+
+
+def side_by_side(
+    old: Scores, new: Scores, split: str, notes: Sequence[str]
+) -> tuple[dict[str, Any], str]:
+    """Further keys for metrics.json, and the text for the terminal, which ends with the verdict."""
+    pairs = list(zip(old.merits(), new.merits(), strict=True))
+    changes = [Change.of(*pair, len(new.patients)) for pair in pairs]
+    before, verdict = old.figures(), verdict_on(changes)
+    differences = with_intervals({b.key: b.draws - a.draws for a, b in pairs})
+    metrics = {
+        **{f"start/{key}": value for key, value in old.shared_figures().items()},
+        **{f"start/{split}/{key}": value for key, value in before.items()},
+        **{f"difference/{split}/{key}": value for key, value in differences.items()},
+        "verdict": verdict,
+        "verdict_notes": " ".join([*map(str, changes), *notes]),
+    }
+    rows: dict[str, Any] = {
+        "starting": {**before, "sources": {}},
+        "fine-tuned": {**new.figures(), "sources": {}},
+    }
+    lines = [
+        f"\nBoth models on the same {counted(len(new.patients), f'{split} patient')}, "
+        "each with its own decoding",
+        *(new.overview(rows) or [figures_table(*new.compared, rows.items())]),
+        "",
+        *(textwrap.fill(note, _WIDTH) for note in notes),
+        *map(str, changes),
+        f"Verdict on the fine-tuned model: {verdict}.\n",
+    ]
+    return metrics, "\n".join(lines)
