@@ -16,6 +16,7 @@ COMMANDS = {
     "train": "fit a model and score it",
     "evaluate": "score a checkpoint on a corpus",
     "detect": "run a checkpoint on new recordings, and write a review page for each",
+    "review": "read recordings in a browser, and correct the detections",
     "calibrate": "set a checkpoint's threshold on your own seizure-free recordings",
     "szcore": "run a checkpoint as an entry of the SzCORE benchmark",
     "score": "score any detector's events against a reference",
@@ -25,7 +26,7 @@ COMMANDS = {
 }
 # The settings that a command without a config has flags for, and may offer as a remedy.
 _FLAGS = {
-    **dict.fromkeys(("szcore", "features"), ("rename", "unit")),
+    **dict.fromkeys(("review", "szcore", "features"), ("rename", "unit")),
     "detect": ("rename", "unit", "seizure_texts"),
     "calibrate": ("rename", "unit", "overwrite"),
     "score": ("seizure_texts",),
@@ -46,13 +47,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         # A name that the terminal cannot show must not end a run.
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        spelling = (
-            spelled(as_flag, _FLAGS.get(command, ()))
-            if command not in ("train", "evaluate")
-            else nullcontext()
-        )
+        is_job = command in ("train", "evaluate")
+        module, entry = ("jobs", command) if is_job else (command, "main")
+        spelling = nullcontext() if is_job else spelled(as_flag, _FLAGS.get(command, ()))
         with logging_to_terminal(), explaining_paths(), spelling:
-            importlib.import_module(f"eegnet.commands.{command}").main(arguments[1:])
+            getattr(importlib.import_module(f"eegnet.commands.{module}"), entry)(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -21,18 +21,24 @@ _SEIZURE_WORD = re.compile(
 
 
 class Note(NamedTuple):
-    """Times count from the first sample. `readings` are what its text may say, folded."""
+    """Times count from the first sample. `readings` are what its text may say, folded.
+
+    `text` is the likeliest of them as it was written, for a reader's eyes alone.
+    """
 
     onset_s: float
     duration_s: float | None
     readings: frozenset[str]
+    text: str
 
     @classmethod
     def of(cls, onset_s: float, duration_s: float | None, text: str | bytes) -> "Note":
-        texts = [folded(each) for each in ([text] if isinstance(text, str) else _decodings(text))]
+        written = [text] if isinstance(text, str) else _decodings(text)
+        texts = list(map(folded, written))
         # A channel is left out, so that one note on several channels is one note.
         bare = {_WRAPPING.sub("", each).strip() for each in texts}
-        return cls(onset_s, duration_s, frozenset(bare | {x for x in texts if "@@" not in x}))
+        readings = frozenset(bare | {x for x in texts if "@@" not in x})
+        return cls(onset_s, duration_s, readings, written[0].partition("@@")[0].strip())
 
     def among(self, texts: Collection[str]) -> str | None:
         """The first of these that it says."""

@@ -29,6 +29,7 @@ from eegnet.review.earlier import (
 )
 from eegnet.review.page import Review, write_index
 from eegnet.review.references import Reference, find_references
+from eegnet.review.saved import save_result
 from eegnet.support.errors import Problem, UserError, sift
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
@@ -60,8 +61,7 @@ def detect_files(
         index.unlink()
     elif has_index and index.exists():
         raise UserError(f"{index}: exists, and is not eegnet's. Give --out another folder.")
-    stems = output_stems(files)
-    stems = {file: x / x if str(x).lower() == "index" else x for file, x in stems.items()}
+    stems = stems_of(files)
     warn_of_others(outputs.folder, stems.values())
 
     def process(file: Path) -> dict:
@@ -98,6 +98,12 @@ def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
     return list({path.resolve(): path for group in groups for path in group}.values()), problems
 
 
+def stems_of(files: Sequence[Path]) -> dict[Path, Path]:
+    """The name of each one's outputs, none of which may be the index's."""
+    stems = output_stems(files)
+    return {file: x / x if str(x).lower() == "index" else x for file, x in stems.items()}
+
+
 def _process(
     file: Path,
     name: Path,
@@ -116,6 +122,7 @@ def _process(
         result = detect(checkpoint, eeg, bar.update)
     write_probabilities(stem, result.classes, result.probabilities)
     write_events(stem, result.events, eeg.duration_s, outputs.csv_bi)
+    save_result(stem, checkpoint, recording, result)
     if outputs.edf:
         write_edf_annotations(
             Path(f"{stem}{ANNOTATIONS}"), result.events, recording.header.start_clock_s

@@ -1,13 +1,11 @@
 """The review page of one recording, and the index of several."""
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
@@ -17,8 +15,9 @@ from eegnet.features.resampling import RATE_HZ
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.montage import CHAINS
 from eegnet.reports.terminal import clock
-from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
+from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts
 from eegnet.review.findings import Place, influences_at, places
+from eegnet.review.trends import COLUMN_BYTES, pack_shares, side_of, trends_of
 from eegnet.support.errors import Problem
 from eegnet.support.files import write_text
 from eegnet.support.progress import progress
@@ -28,7 +27,9 @@ from eegnet.systems.checkpoint import Checkpoint
 SIGNATURE = '<meta name="generator" content="eegnet">'
 
 _FOLDER = Path(__file__).with_name("assets")
-_CODE_BYTES = 200_000
+_CODE_BYTES = 100_000
+_TRENDS_SHARE = 0.1
+_MOST_COLUMNS = 8640
 _PLACE_BYTES = 500
 _MOST_PLACES = 1000
 _MOST_REFERENCES = 5000
@@ -59,14 +60,9 @@ class Review:
             "duration": self.shown.duration_s,
             "stretches": [[each.start, each.stop] for each in self.shown.segments],
             "rows": _rows(self.shown.pairs, system.pairs),
-            "classes": [looks[x].name if x in looks else None for x in result.classes],
-            "colours": [[look.name, look.colour] for look in looks.values()],
-            "threshold": decoding.decoder.threshold if task.has_target else None,
-            "smoothing": decoding.decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
-            # 255 marks a gap.
-            "probabilities": pack(
-                np.nan_to_num(254 * result.probabilities.T + 0.5, nan=255).astype(np.uint8)
-            ),
+            **model_data(self.checkpoint),
+            "probabilities": pack_shares(result.probabilities.T),
+            "trends": self._trends(budget),
             "reference": [
                 [x.start_s, min(x.stop_s, self.shown.duration_s), looks[x.label].name]
                 for x in spans
@@ -103,6 +99,12 @@ class Review:
             data=data,
         )
 
+    def _trends(self, budget: int) -> dict[str, Any]:
+        columns = min(int(_TRENDS_SHARE * budget) // COLUMN_BYTES, _MOST_COLUMNS)
+        total_s = sum(map(len, self.shown.segments))
+        with progress("Trends", total=total_s, unit="s", leave=False) as bar:
+            return trends_of(self.shown, columns, bar.update).packed()
+
     def _fill(self, excerpts: Excerpts, listed: Sequence[Place]) -> list[Place]:
         """Every onset comes before any event's later course. Returns the places that got EEG."""
         held = [x for x in listed if excerpts.hold(x.start_s - _MARGIN_S, x.start_s + _ONSET_S)]
@@ -111,6 +113,18 @@ class Review:
         for place in sorted(held, key=lambda each: each.stop_s - each.start_s):
             excerpts.hold(place.start_s, place.stop_s + _MARGIN_S)
         return held
+
+
+def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
+    """What a page needs to draw a model's probabilities."""
+    task, decoder = checkpoint.system.task, checkpoint.decoding.decoder
+    return {
+        "classes": [task.looks[x].name if x in task.looks else None for x in task.classes],
+        "colours": [[look.name, look.colour] for look in task.looks.values()],
+        "threshold": decoder.threshold if task.has_target else None,
+        "smoothing": decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
+        "findsSeizures": task.finds_seizures,
+    }
 
 
 def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence[Problem]) -> None:
@@ -122,17 +136,17 @@ def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
     rows = []
     for pair in pairs:
         chain = next((n for n, chain in enumerate(CHAINS) if pair in chain), len(CHAINS))
-        parities = {int(number) % 2 for number in re.findall(r"\d+", pair)}
-        side = ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
-        rows.append({"pair": pair, "chain": chain, "side": side, "used": pair in trained})
+        rows.append({"pair": pair, "chain": chain, "side": side_of(pair), "used": pair in trained})
     return rows
 
 
 def _render(template: str, path: Path, **values: Any) -> None:
+    write_text(path, rendered(template, **values))
+
+
+def rendered(template: str, **values: Any) -> str:
     environment = Environment(
         loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
     )
     environment.globals["inline"] = lambda name: Markup((_FOLDER / name).read_text("utf-8"))
-    write_text(
-        path, environment.get_template(template).render(signature=Markup(SIGNATURE), **values)
-    )
+    return environment.get_template(template).render(signature=Markup(SIGNATURE), **values)

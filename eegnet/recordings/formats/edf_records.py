@@ -119,7 +119,7 @@ def read_notes(header: "EdfHeader") -> list[Note]:
             first_s = 0.0 if text else onset_s
         if text:
             notes.append(Note.of(onset_s - first_s, duration_s, text))
-    return list(dict.fromkeys(notes))
+    return list({note[:3]: note for note in notes}.values())
 
 
 def _parse_notes(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float | None, bytes]]:

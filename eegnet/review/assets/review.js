@@ -1,110 +1,75 @@
-// The reader's state, and the controls that change it.
+// The offline page: one recording's findings, and the pairs that drove them.
 
-const element = (id) => document.getElementById(id);
-const LEAD_S = 2;
-const view = { start: 0, gain: 7, isGainChosen: false, place: 0, request: 0 };
+const REFERENCE_COLOUR = "#1f8a5b";
+const MAX_DRIVERS = 4;
+const hasReference = "hasReference" in element("places").dataset;
+const detected = data.places.filter((place) => place.kind === "detected");
+const bands = [
+  ...detected.map((x) => ({ ...x, colour: COLOURS.get(x.name), words: `Detected: ${x.name}`, lane: 0, tints: true })),
+  ...data.reference.map(([start_s, stop_s, name]) => {
+    // Among several classes, the colour says which.
+    return { start_s, stop_s, colour: COLOURS.size > 1 ? COLOURS.get(name) : REFERENCE_COLOUR, words: `Reference: ${name}`, lane: 1 };
+  }),
+];
+let chosen = 0;
 
-async function show({ fitsGain = false } = {}) {
-  view.start = Math.max(0, Math.min(view.start, Math.floor(data.duration) - SCREEN_S));
-  const { start } = view;
-  const request = ++view.request;
-  // A second more on each side lets the filters settle.
-  const wide = await samples(start - 1, start + SCREEN_S + 1);
-  if (request !== view.request) return;
-  const [high, notch] = ["high", "notch"].map((id) => Number(element(id).value));
-  const rows = wide.map((row) => {
-    if (high) filter(row, high, false);
-    if (notch) filter(row, notch, true);
-    return row.subarray(data.rate, -data.rate);
-  });
-  if (fitsGain && !view.isGainChosen) view.gain = fittingGain(rows, element("eeg").clientHeight);
-  const chosen = data.places[view.place];
-  const isNear = start < chosen.stop_s + SCREEN_S && chosen.start_s < start + 2 * SCREEN_S;
-  element("drivers").textContent = isNear ? drivers(chosen) : "Choose an event to see which pairs drove it.";
-  drawTraces(element("eeg"), rows, start, view.gain, isNear ? chosen : null);
-  element("time").value = `${clock(start)} – ${clock(start + SCREEN_S)}`;
-  element("gain").value = `${view.gain} µV/mm`;
-  overview.redraw(false);
+/** Each pair's share of the largest influence, and the few to be marked. Nothing if no pair has any. */
+function influenceOf(place) {
+  const drops = Object.entries(place.influences ?? {}).sort((a, b) => b[1] - a[1]);
+  if (!(drops[0]?.[1] > 0)) return undefined;
+  const shares = drops.map(([pair, drop]) => [pair, Math.max(drop, 0) / drops[0][1]]);
+  return { shares: Object.fromEntries(shares), drivers: shares.filter(([, share]) => share >= 0.5).slice(0, MAX_DRIVERS).map(([pair]) => pair) };
 }
 
-function drivers(place) {
+function explained(place) {
+  if (place.kind === "missed") return "The model detected nothing here.";
+  if (!place.influences) return "The page had no room for this event's EEG.";
+  const names = influenceOf(place)?.drivers.map(spelled).join(", ");
+  if (!names) return "Masking any one pair does not weaken this finding.";
+  return `Masking one pair at a time, the finding weakens most without ${names}. This shows what the model used, not where a discharge began.`;
+}
+
+function overlay() {
+  const place = data.places[chosen];
+  const isNear = overlap(place, viewer.shown) > -viewer.seconds;
   const unused = data.rows.some((row) => !row.used) ? " The model does not read the pairs with grey names." : "";
-  if (place.kind === "missed") return `The model detected nothing here.${unused}`;
-  if (!place.influences) return `The page had no room for this event's EEG.${unused}`;
-  const names = driversOf(place);
-  if (!names.length) return `Masking any one pair does not weaken this finding.${unused}`;
-  return `Masking one pair at a time, the finding weakens most without ${names.map(spelled).join(", ")}. This shows what the model used, not where a discharge began.${unused}`;
+  element("drivers").textContent = isNear ? explained(place) + unused : "Choose an event to see which pairs drove it.";
+  return { bands, burden: [{ colour: bands[0]?.colour, spans: detected }], influence: isNear ? influenceOf(place) : undefined };
 }
 
 function choose(index, start) {
-  view.place = Math.max(0, Math.min(index, data.places.length - 1));
-  const place = data.places[view.place];
-  view.start = start ?? Math.floor(place.start_s) - (["peak", "clearest"].includes(place.kind) ? 0 : LEAD_S);
-  buttons.forEach((button, i) => button.setAttribute("aria-current", i === view.place));
-  buttons[view.place].scrollIntoView({ block: "nearest" });
-  return show({ fitsGain: true });
+  chosen = clamp(index, 0, data.places.length - 1);
+  const place = data.places[chosen];
+  buttons.forEach((button, i) => (button.ariaCurrent = i === chosen));
+  buttons[chosen].scrollIntoView({ block: "nearest" });
+  return viewer.goTo(start ?? place.start_s - (["peak", "clearest"].includes(place.kind) ? 0 : LEAD_S), { fitsGain: true });
 }
 
-// A click within `reach` of an event too narrow to hit goes to its onset.
-function goTo(second, reach) {
+/** A click within `reach` of an event too narrow to hit goes to its onset. */
+function go(second, reach) {
   const index = data.places.findIndex((x) => x.start_s - reach <= second && second < x.stop_s + reach);
-  const start = Math.round(second - SCREEN_S / 2);
-  if (index >= 0) return choose(index, reach > SCREEN_S ? undefined : start);
-  return move(start - view.start);
-}
-
-function move(seconds) {
-  view.start += seconds;
-  return show();
-}
-
-function changeGain(steps) {
-  view.gain = GAINS[GAINS.indexOf(view.gain) + steps] ?? view.gain;
-  view.isGainChosen = true;
-  return show();
+  const start = Math.round(second - viewer.seconds / 2);
+  return index < 0 ? viewer.goTo(start) : choose(index, reach > viewer.seconds ? undefined : start);
 }
 
 function makeButton(place, index) {
-  const hasReference = "hasReference" in element("places").dataset;
-  const remark = {
-    detected: hasReference ? (place.matches ? "in reference" : "not in reference") : "",
-    missed: "reference only",
-  }[place.kind] ?? "";
+  const remark = { detected: hasReference ? (place.matches ? "in reference" : "not in reference") : "", missed: "reference only" }[place.kind] ?? "";
   const title = { detected: place.name, missed: `Missed: ${place.name}`, peak: "Closest call", clearest: `Clearest: ${place.name}` }[place.kind];
-  const button = document.createElement("button");
-  for (const words of [title, place.confidence?.toFixed(2) ?? "", `${clock(place.start_s)}, ${Math.round(place.stop_s - place.start_s)} s`, remark]) {
-    button.appendChild(document.createElement("span")).textContent = words;
-  }
-  button.style.borderColor = { detected: COLOURS.get(place.name), missed: REFERENCE_COLOUR }[place.kind] ?? "#b9c2cb";
-  button.classList.toggle("empty", !isHeld(place.start_s));
-  button.onclick = () => choose(index);
-  return button;
+  return listRow(
+    { detected: COLOURS.get(place.name), missed: REFERENCE_COLOUR }[place.kind] ?? "#b9c2cb",
+    [title, place.confidence?.toFixed(2) ?? "", `${clock(place.start_s)}, ${Math.round(place.stop_s - place.start_s)} s`, remark],
+    { className: isHeld(place.start_s) ? "" : "empty", onclick: () => viewer.act(() => choose(index)) },
+  );
 }
 
+const viewer = new Viewer({ overlay, go });
 const buttons = data.places.map(makeButton);
 element("places").append(...buttons);
-const overview = await makeOverview(element("overview"), () => view.start, goTo);
-
-element("back").onclick = () => move(-SCREEN_S);
-element("forward").onclick = () => move(SCREEN_S);
-element("larger").onclick = () => changeGain(-1);
-element("smaller").onclick = () => changeGain(1);
-for (const id of ["high", "notch"]) {
-  element(id).onchange = (event) => { event.target.blur(); show(); };
-}
-addEventListener("resize", () => show());
-addEventListener("keydown", (event) => {
-  const step = event.shiftKey ? 1 : SCREEN_S;
-  const action = {
-    arrowleft: () => move(-step),
-    arrowright: () => move(step),
-    arrowup: () => changeGain(-1),
-    arrowdown: () => changeGain(1),
-    n: () => choose(view.place + 1),
-    p: () => choose(view.place - 1),
-  }[event.key.toLowerCase()];
-  if (!action || event.ctrlKey || event.metaKey || event.altKey || event.target.tagName === "SELECT") return;
-  event.preventDefault();
-  action();
+for (const [name, colour] of COLOURS) addToLegend(colour, name);
+if (hasReference && COLOURS.size === 1) addToLegend(REFERENCE_COLOUR, "Reference");
+viewer.addViewKeys([["N P", "The next or the previous event", { n: () => choose(chosen + 1), p: () => choose(chosen - 1) }]]);
+viewer.open({ ...data, read: readBlocks, isHeld, lowHz: 0.5 });
+await viewer.act(async () => {
+  Object.assign(viewer.overview, { lines: await unpackProbabilities(data.probabilities), trends: await unpackTrends(data.trends) });
+  await choose(data.first);
 });
-await choose(data.first);

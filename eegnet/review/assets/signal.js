@@ -1,64 +1,88 @@
-// The page's data: unpacking it, and the display filters.
+// What both pages need of their data: times, unpacking, and the display filters.
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const SCREEN_S = 10;
+const element = (id) => document.getElementById(id);
+const data = JSON.parse(element("data").textContent);
 const COLOURS = new Map(data.colours);
-const REFERENCE_COLOUR = "#1f8a5b";
+const INKS = { left: "#173f8a", right: "#9b1c1c", middle: "#1c2530" };
+const [INK, FAINT, CURSOR] = ["#1c2530", "#5d6975", "#2563eb"];
 
-function clock(seconds) {
+/** @typedef {{start_s: number, stop_s: number}} Span */
+/** @typedef {Span & {colour: string, words: string, lane: number, tints?: boolean, isChosen?: boolean}} Band */
+
+const clamp = (value, low, high) => Math.max(low, Math.min(value, high));
+const overlap = (a, b) => Math.min(a.stop_s, b.stop_s) - Math.max(a.start_s, b.start_s);
+const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+const spelled = (pair) => pair.replaceAll("FP", "Fp").replaceAll("Z", "z").replace("AVG", "Avg");
+
+/** Since the recording's start or, given the time of day at which that was, on the clock. */
+function clock(seconds, startClock = null) {
   const two = (value) => String(Math.floor(value)).padStart(2, "0");
-  return `${Math.floor(seconds / 3600)}:${two((seconds / 60) % 60)}:${two(seconds % 60)}`;
+  const time = startClock === null ? seconds : (seconds + startClock) % 86400;
+  const hours = startClock === null ? Math.floor(time / 3600) : two(time / 3600);
+  return `${hours}:${two((time / 60) % 60)}:${two(time % 60)}`;
+}
+
+function lasting(seconds) {
+  if (seconds < 120) return `${Math.round(seconds)} s`;
+  return seconds < 7200 ? `${Math.round(seconds / 60)} min` : `${(seconds / 3600).toFixed(1)} h`;
+}
+
+/** An element whose children are elements or plain text, never markup. */
+function make(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
 }
 
 async function unpack(text) {
-  const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
+  const letters = atob(text);
+  const bytes = new Uint8Array(letters.length).map((_, i) => letters.charCodeAt(i));
   const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   return new Uint8Array(await new Response(stream).arrayBuffer());
 }
 
-const isRecorded = (second) => data.stretches.some(([start, stop]) => start <= second && second < stop);
-const isHeld = (second) => Math.floor(second / data.blockSeconds) in data.blocks;
-
-// One block in µV, a pair after another.
-async function unpackBlock(number) {
-  const bytes = await unpack(data.blocks[number]);
-  const levels = new Int16Array(bytes.length / 2);
-  for (let i = 0; i < levels.length; i++) {
-    levels[i] = (i ? levels[i - 1] : 0) + bytes[i] + 256 * bytes[levels.length + i];
-  }
-  return Float32Array.from(levels, (level) => level * data.step);
+/** Clears a canvas, and gives a pen for it that counts in CSS pixels. */
+function penFor(canvas, width, height) {
+  Object.assign(canvas, { width: Math.round(width * devicePixelRatio), height: Math.round(height * devicePixelRatio) });
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  pen.textBaseline = "middle";
+  pen.box = (colour, x, y, w, h) => Object.assign(pen, { fillStyle: colour }).fillRect(x, y, w, h);
+  pen.text = (colour, words, x, y, align = "left", font = "12px") => {
+    Object.assign(pen, { fillStyle: colour, textAlign: align, font: `${font} system-ui, sans-serif` }).fillText(words, x, y);
+    return pen.measureText(words).width;
+  };
+  return pen;
 }
 
-// Each pair's samples over those seconds, NaN where the page has none.
-async function samples(start, stop) {
-  const { rate, blockSeconds } = data;
-  const rows = data.rows.map(() => new Float32Array((stop - start) * rate).fill(NaN));
-  const blocks = {};
-  for (let second = start; second < stop; second++) {
-    if (!isRecorded(second) || !isHeld(second)) continue;
-    const number = Math.floor(second / blockSeconds);
-    blocks[number] ??= await unpackBlock(number);
-    rows.forEach((row, index) => {
-      const first = (index * blockSeconds + (second % blockSeconds)) * rate;
-      row.set(blocks[number].subarray(first, first + rate), (second - start) * rate);
-    });
+/** A first-order high-pass, run forwards alone as an amplifier's time constant is. */
+function highPass(row, hz) {
+  const share = 1 - Math.exp((-2 * Math.PI * hz) / data.rate);
+  let level = NaN;
+  for (let i = 0; i < row.length; i++) {
+    if (Number.isNaN(level) && !Number.isNaN(row[i])) {
+      const first = row.subarray(i, i + data.rate).filter(Number.isFinite);
+      level = first.reduce((sum, value) => sum + value) / first.length;
+    }
+    const step = share * (row[i] - level);
+    row[i] -= level + step / 2;
+    level += step;
   }
-  return rows;
 }
 
-// A second-order low-pass or notch, run both ways so that no wave is shifted.
+/** A second-order low-pass or notch, run both ways so that no wave is shifted. */
 function filter(row, hz, isNotch) {
   const angle = (2 * Math.PI * hz) / data.rate;
   const cos = Math.cos(angle);
   const alpha = Math.sin(angle) / (2 * (isNotch ? 10 : Math.SQRT1_2));
   const [outer, inner] = isNotch ? [1, -2 * cos] : [(1 - cos) / 2, 1 - cos];
   for (let pass = 0; pass < 2; pass++) {
-    let [x1, x2, y1, y2] = [NaN, NaN, NaN, NaN];
+    let x1 = NaN, x2 = NaN, y1 = NaN, y2 = NaN;
     for (let i = 0; i < row.length; i++) {
       const x = row[i];
       if (Number.isNaN(x1)) x1 = x2 = y1 = y2 = x;
       row[i] = (outer * (x + x2) + inner * x1 + 2 * cos * y1 - (1 - alpha) * y2) / (1 + alpha);
-      [x2, x1, y2, y1] = [x1, x, y1, row[i]];
+      x2 = x1, x1 = x, y2 = y1, y1 = row[i];
     }
     row.reverse();
   }

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import shlex
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -79,14 +80,12 @@ class Marks:
         with self._lock:
             return [x for k, x in self._recordings.items() if x.marks and k not in self._outdated]
 
-    @property
-    def training_command(self) -> str:
-        """Without the starting checkpoint, but with the way in which the files were read."""
+    def training_command(self, checkpoint: Path) -> str:
+        """It reads the files as their reader saw them."""
         settings = [x.settings for x in self.reviewed] or [self._settings]
-        root = shlex.quote(
-            f"data.root={json.dumps(str(self.manifest.absolute()), ensure_ascii=False)}"
-        )
-        return " ".join(["data=manifest", root, *max(settings, key=settings.count)])
+        start, root = _setting("finetune", checkpoint), _setting("data.root", self.manifest)
+        words = ["eegnet train", start, "data=manifest", root, *max(settings, key=settings.count)]
+        return " ".join(words)
 
     def of(self, path: Path) -> tuple[Mark, ...]:
         known = self._recordings.get(path.resolve())
@@ -219,6 +218,12 @@ def _checked(mark: Mark, recording: Recording) -> Mark:
             f"its {recording.duration_s:g} s, and one of {', '.join(get_args(Verdict))}."
         )
     return Mark(start_s, stop_s, mark.verdict)
+
+
+def _setting(key: str, path: Path) -> str:
+    """Quoted for Hydra and for the shell, where either needs it."""
+    is_plain = re.fullmatch(r"[A-Za-z0-9_./-]+", str(path))
+    return f"{key}={path}" if is_plain else shlex.quote(f'{key}="{path.as_posix()}"')
 
 
 def _digest(path: Path) -> str:

@@ -1,29 +1,39 @@
-"""`eegnet train`: fit a system, save it and score it."""
+"""The commands with a config: `eegnet train` fits a system, and `eegnet evaluate` scores one."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from eegnet.comparison.sweeps import stamp
 from eegnet.config.launching import launch
-from eegnet.config.schema import TrainConfig
+from eegnet.config.schema import EvaluateConfig, TrainConfig
 from eegnet.reports.terminal import print_paths
 from eegnet.scoring.counts import Figures
 from eegnet.support.process import keep_freed_memory, stopping_on_signals
 
 
-def main(arguments: Sequence[str]) -> None:
-    launch(TrainConfig, _run, arguments)
+def train(arguments: Sequence[str]) -> None:
+    launch(TrainConfig, _train, arguments)
 
 
-def _run(config: TrainConfig) -> float | None:
+def evaluate(arguments: Sequence[str]) -> None:
+    launch(EvaluateConfig, _evaluate, arguments)
+
+
+def _train(config: TrainConfig) -> float | None:
     """Returns the score by which a sweeper compares jobs."""
     from eegnet.runs.train import train  # Only a sound config waits for torch.
 
-    metrics = run_and_print(train, config)
+    metrics = _run_and_print(train, config)
     return metrics.get("val/auroc", metrics.get("val/balanced_accuracy"))
 
 
-def run_and_print(work: Callable[[Any], Any], config: Any) -> Figures:
+def _evaluate(config: EvaluateConfig) -> None:
+    from eegnet.runs.evaluate import evaluate
+
+    _run_and_print(evaluate, config)
+
+
+def _run_and_print(work: Callable[[Any], Any], config: Any) -> Figures:
     """What `train` and `evaluate` do beyond the library's call, since the process is their own."""
     from eegnet.runs.job import OUTPUTS
     from eegnet.runs.processes import launched_world

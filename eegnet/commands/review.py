@@ -1,0 +1,87 @@
+"""`eegnet review`: read recordings in a browser, and correct the detections."""
+
+import argparse
+import os
+import sys
+import threading
+import webbrowser
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
+from eegnet.detection.loading import load
+from eegnet.reports.terminal import print_paths
+from eegnet.review.marks import Marks
+from eegnet.review.marks.exports import COMPLETE, INCOMPLETE, export
+from eegnet.review.server.serving import listening
+from eegnet.support.errors import UserError, counted
+from eegnet.support.process import stopping_on_signals
+
+
+def main(arguments: Sequence[str]) -> None:
+    args = _parse(arguments)
+    checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
+    if not checkpoint.system.task.finds_seizures:
+        raise UserError(
+            f"{args.checkpoint}: detects no seizures, and marks are of seizures. Give a model of "
+            "seizures, or see this one's findings and the trends on the pages of eegnet detect."
+        )
+    overrides = overrides_of(args)
+    with Marks.open(args.out, overrides) as marks:
+        if args.export:
+            export(marks.reviewed, args.export)
+            print_paths([args.export / COMPLETE, args.export / INCOMPLETE])
+            return
+        # Ctrl-C is how a review ends, and no failure.
+        with (
+            suppress(SystemExit),
+            stopping_on_signals(),
+            listening(checkpoint, args.inputs, marks, overrides, args.port) as server,
+        ):
+            print(server.address, "Each mark is saved as it is made. Ctrl-C ends.", sep="\n")
+            sys.stdout.flush()
+            if not args.no_browser and _has_screen():
+                threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+            server.run()
+    _print_next_steps(marks, args.checkpoint)
+
+
+def _has_screen() -> bool:
+    """Without one, a text browser would take over the terminal."""
+    hints = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    return sys.platform != "linux" or any(map(os.environ.get, hints))
+
+
+def _print_next_steps(marks: Marks, checkpoint: Path) -> None:
+    if not marks.reviewed:
+        return
+    print(f"\n{marks.manifest} lists {counted(len(marks.reviewed), 'recording')}.")
+    if unknown := sum(not marks.patient_of(Path(x.path)) for x in marks.reviewed):
+        print(
+            f"The patient is unknown for {unknown:,} of them, so each such file counts as a "
+            "patient. If some are of one person, give them one id in its patient column, or a "
+            "model may be tested on a person whom it has learned."
+        )
+    print(f"To learn from it:\n  {marks.training_command(checkpoint)}")
+
+
+def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="eegnet review",
+        description="Read recordings in a browser, and correct a seizure model's detections.",
+    )
+    add_checkpoint(parser)
+    parser.add_argument(
+        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
+    )
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, required=True, help="for detections and marks"
+    )
+    parser.add_argument("--port", metavar="N", type=int, default=0, help="instead of any free one")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument(
+        "--export", metavar="FOLDER", type=Path, help="write the marks in other formats, and end"
+    )
+    add_detector_flags(parser)
+    return parser.parse_intermixed_args(arguments)

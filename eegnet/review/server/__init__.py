@@ -1,0 +1,1 @@
+"""`eegnet review`: any stretch of any recording in a browser, with the reader's marks."""

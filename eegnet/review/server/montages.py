@@ -1,0 +1,98 @@
+"""The montages in which a reader can see a recording."""
+
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+from eegnet.recordings.header import MIN_RATE_HZ
+from eegnet.recordings.montage import CHAINS, TCP, Derivation, derive_from
+from eegnet.recordings.recording import Recording
+from eegnet.support.errors import UserError
+
+_DOUBLE_BANANA = (*CHAINS[:2], *CHAINS[3:], ("FZ-CZ", "CZ-PZ"))
+_ELECTRODES = (
+    ("FP1", "F7", "T3", "T5", "O1"),
+    ("FP2", "F8", "T4", "T6", "O2"),
+    ("F3", "C3", "P3"),
+    ("F4", "C4", "P4"),
+    ("FZ", "CZ", "PZ"),
+)
+# The mean of fewer is no neutral reference.
+_FEWEST_AVERAGED = 8
+
+
+class Trace(NamedTuple):
+    name: str
+    chain: int
+    derivation: Derivation
+
+
+class Montage(NamedTuple):
+    """`missing` are the traces that the file cannot give.
+
+    With `is_average`, the traces share any one reference, and their mean is yet to be taken away.
+    """
+
+    title: str
+    traces: list[Trace]
+    missing: list[str]
+    is_average: bool = False
+
+
+def montages_of(recording: Recording) -> dict[str, Montage]:
+    """Those that the file can give. Under TCP come any further pairs that the model reads."""
+    further = [pair for pair in recording.pairs if pair not in TCP]
+    montages = {
+        "double_banana": _bipolar("Double banana", recording, _DOUBLE_BANANA),
+        "tcp": _bipolar("TCP", recording, [*CHAINS, further]),
+        "average": _average(recording),
+    }
+    return {name: montage for name, montage in montages.items() if montage.traces}
+
+
+def heart_of(recording: Recording) -> list[Trace]:
+    """The ECG, if there is one, by which a reader tells its artifact from spikes."""
+    channels = recording.header.channels
+    found = [i for i in _readable(recording) if re.search("(?i)E[CK]G", channels[i].label)]
+    return [Trace("ECG", -1, {index: 1}) for index in found[:1]]
+
+
+def _bipolar(title: str, recording: Recording, chains: Sequence[Sequence[str]]) -> Montage:
+    places = {pair: place for place, chain in enumerate(chains) for pair in chain}
+    derived = _derived(recording, places)
+    traces = [Trace(pair, places[pair], derivation) for pair, derivation in derived.items()]
+    return Montage(title, traces, [pair for pair in places if pair not in derived])
+
+
+def _average(recording: Recording) -> Montage:
+    """Of the largest set of electrodes that the file's channels connect."""
+    places = {name: place for place, chain in enumerate(_ELECTRODES) for name in chain}
+
+    def against(reference: str) -> dict[str, Derivation]:
+        derived = _derived(recording, (f"{name}-{reference}" for name in places))
+        return {pair.split("-")[0]: derivation for pair, derivation in derived.items()}
+
+    # The file's own reference comes first, so that one dead channel spoils one trace alone.
+    own = dict.fromkeys(x.ends[1] for x in recording.header.channels if x.ends)
+    options = [{**against(x), **({x: {}} if x in places else {})} for x in own if "-" not in x]
+    derived = max(options, key=len, default={})
+    traces = [Trace(f"{x}-AVG", places[x], derived[x]) for x in places if x in derived]
+    missing = [x for x in places if x not in derived]
+    return Montage("Average", traces if len(traces) >= _FEWEST_AVERAGED else [], missing, True)
+
+
+def _derived(recording: Recording, pairs: Iterable[str]) -> dict[str, Derivation]:
+    readable = _readable(recording)
+    ends = (x.ends if i in readable else None for i, x in enumerate(recording.header.channels))
+    return derive_from(tuple(ends), tuple(pairs))
+
+
+def _readable(recording: Recording) -> list[int]:
+    """A channel that the model does not read may be broken, and must not block the others."""
+    indices = []
+    for index, channel in enumerate(recording.header.channels):
+        with suppress(UserError):
+            recording.header.calibration(channel)
+            indices += [index] * (channel.rate_hz >= MIN_RATE_HZ)
+    return indices

@@ -1,0 +1,91 @@
+"""Any seconds of a recording in any montage, read from its file when they are asked for."""
+
+import threading
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from eegnet.features.extraction import CPU
+from eegnet.features.resampling import RATE_HZ
+from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.header import Reader, Segment
+from eegnet.recordings.quality import SOUND, states_of
+from eegnet.recordings.recording import Recording
+from eegnet.review.server.montages import heart_of, montages_of
+from eegnet.review.trends import side_of
+from eegnet.support.errors import UserError, choose_from
+
+
+class Screens:
+    def __init__(self, recording: Recording) -> None:
+        self._montages, self._heart = montages_of(recording), heart_of(recording)
+        traces = [*self._heart, *(x for each in self._montages.values() for x in each.traces)]
+        self._channels = sorted({index for trace in traces for index in trace.derivation})
+        self._recording = replace(recording, derivations={str(x): {x: 1} for x in self._channels})
+        # MNE opens the file anew for each reader, and its readers are not for two threads.
+        self._readers, self._lock = lru_cache(maxsize=4)(self._open), threading.Lock()
+
+    def described(self) -> dict[str, Any]:
+        """The rows of each montage, in the order in which `read` gives them."""
+        return {
+            name: {
+                "title": montage.title,
+                "missing": montage.missing,
+                "rows": [
+                    {"pair": x.name, "chain": x.chain, "side": side_of(x.name)}
+                    for x in [*montage.traces, *self._heart]
+                ],
+            }
+            for name, montage in self._montages.items()
+        }
+
+    def read(self, name: str, seconds: range) -> tuple[np.ndarray, np.ndarray]:
+        """Unfiltered µV (row, sample), NaN where nothing was recorded, and (row, second) states.
+
+        A row is dead or saturated when any channel that it is made of is.
+        """
+        if name not in self._montages:
+            raise UserError(f"The file gives no such montage. {choose_from(name, self._montages)}")
+        montage = self._montages[name]
+        traces = [*montage.traces, *self._heart]
+        signs = np.array([[x.derivation.get(i, 0) for i in self._channels] for x in traces], "f4")
+        rows = np.full((len(traces), len(seconds), RATE_HZ), np.nan, np.float32)
+        states = np.full(rows.shape[:2], SOUND, np.uint8)
+        for segment in self._recording.segments:
+            own = segment.seconds
+            if part := range(max(own.start, seconds.start), min(own.stop, seconds.stop)):
+                place = slice(part.start - seconds.start, part.stop - seconds.start)
+                with self._lock:
+                    waveforms, read = self._readers(segment)
+                    samples = waveforms.read(part.start, part.stop).numpy()
+                    found = self._states(read, segment, part)
+                rows[:, place] = (signs @ samples).reshape(len(traces), -1, RATE_HZ)
+                states[:, place] = ((signs != 0)[:, :, None] * found).max(1)
+        if montage.is_average:
+            scalp = slice(len(montage.traces))
+            # The same electrodes throughout, since a change would put a step into every trace.
+            if (is_sound := (states[scalp] == SOUND).all(1)).any():
+                rows[scalp] -= rows[scalp][is_sound].mean(0)
+            else:
+                rows[scalp] -= rows[scalp].mean(0)
+        return rows.reshape(len(traces), -1), states
+
+    def _open(self, segment: Segment) -> tuple[Waveforms, Reader]:
+        recording = self._recording
+        return Waveforms.of(recording, segment, CPU), recording.header.reader(segment.records)
+
+    def _states(self, read: Reader, segment: Segment, seconds: range) -> np.ndarray:
+        """(channel, second), from the file's own samples, since resampling rounds off clipping."""
+        channels = [self._recording.header.channels[index] for index in self._channels]
+        states = np.empty((len(channels), len(seconds)), np.uint8)
+        for rate_hz in {channel.rate_hz for channel in channels}:
+            is_own = [channel.rate_hz == rate_hz for channel in channels]
+            group = [channel for channel in channels if channel.rate_hz == rate_hz]
+            firsts = (np.array(seconds) - float(segment.onset_s)) * float(rate_hz)
+            places = firsts.astype(int)[:, None] + np.arange(int(rate_hz))
+            places = places.clip(0, len(segment.records) * group[0].samples_per_record - 1)
+            first, last = int(places[0, 0]), int(places[-1, -1])
+            states[is_own] = states_of(read(group, first, last + 1).take(places - first, 1))
+        return states

@@ -1,0 +1,78 @@
+"""Starting the server, on this machine alone."""
+
+import secrets
+import socket
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import uvicorn
+
+from eegnet.reading import account
+from eegnet.recordings.header import Overrides
+from eegnet.review.folder import find_recordings
+from eegnet.review.marks import Marks
+from eegnet.review.server.desk import Desk
+from eegnet.review.server.guard import Guard
+from eegnet.review.server.routes import application
+from eegnet.support.errors import Problem, UserError, refuse
+from eegnet.systems.checkpoint import Checkpoint
+
+_HOST = "127.0.0.1"
+
+
+class Listening(NamedTuple):
+    """Requests wait from now on, and `run` answers them until a signal or `server.should_exit`."""
+
+    address: str
+    server: uvicorn.Server
+    listener: socket.socket
+
+    def run(self) -> None:
+        self.server.run([self.listener])
+
+
+@contextmanager
+def listening(
+    checkpoint: Checkpoint, inputs: Sequence[Path], marks: Marks, overrides: Overrides, port: int
+) -> Iterator[Listening]:
+    """Detection runs meanwhile. Port 0 is any free one."""
+    desk = Desk(checkpoint, _files(inputs), marks, overrides)
+    token = secrets.token_urlsafe(24)
+    config = uvicorn.Config(
+        Guard(application(desk), token),
+        # Its log of requests would show the token.
+        access_log=False,
+        log_config=None,
+        log_level="error",
+        http="h11",
+        ws="none",
+        lifespan="off",
+        proxy_headers=False,
+        timeout_graceful_shutdown=5,
+    )
+    with _bound(port) as listener, desk.detecting():
+        address = f"http://{_HOST}:{listener.getsockname()[1]}/?token={token}"
+        yield Listening(address, uvicorn.Server(config), listener)
+
+
+@account.warning()
+def _files(inputs: Sequence[Path]) -> list[Path]:
+    files, problems = find_recordings(inputs)
+    lost = [x for x in files if not x.exists() and not x.is_symlink()]
+    refuse(
+        [*problems, *(Problem(x, f"{x}: no such file or folder. Check the path.") for x in lost)]
+    )
+    return files
+
+
+def _bound(port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((_HOST, port))
+    except (OSError, OverflowError) as error:
+        cause = str(getattr(error, "strerror", error)).partition(" (")[0]
+        raise UserError(f"Port {port} cannot be used ({cause}). Give --port another.") from None
+    # Its connections inherit this. Without it, a small answer waits 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener

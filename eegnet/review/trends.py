@@ -1,0 +1,144 @@
+"""Hours of EEG at a glance: a spectrogram and amplitude-integrated EEG for each side."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy  # Loads its submodules on first use.
+
+from eegnet.detection.sources import Eeg
+from eegnet.features.resampling import RATE_HZ
+from eegnet.features.samples import without_drift
+from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.montage import CHAINS
+from eegnet.review.excerpts import pack
+
+SIDES = ("left", "right")
+# A window of 2 s gives a bin every 0.5 Hz.
+HZ = np.arange(1, 41) / 2
+# The most that a column takes in a page, as text.
+COLUMN_BYTES = math.ceil(len(SIDES) * (len(HZ) + 2) * 4 / 3)
+
+_BAND_HZ = (2, 15)
+# The margins of the amplitude are these percentiles, over at least so many seconds.
+_MARGINS, _MARGINS_S = (10, 90), 15
+_FLAT_UV = 0.1
+_PIECE_S, _SETTLING_S = 60, 2
+# What the bytes 0 to 254 stand for. 255 is a gap.
+_DECIBELS = (-20.0, 43.5)
+_TOP_UV = 1000
+_LATERAL = {pair for chain in CHAINS if len(chain) == 4 for pair in chain}
+
+
+@dataclass(frozen=True)
+class Trends:
+    """Columns of `step_s`, with NaN in gaps and for a side without pairs.
+
+    `power` is (side, column, bin) in µV²/Hz. `amplitude` is (side, column, margin) in µV from peak
+    to peak, the lower margin first.
+    """
+
+    step_s: int
+    pairs: tuple[list[str], ...]
+    power: np.ndarray
+    amplitude: np.ndarray
+
+    def packed(self) -> dict[str, Any]:
+        """For a page. The amplitude's scale is linear up to 10 µV and logarithmic above."""
+        low, high = _DECIBELS
+        decibels = 10 * np.log10(np.maximum(self.power, 1e-9))
+        tens = self.amplitude / 10
+        height = np.where(tens < 1, tens, 1 + np.log10(np.maximum(tens, 1)))
+        return {
+            "step": self.step_s,
+            "pairs": self.pairs,
+            "bins": len(HZ),
+            "topHz": float(HZ[-1]),
+            "decibels": _DECIBELS,
+            "topMicrovolts": _TOP_UV,
+            "power": pack_shares((decibels - low) / (high - low)),
+            "amplitude": pack_shares(height / math.log10(_TOP_UV)),
+        }
+
+
+def pack_shares(shares: np.ndarray) -> str:
+    """Values from 0 to 1 as the bytes 0 to 254, and NaN as 255."""
+    return pack(np.nan_to_num(254 * shares.clip(0, 1) + 0.5, nan=255).astype(np.uint8))
+
+
+def side_of(pair: str) -> str:
+    """Odd electrodes lie on the left."""
+    parities = {int(number) % 2 for number in re.findall(r"\d+", pair)}
+    return ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
+
+
+def trends_of(eeg: Eeg, most_columns: int, advance: Callable[[int], object]) -> Trends:
+    """Reads a minute at a time. `advance` is told of the seconds done."""
+    length_s = math.floor(eeg.duration_s)
+    step_s = math.ceil(length_s / max(most_columns, 1))
+    columns, pairs = math.ceil(length_s / step_s), _pairs_by_side(eeg.pairs)
+    sides = np.array([np.isin(eeg.pairs, own) for own in pairs])
+    sums, counts = np.zeros((len(SIDES), columns, len(HZ)), np.float32), np.zeros((columns, 1))
+    sizes = np.full((len(SIDES), length_s), np.nan, np.float32)
+    for segment, waveforms in eeg.segments.items():
+        for start_s in segment[::_PIECE_S]:
+            seconds = range(start_s, min(start_s + _PIECE_S, segment.stop))
+            power, sizes[:, start_s : seconds.stop] = _measured(waveforms, seconds, sides)
+            places = np.array(seconds) // step_s
+            np.add.at(sums.swapaxes(0, 1), places, power.swapaxes(0, 1))
+            np.add.at(counts, places, 1)
+            advance(len(seconds))
+    is_known = sides.any(1).reshape(-1, 1, 1) & (counts > 0)
+    sums /= counts.clip(1)
+    power, amplitude = (np.where(is_known, x, np.nan) for x in (sums, _margins(sizes, step_s)))
+    return Trends(step_s, pairs, power, amplitude)
+
+
+def _pairs_by_side(pairs: Sequence[str]) -> tuple[list[str], ...]:
+    """The temporal and parasagittal chains, or failing those whatever lies on that side."""
+    sided = ([pair for pair in pairs if side_of(pair) == side] for side in SIDES)
+    return tuple([pair for pair in own if pair in _LATERAL] or own for own in sided)
+
+
+def _measured(
+    waveforms: Waveforms, seconds: range, sides: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each second's power (side, second, bin) and size (side, second), as means over pairs."""
+    reach_s = _SETTLING_S + 1
+    read = waveforms.read(seconds.start - reach_s, seconds.stop + reach_s)
+    signals = without_drift(read).cpu().numpy()
+    # Half the rate is plenty for 20 Hz, and halves the work.
+    rate_hz, span_s = RATE_HZ // 2, len(seconds) + 2 * _SETTLING_S
+    length = rate_hz * span_s
+    spectrum = scipy.fft.rfft(signals)[:, : length // 2 + 1] / 2
+
+    taper = scipy.signal.windows.hann(2 * rate_hz, sym=False).astype(np.float32)
+    halved = scipy.fft.irfft(spectrum, length)[:, _SETTLING_S * rate_hz - rate_hz // 2 :]
+    windows = np.lib.stride_tricks.sliding_window_view(halved, len(taper), 1)[:, ::rate_hz]
+    bins = scipy.fft.rfft(windows[:, : len(seconds)] * taper)[..., 1 : len(HZ) + 1]
+    power = abs(bins) ** 2 * (2 / (rate_hz * (taper**2).sum()))
+
+    # The gain of Butterworth filters, with no shift in time.
+    hz = np.arange(spectrum.shape[1]).clip(0.01) / span_s
+    gain = ((1 + (_BAND_HZ[0] / hz) ** 8) * (1 + (hz / _BAND_HZ[1]) ** 16)) ** -0.5
+    banded = scipy.fft.irfft(spectrum * gain.astype(np.float32), length)
+    sizes = np.ptp(banded.reshape(len(banded), span_s, -1)[:, _SETTLING_S:-_SETTLING_S], axis=2)
+
+    # A flat pair must not make its side look suppressed.
+    weights = sides[:, :, None] & (sizes > _FLAT_UV)
+    weights = (weights / weights.sum(1, keepdims=True).clip(1)).astype(np.float32)
+    return np.einsum("dps,psb->dsb", weights, power), (weights * sizes).sum(1)
+
+
+def _margins(sizes: np.ndarray, step_s: int) -> np.ndarray:
+    width_s = max(step_s, _MARGINS_S)
+    reach_s = (width_s - step_s) // 2
+    padded = np.pad(sizes, [(0, 0), (reach_s, width_s - reach_s - 1)], constant_values=np.nan)
+    windows = np.lib.stride_tricks.sliding_window_view(padded, width_s, 1)[:, ::step_s]
+    # NaN sorts last. This is nanpercentile, which takes seconds for a day.
+    last = (~np.isnan(windows)).sum(2, keepdims=True).clip(1) - 1
+    places = np.rint(last * np.array(_MARGINS) / 100).astype(int)
+    return np.take_along_axis(np.sort(windows), places, 2)
