@@ -33,9 +33,9 @@ class Change:
         """Clear if resampled patients agree and, for counted errors, an exact interval too."""
         gains = ((new.draws - old.draws) * new.sign).round(9)
         gain, (low, high) = float(np.sign(gains[0])), interval(gains)
-        is_clear = low is None or high is None or low * high > 0
+        is_clear = abs(gain) > 0 and (low is None or high is None or low * high > 0)
         if old.errors is None or new.errors is None:
-            return cls(new.name, gain, is_clear and patients >= _FEWEST_PATIENTS and abs(gain) > 0)
+            return cls(new.name, gain, is_clear and patients >= _FEWEST_PATIENTS)
         # If the models were equally good, an error would be as likely to be either's.
         low, high = share_interval(new.errors, new.errors + old.errors)
         return cls(new.name, gain, is_clear and not low <= 0.5 <= high)
@@ -50,11 +50,12 @@ class Change:
 
 
 def verdict_on(changes: Sequence[Change]) -> str:
-    """A clear gain is not called better while anything else is worse, or was not measured."""
-    gains = {change.gain for change in changes}
-    if any(map(math.isnan, gains)) or not any(change.is_clear for change in changes):
+    """A clear gain is not plainly better while anything else is worse, or was not measured."""
+    if not any(change.is_clear for change in changes):
         return UNKNOWN
-    return TRADE if {1, -1} <= gains else BETTER if 1 in gains else WORSE
+    gains = {change.gain for change in changes}
+    verdict = TRADE if {1, -1} <= gains else BETTER if 1 in gains else WORSE
+    return f"{verdict}, as far as measured" if any(map(math.isnan, gains)) else verdict
 
 
 def side_by_side(

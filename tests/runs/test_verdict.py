@@ -30,7 +30,8 @@ def scores(found, false_alarms, seizures):
         ((8, [3] * 8), (7, [0] * 8), 1, "a trade"),
         ((2, [1, 1]), (2, [0, 0]), 1, UNKNOWN),
         ((8, [30] + [0] * 7), (8, [0] * 8), 1, UNKNOWN),
-        ((0, [3] * 8), (0, [0] * 8), 0, UNKNOWN),
+        ((0, [3] * 8), (0, [0] * 8), 0, "better, as far as measured"),
+        ((0, [0] * 8), (0, [0] * 8), 0, UNKNOWN),
     ],
 )
 def test_the_verdict_on_seizures(old, new, seizures, expected):
