@@ -1,0 +1,168 @@
+"""Does reviewing some of a site's people give a better detector for the others?
+
+Each source is left out of training in turn, and the one with the most errors is taken. A script
+reviews half of its people from the reference labels, through the marks that the browser makes. The
+model is fine-tuned on reviewed.csv, and both are scored on the other half. Then the halves swap.
+"""
+
+import argparse
+import csv
+import json
+import logging
+import os
+import tempfile
+from collections import Counter, defaultdict
+from pathlib import Path
+
+from common import print_table, report, run
+
+import eegnet
+from eegnet.corpora.layouts.bids import read_bids
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.events import Events
+from eegnet.recordings.recording import open_recording
+from eegnet.review.marks import Mark, Marks
+from eegnet.review.queue import candidates
+from eegnet.systems.checkpoint import Checkpoint
+
+SOURCES = ("siena-joined", "chbmit-onsets", "seizure-free/eegmmidb", "seizure-free/ahepa")
+NAMES = [Path(source).name for source in SOURCES]
+READERS = ("nothing", "queue", "everything")
+ERRORS = ("misses", "false_alarms")
+COUNTS = ("hits", *ERRORS)
+COLUMNS = ("Found", "False alarms", "Flagged", "Hours")
+
+
+def review(entries, checkpoint, folder, queue_only):
+    """Judge the queue. A thorough reader then reads the rest, and adds the missed seizures."""
+    detector, decoder = eegnet.Detector(checkpoint), Checkpoint.load(checkpoint).decoding.decoder
+    # Or each file would warn of the pairs that it lacks.
+    logging.disable(logging.WARNING)
+    with Marks.open(folder) as marks:
+        for entry in entries:
+            recording, said = open_recording(entry.path), []
+            own = [(x.start_s, x.stop_s) for x in entry.spans if x.label == SEIZURE]
+            seizures = Events.of(own, recording.duration_s)
+            seen = set() if queue_only else set(seizures.intervals)
+            for candidate in candidates(detector(entry.path), decoder):
+                # Seizures are laid over it, which is what moving an event's edges comes to.
+                said.append(Mark(*candidate[:2], "rejected"))
+                seen |= {seizures.intervals[x] for x in seizures.overlapping(candidate[:2])}
+            said += [Mark(*seizure, "seizure") for seizure in sorted(seen)]
+            if not queue_only:
+                said.append(Mark(0, recording.duration_s, "read"))
+            marks.change(recording, said)
+            marks.set_patient(recording, entry.patient)
+    logging.disable(logging.NOTSET)
+    return marks.manifest
+
+
+def write_manifest(path, entries):
+    with path.open("w", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(["path", "patient", "label", "start_s", "stop_s"])
+        for x in entries:
+            writer.writerows([x.path, x.patient, y.label, y.start_s, y.stop_s] for y in x.spans)
+    return path
+
+
+def arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, default=os.environ.get("EEGNET_TEST_DATA", "."))
+    parser.add_argument("--model", default="adaptive")
+    parser.add_argument("--source", choices=NAMES, help="this one, instead of the worst")
+    parser.add_argument("--out", type=Path, help="keep the runs here, and reuse its trained models")
+    parser.add_argument("settings", nargs="*", help="key=value, for the fine-tuning")
+    return parser.parse_args()
+
+
+def metrics_of(command, settings, folder, out):
+    run(command, [*settings, f"data.cache={out / 'cache'}"], folder)
+    return json.loads((folder / "metrics.json").read_text())
+
+
+def trained_without(source, roots, model, out):
+    """The checkpoint, and its metrics on that source."""
+    folder = out / f"{model}-without-{source}"
+    if not (folder / "metrics.json").exists():
+        sources = f"data.sources={json.dumps(list(map(str, roots.values())))}"
+        mixture = ["data=mixture", sources, f"data.test_source={source}"]
+        metrics_of("train", [f"model={model}", *mixture], folder, out)
+    return folder / "model.ckpt", json.loads((folder / "metrics.json").read_text())
+
+
+def fine_tuned(start, manifest, settings, folder, out):
+    """The checkpoint, and the run's verdict. A silent model may leave nothing in the queue."""
+    with manifest.open(newline="") as file:
+        if len({row["patient"] for row in csv.DictReader(file)}) < 2:
+            return start, "none: under two people to learn from"
+    tuning = [f"finetune={start}", "data=manifest", f"data.root={manifest}", *settings]
+    return folder / "model.ckpt", metrics_of("train", tuning, folder, out)["verdict"]
+
+
+def loops(entries, start, settings, out):
+    """For each half that is reviewed, and each reader, the metrics on the other and the verdict."""
+    people = sorted({entry.patient for entry in entries})
+    halves = [[x for x in entries if x.patient in people[first::2]] for first in (0, 1)]
+    for half, (reviewed, others) in {"a": halves, "b": halves[::-1]}.items():
+        folder = Path(tempfile.mkdtemp(prefix=f"{half}-", dir=out))
+        unseen = ["data=manifest", f"data.root={write_manifest(folder / 'others.csv', others)}"]
+        for reader in READERS:
+            checkpoint, verdict, own = start, "", folder / reader
+            if reader != "nothing":
+                manifest = review(reviewed, start, own / "review", queue_only=reader == "queue")
+                checkpoint, verdict = fine_tuned(start, manifest, settings, own / "tuned", out)
+            scoring = [f"checkpoint={checkpoint}", *unseen]
+            yield half, reader, metrics_of("evaluate", scoring, own / "scored", out), verdict
+
+
+def counts_of(metrics):
+    return {key: metrics[f"test/alarms/{key}"] for key in COUNTS}
+
+
+def cells_of(metrics):
+    hits, misses, false_alarms = counts_of(metrics).values()
+    flagged, hours = metrics["test/alarms/flagged_share"], metrics["test/hours"]
+    return [f"{hits} of {hits + misses}", false_alarms, f"{flagged:.1%}", f"{hours:.2f}"]
+
+
+def closes_the_loop(before, after):
+    """One kind of error falls by half or more, and the other does not rise."""
+    errors = [(before[key], after[key]) for key in ERRORS]
+    is_halved = any(old and 2 * new <= old for old, new in errors)
+    return is_halved and all(new <= old for old, new in errors)
+
+
+def measure(args, out):
+    roots = {name: (args.data / x).absolute() for name, x in zip(NAMES, SOURCES, strict=True)}
+    tried = [args.source] if args.source else NAMES
+    starts = {name: trained_without(name, roots, args.model, out) for name in tried}
+    rows = [[name, *cells_of(metrics)] for name, (_, metrics) in starts.items()]
+    print_table(f"{args.model}, on the source that was left out", ["Source", *COLUMNS], rows)
+    source = max(starts, key=lambda x: sum(counts_of(starts[x][1])[key] for key in ERRORS))
+
+    rows, counts = [], defaultdict(Counter)
+    entries = read_bids(roots[source]).entries
+    for half, reader, metrics, verdict in loops(entries, starts[source][0], args.settings, out):
+        rows.append([half, reader, *cells_of(metrics), verdict])
+        for part in (half, "both"):
+            counts[part, reader].update(counts_of(metrics))
+    figures = {}
+    for (part, reader), own in counts.items():
+        figures |= {f"{part}/{reader}/{key}": count for key, count in own.items()}
+        if reader != "nothing":
+            is_closed = closes_the_loop(counts[part, "nothing"], own)
+            figures[f"{part}/{reader}/closes_the_loop"] = int(is_closed)
+    columns = ["Half reviewed", "Read", *COLUMNS, "The run's own verdict"]
+    report(f"{source}: the people who were not reviewed", columns, rows, figures)
+
+
+def main():
+    args = arguments()
+    with tempfile.TemporaryDirectory() as scratch:
+        (out := (args.out or Path(scratch)).absolute()).mkdir(parents=True, exist_ok=True)
+        measure(args, out)
+
+
+if __name__ == "__main__":
+    main()
