@@ -1,12 +1,8 @@
 """`eegnet review`: read recordings in a browser, and correct the detections."""
 
 import argparse
-import os
-import sys
-import threading
-import webbrowser
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
@@ -14,7 +10,7 @@ from eegnet.detection.loading import load
 from eegnet.reports.terminal import print_paths
 from eegnet.review.marks import Marks
 from eegnet.review.marks.exports import COMPLETE, INCOMPLETE, export
-from eegnet.review.server.serving import listening
+from eegnet.review.server.serving import browsing, listening
 from eegnet.support.errors import UserError, counted
 from eegnet.support.process import stopping_on_signals
 
@@ -38,19 +34,11 @@ def main(arguments: Sequence[str]) -> None:
             suppress(SystemExit),
             stopping_on_signals(),
             listening(checkpoint, args.inputs, marks, overrides, args.port) as server,
+            nullcontext() if args.no_browser else browsing(server.address, args.out),
         ):
-            print(server.address, "Each mark is saved as it is made. Ctrl-C ends.", sep="\n")
-            sys.stdout.flush()
-            if not args.no_browser and _has_screen():
-                threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+            print(f"{server.address}\nEach mark is saved as it is made. Ctrl-C ends.", flush=True)
             server.run()
     _print_next_steps(marks, args.checkpoint)
-
-
-def _has_screen() -> bool:
-    """Without one, a text browser would take over the terminal."""
-    hints = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
-    return sys.platform != "linux" or any(map(os.environ.get, hints))
 
 
 def _print_next_steps(marks: Marks, checkpoint: Path) -> None:

@@ -87,6 +87,11 @@ class Waveforms:
             values.unflatten(1, (-1, RATE_HZ))[is_struck] = torch.nan
         return values
 
+    def pair_states(self, start_s: int, stop_s: int) -> np.ndarray:
+        """(pair, second). A pair is dead or saturated when any channel that it rests on is."""
+        is_used = (self._montage != 0).cpu().numpy()
+        return (is_used[:, :, None] * self._states(start_s, stop_s).astype(np.uint8)).max(1)
+
     def faults(self, seconds: range) -> list[Fault]:
         """When each channel was dead or saturated."""
         labels = [self._signals.label(index) for index in self._order]

@@ -3,9 +3,11 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
@@ -14,8 +16,9 @@ from eegnet.detection.sources import Eeg
 from eegnet.features.resampling import RATE_HZ
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.montage import CHAINS
+from eegnet.recordings.quality import faults_in_words
 from eegnet.reports.terminal import clock
-from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts
+from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
 from eegnet.review.findings import Place, influences_at, places
 from eegnet.review.trends import COLUMN_BYTES, pack_shares, side_of, trends_of
 from eegnet.support.errors import Problem
@@ -61,7 +64,7 @@ class Review:
             "stretches": [[each.start, each.stop] for each in self.shown.segments],
             "rows": _rows(self.shown.pairs, system.pairs),
             **model_data(self.checkpoint),
-            "probabilities": pack_shares(result.probabilities.T),
+            "result": result_data(result),
             "trends": self._trends(budget),
             "reference": [
                 [x.start_s, min(x.stop_s, self.shown.duration_s), looks[x.label].name]
@@ -93,6 +96,7 @@ class Review:
             finding=task.finding(result.events),
             pairs=self.seen.pairs,
             missing=[pair for pair in system.pairs if pair not in self.seen.pairs],
+            masked=faults_in_words(result.masked),
             has_reference=self.reference is not None,
             unlisted=len(every) - len(listed),
             without_eeg=len(listed) - len(held),
@@ -127,6 +131,14 @@ def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
     }
 
 
+def result_data(result: Result) -> dict[str, str]:
+    """Each second's probabilities, and whether the model masked any channel in it."""
+    is_masked = np.zeros(len(result.probabilities), np.uint8)
+    for fault in result.masked:
+        is_masked[fault.start_s : fault.stop_s] = 1
+    return {"probabilities": pack_shares(result.probabilities.T), "masked": pack(is_masked)}
+
+
 def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence[Problem]) -> None:
     _render("index.html", path, model=model, rows=rows, problems=problems)
 
@@ -145,8 +157,13 @@ def _render(template: str, path: Path, **values: Any) -> None:
 
 
 def rendered(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(signature=Markup(SIGNATURE), **values)
+
+
+@cache  # Compiling the templates takes longer than filling them.
+def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
     )
-    environment.globals["inline"] = lambda name: Markup((_FOLDER / name).read_text("utf-8"))
-    return environment.get_template(template).render(signature=Markup(SIGNATURE), **values)
+    environment.globals["inline"] = cache(lambda name: Markup((_FOLDER / name).read_text("utf-8")))
+    return environment

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Loads its submodules on first use.
 
 from eegnet.decoding.decoder import Decoder, runs_of, smooth
 from eegnet.detection.result import Result
@@ -35,6 +36,9 @@ def _near_misses(result: Result, decoder: Decoder) -> list[Candidate]:
     for start, stop in runs_of(~np.isnan(probability)):
         level[start:stop] = smooth(probability[start:stop], decoder.smoothing_s)
 
+    # The flank of a higher peak is no finding of its own.
+    is_peak = level == scipy.ndimage.maximum_filter1d(level, 2 * _APART_S + 1)
+
     def take(start_s: float, stop_s: float) -> None:
         level[max(int(start_s) - _APART_S, 0) : int(stop_s) + _APART_S] = -1
 
@@ -42,8 +46,9 @@ def _near_misses(result: Result, decoder: Decoder) -> list[Candidate]:
         take(event.start_s, event.stop_s)
     found = []
     for _ in range(_MOST + len(level) // _ONE_MORE_EVERY_S):
-        middle = int(level.argmax())
-        if (peak := float(level[middle])) < _NEAR * decoder.threshold:
+        peaks = np.where(is_peak, level, -1)
+        middle = int(peaks.argmax())
+        if (peak := float(peaks[middle])) < _NEAR * decoder.threshold:
             break
         distance = abs(np.arange(len(level)) - middle - 0.5)
         is_high = (level >= _KEPT * peak) & (distance < _LONGEST_S / 2)

@@ -11,6 +11,7 @@ import torch
 
 from eegnet.detection.result import Result
 from eegnet.recordings.event_files import Event
+from eegnet.recordings.quality import Fault
 from eegnet.recordings.recording import Recording
 from eegnet.reports.predictions import read_probabilities
 from eegnet.support.files import fingerprint, sampled_digest, write_text
@@ -23,15 +24,16 @@ _VERSION = 1
 
 def save_result(stem: Path, checkpoint: Checkpoint, recording: Recording, result: Result) -> None:
     """Note what the prediction files at `stem` were made from."""
-    _save(stem, "detection", _result_key(stem, checkpoint, recording), result.events)
+    key = _result_key(stem, checkpoint, recording)
+    _save(stem, "detection", key, [result.events, result.masked])
 
 
 def saved_result(stem: Path, checkpoint: Checkpoint, recording: Recording) -> Result | None:
     with suppress(OSError, ValueError, TypeError):
-        events = _load(stem, "detection", _result_key(stem, checkpoint, recording))
-        if events is not None:
-            found = [Event(*each)._replace(pairs=tuple(each[-1])) for each in events]
-            return Result(checkpoint.system.task.classes, 0, read_probabilities(stem), found)
+        if saved := _load(stem, "detection", _result_key(stem, checkpoint, recording)):
+            events = [Event(*each)._replace(pairs=tuple(each[-1])) for each in saved[0]]
+            classes, masked = checkpoint.system.task.classes, [Fault(*each) for each in saved[1]]
+            return Result(classes, 0, read_probabilities(stem), events, masked)
     return None
 
 

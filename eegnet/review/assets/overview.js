@@ -21,7 +21,7 @@ class Overview {
    * `sweep`, if there is one, gets a stretch that was dragged over with Shift.
    */
   constructor(canvas, go, sweep) {
-    Object.assign(this, { canvas, lanes: make("canvas", {}), key: "", lines: null, trends: null, waiting: "" });
+    Object.assign(this, { canvas, lanes: make("canvas", {}), key: "", result: null, trends: null, waiting: "" });
     canvas.onpointerdown = (down) => {
       if (!this.over || down.button) return;
       const span = (event) => {
@@ -34,6 +34,10 @@ class Overview {
         return sweep && down.shiftKey ? sweep(span(up)) : this.zoom(span(up).start_s, span(up).stop_s);
       });
     };
+    canvas.onpointermove = canvas.onpointerleave = (event) => {
+      this.pointed = this.over && event.type === "pointermove" ? this.secondAt(event) : null;
+      this.draw(this.over);
+    };
     canvas.ondblclick = () => this.zoom(0, this.duration);
     canvas.addEventListener("wheel", (event) => {
       if (!this.over) return;
@@ -45,7 +49,7 @@ class Overview {
 
   /** Start on another recording. */
   open({ duration, stretches }) {
-    Object.assign(this, { duration, stretches, from: 0, to: duration, lines: null, trends: null, key: "", over: null });
+    Object.assign(this, { duration, stretches, from: 0, to: duration, result: null, trends: null, key: "", over: null, pointed: null });
   }
 
   secondAt(event) {
@@ -73,7 +77,7 @@ class Overview {
     if (!over || !height) return;
     this.width = width - MARGIN.left - MARGIN.right;
     // The trends take long to draw and seldom change, unlike what lies over them.
-    const key = [width, height, devicePixelRatio, this.from, this.to, !this.lines, !this.trends, this.waiting, over.startClock].join();
+    const key = [width, height, devicePixelRatio, this.from, this.to, !this.result, !this.trends, this.waiting, over.startClock].join();
     if (key !== this.key) this.drawLanes(penFor(this.lanes, width, height), height, over.startClock);
     this.key = key;
     const pen = penFor(this.canvas, width, height);
@@ -95,6 +99,11 @@ class Overview {
     fill("#ffffff38", over.shown, top, bottom - top);
     for (const second of [over.shown.start_s, over.shown.stop_s]) fill(INK, { start_s: second, stop_s: second }, top, bottom - top, 1);
     fill(CURSOR, over.shown, bottom - 1, 4, 5);
+    if (this.pointed === null) return;
+    const x = lanes.probability.xOf(this.pointed);
+    pen.box(CURSOR, x, 0, 1, bottom);
+    pen.box(CURSOR, x - 32, bottom + 3, 64, AXIS_PX - 3);
+    pen.text("white", clock(this.pointed, over.startClock), x, bottom + 10, "center", "11px");
   }
 
   layout(pen, height) {
@@ -122,7 +131,7 @@ class Overview {
       clipped(lane, () => this.stretches.forEach(([start, stop]) => pen.box("#f8f9fa", lane.xOf(start), lane.top, lane.xOf(stop) - lane.xOf(start), lane.height)));
     }
     this.drawAxis(lanes.probability, height - AXIS_PX, startClock);
-    if (this.lines) drawProbability(lanes.probability, this.lines);
+    if (this.result) drawProbability(lanes.probability, this.result);
     else say(lanes.probability, this.waiting);
     if (!this.trends) return say(lanes.left, this.waiting);
     ["left", "right"].forEach((name, side) => {

@@ -70,6 +70,6 @@ if (hasReference && COLOURS.size === 1) addToLegend(REFERENCE_COLOUR, "Reference
 viewer.addViewKeys([["N P", "The next or the previous event", { n: () => choose(chosen + 1), p: () => choose(chosen - 1) }]]);
 viewer.open({ ...data, read: readBlocks, isHeld, lowHz: 0.5 });
 await viewer.act(async () => {
-  Object.assign(viewer.overview, { lines: await unpackProbabilities(data.probabilities), trends: await unpackTrends(data.trends) });
+  Object.assign(viewer.overview, { result: await unpackResult(data.result), trends: await unpackTrends(data.trends) });
   await choose(data.first);
 });

@@ -70,12 +70,20 @@ function highPass(row, hz) {
   }
 }
 
-/** A second-order low-pass or notch, run both ways so that no wave is shifted. */
-function filter(row, hz, isNotch) {
+/** Each pass has a higher corner, so that the two together lose 3 dB at `hz`. */
+function lowPass(row, hz) {
+  const angle = 2 * Math.atan(Math.tan((Math.PI * hz) / data.rate) / (Math.SQRT2 - 1) ** 0.25);
+  filterBothWays(row, angle, Math.SQRT1_2, (1 - Math.cos(angle)) / 2, 1 - Math.cos(angle));
+}
+
+function notch(row, hz) {
   const angle = (2 * Math.PI * hz) / data.rate;
-  const cos = Math.cos(angle);
-  const alpha = Math.sin(angle) / (2 * (isNotch ? 10 : Math.SQRT1_2));
-  const [outer, inner] = isNotch ? [1, -2 * cos] : [(1 - cos) / 2, 1 - cos];
+  filterBothWays(row, angle, 10, 1, -2 * Math.cos(angle));
+}
+
+/** Of second order, with the numerator (outer, inner, outer). Going back too shifts no wave. */
+function filterBothWays(row, angle, quality, outer, inner) {
+  const [cos, alpha] = [Math.cos(angle), Math.sin(angle) / (2 * quality)];
   for (let pass = 0; pass < 2; pass++) {
     let x1 = NaN, x2 = NaN, y1 = NaN, y2 = NaN;
     for (let i = 0; i < row.length; i++) {

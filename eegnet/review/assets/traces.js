@@ -6,7 +6,7 @@ const MARGIN = { left: 112, right: 52, top: 30, bottom: 20 };
 const LANE_PX = 14;
 const CHAIN_GAP = 0.5;
 const MAX_ROW_PX = 110;
-const FAULTS = ["", "dead", "clipped"];
+const FAULTS = ["", "dead", "saturated"];
 const [FAULT_INK, HEART_INK, NOTE_INK] = ["#a3acb5", "#3f6f52", "#0f766e"];
 
 /**
@@ -85,7 +85,7 @@ function drawNames({ pen, left, right, top, ys, pitch }, { rows, states, influen
     if (isDriver) pen.box("#fdf0cf", 0, ys[i] - pitch / 2, right, pitch);
     pen.box("#d97706", 4, ys[i] - 4, 40 * (influence?.shares[row.pair] ?? 0), 8);
     const fault = FAULTS[states?.[i].find(Boolean) ?? 0];
-    pen.text("#b45309", fault, 2, ys[i], "left", "11px");
+    pen.text("#b45309", fault, 0, ys[i], "left", "10px");
     const ink = row.used === false || fault ? "#8b96a1" : isHeart(row) ? HEART_INK : INKS[row.side];
     pen.text(ink, spelled(row.pair), left - 8, ys[i], "right", `${isDriver ? "bold " : ""}${pitch < 14 ? 10 : 12}px`);
   });

@@ -1,7 +1,8 @@
 // The lanes of the overview. Each draws itself into a `lane`, which has a pen, a place and a time axis.
 
 const GAP_BYTE = 255;
-const SHOWN_DECIBELS = [-10, 25];
+const MASKED_COLOUR = "#fbeeb8";
+const SHOWN_DECIBELS = [-10, 30];
 const SHOWN_MICROVOLTS = 300;
 // The ACNS calls a fifth of any hour status epilepticus.
 const STATUS_S = 720;
@@ -18,9 +19,12 @@ async function unpackTrends(trends) {
   return trends && { ...trends, power: await unpack(trends.power), amplitude: await unpack(trends.amplitude) };
 }
 
+async function unpackResult(result) {
+  return result && { lines: await unpackProbabilities(result.probabilities), masked: await unpack(result.masked) };
+}
+
 /** A line for each class that is shown, with its mean where the decoder takes one. */
 async function unpackProbabilities(packed) {
-  if (!packed) return null;
   const levels = await unpack(packed);
   const length = levels.length / data.classes.length;
   const lines = data.classes.flatMap((name, index) => {
@@ -68,11 +72,14 @@ function say({ pen, left, top, width, height }, words) {
 }
 
 /** A pixel shows its highest second, so that no brief peak is lost in a day. */
-function drawProbability(lane, lines) {
+function drawProbability(lane, { lines, masked }) {
   const { pen, top, height, xOf } = lane;
   level(lane, 0, "0", "");
   level(lane, 1, "1", "");
   clipped(lane, () => {
+    for (const [first, stop] of groupsOf(lane, 1, masked.length)) {
+      if (masked.subarray(first, stop).includes(1)) pen.box(MASKED_COLOUR, Math.floor(xOf(first)), top, xOf(stop) - xOf(first) + 1, height);
+    }
     for (const { colour, values } of lines) {
       const path = new Path2D();
       let wasGap = true;

@@ -134,14 +134,14 @@ class Viewer {
     const { source, seconds } = this;
     if (!source) return;
     const start = (this.start = clamp(this.start, 0, Math.ceil(source.duration) - seconds));
-    const [low, high, notch] = ["low", "high", "notch"].map((id) => Number(element(id).value));
+    const [low, high, mains] = ["low", "high", "notch"].map((id) => Number(element(id).value));
     // The seconds around the screen let the filters settle.
     const before = low < 0.5 ? 6 : 2;
     const { rows, samples, states } = await source.read(start - before, start + seconds + 1);
     for (const row of samples) {
       if (low > (source.lowHz ?? 0)) highPass(row, low);
-      if (high) filter(row, high, false);
-      if (notch) filter(row, notch, true);
+      if (high) lowPass(row, high);
+      if (mains) notch(row, mains);
     }
     const own = (values, rate) => values?.map((row) => row.subarray(before * rate, -rate));
     this.screen = { start, seconds, rows, samples: own(samples, data.rate), states: own(states, 1) };

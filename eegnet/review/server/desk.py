@@ -1,4 +1,4 @@
-"""The recordings under review, and the detection that goes on behind the reader's back."""
+"""The recordings under review, and the detection that goes on while they are read."""
 
 import logging
 import threading
@@ -11,21 +11,23 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from eegnet.detection.offline import detect, open_file
+from eegnet.detection.offline import detect, warn_of_missing
 from eegnet.detection.sources import Eeg
 from eegnet.features.extraction import CPU
 from eegnet.reading import account
 from eegnet.recordings.header import Overrides
+from eegnet.recordings.quality import faults_in_words, warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import Recording, open_recording
 from eegnet.reports.predictions import write_events, write_probabilities
 from eegnet.review.earlier import EVENTS, clear
 from eegnet.review.folder import stems_of, widened
 from eegnet.review.marks import Mark, Marks
 from eegnet.review.marks.store import Change, Conflict
+from eegnet.review.page import result_data
 from eegnet.review.queue import Candidate, candidates
 from eegnet.review.saved import save_result, save_trends, saved_result, saved_trends
 from eegnet.review.server.screens import Screens
-from eegnet.review.trends import pack_shares, trends_of
+from eegnet.review.trends import trends_of
 from eegnet.support.errors import UserError, counted, explaining_paths
 from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
@@ -55,6 +57,7 @@ class Case:
     progress: float = 0
     has_trends: bool = False
     candidates: list[Candidate] | None = None
+    masked: str = ""
     problem: str = ""
     recording: Recording | None = field(default=None, repr=False)
 
@@ -75,6 +78,7 @@ class Desk:
             for file, stem in stems_of(files).items()
         ]
         self._wanted = self.cases[0]
+        self._montages_met: set[tuple[str, ...]] = set()
         self._versions, self._lock, self._stop = count(2), threading.RLock(), threading.Event()
         self._screens = lru_cache(maxsize=4)(lambda i: Screens(self._opened(self.cases[i])))
 
@@ -124,7 +128,7 @@ class Desk:
         recording = self._opened(case)
         result = saved_result(case.stem, self.checkpoint, recording)
         return {
-            "probabilities": result and pack_shares(result.probabilities.T),
+            "result": result and result_data(result),
             "trends": saved_trends(case.stem, widened(recording)),
         }
 
@@ -159,6 +163,7 @@ class Desk:
             "duration": case.recording and case.recording.duration_s,
             "patient": self.marks.patient_of(case.path),
             "problem": case.problem,
+            "masked": case.masked,
             "hasTrends": case.has_trends,
             "isOutdated": self.marks.is_outdated(case.path),
             "candidates": case.candidates and [x._asdict() for x in case.candidates],
@@ -173,12 +178,14 @@ class Desk:
             case.version = next(self._versions)
 
     def _opened(self, case: Case) -> Recording:
-        if case.recording is None:
-            recording = open_recording(case.path, self.checkpoint.system.pairs, self._overrides)
-            with self._changing(case):
-                self.marks.follow(recording)
-                case.recording = recording
-        return case.recording
+        return case.recording or self._open(case)
+
+    def _open(self, case: Case) -> Recording:
+        recording = open_recording(case.path, self.checkpoint.system.pairs, self._overrides)
+        with self._changing(case):
+            self.marks.follow(recording)
+            case.recording = recording
+        return recording
 
     @account.warning()
     def _work(self) -> None:
@@ -204,10 +211,14 @@ class Desk:
 
     def _prepare(self, case: Case) -> None:
         checkpoint, system = self.checkpoint, self.checkpoint.system
-        recording = open_file(case.path, system, self._overrides)
-        with self._changing(case):
-            self.marks.follow(recording)
-            case.recording = recording
+        # Even if the page has opened it, so that this thread's account hears what was used.
+        recording = self._open(case)
+        warn_of_repairs(recording.header)
+        warn_if_implausible(recording)
+        # Once for each montage, so that the address does not scroll away.
+        if recording.pairs not in self._montages_met:
+            self._montages_met.add(recording.pairs)
+            warn_of_missing(case.path, system.pairs, recording.pairs)
         advance, shown = self._counter(case, 2 * recording.recorded_s), widened(recording)
         advance(0)
         if not saved_trends(case.stem, shown):
@@ -223,7 +234,7 @@ class Desk:
             save_result(case.stem, checkpoint, recording, result)
         found = candidates(result, checkpoint.decoding.decoder)
         with self._changing(case):
-            case.candidates = found
+            case.candidates, case.masked = found, faults_in_words(result.masked)
 
     def _counter(self, case: Case, total_s: int) -> Callable[[int], None]:
         def advance(seconds: int) -> None:

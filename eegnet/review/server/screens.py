@@ -10,8 +10,7 @@ import numpy as np
 from eegnet.features.extraction import CPU
 from eegnet.features.resampling import RATE_HZ
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.header import Reader, Segment
-from eegnet.recordings.quality import SOUND, states_of
+from eegnet.recordings.quality import SOUND
 from eegnet.recordings.recording import Recording
 from eegnet.review.server.montages import heart_of, montages_of
 from eegnet.review.trends import side_of
@@ -25,7 +24,8 @@ class Screens:
         self._channels = sorted({index for trace in traces for index in trace.derivation})
         self._recording = replace(recording, derivations={str(x): {x: 1} for x in self._channels})
         # MNE opens the file anew for each reader, and its readers are not for two threads.
-        self._readers, self._lock = lru_cache(maxsize=4)(self._open), threading.Lock()
+        self._waveforms = lru_cache(maxsize=4)(lambda x: Waveforms.of(self._recording, x, CPU))
+        self._lock = threading.Lock()
 
     def described(self) -> dict[str, Any]:
         """The rows of each montage, in the order in which `read` gives them."""
@@ -58,9 +58,9 @@ class Screens:
             if part := range(max(own.start, seconds.start), min(own.stop, seconds.stop)):
                 place = slice(part.start - seconds.start, part.stop - seconds.start)
                 with self._lock:
-                    waveforms, read = self._readers(segment)
+                    waveforms = self._waveforms(segment)
                     samples = waveforms.read(part.start, part.stop).numpy()
-                    found = self._states(read, segment, part)
+                    found = waveforms.pair_states(part.start, part.stop)
                 rows[:, place] = (signs @ samples).reshape(len(traces), -1, RATE_HZ)
                 states[:, place] = ((signs != 0)[:, :, None] * found).max(1)
         if montage.is_average:
@@ -71,21 +71,3 @@ class Screens:
             else:
                 rows[scalp] -= rows[scalp].mean(0)
         return rows.reshape(len(traces), -1), states
-
-    def _open(self, segment: Segment) -> tuple[Waveforms, Reader]:
-        recording = self._recording
-        return Waveforms.of(recording, segment, CPU), recording.header.reader(segment.records)
-
-    def _states(self, read: Reader, segment: Segment, seconds: range) -> np.ndarray:
-        """(channel, second), from the file's own samples, since resampling rounds off clipping."""
-        channels = [self._recording.header.channels[index] for index in self._channels]
-        states = np.empty((len(channels), len(seconds)), np.uint8)
-        for rate_hz in {channel.rate_hz for channel in channels}:
-            is_own = [channel.rate_hz == rate_hz for channel in channels]
-            group = [channel for channel in channels if channel.rate_hz == rate_hz]
-            firsts = (np.array(seconds) - float(segment.onset_s)) * float(rate_hz)
-            places = firsts.astype(int)[:, None] + np.arange(int(rate_hz))
-            places = places.clip(0, len(segment.records) * group[0].samples_per_record - 1)
-            first, last = int(places[0, 0]), int(places[-1, -1])
-            states[is_own] = states_of(read(group, first, last + 1).take(places - first, 1))
-        return states

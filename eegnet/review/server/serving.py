@@ -1,10 +1,15 @@
 """Starting the server, on this machine alone."""
 
+import os
 import secrets
 import socket
+import sys
+import threading
+import webbrowser
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 import uvicorn
@@ -55,6 +60,22 @@ def listening(
     with _bound(port) as listener, desk.detecting():
         address = f"http://{_HOST}:{listener.getsockname()[1]}/?token={token}"
         yield Listening(address, uvicorn.Server(config), listener)
+
+
+@contextmanager
+def browsing(address: str, folder: Path) -> Iterator[None]:
+    """By way of a private file, since other users can see a command's arguments."""
+    hints = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+    if sys.platform == "linux" and not any(map(os.environ.get, hints)):
+        # Without a screen, a text browser would take over the terminal.
+        yield
+        return
+    # A sandboxed browser cannot read the system's temporary folder.
+    with TemporaryDirectory(prefix="opening-", dir=folder) as private:
+        page = Path(private, "review.html").absolute()
+        page.write_text(f'<meta http-equiv="refresh" content="0; url={address}">')
+        threading.Thread(target=webbrowser.open, args=[page.as_uri()], daemon=True).start()
+        yield
 
 
 @account.warning()

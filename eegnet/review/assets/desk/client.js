@@ -9,6 +9,7 @@
  * @property {?number} duration
  * @property {?string} patient
  * @property {string} problem
+ * @property {string} masked The channels that the model masked, in words.
  * @property {?Candidate[]} candidates Null until it has been through detection.
  * @property {Mark[]} marks
  * @property {string} revision

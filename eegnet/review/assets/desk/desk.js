@@ -31,7 +31,7 @@ function render() {
   listRecordings(desk.index, ({ index }) => viewer.act(() => visit(index)));
   const recording = current();
   if (!recording) return;
-  const { name, patient, duration, problem, isOutdated } = recording;
+  const { name, patient, duration, problem, isOutdated, masked } = recording;
   const gaps = (viewer.source?.stretches.length ?? 1) - 1;
   const missing = viewer.source?.montages[element("montage").value].missing ?? [];
   element("name").textContent = name;
@@ -39,6 +39,7 @@ function render() {
   const remarks = [
     problem,
     isOutdated && "The file has changed since it was marked. Its marks are left out of reviewed.csv until you change one.",
+    masked && `The model masked ${masked}`,
     missing.length && `Not in the file: ${missing.map(spelled).join(", ")}`,
   ];
   element("remarks").textContent = remarks.filter(Boolean).map((words) => `· ${words}`).join(" ");
@@ -53,11 +54,11 @@ function render() {
 /** Fetches whichever of the trends and the probabilities have become ready. */
 async function loadOverview() {
   const [{ index, hasTrends, candidates }, { overview, source }] = [current(), viewer];
-  if (!source || ((overview.trends || !hasTrends) && (overview.lines || !candidates))) return;
+  if (!source || ((overview.trends || !hasTrends) && (overview.result || !candidates))) return;
   const packed = await ask("overview", { recording: index });
-  const ready = { lines: await unpackProbabilities(packed.probabilities), trends: await unpackTrends(packed.trends) };
+  const ready = { result: await unpackResult(packed.result), trends: await unpackTrends(packed.trends) };
   if (viewer.source !== source) return;
-  Object.assign(overview, { lines: ready.lines ?? overview.lines, trends: ready.trends ?? overview.trends });
+  Object.assign(overview, { result: ready.result ?? overview.result, trends: ready.trends ?? overview.trends });
   viewer.draw();
 }
 
@@ -141,6 +142,7 @@ async function follow() {
 
 const viewer = new Viewer({ overlay, go, sweep: declareRead, fail });
 const stepRecording = (steps) => state.recordings[desk.index + steps] && visit(desk.index + steps);
+const goToEdge = (edge, lead) => desk.chosen && viewer.goTo(desk.chosen[edge] - lead);
 const readAll = () => viewer.screen && declareRead({ start_s: 0, stop_s: viewer.source.duration });
 const undoOnce = (event) => event.repeat || undo();
 viewer.addKeys("Marking", [
@@ -148,6 +150,7 @@ viewer.addKeys("Marking", [
   ["R", "Reject, and go to the next", { r: (x) => decide("rejected", x) }],
   ["U", "Unsure, and go to the next", { u: (x) => decide("unsure", x) }],
   ["N P", "The next or the previous in the queue", { n: () => stepQueue(1), p: () => stepQueue(-1) }],
+  [", .", "Go to the event's start or its end", { ",": () => goToEdge("start_s", LEAD_S), ".": () => goToEdge("stop_s", viewer.seconds / 2) }],
   ["Drag", "On the EEG: add a seizure, or move an edge", {}],
   ["S E", "Put the event's start or end at the pointer", { s: () => placeEdge("start_s"), e: () => placeEdge("stop_s") }],
   ["Delete", "Remove the mark that you clicked", { delete: removeChosen, backspace: removeChosen }],

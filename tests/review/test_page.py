@@ -1,6 +1,5 @@
 import json
 import re
-import shutil
 
 import numpy as np
 import pytest
@@ -10,31 +9,12 @@ from helpers import (
     write_edf,
     write_manifest,
 )
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from eegnet.commands.cli import main
 from eegnet.recordings.montage import TCP
 
 ELECTRODES = ["F7", "T3", "T5", "O1", "T6", "O2"]
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-
-
-@pytest.fixture
-def page():
-    """Fails the test on any console error, dialog, or request that leaves the page's file."""
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if not browser:
-        pytest.skip("needs Chromium on the PATH")
-    faults, requests = [], []
-    with sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=browser, args=QUIET).new_page()
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog.message))
-        page.on("request", lambda request: requests.append(request.url))
-        yield page
-    assert faults == []
-    assert requests and all(re.fullmatch(r"file:.*\.html", url) for url in requests)
 
 
 def detect(run, out, *arguments):
@@ -119,3 +99,17 @@ def test_masking_points_to_the_pair_with_the_rhythm(run, tmp_path):
     detect(run("train", "model=hmm", *data), tmp_path / "out", tmp_path / "2.edf")
     (place,) = data_in(tmp_path / "out/2.html")["places"]
     assert [pair for pair, drop in place["influences"].items() if drop > 0] == ["T3-T5"]
+
+
+def test_dead_channels_are_shown_and_the_masked_are_named(page, every_model, tmp_path):
+    signals = noise(ELECTRODES, 40)
+    signals["T3"][2500:5000] = 0
+    detect(every_model["adaptive"], tmp_path, write_edf(tmp_path / "a.edf", signals))
+    page.goto((tmp_path / "a.html").as_uri())
+    expect(page.locator("#masked")).to_have_text("The model masked T3 (dead for 10 s)")
+    page.locator("#overview").click(position=page.at("overview", 15 / 40))
+    expect(page.locator("#time")).to_have_text("0:00:10 – 0:00:20")
+    assert page.written("eeg").count("dead") == 2  # F7-T3 and T3-T5
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#time")).to_have_text("0:00:20 – 0:00:30")
+    assert "dead" not in page.written("eeg")

@@ -1,0 +1,94 @@
+import re
+import shutil
+import threading
+import time
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+import requests
+from helpers import data_of
+from playwright.sync_api import sync_playwright
+
+from eegnet.detection.loading import load
+from eegnet.recordings.header import AS_WRITTEN
+from eegnet.review.marks import Marks
+from eegnet.review.server.serving import listening
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+# Keeps the words that were drawn on each canvas since it was last cleared.
+NOTING_WORDS = """{
+    const pen = CanvasRenderingContext2D.prototype, { fillText, scale } = pen;
+    pen.scale = function (...x) { this.canvas.words = []; scale.apply(this, x); };
+    pen.fillText = function (...x) { this.canvas.words.push(`${x[0]}`); fillText.apply(this, x); };
+}"""
+LEFT_PX, RIGHT_PX = 112, 52
+
+
+@pytest.fixture
+def page():
+    """Fails the test on any console error, dialog, or request that leaves the page's own place."""
+    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if not browser:
+        pytest.skip("needs Chromium on the PATH")
+    faults, asked, opened = [], [], set()
+    with sync_playwright() as driver:
+        context = driver.chromium.launch(executable_path=browser, args=QUIET).new_context()
+        context.add_init_script(NOTING_WORDS)
+        context.on("console", lambda x: x.type == "error" and faults.append(x.text))
+        context.on("weberror", lambda x: faults.append(x.error))
+        context.on("dialog", lambda dialog: faults.append(dialog.message))
+        context.on("request", lambda request: asked.append(request.url))
+        page = context.new_page()
+        page.on("domcontentloaded", lambda _: opened.add(page.url.partition("?")[0]))
+
+        def at(canvas, share):
+            """The point of a canvas at that share of its time axis."""
+            box = page.locator(f"#{canvas}").bounding_box()
+            x = LEFT_PX + share * (box["width"] - LEFT_PX - RIGHT_PX)
+            return {"x": x, "y": box["height"] / 2}
+
+        page.at, page.faults = at, faults
+        page.written = lambda canvas: page.evaluate(f"document.getElementById('{canvas}').words")
+        yield page
+    assert faults == []
+    assert all(re.fullmatch(r"file:.*\.html|http://127\.0\.0\.1:\d+/", x) for x in opened)
+    assert asked and all(url.startswith(tuple(opened)) for url in asked)
+
+
+@pytest.fixture(scope="session")
+def model(run):
+    return run("train", "model=hmm", *data_of("hmm")) / "model.ckpt"
+
+
+@pytest.fixture
+def serve(model, tmp_path):
+    """Start a server in this process, after ending the last, and wait for its detection.
+
+    At this threshold each unbroken stretch is one detection.
+    """
+
+    def serve(*inputs, threshold=1e-9, checkpoint=model):
+        stack.close()
+        marks = stack.enter_context(Marks.open(tmp_path / "out"))
+        loaded = load(checkpoint, threshold, "cpu", False)
+        server = stack.enter_context(listening(loaded, inputs, marks, AS_WRITTEN, 0))
+        thread = threading.Thread(target=server.run)
+        thread.start()
+        stack.callback(thread.join)
+        stack.callback(setattr, server.server, "should_exit", True)
+        root, token = server.address.split("/?token=")
+
+        def ask(path, body=None, headers=None, **query):
+            with requests.Session() as session:
+                session.trust_env = False
+                content = {"data" if isinstance(body, bytes) else "json": body}
+                method, query = "GET" if body is None else "POST", {"token": token, **query}
+                return session.request(method, root + path, query, headers=headers, **content)
+
+        while ask("/state").json()["waiting"]:
+            time.sleep(0.02)
+        return SimpleNamespace(address=server.address, root=root, token=token, ask=ask)
+
+    with ExitStack() as stack:
+        yield serve
