@@ -55,4 +55,6 @@ class Excerpts:
 
 
 def pack(values: np.ndarray) -> str:
-    return base64.b64encode(zlib.compress(values.tobytes())).decode()
+    # EEG repeats nothing but runs, and a search for more takes most of the time.
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    return base64.b64encode(packer.compress(values.tobytes()) + packer.flush()).decode()

@@ -65,7 +65,7 @@ def test_a_second_run_into_the_recordings_folder_passes_over_its_own_outputs(det
     for _ in range(2):
         detect(tmp_path, "--edf", "--page-mb=0", out=tmp_path)
     names = {"a.edf", "a_annotations.edf", "a_events.tsv", "a_probabilities.tsv"}
-    assert {path.name for path in tmp_path.iterdir()} == names
+    assert {path.name for path in tmp_path.iterdir()} == {*names, ".a.detection"}
 
 
 @pytest.mark.parametrize(

@@ -50,6 +50,16 @@ def test_a_reader_chooses_an_event_pages_and_changes_the_gain(page, every_model,
     assert len(seen | {picture(page)}) == 3
 
 
+@pytest.mark.parametrize(("microvolts", "notch"), [(0, "0"), (40, "60")])
+def test_loud_hum_turns_the_notch_on(page, model, tmp_path, microvolts, notch):
+    signals = noise(ELECTRODES, 10)
+    signals["T3"] += microvolts * np.sin(2 * np.pi * 60 * np.arange(2500) / 250)
+    detect(model.parent, tmp_path, write_edf(tmp_path / "a.edf", signals))
+    page.goto((tmp_path / "a.html").as_uri())
+    expect(page.locator("#time")).to_have_text("0:00:00 – 0:00:10")
+    expect(page.locator("#notch")).to_have_value(notch)
+
+
 def test_negative_is_up(page, every_model, tmp_path):
     signals = {"F7": np.zeros(2500), "T3": np.zeros(2500)}
     signals["F7"][1245:1255] = -100

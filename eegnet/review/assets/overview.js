@@ -30,7 +30,9 @@ class Overview {
       };
       followDrag(down, (event) => this.draw({ ...this.over, dragged: span(event) }), (up, isDrag) => {
         this.draw({ ...this.over, dragged: null });
-        if (!isDrag) return up && go(this.secondAt(up), (6 * (this.to - this.from)) / this.width);
+        // Lower down, a reader who aims between close events must get there.
+        const reachPx = down.offsetY < this.eventsBottom ? 6 : 0.5;
+        if (!isDrag) return up && go(this.secondAt(up), (reachPx * (this.to - this.from)) / this.width);
         return sweep && down.shiftKey ? sweep(span(up)) : this.zoom(span(up).start_s, span(up).stop_s);
       });
     };
@@ -84,6 +86,7 @@ class Overview {
     pen.drawImage(this.lanes, 0, 0, width, height);
     const lanes = this.layout(pen, height);
     const [top, bottom] = [lanes.probability.top, height - AXIS_PX];
+    this.eventsBottom = lanes.left.top;
     const fill = (colour, span, y, h, least = 2) => {
       const [x, end] = [span.start_s, span.stop_s].map(lanes.probability.xOf);
       const [from, to] = [Math.max(x, MARGIN.left), Math.min(Math.max(end, x + least), MARGIN.left + this.width)];

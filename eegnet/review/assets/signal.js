@@ -4,6 +4,7 @@ const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
 const COLOURS = new Map(data.colours);
 const INKS = { left: "#173f8a", right: "#9b1c1c", middle: "#1c2530" };
+const LOUD_HUM_UV = 10;
 const [INK, FAINT, CURSOR] = ["#1c2530", "#5d6975", "#2563eb"];
 
 /** @typedef {{start_s: number, stop_s: number}} Span */
@@ -68,6 +69,20 @@ function highPass(row, hz) {
     row[i] -= level + step / 2;
     level += step;
   }
+}
+
+/** The frequency of the mains, if their hum hides any trace, or else 0. */
+function humIn(samples) {
+  const microvoltsAt = (hz) => Math.max(...samples.map((row) => {
+    let cos = 0, sin = 0;
+    row.forEach((value, i) => {
+      const angle = (2 * Math.PI * hz * i) / data.rate;
+      cos += (value || 0) * Math.cos(angle), sin += (value || 0) * Math.sin(angle);
+    });
+    return (2 * Math.hypot(cos, sin)) / row.length;
+  }));
+  const [at50, at60] = [50, 60].map(microvoltsAt);
+  return Math.max(at50, at60) < LOUD_HUM_UV ? 0 : at50 > at60 ? 50 : 60;
 }
 
 /** Each pass has a higher corner, so that the two together lose 3 dB at `hz`. */

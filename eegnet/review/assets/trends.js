@@ -142,7 +142,7 @@ function drawAmplitude(lane, { amplitude, step, topMicrovolts }) {
   const heightOf = (microvolts) => (microvolts < 10 ? microvolts / 10 : Math.log10(microvolts));
   const shareOf = (microvolts) => heightOf(microvolts) / heightOf(SHOWN_MICROVOLTS);
   const yOf = (byte) => top + height * (1 - (byte / 254) * shareOf(topMicrovolts));
-  for (const microvolts of [0, 5, 10, 25, 50, 100]) level(lane, shareOf(microvolts), [0, 10, 100].includes(microvolts) ? microvolts : "");
+  for (const microvolts of [0, 5, 10, 25, 50, 100]) level(lane, shareOf(microvolts), [10, 100].includes(microvolts) ? microvolts : "");
   const columns = amplitude.length / 4;
   const groups = groupsOf(lane, step, columns);
   ["#2563ebaa", "#dc262688"].forEach((colour, side) => {

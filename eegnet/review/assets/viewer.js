@@ -18,7 +18,7 @@ const LEAD_S = 2;
 class Viewer {
   /** `overlay` gives the bands, burden, notes and influence that lie over the EEG. */
   constructor({ overlay, go, sweep, fail = reportError }) {
-    Object.assign(this, { overlay, fail, source: null, screen: null, start: 0, gain: 7, isGainChosen: false, showsClock: false });
+    Object.assign(this, { overlay, fail, source: null, screen: null, start: 0, gain: 7, isGainChosen: false, ownNotch: "0", showsClock: false });
     Object.assign(this, { actions: {}, busy: 0, last: Promise.resolve() });
     this.overview = new Overview(element("overview"), (...at) => this.act(() => go(...at)), sweep && ((span) => this.act(() => sweep(span))));
     this.click({ back: () => this.page(-1), forward: () => this.page(1), larger: () => this.changeGain(-1), smaller: () => this.changeGain(1), "show-help": () => this.help() });
@@ -134,14 +134,17 @@ class Viewer {
     const { source, seconds } = this;
     if (!source) return;
     const start = (this.start = clamp(this.start, 0, Math.ceil(source.duration) - seconds));
-    const [low, high, mains] = ["low", "high", "notch"].map((id) => Number(element(id).value));
+    const [low, high] = ["low", "high"].map((id) => Number(element(id).value));
     // The seconds around the screen let the filters settle.
     const before = low < 0.5 ? 6 : 2;
     const { rows, samples, states } = await source.read(start - before, start + seconds + 1);
+    // The notch follows each recording's first screen, until the reader sets it.
+    const mains = element("notch");
+    if (!this.screen && mains.value === this.ownNotch) mains.value = this.ownNotch = String(humIn(samples));
     for (const row of samples) {
       if (low > (source.lowHz ?? 0)) highPass(row, low);
       if (high) lowPass(row, high);
-      if (mains) notch(row, mains);
+      if (mains.selectedIndex) notch(row, Number(mains.value));
     }
     const own = (values, rate) => values?.map((row) => row.subarray(before * rate, -rate));
     this.screen = { start, seconds, rows, samples: own(samples, data.rate), states: own(states, 1) };

@@ -12,7 +12,8 @@ function overlay() {
   const marks = recording.marks.filter((mark) => !isSame(mark, desk.draft?.replaces));
   const [read, verdicts] = [true, false].map((isRead) => marks.filter((x) => (x.verdict === "read") === isRead));
   const bands = [
-    ...(recording.candidates ?? []).map((x) => {
+    // Backwards, so that no near miss hides a detection.
+    ...[...(recording.candidates ?? [])].reverse().map((x) => {
       const kind = x.is_detected ? "detected" : "near";
       return band(x, kind, 0, `${LOOKS[kind].words}, ${x.confidence.toFixed(2)}`);
     }),
