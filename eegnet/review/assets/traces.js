@@ -74,6 +74,10 @@ function drawTraces(canvas, screen) {
   pen.rect(left, 0, right - left, bottom);
   pen.clip();
   drawBands(paper, screen);
+  // A large wave must not hide the first band.
+  pen.beginPath();
+  pen.rect(left, LANE_PX, right - left, bottom);
+  pen.clip();
   screen.rows.forEach((_, i) => drawTrace(paper, screen, i));
   drawNotes(paper, screen);
 }

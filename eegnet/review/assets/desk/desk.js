@@ -36,7 +36,7 @@ function render() {
   const gaps = (viewer.source?.stretches.length ?? 1) - 1;
   const missing = viewer.source?.montages[element("montage").value].missing ?? [];
   element("name").textContent = name;
-  element("facts").textContent = duration ? `${clock(duration)}${gaps ? `, with ${counted(gaps, "gap")}` : ""} · ${shareRead(recording)}` : "Not read";
+  element("facts").textContent = duration ? `${clock(duration)}${gaps ? `, with ${counted(gaps, "gap")}` : ""} · ${shareRead(recording)}` : "Not opened";
   const remarks = [
     problem,
     isOutdated && "The file has changed since it was marked. Its marks are left out of reviewed.csv until you change one.",
