@@ -7,7 +7,6 @@ defaults:
 inner_folds: 5
 decoding:
   target: false_alarms
-  max_background_share: 0.01
   smoothing_s: 11
   merge_gap_s: 10
   min_duration_s: 5

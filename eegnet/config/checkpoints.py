@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 PRETRAINED = Path("pretrained")
-_SHIPPED = Path(__file__).parents[1] / "systems" / "pretrained.ckpt"
+SHIPPED = Path(__file__).parents[1] / "systems" / "pretrained.ckpt"
 
 log = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ def locate(checkpoint: Path) -> Path:
     if checkpoint != PRETRAINED:
         return checkpoint.expanduser()
     if checkpoint.is_dir() or not os.path.lexists(checkpoint):
-        return _SHIPPED
+        return SHIPPED
     log.warning(
         "Using your file %s, and not the model that comes with eegnet. For that, rename the file.",
         checkpoint.absolute(),

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
-from eegnet.decoding.calibration import Background, hours_needed
+from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.levels import levels_of
 from eegnet.decoding.sweeping import THRESHOLDS, sweep
@@ -17,7 +18,10 @@ from eegnet.support.progress import progress
 _SMOOTHINGS_S = (1, 5, 11, 21)
 _MERGE_GAPS_S = (0, 3, 10, 30)
 _MIN_DURATIONS_S = (1, 3, 5, 10)
-_FALSE_ALARMS_PER_24H = 4.0
+# For the target false_alarms, unless they are given.
+_FALSE_ALARMS_PER_24H, _FLAGGED_SHARE = 12.0, 0.007
+# A detection that runs a little past a seizure's marked ends is no false alarm.
+_AROUND_SEIZURE_S = 60
 
 log = logging.getLogger(__name__)
 
@@ -77,26 +81,37 @@ def tune(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
 
 
 def _above_background(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
-    """Only the threshold is set, and no seizure is needed.
+    """The lowest threshold, from a half up, that the background allows. No seizure is needed.
 
-    Seizure-free recordings bound the false alarms, as in calibration. Those with seizures bound
-    the share of their background that is flagged.
+    Recordings with seizures bound the share of their background that is flagged. Those without
+    bound the false alarms, as in calibration, and if they are too short the others join them.
     """
     decoder, rate = settings.decoder, settings.false_alarms_per_24h or _FALSE_ALARMS_PER_24H
     if settings.threshold is not None:
         return decoder
-    free, beside = [], [np.zeros(0)]
-    thresholds: list[float] = []
+    free, beside, between = [], [np.zeros(0)], []
     for trace in traces:
-        levels = levels_of(trace.probability, decoder)
-        if trace.reference.intervals:
-            beside.append(levels[~trace.is_seizure])
-        else:
+        levels, is_seizure = levels_of(trace.probability, decoder), trace.is_seizure
+        if is_seizure.any():
+            is_near = scipy.ndimage.maximum_filter1d(is_seizure, 2 * _AROUND_SEIZURE_S + 1)
+            beside.append(levels[~is_seizure])
+            between.append(np.where(is_near, np.nan, levels))
+        elif len(levels):
             free.append(levels)
-    if len(background := np.concatenate(beside)):
-        thresholds.append(
-            np.quantile(background, 1 - settings.background_limit, method="higher") + 1e-6
+
+    thresholds = [decoder.threshold]
+    if len(own := np.concatenate(beside)):
+        share = settings.max_background_share or _FLAGGED_SHARE
+        thresholds.append(float(np.quantile(own, 1 - share, method="higher")) + 1e-6)
+    for levels_by_trace in (free, free + between):
+        hours = sum(np.isfinite(each).sum() for each in levels_by_trace) / 3600
+        if hours >= hours_needed(rate):
+            thresholds.append(Background(levels_by_trace).threshold_for(rate, MOST_FLAGGED) or 1)
+            break
+    else:
+        log.warning(
+            "The threshold is not held to %g false alarms a day: that takes %.1f h of background, "
+            "and validation has %.1f h. Run eegnet calibrate on seizure-free recordings.",
+            *(rate, hours_needed(rate), hours),
         )
-    if sum(map(len, free)) / 3600 >= hours_needed(rate) / 3:
-        thresholds.append(Background(free).threshold_for(rate, settings.background_limit) or 1)
-    return replace(decoder, threshold=min(float(max(thresholds, default=0.5)), 1))
+    return replace(decoder, threshold=min(max(thresholds), 1))

@@ -8,6 +8,7 @@ import torch
 from sklearn.ensemble import (
     ExtraTreesClassifier,
     HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
     RandomForestClassifier,
 )
 from torch import Tensor
@@ -115,6 +116,10 @@ class BoostedTrees(_Trees):
         rising = [1] * rows.shape[1] if self.is_rising else None
         model = HistGradientBoostingClassifier(max_iter=self.trees, monotonic_cst=rising)
         self._boost(model, rows, labels, seed)
+
+    def fit_amounts(self, rows: np.ndarray, amounts: np.ndarray, seed: int) -> None:
+        """Add trees that change each row's output by about its amount."""
+        self._boost(HistGradientBoostingRegressor(max_iter=self.trees), rows, amounts, seed)
 
     def _boost(self, model: Any, rows: np.ndarray, targets: np.ndarray, seed: int) -> None:
         model.set_params(**_BOOSTING, random_state=seed).fit(rows, targets)

@@ -27,6 +27,9 @@ _COMPARED = _columns(
 _WAVERING = _columns(*LEVELS[::2], "mean_log_hz")
 _DRIFTING = _columns(*LEVELS[:5], "line_length", "mean_log_hz", "peak_log_hz")
 _JITTERING = _columns("line_length", "mean_log_hz", "peak_log_hz")
+# In log amplitude: the least step that counts as a new gain, and the most that the bands and pairs
+# may stray from it, outright and as a share of it. In fewer pairs a seizure can be as even.
+_LEAST_STEP, _MOST_STRAY, _STRAY_SHARE, _FEWEST_PAIRS = 0.45, 0.3, 0.28, 6
 # White noise has 0.75 less in the lowest band than in the highest, and EEG has more.
 _HISS, _HISSING_SHARE = -0.45, 0.75
 
@@ -36,9 +39,10 @@ class Course(NamedTuple):
 
     present: Tensor
     pattern: Tensor
+    is_new_gain: Tensor
 
     def at(self, seconds: slice) -> "Course":
-        return Course(self.present[seconds], self.pattern[seconds])
+        return Course(*(each[seconds] for each in self))
 
     @property
     def usual(self) -> Tensor:
@@ -61,7 +65,7 @@ def course_of(signs: Tensor, mask: Tensor) -> Course:
     near = _around(median, 6, 3)
     present = near[2]
     near = [each.where(each.isfinite(), present) for each in near]
-    lasting = sum(near[1:], near[0]) / len(near)
+    lasting, drift = sum(near[1:], near[0]) / len(near), near[-1] - near[0]
 
     wavering = torch.stack([each[6:-6, :, _WAVERING] for each in thirds])
     steps = values[..., _JITTERING].diff(dim=0).abs()[5:-5]
@@ -69,14 +73,25 @@ def course_of(signs: Tensor, mask: Tensor) -> Course:
         lasting[..., :_N_BANDS] - lasting[..., _N_BANDS:_N_LEVELS],
         lasting[..., _N_LEVELS : -len(SIGNED)],
         lasting[..., -len(SIGNED) :].abs(),
-        (near[-1] - near[0])[..., _DRIFTING],
+        drift[..., _DRIFTING],
         wavering.amax(0) - wavering.amin(0),
         steps.unfold(0, CONTEXT_S, 1).nanmean(-1),
     ]
     is_live = present[..., :1].isfinite()
     return Course(
-        present[..., _COMPARED], torch.cat(pattern, -1).nan_to_num().where(is_live, torch.nan)
+        present[..., _COMPARED],
+        torch.cat(pattern, -1).nan_to_num().where(is_live, torch.nan),
+        _is_even_step(drift[..., :_N_BANDS].where(is_live, torch.nan).flatten(1)),
     )
+
+
+def _is_even_step(steps: Tensor) -> Tensor:
+    """Whether every band of every pair has moved by much the same, as only an amplifier does."""
+    step = median_of(steps)
+    stray = (steps - step[:, None]).abs().nanmean(1)
+    is_even = stray < (_STRAY_SHARE * step.abs()).clamp(max=_MOST_STRAY)
+    is_wide = steps.isfinite().sum(1) >= _FEWEST_PAIRS * _N_BANDS
+    return (step.abs() > _LEAST_STEP) & is_even & is_wide
 
 
 def rise_of(difference: Tensor) -> Tensor:

@@ -19,7 +19,7 @@ from eegnet.recordings.recording import Recording
 from eegnet.support.files import fingerprint
 from eegnet.support.progress import progress
 from eegnet.systems.adaptive import mishaps
-from eegnet.systems.adaptive.baseline import Past, each_second, sampled
+from eegnet.systems.adaptive.baseline import Past, sampled
 from eegnet.systems.adaptive.evidence import CONTEXT_S, change_of, course_of, pooled, rise_of
 
 _PASSAGE_S, _BEFORE_ONSET_S, _VARIED_S = 360, 90, 180
@@ -29,9 +29,14 @@ _LEAD_S = 20
 _BLURRED_S = 4
 # A longer seizure weighs no more, and neighbouring seconds say much the same.
 _FULL_WEIGHT_S, _THINNING = 50, 2
-_SEIZURE_COPIES = 5
+# What was done to a row's EEG, beyond changes of speed and tilt.
+PLAIN, DILUTED, MISHAP = range(3)
+_SEIZURE_COPIES, _DILUTED_COPIES = 5, 3
+# Where every seizure has fewer pairs than this, diluted copies show what a focal one is like.
+_MANY_PAIRS = 6
+_TENSE_SHARE = 0.3
 _MISHAPS: Sequence[mishaps.Mishap | None] = (
-    *(None, mishaps.gain_change, mishaps.gain_change, mishaps.late_connection),
+    *(None, None, mishaps.gain_change, mishaps.late_connection),
     *[mishaps.artefact] * 3,
 )
 
@@ -47,12 +52,20 @@ class Rows(NamedTuple):
     pattern: np.ndarray
     pair: np.ndarray
     is_seizure: np.ndarray
-    has_mishap: np.ndarray
+    kind: np.ndarray
     weight: np.ndarray
 
     @classmethod
     def joined(cls, parts: Sequence["Rows"]) -> "Rows":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def has_baseline(self) -> np.ndarray:
+        return np.isfinite(self.rise[:, 0])
+
+    @property
+    def evidence(self) -> np.ndarray:
+        return np.nan_to_num(np.hstack(self[:3]))
 
     def where(self, chosen: np.ndarray) -> "Rows":
         return Rows(*(each[chosen] for each in self))
@@ -64,18 +77,22 @@ class _Passage(NamedTuple):
     start: int
     stop: int
     seed: int
+    is_diluted: bool = False
 
 
 # Inner folds fit on the same clips again and again.
-_known: WeakKeyDictionary[Clip, dict[tuple[int, int], Rows]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Clip, dict[tuple[int, int, bool], Rows]] = WeakKeyDictionary()
 
 
 def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int) -> Rows:
     """Within each class, the sources weigh the same, and all together weigh 1."""
     groups = defaultdict(list)
+    lacks_focal = all(clip.mask.sum() < _MANY_PAIRS for clip in clips if 1 in clip.labels)
     for clip in clips:
         for passage, has_seizure in _passages(clip, seed):
-            groups[clip.corpus, has_seizure].append(passage)
+            groups[clip.corpus, has_seizure].append(
+                passage._replace(is_diluted=has_seizure and lacks_focal)
+            )
     chosen = []
     for group in groups.values():
         group.sort(key=lambda passage: passage.seed)
@@ -84,7 +101,10 @@ def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int) -> Rows:
 
     signs, parts, sources = Signs(), [], []
     for passage in progress("Making up mishaps", chosen, unit="passages", leave=False):
-        known, key = _known.setdefault(passage.clip, {}), (passage.start, passage.seed)
+        known, key = (
+            _known.setdefault(passage.clip, {}),
+            (passage.start, passage.seed, passage.is_diluted),
+        )
         if key not in known:
             known[key] = Rows.joined(list(_copies(passage, signs)))
         parts.append(known[key])
@@ -120,48 +140,57 @@ def _passages(clip: Clip, seed: int) -> Iterator[tuple[_Passage, bool]]:
 
 @torch.no_grad()
 def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
-    clip, recording, start, stop, seed = passage
+    clip, recording, start, stop, seed, is_diluted = passage
     rng, labels = np.random.default_rng(seed), clip.labels[start:stop]
     recorded = clip.read(start - CONTEXT_S, stop + CONTEXT_S)[torch.from_numpy(clip.mask)]
-    yield _rows(rng, recorded, labels, False)
+    yield _rows(rng, recorded, labels, PLAIN)
 
     seconds = range(clip.seconds.start + start - 1, clip.seconds.start + stop + 1)
     segment = next(x for x in recording.segments if x.seconds == clip.seconds)
     waveforms = Waveforms.of(recording, segment, CPU).read_sound(seconds.start, seconds.stop)
     signal = signs.narrowed(waveforms).numpy()
-    signal = signal[np.isnan(signal).mean(1) < 0.05]
+    signal = np.nan_to_num(signal[np.isnan(signal).mean(1) < 0.05])
     if not len(signal):
         return
 
-    def copy(first: int, last: int, slowest: float, mishap: mishaps.Mishap | None) -> Rows:
-        # Few pairs are quick, and keep their number from giving a source away.
-        most = rng.choice([2, 4, 6, 8, 16] if 1 in labels[first:last] else [2, 2, 4, 6, 8])
-        pairs = rng.permutation(len(signal))[:most]
-        cut = np.nan_to_num(signal[pairs, first * NARROW_RATE_HZ : last * NARROW_RATE_HZ])
-        varied, own = mishaps.varied(rng, cut, labels[first:last], slowest)
-        if mishap:
-            mishap(rng, varied, NARROW_RATE_HZ * int(rng.integers(_LEAD_S, len(own) - _LEAD_S // 2)))
+    def some_pairs(counts: Sequence[int]) -> np.ndarray:
+        """Few pairs are quick, and keep their number from giving a source away."""
+        return signal[rng.permutation(len(signal))[: rng.choice(counts)]]
+
+    def rows_of(varied: np.ndarray, own: np.ndarray, kind: int) -> Rows:
         margin = (signs.margin_s - 1) * NARROW_RATE_HZ
         padded = np.pad(varied.astype(np.float32), ((0, 0), (margin, margin)), "symmetric")
         values = signs.of_narrowed(torch.from_numpy(padded))
-        mirrored = values[:, np.pad(np.arange(len(own)), CONTEXT_S, "symmetric")]
-        return _rows(rng, mirrored, own, mishap is not None)
+        return _rows(rng, values[:, np.pad(np.arange(len(own)), CONTEXT_S, "symmetric")], own, kind)
 
-    for _ in range(_SEIZURE_COPIES * (1 in labels)):
-        yield copy(0, len(labels), 1.18, None)
     calm_s = int(np.append(labels == 1, True).argmax())
+    for _ in range(_SEIZURE_COPIES if 1 in labels else 0):
+        yield rows_of(*mishaps.varied(rng, some_pairs((2, 4, 6, 8, 16)), labels, 1.18), PLAIN)
+    for _ in range(_DILUTED_COPIES if is_diluted and calm_s >= _LEAD_S else 0):
+        pairs = mishaps.diluted(rng, signal, calm_s - _BLURRED_S, rng.choice((4, 8, 16)))
+        yield rows_of(*mishaps.varied(rng, pairs, labels, 1.18), DILUTED)
     for mishap in _MISHAPS if calm_s >= 2 * _LEAD_S else ():
         first = int(rng.integers(max(calm_s - _VARIED_S, 0) + 1))
+        last = min(first + _VARIED_S, calm_s)
+        pairs = some_pairs((2, 2, 4, 6, 8, 16))[:, first * NARROW_RATE_HZ : last * NARROW_RATE_HZ]
         # Slowed down, an adult's alpha rhythm is a child's, or a drowsy person's.
-        slowest = 1.6 if mishap is None or rng.random() < 0.3 else 1.12
-        yield copy(first, min(first + _VARIED_S, calm_s), slowest, mishap)
+        slowest = 1.8 if mishap is None or rng.random() < 0.3 else 1.12
+        varied, own = mishaps.varied(rng, pairs, labels[first:last], slowest)
+        if rng.random() < _TENSE_SHARE:
+            varied = mishaps.tense(rng, varied)
+        if mishap:
+            start_s = int(rng.integers(_LEAD_S, len(own) - _LEAD_S // 2))
+            mishap(rng, varied, start_s * NARROW_RATE_HZ)
+        yield rows_of(varied, own, MISHAP if mishap else PLAIN)
 
 
-def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, has_mishap: bool) -> Rows:
+def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, kind: int) -> Rows:
     """The labels say which of the past was calm."""
     course = course_of(signs, torch.ones(len(signs), dtype=torch.bool))
-    samples, is_seizure = course.at(sampled(0)).usual, labels == 1
-    past = Past.before(samples).then(samples, torch.from_numpy(~is_seizure[sampled(0)]))
+    own, is_seizure = sampled(0), labels == 1
+    # All in one era, so that the trees can bear a new gain that goes unnoticed.
+    eras = torch.zeros(len(labels), dtype=torch.long)
+    past = Past.of(course.at(own).usual, torch.from_numpy(~is_seizure[own]), eras[own])
     weight = np.where(is_seizure, min(_FULL_WEIGHT_S / max(is_seizure.sum(), 1), 1), 1.0)
     is_kept = (labels != UNKNOWN) & course.present[..., 0].isfinite().any(1).numpy()
     for onset in np.flatnonzero(np.diff(is_seizure, prepend=is_seizure[0]) & is_seizure):
@@ -169,10 +198,10 @@ def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, has_misha
         is_kept[max(onset - _BLURRED_S, 0) : onset + blurred_s] = False
     kept = np.flatnonzero(is_kept)[::_THINNING]
 
-    difference = (course.present - each_second(past, 0, len(labels))[0])[kept]
+    difference = (course.present - past.baselines(0, eras)[0])[kept]
     rise, pattern = rise_of(difference), course.pattern[kept]
     pairs = rng.integers(len(signs), size=len(kept))
     pair = torch.cat([rise.nan_to_num(), pattern], -1)[np.arange(len(kept)), pairs]
     evidence = (pooled(rise), pooled(change_of(difference)), pooled(pattern), pair)
-    marks = (is_seizure[kept], np.full(len(kept), has_mishap), weight[kept])
+    marks = (is_seizure[kept], np.full(len(kept), kind, np.int8), weight[kept])
     return Rows._make([*(each.half().numpy() for each in evidence), *marks])

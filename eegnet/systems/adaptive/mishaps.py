@@ -28,6 +28,26 @@ def varied(
     return stretched, labels[np.arange(seconds) * len(labels) // seconds]
 
 
+def diluted(rng: Generator, signal: np.ndarray, calm_s: int, pairs: int) -> np.ndarray:
+    """A milder and more focal seizure, on any number of pairs: each is mixed with background."""
+    calm, samples = signal[:, : calm_s * _RATE], signal.shape[1]
+    calm = np.pad(calm, ((0, 0), (0, samples + calm.shape[1])), "symmetric")
+    starts = rng.integers(2 * calm_s * _RATE, size=(pairs, 1))
+    background = calm[rng.integers(len(calm), size=(pairs, 1)), starts + np.arange(samples)]
+    field = rng.random((pairs, 1)) ** rng.uniform(0.3, 1.5)
+    shares = field / field.max() * _between(rng, 0.5, 1)
+    chosen = np.resize(rng.permutation(len(signal)), pairs)
+    return shares * signal[chosen] + np.sqrt(1 - shares**2) * background
+
+
+def tense(rng: Generator, signal: np.ndarray) -> np.ndarray:
+    """With steady muscle activity throughout, which would otherwise pass for a seizure's."""
+    muscle = _noise(rng, signal.shape, rng.uniform(-2.5, -0.5))
+    field = (rng.random((len(signal), 1)) < rng.uniform(0.3, 0.9)) * rng.random((len(signal), 1))
+    size = _size(signal) * _between(rng, 0.5, 3) * _swell(rng, signal.shape[1], 0, 0.4)
+    return signal + _passed(muscle) * field * size
+
+
 def gain_change(rng: Generator, signal: np.ndarray, start: int) -> None:
     signal[:, start:] *= _between(rng, 1.5, 6) if rng.random() < 0.85 else _between(rng, 0.2, 0.7)
 

@@ -10,34 +10,28 @@ from torch import Tensor
 
 from eegnet.features.signs import Signs
 from eegnet.networks.estimators import Logistic
-from eegnet.networks.trees import BoostedTrees
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
-from eegnet.support.progress import progress
-from eegnet.systems.adaptive.baseline import PAST_S, Past, each_second, sampled
+from eegnet.systems.adaptive.baseline import PAST_S, Past, sampled
 from eegnet.systems.adaptive.evidence import CONTEXT_S, change_of, course_of, pooled, rise_of
-from eegnet.systems.adaptive.lessons import Rows, lessons_of
+from eegnet.systems.adaptive.judges import NO_EEG, Judges
+from eegnet.systems.adaptive.lessons import DILUTED, PLAIN, lessons_of
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.stage import PairClassifier, Postprocessor
 from eegnet.tasks import Task
 
-_RISE_SHARE = 0.3
-# Until the baseline has this many samples, the pattern alone may raise an alarm, at a discount.
-_ENOUGH_SAMPLES, _DISCOUNT = 4, 1.0
-# In log odds: above this a sample stays out of the baseline.
-_CALM = (0.0, 2.0)
-_NO_EEG = -10.0
-_SEIZURE_SHARE = 0.3
+# Until the baseline has this many samples, the pattern alone may raise an alarm.
+_ENOUGH_SAMPLES = 3
+# In log odds, for each of the judges' two answers: from here on a sample stays out of the baseline.
+_CALM = (0.0, 2.2)
+_PAIR_ROWS = 20_000
 
 
 class Adaptive(PairClassifier):
-    """Three sets of boosted trees judge the evidence, pooled over the pairs.
+    """Boosted trees judge the evidence of all pairs, and a regression says which take part.
 
-    One asks how far the levels have risen, and can only grow surer as they do. One asks how the
-    EEG has changed otherwise, which a new gain or an artefact cannot fake. One knows a seizure's
-    pattern without any past. A regression says which pairs take part. Each pair's output is the
-    whole recording's probabilities, then its own.
+    Each pair's output is the whole recording's probabilities, then its own.
     """
 
     context_s, past_s, takes_any_pairs = CONTEXT_S, PAST_S, True
@@ -58,10 +52,8 @@ class Adaptive(PairClassifier):
             )
         if (layout.frames_per_s, layout.features) != (1, len(Signs.names)):
             raise UserError("model=adaptive reads features=signs alone. Leave features out.")
-        self.rise = BoostedTrees(trees, is_rising=True)
-        self.change, self.pattern = BoostedTrees(trees), BoostedTrees(trees)
-        self.pair = Logistic(n_classes, penalty=0.003)
-        self.rows, self.max_hours = rows, max_hours
+        self.judges, self.pair = Judges(trees, rows), Logistic(n_classes, penalty=0.003)
+        self.max_hours = max_hours
         self.output = Layout(layout.pairs, 1, 2 * n_classes)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
@@ -71,49 +63,31 @@ class Adaptive(PairClassifier):
     def running(self) -> Callable[[Tensor, Tensor], Tensor]:
         return _Running(self)
 
-    def log_odds(self, difference: Tensor, pattern: Tensor, calm_samples: Tensor) -> Tensor:
-        """For each second, from the present less the baseline, and the pooled pattern."""
-        rise, change = pooled(rise_of(difference)), pooled(change_of(difference))
-        against = self.change(torch.cat([change, pattern], -1)).lerp(self.rise(rise), _RISE_SHARE)
-        has_baseline = rise[:, 0].isfinite()
-        is_young = (calm_samples < _ENOUGH_SAMPLES) | ~has_baseline
-        alone = (self.pattern(pattern) - _DISCOUNT).where(is_young, _NO_EEG)
-        both = torch.stack([against.where(has_baseline, _NO_EEG), alone], -1)
-        return both.where(pattern[:, :1].isfinite(), _NO_EEG)
-
     @rank_zero_only
     def fit(self, fitting: Fitting) -> None:
         lessons = lessons_of(fitting.train, self.max_hours, fitting.seed)
-        rng = np.random.default_rng(fitting.seed)
-
-        def drawn(is_suited: np.ndarray) -> Rows:
-            weight = lessons.weight * is_suited
-            for is_own, share in (
-                (lessons.is_seizure, _SEIZURE_SHARE),
-                (~lessons.is_seizure, 1 - _SEIZURE_SHARE),
-            ):
-                if not weight[is_own].any():
-                    raise UserError(
-                        f"{fitting.name}: the training recordings lack seizures or background "
-                        "that follow 15 s of live background. Add longer ones, or use "
-                        "model=any_montage. If they are flat, set data.unit."
-                    )
-                weight[is_own] *= share / weight[is_own].sum()
-            count = min(self.rows, 2 * int(np.count_nonzero(weight)))
-            return lessons.where(rng.choice(len(weight), count, p=weight))
-
-        has_baseline = np.isfinite(lessons.rise[:, 0])
-        with progress("Growing trees", total=3, unit="sets", leave=False) as bar:
-            rows = drawn(has_baseline & ~lessons.has_mishap)
-            self.rise.fit(rows.rise, rows.is_seizure, fitting.seed)
-            bar.update()
-            rows = drawn(has_baseline)
-            self.change.fit(np.hstack([rows.change, rows.pattern]), rows.is_seizure, fitting.seed)
-            bar.update()
-            rows = drawn(np.ones_like(has_baseline))
-            self.pattern.fit(rows.pattern, rows.is_seizure, fitting.seed)
-        rows = rows.where(np.isfinite(rows.pair).all(1))
+        if len(np.unique(lessons.is_seizure[lessons.has_baseline])) < 2:
+            raise UserError(
+                f"{fitting.name}: the training recordings lack seizures, or background, with 15 s "
+                "of live background before. Add longer ones, or use model=any_montage. If they are "
+                "flat, set data.unit."
+            )
+        self.judges.fit(lessons, fitting.seed)
+        rows = lessons.where(np.isfinite(lessons.pair).all(1) & (lessons.kind != DILUTED))
+        # Each class is thinned by itself, as seizures may be rare.
+        classes = (np.flatnonzero(rows.is_seizure == each) for each in (False, True))
+        rows = rows.where(np.concatenate([x[:: 1 + 2 * len(x) // _PAIR_ROWS] for x in classes]))
         self.pair.fit(rows.pair.astype(np.float32), rows.is_seizure.astype(int))
+
+    @rank_zero_only
+    def fine_tune(self, fitting: Fitting) -> None:
+        lessons = lessons_of(fitting.train, self.max_hours, fitting.seed)
+        if not (lessons.kind == PLAIN).any():
+            raise UserError(
+                f"{fitting.name}: the labelled seconds are all flat. Look at the recordings with "
+                "eegnet inspect, and set data.unit if their unit is wrong."
+            )
+        self.judges.fine_tune(lessons, fitting.seed)
 
 
 @dataclass
@@ -122,24 +96,29 @@ class _Running:
 
     stage: Adaptive
     past: Past | None = None
+    era: Tensor | int = 0
     done_s: int = 0
 
     def __call__(self, values: Tensor, mask: Tensor) -> Tensor:
         course, own = course_of(values[0], mask[0]), sampled(self.done_s)
         pattern, samples = pooled(course.pattern), course.at(own).usual
-        earlier = self.past or Past.before(samples)
+        eras = self.era + course.is_new_gain.cumsum(0)
 
         # Which samples are calm depends on the baselines, and those on which were calm before.
         # Each round settles at least one more, and most often the first settles all.
         is_calm = torch.ones_like(samples[:, 0, 0], dtype=torch.bool)
         while True:
-            past = earlier.then(samples, is_calm)
-            baseline, calm_samples = each_second(past, self.done_s, len(pattern))
+            past = Past.of(samples, is_calm, eras[own]).after(self.past)
+            baseline, calm_samples = past.baselines(self.done_s, eras)
             difference = course.present - baseline
-            log_odds = self.stage.log_odds(difference, pattern, calm_samples)
-            if torch.equal(is_calm, is_calm := (log_odds[own] < log_odds.new_tensor(_CALM)).all(-1)):
+            rise, change = pooled(rise_of(difference)), pooled(change_of(difference))
+            log_odds = self.stage.judges(rise, change, pattern)
+            has_past = (calm_samples >= _ENOUGH_SAMPLES) & rise[:, 0].isfinite()
+            log_odds[:, 1].masked_fill_(has_past, NO_EEG)
+            was_calm, is_calm = is_calm, (log_odds[own] < log_odds.new_tensor(_CALM)).all(-1)
+            if is_calm.is_meta or torch.equal(is_calm, was_calm):
                 break
-        self.past, self.done_s = past.recent(), self.done_s + len(pattern)
+        self.past, self.era, self.done_s = past.recent(), eras[-1], self.done_s + len(pattern)
 
         evidence = torch.cat([rise_of(difference).nan_to_num(), course.pattern], -1)
         by_pair = self.stage.pair(evidence).softmax(-1)[..., 1].nan_to_num().T
