@@ -26,6 +26,8 @@ WINDOW_S = 4
 NETWORK_RATE_HZ = 128
 EPOCHS = 10
 BATCH = 64
+# Of a large set, each epoch draws so many windows, as many of each class.
+MOST_WINDOWS = 8000
 
 
 def microvolts(path, pairs):
@@ -102,13 +104,15 @@ def network(name, train, test, seed):
     torch.manual_seed(seed)
     model = build_network(name, len(pairs))
     optimizer = torch.optim.AdamW(model.parameters(), lr=1e-3)
+    weights = 1 / labels.bincount()
     for _ in range(EPOCHS):
-        for batch in torch.randperm(len(labels)).split(BATCH):
+        order, loss_weights = torch.randperm(len(labels)), weights
+        if len(labels) > MOST_WINDOWS:
+            order, loss_weights = torch.multinomial(weights[labels], MOST_WINDOWS, True), None
+        for batch in order.split(BATCH):
             optimizer.zero_grad()
             logits = model(inputs[batch])
-            torch.nn.functional.cross_entropy(
-                logits, labels[batch], 1 / labels.bincount()
-            ).backward()
+            torch.nn.functional.cross_entropy(logits, labels[batch], loss_weights).backward()
             optimizer.step()
     return [judge(model, network_input(x.path, pairs)) for x in test]
 

@@ -1,0 +1,99 @@
+"""Each open set left out in turn: what a detector does there, at the threshold that it came with.
+
+eegnet's models are ordinary runs of `data=mixture`. A peer learns from four folds of the other
+sets, and its threshold is set on the fifth, by the rule and with the smoothing of `adaptive`.
+"""
+
+import itertools
+
+import numpy as np
+from common import print_figures, print_table
+from open_sets import (
+    COLUMNS,
+    SEIZURE_FREE,
+    SOURCES,
+    Decoded,
+    entries_of,
+    parser_for,
+    scored,
+    tested,
+    trace_of,
+    trained,
+)
+from peers import PEERS
+
+from eegnet.decoding.calibration import MOST_FLAGGED, Background
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.levels import levels_of
+from eegnet.decoding.tuning import tune
+from eegnet.support.files import atomic
+from eegnet.support.progress import progress
+
+MODELS = ("adaptive", "any_montage", "hmm", "cnn_lstm")
+PEERS_DECODING = DecodingSettings("false_alarms", smoothing_s=11, merge_gap_s=10, min_duration_s=5)
+CALIBRATED_TO, HALVES = 24, 300
+
+
+def of_model(args, model, source):
+    name = f"{model}/without_{source.name}"
+    folder = trained(
+        args, name, f"model={model}", f"data.test_source={source.name}", *args.settings
+    )
+    return tested(folder, entries_of(source))
+
+
+def of_peer(args, peer, source):
+    others = [
+        x for name in SOURCES if args.data / name != source for x in entries_of(args.data / name)
+    ]
+    val, test = [x for x in others if x.fold == 0], entries_of(source)
+    if not (kept := args.out / peer / f"without_{source.name}.npz").exists():
+        scores = PEERS[peer]([x for x in others if x.fold != 0], [*val, *test], 0)
+        with atomic(kept) as partial, partial.open("wb") as file:
+            np.savez(file, *scores)
+    traces = list(map(trace_of, [*val, *test], np.load(kept).values()))
+    decoder = tune(traces[: len(val)], PEERS_DECODING)
+    return [Decoded(trace, decoder) for trace in traces[len(val) :]]
+
+
+def rates_after_calibration(decoded):
+    """For random halves of the people: the alarms a day in the half that it was not done on."""
+    levels = [levels_of(trace.probability, decoder) for trace, decoder in decoded]
+    patients = np.array([trace.patient for trace, _ in decoded])
+    rng, people = np.random.default_rng(0), np.unique(patients)
+    for _ in range(HALVES):
+        is_used = np.isin(patients, rng.permutation(people)[: len(people) // 2])
+        used, rest = (Background(list(itertools.compress(levels, x))) for x in (is_used, ~is_used))
+        threshold = used.threshold_for(CALIBRATED_TO, MOST_FLAGGED) or 1
+        yield 86_400 * rest.at(threshold).alarms.sum() / rest.duration_s
+
+
+def main():
+    parser = parser_for(__doc__)
+    parser.add_argument("--models", nargs="+", default=[*MODELS, *PEERS])
+    parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
+    args = parser.parse_args()
+    rows, calibrated, figures = [], [], {}
+    for model, name in progress("Leaving out", list(itertools.product(args.models, SOURCES))):
+        source = args.data / name
+        decoded = (of_peer if model in PEERS else of_model)(args, model, source)
+        cells, own = scored(decoded)
+        rows.append((model, source.name, *cells))
+        if name in SEIZURE_FREE and model == args.models[0]:
+            rates = np.fromiter(rates_after_calibration(decoded), float)
+            own["calibrated_over_twice"] = over = np.mean(rates > 2 * CALIBRATED_TO)
+            calibrated.append(
+                (source.name, f"{rates.mean():.1f}", f"{rates.max():.0f}", f"{over:.1%}")
+            )
+        figures |= {f"{model}/{source.name}/{key}": value for key, value in own.items()}
+    print_table("A source that the model never saw", ["Model", "Left out", *COLUMNS], rows)
+    print_table(
+        f"{args.models[0]}, calibrated to {CALIBRATED_TO} a day on {HALVES} random halves",
+        ["Left out", "The other half's alarms a day", "At most", "Over twice the limit"],
+        calibrated,
+    )
+    print_figures(figures)
+
+
+if __name__ == "__main__":
+    main()
