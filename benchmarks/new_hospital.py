@@ -74,7 +74,8 @@ def main():
     parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
     args = parser.parse_args()
     rows, calibrated, figures = [], [], {}
-    for model, name in progress("Leaving out", list(itertools.product(args.models, SOURCES))):
+    trials = list(itertools.product(args.models, SOURCES))
+    for model, name in progress("Leaving out", trials, unit="runs"):
         source = args.data / name
         decoded = (of_peer if model in PEERS else of_model)(args, model, source)
         cells, own = scored(decoded)

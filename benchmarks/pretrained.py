@@ -9,7 +9,7 @@ from eegnet.config.checkpoints import SHIPPED
 from eegnet.systems.checkpoint import Checkpoint
 
 # A first model finds what a reader then judges, so it may flag more than a run's default.
-SETTINGS = ("model=adaptive", "name=pretrained", "decoding.max_background_share=0.012")
+SETTINGS = ("model=adaptive", "name=pretrained", "decoding.max_background_share=0.01")
 
 
 def main():

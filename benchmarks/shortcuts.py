@@ -44,7 +44,7 @@ def main():
     args = parser.parse_args()
     runs = {
         fold: trained(args, f"{args.model}/fold{fold}", f"model={args.model}", f"data.fold={fold}")
-        for fold in progress("Folds", range(5))
+        for fold in progress("Folds", range(5), unit="runs")
     }
     rows, figures = [], {}
     groups = {name: [name] for name in SOURCES}
