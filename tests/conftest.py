@@ -74,6 +74,7 @@ def trained(run):
 @pytest.fixture(scope="session")
 def every_model(run):
     own = {
+        "adaptive": ["model.judge.trees=20", "inner_folds=2"],
         "abnormal_knn": ["model.neighbours=1"],
         "abnormal_hmm_pca": ["model.pca.components=3"],
         "abnormal_hmm": ["model.hmm.minutes=0.3"],

@@ -87,3 +87,18 @@ def test_flagging_everything_does_not_win_and_short_data_is_pointed_out(caplog):
     assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
     assert figures["curve/sensitivity_at_10_fa_per_24h"] is None
     assert (figures["ovlp/sensitivity_ci_low"], figures["ovlp/sensitivity_ci_high"]) == (0, 1)
+
+
+def test_a_threshold_from_the_background(caplog):
+    settings = DecodingSettings("false_alarms", max_background_share=0.01)
+    # Of 1,000 s of background, the 8 s at 0.9 may be flagged, but not the 5 s at 0.7 as well.
+    patient = trace(1100, [(0, 100)], [(0, 100, 0.99), (300, 308, 0.9), (500, 505, 0.7)])
+    assert tune([patient], settings).threshold == pytest.approx(0.7, abs=1e-5)
+    assert "not held to 12 false alarms a day" in caplog.text
+    assert tune([trace(99, [], [])], settings).threshold == 0.5
+
+    # In a day, 5 alarms have an upper bound of 11.7 and 6 one of 13.1.
+    bursts = [(1000 * i, 1000 * i + 9, 0.8 + i / 100) for i in range(1, 9)]
+    for seizures in ([], [(50_000, 50_060)]):
+        day = trace(86_400, seizures, bursts)
+        assert tune([day], settings).threshold == pytest.approx(0.83, abs=1e-3)

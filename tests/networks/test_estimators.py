@@ -3,7 +3,12 @@ import io
 import numpy as np
 import pytest
 import torch
-from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
+from sklearn.ensemble import (
+    ExtraTreesClassifier,
+    HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+)
 from sklearn.linear_model import LogisticRegression
 from sklearn.multiclass import OneVsRestClassifier
 from sklearn.neighbors import KNeighborsClassifier
@@ -11,8 +16,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
+from eegnet.networks import trees
 from eegnet.networks.estimators import Logistic, Neighbours, SupportVectors
-from eegnet.networks.trees import ExtraTrees, Forest
+from eegnet.networks.trees import BoostedTrees, ExtraTrees, Forest
 
 
 def data(n_classes):
@@ -92,3 +98,20 @@ def test_fitting_again_gives_the_mean_of_old_and_new(make, seed):
         both.fit(*part, *seed)
     old, new = (model(torch.from_numpy(unseen)) for model in alone)
     torch.testing.assert_close(both(torch.from_numpy(unseen)), (old + new) / 2)
+
+
+def test_boosted_trees_agree_with_scikit_learn():
+    rng = np.random.default_rng(0)
+    rows, new = rng.normal(size=(2, 1500, 6)).astype(np.float32)
+    labels = rows[:, 0] - rows[:, 1] + rng.normal(size=1500) > 0.5
+    settings = {**trees._BOOSTING, "max_iter": 20, "random_state": 3}
+    odds = HistGradientBoostingClassifier(**settings).fit(rows, labels).decision_function(new)
+    assert reloaded(lambda: BoostedTrees(20), rows, labels)(new) == pytest.approx(odds, abs=1e-4)
+
+    ours = BoostedTrees(20, is_rising=True)
+    ours.fit(rows, labels, 3)
+    before = ours(torch.from_numpy(new))
+    assert (ours(torch.from_numpy(new) + torch.rand(1500, 6)) >= before - 1e-5).all()
+    ours.fit_amounts(rows, rows[:, 2], 3)
+    added = HistGradientBoostingRegressor(**settings).fit(rows, rows[:, 2]).predict(new)
+    assert (ours(torch.from_numpy(new)) - before).numpy() == pytest.approx(added, abs=1e-4)
