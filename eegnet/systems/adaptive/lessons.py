@@ -147,8 +147,10 @@ def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
 
     seconds = range(clip.seconds.start + start - 1, clip.seconds.start + stop + 1)
     segment = next(x for x in recording.segments if x.seconds == clip.seconds)
-    waveforms = Waveforms.of(recording, segment, CPU).read_sound(seconds.start, seconds.stop)
-    signal = signs.narrowed(waveforms).numpy()
+    waveforms = Waveforms.of(recording, segment, CPU)
+    signal = signs.narrowed(
+        waveforms.read_sound(seconds.start, seconds.stop, signs.rate_hz)
+    ).numpy()
     signal = np.nan_to_num(signal[np.isnan(signal).mean(1) < 0.05])
     if not len(signal):
         return
