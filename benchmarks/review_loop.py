@@ -5,19 +5,17 @@ reviews half of its people from the reference labels, through the marks that the
 model is fine-tuned on reviewed.csv, and both are scored on the other half. Then the halves swap.
 """
 
-import argparse
 import csv
 import json
 import logging
-import os
 import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
 from common import print_table, report, run
+from open_sets import SOURCES, entries_of, parser_for, trained
 
 import eegnet
-from eegnet.corpora.layouts.bids import read_bids
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.events import Events
 from eegnet.recordings.recording import open_recording
@@ -25,8 +23,7 @@ from eegnet.review.marks import Mark, Marks
 from eegnet.review.queue import candidates
 from eegnet.systems.checkpoint import Checkpoint
 
-SOURCES = ("siena-joined", "chbmit-onsets", "seizure-free/eegmmidb", "seizure-free/ahepa")
-NAMES = [Path(source).name for source in SOURCES]
+PLACES = {Path(source).name: source for source in SOURCES}
 READERS = ("nothing", "queue", "everything")
 ERRORS = ("misses", "false_alarms")
 COUNTS = ("hits", *ERRORS)
@@ -66,29 +63,13 @@ def write_manifest(path, entries):
     return path
 
 
-def arguments():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, default=os.environ.get("EEGNET_TEST_DATA", "."))
-    parser.add_argument("--model", default="adaptive")
-    parser.add_argument("--source", choices=NAMES, help="this one, instead of the worst")
-    parser.add_argument("--out", type=Path, help="keep the runs here, and reuse its trained models")
-    parser.add_argument("settings", nargs="*", help="key=value, for the fine-tuning")
-    return parser.parse_args()
+def metrics_in(folder):
+    return json.loads((folder / "metrics.json").read_text())
 
 
 def metrics_of(command, settings, folder, out):
     run(command, [*settings, f"data.cache={out / 'cache'}"], folder)
-    return json.loads((folder / "metrics.json").read_text())
-
-
-def trained_without(source, roots, model, out):
-    """The checkpoint, and its metrics on that source."""
-    folder = out / f"{model}-without-{source}"
-    if not (folder / "metrics.json").exists():
-        sources = f"data.sources={json.dumps(list(map(str, roots.values())))}"
-        mixture = ["data=mixture", sources, f"data.test_source={source}"]
-        metrics_of("train", [f"model={model}", *mixture], folder, out)
-    return folder / "model.ckpt", json.loads((folder / "metrics.json").read_text())
+    return metrics_in(folder)
 
 
 def fine_tuned(start, manifest, settings, folder, out):
@@ -105,7 +86,7 @@ def loops(entries, start, settings, out):
     people = sorted({entry.patient for entry in entries})
     halves = [[x for x in entries if x.patient in people[first::2]] for first in (0, 1)]
     for half, (reviewed, others) in {"a": halves, "b": halves[::-1]}.items():
-        folder = Path(tempfile.mkdtemp(prefix=f"{half}-", dir=out))
+        folder = Path(tempfile.mkdtemp(prefix=f"review_{half}_", dir=out))
         unseen = ["data=manifest", f"data.root={write_manifest(folder / 'others.csv', others)}"]
         for reader in READERS:
             checkpoint, verdict, own = start, "", folder / reader
@@ -133,17 +114,24 @@ def closes_the_loop(before, after):
     return is_halved and all(new <= old for old, new in errors)
 
 
-def measure(args, out):
-    roots = {name: (args.data / x).absolute() for name, x in zip(NAMES, SOURCES, strict=True)}
-    tried = [args.source] if args.source else NAMES
-    starts = {name: trained_without(name, roots, args.model, out) for name in tried}
-    rows = [[name, *cells_of(metrics)] for name, (_, metrics) in starts.items()]
-    print_table(f"{args.model}, on the source that was left out", ["Source", *COLUMNS], rows)
-    source = max(starts, key=lambda x: sum(counts_of(starts[x][1])[key] for key in ERRORS))
+def main():
+    parser = parser_for(__doc__)
+    parser.add_argument("--model", default="adaptive")
+    parser.add_argument("--source", choices=PLACES, help="this one, instead of the worst")
+    parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
+    args = parser.parse_args()
+    model, out = args.model, args.out.absolute()
+    runs = {
+        x: trained(args, f"{model}/without_{x}", f"model={model}", f"data.test_source={x}")
+        for x in ([args.source] if args.source else PLACES)
+    }
+    rows = [[name, *cells_of(metrics_in(folder))] for name, folder in runs.items()]
+    print_table(f"{model}, on the source that was left out", ["Source", *COLUMNS], rows)
+    source = max(runs, key=lambda x: sum(counts_of(metrics_in(runs[x]))[key] for key in ERRORS))
 
     rows, counts = [], defaultdict(Counter)
-    entries = read_bids(roots[source]).entries
-    for half, reader, metrics, verdict in loops(entries, starts[source][0], args.settings, out):
+    entries, start = entries_of(args.data / PLACES[source]), runs[source] / "model.ckpt"
+    for half, reader, metrics, verdict in loops(entries, start, args.settings, out):
         rows.append([half, reader, *cells_of(metrics), verdict])
         for part in (half, "both"):
             counts[part, reader].update(counts_of(metrics))
@@ -155,13 +143,6 @@ def measure(args, out):
             figures[f"{part}/{reader}/closes_the_loop"] = int(is_closed)
     columns = ["Half reviewed", "Read", *COLUMNS, "The run's own verdict"]
     report(f"{source}: the people who were not reviewed", columns, rows, figures)
-
-
-def main():
-    args = arguments()
-    with tempfile.TemporaryDirectory() as scratch:
-        (out := (args.out or Path(scratch)).absolute()).mkdir(parents=True, exist_ok=True)
-        measure(args, out)
 
 
 if __name__ == "__main__":

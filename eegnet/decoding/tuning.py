@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
+from eegnet.corpora.labels import mostly_covered
 from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.levels import levels_of
@@ -36,7 +37,7 @@ def tune(
 ) -> Decoder:
     """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
     if settings.target == "false_alarms":
-        return _above_background(traces, settings)
+        return _above_background(traces, settings, start)
     if not any(trace.seizures.intervals for trace in traces):
         log.warning("The validation split holds no seizure, so decoding is left untuned.")
         return start or settings.decoder
@@ -82,23 +83,30 @@ def tune(
     return best
 
 
-def _above_background(traces: Sequence[Trace], settings: DecodingSettings) -> Decoder:
+def _above_background(
+    traces: Sequence[Trace], settings: DecodingSettings, start: Decoder | None
+) -> Decoder:
     """The lowest threshold, from a half up, that the background allows. No seizure is needed.
 
     Recordings with seizures bound the share of their background that is flagged. Those without
     bound the false alarms, as in calibration, and if they are too short the others join them.
+    A fine-tuned model's threshold stays at least that of `start` unless they can bound the rate.
     """
     decoder, rate = settings.decoder, settings.false_alarms_per_24h or _FALSE_ALARMS_PER_24H
     if settings.threshold is not None:
         return decoder
     free, beside, between = [], [np.zeros(0)], []
     for trace in traces:
-        levels, is_seizure = levels_of(trace.probability, decoder), trace.is_seizure
+        levels = np.where(trace.is_scored, levels_of(trace.probability, decoder), np.nan)
+        is_seizure = mostly_covered(trace.reference.intervals, len(levels)) & trace.is_scored
+        # In a review that went by the queue, what is scored was picked for being loud.
+        if start and np.sum(~trace.is_scored) > np.sum(trace.is_scored & ~is_seizure):
+            continue
         if is_seizure.any():
             is_near = scipy.ndimage.maximum_filter1d(is_seizure, 2 * _AROUND_SEIZURE_S + 1)
-            beside.append(levels[~is_seizure])
+            beside.append(levels[trace.is_scored & ~is_seizure])
             between.append(np.where(is_near, np.nan, levels))
-        elif len(levels):
+        elif trace.is_scored.any():
             free.append(levels)
 
     thresholds = [decoder.threshold]
@@ -111,6 +119,8 @@ def _above_background(traces: Sequence[Trace], settings: DecodingSettings) -> De
             thresholds.append(Background(levels_by_trace).threshold_for(rate, MOST_FLAGGED) or 1)
             break
     else:
+        if start:
+            thresholds[0] = start.threshold
         log.warning(
             "The threshold is not held to %g false alarms a day: that takes %.1f h of background, "
             "and validation has %.1f h. Run eegnet calibrate on seizure-free recordings.",

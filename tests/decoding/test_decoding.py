@@ -102,3 +102,23 @@ def test_a_threshold_from_the_background(caplog):
     for seizures in ([], [(50_000, 50_060)]):
         day = trace(86_400, seizures, bursts)
         assert tune([day], settings).threshold == pytest.approx(0.83, abs=1e-3)
+
+
+def test_ignored_time_has_no_say_in_a_threshold_from_the_background():
+    settings = DecodingSettings("false_alarms", max_background_share=0.01)
+    bursts = [(0, 100, 0.99), (300, 308, 0.9), (500, 505, 0.7), (1200, 1400, 0.95)]
+    patient = replace(trace(2000, [(0, 100)], bursts), ignored=Events.of([(1100, 2000)], 2000))
+    assert tune([patient], settings).threshold == pytest.approx(0.7, abs=1e-5)
+
+    day = trace(86_400, [], [(1000 * i, 1000 * i + 9, 0.8 + i / 100) for i in range(1, 9)])
+    assert tune([replace(day, ignored=Events.of([(0, 9000)], 86_400))], settings).threshold == 0.5
+
+
+def test_a_fine_tuned_threshold_falls_only_on_hours_that_were_not_picked():
+    settings, start = DecodingSettings("false_alarms"), Decoder(threshold=0.8)
+    assert tune([trace(600, [], [])], settings, start).threshold == 0.8
+    assert tune([trace(86_400, [], [])], settings, start).threshold == 0.5
+    read = trace(600, [(0, 100)], [(0, 100, 0.99), (300, 320, 0.9)])
+    assert tune([read], settings, start).threshold == pytest.approx(0.9, abs=1e-5)
+    queued = replace(read, ignored=Events.of([(100, 300), (320, 600)], 600))
+    assert tune([queued], settings, start).threshold == 0.8

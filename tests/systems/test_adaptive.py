@@ -103,7 +103,17 @@ def test_stuck_channels_are_masked_and_reported(detector, caplog):
     assert "dead for 60 s" in caplog.text
 
 
-def test_fine_tuning_learns_a_sites_false_alarm_from_background_alone(detector, run, tmp_path):
+@pytest.mark.parametrize(
+    ("labels", "is_unlearned"),
+    [
+        pytest.param(["bckg,,"], True, id="all read"),
+        pytest.param(["ignore,0,45", "ignore,95,100"], True, id="only rejected"),
+        pytest.param(["ignore,40,100"], False, id="unsure"),
+    ],
+)
+def test_fine_tuning_learns_a_sites_false_alarm_from_background_alone(
+    detector, run, tmp_path, labels, is_unlearned
+):
     def with_hum(seed):
         eeg = simulated(100, seed=seed)
         field = np.random.default_rng(seed).normal(0, 60, (len(eeg), 1))
@@ -113,12 +123,16 @@ def test_fine_tuning_learns_a_sites_false_alarm_from_background_alone(detector, 
 
     for seed in range(3):
         write_edf(tmp_path / f"{seed}.edf", dict(zip(NAMES, with_hum(seed), strict=True)))
-    rows = [f"{i}.edf,{i},{split},bckg,," for i, split in enumerate(("train", "train", "val"))]
+    splits = enumerate(("train", "train", "val"))
+    rows = [f"{i}.edf,{i},{split},{label}" for i, split in splits for label in labels]
     data = ["data=manifest", f"data.root={write_manifest(tmp_path, rows)}"]
     folder = run("train", "finetune=pretrained", "inner_folds=null", *data)
     tuned = Detector(folder / "model.ckpt")
     assert detector(with_hum(9), NAMES, RATE, "uV").events
-    assert not tuned(with_hum(9), NAMES, RATE, "uV").events
+    assert bool(tuned(with_hum(9), NAMES, RATE, "uV").events) != is_unlearned
+    assert (
+        metrics_of(folder)["decoding/threshold"] == metrics_of(folder)["start/decoding/threshold"]
+    )
     assert tuned(simulated(150, (80, 40)), NAMES, RATE, "uV").events
 
 

@@ -12,7 +12,8 @@ NO_EEG = -10.0
 _RISE_SHARE = 0.65
 # In log odds. A pattern by itself is weaker evidence at another hospital than at home.
 _DISCOUNT = 0.7
-# Fine-tuning corrects the seconds that are not on their own side by this much.
+# Fine-tuning lifts seizures to these log odds. It lowers background only to even odds, as going
+# further would silence the seizures that resemble a false alarm.
 _MARGIN = 2.5
 # The seconds that are right already hold the correction back, at this weight against the others.
 _HOLD = 0.1
@@ -62,7 +63,7 @@ class Judges(Resizable):
         pieces = zip(*(torch.from_numpy(x).split(4096) for x in lessons[:3]), strict=True)
         both = torch.cat([self(*(x.to(self.rise.shares) for x in each)) for each in pieces]).cpu()
         odds = np.where(lessons.has_baseline, both[:, 0], both[:, 1])
-        lacks = np.where(lessons.is_seizure, (_MARGIN - odds).clip(0), -(_MARGIN + odds).clip(0))
+        lacks = np.where(lessons.is_seizure, (_MARGIN - odds).clip(0), -odds.clip(0))
         chosen = self._draw(rng, lessons, _HOLD + np.abs(lacks).clip(max=1))
         kept = rng.choice(self.remembered.cpu().half().numpy(), round(_SEIZURE_SHARE * len(chosen)))
         self.site.fit_amounts(

@@ -166,8 +166,10 @@ def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
     calm_s = int(np.append(labels == 1, True).argmax())
     for _ in range(_SEIZURE_COPIES if 1 in labels else 0):
         yield rows_of(*mishaps.varied(rng, some_pairs((2, 4, 6, 8, 16)), labels, 1.18), PLAIN)
-    for _ in range(_DILUTED_COPIES if is_diluted and calm_s >= _LEAD_S else 0):
-        pairs = mishaps.diluted(rng, signal, calm_s - _BLURRED_S, rng.choice((4, 8, 16)))
+    # Ignored EEG may hold a seizure, so none is mixed in as background.
+    known_s = int(np.append(labels != 0, True).argmax())
+    for _ in range(_DILUTED_COPIES if is_diluted and known_s >= _LEAD_S else 0):
+        pairs = mishaps.diluted(rng, signal, known_s - _BLURRED_S, rng.choice((4, 8, 16)))
         yield rows_of(*mishaps.varied(rng, pairs, labels, 1.18), DILUTED)
     for mishap in _MISHAPS if calm_s >= 2 * _LEAD_S else ():
         first = int(rng.integers(max(calm_s - _VARIED_S, 0) + 1))
