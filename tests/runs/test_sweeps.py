@@ -55,5 +55,5 @@ def test_the_wheel_trains_and_detects_outside_the_checkout(tmp_path, cache):
     assert metrics_of(tmp_path / "run")["test/seconds"] == 40
     path = scored_files(tmp_path / "run")[0]
     python("-c", script, "detect", "run/model.ckpt", path, "--out=out", cwd=tmp_path, env=env)
-    assert "uPlot" in (tmp_path / f"out/{path.stem}.html").read_text()
+    assert "drawTraces" in (tmp_path / f"out/{path.stem}.html").read_text()
     assert (tmp_path / "site/eegnet/systems/pretrained.ckpt").stat().st_size < 2 * 10**6
