@@ -14,7 +14,9 @@ task: null
 fold: null
 # For evaluation: train, val, test or all. Unset: test, or all where there is no test split.
 split: null
-# Such as [T5-O1]. Unset: the 22 pairs of the TCP montage.
+# tcp, double_banana or average. Unset: tcp, or the checkpoint's.
+montage: null
+# Such as [T5-O1] or [C3-AVG]. Unset: all of the montage.
 pairs: null
 # Channel labels to replace, such as {Ch1:Fp1,Ch2:F7}.
 rename: null

@@ -200,6 +200,7 @@ def inspect(
     seizure_texts: Sequence[str] | None = None,
     rename: Mapping[str, str] | None = None,
     unit: str | None = None,
+    montage: str | None = None,
 ) -> dict[str, Any]:
     """Describe a recording or a corpus and list its problems, as `eegnet inspect --json` does.
 
@@ -219,6 +220,7 @@ def inspect(
         "seizure_texts": seizure_texts,
         "rename": rename,
         "unit": unit,
+        "montage": montage,
     }
     with _as_library(as_argument, settings):
         return _as_json(inspect_path(_path(path), settings))

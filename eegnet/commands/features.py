@@ -8,10 +8,11 @@ from typing import Any, cast
 import h5py
 from omegaconf import OmegaConf
 
-from eegnet.commands.flags import add_override_flags, overrides_of
+from eegnet.commands.flags import add_montage_flag, add_override_flags, overrides_of
 from eegnet.features.extraction import build_extractor
 from eegnet.features.feature_files import write_features
 from eegnet.reading import account
+from eegnet.recordings.montage import MONTAGES
 from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording
 from eegnet.support.errors import UserError
@@ -28,10 +29,11 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "settings", nargs="*", help="settings as in training: features.deltas=false"
     )
+    add_montage_flag(parser)
     add_override_flags(parser)
     args = parser.parse_intermixed_args(arguments)
     extractor = build_extractor(_parse(args.settings))
-    recording = open_recording(args.file, overrides=overrides_of(args))
+    recording = open_recording(args.file, MONTAGES[args.montage], overrides_of(args))
     warn_of_repairs(recording.header)
     warn_if_implausible(recording)
     if args.out.exists() and not _is_replaceable(args.out):

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import get_args
 
 from eegnet.recordings.header import Overrides, Unit
+from eegnet.recordings.montage import MONTAGES
 from eegnet.support.errors import UserError
 
 
@@ -55,6 +56,12 @@ def add_running_flags(parser: argparse.ArgumentParser) -> None:
 def add_page_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--page-mb", type=int, default=19, help="the most for a page (default: 19); 0 writes none"
+    )
+
+
+def add_montage_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--montage", choices=MONTAGES, default="tcp", help="as data.montage (default: tcp)"
     )
 
 

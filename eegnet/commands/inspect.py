@@ -7,7 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from eegnet import api
-from eegnet.commands.flags import add_override_flags, add_seizure_text_flag, overrides_of
+from eegnet.commands.flags import (
+    add_montage_flag,
+    add_override_flags,
+    add_seizure_text_flag,
+    overrides_of,
+)
 from eegnet.corpora.settings import READERS
 from eegnet.reading.account import in_words
 from eegnet.reports.terminal import table
@@ -31,6 +36,7 @@ def main(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("--classes", metavar="A,B,...", help="as data.classes, for a manifest")
     add_seizure_text_flag(parser)
+    add_montage_flag(parser)
     add_override_flags(parser)
     args = parser.parse_args(arguments)
     rename, classes = (
@@ -44,6 +50,7 @@ def main(arguments: Sequence[str]) -> None:
         seizure_texts=args.seizure_text or None,
         rename=rename,
         unit=args.unit,
+        montage=args.montage,
     )
     if args.json:
         print(json.dumps(found, indent=2))

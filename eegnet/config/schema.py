@@ -88,6 +88,9 @@ class JobConfig:
         values = upgraded(values)
         config = build(cls, values, "", written=values, folder=folder, typed=typed, sweep=sweep)
         config.data.check()
+        # A montage that a model brings gives way to the user's pairs.
+        if "data.montage" in typed:
+            config.data.require_pairs_in_montage()
         for name, further in config.data.further.items():
             with about_corpus(name):
                 further.check()

@@ -15,9 +15,9 @@ from eegnet.corpora.tree import Tree
 from eegnet.reading.text import split_unquoted, unquoted
 from eegnet.recordings.formats import nothing_in
 from eegnet.recordings.header import Overrides, Unit
-from eegnet.recordings.montage import TCP, parse_pairs
+from eegnet.recordings.montage import MONTAGES, MontageName, parse_pairs
 from eegnet.support.discovery import modules_in
-from eegnet.support.errors import UserError, choose_from
+from eegnet.support.errors import UserError, choose_from, listing
 from eegnet.support.settings import Rest, UserPath, bind, build, require_known, wanted_by
 
 LAYOUTS = modules_in("eegnet.corpora.layouts")
@@ -25,7 +25,17 @@ for _name in (name for name, module in LAYOUTS.items() if not hasattr(module, f"
     raise UserError(f"{LAYOUTS[_name].__file__}: has no read_{_name}. Name its reader so.")
 READERS: dict[str, Callable[..., Corpus]] = {k: getattr(v, f"read_{k}") for k, v in LAYOUTS.items()}
 MIXTURE, UNLABELLED = "mixture", "unlabelled"
-_OF_THE_RUN = ("cache", "split", "pairs", "workers", "on_error", "classes", "background", "task")
+_OF_THE_RUN = (
+    "cache",
+    "split",
+    "montage",
+    "pairs",
+    "workers",
+    "on_error",
+    "classes",
+    "background",
+    "task",
+)
 
 
 def _parsed(names: Any) -> Any:
@@ -70,6 +80,7 @@ class DataSettings:
     test_source: str | None = None
     fold: NonNegativeInt | None = None
     split: Literal["train", "val", "test", "all"] | None = None
+    montage: MontageName | None = None
     pairs: list[str] | str | None = None
     val_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
     seed: NonNegativeInt = 0
@@ -87,10 +98,12 @@ class DataSettings:
         return Overrides(self.rename or {}, self.unit)
 
     @cached_property
-    def montage(self) -> tuple[str, ...]:
-        """The pairs asked for."""
+    def wanted_pairs(self) -> tuple[str, ...]:
+        """Those that are listed, or else the montage's."""
         names = [self.pairs] if isinstance(self.pairs, str) else self.pairs
-        return TCP if names is None else parse_pairs(names, "data.pairs")
+        return (
+            MONTAGES[self.montage or "tcp"] if names is None else parse_pairs(names, "data.pairs")
+        )
 
     @cached_property
     def reader(self) -> partial[Corpus]:
@@ -120,7 +133,7 @@ class DataSettings:
 
     def check(self) -> None:
         """Raise now what would otherwise be raised on first use."""
-        _ = self.montage
+        _ = self.wanted_pairs
         if self.layout == MIXTURE:
             self._check_mixture()
         elif self.sources is not None or self.test_source is not None:
@@ -131,6 +144,14 @@ class DataSettings:
             )
         else:
             _ = self.reader
+
+    def require_pairs_in_montage(self) -> None:
+        own = MONTAGES[self.montage] if self.montage else self.wanted_pairs
+        if outside := [pair for pair in self.wanted_pairs if pair not in own]:
+            raise UserError(
+                f"data.montage={self.montage} has no {listing(outside)}, which data.pairs lists. "
+                f"Set data.pairs=null for all of the montage, or choose from: {', '.join(own)}."
+            )
 
     def _check_mixture(self) -> None:
         require_known(self.options, sorted({"seizure_texts", *_COMMON}), "data")

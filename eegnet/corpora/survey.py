@@ -17,7 +17,6 @@ from eegnet.reading import account
 from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import is_recording
-from eegnet.recordings.montage import TCP
 from eegnet.support.errors import Problem, UserError
 from eegnet.support.settings import build
 
@@ -33,7 +32,7 @@ def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
         data = build(DataSettings, {**given, "layout": layout, "root": path}, "")
         if data.options and not (layout in LAYOUTS and "seizure_texts" in options_of(layout)):
             raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
-        found = survey(path, data) if layout else describe(path, data.overrides)
+        found = survey(path, data) if layout else describe(path, data.wanted_pairs, data.overrides)
     return {**found, "account": kept.summary()}
 
 
@@ -46,7 +45,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     else:
         corpus = read_corpus(data)
     examples, unreadable = open_examples(
-        corpus.entries, corpus.label_set, TCP, data.overrides, reads_all_notes=True
+        corpus.entries, corpus.label_set, data.wanted_pairs, data.overrides, reads_all_notes=True
     )
     problems = [*corpus.problems, *unreadable]
     try:
@@ -71,7 +70,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
         "labels": {} if layout == UNLABELLED else _labels(corpus, durations_s),
         "splits": {split: sizes(entries) for split, entries in by_split.items() if entries},
         "missing_pairs": Counter(
-            x for each in examples for x in TCP if x not in each.recording.pairs
+            x for each in examples for x in data.wanted_pairs if x not in each.recording.pairs
         ),
         "repairs": [
             f"{x.entry.path}: {repair}" for x in examples for repair in x.recording.header.repairs

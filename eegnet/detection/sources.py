@@ -22,7 +22,7 @@ from eegnet.recordings.header import (
     Overrides,
     exact_rate,
 )
-from eegnet.recordings.montage import Derivation, derive_from
+from eegnet.recordings.montage import Derivation, derive_from, why_no_average
 from eegnet.recordings.recording import Recording
 from eegnet.support.errors import UserError, listing
 
@@ -98,7 +98,8 @@ class Sampled:
         if not self.derivations:
             raise UserError(
                 f"The channels ({listing(channels.names)}) give none of the model's pairs "
-                f"({listing(pairs)}). Name them by their 10-20 electrodes, like Fp1 or Fp1-F7."
+                f"({listing(pairs)}).{why_no_average(ends, pairs)} "
+                "Name them by their 10-20 electrodes, like Fp1 or Fp1-F7."
             )
 
     @classmethod

@@ -17,6 +17,10 @@ from eegnet.recordings.quality import SOUND, Fault, faults_in, states_of
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
 
+# A pair rests on channels that weigh this much in it. So one dead electrode of an average does not
+# strike all the others.
+_RESTS_ON = 0.5
+
 
 class Signals(Protocol):
     """Channels, by their index, wherever their samples lie."""
@@ -64,8 +68,8 @@ class Waveforms:
         for index in sorted(set().union(*derivations.values())):
             self._groups.setdefault(signals.rate_hz(index), []).append(index)
         self._order = order = [index for group in self._groups.values() for index in group]
-        signs = [[each.get(index, 0) for index in order] for each in derivations.values()]
-        self._montage = torch.tensor(signs, dtype=torch.float32, device=device)
+        weights = [[each.get(index, 0) for index in order] for each in derivations.values()]
+        self._montage = torch.tensor(weights, dtype=torch.float32, device=device)
 
     @classmethod
     def of(cls, recording: Recording, segment: Segment, device: torch.device) -> "Waveforms":
@@ -83,7 +87,7 @@ class Waveforms:
         """As `read`, with NaN for each second of a pair that rests on a stuck channel."""
         values, is_stuck = self.read(start_s, stop_s), self._states(start_s, stop_s) != SOUND
         if is_stuck.any():
-            is_struck = self._montage.abs() @ torch.tensor(is_stuck).to(self._montage) > 0
+            is_struck = self._montage.abs() @ torch.tensor(is_stuck).to(self._montage) >= _RESTS_ON
             values.unflatten(1, (-1, RATE_HZ))[is_struck] = torch.nan
         return values
 

@@ -1,24 +1,24 @@
 """Describing one file, even one that no model could use."""
 
 import contextlib
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from eegnet.recordings.channels import NO_ELECTRODE
 from eegnet.recordings.header import Overrides
-from eegnet.recordings.montage import TCP
 from eegnet.recordings.quality import deviations_uv, verdict
 from eegnet.recordings.recording import open_recording, read_header
 from eegnet.support.errors import UserError
 
 
-def describe(path: Path, overrides: Overrides) -> dict[str, Any]:
+def describe(path: Path, wanted: Sequence[str], overrides: Overrides) -> dict[str, Any]:
     """Annotations are counted and not shown, since their text may name the patient."""
     header = read_header(path, overrides)
     segments = header.segments()
     try:
-        pairs, problems = open_recording(path, TCP, overrides).pairs, []
+        pairs, problems = open_recording(path, wanted, overrides).pairs, []
     except UserError as error:
         pairs, problems = (), [{"path": str(path), "reason": str(error)}]
 
@@ -46,7 +46,7 @@ def describe(path: Path, overrides: Overrides) -> dict[str, Any]:
             for channel in header.channels
         ],
         "pairs": list(pairs),
-        "missing_pairs": [pair for pair in TCP if pair not in pairs],
+        "missing_pairs": [pair for pair in wanted if pair not in pairs],
         "gaps": [(before[1], after[0]) for before, after in pairwise(ends)],
         "annotations": len(header.notes() or []),
         "repairs": list(header.repairs),

@@ -1,29 +1,44 @@
-"""Bipolar pairs, derived from whatever channels a file has.
+"""Montages, and their pairs as derived from whatever channels a file has.
 
 Each channel is an edge between two electrodes; a referential one ends at its reference. A pair is
-the signed sum of the channels along the shortest path between its electrodes.
+the signed sum of the channels along the shortest path between its electrodes. One such as `C3-AVG`
+sets an electrode against the mean of the 10-20 system's.
 """
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from typing import Literal
 
 from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
-from eegnet.support.errors import UserError
+from eegnet.support.errors import UserError, listing
 
-CHAINS = (
-    ("FP1-F7", "F7-T3", "T3-T5", "T5-O1"),
-    ("FP2-F8", "F8-T4", "T4-T6", "T6-O2"),
-    ("A1-T3", "T3-C3", "C3-CZ", "CZ-C4", "C4-T4", "T4-A2"),
-    ("FP1-F3", "F3-C3", "C3-P3", "P3-O1"),
-    ("FP2-F4", "F4-C4", "C4-P4", "P4-O2"),
-)
-TCP = tuple(pair for chain in CHAINS for pair in chain)
+MontageName = Literal["tcp", "double_banana", "average"]
+AVERAGE = "AVG"
 
-# The sign with which each channel, by index, enters a pair.
-Derivation = dict[int, int]
+_TEMPORAL = (("FP1-F7", "F7-T3", "T3-T5", "T5-O1"), ("FP2-F8", "F8-T4", "T4-T6", "T6-O2"))
+_TRANSVERSE = ("A1-T3", "T3-C3", "C3-CZ", "CZ-C4", "C4-T4", "T4-A2")
+_PARASAGITTAL = (("FP1-F3", "F3-C3", "C3-P3", "P3-O1"), ("FP2-F4", "F4-C4", "C4-P4", "P4-O2"))
+_ROWS = ("FP1 F7 T3 T5 O1", "FP2 F8 T4 T6 O2", "F3 C3 P3", "F4 C4 P4", "FZ CZ PZ")
+_AVERAGED = tuple(name for row in _ROWS for name in row.split())
+
+# Each montage's pairs, in the groups in which a reader sees them.
+GROUPS: dict[MontageName, tuple[tuple[str, ...], ...]] = {
+    "tcp": (*_TEMPORAL, _TRANSVERSE, *_PARASAGITTAL),
+    "double_banana": (*_TEMPORAL, *_PARASAGITTAL, ("FZ-CZ", "CZ-PZ")),
+    "average": tuple(tuple(f"{name}-{AVERAGE}" for name in row.split()) for row in _ROWS),
+}
+MONTAGES = {name: sum(chains, ()) for name, chains in GROUPS.items()}
+CHAINS = GROUPS["tcp"]
+TCP = MONTAGES["tcp"]
+
+# The weight with which each channel, by index, enters a pair. In a bipolar pair it is 1 or -1.
+Derivation = dict[int, float]
+_Edges = dict[str, list[tuple[str, int, int]]]
 
 _MASTOIDS = {"A1": "M1", "A2": "M2"}
+# The mean of fewer, or of one side of the head, is no neutral reference.
+_FEWEST_AVERAGED = 8
 
 
 def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
@@ -31,12 +46,26 @@ def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
     pairs = []
     for name in names:
         ends = channel_ends(name)
-        if ends is None or not is_electrode(ends[1]) or ends[0] == ends[1]:
-            raise UserError(f'{where}: "{name}" is not a pair of electrodes. Write it like T5-O1.')
+        if ends is None or not (is_electrode(ends[1]) or ends[1] == AVERAGE) or ends[0] == ends[1]:
+            raise UserError(
+                f'{where}: "{name}" is not a pair of electrodes. '
+                f"Write it like T5-O1, or like T5-{AVERAGE} against the average."
+            )
         pairs.append("-".join(ends))
     if not pairs:
         raise UserError(f"{where}: the list is empty. Name at least one pair, like [T5-O1].")
     return tuple(dict.fromkeys(pairs))
+
+
+def montage_of(pairs: Iterable[str]) -> MontageName:
+    """The first of those that have the most of these pairs."""
+    own = set(pairs)
+    return max(MONTAGES, key=lambda name: len(own.intersection(MONTAGES[name])))
+
+
+def electrodes_of(pair: str) -> list[str]:
+    """Its two, or its one if the other end is the average."""
+    return [name for name in pair.split("-") if name != AVERAGE]
 
 
 def derive(labels: Sequence[str], pairs: Sequence[str] = TCP) -> dict[str, Derivation]:
@@ -49,30 +78,74 @@ def derive_from(channels: tuple[Ends | None, ...], pairs: tuple[str, ...]) -> di
 
     Of two channels between the same electrodes, the first is used.
     """
-    edges: dict[str, list[tuple[str, int, int]]] = defaultdict(list)
-    for index, ends in enumerate(channels):
-        if ends:
-            edges[ends[0]].append((ends[1], index, +1))
-            edges[ends[1]].append((ends[0], index, -1))
+    edges = _edges(channels)
+    averaged = next(filter(_is_neutral, _linked_groups(edges)), [])
     derivations = {}
     for pair in pairs:
         start, stop = (
             name if name in edges else _MASTOIDS.get(name, name) for name in pair.split("-")
         )
-        if path := _shortest_path(edges, start, stop):
+        paths = _shortest_paths(edges, start)
+        # With too few electrodes to average, channels that are recorded against AVG still serve.
+        if stop == AVERAGE and averaged and averaged[0] in paths:
+            derivations[pair] = _mean([paths[name] for name in averaged])
+        elif path := paths.get(stop):
             derivations[pair] = path
     return derivations
 
 
-def _shortest_path(
-    edges: dict[str, list[tuple[str, int, int]]], start: str, stop: str
-) -> Derivation | None:
+def why_no_average(channels: Sequence[Ends | None], pairs: Iterable[str]) -> str:
+    """A sentence after a space, if these pairs need an average that the channels cannot give."""
+    groups = _linked_groups(_edges(channels))
+    if any(map(_is_neutral, groups)) or not any(x.endswith(f"-{AVERAGE}") for x in pairs):
+        return ""
+    found = "; ".join(listing(group, len(group)) for group in groups) or "none"
+    return (
+        f" An average needs {_FEWEST_AVERAGED} of the 10-20 system's {len(_AVERAGED)} electrodes, "
+        "from both sides of the head, that share a reference or are linked by bipolar channels. "
+        f"These channels link {'only separate groups: ' * (len(groups) > 1)}{found}."
+    )
+
+
+def _edges(channels: Sequence[Ends | None]) -> _Edges:
+    edges: _Edges = defaultdict(list)
+    for index, ends in enumerate(channels):
+        if ends:
+            edges[ends[0]].append((ends[1], index, +1))
+            edges[ends[1]].append((ends[0], index, -1))
+    return edges
+
+
+def _shortest_paths(edges: _Edges, start: str) -> dict[str, Derivation]:
+    """`start` against each electrode or reference that it is linked to."""
     paths: dict[str, Derivation] = {start: {}}
     queue = deque([start])
-    while queue and stop not in paths:
+    while queue:
         electrode = queue.popleft()
         for neighbour, channel, sign in edges.get(electrode, []):
             if neighbour not in paths:
                 paths[neighbour] = {**paths[electrode], channel: sign}
                 queue.append(neighbour)
-    return paths.get(stop)
+    return paths
+
+
+def _linked_groups(edges: _Edges) -> list[list[str]]:
+    """The electrodes of the average that can be set against each other. The largest come first."""
+    groups: list[list[str]] = []
+    for name in _AVERAGED:
+        if name in edges and not any(name in group for group in groups):
+            linked = _shortest_paths(edges, name)
+            groups.append([other for other in _AVERAGED if other in linked])
+    return sorted(groups, key=len, reverse=True)
+
+
+def _is_neutral(group: Sequence[str]) -> bool:
+    sides = {int(name[-1]) % 2 for name in group if name[-1].isdigit()}
+    return len(group) >= _FEWEST_AVERAGED and len(sides) == 2
+
+
+def _mean(derivations: Sequence[Derivation]) -> Derivation:
+    totals: Counter[int] = Counter()
+    for derivation in derivations:
+        totals.update(derivation)
+    return {channel: total / len(derivations) for channel, total in totals.items() if total}

@@ -19,7 +19,7 @@ from eegnet.recordings.header import (
     Segment,
     way_around,
 )
-from eegnet.recordings.montage import TCP, Derivation, derive_from
+from eegnet.recordings.montage import TCP, Derivation, derive_from, electrodes_of, why_no_average
 from eegnet.support.errors import UserError, listing
 
 
@@ -96,7 +96,7 @@ def _why_no_pair(header: Header, pairs: Sequence[str]) -> str:
         return "holds annotations alone, and no signals. Give the recording that they belong to."
     found, reasons = listing(f'"{x.label}"' for x in channels), {x.left_out for x in channels}
     if reasons <= {NO_ELECTRODE, BANK}:
-        example = dict(zip((x.label for x in channels), pairs[0].split("-"), strict=False))
+        example = dict(zip((x.label for x in channels), electrodes_of(pairs[0]), strict=False))
         banks = " They number the contacts of banks or depth electrodes." * (BANK in reasons)
         remedy = offer("Name each one's electrode, like {}", rename=example)
         return f"no channel is a 10-20 electrode (found {found}).{banks}{remedy}"
@@ -107,7 +107,8 @@ def _why_no_pair(header: Header, pairs: Sequence[str]) -> str:
     masked = " Some are left out: eegnet inspect says why." * bool(reasons - {"", NO_ELECTRODE})
     remedy = offer("Or train on pairs that it has, like {}", pairs=own[:1]) if own else ""
     lack = f"its channels ({found}) give none of the pairs {listing(pairs)}."
-    return f"{lack}{masked} Leave the file out.{remedy}"
+    cause = why_no_average([x.ends for x in channels], pairs)
+    return f"{lack}{cause}{masked} Leave the file out.{remedy}"
 
 
 def _used(header: Header, derivations: dict[str, Derivation]) -> list[Channel]:

@@ -16,7 +16,7 @@ from eegnet.reading import account
 from eegnet.runs.assessment import assess, warn_of_unused
 from eegnet.runs.job import Run, start_job
 from eegnet.runs.prediction import predict
-from eegnet.runs.preparation import open_checked, pairs_in_use
+from eegnet.runs.preparation import open_checked, pairs_in_use, system_for
 from eegnet.runs.processes import on_every_device
 from eegnet.runs.provenance import exclude, save_splits, warn_of_leaks
 from eegnet.support import distributed
@@ -35,7 +35,7 @@ def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
     with start_job(config) as job:
         data, path = config.data, config.checkpoint.absolute()
         checkpoint = Checkpoint.load(config.checkpoint, config.trust_code)
-        system = checkpoint.system.with_pairs(data.montage if data.pairs else ())
+        system = system_for(checkpoint, data)
         checkpoint = replace(checkpoint, system=system).decoding_with(config.decoding)
         split, examples = distributed.on_rank_zero(_prepare, config, checkpoint)
         store = FeatureStore(data.cache / "features", system.feature_settings, trainers.device)

@@ -47,6 +47,8 @@ def inheriting(config: TrainConfig) -> TrainConfig:
         if key.startswith("model.") or key in _INHERITED:
             key = key if OmegaConf.select(asked, key) is not None else upgraded_key(key)
             OmegaConf.update(merged, key, OmegaConf.select(asked, key), merge=False)
+    if "data.montage" not in typed and ("model" in typed or not config.data.montage):
+        merged.data.montage = base.montage
     config = TrainConfig.of(Composed(resolved(merged), config.folder, typed, config.sweep))
     starting_system(config, base.system.task, base.system.pairs, base)
     return config

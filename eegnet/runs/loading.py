@@ -30,7 +30,7 @@ class CorpusData(EegDataModule):
         data, parts = config.data, read_corpora(config.data)
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)
-        splits, pairs = open_splits(parts, task, data.montage, keeps_all=False, folder=None)
+        splits, pairs = open_splits(parts, task, data.wanted_pairs, keeps_all=False, folder=None)
         store.fill([example.recording for examples in splits.values() for example in examples])
         train, val, self._test = (clips_of(each, store, pairs) for each in splits.values())
         self.classes, self.pairs, self.layout = task.classes, tuple(pairs), train[0].layout

@@ -12,8 +12,10 @@ from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
+from eegnet.recordings.montage import MONTAGES
 from eegnet.runs.provenance import Examples, exclude
 from eegnet.support.errors import Problem, UserError, listing, sift
+from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import Task
 
@@ -65,14 +67,36 @@ def open_checked(
     return opened, [*part.corpus.problems, *unreadable]
 
 
+def system_for(checkpoint: Checkpoint, data: DataSettings) -> System:
+    """One that takes any pairs moves to another `data.montage`, and adds those of `data.pairs`."""
+    system = checkpoint.system
+    pairs = system.pairs
+    if data.montage and data.montage != checkpoint.montage:
+        is_within = set(pairs) <= set(MONTAGES[data.montage])
+        if not (is_within or system.takes_any_pairs):
+            raise UserError(
+                f"data.montage={data.montage}, but the model reads {listing(pairs, 22)}, and can "
+                "take no other pairs. Leave data.montage out, or train a new model with it."
+            )
+        if not is_within:
+            log.warning(
+                "The model and its threshold were fitted on other pairs (%s) than those of "
+                "data.montage=%s, which it now reads.",
+                *(listing(pairs, 3), data.montage),
+            )
+        pairs = MONTAGES[data.montage]
+    added = data.wanted_pairs if data.pairs else ()
+    return system.with_pairs(list(dict.fromkeys([*pairs, *added])))
+
+
 def pairs_in_use(system: System, data: DataSettings) -> list[str]:
     """Those of a fitted system that `data.pairs` leaves unmasked."""
-    pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.montage]
+    pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.wanted_pairs]
     if not pairs:
         raise UserError(
             f"data.pairs has none of the model's pairs. Choose from: {listing(system.pairs, 22)}."
         )
-    if data.pairs and (unknown := [pair for pair in data.montage if pair not in pairs]):
+    if data.pairs and (unknown := [pair for pair in data.wanted_pairs if pair not in pairs]):
         log.warning("The model does not know %s, and does without.", listing(unknown, 22))
     return pairs
 

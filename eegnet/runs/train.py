@@ -24,7 +24,7 @@ from eegnet.runs.assessment import assess, warn_of_unused
 from eegnet.runs.fine_tuning import base_of, inheriting, starting_system
 from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
-from eegnet.runs.preparation import open_splits, pairs_in_use
+from eegnet.runs.preparation import open_splits, pairs_in_use, system_for
 from eegnet.runs.processes import on_every_device
 from eegnet.runs.provenance import Examples, mark, save_splits, warn_of_leaks
 from eegnet.runs.resuming import STATE, finished_metrics, note_data
@@ -127,9 +127,9 @@ def _prepare(
         account.passed_over("setting", "data.split", why)
     if base is None:
         # Built before the slow work, so that a mistake in the model's settings shows early.
-        system = starting_system(config, task, data.montage, None)
+        system = starting_system(config, task, data.wanted_pairs, None)
         splits, pairs = open_splits(
-            parts, task, data.montage, system.takes_any_pairs, config.folder
+            parts, task, data.wanted_pairs, system.takes_any_pairs, config.folder
         )
     elif base.system.task.label_set != task.label_set:
         raise UserError(
@@ -137,7 +137,7 @@ def _prepare(
             f"{base.system.task.label_set}. Fine-tune it on a corpus of its own task."
         )
     else:
-        system = base.system.with_pairs(data.montage if data.pairs else ())
+        system = system_for(base, data)
         splits, _ = open_splits(parts, task, pairs_in_use(system, data), True, config.folder)
         pairs = list(system.pairs)
     rounds = _rounds(config, splits["train"], splits["val"])

@@ -9,6 +9,7 @@ from eegnet.corpora.corpus import LabelSet
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import Finder
 from eegnet.decoding.levels import Ranges
+from eegnet.recordings.montage import MontageName
 from eegnet.renamed import upgraded
 from eegnet.support.errors import MissingExtra, UserError
 from eegnet.support.settings import build
@@ -34,6 +35,11 @@ class Checkpoint:
     decoding: DecodingSettings
     found_at: Sequence[Ranges] | None = None
     calibration: Mapping[str, float] | None = None
+
+    @property
+    def montage(self) -> MontageName | None:
+        """The `data.montage` of its training, if that had one. Its pairs say the rest."""
+        return self.config.get("data", {}).get("montage")
 
     def decoding_with(self, settings: DecodingSettings) -> "Checkpoint":
         """The same model, under whichever settings are given."""

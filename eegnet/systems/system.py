@@ -57,11 +57,10 @@ class System(pl.LightningModule):
         self.last = list(self._stages)[-1]
 
     def with_pairs(self, pairs: Sequence[str]) -> "System":
-        """The same fitted system, reading those pairs too if it can."""
-        joined = tuple(dict.fromkeys([*self.pairs, *pairs]))
-        if not self.takes_any_pairs or joined == self.pairs:
+        """The same fitted system, reading those pairs instead if it can."""
+        if not self.takes_any_pairs or tuple(pairs) == self.pairs:
             return self
-        system = System(self.model_settings, self.feature_settings, self.task, joined)
+        system = System(self.model_settings, self.feature_settings, self.task, pairs)
         system.load_state_dict(self.state_dict())
         return system.eval()
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegnet.recordings.electrodes import channel_ends
-from eegnet.recordings.montage import TCP, derive, parse_pairs
+from eegnet.recordings.montage import MONTAGES, TCP, derive, montage_of, parse_pairs
 from eegnet.support.errors import UserError
 
 ELECTRODES = sorted({name for pair in TCP for name in pair.split("-")})
@@ -119,3 +119,49 @@ def test_strays_further_inputs_and_eye_channels_take_no_sites_place():
     derived = derive([*further, *(f"EEG {name}" for name in ELECTRODES)])
     assert len(derived) == 22 and min(set().union(*derived.values())) == len(further)
     assert list(derive(["T3", "C3", "E1-M2", "E2-M1", "E3-Cz", "31-A1"])) == ["T3-C3"]
+
+
+AVERAGE = MONTAGES["average"]
+SCALP = [pair.split("-")[0] for pair in AVERAGE]
+BANANA = MONTAGES["double_banana"]
+
+
+def test_the_montages_and_their_names():
+    assert {name: len(set(pairs)) for name, pairs in MONTAGES.items()} == {
+        "tcp": 22,
+        "double_banana": 18,
+        "average": 19,
+    }
+    assert set(BANANA) - set(TCP) == {"FZ-CZ", "CZ-PZ"}
+    assert [montage_of(pairs[1:]) for pairs in MONTAGES.values()] == list(MONTAGES)
+    assert parse_pairs(["t7-avg"], "pairs") == ("T3-AVG",)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [f"{name}-REF" for name in [*SCALP, "A1", "FT9"]],
+        [f"{name}-CZ" for name in SCALP if name != "CZ"],
+        [f"{name}-AVG" for name in SCALP[:12]],
+        [*BANANA, "T3-FT9", "FT9-FT10", "FT10-T4"],
+        list(TCP),
+    ],
+)
+def test_the_average_is_mnes_over_the_linked_electrodes(labels):
+    names = [*SCALP, "A1", "A2", "FT9", "FT10", "REF", "AVG"]
+    potential = dict(zip(names, np.random.default_rng(0).random(len(names)), strict=True))
+    channels = [potential[a] - potential[b] for a, b in (label.split("-") for label in labels)]
+    derived = derive(labels, AVERAGE)
+    linked = [x for x in SCALP if any(x in label.split("-") for label in labels)]
+    linked = linked[:16] if "FT9-FT10" in labels else linked
+    assert list(derived) == [f"{name}-AVG" for name in linked]
+    info = mne.create_info(linked, 100, "eeg")
+    raw = mne.io.RawArray([[potential[name]] for name in linked], info, verbose=False)
+    ours = [sum(x * channels[index] for index, x in each.items()) for each in derived.values()]
+    np.testing.assert_allclose(ours, raw.set_eeg_reference(verbose=False).get_data()[:, 0])
+
+
+def test_few_electrodes_or_one_side_give_no_average():
+    assert derive(SCALP[:7], AVERAGE) == derive(BANANA, AVERAGE) == {}
+    assert len(derive(SCALP[:8], AVERAGE)) == 8
+    assert derive(["C3-Avg", "C4-Avg"], AVERAGE) == {"C3-AVG": {0: 1}, "C4-AVG": {1: 1}}

@@ -46,7 +46,7 @@ def test_a_presets_jobs_differ_and_each_builds_its_system(preset):
         typed = TrainConfig.of(Composed(config, ROOT))
         check_optimizer(typed.optimizer)
         task = task_for(TASKS[typed.data.layout])
-        System(typed.model, typed.features, task, typed.data.montage)
+        System(typed.model, typed.features, task, typed.data.wanted_pairs)
 
 
 @pytest.mark.parametrize(
