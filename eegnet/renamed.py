@@ -11,7 +11,10 @@ STAGES = {"TreesAndLine": "TreesAndLogistic"}
 # By the stage's present name. They stand in users' YAML files, commands and checkpoints.
 STAGE_SETTINGS = {"TreesAndLogistic": {"line_share": "logistic_share"}}
 # So that an earlier run's config equals today's, for resuming and for pooling folds.
-_ADDED_SETTINGS = {"Smoothing": {"mean_s": 1}}
+_ADDED_SETTINGS: dict[str, dict[str, Any]] = {
+    "Smoothing": {"mean_s": 1},
+    "Braindecode": {"freeze_encoder": False},
+}
 # The key by which a scores.json that names no task gives it away.
 SCORES_KEYS = {"references": "seizures", "confusions": "events", "verdicts": "abnormal"}
 _MODULES = {
@@ -31,7 +34,7 @@ def upgraded(config: Any) -> Any:
         return config
     config = {key: upgraded(value) for key, value in config.items()}
     package, _, name = str(config.get("_target_")).rpartition(".")
-    if package == "eegnet.systems":
+    if package in ("eegnet.systems", "eegnet.networks"):
         name = STAGES.get(name, name)
         config["_target_"] = f"{package}.{name}"
         for old, new in STAGE_SETTINGS.get(name, {}).items():

@@ -26,7 +26,8 @@ from eegnet.support.errors import UserError
 from eegnet.support.logs import logging_to_terminal
 
 _PATH_KEY = re.compile(
-    r"checkpoint|finetune|data\.(.*\.)?(root|cache|test_source)|hydra\.(run|sweep)\.dir"
+    r"checkpoint|finetune|model\.weights|"
+    r"data\.(.*\.)?(root|cache|test_source)|hydra\.(run|sweep)\.dir"
 )
 Config = TypeVar("Config", bound=JobConfig)
 

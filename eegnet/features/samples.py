@@ -11,6 +11,8 @@ from eegnet.features.resampling import RATE_HZ
 
 # Far beyond any EEG, and within the store's half precision.
 _LIMIT_UV = 10_000
+# A rate above our own adds no detail, but a pretrained network may expect it.
+_MOST_HZ = 1000
 
 
 class Samples(Extractor):
@@ -19,7 +21,7 @@ class Samples(Extractor):
     margin_s = 2
     names = ("microvolts",)
 
-    def __init__(self, rate_hz: Annotated[int, Field(ge=20, le=RATE_HZ)] = RATE_HZ) -> None:
+    def __init__(self, rate_hz: Annotated[int, Field(ge=20, le=_MOST_HZ)] = RATE_HZ) -> None:
         super().__init__()
         self.frames_per_s = rate_hz
 

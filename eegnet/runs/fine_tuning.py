@@ -1,4 +1,4 @@
-"""Starting a run from the checkpoint that `finetune` names."""
+"""Starting a run from the checkpoint that `finetune` names, or from a network's weights."""
 
 from collections.abc import Sequence
 
@@ -6,6 +6,7 @@ from omegaconf import OmegaConf
 
 from eegnet.config.composing import resolved
 from eegnet.config.schema import Composed, TrainConfig
+from eegnet.networks.braindecode import Braindecode, settled
 from eegnet.renamed import upgraded_key
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
@@ -28,11 +29,25 @@ def base_of(config: TrainConfig) -> Checkpoint | None:
     return base
 
 
+def settling(config: TrainConfig) -> TrainConfig:
+    """Fill in what the config leaves to a network of braindecode's, or to its weights."""
+    if not (changes := settled(config.model, config.features, config.data)):
+        return config
+    written = config.written | {key: config.written[key] | x for key, x in changes.items()}
+    return TrainConfig.of(Composed(written, config.folder, config.typed, config.sweep))
+
+
+def load_pretrained(system: System) -> list[str]:
+    """Give a new system the weights that its config names. Gives what was loaded, in words."""
+    networks = (x for x in system.modules() if isinstance(x, Braindecode))
+    return [network.load_weights() for network in networks if network.weights]
+
+
 def inheriting(config: TrainConfig) -> TrainConfig:
     """Take the model from the checkpoint, except for the settings that the user has typed."""
     base, typed = base_of(config), config.typed
     if base is None:
-        return config
+        return settling(config)
     inherited = {k: v for k, v in base.config.items() if k in ("model", "features", *_INHERITED)}
     asked, merged = OmegaConf.create(config.written), OmegaConf.create(config.written | inherited)
     if "model" in typed and any(
@@ -41,7 +56,11 @@ def inheriting(config: TrainConfig) -> TrainConfig:
         raise UserError(
             f"{config.finetune}: holds another model. Leave model= out, or name its own."
         )
-    if any(key.startswith("features") for key in typed) and asked.features != merged.features:
+    if "model.weights" in typed:
+        raise UserError(f"{config.finetune}: has weights of its own. Leave model.weights out.")
+    if any(key.startswith("features") for key in typed) and any(
+        value not in (None, merged.features.get(key)) for key, value in asked.features.items()
+    ):
         raise UserError("A model is fine-tuned on the features that it knows. Leave features out.")
     for key in typed:
         if key.startswith("model.") or key in _INHERITED:

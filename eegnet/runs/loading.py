@@ -10,6 +10,7 @@ from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.datamodule.sampling import tile
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
+from eegnet.runs.fine_tuning import settling
 from eegnet.runs.preparation import open_splits
 from eegnet.support.errors import UserError
 from eegnet.systems.normaliser import Normaliser
@@ -27,6 +28,7 @@ class CorpusData(EegDataModule):
         stretch_s: PositiveInt,
         batch_size: PositiveInt,
     ) -> None:
+        config = settling(config)
         data, parts = config.data, read_corpora(config.data)
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)

@@ -21,7 +21,7 @@ from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.reports.predictions import output_stems
 from eegnet.runs.assessment import assess, warn_of_unused
-from eegnet.runs.fine_tuning import base_of, inheriting, starting_system
+from eegnet.runs.fine_tuning import base_of, inheriting, load_pretrained, starting_system
 from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
 from eegnet.runs.preparation import open_splits, pairs_in_use, system_for
@@ -78,6 +78,8 @@ def _train(config: TrainConfig, trainers: Trainers) -> Run:
             # Each rank has its own dropout. All start a phase from rank zero's weights.
             pl.seed_everything((config.seed + distributed.world().rank) % 2**32, verbose=False)
             system = starting_system(config, task, pairs, base)
+            for note in [] if base else load_pretrained(system):
+                log.info("%s", note)
             system.fit(
                 Fitting(
                     train=clips_in(current.learned),
@@ -128,6 +130,7 @@ def _prepare(
     if base is None:
         # Built before the slow work, so that a mistake in the model's settings shows early.
         system = starting_system(config, task, data.wanted_pairs, None)
+        load_pretrained(system)
         splits, pairs = open_splits(
             parts, task, data.wanted_pairs, system.takes_any_pairs, config.folder
         )

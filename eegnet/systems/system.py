@@ -49,7 +49,7 @@ class System(pl.LightningModule):
         self.extractor = extractor = build_extractor(features)
         names = extractor.names
         self.layout = layout = Layout(
-            len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT
+            len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT, self.pairs
         )
         self.normaliser = Normaliser(layout.features)
         self._stages: dict[str, Stage] = assemble(self.model_settings, layout, task)
@@ -115,7 +115,9 @@ class System(pl.LightningModule):
         return wait_of(self._stages.values())
 
     def fit(self, fitting: Fitting) -> None:
-        if not (fitting.is_fine_tuning or self.extractor.keeps_units):
+        # Either the features or a pretrained network may need the values as they are.
+        keeps_units = any(getattr(each, "keeps_units", False) for each in self.modules())
+        if not (fitting.is_fine_tuning or keeps_units):
             self.normaliser.fit(fitting.train)
         fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()

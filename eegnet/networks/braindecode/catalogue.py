@@ -1,0 +1,114 @@
+"""braindecode's classes, and what their code and their saved configs leave unsaid."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from torch import nn
+
+from eegnet.recordings.montage import MontageName
+from eegnet.support.errors import MissingExtra, UserError
+
+Scaling = Literal["corpus", "z_score", "percentile", "V", "mV", "100uV", "uV"]
+
+# These follow from our data and task, whatever a saved config says.
+OUR_ARGUMENTS = (
+    *("n_outputs", "n_chans", "chs_info", "n_times", "input_window_seconds", "sfreq"),
+    *("return_encoder_output", "return_feature", "return_features"),
+)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """`rate_hz`, `scaling` and `montage` are those of a class's published weights."""
+
+    rate_hz: int | None = None
+    scaling: Scaling | None = None
+    montage: MontageName | None = None
+    # A window of whole patches at `rate_hz`, for a class that takes no other.
+    window_s: int | None = None
+    needs_positions: bool = False
+    # Otherwise its weights are tied to the channels that it was trained on, in their order.
+    takes_any_channels: bool = False
+    # The name under which its module lists the channels of its published weights.
+    channel_order: str | None = None
+    # The tensors that serve its pretraining alone, by how their names begin.
+    pretraining_parts: tuple[str, ...] = ()
+    # A tensor (1, patch, feature), of which a shorter window uses the beginning.
+    time_table: str = ""
+    # Whether it fetches a table of electrodes whenever it is built with their names.
+    downloads: bool = False
+
+
+_TRAITS = {
+    "BIOT": Traits(200, "percentile", channel_order="BIOT_CHANNEL_ORDER"),
+    "CBraMod": Traits(200, "100uV", "average", window_s=4, takes_any_channels=True),
+    "DGCNN": Traits(needs_positions=True),
+    "EEGDINO": Traits(200, "100uV", "average"),
+    "Labram": Traits(
+        *(200, "100uV", "average"),
+        window_s=4,
+        needs_positions=True,
+        takes_any_channels=True,
+        time_table="temporal_embedding",
+    ),
+    "LUNA": Traits(
+        *(256, "z_score"),
+        window_s=5,
+        needs_positions=True,
+        takes_any_channels=True,
+        pretraining_parts=("decoder_head.", "channel_emb."),
+    ),
+    "REVE": Traits(downloads=True),
+    "STEEGFormer": Traits(downloads=True),
+}
+
+
+def traits_of(name: str) -> Traits:
+    return _TRAITS.get(name, Traits())
+
+
+def classifiers() -> dict[str, type[nn.Module]]:
+    try:
+        # Its import warns of its own use of MNE, which is nothing that our users can mend.
+        with warnings.catch_warnings(action="ignore"):
+            from braindecode.models.util import models_dict, non_classification_models
+    except ImportError:
+        raise MissingExtra.of("braindecode", "braindecode") from None
+    return {x: models_dict[x] for x in sorted(models_dict.keys() - set(non_classification_models))}
+
+
+def class_named(name: str) -> type[nn.Module]:
+    known = classifiers()
+    if name not in known:
+        raise UserError(f"model.name={name} is unknown. Choose from: {', '.join(known)}.")
+    return known[name]
+
+
+def arguments_of(kind: type[nn.Module]) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(kind.__init__).parameters
+
+
+def with_layers(kind: type[nn.Module], options: Mapping[str, Any]) -> dict[str, Any]:
+    """A config names a layer's class, such as `torch.nn.GELU`, where the code takes the class.
+
+    braindecode would import any name. That would let a checkpoint run code, so this imports none.
+    """
+    from braindecode import modules
+
+    resolved, arguments = dict(options), arguments_of(kind)
+    for key, value in options.items():
+        default = arguments[key].default if key in arguments else None
+        if isinstance(value, str) and isinstance(default, type):
+            layers = {**vars(modules), **vars(nn), default.__name__: default}
+            layer = layers.get(value.rpartition(".")[2])
+            is_own = "." not in value or value.startswith(("torch.", "braindecode."))
+            if not (is_own and isinstance(layer, type) and issubclass(layer, nn.Module)):
+                raise UserError(
+                    f"model.options.{key}={value} is no layer of torch.nn or of braindecode. "
+                    f"Name one, like torch.nn.{default.__name__}."
+                )
+            resolved[key] = layer
+    return resolved
