@@ -1,9 +1,9 @@
 """The review page of one recording, and the index of several."""
 
 import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +16,11 @@ from eegnet.detection.sources import Eeg
 from eegnet.features.resampling import RATE_HZ
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.montage import CHAINS
+from eegnet.recordings.quality import faults_in_words
 from eegnet.reports.terminal import clock
 from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
 from eegnet.review.findings import Place, influences_at, places
+from eegnet.review.trends import COLUMN_BYTES, pack_shares, side_of, trends_of
 from eegnet.support.errors import Problem
 from eegnet.support.files import write_text
 from eegnet.support.progress import progress
@@ -28,7 +30,9 @@ from eegnet.systems.checkpoint import Checkpoint
 SIGNATURE = '<meta name="generator" content="eegnet">'
 
 _FOLDER = Path(__file__).with_name("assets")
-_CODE_BYTES = 200_000
+_CODE_BYTES = 100_000
+_TRENDS_SHARE = 0.1
+_MOST_COLUMNS = 8640
 _PLACE_BYTES = 500
 _MOST_PLACES = 1000
 _MOST_REFERENCES = 5000
@@ -59,14 +63,9 @@ class Review:
             "duration": self.shown.duration_s,
             "stretches": [[each.start, each.stop] for each in self.shown.segments],
             "rows": _rows(self.shown.pairs, system.pairs),
-            "classes": [looks[x].name if x in looks else None for x in result.classes],
-            "colours": [[look.name, look.colour] for look in looks.values()],
-            "threshold": decoding.decoder.threshold if task.has_target else None,
-            "smoothing": decoding.decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
-            # 255 marks a gap.
-            "probabilities": pack(
-                np.nan_to_num(254 * result.probabilities.T + 0.5, nan=255).astype(np.uint8)
-            ),
+            **model_data(self.checkpoint),
+            "result": result_data(result),
+            "trends": self._trends(budget),
             "reference": [
                 [x.start_s, min(x.stop_s, self.shown.duration_s), looks[x.label].name]
                 for x in spans
@@ -97,11 +96,18 @@ class Review:
             finding=task.finding(result.events),
             pairs=self.seen.pairs,
             missing=[pair for pair in system.pairs if pair not in self.seen.pairs],
+            masked=faults_in_words(result.masked),
             has_reference=self.reference is not None,
             unlisted=len(every) - len(listed),
             without_eeg=len(listed) - len(held),
             data=data,
         )
+
+    def _trends(self, budget: int) -> dict[str, Any]:
+        columns = min(int(_TRENDS_SHARE * budget) // COLUMN_BYTES, _MOST_COLUMNS)
+        total_s = sum(map(len, self.shown.segments))
+        with progress("Trends", total=total_s, unit="s", leave=False) as bar:
+            return trends_of(self.shown, columns, bar.update).packed()
 
     def _fill(self, excerpts: Excerpts, listed: Sequence[Place]) -> list[Place]:
         """Every onset comes before any event's later course. Returns the places that got EEG."""
@@ -113,6 +119,26 @@ class Review:
         return held
 
 
+def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
+    """What a page needs to draw a model's probabilities."""
+    task, decoder = checkpoint.system.task, checkpoint.decoding.decoder
+    return {
+        "classes": [task.looks[x].name if x in task.looks else None for x in task.classes],
+        "colours": [[look.name, look.colour] for look in task.looks.values()],
+        "threshold": decoder.threshold if task.has_target else None,
+        "smoothing": decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
+        "findsSeizures": task.finds_seizures,
+    }
+
+
+def result_data(result: Result) -> dict[str, str]:
+    """Each second's probabilities, and whether the model masked any channel in it."""
+    is_masked = np.zeros(len(result.probabilities), np.uint8)
+    for fault in result.masked:
+        is_masked[fault.start_s : fault.stop_s] = 1
+    return {"probabilities": pack_shares(result.probabilities.T), "masked": pack(is_masked)}
+
+
 def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence[Problem]) -> None:
     _render("index.html", path, model=model, rows=rows, problems=problems)
 
@@ -122,17 +148,22 @@ def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
     rows = []
     for pair in pairs:
         chain = next((n for n, chain in enumerate(CHAINS) if pair in chain), len(CHAINS))
-        parities = {int(number) % 2 for number in re.findall(r"\d+", pair)}
-        side = ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
-        rows.append({"pair": pair, "chain": chain, "side": side, "used": pair in trained})
+        rows.append({"pair": pair, "chain": chain, "side": side_of(pair), "used": pair in trained})
     return rows
 
 
 def _render(template: str, path: Path, **values: Any) -> None:
+    write_text(path, rendered(template, **values))
+
+
+def rendered(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(signature=Markup(SIGNATURE), **values)
+
+
+@cache  # Compiling the templates takes longer than filling them.
+def _environment() -> Environment:
     environment = Environment(
         loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
     )
-    environment.globals["inline"] = lambda name: Markup((_FOLDER / name).read_text("utf-8"))
-    write_text(
-        path, environment.get_template(template).render(signature=Markup(SIGNATURE), **values)
-    )
+    environment.globals["inline"] = cache(lambda name: Markup((_FOLDER / name).read_text("utf-8")))
+    return environment

@@ -40,6 +40,11 @@ class Prediction:
     passes: Sequence[np.ndarray] = ()
     by_pair: np.ndarray | None = None
 
+    def heeded(self) -> "Prediction":
+        """With ignored seconds as gaps, so that they have no say in a recording's class."""
+        is_ignored = self.example.is_ignored[:, None]
+        return replace(self, probabilities=np.where(is_ignored, np.nan, self.probabilities))
+
     def events(self, finder: Finder) -> list[Event]:
         return finder.over(self.probabilities, self.by_pair, self.example.recording.duration_s)
 
@@ -50,6 +55,20 @@ class Look(NamedTuple):
     name: str
     colour: str = "#c2410c"
     is_minor: bool = False
+
+
+class Merit(NamedTuple):
+    """A figure that says which of two models is the better. `sign` is -1 if less is better.
+
+    `draws` is as measured, then for each draw of `patient_weights`. `errors` is the count of
+    separate mistakes behind it, if there is one: seconds come in runs, and are no such count.
+    """
+
+    key: str
+    name: str
+    draws: np.ndarray
+    sign: int
+    errors: int | None = None
 
 
 class Scores(ABC):
@@ -100,6 +119,10 @@ class Scores(ABC):
         Each figure comes as measured, then for each draw of `patient_weights`.
         """
         return None, {}
+
+    def merits(self) -> list[Merit]:
+        """What a fine-tuned model is judged by, against its start."""
+        return []
 
     def tables(self) -> dict[str, Table]:
         """Columns and rows for the tracker, by name. `recordings` is written as a file too."""
@@ -188,9 +211,11 @@ class Task(ABC):
     def check(self, example: Example) -> None:  # noqa: B027
         """Refuse a recording whose labels do not suit the task, before any slow work."""
 
-    def tune(self, val: Sequence[Prediction], decoding: DecodingSettings) -> DecodingSettings:
-        """Fill in what the user has left open."""
-        return decoding
+    def tune(
+        self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
+    ) -> DecodingSettings:
+        """Fill in what the user has left open. What cannot be tuned is as in `start`."""
+        return start
 
     @abstractmethod
     def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:

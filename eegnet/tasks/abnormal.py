@@ -20,7 +20,7 @@ from eegnet.scoring.counts import Figures
 from eegnet.scoring.epochs import roc_of, score_windows
 from eegnet.scoring.intervals import patient_weights, weighted_auroc, with_intervals
 from eegnet.scoring.scorecard import group
-from eegnet.tasks import Look, Prediction, Scores, Table
+from eegnet.tasks import Look, Merit, Prediction, Scores, Table
 from eegnet.tasks.recordings import Recordings, require_label
 
 _FIGURES = {
@@ -118,6 +118,10 @@ class Verdicts(Scores):
         scored = {(x.patient, Path(x.name).name, x.label) for x in self.recordings}
         return scored, {name: self.resampled[name] for name in ("error", "auroc")}
 
+    def merits(self) -> list[Merit]:
+        errors = {"sensitivity": int(self.matrix[1, 0]), "specificity": int(self.matrix[0, 1])}
+        return [Merit(k, _FIGURES[k], self.resampled[k], +1, n) for k, n in errors.items()]
+
     def content(self) -> dict[str, Any]:
         return {"verdicts": list(map(asdict, self.recordings))}
 
@@ -150,7 +154,7 @@ class Abnormal(Recordings):
         verdicts = []
         for each in predictions:
             require_label(example := each.example)
-            (event,) = each.events(finder := self.finder(decoding, ()))
+            (event,) = each.heeded().events(finder := self.finder(decoding, ()))
             classes = int(example.labels.max()), self.classes.index(event.label)
             verdicts.append(
                 Verdict(each.name, example.entry.patient, *classes, float(finder.shares[1]))

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from eegnet.corpora.corpus import SEIZURES
+from eegnet.corpora.labels import ignored_time
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.evaluation import FALSE_ALARM_RATES, Evaluation
 from eegnet.decoding.finders import Finder, SeizureFinder
@@ -29,8 +30,8 @@ from eegnet.reports.terminal import (
 )
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.scorecard import scorecard, warn_if_mostly_flagged
-from eegnet.tasks import Look, Prediction, Scores, Table, Task, with_sources
+from eegnet.scoring.scorecard import pool, scorecard, warn_if_mostly_flagged
+from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task, with_sources
 
 _HEADLINES = {
     "auroc": "AUROC, 1 s epochs",
@@ -124,7 +125,7 @@ class SeizureScores(Evaluation, Scores):
         return getattr(plots, kind)({name: x.roc for name, x in systems.items()})
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
-        scored = {(x.patient, Path(x.name).name, x.reference) for x in self.traces}
+        scored = {(x.patient, Path(x.name).name, x.reference, x.ignored) for x in self.traces}
         names = (
             *_DIFFERING,
             "alarms/flagged_share",
@@ -132,6 +133,14 @@ class SeizureScores(Evaluation, Scores):
             "ovlp/false_alarms_per_24h",
         )
         return scored, {name: self.resampled[name] for name in names}
+
+    def merits(self) -> list[Merit]:
+        found, false = "alarms/sensitivity", "alarms/false_alarms_per_24h"
+        counts = pool(self.scored)["alarms"]
+        return [
+            Merit(found, "Seizures found", self.resampled[found], +1, counts.misses),
+            Merit(false, "False alarms", self.resampled[false], -1, counts.false_alarms),
+        ]
 
     def content(self) -> dict[str, Any]:
         references = [
@@ -141,6 +150,7 @@ class SeizureScores(Evaluation, Scores):
                 "onset_s": trace.onset_s,
                 "duration_s": trace.reference.duration_s,
                 "seizures": trace.reference.intervals,
+                **({"ignored": trace.ignored.intervals} if trace.ignored.intervals else {}),
             }
             for trace in self.traces
         ]
@@ -173,8 +183,10 @@ class Seizures(Task):
     def looks(self) -> Mapping[str, Look]:
         return {SEIZURE: Look("Seizure")}
 
-    def tune(self, val: Sequence[Prediction], decoding: DecodingSettings) -> DecodingSettings:
-        return replace(decoding, **asdict(tune(_traces(val), decoding)))
+    def tune(
+        self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
+    ) -> DecodingSettings:
+        return replace(decoding, **asdict(tune(_traces(val), decoding, start.decoder)))
 
     def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
         return SeizureFinder(decoding.decoder, pairs)
@@ -210,19 +222,30 @@ def _traces(predictions: Sequence[Prediction]) -> list[Trace]:
     for each in predictions:
         entry, recording = each.example.entry, each.example.recording
         seizures = [(span.start_s, span.stop_s) for span in entry.spans if span.label == SEIZURE]
+        unscored = ignored_time(entry.spans, SEIZURES, recording.duration_s).intervals
         for segment in recording.segments:
             start, stop = segment.seconds.start, segment.seconds.stop
             end_s = recording.duration_s if stop == len(each.probabilities) else stop
-            reference = Events.of([(a - start, b - start) for a, b in seizures], end_s - start)
+            reference, ignored = (
+                Events.of([(a - start, b - start) for a, b in own], end_s - start)
+                for own in (seizures, unscored)
+            )
             probability = each.probabilities[start:stop, 1]
-            traces.append(Trace(each.name, entry.patient, probability, reference, start))
+            traces.append(Trace(each.name, entry.patient, probability, reference, start, ignored))
     return traces
 
 
 def _saved_trace(
-    folder: Path, name: str, patient: str, onset_s: int, duration_s: float, seizures: list
+    folder: Path,
+    name: str,
+    patient: str,
+    onset_s: int,
+    duration_s: float,
+    seizures: list,
+    ignored: Sequence = (),
 ) -> Trace:
     rows = read_probabilities(folder / "predictions" / name)[onset_s : onset_s + int(duration_s)]
     if len(rows) < int(duration_s):
         raise ValueError(f"{name} has too few rows")
-    return Trace(name, patient, rows[:, 1], Events.of(seizures, duration_s), onset_s)
+    reference, unscored = (Events.of(each, duration_s) for each in (seizures, ignored))
+    return Trace(name, patient, rows[:, 1], reference, onset_s, unscored)

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import mostly_covered
+from eegnet.corpora.labels import UNKNOWN, mostly_covered
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.finders import ClassFinder, Finder
 from eegnet.recordings.event_files import Event
@@ -21,7 +21,7 @@ from eegnet.reports.terminal import confusion_table, splits_table
 from eegnet.scoring.confusion import agreement, confusion_matrix, recalls
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.intervals import patient_weights, with_intervals
-from eegnet.tasks import Look, Prediction, Scores, Table, Task
+from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task
 
 _FIGURES = {
     "balanced_accuracy": "Balanced accuracy",
@@ -86,6 +86,12 @@ class ClassScores(Scores):
         scored = {k: dict(zip(self.classes, v.sum(1), strict=True)) for k, v in self.counts.items()}
         return scored, {name: self.resampled[name] for name in _FIGURES}
 
+    def merits(self) -> list[Merit]:
+        # With one class, a model that says nothing else would be perfect.
+        scale = 1 if np.count_nonzero(self.matrix.sum(1)) > 1 else np.nan
+        signs = {"balanced_accuracy": +1, "error": -1}
+        return [Merit(k, _FIGURES[k], scale * self.resampled[k], x) for k, x in signs.items()]
+
     def content(self) -> dict[str, Any]:
         return {
             "classes": self.classes,
@@ -121,6 +127,7 @@ class Spans(Task):
             own = [(x.start_s, x.stop_s) for x in spans if x.label == name and not x.pair]
             # Two spans that meet in the middle of a second both cover half of it.
             within = mostly_covered([(a + 1, b - 1) for a, b in own], len(labels))
+            within &= labels != UNKNOWN
             if name != self.label_set.unlisted and (lost := (within & (labels != index)).sum()):
                 log.warning(
                     "%s: %d s of %s are labelled otherwise too, and take the class that comes "
