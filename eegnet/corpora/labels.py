@@ -10,6 +10,7 @@ from eegnet.corpora.corpus import Entry, LabelSet
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.events import Events
+from eegnet.recordings.montage import electrodes_of
 from eegnet.support.errors import UserError
 
 UNKNOWN = -1
@@ -69,9 +70,12 @@ def events_in(entry: Entry, label_set: LabelSet) -> set[str]:
 
 
 def _on(pair: str, spans: Iterable[Span]) -> list[Span]:
-    """Those that bear on a pair, as if it were the only one."""
-    ends = set(pair.split("-"))
-    return [replace(x, pair="") for x in spans if not x.pair or set(x.pair.split("-")) == ends]
+    """Those that bear on a pair, as if it were the only one.
+
+    An electrode against the average takes the labels of every pair that it is in.
+    """
+    ends = set(electrodes_of(pair))
+    return [replace(x, pair="") for x in spans if not x.pair or ends <= set(electrodes_of(x.pair))]
 
 
 def _outside(masks: Iterable[Span], span: Span, label_set: LabelSet) -> list[Span]:

@@ -93,7 +93,7 @@ class Waveforms:
 
     def pair_states(self, start_s: int, stop_s: int) -> np.ndarray:
         """(pair, second). A pair is dead or saturated when any channel that it rests on is."""
-        is_used = (self._montage != 0).cpu().numpy()
+        is_used = (self._montage.abs() >= _RESTS_ON).cpu().numpy()
         return (is_used[:, :, None] * self._states(start_s, stop_s).astype(np.uint8)).max(1)
 
     def faults(self, seconds: range) -> list[Fault]:

@@ -23,13 +23,12 @@ _ROWS = ("FP1 F7 T3 T5 O1", "FP2 F8 T4 T6 O2", "F3 C3 P3", "F4 C4 P4", "FZ CZ PZ
 _AVERAGED = tuple(name for row in _ROWS for name in row.split())
 
 # Each montage's pairs, in the groups in which a reader sees them.
-GROUPS: dict[MontageName, tuple[tuple[str, ...], ...]] = {
+CHAINS: dict[MontageName, tuple[tuple[str, ...], ...]] = {
     "tcp": (*_TEMPORAL, _TRANSVERSE, *_PARASAGITTAL),
     "double_banana": (*_TEMPORAL, *_PARASAGITTAL, ("FZ-CZ", "CZ-PZ")),
     "average": tuple(tuple(f"{name}-{AVERAGE}" for name in row.split()) for row in _ROWS),
 }
-MONTAGES = {name: sum(chains, ()) for name, chains in GROUPS.items()}
-CHAINS = GROUPS["tcp"]
+MONTAGES = {name: sum(chains, ()) for name, chains in CHAINS.items()}
 TCP = MONTAGES["tcp"]
 
 # The weight with which each channel, by index, enters a pair. In a bipolar pair it is 1 or -1.
@@ -38,7 +37,7 @@ _Edges = dict[str, list[tuple[str, int, int]]]
 
 _MASTOIDS = {"A1": "M1", "A2": "M2"}
 # The mean of fewer, or of one side of the head, is no neutral reference.
-_FEWEST_AVERAGED = 8
+FEWEST_AVERAGED = 8
 
 
 def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
@@ -101,7 +100,7 @@ def why_no_average(channels: Sequence[Ends | None], pairs: Iterable[str]) -> str
         return ""
     found = "; ".join(listing(group, len(group)) for group in groups) or "none"
     return (
-        f" An average needs {_FEWEST_AVERAGED} of the 10-20 system's {len(_AVERAGED)} electrodes, "
+        f" An average needs {FEWEST_AVERAGED} of the 10-20 system's {len(_AVERAGED)} electrodes, "
         "from both sides of the head, that share a reference or are linked by bipolar channels. "
         f"These channels link {'only separate groups: ' * (len(groups) > 1)}{found}."
     )
@@ -141,7 +140,7 @@ def _linked_groups(edges: _Edges) -> list[list[str]]:
 
 def _is_neutral(group: Sequence[str]) -> bool:
     sides = {int(name[-1]) % 2 for name in group if name[-1].isdigit()}
-    return len(group) >= _FEWEST_AVERAGED and len(sides) == 2
+    return len(group) >= FEWEST_AVERAGED and len(sides) == 2
 
 
 def _mean(derivations: Sequence[Derivation]) -> Derivation:

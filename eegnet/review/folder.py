@@ -13,7 +13,7 @@ from eegnet.recordings.annotations import Span
 from eegnet.recordings.formats import EDF, is_recording, nothing_in, stem_of, suffix_of
 from eegnet.recordings.formats.edf_writer import write_edf_annotations
 from eegnet.recordings.header import Overrides
-from eegnet.recordings.montage import TCP
+from eegnet.recordings.montage import MONTAGES, montage_of
 from eegnet.recordings.recording import Recording
 from eegnet.reports.predictions import output_stems, write_events, write_probabilities
 from eegnet.reports.terminal import clock
@@ -33,6 +33,7 @@ from eegnet.review.saved import save_result
 from eegnet.support.errors import Problem, UserError, sift
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.system import System
 
 
 class Outputs(NamedTuple):
@@ -129,7 +130,7 @@ def _process(
         )
     title = name.with_name(file.name).as_posix()
     if outputs.page_mb > 0:
-        shown = Eeg.of_file(widened(recording), system.device)
+        shown = Eeg.of_file(widened(recording, system), system.device)
         review = Review(title, checkpoint, result, eeg, shown, reference)
         review.write(Path(f"{stem}.html"), outputs.page_mb * 10**6)
     return {
@@ -143,8 +144,8 @@ def _process(
     }
 
 
-def widened(recording: Recording) -> Recording:
-    """With every pair that a reader expects and that can be read, whether or not the model does."""
-    pairs = list(dict.fromkeys([*TCP, *recording.pairs]))
+def widened(recording: Recording, system: System) -> Recording:
+    """With every readable pair of the model's montage, whether or not the model reads it."""
+    pairs = list(dict.fromkeys([*MONTAGES[montage_of(system.pairs)], *recording.pairs]))
     readable, _ = sift(lambda pair: recording.only([pair]).pairs[0], pairs)
     return recording.only(readable)

@@ -15,7 +15,7 @@ from eegnet.detection.result import Result
 from eegnet.detection.sources import Eeg
 from eegnet.features.resampling import RATE_HZ
 from eegnet.recordings.annotations import Span
-from eegnet.recordings.montage import CHAINS
+from eegnet.recordings.montage import CHAINS, montage_of
 from eegnet.recordings.quality import faults_in_words
 from eegnet.reports.terminal import clock
 from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
@@ -145,9 +145,9 @@ def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence
 
 def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
     """The traces in the order in which they are packed, with their chain and their side."""
-    rows = []
+    rows, chains = [], CHAINS[montage_of(trained)]
     for pair in pairs:
-        chain = next((n for n, chain in enumerate(CHAINS) if pair in chain), len(CHAINS))
+        chain = next((n for n, chain in enumerate(chains) if pair in chain), len(chains))
         rows.append({"pair": pair, "chain": chain, "side": side_of(pair), "used": pair in trained})
     return rows
 

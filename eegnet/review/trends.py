@@ -30,7 +30,7 @@ _PIECE_S, _SETTLING_S = 60, 2
 # What the bytes 0 to 254 stand for. 255 is a gap.
 _DECIBELS = (-20.0, 43.5)
 _TOP_UV = 1000
-_LATERAL = {pair for chain in CHAINS if len(chain) == 4 for pair in chain}
+_LATERAL = {pair for chain in CHAINS["tcp"] if len(chain) == 4 for pair in chain}
 
 
 @dataclass(frozen=True)

@@ -224,7 +224,8 @@ def _review(checkpoint: Checkpoint, detected: _Detected) -> Review:
     recording, result, _ = detected
     events = checkpoint.finder().over(result.probabilities, None, recording.duration_s)
     seen, shown = (
-        Eeg.of_file(x, checkpoint.system.device) for x in (recording, widened(recording))
+        Eeg.of_file(x, checkpoint.system.device)
+        for x in (recording, widened(recording, checkpoint.system))
     )
     name = f"{recording.path.name}, with the threshold set to show its loudest stretches"
     return Review(name, checkpoint, replace(result, events=events), seen, shown, None)

@@ -8,7 +8,10 @@ from helpers import ROOT, SMALL_CNN_LSTM, noise, probabilities_of, scored_files,
 
 import eegnet
 from eegnet.commands.cli import main
+from eegnet.corpora.corpus import EVENTS, Entry
+from eegnet.corpora.labels import label_pairs
 from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.annotations import Span
 from eegnet.recordings.montage import MONTAGES
 from eegnet.recordings.recording import open_recording
 from eegnet.systems.checkpoint import Checkpoint
@@ -79,6 +82,12 @@ def test_a_model_for_any_pairs_moves_to_another_montage(run):
     base = f"finetune={ROOT}/tests/formats/v1_runs/seizures/model.ckpt"
     tuned = Checkpoint.load(run("train", base, *DATA, "data.montage=double_banana") / "model.ckpt")
     assert (tuned.montage, tuned.system.pairs) == ("double_banana", BANANA)
+
+
+def test_a_label_on_a_pair_counts_for_its_electrodes(tmp_path):
+    entry = Entry(tmp_path, "a", (Span(label="spsw", start_s=0, stop_s=1, pair="F7-T3"),))
+    labels = label_pairs(entry, EVENTS, ["T3-AVG", "T3-F7", "T5-AVG", "T3-T5"], 1)
+    assert (labels[:, 0] == EVENTS.classes.index("spsw")).tolist() == [True, True, False, False]
 
 
 def test_mistakes(run, refusal):

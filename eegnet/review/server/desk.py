@@ -16,6 +16,7 @@ from eegnet.detection.sources import Eeg
 from eegnet.features.extraction import CPU
 from eegnet.reading import account
 from eegnet.recordings.header import Overrides
+from eegnet.recordings.montage import montage_of
 from eegnet.recordings.quality import faults_in_words, warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import Recording, open_recording
 from eegnet.reports.predictions import write_events, write_probabilities
@@ -110,8 +111,10 @@ class Desk:
     def layout(self, index: int) -> dict[str, Any]:
         """What it takes to draw a recording's EEG. Asking puts it next in line for detection."""
         self._wanted = self.cases[index]
-        recording = self._opened(self._wanted)
+        recording, own = self._opened(self._wanted), montage_of(self.checkpoint.system.pairs)
         return {
+            # Readers are used to the double banana, so TCP comes first only where it was chosen.
+            "opensIn": own if self.checkpoint.montage or own != "tcp" else "double_banana",
             "duration": recording.duration_s,
             "stretches": [[x.seconds.start, x.seconds.stop] for x in recording.segments],
             "startClock": recording.header.start_clock_s,
@@ -129,7 +132,7 @@ class Desk:
         result = saved_result(case.stem, self.checkpoint, recording)
         return {
             "result": result and result_data(result),
-            "trends": saved_trends(case.stem, widened(recording)),
+            "trends": saved_trends(case.stem, widened(recording, self.checkpoint.system)),
         }
 
     def notes(self, index: int) -> list[tuple[float, float, str]]:
@@ -219,7 +222,7 @@ class Desk:
         if recording.pairs not in self._montages_met:
             self._montages_met.add(recording.pairs)
             warn_of_missing(case.path, system.pairs, recording.pairs)
-        advance, shown = self._counter(case, 2 * recording.recorded_s), widened(recording)
+        advance, shown = self._counter(case, 2 * recording.recorded_s), widened(recording, system)
         advance(0)
         if not saved_trends(case.stem, shown):
             trends = trends_of(Eeg.of_file(shown, CPU), _MOST_COLUMNS, advance)

@@ -6,20 +6,17 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from eegnet.recordings.header import MIN_RATE_HZ
-from eegnet.recordings.montage import CHAINS, TCP, Derivation, derive_from
+from eegnet.recordings.montage import (
+    CHAINS,
+    FEWEST_AVERAGED,
+    MONTAGES,
+    Derivation,
+    derive_from,
+    electrodes_of,
+    montage_of,
+)
 from eegnet.recordings.recording import Recording
 from eegnet.support.errors import UserError
-
-_DOUBLE_BANANA = (*CHAINS[:2], *CHAINS[3:], ("FZ-CZ", "CZ-PZ"))
-_ELECTRODES = (
-    ("FP1", "F7", "T3", "T5", "O1"),
-    ("FP2", "F8", "T4", "T6", "O2"),
-    ("F3", "C3", "P3"),
-    ("F4", "C4", "P4"),
-    ("FZ", "CZ", "PZ"),
-)
-# The mean of fewer is no neutral reference.
-_FEWEST_AVERAGED = 8
 
 
 class Trace(NamedTuple):
@@ -42,10 +39,11 @@ class Montage(NamedTuple):
 
 def montages_of(recording: Recording) -> dict[str, Montage]:
     """Those that the file can give. Under TCP come any further pairs that the model reads."""
-    further = [pair for pair in recording.pairs if pair not in TCP]
+    usual = (*MONTAGES["tcp"], *MONTAGES[montage_of(recording.pairs)])
+    further = [pair for pair in recording.pairs if pair not in usual]
     montages = {
-        "double_banana": _bipolar("Double banana", recording, _DOUBLE_BANANA),
-        "tcp": _bipolar("TCP", recording, [*CHAINS, further]),
+        "double_banana": _bipolar("Double banana", recording, CHAINS["double_banana"]),
+        "tcp": _bipolar("TCP", recording, [*CHAINS["tcp"], further]),
         "average": _average(recording),
     }
     return {name: montage for name, montage in montages.items() if montage.traces}
@@ -66,8 +64,9 @@ def _bipolar(title: str, recording: Recording, chains: Sequence[Sequence[str]]) 
 
 
 def _average(recording: Recording) -> Montage:
-    """Of the largest set of electrodes that the file's channels connect."""
-    places = {name: place for place, chain in enumerate(_ELECTRODES) for name in chain}
+    """Of the electrodes that a model would average."""
+    chains = {pair: place for place, chain in enumerate(CHAINS["average"]) for pair in chain}
+    places = {electrodes_of(pair)[0]: chains[pair] for pair in _derived(recording, chains)}
 
     def against(reference: str) -> dict[str, Derivation]:
         derived = _derived(recording, (f"{name}-{reference}" for name in places))
@@ -78,8 +77,8 @@ def _average(recording: Recording) -> Montage:
     options = [{**against(x), **({x: {}} if x in places else {})} for x in own if "-" not in x]
     derived = max(options, key=len, default={})
     traces = [Trace(f"{x}-AVG", places[x], derived[x]) for x in places if x in derived]
-    missing = [x for x in places if x not in derived]
-    return Montage("Average", traces if len(traces) >= _FEWEST_AVERAGED else [], missing, True)
+    missing = [x for pair in chains for x in electrodes_of(pair) if x not in derived]
+    return Montage("Average", traces if len(traces) >= FEWEST_AVERAGED else [], missing, True)
 
 
 def _derived(recording: Recording, pairs: Iterable[str]) -> dict[str, Derivation]:

@@ -1,7 +1,7 @@
 // The server's page: which recording is open, what lies over it, and what the keys do.
 
 const POLL_MS = 500;
-let wantedMontage = "double_banana";
+let wantedMontage = null;
 
 function overlay() {
   const recording = current();
@@ -75,7 +75,7 @@ async function openRecording(index) {
   viewer.open(null);
   if (current().problem && !current().duration) return;
   const source = await sourceOf(index, () => element("montage").value);
-  const options = Object.entries(source.montages).map(([value, { title }]) => make("option", { value, selected: value === wantedMontage }, title));
+  const options = Object.entries(source.montages).map(([value, { title }]) => make("option", { value, selected: value === (wantedMontage ?? source.opensIn) }, title));
   element("montage").replaceChildren(...options);
   viewer.open(source);
   // The EEG does not wait for these.
