@@ -4,6 +4,7 @@ defaults:
   - data: simulated
   - features: lfcc
   - optimizer: adam
+  - augment: none
   - trainer: default
   - logger: csv
   # After the others, since a model may bring its own data, features and settings.

@@ -33,6 +33,19 @@ class OptimizerSettings:
 
 
 @dataclass(frozen=True)
+class AugmentSettings:
+    """conf/augment/default.yaml explains them. These values change nothing."""
+
+    gain: Annotated[float, Field(ge=1, le=100)] = 1.0
+    noise: NonNegativeFloat = 0.0
+    drop_pairs: Annotated[float, Field(ge=0, le=1)] = 0.0
+    swap_sides: Annotated[float, Field(ge=0, le=1)] = 0.0
+    shift_s: Annotated[float, Field(ge=0, le=60)] = 0.0
+    time_mask: Annotated[float, Field(ge=0, lt=1)] = 0.0
+    frequency_mask: Annotated[float, Field(ge=0, lt=1)] = 0.0
+
+
+@dataclass(frozen=True)
 class TrainerSettings:
     """`options` are further arguments of Lightning's `Trainer`."""
 
@@ -105,6 +118,7 @@ class TrainConfig(JobConfig):
     model: dict[str, Any]
     features: dict[str, Any]
     optimizer: OptimizerSettings
+    augment: AugmentSettings | None = None
     resume: bool = False
     finetune: CheckpointPath | None = None
     refit: bool = False

@@ -13,6 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import BalancedSampler, Position, balanced_subset, tile
+from eegnet.datamodule.windows import Mix, WindowSampler
 from eegnet.support import distributed
 
 # Keeps the epochs of a tiny corpus long enough for early stopping to judge them.
@@ -41,6 +42,7 @@ class Batching:
 
     With `subset_s`, every epoch holds the same balanced subset, of at most that many seconds.
     With `epoch_s`, an epoch draws no more than that, and is validated on such a subset.
+    With `mix`, stretches are drawn by what they hold, and not around a second of each class.
     """
 
     context_s: int
@@ -48,6 +50,7 @@ class Batching:
     stretches: int
     subset_s: int | None = None
     epoch_s: int | None = None
+    mix: Mix | None = None
 
 
 class Stretches(Dataset[Batch]):
@@ -64,10 +67,12 @@ class Stretches(Dataset[Batch]):
             features = self._transform(features, mask)
         # The first row is for the second, and the others for its pairs.
         labels = np.full((1 + len(mask), stop - start), UNKNOWN)
-        known = clip.labels[start:stop]
-        labels[:, : len(known)] = known
+        first = max(start, 0)
+        known = clip.labels[first:stop]
+        inside = slice(first - start, first - start + len(known))
+        labels[:, inside] = known
         if clip.pair_labels is not None:
-            labels[1:, : len(known)] = clip.pair_labels[:, start:stop]
+            labels[1:, inside] = clip.pair_labels[:, first:stop]
         labels[1:][~clip.mask] = UNKNOWN
         return Batch(features, mask, torch.from_numpy(labels[0]), torch.from_numpy(labels[1:]))
 
@@ -109,7 +114,12 @@ class EegDataModule(pl.LightningDataModule):
             count = min(count, -(-most_s // stretch_s))
         rank, size, _ = distributed.world()
         batches = max(_MIN_BATCHES, -(-count // (stretches * size)))
-        sampler = BalancedSampler(self._train, stretch_s, batches * stretches, self._seed, rank)
+        draws, mix = (batches * stretches, self._seed, rank), self._batching.mix
+        sampler = (
+            WindowSampler(self._train, stretch_s, mix, *draws)
+            if mix
+            else BalancedSampler(self._train, stretch_s, *draws)
+        )
         sampler.first_epoch = self._first_epoch
         return self._loader(self._train, sampler)
 

@@ -61,21 +61,36 @@ def balanced_subset(
     return [chosen[i] for i in rng.permutation(len(chosen))]
 
 
-class BalancedSampler(Sampler[Position]):
-    """Draws stretches around random seconds, the same number for each class.
-
-    The sources that have a class get equal parts of it.
-    The draw depends on the seed, the training epoch and the process's rank alone.
-    """
+class EpochSampler(Sampler[Position]):
+    """Draws `count` stretches by the seed, the training epoch and the process's rank alone."""
 
     # On resuming, Lightning lets the loader's processes read ahead before it sets the epoch.
     first_epoch = 0
 
+    def __init__(self, count: int, seed: int, rank: int) -> None:
+        self._count, self._seed, self._rank, self._epoch = count, seed, rank, 0
+
+    def set_epoch(self, epoch: int) -> None:
+        self._epoch = epoch
+
+    def __len__(self) -> int:
+        return self._count
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng([self._seed, max(self._epoch, self.first_epoch), self._rank])
+
+
+class BalancedSampler(EpochSampler):
+    """Draws stretches around random seconds, the same number for each class.
+
+    The sources that have a class get equal parts of it.
+    """
+
     def __init__(
         self, clips: Sequence[Clip], stretch_s: int, count: int, seed: int, rank: int = 0
     ) -> None:
-        self._stretch_s, self._count, self._seed = stretch_s, count, seed
-        self._epoch, self._rank = 0, rank
+        super().__init__(count, seed, rank)
+        self._stretch_s = stretch_s
         self._lengths = np.array([len(clip) for clip in clips])
         self._starts = np.cumsum(self._lengths) - self._lengths
         labels = np.concatenate([clip.labels for clip in clips])
@@ -88,14 +103,8 @@ class BalancedSampler(Sampler[Position]):
             for seconds in (np.flatnonzero(labels == each) for each in classes)
         ]
 
-    def set_epoch(self, epoch: int) -> None:
-        self._epoch = epoch
-
-    def __len__(self) -> int:
-        return self._count
-
     def __iter__(self) -> Iterator[Position]:
-        rng = np.random.default_rng([self._seed, max(self._epoch, self.first_epoch), self._rank])
+        rng = self.generator()
         per_class = -(-self._count // len(self._seconds_by_class))
         draws = [_in_turns(sources, per_class, rng) for sources in self._seconds_by_class]
         # Classes take turns, so each batch is balanced too.

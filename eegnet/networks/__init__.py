@@ -10,5 +10,6 @@ from eegnet.networks.cnn_lstm import CnnLstm
 from eegnet.networks.cnn_mlp import CnnMlp
 from eegnet.networks.lstm import Lstm
 from eegnet.networks.mlp import Mlp
+from eegnet.networks.unet_transformer import UnetTransformer
 
-__all__ = ["Braindecode", "CnnLstm", "CnnMlp", "Lstm", "Mlp"]
+__all__ = ["Braindecode", "CnnLstm", "CnnMlp", "Lstm", "Mlp", "UnetTransformer"]

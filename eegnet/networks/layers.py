@@ -28,6 +28,12 @@ ACTIVATIONS: dict[str, type[nn.Module]] = {
 }
 
 
+class WindowNetwork(nn.Module):
+    """Gives every second of a window in one pass, each judged by all of that window."""
+
+    context_s = 0
+
+
 class GaussianNoise(nn.Module):
     """In training, adds noise to the pairs present."""
 

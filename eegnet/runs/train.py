@@ -32,9 +32,11 @@ from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.fitting.augmentation import Augmentation
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.fitting.optimizers import check_optimizer
 from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.stages.classifier import Classifier
 from eegnet.tasks import Prediction, Task, task_for
 
 log = logging.getLogger(__name__)
@@ -91,6 +93,8 @@ def _train(config: TrainConfig, trainers: Trainers) -> Run:
                     workers=config.data.workers,
                     scratch=config.folder / STATE / current.folder,
                     is_fine_tuning=base is not None,
+                    augmentation=config.augment
+                    and Augmentation(config.augment, pairs, system.extractor),
                 )
             )
             seen = _seen(list(clips), current.learned, base.seen if base else {})
@@ -143,6 +147,9 @@ def _prepare(
         system = system_for(base, data)
         splits, _ = open_splits(parts, task, pairs_in_use(system, data), True, config.folder)
         pairs = list(system.pairs)
+    if config.augment and not any(isinstance(x, Classifier) for x in system.modules()):
+        why = "It changes the batches of a classifying network, and this model has none."
+        account.passed_over("setting", "augment", why)
     rounds = _rounds(config, splits["train"], splits["val"])
     if base:
         val = [example for each in rounds for example in each.held_out]

@@ -2,11 +2,12 @@
 
 import inspect
 import re
+import types
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import is_dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Annotated, Any, TypeVar, get_args, get_type_hints
 
 from pydantic import AfterValidator, ConfigDict, TypeAdapter, ValidationError
 
@@ -60,6 +61,9 @@ def wanted_by(factory: Callable, **offered: Any) -> dict[str, Any]:
 
 def check(value: Any, annotation: Any, key: str) -> Any:
     """Convert the value of the setting `key` to the annotated type."""
+    match get_args(annotation):
+        case (section, types.NoneType) if is_dataclass(section) and value is not None:
+            annotation = section
     if isinstance(annotation, type) and is_dataclass(annotation):
         return build(annotation, check(value, dict, key), key)
     config = ConfigDict(

@@ -10,12 +10,14 @@ from typing import Any
 import torch
 from torch import nn
 
+from eegnet.networks.layers import WindowNetwork
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.support.settings import build, check, wanted_by
 from eegnet.systems.stage import Stage, gives_probabilities, wait_of
 from eegnet.systems.stages.classifier import Classifier, Schedule
 from eegnet.systems.targets import class_named, described
+from eegnet.systems.tiling import Tiled, WindowSchedule
 from eegnet.tasks import Task
 
 
@@ -61,7 +63,9 @@ def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Tas
     given = wanted_by(kind, layout=layout, task=task, classes=task.classes, n_classes=n_classes)
     if issubclass(kind, Stage):
         return build(kind, settings, where, **given)
-    schedule = check(settings.pop("fit", {}), Schedule, f"{where}.fit")
+    is_tiled = issubclass(kind, WindowNetwork)
+    plan = WindowSchedule if is_tiled else Schedule
+    schedule = check(settings.pop("fit", {}), plan, f"{where}.fit")
     try:
         network = build(kind, settings, where, **given)
     except UserError:
@@ -72,6 +76,8 @@ def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Tas
             "Change its settings or its code."
         ) from None
     _try_out(network, layout, n_classes, where)
+    if is_tiled:
+        return Tiled(network, layout, n_classes, schedule)
     return Classifier(network, n_classes, schedule)
 
 

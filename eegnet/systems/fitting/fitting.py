@@ -18,6 +18,7 @@ from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.datamodule import Batch, Batching, EegDataModule
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
+from eegnet.systems.fitting.augmentation import Augmentation
 from eegnet.systems.fitting.callbacks import Curves, KeepBest, KeepSignals, Record, weight_averaging
 from eegnet.systems.fitting.resuming import EveryEpoch, fit_or_resume
 from eegnet.systems.fitting.trainers import Trainers
@@ -54,6 +55,7 @@ class Fitting:
     is_fine_tuning: bool = False
     name: str = ""
     transform: nn.Module | None = None
+    augmentation: Augmentation | None = None
 
     def data(self, batching: Batching) -> EegDataModule:
         return EegDataModule(

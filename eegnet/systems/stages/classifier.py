@@ -15,6 +15,7 @@ from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, Batching
 from eegnet.support import distributed
 from eegnet.systems.fitting import optimizers
+from eegnet.systems.fitting.augmentation import Change
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.stage import WindowClassifier
 
@@ -41,7 +42,12 @@ class Classifier(WindowClassifier):
         super().__init__(n_classes)
         self.network, self.schedule = network, schedule
         self.context_s = cast(int, network.context_s)
+        self._augment: Change | None = None
         self._validated: list[tuple[Tensor, Tensor]] = []
+
+    @property
+    def batching(self) -> Batching:
+        return Batching(self.context_s, self.schedule.stretch_s, self.schedule.stretches)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         return self._probabilities(self.network(values, mask).float())[:, None]
@@ -49,10 +55,11 @@ class Classifier(WindowClassifier):
     def fit(self, fitting: Fitting) -> None:
         self.note_classes(fitting)
         self._optimizer = replace(fitting.optimizer, lr=self.schedule.lr or fitting.optimizer.lr)
+        if fitting.augmentation:
+            self._augment = fitting.augmentation.after(fitting.transform)
         schedule = self.schedule
-        batching = Batching(self.context_s, schedule.stretch_s, schedule.stretches)
         fitting.run(
-            self, batching, schedule.max_epochs, schedule.patience, schedule.average_weights
+            self, self.batching, schedule.max_epochs, schedule.patience, schedule.average_weights
         )
 
     def fine_tune(self, fitting: Fitting) -> None:
@@ -60,6 +67,8 @@ class Classifier(WindowClassifier):
 
     def training_step(self, batch: Batch) -> Tensor:
         features, mask, labels, _ = batch
+        if self._augment:
+            features, mask = self._augment(features, mask)
         if self.schedule.shuffle_pairs:
             features, mask = _shuffle_pairs(features, mask)
         if self.schedule.blend_last_class:
