@@ -10,6 +10,7 @@ from eegnet.datamodule.datamodule import Batching, EegDataModule
 from eegnet.datamodule.sampling import tile
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
+from eegnet.runs.fine_tuning import settling
 from eegnet.runs.preparation import open_splits
 from eegnet.support.errors import UserError
 from eegnet.systems.normaliser import Normaliser
@@ -27,10 +28,11 @@ class CorpusData(EegDataModule):
         stretch_s: PositiveInt,
         batch_size: PositiveInt,
     ) -> None:
+        config = settling(config)
         data, parts = config.data, read_corpora(config.data)
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)
-        splits, pairs = open_splits(parts, task, data.montage, keeps_all=False, folder=None)
+        splits, pairs = open_splits(parts, task, data.wanted_pairs, keeps_all=False, folder=None)
         store.fill([example.recording for examples in splits.values() for example in examples])
         train, val, self._test = (clips_of(each, store, pairs) for each in splits.values())
         self.classes, self.pairs, self.layout = task.classes, tuple(pairs), train[0].layout

@@ -21,10 +21,17 @@ from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.reports.predictions import output_stems
 from eegnet.runs.assessment import assess, warn_of_unused
-from eegnet.runs.fine_tuning import Start, inheriting, notes_on, start_of, starting_system
+from eegnet.runs.fine_tuning import (
+    Start,
+    inheriting,
+    load_pretrained,
+    notes_on,
+    start_of,
+    starting_system,
+)
 from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
-from eegnet.runs.preparation import open_splits, pairs_in_use
+from eegnet.runs.preparation import open_splits, pairs_in_use, system_for
 from eegnet.runs.processes import on_every_device
 from eegnet.runs.provenance import Examples, mark, save_splits, warn_of_leaks
 from eegnet.runs.resuming import STATE, finished_metrics, note_data
@@ -32,9 +39,11 @@ from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.fitting.augmentation import Augmentation
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.fitting.optimizers import check_optimizer
 from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.stages.classifier import Classifier
 from eegnet.tasks import Prediction, Task, task_for
 
 log = logging.getLogger(__name__)
@@ -79,6 +88,8 @@ def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
             # Each rank has its own dropout. All start a phase from rank zero's weights.
             pl.seed_everything((config.seed + distributed.world().rank) % 2**32, verbose=False)
             system = starting_system(config, task, pairs, base)
+            for note in [] if base else load_pretrained(system):
+                log.info("%s", note)
             system.fit(
                 Fitting(
                     train=clips_in(current.learned),
@@ -90,6 +101,8 @@ def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
                     workers=config.data.workers,
                     scratch=config.folder / STATE / current.folder,
                     is_fine_tuning=base is not None,
+                    augmentation=config.augment
+                    and Augmentation(config.augment, pairs, system.extractor),
                 )
             )
             seen = _seen(list(clips), current.learned, base.seen if base else {})
@@ -133,9 +146,10 @@ def _prepare(
         account.passed_over("setting", "data.split", why)
     if base is None:
         # Built before the slow work, so that a mistake in the model's settings shows early.
-        system = starting_system(config, task, data.montage, None)
+        system = starting_system(config, task, data.wanted_pairs, None)
+        load_pretrained(system)
         splits, pairs = open_splits(
-            parts, task, data.montage, system.takes_any_pairs, config.folder
+            parts, task, data.wanted_pairs, system.takes_any_pairs, config.folder
         )
     elif base.system.task.label_set != task.label_set:
         raise UserError(
@@ -143,11 +157,14 @@ def _prepare(
             f"{base.system.task.label_set}. Fine-tune it on a corpus of its own task."
         )
     else:
-        system = base.system.with_pairs(data.montage if data.pairs else ())
+        system = system_for(base, data)
         splits, _ = open_splits(
             parts, task, pairs_in_use(system, data), True, config.folder, is_fine_tuning=True
         )
         pairs = list(system.pairs)
+    if config.augment and not any(isinstance(x, Classifier) for x in system.modules()):
+        why = "It changes the batches of a classifying network, and this model has none."
+        account.passed_over("setting", "augment", why)
     rounds = _rounds(config, splits["train"], splits["val"])
     if base:
         val = [example for each in rounds for example in each.held_out]

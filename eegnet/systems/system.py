@@ -49,7 +49,7 @@ class System(pl.LightningModule):
         self.extractor = extractor = build_extractor(features)
         names = extractor.names
         self.layout = layout = Layout(
-            len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT
+            len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT, self.pairs
         )
         self.normaliser = Normaliser(layout.features)
         self._stages: dict[str, Stage] = assemble(self.model_settings, layout, task)
@@ -57,11 +57,10 @@ class System(pl.LightningModule):
         self.last = list(self._stages)[-1]
 
     def with_pairs(self, pairs: Sequence[str]) -> "System":
-        """The same fitted system, reading those pairs too if it can."""
-        joined = tuple(dict.fromkeys([*self.pairs, *pairs]))
-        if not self.takes_any_pairs or joined == self.pairs:
+        """The same fitted system, reading those pairs instead if it can."""
+        if not self.takes_any_pairs or tuple(pairs) == self.pairs:
             return self
-        system = System(self.model_settings, self.feature_settings, self.task, joined)
+        system = System(self.model_settings, self.feature_settings, self.task, pairs)
         system.load_state_dict(self.state_dict())
         return system.eval()
 
@@ -116,7 +115,9 @@ class System(pl.LightningModule):
         return wait_of(self._stages.values())
 
     def fit(self, fitting: Fitting) -> None:
-        if not (fitting.is_fine_tuning or self.extractor.keeps_units):
+        # Either the features or a pretrained network may need the values as they are.
+        keeps_units = any(getattr(each, "keeps_units", False) for each in self.modules())
+        if not (fitting.is_fine_tuning or keeps_units):
             self.normaliser.fit(fitting.train)
         fit_in_order(self._stages, replace(fitting, transform=self.normaliser))
         self.eval()
