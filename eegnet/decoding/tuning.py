@@ -21,6 +21,9 @@ _MERGE_GAPS_S = (0, 3, 10, 30)
 _MIN_DURATIONS_S = (1, 3, 5, 10)
 # For the target false_alarms, unless they are given.
 _FALSE_ALARMS_PER_24H, _FLAGGED_SHARE = 12.0, 0.007
+# In less of the patients' own background, that share is a single event, which may be an unmarked
+# seizure. So it can raise the threshold only this far.
+_ENOUGH_OWN_S, _HIGHEST_ON_LITTLE = 3 * 3600, 0.8
 # A detection that runs a little past a seizure's marked ends is no false alarm.
 _AROUND_SEIZURE_S = 60
 
@@ -112,7 +115,9 @@ def _above_background(
     thresholds = [decoder.threshold]
     if len(own := np.concatenate(beside)):
         share = settings.max_background_share or _FLAGGED_SHARE
-        thresholds.append(float(np.quantile(own, 1 - share, method="higher")) + 1e-6)
+        least = float(np.quantile(own, 1 - share, method="higher")) + 1e-6
+        is_firm = settings.max_background_share or len(own) >= _ENOUGH_OWN_S
+        thresholds.append(least if is_firm else min(least, _HIGHEST_ON_LITTLE))
     for levels_by_trace in (free, free + between):
         hours = sum(np.isfinite(each).sum() for each in levels_by_trace) / 3600
         if hours >= hours_needed(rate):

@@ -95,6 +95,9 @@ def test_a_threshold_from_the_background(caplog):
     patient = trace(1100, [(0, 100)], [(0, 100, 0.99), (300, 308, 0.9), (500, 505, 0.7)])
     assert tune([patient], settings).threshold == pytest.approx(0.7, abs=1e-5)
     assert "not held to 12 false alarms a day" in caplog.text
+    loud = trace(1100, [(0, 100)], [(300, 330, 0.9)])
+    assert tune([loud], settings).threshold > 0.9
+    assert tune([loud], DecodingSettings("false_alarms")).threshold == 0.8
     assert tune([trace(99, [], [])], settings).threshold == 0.5
 
     # In a day, 5 alarms have an upper bound of 11.7 and 6 one of 13.1.
