@@ -1,38 +1,73 @@
-"""What the benchmarks share: timing, runs, long recordings, and the form of their report."""
+"""What the benchmarks share: the device, timing, runs, long recordings, and their report."""
 
+import argparse
 import contextlib
 import json
+import sys
 import time
 
 import numpy as np
+import torch
 from rich.console import Console
 from rich.table import Table
 
 from eegnet.commands.cli import main as eegnet
 from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
 from eegnet.recordings.formats.edf_writer import write_edf
+from eegnet.support.devices import trainer_settings, usable_device
+from eegnet.support.errors import UserError
 from eegnet.support.process import keep_freed_memory
 
 SEIZURE_EVERY_S = 600
 SEIZURE = (300, 360)
+CPU = torch.device("cpu")
 
 
-def best_times(contenders, rounds):
+def add_device(parser, stays=None):
+    """Add --device. `stays` is the work that runs on the CPU whatever is given, if any does."""
+    note = f"{stays} on the CPU, whatever the device." if stays else ""
+
+    def parse(name):
+        try:
+            device = usable_device(name)
+        except UserError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+        if note and device.type != "cpu":
+            print(note, file=sys.stderr)
+        return device
+
+    parser.add_argument("--device", type=parse, default=CPU, help=f"such as cuda. {note}")
+
+
+def clock(device=CPU):
+    """The time, once the device has finished what it was given."""
+    if device.type != "cpu":
+        torch.accelerator.synchronize(device)
+    return time.perf_counter()
+
+
+def running_on(device):
+    """For a table's title."""
+    return f"{device}, {torch.get_num_threads()} threads"
+
+
+def best_times(contenders, rounds, device=CPU):
     """The shortest time of each function. They take turns, so a busy spell costs all alike."""
     keep_freed_memory()  # As our commands do; here the peers gain by it too.
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds + 1):
         for name, contender in contenders.items():
-            start = time.perf_counter()
+            start = clock(device)
             contender()
-            best[name] = min(best[name], time.perf_counter() - start)
+            best[name] = min(best[name], clock(device) - start)
     return best
 
 
-def run(command, arguments, folder):
+def run(command, arguments, folder, device=CPU):
     """Run `train` or `evaluate` quietly, and return the seconds that it took."""
     folder.mkdir(parents=True, exist_ok=True)
-    start = time.perf_counter()
+    arguments = [*trainer_settings(device), *arguments]
+    start = clock(device)
     with (
         (folder / "terminal.txt").open("w") as file,
         contextlib.redirect_stdout(file),
@@ -40,7 +75,7 @@ def run(command, arguments, folder):
         contextlib.suppress(SystemExit),
     ):
         eegnet([command, *arguments, f"hydra.run.dir={folder}", "overwrite=true", "plots=false"])
-        return time.perf_counter() - start
+        return clock(device) - start
     raise RuntimeError((folder / "terminal.txt").read_text())
 
 

@@ -1,0 +1,20 @@
+"""The device that a user names, such as cuda:1."""
+
+import torch
+
+from eegnet.support.errors import UserError
+
+
+def usable_device(name: str) -> torch.device:
+    try:
+        torch.zeros(1, device=(device := torch.device(name)))
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).splitlines()[0].split(". ")[0]
+        raise UserError(f'The device "{name}" cannot be used ({cause}). Use cpu.') from None
+    return device
+
+
+def trainer_settings(device: torch.device) -> list[str]:
+    """What puts a run on it."""
+    chosen = 1 if device.type == "cpu" or device.index is None else [device.index]
+    return [f"trainer.accelerator={device.type}", f"trainer.devices={chosen}"]
