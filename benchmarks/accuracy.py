@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from common import print_figures, print_table, run
+from common import add_device, print_figures, print_table, run
 from peers import PEERS, labels_of
 from scipy.ndimage import uniform_filter1d
 
@@ -49,7 +49,7 @@ class Trial(NamedTuple):
         return sorted({entry.fold for entry in read_bids(self.source).entries})
 
 
-def predict(model, trial, fold, seed, out, settings):
+def predict(model, trial, fold, seed, out, settings, device):
     """{path: the probability of a seizure in each second}"""
     test = [x for x in read_bids(trial.target).entries if fold in (None, x.fold)]
     folder = out / str(trial) / model / f"seed{seed}" / str(fold)
@@ -62,7 +62,7 @@ def predict(model, trial, fold, seed, out, settings):
     else:
         data = ["data=bids", f"data.cache={out / 'cache'}"]
         own = [f"data.root={trial.source}", f"data.fold={'null' if fold is None else fold}"]
-        run("train", [f"model={model}", f"seed={seed}", *data, *own, *settings], folder)
+        run("train", [f"model={model}", f"seed={seed}", *data, *own, *settings], folder, device)
         if fold is None:
             whole = [
                 f"checkpoint={folder}/model.ckpt",
@@ -70,7 +70,7 @@ def predict(model, trial, fold, seed, out, settings):
                 "data.split=all",
             ]
             folder = folder.with_name("evaluated")
-            run("evaluate", [*data, *whole], folder)
+            run("evaluate", [*data, *whole], folder, device)
         paths = (folder / "predictions" / f"{x.path.stem}_probabilities.tsv" for x in test)
         scores = [np.loadtxt(path, skiprows=1, ndmin=2)[:, 2] for path in paths]
     return {entry.path: each.astype(float) for entry, each in zip(test, scores, strict=True)}
@@ -130,6 +130,7 @@ def parse_arguments():
     parser.add_argument("--out", type=Path, help="keep the runs here, and reuse the peers'")
     parser.add_argument("--jobs", type=int, default=2, help="folds at a time, sharing the threads")
     parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
+    add_device(parser, stays="The peers run")
     return parser.parse_args()
 
 
@@ -146,10 +147,10 @@ def main():
         tempfile.TemporaryDirectory() as scratch,
         ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool,
     ):
-        out = args.out or Path(scratch)
+        shared = args.out or Path(scratch), args.settings, args.device
         started = {
             trial: [
-                (model, seed, pool.submit(predict, model, trial, fold, seed, out, args.settings))
+                (model, seed, pool.submit(predict, model, trial, fold, seed, *shared))
                 for model, seed, fold in itertools.product(args.models, args.seeds, trial.folds)
             ]
             for trial in trials

@@ -13,12 +13,11 @@ from functools import cache, partial
 from pathlib import Path
 
 import peers
-import torch
-from common import best_times, report, run, simulated_file
+from common import add_device, best_times, report, run, running_on, simulated_file
 
 from eegnet.config.composing import CONF
 from eegnet.detection import Detector
-from eegnet.features.extraction import CPU, extract
+from eegnet.features.extraction import extract
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import open_recording
 from eegnet.support.progress import progress
@@ -37,24 +36,27 @@ def briefly_trained(model, folder):
     return folder / model / "model.ckpt"
 
 
-def read(path, pairs):
+def read(path, pairs, device):
     recording = open_recording(path, pairs)
-    waveforms = Waveforms.of(recording, recording.segments[0], CPU)
+    waveforms = Waveforms.of(recording, recording.segments[0], device)
     for start_s in range(0, recording.recorded_s, _PIECE_S):
         waveforms.read(start_s, start_s + _PIECE_S)
 
 
-def featurise(path, system):
-    for _ in extract(open_recording(path, system.pairs), system.extractor):
+def featurise(path, system, device):
+    for _ in extract(open_recording(path, system.pairs), system.extractor, device):
         pass
 
 
-def against_eegnet(path, trained, rounds):
+def against_eegnet(path, trained, rounds, device):
     pairs = Detector(trained("any_montage")).pairs
-    network = peers.build_network("EEGNet", len(pairs))
-    contenders = {x: partial(Detector(trained(x)), path) for x in ("any_montage", "braindecode")}
+    network = peers.build_network("EEGNet", len(pairs)).to(device)
+    contenders = {
+        x: partial(Detector(trained(x), device=str(device)), path)
+        for x in ("any_montage", "braindecode")
+    }
     contenders["loop"] = lambda: peers.judge(network, peers.network_input(path, pairs))
-    ours, *theirs = best_times(contenders, rounds).values()
+    ours, *theirs = best_times(contenders, rounds, device).values()
     return min(theirs) / ours
 
 
@@ -63,6 +65,7 @@ def main():
     parser.add_argument("--models", nargs="+", default=MODELS)
     parser.add_argument("--minutes", type=int, default=30, help="the recording's length")
     parser.add_argument("--rounds", type=int, default=2)
+    add_device(parser, stays="Reading, the brief training and the peer's filters run")
     args = parser.parse_args()
     rows, figures, seconds = [], {}, 60 * args.minutes
     with tempfile.TemporaryDirectory() as scratch:
@@ -70,13 +73,14 @@ def main():
         trained = cache(partial(briefly_trained, folder=Path(scratch)))
         for model in progress("Models", args.models, unit="models"):
             checkpoint = trained(model)
-            detector, system = Detector(checkpoint), Checkpoint.load(checkpoint).system
+            detector = Detector(checkpoint, device=str(args.device))
+            system = Checkpoint.load(checkpoint).system
             parts = {
-                "read": partial(read, path, system.pairs),
-                "features": partial(featurise, path, system),
+                "read": partial(read, path, system.pairs, args.device),
+                "features": partial(featurise, path, system, args.device),
                 "all": partial(detector, path),
             }
-            reading, features, whole = best_times(parts, args.rounds).values()
+            reading, features, whole = best_times(parts, args.rounds, args.device).values()
             shares = (reading, features - reading, whole - features)
             figures[f"{model}_x_real_time"] = seconds / whole
             rows.append(
@@ -87,8 +91,10 @@ def main():
                 ]
             )
         if "any_montage" in args.models:
-            figures["any_montage_vs_eegnet"] = against_eegnet(path, trained, args.rounds)
-    title = f"{args.minutes} min of 256 Hz EDF to events, {torch.get_num_threads()} threads"
+            figures["any_montage_vs_eegnet"] = against_eegnet(
+                path, trained, args.rounds, args.device
+            )
+    title = f"{args.minutes} min of 256 Hz EDF to events, {running_on(args.device)}"
     columns = ["Model", "Pairs", "× real time", "Reading", "Features", "Model, events", "Delay"]
     report(title, columns, rows, figures)
 

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from common import best_times, report
+from common import add_device, best_times, report
 
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.simulated.scalp import POSITIONS
@@ -34,6 +34,7 @@ def index(root, count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=2)
+    add_device(parser, stays="All of the indexing runs")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         template = Path(folder, "template.edf")

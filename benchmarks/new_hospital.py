@@ -69,7 +69,7 @@ def rates_after_calibration(decoded):
 
 
 def main():
-    parser = parser_for(__doc__)
+    parser = parser_for(__doc__, stays="The peers run")
     parser.add_argument("--models", nargs="+", default=[*MODELS, *PEERS])
     parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
     args = parser.parse_args()

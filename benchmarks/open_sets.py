@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from common import run
+from common import add_device, run
 
 from eegnet.corpora.layouts.bids import read_bids
 from eegnet.decoding.decoder import Decoder
@@ -29,7 +29,7 @@ class Decoded(NamedTuple):
     decoder: Decoder
 
 
-def parser_for(description):
+def parser_for(description, stays=None):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--data",
@@ -40,6 +40,7 @@ def parser_for(description):
     parser.add_argument(
         "--out", type=Path, default=Path("outputs/open_sets"), help="finished runs are reused"
     )
+    add_device(parser, stays)
     return parser
 
 
@@ -54,7 +55,7 @@ def trained(args, name, *settings):
     if not (folder / "metrics.json").exists():
         sources = json.dumps([str(args.data / each) for each in SOURCES])
         mixture = ["data=mixture", f"data.sources={sources}", f"data.cache={args.out / 'cache'}"]
-        run("train", [*mixture, *settings], folder)
+        run("train", [*mixture, *settings], folder, args.device)
     return folder
 
 

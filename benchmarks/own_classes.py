@@ -8,11 +8,12 @@ import os
 import tempfile
 from pathlib import Path
 
-from common import report
+from common import add_device, report
 
 import eegnet
 from eegnet.comparison.saved_scores import load_run
 from eegnet.corpora.layouts.bids import read_bids
+from eegnet.support.devices import trainer_settings
 from eegnet.tasks.spans import ClassScores
 
 SOURCES = {"a": "seizure-free/eegmmidb", "b": "seizure-free/ahepa", "c": "siena-joined"}
@@ -22,6 +23,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=os.environ.get("EEGNET_TEST_DATA", "."))
     parser.add_argument("--model", default="any_montage")
+    add_device(parser)
     args = parser.parse_args()
     rows = [
         f'"{entry.path.resolve()}",{label}/{entry.patient},{entry.fold},{label}'
@@ -33,7 +35,9 @@ def main():
         manifest.write_text("\n".join(["path,patient,fold,label", *rows]))
         data = {"root": manifest, "classes": list(SOURCES), "cache": Path(scratch, "cache")}
         settings = {"model": args.model, "data": "manifest", "plots": False}
-        settings |= {f"data.{key}": value for key, value in data.items()}
+        settings |= {f"data.{key}": value for key, value in data.items()} | trainer_settings(
+            args.device
+        )
         runs = [eegnet.train(settings | {"data.fold": n}, Path(scratch, str(n))) for n in range(5)]
         scores = ClassScores.pooled([load_run(run.folder).scores for run in runs])
     rows = [[source, *row] for source, row in zip(SOURCES.values(), scores.matrix, strict=True)]

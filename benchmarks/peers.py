@@ -92,7 +92,8 @@ def build_network(name, n_pairs):
 
 @torch.inference_mode()
 def judge(model, inputs):
-    return torch.cat([model.eval()(x).softmax(1)[:, 1] for x in inputs.split(BATCH // 2)]).numpy()
+    batches = inputs.to(next(model.parameters()).device).split(BATCH // 2)
+    return torch.cat([model.eval()(x).softmax(1)[:, 1] for x in batches]).cpu().numpy()
 
 
 def network(name, train, test, seed):

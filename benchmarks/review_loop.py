@@ -14,7 +14,7 @@ import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from common import print_table, report, run
+from common import add_device, print_table, report, run
 
 import eegnet
 from eegnet.corpora.layouts.bids import read_bids
@@ -33,9 +33,10 @@ COUNTS = ("hits", *ERRORS)
 COLUMNS = ("Found", "False alarms", "Flagged", "Hours")
 
 
-def review(entries, checkpoint, folder, queue_only):
+def review(entries, checkpoint, folder, queue_only, device):
     """Judge the queue. A thorough reader then reads the rest, and adds the missed seizures."""
-    detector, decoder = eegnet.Detector(checkpoint), Checkpoint.load(checkpoint).decoding.decoder
+    detector = eegnet.Detector(checkpoint, device=str(device))
+    decoder = Checkpoint.load(checkpoint).decoding.decoder
     # Or each file would warn of the pairs that it lacks.
     logging.disable(logging.WARNING)
     with Marks.open(folder) as marks:
@@ -73,47 +74,48 @@ def arguments():
     parser.add_argument("--source", choices=NAMES, help="this one, instead of the worst")
     parser.add_argument("--out", type=Path, help="keep the runs here, and reuse its trained models")
     parser.add_argument("settings", nargs="*", help="key=value, for the fine-tuning")
+    add_device(parser)
     return parser.parse_args()
 
 
-def metrics_of(command, settings, folder, out):
-    run(command, [*settings, f"data.cache={out / 'cache'}"], folder)
+def metrics_of(command, settings, folder, args):
+    run(command, [*settings, f"data.cache={args.out / 'cache'}"], folder, args.device)
     return json.loads((folder / "metrics.json").read_text())
 
 
-def trained_without(source, roots, model, out):
+def trained_without(source, roots, args):
     """The checkpoint, and its metrics on that source."""
-    folder = out / f"{model}-without-{source}"
+    folder = args.out / f"{args.model}-without-{source}"
     if not (folder / "metrics.json").exists():
         sources = f"data.sources={json.dumps(list(map(str, roots.values())))}"
         mixture = ["data=mixture", sources, f"data.test_source={source}"]
-        metrics_of("train", [f"model={model}", *mixture], folder, out)
+        metrics_of("train", [f"model={args.model}", *mixture], folder, args)
     return folder / "model.ckpt", json.loads((folder / "metrics.json").read_text())
 
 
-def fine_tuned(start, manifest, settings, folder, out):
+def fine_tuned(start, manifest, folder, args):
     """The checkpoint, and the run's verdict. A silent model may leave nothing in the queue."""
     with manifest.open(newline="") as file:
         if len({row["patient"] for row in csv.DictReader(file)}) < 2:
             return start, "none: under two people to learn from"
-    tuning = [f"finetune={start}", "data=manifest", f"data.root={manifest}", *settings]
-    return folder / "model.ckpt", metrics_of("train", tuning, folder, out)["verdict"]
+    tuning = [f"finetune={start}", "data=manifest", f"data.root={manifest}", *args.settings]
+    return folder / "model.ckpt", metrics_of("train", tuning, folder, args)["verdict"]
 
 
-def loops(entries, start, settings, out):
+def loops(entries, start, args):
     """For each half that is reviewed, and each reader, the metrics on the other and the verdict."""
     people = sorted({entry.patient for entry in entries})
     halves = [[x for x in entries if x.patient in people[first::2]] for first in (0, 1)]
     for half, (reviewed, others) in {"a": halves, "b": halves[::-1]}.items():
-        folder = Path(tempfile.mkdtemp(prefix=f"{half}-", dir=out))
+        folder = Path(tempfile.mkdtemp(prefix=f"{half}-", dir=args.out))
         unseen = ["data=manifest", f"data.root={write_manifest(folder / 'others.csv', others)}"]
         for reader in READERS:
             checkpoint, verdict, own = start, "", folder / reader
             if reader != "nothing":
-                manifest = review(reviewed, start, own / "review", queue_only=reader == "queue")
-                checkpoint, verdict = fine_tuned(start, manifest, settings, own / "tuned", out)
+                manifest = review(reviewed, start, own / "review", reader == "queue", args.device)
+                checkpoint, verdict = fine_tuned(start, manifest, own / "tuned", args)
             scoring = [f"checkpoint={checkpoint}", *unseen]
-            yield half, reader, metrics_of("evaluate", scoring, own / "scored", out), verdict
+            yield half, reader, metrics_of("evaluate", scoring, own / "scored", args), verdict
 
 
 def counts_of(metrics):
@@ -133,17 +135,17 @@ def closes_the_loop(before, after):
     return is_halved and all(new <= old for old, new in errors)
 
 
-def measure(args, out):
+def measure(args):
     roots = {name: (args.data / x).absolute() for name, x in zip(NAMES, SOURCES, strict=True)}
     tried = [args.source] if args.source else NAMES
-    starts = {name: trained_without(name, roots, args.model, out) for name in tried}
+    starts = {name: trained_without(name, roots, args) for name in tried}
     rows = [[name, *cells_of(metrics)] for name, (_, metrics) in starts.items()]
     print_table(f"{args.model}, on the source that was left out", ["Source", *COLUMNS], rows)
     source = max(starts, key=lambda x: sum(counts_of(starts[x][1])[key] for key in ERRORS))
 
     rows, counts = [], defaultdict(Counter)
     entries = read_bids(roots[source]).entries
-    for half, reader, metrics, verdict in loops(entries, starts[source][0], args.settings, out):
+    for half, reader, metrics, verdict in loops(entries, starts[source][0], args):
         rows.append([half, reader, *cells_of(metrics), verdict])
         for part in (half, "both"):
             counts[part, reader].update(counts_of(metrics))
@@ -160,8 +162,9 @@ def measure(args, out):
 def main():
     args = arguments()
     with tempfile.TemporaryDirectory() as scratch:
-        (out := (args.out or Path(scratch)).absolute()).mkdir(parents=True, exist_ok=True)
-        measure(args, out)
+        args.out = (args.out or Path(scratch)).absolute()
+        args.out.mkdir(parents=True, exist_ok=True)
+        measure(args)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 import requests
-from common import report, simulated_file
+from common import add_device, report, simulated_file
 from playwright.sync_api import sync_playwright
 
 LENGTHS_S = {"10 min": 600, "24 h": 86_400}
@@ -65,9 +65,10 @@ class Server:
 
 
 @contextmanager
-def serving(checkpoint, path):
+def serving(checkpoint, path, device):
     command = [sys.executable, "-c", "from eegnet.commands.cli import main; main()", "review"]
     command += [checkpoint, path, f"--out={path.with_suffix('')}", "--no-browser"]
+    command += [f"--device={device}"]
     with (
         subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process,
         requests.Session() as session,
@@ -98,12 +99,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--checkpoint", default="pretrained")
     parser.add_argument("--screens", type=int, default=100)
+    add_device(parser, stays="All but the detection runs")
     args = parser.parse_args()
     with ExitStack() as stack:
         folder, servers = Path(stack.enter_context(tempfile.TemporaryDirectory())), {}
         for name, seconds in LENGTHS_S.items():
             path = simulated_file(folder / f"{seconds}.edf", seconds)
-            servers[name] = stack.enter_context(serving(args.checkpoint, path))
+            servers[name] = stack.enter_context(serving(args.checkpoint, path, args.device))
         browser = stack.enter_context(sync_playwright()).chromium.launch(
             executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
             args=["--disable-background-networking", "--disable-component-update"],

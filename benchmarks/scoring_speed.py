@@ -3,7 +3,7 @@
 import argparse
 
 import numpy as np
-from common import best_times, report
+from common import add_device, best_times, report
 from scipy.signal import lfilter
 from scipy.special import expit
 
@@ -34,6 +34,7 @@ def invent(hours):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=10)
+    add_device(parser, stays="All of the scoring runs")
     args = parser.parse_args()
     sets = {hours: invent(hours) for hours in (100, 1000)}
     curves = best_times(

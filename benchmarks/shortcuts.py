@@ -57,7 +57,10 @@ def main():
 
     # Every mishap sets off a warning, and every file lacks some pair.
     logging.disable(logging.WARNING)
-    detectors = {fold: eegnet.Detector(folder / "model.ckpt") for fold, folder in runs.items()}
+    detectors = {
+        fold: eegnet.Detector(folder / "model.ckpt", device=str(args.device))
+        for fold, folder in runs.items()
+    }
     rows = []
     for case, by_set in outcomes(args, detectors).items():
         figures[case] = np.concatenate(list(by_set.values())).mean()

@@ -14,7 +14,7 @@ def usable_device(name: str) -> torch.device:
     return device
 
 
-def trainer_settings(device: torch.device) -> list[str]:
+def trainer_settings(device: torch.device) -> dict[str, object]:
     """What puts a run on it."""
     chosen = 1 if device.type == "cpu" or device.index is None else [device.index]
-    return [f"trainer.accelerator={device.type}", f"trainer.devices={chosen}"]
+    return {"trainer.accelerator": device.type, "trainer.devices": chosen}
