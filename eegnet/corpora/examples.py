@@ -3,12 +3,17 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from eegnet.corpora.corpus import SEIZURES, Entry, LabelSet
-from eegnet.corpora.labels import heeded_spans, ignored_time, label_seconds, mostly_covered
+from eegnet.corpora.labels import (
+    KeptAsSpans,
+    heeded_spans,
+    ignored_time,
+    label_seconds,
+    mostly_covered,
+)
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.recordings.annotations import IGNORE, SEIZURE
@@ -30,10 +35,10 @@ class Example:
 
     entry: Entry
     recording: Recording
-    labels: np.ndarray
     label_set: LabelSet
+    labels: KeptAsSpans[np.ndarray] = KeptAsSpans()
 
-    @cached_property
+    @property
     def is_ignored(self) -> np.ndarray:
         """For each whole second."""
         ignored = ignored_time(self.entry.spans, self.label_set, len(self.labels))
@@ -63,7 +68,7 @@ def open_examples(
     def open_example(entry: Entry) -> Example:
         recording = open_recording(entry.path, pairs, overrides)
         example = Example(
-            entry, recording, label_seconds(entry, label_set, recording.duration_s), label_set
+            entry, recording, label_set, label_seconds(entry, label_set, recording.duration_s)
         )
         check(example)
         _account_for_labels(example)

@@ -1,8 +1,9 @@
-"""From labelled spans to one class per second."""
+"""From labelled spans to one class per second, and back."""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import MISSING, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -18,6 +19,40 @@ UNKNOWN = -1
 _ROUNDING_S = 1.0
 # Times are read from text, and may miss a whole second by a hair.
 _SLACK_S = 1e-4
+
+T = TypeVar("T", bound=np.ndarray | None)
+
+
+class KeptAsSpans(Generic[T]):
+    """A dataclass's field for an array of seconds, which takes the memory of its spans alone.
+
+    Each reading gives a new array, which cannot be written to.
+    """
+
+    def __init__(self, default: Any = MISSING) -> None:
+        self._default = default
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, seconds: T) -> None:
+        spans = None if seconds is None else (*spans_in(seconds.ravel()), seconds.shape)
+        vars(instance)[self._name] = spans
+
+    def __get__(self, instance: object, owner: type) -> T:
+        if instance is None or (spans := vars(instance)[self._name]) is None:
+            return self._default
+        values, edges, shape = spans
+        seconds = values.repeat(edges[1:] - edges[:-1]).reshape(shape)
+        seconds.flags.writeable = False
+        return seconds
+
+
+def spans_in(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The value of each span of equal values, and their edges, of which there is one more."""
+    is_edge = np.ones(len(values) + 1, bool)
+    is_edge[1:-1] = values[1:] != values[:-1]
+    return values[is_edge[:-1]], np.flatnonzero(is_edge)
 
 
 def label_seconds(entry: Entry, label_set: LabelSet, duration_s: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import label_pairs
+from eegnet.corpora.labels import KeptAsSpans, label_pairs
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
@@ -50,12 +50,12 @@ class Clip:
     layout: Layout
     mask: np.ndarray
     seconds: range
-    labels: np.ndarray
-    pair_labels: np.ndarray | None = None
+    labels: KeptAsSpans[np.ndarray] = KeptAsSpans()
+    pair_labels: KeptAsSpans[np.ndarray | None] = KeptAsSpans(None)
     corpus: str = ""
     patient: str = ""
     recording: Recording | None = None
-    is_ignored: np.ndarray | None = None
+    is_ignored: KeptAsSpans[np.ndarray | None] = KeptAsSpans(None)
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -109,13 +109,13 @@ def _clips(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[
     if any(span.pair for span in example.entry.spans):
         by_pair = label_pairs(example.entry, example.label_set, pairs, len(example.labels))
     clips, origin = [], (example.entry.source, example.entry.patient, example.recording)
-    offset_s = 0
+    offset_s, ignored = 0, example.is_ignored
     for segment in example.recording.segments:
         seconds = segment.seconds
         labels = example.labels[seconds.start : seconds.stop]
         pair_labels = None if by_pair is None else by_pair[:, seconds.start : seconds.stop]
         clip = Clip(source, offset_s, layout, mask, seconds, labels, pair_labels, *origin)
-        is_ignored = example.is_ignored[seconds.start : seconds.stop]
+        is_ignored = ignored[seconds.start : seconds.stop]
         clips.append(replace(clip, is_ignored=is_ignored) if is_ignored.any() else clip)
         offset_s += len(seconds)
     return clips

@@ -1,16 +1,45 @@
 """Which stretches of which clips make up a pass over the data."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from copy import copy, deepcopy
+from itertools import accumulate, chain, islice
+from typing import Any
 
 import numpy as np
 from torch.utils.data import Sampler
 
-from eegnet.corpora.labels import UNKNOWN
+from eegnet.corpora.labels import UNKNOWN, spans_in
 from eegnet.datamodule.clips import Clip
 
 # The index of a clip, and the second of it at which a stretch starts.
 Position = tuple[int, int]
+# The index of a clip, and several such seconds.
+_Span = tuple[int, range]
+
+_DRAWS_AT_ONCE = 4096
+
+
+class _Positions(Sequence[Position]):
+    """Those of several spans in a row, which are never listed one by one."""
+
+    def __init__(self, spans: Iterable[_Span]) -> None:
+        self._spans = list(spans)
+        self._before = [0, *accumulate(len(starts) for _, starts in self._spans)]
+        self._numbers = range(self._before[-1])
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(number := self._numbers[key], range):
+            part = copy(self)
+            part._numbers = number
+            return part
+        span = bisect_right(self._before, number) - 1
+        index, starts = self._spans[span]
+        return index, starts[number - self._before[span]]
 
 
 def count_classes(clips: Sequence[Clip], n_classes: int) -> np.ndarray:
@@ -21,14 +50,33 @@ def count_classes(clips: Sequence[Clip], n_classes: int) -> np.ndarray:
     return counts
 
 
-def tile(clips: Sequence[Clip], stretch_s: int) -> list[Position]:
+def tile(clips: Sequence[Clip], stretch_s: int) -> Sequence[Position]:
     """Stretches that hold every labelled second exactly once."""
-    return [
-        (index, start)
-        for index, clip in enumerate(clips)
-        for start in range(0, len(clip), stretch_s)
-        if (clip.labels[start : start + stretch_s] != UNKNOWN).any()
-    ]
+
+    def is_labelled(labels: np.ndarray) -> np.ndarray:
+        return np.logical_or.reduceat(labels != UNKNOWN, np.arange(0, len(labels), stretch_s))
+
+    spans = _spans((is_labelled(clip.labels) for clip in clips), stretch_s)
+    return _Positions(span for is_kept, span in spans if is_kept)
+
+
+def _spans(by_clip: Iterable[np.ndarray], step_s: int) -> Iterator[tuple[int, _Span]]:
+    """Given a value for every `step_s` of each clip: each span of one value, after that value."""
+    for index, steps in enumerate(by_clip):
+        values, edges = spans_in(steps)
+        for value, start, stop in zip(values.tolist(), edges[:-1], edges[1:], strict=True):
+            yield value, (index, range(start * step_s, stop * step_s, step_s))
+
+
+def _grouped(
+    clips: Sequence[Clip], classes: Iterable[np.ndarray], step_s: int
+) -> dict[int, dict[str, _Positions]]:
+    """The positions of each class in each source, in the order in which they first occur."""
+    groups: dict[int, dict[str, list[_Span]]] = defaultdict(lambda: defaultdict(list))
+    for label, span in _spans(classes, step_s):
+        if label != UNKNOWN:
+            groups[label][clips[span[0]].corpus].append(span)
+    return {label: {k: _Positions(v) for k, v in own.items()} for label, own in groups.items()}
 
 
 def balanced_subset(
@@ -41,21 +89,21 @@ def balanced_subset(
     A class's sources get equal parts of it, so a small one repeats its stretches.
     """
     counts = count_classes(clips, 1 + max(int(clip.labels.max()) for clip in clips))
-    by_class = defaultdict(list)
-    for index, start in tile(clips, stretch_s):
-        present = set(clips[index].labels[start : start + stretch_s].tolist()) - {UNKNOWN}
-        by_class[min(present, key=counts.__getitem__)].append((index, start))
-    groups = by_class.values()
+
+    def rarest(labels: np.ndarray) -> np.ndarray:
+        starts = range(0, len(labels), stretch_s)
+        present = (set(labels[x : x + stretch_s].tolist()) - {UNKNOWN} for x in starts)
+        return np.array([min(x, key=counts.__getitem__, default=UNKNOWN) for x in present])
+
+    groups = _grouped(clips, (rarest(clip.labels) for clip in clips), stretch_s).values()
+    sizes = [sum(map(len, by_source.values())) for by_source in groups]
     most = max(1, most_s // (stretch_s * len(groups)))
     if not keep_commonest:
-        most = min(most, sorted(map(len, groups))[-2:][0])
+        most = min(most, sorted(sizes)[-2:][0])
     rng = np.random.default_rng(seed)
     chosen = []
-    for group in groups:
-        by_source = defaultdict(list)
-        for position in group:
-            by_source[clips[position[0]].corpus].append(position)
-        part = max(1, min(most, len(group)) // len(by_source))
+    for by_source, size in zip(groups, sizes, strict=True):
+        part = max(1, min(most, size) // len(by_source))
         for own in by_source.values():
             chosen += [own[i] for i in np.resize(rng.permutation(len(own)), part)]
     return [chosen[i] for i in rng.permutation(len(chosen))]
@@ -76,16 +124,11 @@ class BalancedSampler(Sampler[Position]):
     ) -> None:
         self._stretch_s, self._count, self._seed = stretch_s, count, seed
         self._epoch, self._rank = 0, rank
-        self._lengths = np.array([len(clip) for clip in clips])
-        self._starts = np.cumsum(self._lengths) - self._lengths
-        labels = np.concatenate([clip.labels for clip in clips])
-        classes = np.unique(labels[labels != UNKNOWN])
-        names, owners = np.unique([clip.corpus for clip in clips], return_inverse=True)
-        sources = owners.astype(np.min_scalar_type(len(names))).repeat(self._lengths)
+        self._last_starts = [max(len(clip) - stretch_s, 0) for clip in clips]
+        groups = _grouped(clips, (clip.labels for clip in clips), 1)
         # For each class, the seconds of each source that has it.
         self._seconds_by_class = [
-            [seconds[sources[seconds] == source] for source in np.unique(sources[seconds])]
-            for seconds in (np.flatnonzero(labels == each) for each in classes)
+            [own[source] for source in sorted(own)] for _, own in sorted(groups.items())
         ]
 
     def set_epoch(self, epoch: int) -> None:
@@ -99,15 +142,26 @@ class BalancedSampler(Sampler[Position]):
         per_class = -(-self._count // len(self._seconds_by_class))
         draws = [_in_turns(sources, per_class, rng) for sources in self._seconds_by_class]
         # Classes take turns, so each batch is balanced too.
-        seconds = np.stack(draws, axis=1).ravel()[: self._count]
-        clips = np.searchsorted(self._starts, seconds, side="right") - 1
-        starts = seconds - self._starts[clips] - rng.integers(self._stretch_s, size=self._count)
-        starts = starts.clip(0, np.maximum(self._lengths[clips] - self._stretch_s, 0))
-        return zip(clips.tolist(), starts.tolist(), strict=True)
+        seconds = chain.from_iterable(zip(*draws, strict=True))
+        shifts = _integers(rng, self._stretch_s, self._count)
+        return (
+            (index, min(max(second - shift, 0), self._last_starts[index]))
+            for shift, (index, second) in zip(shifts, seconds, strict=False)
+        )
 
 
-def _in_turns(sources: Sequence[np.ndarray], count: int, rng: np.random.Generator) -> np.ndarray:
+def _in_turns(
+    sources: Sequence[_Positions], count: int, rng: np.random.Generator
+) -> Iterator[Position]:
     """Draw from each source in turn. Their order is random, as the last round may be cut short."""
-    rounds = -(-count // len(sources))
-    draws = [rng.choice(sources[each], rounds) for each in rng.permutation(len(sources))]
-    return np.stack(draws, axis=1).ravel()[:count]
+    rounds, order = -(-count // len(sources)), rng.permutation(len(sources))
+    draws = [map(sources[x].__getitem__, _integers(rng, len(sources[x]), rounds)) for x in order]
+    return islice(chain.from_iterable(zip(*draws, strict=True)), count)
+
+
+def _integers(rng: np.random.Generator, stop: int, count: int) -> Iterator[int]:
+    """As `rng.integers`, which moves on at once, though the numbers come only as they are used."""
+    sizes, own = np.diff([*range(0, count, _DRAWS_AT_ONCE), count]), deepcopy(rng)
+    for size in sizes:
+        rng.integers(stop, size=size)
+    return chain.from_iterable(own.integers(stop, size=size).tolist() for size in sizes)

@@ -19,7 +19,7 @@ MODEL = ["model=any_montage", "model.trees.trees=3"]
 def example(source, patient, has_seizure):
     spans = (Span(start_s=1, stop_s=2, label="seiz"),) * has_seizure
     entry = Entry(Path(), f"{source}/{patient}", spans, source=source)
-    return Example(entry, None, np.zeros(0), SEIZURES)
+    return Example(entry, None, SEIZURES, np.zeros(0))
 
 
 def groups_of(examples, count=3, seed=0):
