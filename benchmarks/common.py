@@ -66,7 +66,7 @@ def best_times(contenders, rounds, device=CPU):
 def run(command, arguments, folder, device=CPU):
     """Run `train` or `evaluate` quietly, and return the seconds that it took."""
     folder.mkdir(parents=True, exist_ok=True)
-    arguments = [*(f"{key}={x}" for key, x in trainer_settings(device).items()), *arguments]
+    arguments = [*(f"trainer.{key}={x}" for key, x in trainer_settings(device).items()), *arguments]
     start = clock(device)
     with (
         (folder / "terminal.txt").open("w") as file,

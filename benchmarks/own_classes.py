@@ -35,9 +35,8 @@ def main():
         manifest.write_text("\n".join(["path,patient,fold,label", *rows]))
         data = {"root": manifest, "classes": list(SOURCES), "cache": Path(scratch, "cache")}
         settings = {"model": args.model, "data": "manifest", "plots": False}
-        settings |= {f"data.{key}": value for key, value in data.items()} | trainer_settings(
-            args.device
-        )
+        settings |= {f"data.{key}": value for key, value in data.items()}
+        settings["trainer"] = trainer_settings(args.device)
         runs = [eegnet.train(settings | {"data.fold": n}, Path(scratch, str(n))) for n in range(5)]
         scores = ClassScores.pooled([load_run(run.folder).scores for run in runs])
     rows = [[source, *row] for source, row in zip(SOURCES.values(), scores.matrix, strict=True)]

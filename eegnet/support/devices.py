@@ -15,6 +15,6 @@ def usable_device(name: str) -> torch.device:
 
 
 def trainer_settings(device: torch.device) -> dict[str, object]:
-    """What puts a run on it."""
+    """The keys under `trainer` that put a run on it."""
     chosen = 1 if device.type == "cpu" or device.index is None else [device.index]
-    return {"trainer.accelerator": device.type, "trainer.devices": chosen}
+    return {"accelerator": device.type, "devices": chosen}
