@@ -34,10 +34,10 @@ def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = ""
         if fit_or_resume(path, stage, fit):
             log.info("%s: fitted before the interruption", fitting.name)
         if any(type(later).fit is not Stage.fit for later in list(stages.values())[done:]):
-            fitting = _after(fitting, stage.eval())
+            fitting = after(fitting, stage.eval())
 
 
-def _after(fitting: Fitting, stage: Stage) -> Fitting:
+def after(fitting: Fitting, stage: Stage) -> Fitting:
     """The data as the next stage sees it."""
     clips = [*fitting.train, *fitting.val]
     if stage.output.values_per_s > _MOST_STORED_VALUES_PER_S:

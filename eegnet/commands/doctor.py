@@ -1,0 +1,43 @@
+"""`eegnet doctor`: what a bug report needs."""
+
+import argparse
+import sys
+from collections import Counter
+from collections.abc import Sequence
+
+from eegnet.doctor.installation import devices, versions
+from eegnet.doctor.outcomes import anonymous, attempt, failure, silenced
+from eegnet.support.errors import UserError
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = argparse.ArgumentParser(
+        prog="eegnet doctor",
+        description="List versions, extras and devices, then run each kind of features and of "
+        "stage for a moment on a device, and compare it with the CPU.",
+    )
+    parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
+    name = parser.parse_args(arguments).device
+    print(*versions(), sep="\n", flush=True)
+    found = attempt("devices", "listing", devices)
+    print(f"Devices: {found.detail}", flush=True)
+    try:
+        with silenced():
+            from eegnet.doctor.checks import check_all
+            from eegnet.support.devices import usable_device
+
+            device = usable_device(name)
+    except UserError as error:
+        raise UserError(anonymous(str(error))) from None
+    except Exception as error:
+        print(failure("eegnet", "import", error))
+        sys.exit(1)
+    print(f"\nChecks on {device}:", flush=True)
+    verdicts = Counter([found.verdict] * (found.verdict != "ok"))
+    for outcome in check_all(device):
+        # At once, in case a driver takes the process down.
+        print(outcome, flush=True)
+        verdicts[outcome.verdict] += 1
+    print(f"\n{verdicts['ok']} passed, {verdicts['FAILED']} failed, {verdicts['skipped']} skipped.")
+    if verdicts["FAILED"]:
+        sys.exit(1)
