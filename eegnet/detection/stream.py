@@ -30,6 +30,7 @@ class Stream:
         self._used = sorted(set().union(*derivations.values()))
         self._waveforms = Waveforms(self._signals, derivations, system.device)
         self._finder, self._margin_s = checkpoint.finder(), system.extractor.margin_s
+        self._to_hz = system.extractor.rate_hz
         self._detector = SegmentDetector(
             system, self._finder, self._waveforms, list(derivations), 0
         )
@@ -53,7 +54,7 @@ class Stream:
         signals.samples += chunk.shape[1]
         done_s = self._detector.done_s
         stop_s = max(math.floor(signals.duration_s) - self._margin_s, done_s)
-        while stop_s > done_s and not self._waveforms.reaches(stop_s + self._margin_s):
+        while stop_s > done_s and not self._waveforms.reaches(stop_s + self._margin_s, self._to_hz):
             stop_s -= 1
         result = _joined(list(self._detector.steps(stop_s, is_last=False)))
         held_s = signals.duration_s - stop_s + self._margin_s + _HELD_S

@@ -1,11 +1,12 @@
 """The strength, shape and rhythm of each second of EEG below 30 Hz."""
 
+from fractions import Fraction
+
 import torch
-from torch import Tensor, fft, nn
-from torchaudio import functional
+from torch import Tensor, fft
 
 from eegnet.features.extractor import IS_FLAT, Extractor
-from eegnet.features.resampling import RATE_HZ
+from eegnet.features.resampling import RATE_HZ, Resampler
 from eegnet.features.samples import without_drift
 
 _RATE_HZ = 100
@@ -28,6 +29,7 @@ class Bands(Extractor):
 
     frames_per_s = 1
     margin_s = 3
+    piece_s = 120
     names = (
         *(f"power_{low}_{high}" for low, high in _BANDS_HZ),
         *("entropy", "peak_share"),
@@ -38,46 +40,49 @@ class Bands(Extractor):
     )
 
     def __init__(self) -> None:
-        """Takes no settings, whereas `nn.Module` seems to take any."""
         super().__init__()
+        self.resampler = Resampler(Fraction(RATE_HZ), _RATE_HZ, is_sharp=False)
 
     def forward(self, waveforms: Tensor) -> Tensor:
-        signal = functional.resample(without_drift(waveforms), RATE_HZ, _RATE_HZ)
+        signal = without_drift(self.resampler.whole(waveforms - waveforms[..., :1]), _RATE_HZ)
         half_s = _RATE_HZ // 2
         windows = signal[..., half_s:-half_s].unfold(-1, 4 * _RATE_HZ, _RATE_HZ)
         passed = _band_passed(windows[..., half_s:-half_s])[..., half_s:-half_s]
+        slope = passed.diff()
+        steepness, halves = slope.abs(), passed.abs().unflatten(-1, (2, -1)).mean(-1)
         groups = (
             _powers(windows[..., _RATE_HZ:-_RATE_HZ]),
-            _shape(passed),
-            _rhythm(passed),
+            [_log(steepness.mean(-1)), _log(halves.mean(-1))],
+            _shape(passed, slope),
+            _rhythm(passed, steepness),
             _peak(windows),
-            [_is_flat(passed)],
+            [_is_flat(halves)],
         )
         return torch.stack([each for group in groups for each in group], dim=-1)
 
 
 def _powers(windows: Tensor) -> list[Tensor]:
-    power = _spectrum(windows)
+    power = _spectrum(windows, _bins(windows, (0, _BANDS_HZ[-1][1])))
     bands = [_log(power[..., _bins(windows, band)].sum(-1)) for band in _BANDS_HZ]
     return [*bands, *_concentration(_shares(power[..., _bins(windows, _PASS_HZ)]))]
 
 
-def _shape(passed: Tensor) -> list[Tensor]:
-    slope = passed.diff()
+def _shape(passed: Tensor, slope: Tensor) -> list[Tensor]:
+    """Moments about zero, since the signal is band-passed."""
+    squares, slope_squares = passed.square(), slope.square()
+    variance, slope_variance = squares.mean(-1) + _TINY, slope_squares.mean(-1) + _TINY
     return [
-        _log(slope.abs().mean(-1)),
-        _log(passed.abs().mean(-1)),
-        _log(_moment(passed, 4)),
-        _moment(passed, 3).abs().log1p(),
-        _log(_moment(slope, 4)),
+        _log(_mean_square(squares) / variance**2),
+        ((squares * passed).mean(-1) / variance**1.5).abs().log1p(),
+        _log(_mean_square(slope_squares) / slope_variance**2),
     ]
 
 
-def _rhythm(passed: Tensor) -> list[Tensor]:
-    own, envelope = _autocorrelation(passed), _autocorrelation(passed.diff().abs())
+def _rhythm(passed: Tensor, steepness: Tensor) -> list[Tensor]:
+    own, envelope = _autocorrelation(passed), _autocorrelation(steepness)
     return [
         own[..., _PERIODS].amax(-1),
-        _log(own[..., _LATE_LAGS].square().mean(-1)),
+        _log(_mean_square(own[..., _LATE_LAGS])),
         envelope[..., _ENVELOPE_PERIODS].amax(-1),
     ]
 
@@ -86,13 +91,12 @@ def _peak(windows: Tensor) -> list[Tensor]:
     """Power times frequency is about flat for background EEG, so any rhythm stands out."""
     bins = _bins(windows, _PEAK_HZ)
     hz = fft.rfftfreq(windows.shape[-1], 1 / _RATE_HZ, device=windows.device)[bins]
-    shares = _shares(_spectrum(windows)[..., bins] * hz)
+    shares = _shares(_spectrum(windows, bins) * hz)
     return [*_concentration(shares), (shares * hz.log()).sum(-1)]
 
 
-def _is_flat(passed: Tensor) -> Tensor:
+def _is_flat(halves: Tensor) -> Tensor:
     """Dead in either half of the window, as at a dropout's edge, or far fainter than most pairs."""
-    halves = passed.abs().unflatten(-1, (2, -1)).mean(-1)
     is_dead, amplitude = halves.amin(-1) < _DEAD_UV, halves.mean(-1)
     # The live pairs' lower median. Under deterministic CUDA, nanmedian along an axis raises.
     ranked = amplitude.masked_fill(is_dead, torch.inf).sort(0).values
@@ -106,32 +110,32 @@ def _bins(windows: Tensor, band_hz: tuple[float, float]) -> slice:
     return slice(low, high)
 
 
-def _spectrum(windows: Tensor) -> Tensor:
+def _spectrum(windows: Tensor, bins: slice) -> Tensor:
     """In µV² a bin, under a Hann taper."""
     taper = torch.hann_window(windows.shape[-1], device=windows.device)
     scale = (2 / (len(taper) * taper.square().sum())).sqrt()
-    return _power(fft.rfft(windows * (scale * taper)))
+    spectrum = fft.rfft(windows * (scale * taper))[..., bins]
+    return (spectrum * spectrum.conj()).real
 
 
 def _band_passed(windows: Tensor) -> Tensor:
     bins = _bins(windows, _PASS_HZ)
-    kept = nn.functional.pad(fft.rfft(windows)[..., bins], (bins.start, 0))
-    return fft.irfft(kept, windows.shape[-1])
+    spectrum = fft.rfft(windows)
+    spectrum[..., : bins.start] = spectrum[..., bins.stop :] = 0
+    return fft.irfft(spectrum, windows.shape[-1])
 
 
 def _autocorrelation(windows: Tensor) -> Tensor:
     """Right for lags of up to a second, beyond which it wraps around."""
     length = 3 * _RATE_HZ
     centred = windows - windows.mean(-1, keepdim=True)
-    sums = fft.irfft(_power(fft.rfft(centred, length)), length)[..., :_RATE_HZ]
+    spectrum = fft.rfft(centred, length)
+    sums = fft.irfft(spectrum.mul_(spectrum.conj_physical()), length)[..., :_RATE_HZ]
     return sums / (sums[..., :1] + _TINY)
 
 
-def _moment(windows: Tensor, order: int) -> Tensor:
-    """About zero, since the signal is band-passed."""
-    squares = windows.square()
-    raised = squares * (windows if order == 3 else squares)
-    return raised.mean(-1) / (squares.mean(-1) + _TINY) ** (order / 2)
+def _mean_square(windows: Tensor) -> Tensor:
+    return torch.linalg.vector_norm(windows, dim=-1).square() / windows.shape[-1]
 
 
 def _shares(power: Tensor) -> Tensor:
@@ -141,10 +145,6 @@ def _shares(power: Tensor) -> Tensor:
 
 def _concentration(shares: Tensor) -> list[Tensor]:
     return [-(shares * shares.log()).sum(-1), _log(shares.amax(-1))]
-
-
-def _power(spectrum: Tensor) -> Tensor:
-    return spectrum.real.square() + spectrum.imag.square()
 
 
 def _log(values: Tensor) -> Tensor:

@@ -23,8 +23,6 @@ _KINDS: dict[str, type[Extractor]] = {
     "bands": Bands,
     "signs": Signs,
 }
-# Small enough for a piece's intermediate results to stay in a CPU's cache.
-_PIECE_S = 60
 
 
 def build_extractor(settings: Mapping[str, Any]) -> Extractor:
@@ -35,7 +33,10 @@ def build_extractor(settings: Mapping[str, Any]) -> Extractor:
 
 
 def extract(
-    recording: Recording, extractor: Extractor, device: torch.device = CPU, piece_s: int = _PIECE_S
+    recording: Recording,
+    extractor: Extractor,
+    device: torch.device = CPU,
+    piece_s: int | None = None,
 ) -> Iterator[Tensor]:
     """Yield (pair, frame, feature) for every whole second outside gaps, in order of time."""
     extractor.to(device)
@@ -46,9 +47,10 @@ def extract(
 
 @torch.no_grad()
 def extract_seconds(
-    waveforms: Waveforms, extractor: Extractor, seconds: range, piece_s: int = _PIECE_S
+    waveforms: Waveforms, extractor: Extractor, seconds: range, piece_s: int | None = None
 ) -> Iterator[Tensor]:
     read = waveforms.read_sound if extractor.masks_stuck else waveforms.read
+    margin_s, piece_s = extractor.margin_s, piece_s or extractor.piece_s
     for start_s in seconds[::piece_s]:
         stop_s = min(start_s + piece_s, seconds.stop)
-        yield extractor(read(start_s - extractor.margin_s, stop_s + extractor.margin_s))
+        yield extractor(read(start_s - margin_s, stop_s + margin_s, extractor.rate_hz))

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor, fft
 
 from eegnet.features.extractor import IS_FLAT, Extractor
-from eegnet.features.resampling import RATE_HZ
 
 NARROW_RATE_HZ = 64
 PASS_HZ = (1.2, 27.0)
@@ -38,6 +37,8 @@ class Signs(Extractor):
 
     frames_per_s = 1
     margin_s = 5
+    piece_s = 240
+    rate_hz = NARROW_RATE_HZ
     names = (*LEVELS, *SHAPES, IS_FLAT)
     masks_stuck = True
     keeps_units = True
@@ -63,10 +64,10 @@ class Signs(Extractor):
         return self.of_narrowed(self.narrowed(waveforms))
 
     def narrowed(self, waveforms: Tensor) -> Tensor:
-        """The pass band at 64 Hz, less a second at each end. NaN spreads to the seconds beside."""
-        windows = waveforms.unfold(-1, len(self.narrowing), RATE_HZ)
+        """The pass band, less a second at each end. NaN spreads to the seconds beside."""
+        windows = waveforms.unfold(-1, len(self.narrowing), self.rate_hz)
         # An amplifier's offset would cost the product its precision.
-        return ((windows - windows[..., RATE_HZ, None]) @ self.narrowing).flatten(-2)
+        return ((windows - windows[..., self.rate_hz, None]) @ self.narrowing).flatten(-2)
 
     def of_narrowed(self, signal: Tensor) -> Tensor:
         """Uses up `margin_s - 1` seconds at each end."""
@@ -109,14 +110,15 @@ def _waveform(signal: Tensor) -> list[Tensor]:
     """
     steps = signal.diff()
     wave, slope, bend = signal[..., 1:-1], steps[..., 1:], steps.diff().abs()
-    bend_variance = (_over_2_s(bend.square()) - _over_2_s(bend).square()).clamp(min=0)
+    mean_bend = _over_2_s(bend)
+    bend_variance = (_over_2_s(bend.square()) - mean_bend.square()).clamp(min=0)
     kurtoses, skews, couplings = [], [], []
     for each in (wave, slope):
         squares = each.square()
         variance = _over_2_s(squares) + _TINY
         kurtoses.append((_over_2_s(squares.square()) / variance**2 + 0.1).log())
         skews.append((_over_2_s(squares * each) / variance**1.5).asinh())
-        covariance = _over_2_s(bend * each) - _over_2_s(bend) * _over_2_s(each)
+        covariance = _over_2_s(bend * each) - mean_bend * _over_2_s(each)
         couplings.append((covariance / (variance * bend_variance + _TINY).sqrt()).clamp(-1, 1))
     return [(_over_2_s(slope.abs()) + _TINY).log(), *kurtoses, *skews, *couplings]
 
@@ -131,9 +133,9 @@ def _envelope_peak(signal: Tensor) -> Tensor:
 
 
 def _narrowing() -> Tensor:
-    """A windowed-sinc filter as a matrix, from three seconds at 250 Hz to the middle one at 64."""
-    inputs_s = torch.arange(3 * RATE_HZ, dtype=torch.float64)[:, None] / RATE_HZ - 1
-    lags_s = inputs_s - torch.arange(NARROW_RATE_HZ) / NARROW_RATE_HZ
+    """A windowed-sinc filter as a matrix, from three seconds to the middle one."""
+    inputs_s = torch.arange(3 * NARROW_RATE_HZ, dtype=torch.float64)[:, None] / NARROW_RATE_HZ - 1
+    lags_s = inputs_s - inputs_s[NARROW_RATE_HZ : 2 * NARROW_RATE_HZ].T
     taper = torch.cos(torch.pi / 2 * lags_s.clamp(-1, 1)).square()
     below, up_to = (torch.sinc(2 * hz * lags_s) * taper for hz in PASS_HZ)
     return (up_to / up_to.sum(0) - below / below.sum(0)).float()
@@ -146,15 +148,17 @@ def _windows(signal: Tensor, rate: int) -> Tensor:
 
 def _over_2_s(values: Tensor) -> Tensor:
     """The mean around each second but the first and the last."""
-    halves = values.unflatten(-1, (-1, NARROW_RATE_HZ // 2)).mean(-1)
-    return halves[..., 1:-1].unfold(-1, 4, 2).mean(-1)
+    half_s = NARROW_RATE_HZ // 2
+    halves = values.unflatten(-1, (-1, half_s)).sum(-1)
+    seconds = halves[..., 1:-1:2] + halves[..., 2:-1:2]
+    return (seconds[..., :-1] + seconds[..., 1:]) / (4 * half_s)
 
 
 def _spectrum(windows: Tensor) -> Tensor:
     """In µV² a bin, under a Hann taper."""
     taper = torch.hann_window(windows.shape[-1], device=windows.device)
     spectrum = fft.rfft(windows * (taper * (2 / (len(taper) * taper.square().sum())).sqrt()))
-    return spectrum.real.square() + spectrum.imag.square()
+    return torch.addcmul(spectrum.real.square(), spectrum.imag, spectrum.imag)
 
 
 def _shares(power: Tensor) -> Tensor:

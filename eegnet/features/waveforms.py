@@ -1,4 +1,4 @@
-"""The pairs of one unbroken stretch of EEG, in microvolts at 250 Hz."""
+"""The pairs of one unbroken stretch of EEG, in microvolts, and at 250 Hz unless asked."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -60,6 +60,8 @@ class Waveforms:
         onset_s: Fraction = Fraction(0),
     ) -> None:
         self._signals, self._device, self._onset_s = signals, device, onset_s
+        # Detection asks for the faults of the seconds that it has just read.
+        self._last_states = range(0), np.zeros((0, 0))
         self._groups: dict[Fraction, list[int]] = {}
         for index in sorted(set().union(*derivations.values())):
             self._groups.setdefault(signals.rate_hz(index), []).append(index)
@@ -72,19 +74,20 @@ class Waveforms:
         records = _Records(recording.header, segment.records)
         return cls(records, recording.derivations, device, segment.onset_s)
 
-    def read(self, start_s: int, stop_s: int) -> Tensor:
+    def read(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
         """Those seconds as (pair, sample), mirrored where they leave the signals."""
-        start = round((start_s - self._onset_s) * RATE_HZ)
-        stop = start + (stop_s - start_s) * RATE_HZ
-        groups = [self._resampled(rate_hz, start, stop) for rate_hz in self._groups]
+        start = round((start_s - self._onset_s) * to_hz)
+        stop = start + (stop_s - start_s) * to_hz
+        groups = [self._resampled(rate_hz, to_hz, start, stop) for rate_hz in self._groups]
         return self._montage @ (groups[0] if len(groups) == 1 else torch.cat(groups))
 
-    def read_sound(self, start_s: int, stop_s: int) -> Tensor:
+    def read_sound(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
         """As `read`, with NaN for each second of a pair that rests on a stuck channel."""
-        values, is_stuck = self.read(start_s, stop_s), self._states(start_s, stop_s) != SOUND
+        values = self.read(start_s, stop_s, to_hz)
+        is_stuck = self._states(start_s, stop_s) != SOUND
         if is_stuck.any():
             is_struck = self._montage.abs() @ torch.tensor(is_stuck).to(self._montage) > 0
-            values.unflatten(1, (-1, RATE_HZ))[is_struck] = torch.nan
+            values.unflatten(1, (-1, to_hz))[is_struck] = torch.nan
         return values
 
     def pair_states(self, start_s: int, stop_s: int) -> np.ndarray:
@@ -99,6 +102,9 @@ class Waveforms:
 
     def _states(self, start_s: int, stop_s: int) -> np.ndarray:
         """(channel, second), from the samples as recorded, since resampling blurs a plateau."""
+        seconds, known = self._last_states
+        if start_s in seconds and stop_s - 1 in seconds:
+            return known[:, start_s - seconds.start : stop_s - seconds.start]
         states = []
         for rate_hz, channels in self._groups.items():
             starts = np.rint((np.arange(start_s, stop_s) - float(self._onset_s)) * float(rate_hz))
@@ -106,20 +112,21 @@ class Waveforms:
             samples = self._samples(channels, first, int(starts[-1]) + width, Fraction(1))
             seconds = sliding_window_view(samples, width, 1)[:, starts.astype(int) - first]
             states.append(states_of(seconds))
-        return np.concatenate(states)
+        self._last_states = range(start_s, stop_s), np.concatenate(states)
+        return self._last_states[1]
 
-    def reaches(self, stop_s: int) -> bool:
+    def reaches(self, stop_s: int, to_hz: int) -> bool:
         """Whether `read` can go up to there without mirroring the end."""
         for rate_hz, channels in self._groups.items():
-            resampler = _resampler(rate_hz, self._device)
-            blocks = -(-round((stop_s - self._onset_s) * RATE_HZ) // resampler.block_out)
+            resampler = _resampler(rate_hz, to_hz, self._device)
+            blocks = -(-round((stop_s - self._onset_s) * to_hz) // resampler.block_out)
             needed = blocks * resampler.block_in + resampler.margin
             if needed * rate_hz / resampler.nominal_rate_hz > self._signals.length(channels[0]):
                 return False
         return True
 
-    def _resampled(self, rate_hz: Fraction, start: int, stop: int) -> Tensor:
-        resampler = _resampler(rate_hz, self._device)
+    def _resampled(self, rate_hz: Fraction, to_hz: int, start: int, stop: int) -> Tensor:
+        resampler = _resampler(rate_hz, to_hz, self._device)
         first, last = start // resampler.block_out, -(-stop // resampler.block_out)
         samples = self._samples(
             self._groups[rate_hz],
@@ -142,5 +149,5 @@ class Waveforms:
 
 
 @lru_cache(maxsize=32)
-def _resampler(rate_hz: Fraction, device: torch.device) -> Resampler:
-    return Resampler(rate_hz).to(device)
+def _resampler(rate_hz: Fraction, to_hz: int, device: torch.device) -> Resampler:
+    return Resampler(rate_hz, to_hz).to(device)

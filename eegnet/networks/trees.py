@@ -5,12 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from sklearn.ensemble import (
-    ExtraTreesClassifier,
-    HistGradientBoostingClassifier,
-    HistGradientBoostingRegressor,
-    RandomForestClassifier,
-)
 from torch import Tensor
 
 from eegnet.networks.estimators import Resizable
@@ -69,11 +63,16 @@ class _Trees(Resizable):
 
     def _leaves(self, values: Tensor) -> Tensor:
         """What each tree gives: (..., tree, class)."""
-        nodes = self.roots.expand(*values.shape[:-1], -1)
+        rows = values.reshape(-1, values.shape[-1])
+        nodes, shape = self.roots.repeat(len(rows)), (len(rows), len(self.roots))
+        # index_select on flat tables is several times as fast as indexing.
+        children = self.children_of.flatten()
         for _ in self.levels:
-            goes_right = values.gather(-1, self.feature[nodes]) > self.threshold[nodes]
-            nodes = self.children_of[nodes, goes_right.long()]
-        return self.shares[nodes]
+            asked = rows.gather(1, self.feature.index_select(0, nodes).view(shape)).flatten()
+            goes_right = asked > self.threshold.index_select(0, nodes)
+            nodes = children.index_select(0, nodes.mul_(2).add_(goes_right))
+        shares = self.shares.index_select(0, nodes)
+        return shares.view(*values.shape[:-1], len(self.roots), self.shares.shape[1])
 
 
 class Forest(_Trees):
@@ -99,6 +98,8 @@ class Forest(_Trees):
         )
 
     def _unfitted(self, n_rows: int) -> Any:
+        from sklearn.ensemble import RandomForestClassifier
+
         return RandomForestClassifier(self.trees)
 
     def forward(self, values: Tensor) -> Tensor:
@@ -113,12 +114,16 @@ class BoostedTrees(_Trees):
         self.trees, self.is_rising = trees, is_rising
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        from sklearn.ensemble import HistGradientBoostingClassifier
+
         rising = [1] * rows.shape[1] if self.is_rising else None
         model = HistGradientBoostingClassifier(max_iter=self.trees, monotonic_cst=rising)
         self._boost(model, rows, labels, seed)
 
     def fit_amounts(self, rows: np.ndarray, amounts: np.ndarray, seed: int) -> None:
         """Add trees that change each row's output by about its amount."""
+        from sklearn.ensemble import HistGradientBoostingRegressor
+
         self._boost(HistGradientBoostingRegressor(max_iter=self.trees), rows, amounts, seed)
 
     def _boost(self, model: Any, rows: np.ndarray, targets: np.ndarray, seed: int) -> None:
@@ -150,6 +155,8 @@ class ExtraTrees(Forest):
         self.leaf_rows = leaf_rows
 
     def _unfitted(self, n_rows: int) -> Any:
+        from sklearn.ensemble import ExtraTreesClassifier
+
         return ExtraTreesClassifier(
             self.trees,
             min_samples_leaf=max(self.leaf_rows, n_rows // _MOST_LEAVES),

@@ -81,7 +81,7 @@ def warn_of_repairs(header: Header) -> None:
 def states_of(seconds: np.ndarray) -> np.ndarray:
     """Whether each second (..., sample) of a channel in µV is `SOUND`, `DEAD` or `SATURATED`."""
     highest, lowest = seconds.max(-1, keepdims=True), seconds.min(-1, keepdims=True)
-    at_limits = np.count_nonzero((seconds == highest) | (seconds == lowest), -1)
+    at_limits = ((seconds == highest) | (seconds == lowest)).sum(-1, dtype=np.uint16)
     states = np.where(at_limits > _SATURATED_SHARE * seconds.shape[-1], SATURATED, SOUND)
     return np.where((highest - lowest)[..., 0] < _DEAD_UV, DEAD, states)
 

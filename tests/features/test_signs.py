@@ -6,7 +6,7 @@ from scipy import signal, stats
 from eegnet.features.signs import BANDS_HZ, LEVELS, Signs
 from eegnet.recordings.quality import DEAD, SATURATED, SOUND, states_of
 
-TIME = np.arange(20 * 250) / 250
+TIME = np.arange(20 * 64) / 64
 
 
 def signs_of(waveform):
@@ -15,7 +15,7 @@ def signs_of(waveform):
 
 
 def noise():
-    return signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(0, 10, len(TIME)))
+    return signal.lfilter([1], [1, -0.7], np.random.default_rng(0).normal(0, 10, len(TIME)))
 
 
 def test_a_sine_by_hand():
@@ -32,8 +32,8 @@ def test_a_sine_by_hand():
 
 def test_levels_and_moments_agree_with_scipy():
     signs = signs_of(noise())
-    middle = slice(round(8.5 * 250), round(12.5 * 250))
-    hz, power = signal.periodogram(noise()[middle], 250, "hann")
+    middle = slice(round(8.5 * 64), round(12.5 * 64))
+    hz, power = signal.periodogram(noise()[middle], 64, "hann")
     for name, (low, high) in list(zip(LEVELS, BANDS_HZ, strict=False))[1:-1]:
         expected = np.log(power[(hz >= low) & (hz < high)].sum() / 4) / 2
         assert signs[name][5] == pytest.approx(expected, abs=0.02)
@@ -51,13 +51,13 @@ def test_a_gain_moves_the_levels_alone():
 
 def test_stuck_seconds_are_flat_and_spoil_no_other():
     waveform = noise()
-    waveform[10 * 250 : 11 * 250] = np.nan
+    waveform[10 * 64 : 11 * 64] = np.nan
     signs = signs_of(waveform)
     assert np.flatnonzero(signs["is_flat"]).tolist() == [3, 4, 5, 6, 7]
     assert np.isfinite(list(signs.values())).all()
 
 
 def test_the_state_of_a_second():
-    wave = 100 * np.sin(2 * np.pi * 3 * TIME[:250])
+    wave = 100 * np.sin(2 * np.pi * 3 * np.arange(250) / 250)
     seconds = np.stack([wave, wave / 1000 + 7, wave.clip(-60, 60), wave.round()])
     assert states_of(seconds).tolist() == [SOUND, DEAD, SATURATED, SOUND]

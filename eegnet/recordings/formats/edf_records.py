@@ -57,8 +57,8 @@ def read_microvolts(
     microvolts = np.empty((len(channels), last - first, per_record), np.float32)
     for row, channel in zip(microvolts, channels, strict=True):
         gain, offset = header.calibration(channel)
-        row[:] = _integers(_bytes_of(mapped, channel, header), header.bytes_per_sample)
-        row *= gain
+        stored = _integers(_bytes_of(mapped, channel, header), header.bytes_per_sample)
+        np.multiply(stored, gain, out=row, dtype=np.float32)
         row += offset
     skipped = first * per_record
     return microvolts.reshape(len(channels), -1)[:, start - skipped : stop - skipped]
@@ -68,7 +68,9 @@ def _map(header: "EdfHeader", records: range) -> np.ndarray:
     """Map some records, so that only the pages of the channels in use are read from disk."""
     offset = header.header_bytes + records.start * header.record_bytes
     try:
-        mapped = np.memmap(header.path, np.uint8, "r", offset, (len(records), header.record_bytes))
+        # Given a Path, NumPy would resolve it, which takes longer than the reading.
+        shape = (len(records), header.record_bytes)
+        mapped = np.memmap(str(header.path), np.uint8, "r", offset, shape)
     except (OSError, ValueError) as error:
         raise UserError(
             f"{header.path}: changed or vanished while it was read ({error}). Run again."

@@ -5,6 +5,7 @@ Tensors are (second, pair, feature) until they are pooled. A pair that is missin
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -64,7 +65,7 @@ def course_of(signs: Tensor, mask: Tensor) -> Course:
     median = _middle(*thirds).masked_fill(is_lost, torch.nan)
     near = _around(median, 6, 3)
     present = near[2]
-    near = [each.where(each.isfinite(), present) for each in near]
+    near = [present.where(each.isnan(), each) for each in near]
     lasting, drift = sum(near[1:], near[0]) / len(near), near[-1] - near[0]
 
     wavering = torch.stack([each[6:-6, :, _WAVERING] for each in thirds])
@@ -110,7 +111,7 @@ def change_of(difference: Tensor) -> Tensor:
 
 def pooled(values: Tensor) -> Tensor:
     """Over the pairs: the mean of each feature's top quarter, its median and its minimum."""
-    ranked = values.transpose(1, 2).contiguous().sort().values
+    ranked = _ranked(values.transpose(1, 2))
     count = ranked[:, :1].isfinite().sum(-1, keepdim=True)
     rank = torch.arange(ranked.shape[-1], device=ranked.device)
     is_top = (rank < count) & (rank >= count - (count / 4).round().clamp(min=1))
@@ -120,11 +121,17 @@ def pooled(values: Tensor) -> Tensor:
 
 def median_of(values: Tensor) -> Tensor:
     """Along the last axis, without NaN. torch's takes the lower of two, and varies on CUDA."""
-    return _median_of_ranked(values.contiguous().sort().values)
+    return _median_of_ranked(_ranked(values))
+
+
+def _ranked(values: Tensor) -> Tensor:
+    """Along the last axis, with NaN last. NumPy sorts short rows many times as fast as torch."""
+    values = values.contiguous()
+    return torch.from_numpy(np.sort(values.numpy())) if values.is_cpu else values.sort().values
 
 
 def _median_of_ranked(ranked: Tensor) -> Tensor:
-    last = (ranked.isfinite().sum(-1, keepdim=True) - 1).clamp(min=0)
+    last = (ranked.shape[-1] - 1 - ranked.isnan().sum(-1, keepdim=True)).clamp(min=0)
     return ranked.gather(-1, torch.cat([last // 2, (last + 1) // 2], -1)).mean(-1)
 
 

@@ -1,7 +1,9 @@
 """The rows that the trees learn from: passages of EEG, as recorded and with mishaps."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple, cast
 from weakref import WeakKeyDictionary
 
@@ -16,7 +18,7 @@ from eegnet.features.extraction import CPU
 from eegnet.features.signs import NARROW_RATE_HZ, Signs
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
-from eegnet.support.files import fingerprint
+from eegnet.support.files import atomic, fingerprint
 from eegnet.support.progress import progress
 from eegnet.systems.adaptive import mishaps
 from eegnet.systems.adaptive.baseline import Past, sampled
@@ -41,6 +43,15 @@ _MISHAPS: Sequence[mishaps.Mishap | None] = (
 )
 
 
+# A record for each row. `has_pair` is whether all of that pair's evidence is there.
+_MARKS = np.dtype(
+    [
+        *((name, bool) for name in ("is_seizure", "has_baseline", "has_pair")),
+        *[("kind", np.int8), ("weight", float), ("file", np.int32), ("row", np.int32)],
+    ]
+)
+
+
 class Rows(NamedTuple):
     """A row for each second. `pair` is the evidence of one pair, drawn at random.
 
@@ -51,24 +62,44 @@ class Rows(NamedTuple):
     change: np.ndarray
     pattern: np.ndarray
     pair: np.ndarray
-    is_seizure: np.ndarray
-    kind: np.ndarray
-    weight: np.ndarray
+    marks: np.ndarray
 
     @classmethod
-    def joined(cls, parts: Sequence["Rows"]) -> "Rows":
+    def joined(cls, parts: Iterable["Rows"]) -> "Rows":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
-    def has_baseline(self) -> np.ndarray:
-        return np.isfinite(self.rise[:, 0])
+    def is_seizure(self) -> np.ndarray:
+        return self.marks["is_seizure"]
 
     @property
     def evidence(self) -> np.ndarray:
         return np.nan_to_num(np.hstack(self[:3]))
 
-    def where(self, chosen: np.ndarray) -> "Rows":
-        return Rows(*(each[chosen] for each in self))
+
+@dataclass(frozen=True)
+class Lessons:
+    """Rows on disk, in a file for each passage. Only their marks are in memory."""
+
+    files: Sequence[Path]
+    marks: np.ndarray
+
+    def __getitem__(self, mark: str) -> np.ndarray:
+        return self.marks[mark]
+
+    def where(self, chosen: np.ndarray) -> "Lessons":
+        return Lessons(self.files, self.marks[chosen])
+
+    def read(self) -> Rows:
+        order = self["file"].argsort(kind="stable")
+        rows, places = Rows.joined(self.where(order).pieces()), order.argsort()
+        return Rows(*(each[places] for each in rows))
+
+    def pieces(self) -> Iterator[Rows]:
+        """Those that follow each other in one file come together. With no rows, one is empty."""
+        for marks in np.split(self.marks, 1 + np.flatnonzero(np.diff(self["file"]))):
+            with np.load(self.files[marks["file"].max(initial=0)]) as stored:
+                yield Rows._make([*(stored[x][marks["row"]] for x in Rows._fields[:-1]), marks])
 
 
 class _Passage(NamedTuple):
@@ -81,11 +112,14 @@ class _Passage(NamedTuple):
 
 
 # Inner folds fit on the same clips again and again.
-_known: WeakKeyDictionary[Clip, dict[tuple[int, int, bool], Rows]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Clip, dict[tuple[int, int, bool], Path]] = WeakKeyDictionary()
 
 
-def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int) -> Rows:
-    """Within each class, the sources weigh the same, and all together weigh 1."""
+def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int, folder: Path) -> Lessons:
+    """Within each class, the sources weigh the same, and all together weigh 1.
+
+    The files of passages that are new go into `folder`, which must last as long as the clips do.
+    """
     groups = defaultdict(list)
     lacks_focal = all(clip.mask.sum() < _MANY_PAIRS for clip in clips if 1 in clip.labels)
     for clip in clips:
@@ -99,22 +133,25 @@ def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int) -> Rows:
         earlier_s = np.cumsum([0, *(x.stop - x.start for x in group[:-1])])
         chosen += group[: np.searchsorted(earlier_s, 3600 * most_hours / len(groups))]
 
-    signs, parts, sources = Signs(), [], []
-    for passage in progress("Making up mishaps", chosen, unit="passages", leave=False):
-        known, key = (
-            _known.setdefault(passage.clip, {}),
-            (passage.start, passage.seed, passage.is_diluted),
-        )
-        if key not in known:
-            known[key] = Rows.joined(list(_copies(passage, signs)))
-        parts.append(known[key])
-        sources.append(passage.clip.corpus)
-    rows = Rows.joined(parts)
-    source = np.unique(sources, return_inverse=True)[1].repeat([len(x.weight) for x in parts])
-    for is_own in (rows.is_seizure, ~rows.is_seizure):
-        totals = np.bincount(source[is_own], rows.weight[is_own])
-        rows.weight[is_own] /= totals[source[is_own]] * np.count_nonzero(totals)
-    return rows
+    signs, files, parts = Signs(), [], []
+    making = progress("Making up mishaps", chosen, unit="passages", leave=False)
+    for index, passage in enumerate(making):
+        known = _known.setdefault(passage.clip, {})
+        if (key := (passage.start, passage.seed, passage.is_diluted)) not in known:
+            path = folder / f"{index}-{passage.seed}.npz"
+            with atomic(path) as partial, partial.open("wb") as file:
+                np.savez(file, **Rows.joined(_copies(passage, signs))._asdict())
+            known[key] = path
+        files.append(known[key])
+        with np.load(known[key]) as stored:
+            parts.append(marks := stored["marks"])
+        marks["file"], marks["row"] = index, np.arange(len(marks))
+    lessons = Lessons(files, np.concatenate(parts))
+    source = np.unique([x.clip.corpus for x in chosen], return_inverse=True)[1][lessons["file"]]
+    for is_own in (lessons["is_seizure"], ~lessons["is_seizure"]):
+        totals = np.bincount(source[is_own], lessons["weight"][is_own])
+        lessons["weight"][is_own] /= totals[source[is_own]] * np.count_nonzero(totals)
+    return lessons
 
 
 def _passages(clip: Clip, seed: int) -> Iterator[tuple[_Passage, bool]]:
@@ -126,15 +163,15 @@ def _passages(clip: Clip, seed: int) -> Iterator[tuple[_Passage, bool]]:
         own = fingerprint(seed, clip.patient, recording.path.name, clip.seconds[start])
         return _Passage(clip, recording, start, stop, int(own[:12], 16))
 
-    is_left = clip.labels != 1
-    for onset, _ in runs_of(clip.labels == 1):
+    is_left = (labels := clip.labels) != 1
+    for onset, _ in runs_of(labels == 1):
         start, stop = max(onset - _BEFORE_ONSET_S, 0), min(onset + _VARIED_S, len(clip))
         is_left[start:stop] = False
         yield passage(start, stop), True
     for first, last in runs_of(is_left):
         for start in range(first, last, _PASSAGE_S):
             stop = min(start + _PASSAGE_S, last)
-            if (clip.labels[start:stop] == 0).any():
+            if (labels[start:stop] == 0).any():
                 yield passage(start, stop), False
 
 
@@ -147,8 +184,10 @@ def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
 
     seconds = range(clip.seconds.start + start - 1, clip.seconds.start + stop + 1)
     segment = next(x for x in recording.segments if x.seconds == clip.seconds)
-    waveforms = Waveforms.of(recording, segment, CPU).read_sound(seconds.start, seconds.stop)
-    signal = signs.narrowed(waveforms).numpy()
+    waveforms = Waveforms.of(recording, segment, CPU)
+    signal = signs.narrowed(
+        waveforms.read_sound(seconds.start, seconds.stop, signs.rate_hz)
+    ).numpy()
     signal = np.nan_to_num(signal[np.isnan(signal).mean(1) < 0.05])
     if not len(signal):
         return
@@ -205,5 +244,9 @@ def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, kind: int
     pairs = rng.integers(len(signs), size=len(kept))
     pair = torch.cat([rise.nan_to_num(), pattern], -1)[np.arange(len(kept)), pairs]
     evidence = (pooled(rise), pooled(change_of(difference)), pooled(pattern), pair)
-    marks = (is_seizure[kept], np.full(len(kept), kind, np.int8), weight[kept])
-    return Rows._make([*(each.half().numpy() for each in evidence), *marks])
+    rows = Rows._make([*(each.half().numpy() for each in evidence), np.zeros(len(kept), _MARKS)])
+    marks = rows.marks
+    marks["is_seizure"], marks["kind"], marks["weight"] = is_seizure[kept], kind, weight[kept]
+    marks["has_baseline"] = np.isfinite(rows.rise[:, 0])
+    marks["has_pair"] = np.isfinite(rows.pair).all(1)
+    return rows

@@ -1,12 +1,14 @@
 """Stages that pool or reorder the pairs, or summarise time. They have nothing to learn."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import reduce
 
 import torch
 from pydantic import PositiveInt
 from torch import Tensor
 
-from eegnet.networks.layers import WindowSeconds, windows_of
+from eegnet.networks.layers import WindowSeconds
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.stage import Postprocessor, Stage
@@ -19,7 +21,7 @@ class RunningMoments(Stage):
     Flat frames are left out, and a window that is mostly flat gives NaN.
     """
 
-    takes_any_pairs = True
+    takes_any_pairs = keeps_pairs_apart = True
 
     def __init__(self, layout: Layout, window_s: WindowSeconds = 11) -> None:
         super().__init__()
@@ -27,12 +29,23 @@ class RunningMoments(Stage):
         self.output = Layout(layout.pairs, 1, 2 * (layout.features - layout.marks_flat))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        windows = windows_of(values, self.context_s, self._layout.frames_per_s).transpose(1, 2)
-        is_live = torch.ones_like(windows[..., :1, :], dtype=torch.bool)
+        # Sums of shifted slices are much quicker than reductions over short, strided windows.
+        seconds = values.unflatten(2, (-1, self._layout.frames_per_s))
+        is_live = torch.ones_like(seconds[..., :1], dtype=torch.bool)
         if self._layout.marks_flat:
-            windows, is_live = windows[..., :-1, :], windows[..., -1:, :] <= 0
-        moments = torch.cat(_moments(windows, is_live, dim=-1), dim=-2)[..., 0]
-        return moments.masked_fill(2 * is_live.sum(-1) < is_live.shape[-1], torch.nan)
+            seconds, is_live = seconds[..., :-1], seconds[..., -1:] <= 0
+        width = 2 * self.context_s + 1
+        shifts = [slice(i, i + seconds.shape[2] - width + 1) for i in range(width)]
+
+        def total(terms: Iterable[Tensor]) -> Tensor:
+            return reduce(torch.add, terms).sum(3, keepdim=True)
+
+        live, weight = seconds.where(is_live, 0), is_live.to(values.dtype)
+        count = total(weight[:, :, each] for each in shifts)
+        mean = total(live[:, :, each] for each in shifts) / count
+        spread = total(((live[:, :, x] - mean) * weight[:, :, x]).square() for x in shifts) / count
+        moments = torch.cat([mean, spread.sqrt()], dim=-1)
+        return moments.masked_fill(2 * count < width * seconds.shape[3], torch.nan)[:, :, :, 0]
 
 
 class PairStatistics(Stage):
