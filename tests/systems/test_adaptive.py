@@ -11,9 +11,12 @@ from hypothesis import strategies as st
 from eegnet.config.checkpoints import SHIPPED
 from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
 from eegnet.detection import Detector
+from eegnet.detection.segment import features_of
+from eegnet.detection.sources import Channels, Eeg, Sampled
 from eegnet.recordings.quality import Fault
 from eegnet.systems.adaptive.baseline import Past, sampled
 from eegnet.systems.adaptive.evidence import pooled
+from eegnet.systems.adaptive.lessons import Lessons
 from eegnet.systems.checkpoint import Checkpoint
 
 NAMES, RATE = list(POSITIONS), 250
@@ -33,6 +36,18 @@ def simulated(seconds, seizure=None, seed=5):
         scalp.gain *= 3
         scalp.add_focal_seizure(*seizure)
     return scalp.microvolts
+
+
+@torch.no_grad()
+def test_masks_that_share_a_calm_past_give_what_each_gives_alone():
+    system = Checkpoint.load(SHIPPED).system
+    signals = Sampled.of_array(simulated(130, (103, 25)), Channels(NAMES, RATE, "uV"), system.pairs)
+    (waveforms,) = Eeg.of_signals(signals, system.device).segments.values()
+    masks = ~torch.eye(1 + len(system.pairs), dtype=torch.bool)[:, 1:]
+    features = features_of(system, waveforms, masks[0].numpy(), range(125))
+    alone = system(features.expand(len(masks), -1, -1, -1), masks)[:, 95:]
+    assert alone[..., 1].logit().std(0).max() > 0.05
+    torch.testing.assert_close(system.under_masks(features, masks, 95), alone)
 
 
 def test_pooling_by_hand():
@@ -59,6 +74,18 @@ def test_the_baseline_is_that_of_a_plain_loop(seed, seconds, calm_share):
         assert counts[second - cut] == len(used)
         expected = np.median(values[used]) if len(used) else np.nan
         assert baselines[second - cut].item() == pytest.approx(expected, nan_ok=True)
+
+
+def test_lessons_are_read_back_in_the_order_of_the_draw(tmp_path):
+    files = [tmp_path / "0.npz", tmp_path / "1.npz"]
+    for index, path in enumerate(files):
+        rise = 10.0 * index + np.arange(3)[:, None]
+        np.savez(path, rise=rise, change=-rise, pattern=rise, pair=rise)
+    marks = np.array([divmod(x, 3) for x in range(6)], [("file", int), ("row", int)])
+    rows = Lessons(files, marks).where(np.array([5, 0, 3, 0, 2])).read()
+    assert rows.evidence.tolist() == [[x, -x, x] for x in (12, 0, 10, 0, 2)]
+    assert rows.marks["file"].tolist() == [1, 0, 1, 0, 0]
+    assert Lessons(files, marks[:0]).read().evidence.shape == (0, 3)
 
 
 def test_what_ships_is_small_and_names_no_folder(detector):

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from eegnet.networks.estimators import Resizable
 from eegnet.networks.trees import BoostedTrees
-from eegnet.systems.adaptive.lessons import DILUTED, MISHAP, PLAIN, Rows
+from eegnet.systems.adaptive.lessons import DILUTED, MISHAP, PLAIN, Lessons, Rows
 
 NO_EEG = -10.0
 _RISE_SHARE = 0.65
@@ -43,40 +43,40 @@ class Judges(Resizable):
             both += self.site(torch.cat([rise, change, pattern], -1).nan_to_num())[:, None]
         return both.where(torch.stack([rise[:, 0], pattern[:, 0]], -1).isfinite(), NO_EEG)
 
-    def fit(self, lessons: Rows, seed: int) -> None:
-        rng, has_baseline = np.random.default_rng(seed), lessons.has_baseline
-        rows = self._drawn(rng, lessons, has_baseline & (lessons.kind != MISHAP))
+    def fit(self, lessons: Lessons, seed: int) -> None:
+        rng, has_baseline = np.random.default_rng(seed), lessons["has_baseline"]
+        rows = self._drawn(rng, lessons, has_baseline & (lessons["kind"] != MISHAP))
         self.rise.fit(rows.rise, rows.is_seizure, seed)
         rows = self._drawn(rng, lessons, has_baseline)
         self.change.fit(np.hstack([rows.change, rows.pattern]), rows.is_seizure, seed)
         # A mild seizure shows only beside the background that it came out of.
-        rows = self._drawn(rng, lessons, lessons.kind != DILUTED)
+        rows = self._drawn(rng, lessons, lessons["kind"] != DILUTED)
         self.pattern.fit(rows.pattern, rows.is_seizure, seed)
-        rows = self._drawn(rng, lessons, lessons.is_seizure & (lessons.kind == PLAIN))
+        rows = self._drawn(rng, lessons, lessons["is_seizure"] & (lessons["kind"] == PLAIN))
         self.remembered = torch.from_numpy(rows.evidence[:_REMEMBERED])
 
     @torch.no_grad()
-    def fine_tune(self, lessons: Rows, seed: int) -> None:
+    def fine_tune(self, lessons: Lessons, seed: int) -> None:
         """Learn what the log odds lack, while the remembered seizures stay as they are."""
-        rng, lessons = np.random.default_rng(seed), lessons.where(lessons.kind == PLAIN)
-        pieces = zip(*(torch.from_numpy(x).split(4096) for x in lessons[:3]), strict=True)
+        rng, lessons = np.random.default_rng(seed), lessons.where(lessons["kind"] == PLAIN)
+        pieces = (map(torch.from_numpy, rows[:3]) for rows in lessons.pieces())
         both = torch.cat([self(*(x.to(self.rise.shares) for x in each)) for each in pieces]).cpu()
-        odds = np.where(lessons.has_baseline, both[:, 0], both[:, 1])
-        lacks = np.where(lessons.is_seizure, (_MARGIN - odds).clip(0), -(_MARGIN + odds).clip(0))
+        odds = np.where(lessons["has_baseline"], both[:, 0], both[:, 1])
+        lacks = np.where(lessons["is_seizure"], (_MARGIN - odds).clip(0), -(_MARGIN + odds).clip(0))
         chosen = self._draw(rng, lessons, _HOLD + np.abs(lacks).clip(max=1))
         kept = rng.choice(self.remembered.cpu().half().numpy(), round(_SEIZURE_SHARE * len(chosen)))
         self.site.fit_amounts(
-            np.vstack([lessons.where(chosen).evidence, kept]),
+            np.vstack([lessons.where(chosen).read().evidence, kept]),
             np.append(lacks[chosen], np.zeros(len(kept))),
             seed,
         )
 
-    def _drawn(self, rng: np.random.Generator, lessons: Rows, suits: np.ndarray) -> Rows:
-        return lessons.where(self._draw(rng, lessons, suits))
+    def _drawn(self, rng: np.random.Generator, lessons: Lessons, suits: np.ndarray) -> Rows:
+        return lessons.where(self._draw(rng, lessons, suits)).read()
 
-    def _draw(self, rng: np.random.Generator, lessons: Rows, suits: np.ndarray) -> np.ndarray:
+    def _draw(self, rng: np.random.Generator, lessons: Lessons, suits: np.ndarray) -> np.ndarray:
         """Rows by their weight times how well each suits, with a fixed share of seizures."""
-        weight, is_seizure = lessons.weight * suits, lessons.is_seizure
+        weight, is_seizure = lessons["weight"] * suits, lessons["is_seizure"]
         for is_own, share in ((is_seizure, _SEIZURE_SHARE), (~is_seizure, 1 - _SEIZURE_SHARE)):
             weight[is_own] *= share / (weight[is_own].sum() or 1)
         count = min(self.rows, 2 * int(np.count_nonzero(weight)))

@@ -14,9 +14,16 @@ from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.adaptive.baseline import PAST_S, Past, sampled
-from eegnet.systems.adaptive.evidence import CONTEXT_S, change_of, course_of, pooled, rise_of
+from eegnet.systems.adaptive.evidence import (
+    CONTEXT_S,
+    Course,
+    change_of,
+    course_of,
+    pooled,
+    rise_of,
+)
 from eegnet.systems.adaptive.judges import NO_EEG, Judges
-from eegnet.systems.adaptive.lessons import DILUTED, PLAIN, lessons_of
+from eegnet.systems.adaptive.lessons import DILUTED, PLAIN, Lessons, lessons_of
 from eegnet.systems.fitting.fitting import Fitting
 from eegnet.systems.stage import PairClassifier, Postprocessor
 from eegnet.tasks import Task
@@ -63,31 +70,63 @@ class Adaptive(PairClassifier):
     def running(self) -> Callable[[Tensor, Tensor], Tensor]:
         return _Running(self)
 
+    def under_masks(self, present: Tensor, absent: Tensor, masks: Tensor, past_s: int) -> Tensor:
+        """The baselines are those of the first mask, so the past is judged only once."""
+        course = course_of(present, masks[0])
+        difference, calm_samples, _ = _Running(self).compared(course, only_samples=True)
+        difference, pattern = difference[past_s:], course.pattern[past_s:]
+        differences, patterns = (
+            each.where(masks[:, None, :, None], torch.nan).flatten(0, 1)
+            for each in (difference, pattern)
+        )
+        counts = calm_samples[past_s:].repeat(len(masks))
+        whole = self.log_odds(differences, pooled(patterns), counts).amax(-1).sigmoid()
+        by_pair = self.by_pair(difference, pattern) * masks[..., None]
+        return _output(whole.view(len(masks), -1), by_pair)
+
+    def log_odds(self, difference: Tensor, pattern: Tensor, calm_samples: Tensor) -> Tensor:
+        """The judges' two answers (second, 2), given the pooled pattern."""
+        rise, change = pooled(rise_of(difference)), pooled(change_of(difference))
+        log_odds = self.judges(rise, change, pattern)
+        has_past = (calm_samples >= _ENOUGH_SAMPLES) & rise[:, 0].isfinite()
+        log_odds[:, 1].masked_fill_(has_past, NO_EEG)
+        return log_odds
+
+    def by_pair(self, difference: Tensor, pattern: Tensor) -> Tensor:
+        """The probability (pair, second) that each takes part."""
+        evidence = torch.cat([rise_of(difference).nan_to_num(), pattern], -1)
+        return self.pair(evidence).softmax(-1)[..., 1].nan_to_num().T
+
     @rank_zero_only
     def fit(self, fitting: Fitting) -> None:
-        lessons = lessons_of(fitting.train, self.max_hours, fitting.seed)
-        if len(np.unique(lessons.is_seizure[lessons.has_baseline])) < 2:
+        lessons = self._lessons(fitting)
+        if len(np.unique(lessons["is_seizure"][lessons["has_baseline"]])) < 2:
             raise UserError(
                 f"{fitting.name}: the training recordings lack seizures, or background, with 15 s "
                 "of live background before. Add longer ones, or use model=any_montage. If they are "
                 "flat, set data.unit."
             )
         self.judges.fit(lessons, fitting.seed)
-        rows = lessons.where(np.isfinite(lessons.pair).all(1) & (lessons.kind != DILUTED))
+        lessons = lessons.where(lessons["has_pair"] & (lessons["kind"] != DILUTED))
         # Each class is thinned by itself, as seizures may be rare.
-        classes = (np.flatnonzero(rows.is_seizure == each) for each in (False, True))
-        rows = rows.where(np.concatenate([x[:: 1 + 2 * len(x) // _PAIR_ROWS] for x in classes]))
+        classes = (np.flatnonzero(lessons["is_seizure"] == each) for each in (False, True))
+        thinned = np.concatenate([x[:: 1 + 2 * len(x) // _PAIR_ROWS] for x in classes])
+        rows = lessons.where(thinned).read()
         self.pair.fit(rows.pair.astype(np.float32), rows.is_seizure.astype(int))
 
     @rank_zero_only
     def fine_tune(self, fitting: Fitting) -> None:
-        lessons = lessons_of(fitting.train, self.max_hours, fitting.seed)
-        if not (lessons.kind == PLAIN).any():
+        lessons = self._lessons(fitting)
+        if not (lessons["kind"] == PLAIN).any():
             raise UserError(
                 f"{fitting.name}: the labelled seconds are all flat. Look at the recordings with "
                 "eegnet inspect, and set data.unit if their unit is wrong."
             )
         self.judges.fine_tune(lessons, fitting.seed)
+
+    def _lessons(self, fitting: Fitting) -> Lessons:
+        folder = fitting.scratch / f"{fitting.name}.lessons"
+        return lessons_of(fitting.train, self.max_hours, fitting.seed, folder)
 
 
 @dataclass
@@ -100,8 +139,19 @@ class _Running:
     done_s: int = 0
 
     def __call__(self, values: Tensor, mask: Tensor) -> Tensor:
-        course, own = course_of(values[0], mask[0]), sampled(self.done_s)
-        pattern, samples = pooled(course.pattern), course.at(own).usual
+        course = course_of(values[0], mask[0])
+        difference, _, log_odds = self.compared(course)
+        whole, by_pair = log_odds.amax(-1).sigmoid(), self.stage.by_pair(difference, course.pattern)
+        return _output(whole[None], by_pair[None])
+
+    def compared(self, course: Course, only_samples: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        """Each second less its baseline, the calm samples that this rests on, and the log odds.
+
+        With `only_samples`, the log odds are for no more seconds than the baselines need.
+        """
+        own, every = sampled(self.done_s), slice(None)
+        judged, among = (own, every) if only_samples else (every, own)
+        pattern, samples = pooled(course.pattern[judged]), course.at(own).usual
         eras = self.era + course.is_new_gain.cumsum(0)
 
         # Which samples are calm depends on the baselines, and those on which were calm before.
@@ -111,19 +161,18 @@ class _Running:
             past = Past.of(samples, is_calm, eras[own]).after(self.past)
             baseline, calm_samples = past.baselines(self.done_s, eras)
             difference = course.present - baseline
-            rise, change = pooled(rise_of(difference)), pooled(change_of(difference))
-            log_odds = self.stage.judges(rise, change, pattern)
-            has_past = (calm_samples >= _ENOUGH_SAMPLES) & rise[:, 0].isfinite()
-            log_odds[:, 1].masked_fill_(has_past, NO_EEG)
-            was_calm, is_calm = is_calm, (log_odds[own] < log_odds.new_tensor(_CALM)).all(-1)
+            log_odds = self.stage.log_odds(difference[judged], pattern, calm_samples[judged])
+            was_calm, is_calm = is_calm, (log_odds[among] < log_odds.new_tensor(_CALM)).all(-1)
             if is_calm.is_meta or torch.equal(is_calm, was_calm):
                 break
-        self.past, self.era, self.done_s = past.recent(), eras[-1], self.done_s + len(pattern)
+        self.past, self.era, self.done_s = past.recent(), eras[-1], self.done_s + len(eras)
+        return difference, calm_samples, log_odds
 
-        evidence = torch.cat([rise_of(difference).nan_to_num(), course.pattern], -1)
-        by_pair = self.stage.pair(evidence).softmax(-1)[..., 1].nan_to_num().T
-        whole = log_odds.amax(-1).sigmoid().expand_as(by_pair)
-        return torch.stack([1 - whole, whole, 1 - by_pair, by_pair], -1)[None]
+
+def _output(whole: Tensor, by_pair: Tensor) -> Tensor:
+    """From the probabilities (batch, second) and (batch, pair, second)."""
+    whole = whole[:, None].expand_as(by_pair)
+    return torch.stack([1 - whole, whole, 1 - by_pair, by_pair], -1)
 
 
 class WholeRecording(Postprocessor):
