@@ -1,7 +1,7 @@
 """How memory and time grow with ten times the EEG, and whether the loader keeps up.
 
 Each command runs in a fresh process. Its time is taken after the imports, which would flatter the
-ratio, and its memory is the peak resident size. It needs Linux, and 10 GB of disk.
+ratio, and its memory is the peak resident size. It needs Linux, and 6 GB of disk.
 """
 
 import argparse
@@ -13,11 +13,21 @@ import shutil
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import torch
-from common import SEIZURE, SEIZURE_EVERY_S, report, run, simulated_file
+from common import (
+    SEIZURE,
+    SEIZURE_EVERY_S,
+    add_device,
+    clock,
+    report,
+    run,
+    running_on,
+    simulated_file,
+)
 
 import eegnet.commands.detect
 import eegnet.runs.train  # noqa: F401
@@ -32,9 +42,12 @@ from eegnet.support.process import keep_freed_memory
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
-MODELS = ("cnn_lstm", "hmm_sda", "ipca_lstm")
+MODELS = ("cnn_lstm", "hmm_sda", "ipca_lstm", "adaptive")
+WORKS = {"train": "store + train + evaluate", "detect": "detect, with its page"}
 BATCHES = 20
 HOUR_S = 3600
+# So many files are simulated. Those of further patients are links to them.
+PATIENTS = 10
 
 
 def measured(work, *arguments):
@@ -50,19 +63,29 @@ def _with_peak(work, *arguments):
     return result, int(peak_kb) / 1024
 
 
-def write_corpus(folder, hours):
-    """An hour for each patient, of whom every tenth is for validation."""
+def write_corpus(folder, patients, seconds):
+    """A file for each patient, of whom every tenth is for validation."""
     lines = ["path,patient,split,label,start_s,stop_s"]
-    for patient in progress(f"Simulating {hours} h", range(hours), unit="files"):
+    for patient in progress("Simulating", range(patients), unit="files"):
         if not (path := folder / f"{patient}.edf").exists():
-            simulated_file(path, HOUR_S, seed=patient)
+            if patient < PATIENTS:
+                simulated_file(path, seconds, seed=patient)
+            else:
+                path.hardlink_to(folder / f"{patient % PATIENTS}.edf")
         lines += [
             f"{path.name},{patient},{'train' if patient % 10 else 'val'},seiz,"
             f"{start_s + SEIZURE[0]},{start_s + SEIZURE[1]}"
-            for start_s in range(0, HOUR_S, SEIZURE_EVERY_S)
+            for start_s in range(0, seconds - SEIZURE[1] + 1, SEIZURE_EVERY_S)
         ]
-    (folder / f"{hours}.csv").write_text("\n".join(lines) + "\n")
-    return folder / f"{hours}.csv"
+    (folder / f"{patients}.csv").write_text("\n".join(lines) + "\n")
+    return folder / f"{patients}.csv"
+
+
+def timed(args, work, *arguments):
+    now = time.process_time if args.cpu_time else partial(clock, args.device)
+    start = now()
+    work(*arguments)
+    return now() - start
 
 
 def examples_of(manifest):
@@ -70,34 +93,27 @@ def examples_of(manifest):
     return open_examples(corpus.entries, corpus.label_set, TCP)[0]
 
 
-def train_and_evaluate(model, manifest, folder):
+def train_and_evaluate(args, model, manifest, folder):
     """From an empty store. Returns the seconds of the store, of training and of evaluation."""
     data = ["data=manifest", f"data.root={manifest}", f"data.cache={folder / 'cache'}"]
     capped = [f"trainer.limit_{x}_batches={BATCHES}" for x in ("train", "val")]
     shutil.rmtree(folder / "cache", ignore_errors=True)
     fill, filling = FeatureStore.fill, []
-
-    def timed_fill(*arguments):
-        start = time.perf_counter()
-        fill(*arguments)
-        filling.append(time.perf_counter() - start)
-
-    FeatureStore.fill = timed_fill
-    training = run(
-        "train", [f"model={model}", "trainer.max_epochs=1", *capped, *data], folder / model
-    )
+    FeatureStore.fill = lambda *arguments: filling.append(timed(args, fill, *arguments))
+    learning = [f"model={model}", "trainer.max_epochs=1", *capped, *data]
+    training = timed(args, run, "train", learning, folder / model, args.device)
     scoring = [f"checkpoint={folder / model}/model.ckpt", "data.split=all", *data]
-    return filling[0], training - filling[0], run("evaluate", scoring, folder / "scored")
+    evaluation = timed(args, run, "evaluate", scoring, folder / "scored", args.device)
+    return filling[0], training - filling[0], evaluation
 
 
-def detect(checkpoint, path, out):
-    start = time.perf_counter()
+def detect(args, model, path, folder):
+    arguments = [folder / model / "model.ckpt", path, "--out", folder / "detected"]
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        command(["detect", str(checkpoint), str(path), f"--out={out}"])
-    return time.perf_counter() - start
+        return [timed(args, command, ["detect", *map(str, arguments), f"--device={args.device}"])]
 
 
-def loading(checkpoint, manifest, cache):
+def loading(checkpoint, manifest, cache, device):
     """The share of a training step spent waiting for data, and the loader's rate alone."""
     keep_freed_memory()
     system = Checkpoint.load(checkpoint).system.train()
@@ -105,54 +121,70 @@ def loading(checkpoint, manifest, cache):
     clips = clips_of(examples_of(manifest), store, system.pairs)
     batching = Batching(stage.context_s, stage.schedule.stretch_s, stage.schedule.stretches)
     batches = iter(EegDataModule(clips, clips, batching, system.normaliser).train_dataloader())
-    optimizer, waited, start = torch.optim.Adam(stage.parameters()), 0, time.perf_counter()
+    optimizer, waited, start = torch.optim.Adam(stage.to(device).parameters()), 0, clock(device)
     for _ in range(BATCHES):
-        asked = time.perf_counter()
-        batch = next(batches)
-        waited += time.perf_counter() - asked
+        asked = clock(device)
+        features, mask, labels, _ = (each.to(device) for each in next(batches))
+        waited += clock(device) - asked
         optimizer.zero_grad()
-        logits = stage.network(batch.features, batch.mask)
-        torch.nn.functional.cross_entropy(logits.flatten(0, 1), batch.labels.flatten()).backward()
+        logits = stage.network(features, mask)
+        torch.nn.functional.cross_entropy(logits.flatten(0, 1), labels.flatten()).backward()
         optimizer.step()
-    alone = time.perf_counter()
+    alone = clock(device)
     seconds = sum(batch.labels.numel() for batch in islice(batches, 10 * BATCHES))
     return waited / (alone - start), seconds / (time.perf_counter() - alone)
 
 
-def main():
+def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=int, default=10, help="of the smaller corpus; at least 2")
-    parser.add_argument("--models", nargs="+", default=MODELS, help="must include cnn_lstm")
+    parser.add_argument(
+        "--models", nargs="+", default=MODELS, help="cnn_lstm also times the loader"
+    )
+    parser.add_argument("--hours", type=int, default=10, help="of the smaller corpus")
+    parser.add_argument("--minutes", type=int, default=60, help="of the shorter file to detect in")
+    parser.add_argument(
+        "--cpu-time", action="store_true", help="not the clock's, for a machine that is shared"
+    )
     parser.add_argument("--scratch", type=Path, help="where to put the files meanwhile")
+    add_device(parser, stays="Memory is counted")
     args = parser.parse_args()
-    rows, figures, ratios = [], {}, {"train": [], "detect": []}
+    if min(args.hours, args.minutes) < 1:
+        parser.error("--hours and --minutes must be at least 1")
+    return args
+
+
+def main():
+    args = parse_arguments()
+    rows, figures, patients = [], {}, max(args.hours, PATIENTS)
     with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
-        folder = Path(scratch)
-        manifests = {hours: write_corpus(folder, hours) for hours in (args.hours, 10 * args.hours)}
-        files = {x: simulated_file(folder / f"long{x}.edf", x * HOUR_S, seed=999) for x in (1, 10)}
+        folder, each_s = Path(scratch), args.hours * HOUR_S // patients
+        manifests = {
+            f"{x * args.hours} h": write_corpus(folder, x * patients, each_s) for x in (1, 10)
+        }
+        files = {
+            f"{minutes} min": simulated_file(folder / f"long{minutes}.edf", 60 * minutes, seed=999)
+            for minutes in (args.minutes, 10 * args.minutes)
+        }
+        works = {"train": (train_and_evaluate, manifests), "detect": (detect, files)}
         for model in progress("Models", args.models, unit="models"):
-            checkpoint, costs = folder / model / "model.ckpt", {"train": [], "detect": []}
-            for hours, manifest in manifests.items():
-                parts, megabytes = measured(train_and_evaluate, model, manifest, folder)
-                costs["train"].append((sum(parts), megabytes))
-                shown = " + ".join(f"{part:.1f}" for part in parts)
-                rows.append((model, "store + train + evaluate", hours, shown, f"{megabytes:.0f}"))
-            for hours, path in files.items():
-                seconds, megabytes = measured(detect, checkpoint, path, folder / "detected")
-                costs["detect"].append((seconds, megabytes))
-                rows.append(
-                    (model, "detect, with its page", hours, f"{seconds:.1f}", f"{megabytes:.0f}")
+            for name, (work, inputs) in works.items():
+                costs = {size: measured(work, args, model, x, folder) for size, x in inputs.items()}
+                for size, (parts, megabytes) in costs.items():
+                    shown = " + ".join(f"{part:.1f}" for part in parts)
+                    rows.append((model, WORKS[name], size, shown, f"{megabytes:.0f}"))
+                (small_s, small_mb), (large_s, large_mb) = costs.values()
+                ratios = {"memory": large_mb / small_mb, "time": sum(large_s) / sum(small_s)}
+                for cost, ratio in ratios.items():
+                    key = f"{name}_{cost}_at_10x"
+                    figures |= {key: max(figures.get(key, 0), ratio), f"{model}/{key}": ratio}
+            if model == "cnn_lstm":
+                _, large = manifests.values()
+                figures["loader_wait_share"], figures["loader_seconds_per_s"] = loading(
+                    folder / model / "model.ckpt", large, folder / "cache/features", args.device
                 )
-            for work, (small, large) in costs.items():
-                ratios[work].append((large[0] / small[0], large[1] / small[1]))
-        for work, each in ratios.items():
-            times, memories = zip(*each, strict=True)
-            figures |= {f"{work}_memory_at_10x": max(memories), f"{work}_time_at_10x": max(times)}
-        figures["loader_wait_share"], figures["loader_seconds_per_s"] = loading(
-            folder / "cnn_lstm/model.ckpt", manifest, folder / "cache/features"
-        )
-    title = f"Epochs capped at {BATCHES} batches, {torch.get_num_threads()} threads"
-    report(title, ["Model", "Work", "Hours", "Seconds", "Peak MB"], rows, figures)
+    title = f"Epochs capped at {BATCHES} batches, on {running_on(args.device)}"
+    seconds = "CPU seconds" if args.cpu_time else "Seconds"
+    report(title, ["Model", "Work", "EEG", seconds, "Peak MB"], rows, figures)
 
 
 if __name__ == "__main__":
