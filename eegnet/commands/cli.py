@@ -1,7 +1,6 @@
 """The `eegnet` command. A subcommand is imported only when run, so light ones start quickly."""
 
 import argparse
-import importlib
 import io
 import os
 import sys
@@ -11,6 +10,7 @@ from contextlib import nullcontext
 from eegnet.reading.remedies import as_flag, spelled
 from eegnet.support.errors import UserError, explaining_paths
 from eegnet.support.logs import logging_to_terminal
+from eegnet.support.process import import_for_good
 
 COMMANDS = {
     "train": "fit a model and score it",
@@ -23,6 +23,7 @@ COMMANDS = {
     "compare": "compare runs in one table and one plot",
     "inspect": "describe a recording or a corpus, and list its problems",
     "features": "write one recording's features to an HDF5 file",
+    "doctor": "check the installation and a device, for a bug report",
 }
 # The settings that a command without a config has flags for, and may offer as a remedy.
 _FLAGS = {
@@ -51,7 +52,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         module, entry = ("jobs", command) if is_job else (command, "main")
         spelling = nullcontext() if is_job else spelled(as_flag, _FLAGS.get(command, ()))
         with logging_to_terminal(), explaining_paths(), spelling:
-            getattr(importlib.import_module(f"eegnet.commands.{module}"), entry)(arguments[1:])
+            getattr(import_for_good(f"eegnet.commands.{module}"), entry)(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

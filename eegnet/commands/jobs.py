@@ -8,7 +8,7 @@ from eegnet.config.launching import launch
 from eegnet.config.schema import EvaluateConfig, TrainConfig
 from eegnet.reports.terminal import print_paths
 from eegnet.scoring.counts import Figures
-from eegnet.support.process import keep_freed_memory, stopping_on_signals
+from eegnet.support.process import import_for_good, keep_freed_memory, stopping_on_signals
 
 
 def train(arguments: Sequence[str]) -> None:
@@ -21,16 +21,13 @@ def evaluate(arguments: Sequence[str]) -> None:
 
 def _train(config: TrainConfig) -> float | None:
     """Returns the score by which a sweeper compares jobs."""
-    from eegnet.runs.train import train  # Only a sound config waits for torch.
-
-    metrics = _run_and_print(train, config)
+    # Only a sound config waits for torch.
+    metrics = _run_and_print(import_for_good("eegnet.runs.train").train, config)
     return metrics.get("val/auroc", metrics.get("val/balanced_accuracy"))
 
 
 def _evaluate(config: EvaluateConfig) -> None:
-    from eegnet.runs.evaluate import evaluate
-
-    _run_and_print(evaluate, config)
+    _run_and_print(import_for_good("eegnet.runs.evaluate").evaluate, config)
 
 
 def _run_and_print(work: Callable[[Any], Any], config: Any) -> Figures:

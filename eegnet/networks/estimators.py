@@ -9,9 +9,6 @@ from typing import Any
 
 import numpy as np
 import torch
-from sklearn.linear_model import LogisticRegression
-from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
 from torch import Tensor, nn
 
 _ROWS_PER_BLOCK = 1024
@@ -78,6 +75,9 @@ class Logistic(Resizable):
         self.n_classes, self.penalty = n_classes, penalty
 
     def fit(self, rows: np.ndarray, labels: np.ndarray) -> None:
+        from sklearn.linear_model import LogisticRegression
+        from sklearn.preprocessing import StandardScaler
+
         scaler = StandardScaler().fit(rows)
         model = LogisticRegression(class_weight="balanced", max_iter=1000)
         # This weight on every row is C=penalty, an argument that scikit-learn 1.10 deprecates.
@@ -108,6 +108,8 @@ class SupportVectors(Resizable):
         self.n_classes, self.penalty = n_classes, penalty
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        from sklearn.svm import SVC
+
         gamma = 1 / (rows.var(0).sum() or 1.0)
         weights, bias = np.zeros((len(rows), self.n_classes)), np.zeros(self.n_classes)
         present = np.unique(labels)

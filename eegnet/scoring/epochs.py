@@ -1,7 +1,6 @@
 """Figures over 1 s epochs."""
 
 import numpy as np
-from sklearn.metrics import average_precision_score, roc_auc_score, roc_curve
 
 from eegnet.scoring.confusion import scorable
 from eegnet.scoring.counts import Figures, defined, divide
@@ -9,11 +8,15 @@ from eegnet.scoring.counts import Figures, defined, divide
 
 def roc_of(is_target: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     """The false and the true positive rate; None if there is only one class."""
+    from sklearn.metrics import roc_curve
+
     return roc_curve(is_target, probability)[:2] if len(np.unique(is_target)) == 2 else None
 
 
 def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
     """Ranking figures, and counts and rates at a threshold of 0.5. None marks the undefined."""
+    from sklearn.metrics import average_precision_score, roc_auc_score
+
     detected = probability >= 0.5
     targets, others = int(is_target.sum()), int((~is_target).sum())
     hits, false_alarms = int((detected & is_target).sum()), int((detected & ~is_target).sum())

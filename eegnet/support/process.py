@@ -1,6 +1,8 @@
 """Settings of a whole process. They are for processes that we start, never for a caller's."""
 
 import ctypes
+import gc
+import importlib
 import os
 import platform
 import signal
@@ -8,6 +10,22 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import ModuleType
+
+
+def import_for_good(name: str) -> ModuleType:
+    """Import a module, and keep the garbage collector from all that is loaded by then.
+
+    With torch, it would spend seconds searching those objects, during the import and at the exit.
+    """
+    if name in sys.modules or not gc.isenabled():
+        return importlib.import_module(name)
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def keep_freed_memory() -> None:

@@ -8,7 +8,6 @@ import numpy as np
 import torch
 from pydantic import PositiveFloat, PositiveInt
 from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
-from sklearn.metrics import roc_auc_score
 from torch import Tensor, nn
 
 from eegnet.corpora.labels import UNKNOWN
@@ -83,6 +82,8 @@ class Classifier(WindowClassifier):
 
     def _log_validation(self, logits: Tensor, labels: Tensor) -> None:
         """Each figure is a mean over the classes present, as training is balanced too."""
+        from sklearn.metrics import roc_auc_score
+
         members = [labels == label for label in labels.unique()]
         losses = self._losses(logits, labels)
         self.log("val_loss", torch.stack([losses[x].mean() for x in members]).mean(), batch_size=1)

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 import torch
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
-from sklearn.decomposition import PCA
 from torch import Tensor
 
 from eegnet.corpora.labels import UNKNOWN
@@ -138,6 +137,8 @@ class _Stacked(_RecordingClassifier):
         batches = progress(f"Reading for {fitting.name}", loader, unit="recordings", leave=False)
         rows = np.stack([batch.features.flatten().numpy() for batch in batches])
         with np.errstate(divide="ignore", invalid="ignore"):  # Data with no variance gives 0/0.
+            from sklearn.decomposition import PCA
+
             pca = PCA(min(self.components, *rows.shape), random_state=fitting.seed).fit(rows)
         self.projection.keep(components=pca.components_, mean=pca.mean_)
         labels = np.array([clip.labels[0] for clip in clips])
