@@ -161,7 +161,12 @@ def _in_turns(
 
 def _integers(rng: np.random.Generator, stop: int, count: int) -> Iterator[int]:
     """As `rng.integers`, which moves on at once, though the numbers come only as they are used."""
-    sizes, own = np.diff([*range(0, count, _DRAWS_AT_ONCE), count]), deepcopy(rng)
-    for size in sizes:
-        rng.integers(stop, size=size)
-    return chain.from_iterable(own.integers(stop, size=size).tolist() for size in sizes)
+
+    def pieces(generator: np.random.Generator) -> Iterator[np.ndarray]:
+        for done in range(0, count, _DRAWS_AT_ONCE):
+            yield generator.integers(stop, size=min(_DRAWS_AT_ONCE, count - done))
+
+    later = pieces(deepcopy(rng))
+    for _ in pieces(rng):
+        pass
+    return chain.from_iterable(piece.tolist() for piece in later)

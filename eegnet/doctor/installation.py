@@ -18,8 +18,8 @@ def versions() -> Iterator[str]:
         requirements = ["numpy", "pytorch-lightning", "torch", "torchaudio"]
     by_extra = defaultdict(list)
     for requirement in requirements:
-        extra = re.search(r"extra == .([\w-]+)", requirement)
-        by_extra[extra[1] if extra else ""].append(re.split(r"[^\w.-]", requirement)[0])
+        marker = re.search(r"extra == .([\w-]+)", requirement)
+        by_extra[marker[1] if marker else ""].append(re.split(r"[^\w.-]", requirement)[0])
     for extra, names in by_extra.items():
         if extra not in _OWN_EXTRAS:
             title = f"Extra {extra}" if extra else "Libraries"
