@@ -1,5 +1,7 @@
 """Which pairs drove a decision, found by masking each in turn."""
 
+from functools import partial
+
 import numpy as np
 import torch
 
@@ -26,14 +28,14 @@ def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str
     stop = min(seconds.stop, segment.stop) + system.context_s
     wanted = segment.start + mirror(np.arange(first, stop) - segment.start, len(segment))
     read, mask = range(wanted.min(), wanted.max() + 1), np.isin(system.pairs, eeg.pairs)
-    values = features_of(system, eeg.segments[segment], mask, read).unflatten(1, (len(read), -1))
-    features = values[:, torch.from_numpy(wanted - read.start)].flatten(1, 2)[None]
+    waveforms = eeg.segments[segment]
+    values = eeg.features.of(waveforms, read, partial(features_of, system, waveforms, mask))
+    features = values.unflatten(1, (len(read), -1))[:, torch.from_numpy(wanted - read.start)]
 
-    def log_odds(without: str) -> float:
-        kept = torch.tensor(mask & (np.array(system.pairs) != without), device=system.device)
-        probabilities = system.undecoded(features, kept[None])[0, past_s:]
-        others = probabilities[:, torch.arange(probabilities.shape[1]) != label].sum(1)
-        return float(((probabilities[:, label] + _TINY).log() - (others + _TINY).log()).mean())
-
-    unmasked = log_odds("")
-    return {pair: unmasked - log_odds(pair) for pair in eeg.pairs}
+    masks = mask & (np.array(system.pairs) != np.array(["", *eeg.pairs])[:, None])
+    probabilities = system.under_masks(
+        features.flatten(1, 2), torch.tensor(masks, device=system.device), past_s
+    )
+    others = probabilities[..., torch.arange(probabilities.shape[-1]) != label].sum(-1)
+    log_odds = ((probabilities[..., label] + _TINY).log() - (others + _TINY).log()).mean(1)
+    return dict(zip(eeg.pairs, (log_odds[0] - log_odds[1:]).tolist(), strict=True))

@@ -35,7 +35,9 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
     classes = system.task.classes
     probabilities = np.full((math.floor(eeg.duration_s), len(classes)), np.nan, np.float32)
     for seconds, waveforms in eeg.segments.items():
-        detector = SegmentDetector(system, finder, waveforms, eeg.pairs, seconds.start)
+        detector = SegmentDetector(
+            system, finder, waveforms, eeg.pairs, seconds.start, eeg.features
+        )
         told_s = seconds.start
         for step in detector.steps(seconds.stop, is_last=True):
             probabilities[step.onset_s :][: len(step.probabilities)] = step.probabilities

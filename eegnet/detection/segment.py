@@ -1,6 +1,7 @@
 """From waveforms to probabilities and events: the one path of files, arrays and streams."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -10,6 +11,7 @@ from eegnet.decoding.finders import Finder
 from eegnet.detection.result import Result
 from eegnet.features.extraction import extract_seconds
 from eegnet.features.waveforms import Waveforms
+from eegnet.support.context import Latest
 from eegnet.systems.system import System
 
 # The most that goes through a model at once.
@@ -26,10 +28,12 @@ class SegmentDetector:
         waveforms: Waveforms,
         pairs: Sequence[str],
         start_s: int,
+        features: Latest | None = None,
     ) -> None:
         self._system, self._finder, self._waveforms = system, finder, waveforms
         self._mask, self._judge = np.isin(system.pairs, pairs), system.pair_judge
         self._flow = system.flow(self._mask, [self._judge] if self._judge else [])
+        self._features = features or Latest()
         self._judged: list[Tensor] = []
         self.done_s = self._answered_s = start_s
 
@@ -41,9 +45,8 @@ class SegmentDetector:
 
     def _step(self, stop_s: int, is_last: bool) -> Result:
         system, seconds = self._system, range(self.done_s, stop_s)
-        outputs = self._flow.push(
-            features_of(system, self._waveforms, self._mask, seconds), is_last
-        )
+        work = partial(features_of, system, self._waveforms, self._mask)
+        outputs = self._flow.push(self._features.of(self._waveforms, seconds, work), is_last)
         self.done_s, onset_s, classes = stop_s, self._answered_s, system.task.classes
         if self._judge in outputs:
             self._judged.append(outputs[self._judge].cpu())

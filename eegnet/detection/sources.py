@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import zip_longest
 from typing import Any
@@ -24,6 +24,7 @@ from eegnet.recordings.header import (
 )
 from eegnet.recordings.montage import Derivation, derive_from
 from eegnet.recordings.recording import Recording
+from eegnet.support.context import Latest
 from eegnet.support.errors import UserError, listing
 
 
@@ -35,6 +36,9 @@ class Eeg:
     segments: dict[range, Waveforms]
     duration_s: float
     name: str = "The EEG"
+    # A page asks again for what was last worked out, which for a short recording is all of it.
+    features: Latest = field(default_factory=Latest)
+    traces: Latest = field(default_factory=Latest)
 
     @classmethod
     def of_file(cls, recording: Recording, device: torch.device) -> "Eeg":

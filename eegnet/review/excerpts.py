@@ -8,10 +8,13 @@ import numpy as np
 from eegnet.detection.sources import Eeg
 from eegnet.features.resampling import RATE_HZ
 from eegnet.features.samples import without_drift
+from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.quality import SOUND
 
 BLOCK_S = 10
 STEP_UV = 0.5
+
+_BLOCKS_AT_ONCE = 6
 
 
 class Excerpts:
@@ -24,34 +27,50 @@ class Excerpts:
     def hold(self, start_s: float, stop_s: float) -> bool:
         """Add the blocks of that time, in order. Returns whether there was room for them all."""
         last_s = min(stop_s, self._eeg.duration_s)
-        for number in range(int(max(start_s, 0) // BLOCK_S), -int(-last_s // BLOCK_S)):
-            if number not in self.blocks:
-                if self._room <= 0 or len(block := self._packed(number)) > self._room:
-                    self._room = 0
-                    return False
-                self.blocks[number] = block
-                self._room -= len(block)
+        numbers = range(int(max(start_s, 0) // BLOCK_S), -int(-last_s // BLOCK_S))
+        ready: dict[int, np.ndarray] = {}
+        for number in (x for x in numbers if x not in self.blocks):
+            if self._room > 0 and number not in ready:
+                ready = self._read(range(number, numbers.stop)[:_BLOCKS_AT_ONCE])
+            if self._room <= 0 or len(block := pack(ready[number])) > self._room:
+                self._room = 0
+                return False
+            self.blocks[number] = block
+            self._room -= len(block)
         return True
 
-    def _packed(self, number: int) -> str:
-        """Steps from sample to sample as int16, low bytes then high ones, which deflates well.
-
-        Then comes each pair's state in each second.
-        """
-        first_s = number * BLOCK_S
-        microvolts = np.zeros((len(self._eeg.pairs), BLOCK_S * RATE_HZ), np.float32)
-        states = np.full((len(microvolts), BLOCK_S), SOUND, np.uint8)
+    def _read(self, numbers: range) -> dict[int, np.ndarray]:
+        first_s, length_s = numbers.start * BLOCK_S, len(numbers) * BLOCK_S
+        microvolts = np.zeros((len(self._eeg.pairs), length_s * RATE_HZ), np.float32)
+        states = np.full((len(microvolts), length_s), SOUND, np.uint8)
         for seconds, waveforms in self._eeg.segments.items():
-            start_s, stop_s = max(first_s, seconds.start), min(first_s + BLOCK_S, seconds.stop)
+            start_s, stop_s = max(first_s, seconds.start), min(first_s + length_s, seconds.stop)
             if start_s < stop_s:
                 part = slice((start_s - first_s) * RATE_HZ, (stop_s - first_s) * RATE_HZ)
-                signals = without_drift(waveforms.read(start_s - 1, stop_s + 1))
-                microvolts[:, part] = signals.cpu().numpy()
+                microvolts[:, part] = traces_of(self._eeg, waveforms, range(start_s, stop_s))
                 own = slice(start_s - first_s, stop_s - first_s)
                 states[:, own] = waveforms.pair_states(start_s, stop_s)
-        levels = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype(int)
-        steps = np.diff(levels.ravel(), prepend=0).astype("<i2")
-        return pack(np.append(steps.view(np.uint8).reshape(-1, 2).T, states))
+        levels = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype("<i2")
+        blocks = map(_bytes_of, np.hsplit(levels, len(numbers)), np.hsplit(states, len(numbers)))
+        return dict(zip(numbers, blocks, strict=True))
+
+
+def traces_of(eeg: Eeg, waveforms: Waveforms, seconds: range) -> np.ndarray:
+    """(pair, sample) of one of its segments, without drift."""
+
+    def read(seconds: range) -> np.ndarray:
+        return without_drift(waveforms.read(seconds.start - 1, seconds.stop + 1)).cpu().numpy()
+
+    return eeg.traces.of(waveforms, seconds, read)
+
+
+def _bytes_of(levels: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Steps from sample to sample as int16, low bytes then high ones, and then the states.
+
+    128 is added to each step, so that most high bytes are zero, which deflates well and quickly.
+    """
+    steps = np.diff(levels.ravel(), prepend=np.int16(0)) + np.int16(128)
+    return np.concatenate([steps.astype(np.uint8), (steps >> 8).astype(np.uint8), states.ravel()])
 
 
 def pack(values: np.ndarray) -> str:

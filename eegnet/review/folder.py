@@ -129,7 +129,8 @@ def _process(
         )
     title = name.with_name(file.name).as_posix()
     if outputs.page_mb > 0:
-        shown = Eeg.of_file(widened(recording), system.device)
+        wide = widened(recording)
+        shown = eeg if wide.pairs == eeg.pairs else Eeg.of_file(wide, system.device)
         review = Review(title, checkpoint, result, eeg, shown, reference)
         review.write(Path(f"{stem}.html"), outputs.page_mb * 10**6)
     return {

@@ -11,10 +11,8 @@ import scipy  # Loads its submodules on first use.
 
 from eegnet.detection.sources import Eeg
 from eegnet.features.resampling import RATE_HZ
-from eegnet.features.samples import without_drift
-from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.montage import CHAINS
-from eegnet.review.excerpts import pack
+from eegnet.review.excerpts import pack, traces_of
 
 SIDES = ("left", "right")
 # A window of 2 s gives a bin every 0.5 Hz.
@@ -81,12 +79,15 @@ def trends_of(eeg: Eeg, most_columns: int, advance: Callable[[int], object]) -> 
     step_s = math.ceil(length_s / max(most_columns, 1))
     columns, pairs = math.ceil(length_s / step_s), _pairs_by_side(eeg.pairs)
     sides = np.array([np.isin(eeg.pairs, own) for own in pairs])
+    is_used = sides.any(0)
     sums, counts = np.zeros((len(SIDES), columns, len(HZ)), np.float32), np.zeros((columns, 1))
     sizes = np.full((len(SIDES), length_s), np.nan, np.float32)
     for segment, waveforms in eeg.segments.items():
         for start_s in segment[::_PIECE_S]:
             seconds = range(start_s, min(start_s + _PIECE_S, segment.stop))
-            power, sizes[:, start_s : seconds.stop] = _measured(waveforms, seconds, sides)
+            read = range(seconds.start - _SETTLING_S, seconds.stop + _SETTLING_S)
+            signals = traces_of(eeg, waveforms, read)[is_used]
+            power, sizes[:, start_s : seconds.stop] = _measured(signals, seconds, sides[:, is_used])
             places = np.array(seconds) // step_s
             np.add.at(sums.swapaxes(0, 1), places, power.swapaxes(0, 1))
             np.add.at(counts, places, 1)
@@ -104,12 +105,9 @@ def _pairs_by_side(pairs: Sequence[str]) -> tuple[list[str], ...]:
 
 
 def _measured(
-    waveforms: Waveforms, seconds: range, sides: np.ndarray
+    signals: np.ndarray, seconds: range, sides: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each second's power (side, second, bin) and size (side, second), as means over pairs."""
-    reach_s = _SETTLING_S + 1
-    read = waveforms.read(seconds.start - reach_s, seconds.stop + reach_s)
-    signals = without_drift(read).cpu().numpy()
     # Half the rate is plenty for 20 Hz, and halves the work.
     rate_hz, span_s = RATE_HZ // 2, len(seconds) + 2 * _SETTLING_S
     length = rate_hz * span_s
@@ -125,7 +123,9 @@ def _measured(
     hz = np.arange(spectrum.shape[1]).clip(0.01) / span_s
     gain = ((1 + (_BAND_HZ[0] / hz) ** 8) * (1 + (hz / _BAND_HZ[1]) ** 16)) ** -0.5
     banded = scipy.fft.irfft(spectrum * gain.astype(np.float32), length)
-    sizes = np.ptp(banded.reshape(len(banded), span_s, -1)[:, _SETTLING_S:-_SETTLING_S], axis=2)
+    sizes = np.ptp(
+        banded.reshape(len(banded), span_s, rate_hz)[:, _SETTLING_S:-_SETTLING_S], axis=2
+    )
 
     # A flat pair must not make its side look suppressed.
     weights = sides[:, :, None] & (sizes > _FLAT_UV)

@@ -16,6 +16,23 @@ def mirror(positions: np.ndarray, length: int) -> np.ndarray:
     return np.minimum(folded, 2 * length - 1 - folded)
 
 
+class Latest:
+    """Keeps the values (pair, time, ...) that were last worked out, to give any of them again."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[object, range, Any] = None, range(0), None
+
+    def of(self, source: object, seconds: range, work: Callable[[range], Any]) -> Any:
+        """Those seconds of `source`. They are passed to `work` unless they are all at hand."""
+        kept_source, kept, values = self._kept
+        if source is kept_source and seconds and seconds[0] in kept and seconds[-1] in kept:
+            per_s = values.shape[1] // len(kept)
+            return values[:, (seconds.start - kept.start) * per_s :][:, : len(seconds) * per_s]
+        values = work(seconds)
+        self._kept = source, seconds, values
+        return values
+
+
 class Sliding:
     """Takes seconds along the first axis, and hands each back once its context has arrived.
 

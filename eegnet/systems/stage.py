@@ -13,6 +13,9 @@ from eegnet.datamodule.sampling import count_classes
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.fitting import Fitting
 
+# In one batch of masks, so that its intermediate results stay in a CPU's cache.
+_MOST_VALUES = 500_000
+
 
 class Stage(pl.LightningModule):
     """Maps (batch, pair, frame, feature) to another such tensor, whose layout is `output`.
@@ -28,6 +31,8 @@ class Stage(pl.LightningModule):
     past_s: int = 0
     # Whether it may be given pairs that it never saw in training.
     takes_any_pairs: bool = False
+    # Whether each pair's output depends on that pair alone. See `System.under_masks`.
+    keeps_pairs_apart: bool = False
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         raise NotImplementedError
@@ -38,6 +43,17 @@ class Stage(pl.LightningModule):
         A stage with `past_s` gives something that remembers the pieces before.
         """
         return self
+
+    def under_masks(self, present: Tensor, absent: Tensor, masks: Tensor, past_s: int) -> Tensor:
+        """As `forward`, for one stretch under each of `masks`, of which the first is the widest.
+
+        A pair's input (pair, frame, feature) is `present` or `absent`, by the mask. No output is
+        wanted for the first `past_s` seconds, so a stage may judge those once for all the masks.
+        """
+        skipped = past_s * self.output.frames_per_s
+        batches = masks.split(max(_MOST_VALUES // present.numel(), 1))
+        outputs = (self(present.where(x[..., None, None], absent), x) for x in batches)
+        return torch.cat([each[:, :, skipped:] for each in outputs])
 
     def fit(self, fitting: Fitting) -> None:
         """Learn from the output of the stages before, if there is anything to learn.

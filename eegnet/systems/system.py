@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -128,12 +129,22 @@ class System(pl.LightningModule):
         }
 
     @torch.no_grad()
-    def undecoded(self, features: Tensor, mask: Tensor) -> Tensor:
-        """As `forward`, but without a last stage that only smooths probabilities."""
+    def under_masks(self, features: Tensor, masks: Tensor, past_s: int) -> Tensor:
+        """Probabilities (mask, second, class) for one stretch, after its first `past_s` seconds.
+
+        The first of `masks` is the widest. A last stage that only decodes is left out.
+        """
         *earlier, last = self._stages.values()
         is_smoothing = bool(earlier) and gives_probabilities(earlier[-1])
         stages = earlier if is_smoothing and wait_of([last]) else [*earlier, last]
-        return through(stages, self.normaliser(features, mask), mask)[:, 0]
+        # Until the pairs meet, each is either present or absent, so two passes serve every mask.
+        apart = list(takewhile(lambda stage: stage.keeps_pairs_apart, stages[:-1]))
+        both = torch.stack([masks[0], torch.zeros_like(masks[0])])
+        present, absent = through(apart, self.normaliser(torch.stack([features] * 2), both), both)
+        joining, *later = stages[len(apart) :]
+        own_past_s = 0 if wait_of(later) or any(stage.past_s for stage in later) else past_s
+        values = through(later, joining.under_masks(present, absent, masks, own_past_s), masks)
+        return values[:, 0, past_s - own_past_s :]
 
     def predict(
         self, clip: Clip, taps: Sequence[str], advance: Callable[[int], object]

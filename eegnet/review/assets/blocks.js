@@ -8,7 +8,7 @@ async function unpackBlock(number) {
   const bytes = await unpack(data.blocks[number]);
   const levels = new Int16Array(data.rows.length * data.blockSeconds * data.rate);
   for (let i = 0; i < levels.length; i++) {
-    levels[i] = (i ? levels[i - 1] : 0) + bytes[i] + 256 * bytes[levels.length + i];
+    levels[i] = (i ? levels[i - 1] : 0) + bytes[i] - 128 + 256 * bytes[levels.length + i];
   }
   return { samples: Float32Array.from(levels, (each) => each * data.step), states: bytes.subarray(2 * levels.length) };
 }

@@ -52,6 +52,8 @@ class Plan:
 class Fragments(Stage):
     """Gives each pair and second the `window_s` seconds around it, as one row of features."""
 
+    keeps_pairs_apart = True
+
     def __init__(self, layout: Layout, window_s: WindowSeconds = 3) -> None:
         super().__init__()
         self.context_s, self.frames_per_s = window_s // 2, layout.frames_per_s
@@ -63,6 +65,8 @@ class Fragments(Stage):
 
 class Dictionary(Stage):
     """Each unit of a sparse autoencoder's code is a word. Gives the words' activations."""
+
+    keeps_pairs_apart = True
 
     def __init__(
         self,

@@ -33,7 +33,7 @@ _DOUBT = 0.01
 class PairOdds(PairClassifier):
     """One logistic regression judges every pair, and its probabilities join the pair's features."""
 
-    takes_any_pairs = True
+    takes_any_pairs = keeps_pairs_apart = True
 
     def __init__(
         self,

@@ -24,6 +24,8 @@ class HmmScores(PairClassifier):
     Scores are therefore divided by `temperature` first. A masked pair favours no class.
     """
 
+    keeps_pairs_apart = True
+
     def __init__(
         self,
         layout: Layout,

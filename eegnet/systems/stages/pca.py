@@ -47,7 +47,7 @@ class Pca(Stage):
         super().__init__()
         self.context_s, self.average_s = window_s // 2 + average_s // 2, average_s
         self.output = Layout(layout.pairs if per_pair else 1, 1, components)
-        self.per_pair = per_pair
+        self.per_pair = self.keeps_pairs_apart = per_pair
         self.frames_per_s, self.window_s = layout.frames_per_s, window_s
         self.whiten, self.batch_size, self.max_hours = whiten, batch_size, max_hours
         width = layout.values_per_s // self.output.pairs
