@@ -7,7 +7,7 @@ its tuning, fed single windows: the ratio to it is what sharing work among windo
 import argparse
 
 import torch
-from common import best_times, report
+from common import add_device, best_times, report, running_on
 from per_window import PerWindow
 
 from eegnet.networks import CnnLstm
@@ -40,7 +40,7 @@ def step(network, stretches, stretch_s, training, device):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--device", default="cpu")
+    add_device(parser)
     parser.add_argument("--rounds", type=int, default=4)
     args = parser.parse_args()
     network = CnnLstm(LAYOUT, n_classes=2).to(args.device)
@@ -58,13 +58,14 @@ def main():
             for key, module in contenders.items()
         }
         best = {}
-        for (name, stretches, stretch_s), time in best_times(steps, args.rounds).items():
+        times = best_times(steps, args.rounds, args.device)
+        for (name, stretches, stretch_s), time in times.items():
             rate = stretches * stretch_s / time
             best[name] = max(rate, best.get(name, 0))
             rows.append((job, name, f"{stretches} × {stretch_s} s", f"{rate:,.0f}"))
         ours = best.pop("eegnet")
         figures |= {f"{job}_vs_{name}": ours / rate for name, rate in best.items()}
-    title = f"CNN/LSTM on {args.device}, {torch.get_num_threads()} threads"
+    title = f"CNN/LSTM on {running_on(args.device)}"
     report(title, ["Job", "Form", "Batch", "Labelled seconds per second"], rows, figures)
 
 

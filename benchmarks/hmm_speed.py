@@ -8,7 +8,7 @@ import argparse
 
 import numpy as np
 import torch
-from common import best_times, report
+from common import add_device, best_times, report, running_on
 from hmm_peers import as_hmmlearn, as_pomegranate, random_model
 
 CLASSES, STATES, MIXTURES, FEATURES, FRAMES = 2, 3, 8, 26, 10
@@ -72,7 +72,7 @@ def contenders(hmm, frames):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--device", type=torch.device, default="cpu")
+    add_device(parser, stays="hmmlearn runs")
     parser.add_argument("--rounds", type=int, default=10)
     args = parser.parse_args()
     torch.set_grad_enabled(False)
@@ -82,11 +82,8 @@ def main():
     hmm.compiled = True
     check_agreement(hmm, frames[:200])
 
-    def finished(run):
-        return lambda: (run(), torch.get_device_module(args.device).synchronize())
-
     found = contenders(hmm, frames)
-    times = best_times({key: finished(run) for key, (_, run) in found.items()}, args.rounds)
+    times = best_times({key: run for key, (_, run) in found.items()}, args.rounds, args.device)
     best = {}
     for (what, variant), time in times.items():
         best[what] = max(best.get(what, (0, "")), (found[what, variant][0] / time, variant))
@@ -99,7 +96,7 @@ def main():
         "uncompiled_share": rate["eegnet scoring, uncompiled"] / rate["emission product"],
     }
     rows = [(what, variant, f"{speed:,.0f}") for what, (speed, variant) in best.items()]
-    title = f"GMM-HMM on {args.device}, {torch.get_num_threads()} threads"
+    title = f"GMM-HMM on {running_on(args.device)}"
     report(title, ["", "Best variant", "Epochs per second"], rows, figures)
 
 

@@ -8,5 +8,5 @@ iterations: 20
 tolerance: 0.0001
 # The most EEG that Baum-Welch is given, after the classes are balanced.
 max_hours: 100.0
-# Use torch.compile in scoring. It takes half a minute, and gains little on a CPU.
+# Score with a compiled kernel. See docs/reference/hmm.md for what that needs.
 compiled: false

@@ -1,4 +1,4 @@
-"""Batched hidden Markov models with Gaussian mixtures, in plain torch."""
+"""Batched hidden Markov models with Gaussian mixtures."""
 
 from eegnet.hmm.baum_welch import Statistics
 from eegnet.hmm.model import FitReport, GmmHmm

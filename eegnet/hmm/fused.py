@@ -1,4 +1,4 @@
-"""The sum over a mixture's components, as one kernel made by torch.compile."""
+"""The sum over a mixture's components, as one kernel made by torch.compile, for a GPU."""
 
 import math
 import warnings
@@ -7,8 +7,6 @@ from functools import cache, reduce
 
 import torch
 from torch import Tensor
-
-_TAYLOR = [math.log(2) ** n / math.factorial(n) for n in range(6, -1, -1)]
 
 
 @cache
@@ -28,12 +26,5 @@ def mix(densities: Tensor) -> Tensor:
     """Base-2 log densities (group, mixture, ...) to the natural log of their sum."""
     components = densities.unbind(1)
     peak = reduce(torch.maximum, components)
-    return reduce(torch.add, [_exp2(each - peak) for each in components]).log() + peak * math.log(2)
-
-
-def _exp2(x: Tensor) -> Tensor:
-    """Exact to float32's rounding for x ≤ 0, and twice as fast as the library's on a CPU."""
-    x = x.clamp(min=-100)
-    whole = x.round()
-    fraction = reduce(lambda total, term: total * (x - whole) + term, _TAYLOR, torch.zeros_like(x))
-    return fraction * ((whole.int() + 127) << 23).view(torch.float32)
+    total = reduce(torch.add, [(each - peak).exp2() for each in components])
+    return total.log() + peak * math.log(2)

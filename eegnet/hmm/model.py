@@ -11,6 +11,7 @@ from torch import Tensor, nn
 from eegnet.hmm.baum_welch import FitReport, Statistics
 from eegnet.hmm.chain import ALL_PATHS, BEST_PATH, Chain, Semiring
 from eegnet.hmm.emissions import Emissions, full_precision
+from eegnet.kernels import hmm_scores
 
 Topology = Literal["left_to_right", "full"]
 
@@ -28,7 +29,7 @@ class GmmHmm(nn.Module):
 
     Methods take `frames` of shape (..., frame, feature), with any leading axes, and optionally
     `lengths` (...), from 1 up: later frames are then ignored. A sequence may end in any state.
-    With `compiled`, the first call takes a while, and later ones are faster.
+    With `compiled`, the first call builds a kernel, and scoring is faster from then on.
 
     Attributes
     ----------
@@ -167,11 +168,14 @@ class GmmHmm(nn.Module):
 
     def _score(self, frames: Tensor, lengths: Tensor | None, paths: Semiring) -> Tensor:
         chain, emissions = self._chain(), self._emissions()
-        scores = [
-            chain.score(self._emit(emissions, block, ends), ends, paths).T
-            for block, ends in self._blocks(frames, lengths)
-        ]
-        return _joined(scores, frames)
+
+        def score(block: Tensor, ends: Tensor | None) -> Tensor:
+            if self.compiled and ends is None and hmm_scores.can_score(block, emissions.matrix):
+                best = paths is BEST_PATH
+                return hmm_scores.score(block, emissions.matrix, self.start, self.transition, best)
+            return chain.score(self._emit(emissions, block, ends), ends, paths).T
+
+        return _joined([score(*each) for each in self._blocks(frames, lengths)], frames)
 
     def _count(
         self,
@@ -213,7 +217,8 @@ class GmmHmm(nn.Module):
         return Chain(start.log()[..., None], transition.log()[..., None], banded)
 
     def _emissions(self) -> Emissions:
-        return Emissions.of(self.weight, self.mean, self.variance, self.compiled)
+        fused = self.compiled and not self.mean.is_cpu
+        return Emissions.of(self.weight, self.mean, self.variance, fused)
 
     def _emit(self, emissions: Emissions, block: Tensor, ends: Tensor | None) -> Tensor:
         """(sequence, frame, feature) to the log densities (frame, state, class, sequence)."""

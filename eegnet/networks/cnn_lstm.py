@@ -1,9 +1,12 @@
 """The recurrent convolutional network of Golmohammadi et al. (2017)."""
 
+from typing import Any
+
 import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
+from eegnet.kernels.conv_pool import conv_pool
 from eegnet.networks.layers import (
     ACTIVATIONS,
     Activation,
@@ -94,4 +97,10 @@ class CnnLstm(nn.Module):
     def _encode(self, images: Tensor) -> Tensor:
         """(frame, pair, feature) to (frame, value)."""
         blocks = images.split(_CPU_BLOCK_FRAMES) if images.is_cpu else [images]
-        return torch.cat([self.image_layers(block[:, None]).flatten(1) for block in blocks])
+        return torch.cat([self._convolve(block[:, None]).flatten(1) for block in blocks])
+
+    def _convolve(self, images: Tensor) -> Tensor:
+        layers: list[Any] = list(self.image_layers)
+        for conv, pool in zip(layers[::3], layers[1::3], strict=True):
+            images = conv_pool(images, conv, pool, self.activation)
+        return images

@@ -172,16 +172,18 @@ def test_mixed_precision_and_tf32_are_kept_out(monkeypatch, request):
     assert matmul.fp32_precision == "tf32"
 
 
-def test_compiled_kernels_agree_and_a_failed_compilation_falls_back(monkeypatch):
+def test_the_gpus_fused_sum_agrees_and_a_failed_compilation_falls_back(monkeypatch):
     hmm, frames = random_model(26, 2, 3, 8), torch.randn(50, 10, 26) * torch.rand(50, 1, 1) * 9
-    expected = hmm(frames)
-    hmm.compiled = True
+    plain, asked = (
+        model.Emissions.of(hmm.weight, hmm.mean, hmm.variance, x) for x in (False, True)
+    )
+    expected = plain.log_densities(frames)
     for compiler in (lambda kernel, **_: kernel, None):
         fused.fused_mix.cache_clear()
         # Compiling takes half a minute, so that is left to the benchmark.
         monkeypatch.setattr(torch, "compile", compiler)
         with nullcontext() if compiler else pytest.warns(match="runs uncompiled"):
-            assert_close(hmm(frames), expected, rtol=1e-6, atol=1e-4)
+            assert_close(asked.log_densities(frames), expected, rtol=1e-6, atol=1e-4)
     fused.fused_mix.cache_clear()
 
 
