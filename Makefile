@@ -4,8 +4,9 @@ INSTALLED := .venv/.installed
 
 .PHONY: train test lint install
 
+# The simulated corpus is small, so smaller batches learn it in fewer epochs than the defaults.
 train: install
-	$(BIN)/python train.py model=cnn_lstm
+	$(BIN)/python train.py model=cnn_lstm model.fit.stretches=4 model.fit.max_epochs=12 optimizer.lr=0.001
 
 test: install
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
