@@ -67,34 +67,34 @@ def metrics_in(folder):
     return json.loads((folder / "metrics.json").read_text())
 
 
-def metrics_of(command, settings, folder, out):
-    run(command, [*settings, f"data.cache={out / 'cache'}"], folder)
+def metrics_of(command, settings, folder, args):
+    run(command, [*settings, f"data.cache={args.out / 'cache'}"], folder, args.device)
     return metrics_in(folder)
 
 
-def fine_tuned(start, manifest, settings, folder, out):
+def fine_tuned(start, manifest, folder, args):
     """The checkpoint, and the run's verdict. A silent model may leave nothing in the queue."""
     with manifest.open(newline="") as file:
         if len({row["patient"] for row in csv.DictReader(file)}) < 2:
             return start, "none: under two people to learn from"
-    tuning = [f"finetune={start}", "data=manifest", f"data.root={manifest}", *settings]
-    return folder / "model.ckpt", metrics_of("train", tuning, folder, out)["verdict"]
+    tuning = [f"finetune={start}", "data=manifest", f"data.root={manifest}", *args.settings]
+    return folder / "model.ckpt", metrics_of("train", tuning, folder, args)["verdict"]
 
 
-def loops(entries, start, settings, out):
+def loops(entries, start, args):
     """For each half that is reviewed, and each reader, the metrics on the other and the verdict."""
     people = sorted({entry.patient for entry in entries})
     halves = [[x for x in entries if x.patient in people[first::2]] for first in (0, 1)]
     for half, (reviewed, others) in {"a": halves, "b": halves[::-1]}.items():
-        folder = Path(tempfile.mkdtemp(prefix=f"review_{half}_", dir=out))
+        folder = Path(tempfile.mkdtemp(prefix=f"review_{half}_", dir=args.out))
         unseen = ["data=manifest", f"data.root={write_manifest(folder / 'others.csv', others)}"]
         for reader in READERS:
             checkpoint, verdict, own = start, "", folder / reader
             if reader != "nothing":
                 manifest = review(reviewed, start, own / "review", queue_only=reader == "queue")
-                checkpoint, verdict = fine_tuned(start, manifest, settings, own / "tuned", out)
+                checkpoint, verdict = fine_tuned(start, manifest, own / "tuned", args)
             scoring = [f"checkpoint={checkpoint}", *unseen]
-            yield half, reader, metrics_of("evaluate", scoring, own / "scored", out), verdict
+            yield half, reader, metrics_of("evaluate", scoring, own / "scored", args), verdict
 
 
 def counts_of(metrics):
@@ -120,7 +120,7 @@ def main():
     parser.add_argument("--source", choices=PLACES, help="this one, instead of the worst")
     parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
     args = parser.parse_args()
-    model, out = args.model, args.out.absolute()
+    model, args.out = args.model, args.out.absolute()
     runs = {
         x: trained(args, f"{model}/without_{x}", f"model={model}", f"data.test_source={x}")
         for x in ([args.source] if args.source else PLACES)
@@ -131,7 +131,7 @@ def main():
 
     rows, counts = [], defaultdict(Counter)
     entries, start = entries_of(args.data / PLACES[source]), runs[source] / "model.ckpt"
-    for half, reader, metrics, verdict in loops(entries, start, args.settings, out):
+    for half, reader, metrics, verdict in loops(entries, start, args):
         rows.append([half, reader, *cells_of(metrics), verdict])
         for part in (half, "both"):
             counts[part, reader].update(counts_of(metrics))
