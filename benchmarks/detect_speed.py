@@ -1,6 +1,6 @@
 """Each model's speed from an EDF file to events, and where the time goes.
 
-`any_montage_vs_eegnet` is against the faster of two ways to run braindecode's EEGNet on 4 s windows
+Each `..._vs_eegnet` is against the faster of two ways to run braindecode's EEGNet on 4 s windows
 at a 1 s step: as `model=braindecode`, or in a plain loop after SciPy's filters.
 
 The models are trained for a few steps on simulated EEG, except that those whose cost depends on
@@ -15,6 +15,7 @@ from pathlib import Path
 import peers
 from common import add_device, best_times, report, run, running_on, simulated_file
 
+from eegnet.config.checkpoints import SHIPPED
 from eegnet.config.composing import CONF
 from eegnet.detection import Detector
 from eegnet.features.extraction import extract
@@ -28,6 +29,8 @@ _PIECE_S = 60
 
 
 def briefly_trained(model, folder):
+    if model == "pretrained":
+        return SHIPPED
     data = ["data=simulated_events"] if model == "three_pass" else []
     short = ["trainer.max_epochs=1", "trainer.limit_train_batches=2", "trainer.limit_val_batches=2"]
     run(
@@ -48,21 +51,20 @@ def featurise(path, system, device):
         pass
 
 
-def against_eegnet(path, trained, rounds, device):
-    pairs = Detector(trained("any_montage")).pairs
+def against_eegnet(path, models, trained, rounds, device):
+    pairs = Detector("pretrained").pairs
     network = peers.build_network("EEGNet", len(pairs)).to(device)
     contenders = {
-        x: partial(Detector(trained(x), device=str(device)), path)
-        for x in ("any_montage", "braindecode")
+        x: partial(Detector(trained(x), device=str(device)), path) for x in (*models, "braindecode")
     }
     contenders["loop"] = lambda: peers.judge(network, peers.network_input(path, pairs))
-    ours, *theirs = best_times(contenders, rounds, device).values()
-    return min(theirs) / ours
+    times = best_times(contenders, rounds, device)
+    return {f"{x}_vs_eegnet": min(times["braindecode"], times["loop"]) / times[x] for x in models}
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", default=MODELS)
+    parser.add_argument("--models", nargs="+", default=["pretrained", *MODELS])
     parser.add_argument("--minutes", type=int, default=30, help="the recording's length")
     parser.add_argument("--rounds", type=int, default=2)
     add_device(parser, stays="Reading, the brief training and the peer's filters run")
@@ -90,10 +92,8 @@ def main():
                     "whole recording" if detector.delay_s is None else f"{detector.delay_s} s",
                 ]
             )
-        if "any_montage" in args.models:
-            figures["any_montage_vs_eegnet"] = against_eegnet(
-                path, trained, args.rounds, args.device
-            )
+        if compared := [x for x in ("any_montage", "pretrained") if x in args.models]:
+            figures |= against_eegnet(path, compared, trained, args.rounds, args.device)
     title = f"{args.minutes} min of 256 Hz EDF to events, {running_on(args.device)}"
     columns = ["Model", "Pairs", "× real time", "Reading", "Features", "Model, events", "Delay"]
     report(title, columns, rows, figures)

@@ -48,7 +48,9 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument(
         "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
     )
-    parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="where to write")
+    parser.add_argument(
+        "--out", metavar="DIR", type=Path, default="detections", help="default: %(default)s"
+    )
     parser.add_argument(
         "--reference", type=Path, help="labels to show: a corpus, a manifest or event files"
     )

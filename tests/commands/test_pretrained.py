@@ -28,6 +28,9 @@ def test_the_word_serves_wherever_a_checkpoint_does(tmp_path, monkeypatch):
     settings = {"data": "manifest", "data.root": "m.csv", "data.split": "all", "plots": False}
     assert eegnet.evaluate("pretrained", settings).checkpoint == SHIPPED
 
+    main(["detect", "pretrained", "a.edf"])
+    assert (tmp_path / "detections/a.html").exists()
+
     monkeypatch.setenv("INPUT", "a.edf")
     monkeypatch.setenv("OUTPUT", "a.tsv")
     main(["szcore", "--data=.", "--output=."])
