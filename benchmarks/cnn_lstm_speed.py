@@ -2,6 +2,7 @@
 
 `per_window` is that network in plain torch layers. `tuned_per_window` is our own module, with all
 its tuning, fed single windows: the ratio to it is what sharing work among windows gives alone.
+`unet_transformer` trains on the same 22 pairs, as waveforms.
 """
 
 import argparse
@@ -10,17 +11,19 @@ import torch
 from common import best_times, report
 from per_window import PerWindow
 
-from eegnet.networks import CnnLstm
+from eegnet.networks import CnnLstm, UnetTransformer
 from eegnet.support.layout import Layout
 
 LAYOUT = Layout(pairs=22, frames_per_s=10, features=26)
+WAVEFORMS = Layout(pairs=22, frames_per_s=64, features=1)
 
 
 def step(network, stretches, stretch_s, training, device):
     """A function that runs one batch of `stretches` times `stretch_s` labelled seconds."""
-    frames = (stretch_s + 2 * network.context_s) * LAYOUT.frames_per_s
-    features = torch.randn(stretches, LAYOUT.pairs, frames, LAYOUT.features, device=device)
-    mask = torch.ones(stretches, LAYOUT.pairs, dtype=torch.bool, device=device)
+    layout = WAVEFORMS if isinstance(network, UnetTransformer) else LAYOUT
+    frames = (stretch_s + 2 * network.context_s) * layout.frames_per_s
+    features = torch.randn(stretches, layout.pairs, frames, layout.features, device=device)
+    mask = torch.ones(stretches, layout.pairs, dtype=torch.bool, device=device)
     labels = torch.randint(2, (stretches * stretch_s,), device=device)
     optimizer = torch.optim.Adam(network.parameters(), 5e-4)
 
@@ -53,6 +56,8 @@ def main():
         for windows in (1, 4, 16):
             contenders["per_window", windows, 1] = plain
             contenders["tuned_per_window", 2 * windows, 1] = network
+        if job == "training":
+            contenders["unet_transformer", 8, 60] = UnetTransformer(WAVEFORMS, 2).to(args.device)
         steps = {
             key: step(module, *key[1:], job == "training", args.device)
             for key, module in contenders.items()
@@ -63,6 +68,8 @@ def main():
             best[name] = max(rate, best.get(name, 0))
             rows.append((job, name, f"{stretches} × {stretch_s} s", f"{rate:,.0f}"))
         ours = best.pop("eegnet")
+        if job == "training":
+            figures["unet_training_vs_cnn_lstm"] = best.pop("unet_transformer") / ours
         figures |= {f"{job}_vs_{name}": ours / rate for name, rate in best.items()}
     title = f"CNN/LSTM on {args.device}, {torch.get_num_threads()} threads"
     report(title, ["Job", "Form", "Batch", "Labelled seconds per second"], rows, figures)

@@ -29,7 +29,7 @@ from eegnet.decoding.tuning import tune
 from eegnet.support.files import atomic
 from eegnet.support.progress import progress
 
-MODELS = ("adaptive", "any_montage", "hmm", "cnn_lstm")
+MODELS = ("adaptive", "any_montage", "hmm", "cnn_lstm", "unet_transformer")
 PEERS_DECODING = DecodingSettings("false_alarms", smoothing_s=11, merge_gap_s=10, min_duration_s=5)
 CALIBRATED_TO, HALVES = 24, 300
 

@@ -26,7 +26,7 @@ from eegnet.tasks import task_named
 class OptimizerSettings:
     """`options` are further arguments of torch's class."""
 
-    name: Literal["sgd", "rmsprop", "adagrad", "adadelta", "adam", "adamax", "nadam"]
+    name: Literal["sgd", "rmsprop", "adagrad", "adadelta", "adam", "adamax", "nadam", "radam"]
     options: Rest
     lr: NonNegativeFloat | None = None
     decay: NonNegativeFloat = 0.0

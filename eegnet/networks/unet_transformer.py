@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import torch
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
@@ -31,9 +31,10 @@ class UnetTransformer(WindowNetwork):
         layout: Layout,
         n_classes: int,
         bands: NonNegativeInt = 12,
-        channels: Sizes = (24, 32),
-        kernels: Sizes = (3, 3),
-        pair_levels: NonNegativeInt = 2,
+        offset_noise: NonNegativeFloat = 0.3,
+        channels: Sizes = (16, 24, 32, 32),
+        kernels: Sizes = (3, 5, 5, 5),
+        pair_levels: NonNegativeInt = 3,
         residual_blocks: NonNegativeInt = 1,
         layers: PositiveInt = 1,
         heads: PositiveInt = 4,
@@ -45,7 +46,7 @@ class UnetTransformer(WindowNetwork):
         _check_sizes(channels, kernels, pair_levels, heads)
         self.frames_per_s, self.pair_levels = layout.frames_per_s, pair_levels
         self.positions = positions
-        self.envelopes = Envelopes(layout, bands) if bands else None
+        self.envelopes = Envelopes(layout, bands, offset_noise) if bands else None
         features = 3 * bands or layout.features
         sizes = (features * (1 if pair_levels else layout.pairs), *channels)
         self.down = nn.ModuleList(
@@ -100,7 +101,7 @@ class Envelopes(nn.Module):
 
     filters: Tensor
 
-    def __init__(self, layout: Layout, bands: int) -> None:
+    def __init__(self, layout: Layout, bands: int, offset_noise: float) -> None:
         super().__init__()
         rate_hz = layout.frames_per_s
         if layout.features != 1 or rate_hz % _FILTERED_PER_S or rate_hz < 64:
@@ -108,7 +109,7 @@ class Envelopes(nn.Module):
                 "model.bands filters the signal itself, at a multiple of 8 Hz from 64 on. "
                 "Set features=waveform and features.rate_hz=64, or model.bands=0."
             )
-        self.step = rate_hz // _FILTERED_PER_S
+        self.step, self.offset_noise = rate_hz // _FILTERED_PER_S, offset_noise
         time_s = (torch.arange(7 * self.step) - (7 * self.step - 1) / 2)[:, None] / rate_hz
         low, high = _BANDS_HZ
         centres_hz = torch.linspace(low**0.5, high**0.5, bands) ** 2
@@ -128,7 +129,10 @@ class Envelopes(nn.Module):
         seconds = level.unflatten(2, (-1, _ENVELOPES_PER_S)).mean(3)
         calm = seconds.sort(2).values[:, :, int(_CALM_QUANTILE * seconds.shape[2]), None]
         # Each is brought to about unit size.
-        return torch.cat([level / 2 + 2, (level - calm) / 2, 2 * flicker], -1).mT
+        absolute, change = level / 2 + 2, (level - calm) / 2
+        if self.training:
+            absolute = absolute + self.offset_noise * _random_spectra(level)
+        return torch.cat([absolute, change, 2 * flicker], -1).mT
 
 
 class PairPool(nn.Module):
@@ -143,6 +147,14 @@ class PairPool(nn.Module):
         present = mask[..., None, None]
         values = values.unflatten(0, mask.shape) * present
         return self.mix(torch.cat([values.sum(1) / present.sum(1), values.max(1).values], 1))
+
+
+def _random_spectra(level: Tensor) -> Tensor:
+    """A height, a slope and a ripple for each window. Its own would tell who the patient is."""
+    windows, bands, device = len(level), level.shape[-1], level.device
+    height, slope = torch.randn(2, windows, 1, 1, 1, device=device)
+    ripple = torch.randn(windows, 1, 1, bands, device=device)
+    return height + 0.7 * slope * torch.linspace(-1, 1, bands, device=device) + 0.4 * ripple
 
 
 def _convolution(inputs: int, outputs: int, kernel: int) -> nn.Module:

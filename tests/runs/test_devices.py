@@ -23,6 +23,7 @@ from eegnet.commands.cli import main
 
 # One of each way of fitting.
 KINDS = ["hmm", "cnn_lstm", "three_pass", "context_eeg", "abnormal_hmm", "abnormal_knn"]
+KINDS += ["unet_transformer"]
 
 
 def as_two_launched_processes(commands, cwd):

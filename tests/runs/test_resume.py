@@ -18,6 +18,7 @@ RECORD = "eegnet.reports.tracking.Tracker.record"
 SETTINGS = {
     "hmm_sda": ["model=hmm_sda", "model.sda.sizes=[30,20]"],
     "cnn_lstm": SMALL_CNN_LSTM,
+    "unet": ["model=unet_transformer", "augment=default", "refit=false", "model.fit.stretches=1"],
     "workers": [*SMALL_CNN_LSTM, "data.workers=1"],
 }
 
@@ -33,7 +34,7 @@ def command(cache):
 
 @pytest.fixture(scope="module")
 def unbroken(command, tmp_path_factory):
-    folders = {name: tmp_path_factory.mktemp(name) for name in ("hmm_sda", "cnn_lstm")}
+    folders = {name: tmp_path_factory.mktemp(name) for name in SETTINGS if name != "workers"}
     for name, folder in folders.items():
         main(command(name, folder))
     return {**folders, "workers": folders["cnn_lstm"]}
@@ -56,6 +57,7 @@ def unbroken(command, tmp_path_factory):
             "",
             "after epoch 2",
         ),
+        ("unet", RECORD, 3, "network/val", "network: going on after epoch 2"),
         ("workers", RECORD, 2, "network/val", "network: going on after epoch 1"),
     ],
 )

@@ -20,6 +20,7 @@ OPTIMIZERS: dict[str, type[optim.Optimizer]] = {
     "adam": optim.Adam,
     "adamax": optim.Adamax,
     "nadam": optim.NAdam,
+    "radam": optim.RAdam,
 }
 
 
