@@ -5,5 +5,5 @@ hydra:
   sweeper:
     params:
       model: >-
-        context_eeg,context_eeg_activations,context_eeg_vectors,fragment_svm,fragment_nn,
+        context_eeg_published,context_eeg_activations,context_eeg_vectors,fragment_svm,fragment_nn,
         fragment_downsampled_svm,fragment_downsampled_nn,fragment_pca_svm,fragment_pca_nn

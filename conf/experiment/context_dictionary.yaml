@@ -1,7 +1,7 @@
 # @package _global_
 # Context-EEG with dictionaries of 50 to 500 words.
 defaults:
-  - override /model: context_eeg
+  - override /model: context_eeg_published
 
 hydra:
   mode: MULTIRUN

@@ -1,24 +1,17 @@
 # @package _global_
-# Fragments, their activations of learned words, vectors from the words' context, and an SVM.
+# Context-EEG with words for a fragment's shape alone. Its level goes past them, to the SVM.
 defaults:
-  - /stage/fragments@model.fragments
-  - /stage/svm@model.svm
-  - override /features: waveform
+  - context_eeg_published
+  - _self_
 
 model:
-  stages: [fragments, dictionary, vectors, svm]
   dictionary:
-    _target_: eegnet.systems.Dictionary
-    words: 250
-    hidden: 500
-    sparsity: 0.05
-    sparsity_weight: 3.0
-    noise: 2.0
-    # An epoch draws at most max_hours, in batches of about this many fragments.
-    fit: {lr: 0.002, fragments: 256, max_hours: 2.0, max_epochs: 20, patience: 3}
+    centred: true
+    level_apart: true
+    # On a small corpus the validation loss rises for a few epochs before it falls.
+    fit: {max_epochs: 10, patience: null}
   vectors:
-    _target_: eegnet.systems.WordVectors
-    size: 50
-    neighbours: 2
-    keep_activations: true
-    fit: {lr: 0.02, fragments: 1024, max_hours: 2.0, max_epochs: 30, patience: 6}
+    level_apart: ${model.dictionary.level_apart}
+    fit: {max_epochs: 10}
+  svm:
+    linear_last: ${model.dictionary.level_apart}

@@ -1,7 +1,7 @@
 # @package _global_
 # Context-EEG without the word vectors.
 defaults:
-  - context_eeg
+  - context_eeg_published
   - _self_
 
 model:

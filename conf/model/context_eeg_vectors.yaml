@@ -1,7 +1,7 @@
 # @package _global_
 # Context-EEG with the word vectors alone.
 defaults:
-  - context_eeg
+  - context_eeg_published
   - _self_
 
 model:

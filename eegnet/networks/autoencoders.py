@@ -56,21 +56,34 @@ class StackedAutoencoder(nn.Module):
         return torch.special.ndtr(windows)
 
 
+class _CentredSigmoid(nn.Module):
+    def forward(self, values: Tensor) -> Tensor:
+        return values.sigmoid() - 0.5
+
+
 class SparseAutoencoder(nn.Module):
     """Two sigmoid layers lead to the code, and two with weights of their own lead back.
 
     Inputs are taken into [0, 1] by the normal CDF. In training, `noise` is added before the code's
     sigmoid. Without it every unit hovers about the mean that is asked for, and none stands out.
+    With `centred`, the hidden layers give their sigmoid less a half. That can express the same
+    functions, but does not spend the first few hundred steps at chance.
     """
 
-    def __init__(self, inputs: int, hidden: int, units: int, sparsity: float, noise: float) -> None:
+    def __init__(
+        self,
+        inputs: int,
+        hidden: int,
+        units: int,
+        sparsity: float,
+        noise: float,
+        centred: bool = False,
+    ) -> None:
         super().__init__()
         self.sparsity, self.noise = sparsity, noise
-        code = nn.Linear(hidden, units)
-        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), nn.Sigmoid(), code)
-        self.decoder = nn.Sequential(
-            nn.Linear(units, hidden), nn.Sigmoid(), nn.Linear(hidden, inputs)
-        )
+        code, sigmoid = nn.Linear(hidden, units), _CentredSigmoid if centred else nn.Sigmoid
+        self.encoder = nn.Sequential(nn.Linear(inputs, hidden), sigmoid(), code)
+        self.decoder = nn.Sequential(nn.Linear(units, hidden), sigmoid(), nn.Linear(hidden, inputs))
         self.apply(initialise)
         nn.init.constant_(code.bias, math.log(sparsity / (1 - sparsity)))
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from torch import Tensor, nn
@@ -96,24 +97,33 @@ class Logistic(Resizable):
 
 
 class SupportVectors(Resizable):
-    """Gives each class's margin against the rest, under a Gaussian kernel."""
+    """Gives each class's margin against the rest, under a Gaussian kernel.
+
+    That kernel fades beyond the training data. With `linear_last`, a row's last value gets a linear
+    kernel instead, so that its evidence keeps growing there.
+    """
 
     vectors: Tensor
     weights: Tensor
     bias: Tensor
     gamma: Tensor
 
-    def __init__(self, n_classes: int, penalty: float) -> None:
+    def __init__(self, n_classes: int, penalty: float, linear_last: bool = False) -> None:
         super().__init__()
-        self.n_classes, self.penalty = n_classes, penalty
+        self.n_classes, self.penalty, self.linear_last = n_classes, penalty, linear_last
+        self._gaussian = slice(-1 if linear_last else None)
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
-        gamma = 1 / (rows.var(0).sum() or 1.0)
+        gamma = 1 / (rows[:, self._gaussian].var(0).sum() or 1.0)
+        machine = SVC(C=self.penalty, gamma=gamma, class_weight="balanced", cache_size=500)
+        given = rows
+        if self.linear_last:
+            machine.set_params(kernel="precomputed")
+            given = rbf_kernel(rows[:, :-1], gamma=gamma) + np.outer(rows[:, -1], rows[:, -1])
         weights, bias = np.zeros((len(rows), self.n_classes)), np.zeros(self.n_classes)
         present = np.unique(labels)
         for label in present[1:] if len(present) == 2 else present:
-            machine = SVC(C=self.penalty, gamma=gamma, class_weight="balanced", cache_size=500)
-            machine.fit(rows, labels == label)
+            machine.fit(given, labels == label)
             weights[machine.support_, label] = machine.dual_coef_[0]
             bias[label] = machine.intercept_[0]
         if len(present) == 2:
@@ -122,10 +132,14 @@ class SupportVectors(Resizable):
         self.keep(vectors=rows[used], weights=weights[used], bias=bias, gamma=np.array(gamma))
 
     def forward(self, values: Tensor) -> Tensor:
-        lengths = self.vectors.square().sum(-1)
+        vectors = self.vectors[:, self._gaussian]
+        lengths = vectors.square().sum(-1)
         margins = []
-        for block in values.flatten(0, -2).split(_ROWS_PER_BLOCK):
-            distances = torch.addmm(lengths, block, self.vectors.T, alpha=-2)
+        for block in values[..., self._gaussian].flatten(0, -2).split(_ROWS_PER_BLOCK):
+            distances = torch.addmm(lengths, block, vectors.T, alpha=-2)
             distances += block.square().sum(-1, keepdim=True)
             margins.append((-self.gamma * distances).exp() @ self.weights + self.bias)
-        return torch.cat(margins).unflatten(0, values.shape[:-1])
+        joined = torch.cat(margins).unflatten(0, values.shape[:-1])
+        if self.linear_last:
+            return joined + values[..., -1:] * (self.vectors[:, -1] @ self.weights)
+        return joined

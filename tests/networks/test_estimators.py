@@ -65,6 +65,18 @@ def test_reloaded_the_svm_gives_scikit_learns_margins(n_classes):
     np.testing.assert_allclose(ours(unseen), expected, atol=1e-4)
 
 
+def test_the_svms_last_value_can_have_a_linear_kernel():
+    rows, labels, unseen = data(3)
+
+    def kernel(a, b):
+        distances = np.square(a[:, None, :-1] - b[:, :-1]).sum(-1)
+        return np.exp(-distances / rows[:, :-1].var(0).sum()) + a[:, -1:] * b[:, -1]
+
+    peer = OneVsRestClassifier(SVC(C=2, kernel=kernel, class_weight="balanced")).fit(rows, labels)
+    ours = reloaded(lambda: SupportVectors(3, 2.0, linear_last=True), rows, labels)
+    np.testing.assert_allclose(ours(unseen), peer.decision_function(unseen), atol=5e-3)
+
+
 @pytest.mark.parametrize("n_classes", [2, 3])
 def test_extra_trees_and_the_line_give_scikit_learns_probabilities(n_classes):
     rows, labels, unseen = data(n_classes)

@@ -59,7 +59,12 @@ def test_a_presets_jobs_differ_and_each_builds_its_system(preset):
             "abnormal_cnn data.pairs=['T3-C3', 'C3-CZ', 'CZ-C4', 'C4-T4']",
         ),
         ("abnormal_minutes", "model.hmm.states=1", 5, "abnormal_hmm model.hmm.minutes=25"),
-        ("context_dictionary", "data.pairs=[T5-O1]", 5, "context_eeg model.dictionary.words=400"),
+        (
+            "context_dictionary",
+            "data.pairs=[T5-O1]",
+            5,
+            "context_eeg_published model.dictionary.words=400",
+        ),
     ],
 )
 def test_a_sweep_becomes_a_table(cache, tmp_path, capsys, preset, small, rows, name):

@@ -12,7 +12,7 @@ from eegnet.features.samples import Samples
 from eegnet.networks.autoencoders import SparseAutoencoder
 from eegnet.networks.cbow import Cbow
 from eegnet.support.layout import Layout
-from eegnet.systems.stages.context_eeg import Plan, WordVectors
+from eegnet.systems.stages.context_eeg import Dictionary, Plan, WordVectors
 
 
 def test_common_words_get_short_paths():
@@ -66,6 +66,28 @@ def test_a_fragments_vector_is_the_mean_expected_around_it():
     )
 
 
+@torch.no_grad()
+@pytest.mark.parametrize("keep_activations", [True, False])
+def test_another_gain_changes_only_the_level(keep_activations):
+    dictionary = Dictionary(Layout(1, 1, 20), Plan(), words=4, hidden=8, level_apart=True).eval()
+    vectors = WordVectors(dictionary.output, Plan(), 3, 1, keep_activations, level_apart=True)
+    fragments = 2 * torch.randn(1, 1, 3, 20).sign()
+    own, louder, flat = (vectors(dictionary(x * fragments, None), None) for x in (1, 4, 0))
+    assert own.shape[-1] == vectors.output.features == 4 * keep_activations + 3 + 1
+    torch.testing.assert_close(louder[..., :-1], own[..., :-1])
+    assert [float(x[..., -1].exp()) for x in (own, louder, flat)] == pytest.approx([2, 8, 0.01])
+
+
+@torch.no_grad()
+def test_centring_is_only_a_change_of_biases():
+    plain, centred = (SparseAutoencoder(6, 5, 4, 0.05, 0, x) for x in (False, True))
+    centred.load_state_dict(plain.state_dict())
+    for layer in (centred.encoder[-1], centred.decoder[-1]):
+        layer.bias += layer.weight.sum(1) / 2
+    values = torch.randn(3, 6)
+    torch.testing.assert_close(centred.losses(values, 3), plain.losses(values, 3))
+
+
 @pytest.mark.parametrize("rate_hz", [250, 100])
 def test_waveforms_keep_the_rhythm_and_lose_offset_and_drift(rate_hz):
     time = torch.arange(-500, 2000, dtype=torch.float64) / 250
@@ -80,7 +102,7 @@ def test_a_run_repeats_bounds_its_svm_and_draws_its_words(run):
     folder = run("train", *settings, "plots=true")
     assert_same_predictions(folder, run("train", *settings))
     vectors = torch.load(folder / "model.ckpt")["state_dict"]["stages.svm.machine.vectors"]
-    assert 2 <= len(vectors) <= 30 and vectors.shape[1] == 10 + 50
+    assert 2 <= len(vectors) <= 30 and vectors.shape[1] == 10 + 50 + 1
     assert {"words.png", "reconstructions.png"} <= {x.name for x in (folder / "plots").iterdir()}
 
 

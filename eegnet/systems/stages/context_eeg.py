@@ -28,6 +28,8 @@ _SAMPLE_BATCHES = 16
 _PLOTTED_WORDS = 24
 _PLOTTED_FRAGMENTS = 6
 _TINY = 1e-12
+# Of the training split's deviation. Below it lies an amplifier's noise, which is not magnified.
+_LOWEST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,11 @@ class Fragments(Stage):
 
 
 class Dictionary(Stage):
-    """Each unit of a sparse autoencoder's code is a word. Gives the words' activations."""
+    """Each unit of a sparse autoencoder's code is a word. Gives the words' activations.
+
+    With `level_apart`, the words describe a fragment's shape at any amplitude. The fragment is
+    divided by its root mean square, its level, whose logarithm follows the activations.
+    """
 
     def __init__(
         self,
@@ -73,21 +79,33 @@ class Dictionary(Stage):
         sparsity: Annotated[float, Field(gt=0, lt=1)] = 0.05,
         sparsity_weight: NonNegativeFloat = 3.0,
         noise: NonNegativeFloat = 2.0,
+        centred: bool = False,
+        level_apart: bool = False,
     ) -> None:
         super().__init__()
         _require_rows(layout, "Dictionary")
-        self.autoencoder = SparseAutoencoder(layout.features, hidden, words, sparsity, noise)
-        self.plan, self.sparsity_weight = fit, sparsity_weight
-        self.output = Layout(layout.pairs, 1, words)
+        self.autoencoder = SparseAutoencoder(
+            layout.features, hidden, words, sparsity, noise, centred
+        )
+        self.plan, self.sparsity_weight, self.level_apart = fit, sparsity_weight, level_apart
+        self.output = Layout(layout.pairs, 1, words + level_apart)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        return self.autoencoder(values)
+        level = self._level(values)
+        code = self.autoencoder(values / level)
+        return torch.cat([code, level.log()], dim=-1) if self.level_apart else code
 
     def fit(self, fitting: Fitting) -> None:
         self.plan.run(fitting, self.plan.batching(self.output, 0), self.autoencoder, self._losses)
 
     def _losses(self, batch: Batch, generator: torch.Generator | None) -> Tensor:
-        return self.autoencoder.losses(batch.features[_usable(batch)], self.sparsity_weight)
+        rows = batch.features[_usable(batch)]
+        return self.autoencoder.losses(rows / self._level(rows), self.sparsity_weight)
+
+    def _level(self, rows: Tensor) -> Tensor:
+        if not self.level_apart:
+            return rows.new_ones(())
+        return rows.square().mean(-1, keepdim=True).sqrt().clamp(min=_LOWEST_LEVEL)
 
     @torch.no_grad()
     def plots(self, system: Any, clips: Sequence[Clip]) -> dict[str, Any]:
@@ -107,8 +125,10 @@ class Dictionary(Stage):
             titles.append(f"{system.task.classes[clip.labels[second]]}, {system.pairs[pair]}")
         decode, (mean, deviation) = self.autoencoder.decode, system.normaliser.buffers()
         shown, rate_hz = torch.stack(rows), system.layout.frames_per_s
-        code = self.autoencoder((shown.to(system.device) - mean) / deviation)
-        rebuilt = (decode(code) * deviation + mean).cpu().numpy()
+        scaled = (shown.to(system.device) - mean) / deviation
+        level = self._level(scaled)
+        code = self.autoencoder(scaled / level)
+        rebuilt = (decode(code) * level * deviation + mean).cpu().numpy()
         active = code.sum(0).argsort(descending=True)[:_PLOTTED_WORDS]
         units = torch.eye(code.shape[1], device=system.device)[active]
         waves = ((decode(units) - decode(0 * units)) * deviation).cpu().numpy()
@@ -125,7 +145,8 @@ class WordVectors(Stage):
 
     Afterwards nothing is drawn. A fragment's vector is the mean, over it and `neighbours` fragments
     on each side, of the vector to be expected from a draw. It is scaled to vary as much as the
-    activations do, and joined to them unless `keep_activations` is off.
+    activations do, and joined to them unless `keep_activations` is off. With `level_apart`, the
+    last feature is the dictionary's level, which stays last.
     """
 
     scale: Tensor
@@ -137,37 +158,43 @@ class WordVectors(Stage):
         size: PositiveInt = 50,
         neighbours: PositiveInt = 2,
         keep_activations: bool = True,
+        level_apart: bool = False,
     ) -> None:
         super().__init__()
         _require_rows(layout, "WordVectors")
-        self.cbow, self.context_s = Cbow(layout.features, size), neighbours
+        self.words = layout.features - level_apart
+        self.cbow, self.context_s = Cbow(self.words, size), neighbours
         self.plan, self.keep_activations = fit, keep_activations
-        self.output = Layout(layout.pairs, 1, size + layout.features * keep_activations)
+        self.output = Layout(layout.pairs, 1, size + self.words * keep_activations + level_apart)
         self.register_buffer("scale", torch.ones(()))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        vectors = self.scale * self._vectors(values)
-        return torch.cat([self._own(values), vectors], dim=-1) if self.keep_activations else vectors
+        own, vectors = self._own(values), self.scale * self._vectors(values)
+        kept = own[..., : self.words * self.keep_activations]
+        return torch.cat([kept, vectors, own[..., self.words :]], dim=-1)
 
     def fit(self, fitting: Fitting) -> None:
         batching = self.plan.batching(self.output, self.context_s)
         batches = islice(fitting.data(batching).train_dataloader(), _SAMPLE_BATCHES)
         sample = Batch(*map(torch.cat, zip(*batches, strict=True)))
-        activations = self._own(sample.features)[_usable(sample)]
-        self.cbow.grow_tree(_shares(activations).sum(0))
+        activations = self._own(sample.features)[_usable(sample)][:, : self.words]
+        self.cbow.grow_tree(self._shares(activations).sum(0))
         self.plan.run(fitting, batching, self.cbow, self._losses)
         vectors = self._vectors(sample.features).detach()[_usable(sample)]
         self.scale.copy_((_spread(activations) / _spread(vectors)).sqrt())
 
     def _losses(self, batch: Batch, generator: torch.Generator | None) -> Tensor:
-        shares = _shares(batch.features)
+        shares = self._shares(batch.features)
         words = torch.multinomial(shares.flatten(0, -2), 1, generator=generator)
         sentences = words.reshape(shares.shape[:-1])
         return -self.cbow(sentences.unfold(2, 2 * self.context_s + 1, 1)[_usable(batch)])
 
     def _vectors(self, activations: Tensor) -> Tensor:
-        expected = _shares(activations) @ self.cbow.vectors
+        expected = self._shares(activations) @ self.cbow.vectors
         return expected.unfold(2, 2 * self.context_s + 1, 1).mean(-1)
+
+    def _shares(self, activations: Tensor) -> Tensor:
+        return nn.functional.normalize(activations[..., : self.words] + _TINY, p=1, dim=-1)
 
     def _own(self, activations: Tensor) -> Tensor:
         return activations[:, :, self.context_s : -self.context_s]
@@ -181,10 +208,6 @@ def _require_rows(layout: Layout, name: str) -> None:
 def _usable(batch: Batch) -> Tensor:
     """Which (batch, pair, second) are recorded and labelled."""
     return batch.mask[:, :, None] & (batch.labels != UNKNOWN)[:, None]
-
-
-def _shares(activations: Tensor) -> Tensor:
-    return nn.functional.normalize(activations + _TINY, p=1, dim=-1)
 
 
 def _spread(rows: Tensor) -> Tensor:

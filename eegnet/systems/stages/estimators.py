@@ -141,10 +141,11 @@ class Svm(WindowClassifier):
         n_classes: int,
         penalty: PositiveFloat = 1.0,
         max_examples: PositiveInt = 4000,
+        linear_last: bool = False,
     ) -> None:
         super().__init__(n_classes)
-        self.machine, self.max_examples = SupportVectors(n_classes, penalty), max_examples
-        self.frames_per_s = layout.frames_per_s
+        self.machine = SupportVectors(n_classes, penalty, linear_last)
+        self.max_examples, self.frames_per_s = max_examples, layout.frames_per_s
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         margins = mean_over_pairs(self.machine(self._rows(values)), mask)
