@@ -4,4 +4,4 @@ hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      model: abnormal_knn,abnormal_forest,abnormal_hmm_pca,abnormal_hmm,abnormal_hmm_vote,abnormal_hmm_sda,abnormal_cnn
+      model: abnormal_knn,abnormal_forest_published,abnormal_hmm_pca,abnormal_hmm,abnormal_hmm_vote,abnormal_hmm_sda,abnormal_cnn

@@ -1,12 +1,15 @@
 # @package _global_
-# Normal or abnormal: a random forest on one pair's first minute.
+# Normal or abnormal: a forest on every pair's power in five bands, over the first minute.
 defaults:
   - override /data: simulated_abnormal
+  - override /features: waveform
 
+# Nothing stops early, so the validation patients can be learned from too.
+refit: true
 model:
   _target_: eegnet.systems.RandomForest
   minutes: 1.0
-  components: 86
-  trees: 50
-data:
-  pairs: [T5-O1]
+  summarise: true
+  components: null
+  trees: 500
+  leaf_recordings: 3

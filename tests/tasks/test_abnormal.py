@@ -3,6 +3,7 @@ import json
 
 import numpy as np
 import pytest
+import torch
 from helpers import (
     SMALL_DATA,
     metrics_of,
@@ -10,11 +11,15 @@ from helpers import (
     write_edf,
     write_manifest,
 )
+from scipy.signal import welch
 from sklearn.metrics import roc_auc_score
 
 from eegnet.commands.cli import main
 from eegnet.corpora.corpus import ABNORMAL
 from eegnet.decoding.finders import RecordingFinder
+from eegnet.support.layout import Layout
+from eegnet.systems.stages.recordings import RandomForest, log_band_powers
+from eegnet.tasks import task_for
 from eegnet.tasks.abnormal import Verdict, Verdicts
 
 QUICK = ["trainer.limit_train_batches=2", "trainer.limit_val_batches=2"]
@@ -72,6 +77,25 @@ def test_the_hmm_finds_simulated_abnormality_and_reports_by_recording(run, capsy
     assert difference["error"] == pytest.approx(
         metrics_of(other)["test/error"] - metrics["test/error"]
     )
+
+
+def test_band_powers_by_hand_and_by_scipy():
+    time = torch.arange(2500) / 250
+    tones = torch.sin(2 * torch.pi * 6 * time) + 2 * torch.sin(2 * torch.pi * 10 * time)
+    assert log_band_powers(tones, 250).exp().tolist() == pytest.approx([0, 0.5, 2, 0, 0], abs=1e-4)
+    assert log_band_powers(tones[:250], 250).exp().sum() == pytest.approx(2.5, abs=0.01)
+    samples = torch.randn(2500)
+    hz, power = welch(samples.numpy(), 250, nperseg=500, detrend=False)
+    bands, _ = np.histogram(hz + 0.1, [1, 4, 8, 13, 20, 30], weights=power * hz[1])
+    np.testing.assert_allclose(log_band_powers(samples, 250).exp(), bands, rtol=1e-3)
+    assert log_band_powers(torch.zeros(250), 250).isfinite().all()
+
+
+def test_other_features_give_their_moments_and_a_missing_pair_the_mean_of_the_rest():
+    forest = RandomForest(Layout(3, 1, 1), task_for(ABNORMAL), summarise=True)
+    excerpt = torch.tensor([[[1.0, 3], [0, 0], [6, 6]]])[..., None]
+    mask = torch.tensor([[True, False, True]])
+    assert forest.rows(excerpt, mask).tolist() == [[2, 1, 4, 0.5, 6, 0]]
 
 
 def test_only_the_first_minutes_count(every_model, run, tmp_path):

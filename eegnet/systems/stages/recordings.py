@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -18,7 +19,7 @@ from eegnet.hmm import GmmHmm
 from eegnet.hmm.model import Topology
 from eegnet.networks.estimators import Neighbours, Projection
 from eegnet.networks.layers import mean_over_pairs
-from eegnet.networks.trees import Forest
+from eegnet.networks.trees import ExtraTrees, Forest
 from eegnet.support.context import mirror
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError, listing
@@ -30,6 +31,13 @@ from eegnet.systems.stage import RecordingStage
 from eegnet.tasks import Task
 
 _RECORDINGS_PER_BATCH = 16
+# Delta, theta, alpha, and beta in two halves.
+_BAND_EDGES_HZ = (1, 4, 8, 13, 20, 30)
+_WELCH_S = 2
+# features=waveform has at least this rate, and every other kind a lower one.
+_LOWEST_SAMPLE_RATE_HZ = 20
+_FEWEST_LEAVES = 8
+_TINY = 1e-12
 
 log = logging.getLogger(__name__)
 
@@ -110,37 +118,44 @@ class SequenceHmm(_RecordingClassifier):
         return batch.features, labels, seconds * self.frames_per_s
 
 
-class _Stacked(_RecordingClassifier):
-    """Joins all the excerpt's values into one row, and classifies its principal components.
-
-    A shorter recording is mirrored to the full length: zeros would tell its length.
-    """
+class _OneRow(_RecordingClassifier):
+    """Turns the excerpt into one row, and classifies that or its principal components."""
 
     estimator: Neighbours | Forest
 
-    def __init__(self, layout: Layout, task: Task, minutes: float, components: int) -> None:
+    def __init__(self, layout: Layout, task: Task, minutes: float, components: int | None) -> None:
         super().__init__(layout, task, minutes)
         self.components, self.projection = components, Projection()
 
     def decide(self, excerpt: Tensor, mask: Tensor) -> Tensor:
+        rows = self.rows(excerpt, mask)
+        return self.estimator(self.projection(rows) if self.components else rows)
+
+    def rows(self, excerpt: Tensor, mask: Tensor) -> Tensor:
+        """All the values. A short recording is mirrored, as zeros would tell its length."""
         seconds = excerpt.unflatten(2, (-1, self.frames_per_s))
         order = torch.from_numpy(mirror(np.arange(self.wait_s), seconds.shape[2]))
-        return self.estimator(self.projection(seconds[:, :, order].flatten(1)))
+        return seconds[:, :, order].flatten(1)
 
     @rank_zero_only
     def fit(self, fitting: Fitting) -> None:
         clips = self.excerpts(fitting.train)
         loader = replace(fitting, val=clips).data(Batching(0, self.wait_s, 1)).val_dataloader()
         batches = progress(f"Reading for {fitting.name}", loader, unit="recordings", leave=False)
-        rows = np.stack([batch.features.flatten().numpy() for batch in batches])
-        with np.errstate(divide="ignore", invalid="ignore"):  # Data with no variance gives 0/0.
-            pca = PCA(min(self.components, *rows.shape), random_state=fitting.seed).fit(rows)
-        self.projection.keep(components=pca.components_, mean=pca.mean_)
-        labels = np.array([clip.labels[0] for clip in clips])
-        self.estimator.fit(pca.transform(rows), labels, fitting.seed)
+        excerpts = (
+            (batch.features[:, :, : len(clip) * self.frames_per_s], batch.mask)
+            for batch, clip in zip(batches, clips, strict=True)
+        )
+        rows = torch.cat([self.rows(*excerpt) for excerpt in excerpts]).numpy()
+        if self.components:
+            with np.errstate(divide="ignore", invalid="ignore"):  # Data with no variance gives 0/0.
+                pca = PCA(min(self.components, *rows.shape), random_state=fitting.seed).fit(rows)
+            self.projection.keep(components=pca.components_, mean=pca.mean_)
+            rows = pca.transform(rows)
+        self.estimator.fit(rows, np.array([clip.labels[0] for clip in clips]), fitting.seed)
 
 
-class NearestNeighbours(_Stacked):
+class NearestNeighbours(_OneRow):
     def __init__(
         self,
         layout: Layout,
@@ -162,14 +177,58 @@ class NearestNeighbours(_Stacked):
             )
 
 
-class RandomForest(_Stacked):
+class RandomForest(_OneRow):
+    """With `summarise`, the row does not depend on when in the excerpt something happens.
+
+    It then holds each pair's power in five bands, or for features other than the waveform their
+    mean and deviation. A missing pair gets the mean of the others. With `leaf_recordings`, the
+    trees are extremely randomised, and a leaf holds at least so many recordings.
+    """
+
     def __init__(
         self,
         layout: Layout,
         task: Task,
         minutes: PositiveFloat = 1.0,
-        components: PositiveInt = 86,
+        components: PositiveInt | None = 86,
         trees: PositiveInt = 50,
+        summarise: bool = False,
+        leaf_recordings: PositiveInt | None = None,
     ) -> None:
         super().__init__(layout, task, minutes, components)
-        self.estimator = Forest(len(task.classes), trees)
+        self.summarise, self.leaf_recordings = summarise, leaf_recordings or 1
+        n_classes = len(task.classes)
+        self.estimator = (
+            ExtraTrees(n_classes, trees, leaf_recordings)
+            if leaf_recordings
+            else Forest(n_classes, trees)
+        )
+
+    def rows(self, excerpt: Tensor, mask: Tensor) -> Tensor:
+        if not self.summarise:
+            return super().rows(excerpt, mask)
+        if self.frames_per_s >= _LOWEST_SAMPLE_RATE_HZ:
+            summary = log_band_powers(excerpt.mT, self.frames_per_s)
+        else:
+            summary = torch.stack([excerpt.mean(2), excerpt.std(2, correction=0)], dim=2)
+        typical = mean_over_pairs(summary, mask)[:, None]
+        return summary.where(mask[..., None, None], typical).flatten(1)
+
+    def fit(self, fitting: Fitting) -> None:
+        if isinstance(self.estimator, ExtraTrees):
+            # A handful of recordings could not be split at all.
+            most = max(1, len(fitting.train) // _FEWEST_LEAVES)
+            self.estimator.leaf_rows = min(self.leaf_recordings, most)
+        super().fit(fitting)
+
+
+def log_band_powers(samples: Tensor, rate_hz: int) -> Tensor:
+    """The logarithm of each band's power (..., band), by Welch's method."""
+    length = min(_WELCH_S * rate_hz, samples.shape[-1])
+    taper = torch.hann_window(length, device=samples.device)
+    taper = taper * (2 / (_WELCH_S * rate_hz * taper.square().sum())).sqrt()
+    spectrum = torch.fft.rfft(samples.unfold(-1, length, rate_hz) * taper, _WELCH_S * rate_hz)
+    power = (spectrum.real.square() + spectrum.imag.square()).mean(-2)
+    edges = pairwise(_WELCH_S * hz for hz in _BAND_EDGES_HZ)
+    bands = torch.stack([power[..., low:high].sum(-1) for low, high in edges], dim=-1)
+    return (bands + _TINY).log()
