@@ -2,9 +2,13 @@
 
 A name in --models is one of eegnet's, whose every fold is an ordinary run of `eegnet train`, or a
 peer's. The first is compared with each of the others, each under the smoothing that suits it best.
+
+A set that ends in .csv is a manifest of normal and abnormal recordings, with eegnet's five folds
+by patient. Its AUROC is over recordings.
 """
 
 import argparse
+import csv
 import itertools
 import multiprocessing
 import os
@@ -20,11 +24,15 @@ from common import print_figures, print_table, run
 from peers import PEERS, labels_of
 from scipy.ndimage import uniform_filter1d
 
+from eegnet.config.composing import CONF
 from eegnet.corpora.layouts.bids import read_bids
+from eegnet.corpora.splits import N_FOLDS
 from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc
 from eegnet.support.files import atomic
 from eegnet.support.progress import progress
 
+SEIZURE_MODELS = ["any_montage", *PEERS]
+ABNORMAL_MODELS = ["any_montage", *sorted(x.stem for x in CONF.glob("model/abnormal_*.yaml"))]
 SMOOTHINGS = {
     "as_given": lambda scores: scores,
     "mean_21": lambda scores: uniform_filter1d(scores, 21),
@@ -43,7 +51,13 @@ class Trial(NamedTuple):
         return " to ".join(dict.fromkeys(root.name for root in self))
 
     @property
+    def by_recording(self):
+        return self.source.suffix == ".csv"
+
+    @property
     def folds(self):
+        if self.by_recording:
+            return range(N_FOLDS)
         if self.source != self.target:
             return [None]
         return sorted({entry.fold for entry in read_bids(self.source).entries})
@@ -76,17 +90,43 @@ def predict(model, trial, fold, seed, out, settings):
     return {entry.path: each.astype(float) for entry, each in zip(test, scores, strict=True)}
 
 
-def resampled_auroc(root, scores, smooth):
-    """The pooled AUROC, then its value under each draw of patients."""
+def classify(model, trial, fold, seed, out, settings):
+    """{recording: its row of recordings.tsv}"""
+    folder = out / str(trial) / model / f"seed{seed}" / str(fold)
+    data = ["data=manifest", f"data.cache={out / 'cache'}", f"data.root={trial.source}"]
+    run("train", [f"model={model}", f"seed={seed}", *data, f"data.fold={fold}", *settings], folder)
+    with (folder / "recordings.tsv").open() as file:
+        return {(fold, x["recording"]): x for x in csv.DictReader(file, delimiter="\t")}
+
+
+def seconds_by_patient(root, scores, smooth):
+    """{patient: (the scores of background, those of seizures)}"""
     by_patient = defaultdict(lambda: ([], []))
     for entry in read_bids(root).entries:
         smoothed, labels = smooth(scores[entry.path]), labels_of([entry])
         for label, each in enumerate(by_patient[entry.patient]):
             each.extend(smoothed[labels == label])
+    return by_patient
+
+
+def recordings_by_patient(rows):
+    """{patient: (the scores of normal recordings, those of abnormal ones)}"""
+    by_patient = defaultdict(lambda: ([], []))
+    for row in rows.values():
+        by_patient[row["patient"]][row["label"] == "abnormal"].append(float(row["probability"]))
+    return by_patient
+
+
+def aurocs_of(by_patient, weights):
     others, targets = (
         [np.array(x) for x in each] for each in zip(*by_patient.values(), strict=True)
     )
-    return weighted_auroc(targets, others, patient_weights(len(by_patient)))
+    return weighted_auroc(targets, others, weights(len(by_patient)))
+
+
+def resampled_auroc(root, scores, smooth):
+    """The pooled AUROC, then its value under each draw of patients."""
+    return aurocs_of(seconds_by_patient(root, scores, smooth), patient_weights)
 
 
 def with_bounds(values, sign=""):
@@ -115,9 +155,34 @@ def summarise(trial, scores):
     return figures
 
 
+def summarise_recordings(trial, scores):
+    rows, figures, first = [], {}, None
+    for model, by_seed in scores.items():
+        aurocs = np.array([aurocs_of(recordings_by_patient(x), patient_weights) for x in by_seed])
+        mean = aurocs.mean(0)
+        lead = "" if first is None else with_bounds(first - mean, "+")
+        first = mean if first is None else first
+        rows.append((model, with_bounds(mean), " ".join(f"{x:.3f}" for x in aurocs[:, 0]), lead))
+        figures[f"{trial}/{model}"] = mean[0]
+    print_table(str(trial), ["Model", "AUROC", "By seed", "The first's lead"], rows)
+    return figures
+
+
+def print_patients(trial, scores, seeds):
+    """Each patient's own AUROC, without smoothing."""
+    rows = []
+    for model, by_seed in scores.items():
+        for seed, each in zip(seeds, by_seed, strict=True):
+            by_patient = seconds_by_patient(trial.target, each, SMOOTHINGS["as_given"])
+            rows.append((model, seed, *(f"{x:.2f}" for x in aurocs_of(by_patient, np.eye))))
+    print_table(f"{trial}, by patient", ["Model", "Seed", *by_patient], rows)
+
+
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", nargs="+", default=["any_montage", *PEERS])
+    parser.add_argument(
+        "--models", nargs="+", help="default: any_montage, and the peers or the abnormal systems"
+    )
     parser.add_argument("--sets", nargs="+", default=["siena-clips", "chbmit-onsets"])
     parser.add_argument(
         "--data",
@@ -127,15 +192,32 @@ def parse_arguments():
     )
     parser.add_argument("--seeds", nargs="+", type=int, default=[0], help="figures are their mean")
     parser.add_argument("--cross", action="store_true", help="also from each set to each other")
+    parser.add_argument("--patients", action="store_true", help="also each patient's own AUROC")
     parser.add_argument("--out", type=Path, help="keep the runs here, and reuse the peers'")
     parser.add_argument("--jobs", type=int, default=2, help="folds at a time, sharing the threads")
     parser.add_argument("--with", dest="settings", nargs="+", default=[], metavar="KEY=VALUE")
-    return parser.parse_args()
+    args = parser.parse_args()
+    has_manifest = any(name.endswith(".csv") for name in args.sets)
+    if has_manifest and (args.cross or args.patients or set(args.models or ()) & set(PEERS)):
+        parser.error("--cross, --patients and the peers need sets of seizures. Run a .csv apart.")
+    return args
+
+
+def models_of(trial, args):
+    return args.models or (ABNORMAL_MODELS if trial.by_recording else SEIZURE_MODELS)
+
+
+def start(pool, trial, out, args):
+    work = classify if trial.by_recording else predict
+    return [
+        (model, seed, pool.submit(work, model, trial, fold, seed, out, args.settings))
+        for model, seed, fold in itertools.product(models_of(trial, args), args.seeds, trial.folds)
+    ]
 
 
 def main():
     args = parse_arguments()
-    roots = [Path(name) if Path(name).is_dir() else args.data / name for name in args.sets]
+    roots = [Path(name) if Path(name).exists() else args.data / name for name in args.sets]
     trials = [Trial(root, root) for root in roots]
     if args.cross:
         trials += itertools.starmap(Trial, itertools.permutations(roots, 2))
@@ -147,18 +229,14 @@ def main():
         ProcessPoolExecutor(args.jobs, multiprocessing.get_context("spawn")) as pool,
     ):
         out = args.out or Path(scratch)
-        started = {
-            trial: [
-                (model, seed, pool.submit(predict, model, trial, fold, seed, out, args.settings))
-                for model, seed, fold in itertools.product(args.models, args.seeds, trial.folds)
-            ]
-            for trial in trials
-        }
+        started = {trial: start(pool, trial, out, args) for trial in trials}
         for trial, runs in started.items():
-            scores = {model: [{} for _ in args.seeds] for model in args.models}
+            scores = {model: [{} for _ in args.seeds] for model in models_of(trial, args)}
             for model, seed, pending in progress(str(trial), runs, unit="runs"):
                 scores[model][args.seeds.index(seed)] |= pending.result()
-            figures |= summarise(trial, scores)
+            figures |= (summarise_recordings if trial.by_recording else summarise)(trial, scores)
+            if args.patients:
+                print_patients(trial, scores, args.seeds)
     print_figures(figures)
 
 
