@@ -90,11 +90,12 @@ def predict(model, trial, fold, seed, out, settings, device):
     return {entry.path: each.astype(float) for entry, each in zip(test, scores, strict=True)}
 
 
-def classify(model, trial, fold, seed, out, settings):
+def classify(model, trial, fold, seed, out, settings, device):
     """{recording: its row of recordings.tsv}"""
     folder = out / str(trial) / model / f"seed{seed}" / str(fold)
     data = ["data=manifest", f"data.cache={out / 'cache'}", f"data.root={trial.source}"]
-    run("train", [f"model={model}", f"seed={seed}", *data, f"data.fold={fold}", *settings], folder)
+    own = [f"model={model}", f"seed={seed}", f"data.fold={fold}"]
+    run("train", [*own, *data, *settings], folder, device)
     with (folder / "recordings.tsv").open() as file:
         return {(fold, x["recording"]): x for x in csv.DictReader(file, delimiter="\t")}
 
