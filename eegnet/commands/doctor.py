@@ -5,7 +5,7 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 
-from eegnet.doctor.installation import devices, versions
+from eegnet.doctor.installation import devices, kernels, versions
 from eegnet.doctor.outcomes import anonymous, attempt, failure, silenced
 from eegnet.support.errors import UserError
 
@@ -19,8 +19,11 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
     name = parser.parse_args(arguments).device
     print(*versions(), sep="\n", flush=True)
-    found = attempt("devices", "listing", devices)
-    print(f"Devices: {found.detail}", flush=True)
+    verdicts: Counter[str] = Counter()
+    for title, listing in {"Devices": devices, "CPU kernels": kernels}.items():
+        found = attempt(title, "listing", listing)
+        print(f"{title}: {found.detail}", flush=True)
+        verdicts["FAILED"] += found.verdict == "FAILED"
     try:
         with silenced():
             from eegnet.doctor.checks import check_all
@@ -33,7 +36,6 @@ def main(arguments: Sequence[str]) -> None:
         print(failure("eegnet", "import", error))
         sys.exit(1)
     print(f"\nChecks on {device}:", flush=True)
-    verdicts = Counter([found.verdict] * (found.verdict != "ok"))
     for outcome in check_all(device):
         # At once, in case a driver takes the process down.
         print(outcome, flush=True)

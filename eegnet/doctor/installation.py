@@ -1,4 +1,4 @@
-"""Versions, extras and devices. Only the devices need torch, which may be what is broken."""
+"""Versions, extras and devices. Torch is imported late, as it may be what is broken."""
 
 import os
 import platform
@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from importlib import metadata
+from pathlib import Path
 
 _OWN_EXTRAS = ("dev", "benchmarks")
 
@@ -49,3 +50,10 @@ def devices() -> str:
     toolkits = {"CUDA": torch.version.cuda, "ROCm": torch.version.hip}
     built = [f"; torch is built for {name} {x}" for name, x in toolkits.items() if x]
     return ", ".join(found) + "".join(built)
+
+
+def kernels() -> str:
+    from eegnet.kernels import compiler
+
+    names = sorted(path.stem for path in Path(compiler.__file__).parent.glob("*.c"))
+    return ", ".join(f"{x} ({'compiled' if compiler.build(x) else 'plain torch'})" for x in names)
