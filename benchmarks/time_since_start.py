@@ -11,7 +11,7 @@ from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
-from common import print_figures, print_table
+from common import add_device, print_figures, print_table
 from mishaps import Eeg
 from peers import labels_of
 from sklearn.metrics import roc_auc_score
@@ -45,6 +45,7 @@ def main():
     parser.add_argument("--model", default="unet_transformer")
     parser.add_argument("--sets", nargs="+", default=["siena-joined", "chbmit-onsets"])
     parser.add_argument("--data", type=Path, default=os.environ.get("EEGNET_TEST_DATA", "."))
+    add_device(parser)
     args = parser.parse_args()
     # Every file lacks some pair.
     logging.disable(logging.WARNING)
@@ -52,7 +53,10 @@ def main():
     for name in args.sets:
         entries, runs = read_bids(args.data / name).entries, args.out / name / args.model / "seed0"
         folds = {entry.fold for entry in entries}
-        detectors = {fold: eegnet.Detector(runs / str(fold) / "model.ckpt") for fold in folds}
+        detectors = {
+            fold: eegnet.Detector(runs / str(fold) / "model.ckpt", device=str(args.device))
+            for fold in folds
+        }
         truth, scores, halves = [], defaultdict(list), []
         for entry in progress(name, entries, unit="recordings"):
             eeg, labels = Eeg.of(entry), labels_of([entry])

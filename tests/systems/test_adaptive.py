@@ -155,8 +155,11 @@ def test_fine_tuning_learns_a_sites_false_alarm_from_background_alone(
     data = ["data=manifest", f"data.root={write_manifest(tmp_path, rows)}"]
     folder = run("train", "finetune=pretrained", "inner_folds=null", *data)
     tuned = Detector(folder / "model.ckpt")
-    assert detector(with_hum(9), NAMES, RATE, "uV").events
-    assert bool(tuned(with_hum(9), NAMES, RATE, "uV").events) != is_unlearned
+    before_s, after_s = (
+        sum(x.stop_s - x.start_s for x in each(with_hum(9), NAMES, RATE, "uV").events)
+        for each in (detector, tuned)
+    )
+    assert before_s > 25 and (after_s < before_s / 4) == is_unlearned
     assert (
         metrics_of(folder)["decoding/threshold"] == metrics_of(folder)["start/decoding/threshold"]
     )
