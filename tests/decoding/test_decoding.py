@@ -118,7 +118,8 @@ def test_ignored_time_has_no_say_in_a_threshold_from_the_background():
 
 
 def test_a_fine_tuned_threshold_falls_only_on_hours_that_were_not_picked():
-    settings, start = DecodingSettings("false_alarms"), Decoder(threshold=0.8)
+    settings = DecodingSettings("false_alarms", max_background_share=0.01)
+    start = Decoder(threshold=0.8)
     assert tune([trace(600, [], [])], settings, start).threshold == 0.8
     assert tune([trace(86_400, [], [])], settings, start).threshold == 0.5
     read = trace(600, [(0, 100)], [(0, 100, 0.99), (300, 320, 0.9)])

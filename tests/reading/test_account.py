@@ -281,7 +281,7 @@ def test_detections_of_an_earlier_run_go_or_are_named(trained, tmp_path, capsys,
     )
     refusal(detect, a)
     left = {"a.edf", "b.edf", "b.csv_bi", "b.html", "b_events.tsv", "b_probabilities.tsv"}
-    assert {path.name for path in tmp_path.iterdir()} == left
+    assert {path.name for path in tmp_path.glob("[!.]*")} == left
 
 
 def test_a_sets_own_word_for_a_seizure_serves_score_and_detect_too(trained, tmp_path, capsys):

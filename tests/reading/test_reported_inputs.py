@@ -147,4 +147,4 @@ def test_stale_csv_bi(detect):
     assert eegnet.score("ref", "out")["ovlp"]["hits"] == 1
     detect("a.edf", "--threshold=1", "--page-mb=0")
     assert eegnet.score("ref", "out")["ovlp"]["sensitivity"] == 0
-    assert {x.name for x in Path("out").iterdir()} == {"a_events.tsv", "a_probabilities.tsv"}
+    assert {x.name for x in Path("out").glob("[!.]*")} == {"a_events.tsv", "a_probabilities.tsv"}

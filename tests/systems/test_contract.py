@@ -71,7 +71,9 @@ def test_a_masked_pair_has_no_say(fitted):
     before = system(features, mask)
     assert before.shape == (16, 3, len(system.task.classes))
     # Some shifts are large, since a forest or a neighbour answers in steps.
-    shifts = torch.logspace(0, 2, 16)[:, None, None] * torch.randn_like(features[:, 1, :1])
+    # They vary in time too, since band powers ignore an offset.
+    noise = torch.randn_like(features[:, 1, :1]) + torch.randn_like(features[:, 1])
+    shifts = torch.logspace(0, 2, 16)[:, None, None] * noise
     features[:, 1] += system.normaliser.deviation * shifts
     after = system(features, mask)
     assert torch.equal(after[::2], before[::2])
