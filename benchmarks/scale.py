@@ -42,7 +42,7 @@ from eegnet.support.process import keep_freed_memory
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
-MODELS = ("cnn_lstm", "hmm_sda", "ipca_lstm", "adaptive")
+MODELS = ("cnn_lstm", "hmm_sda", "ipca_lstm", "adaptive", "unet_transformer")
 WORKS = {"train": "store + train + evaluate", "detect": "detect, with its page"}
 BATCHES = 20
 HOUR_S = 3600

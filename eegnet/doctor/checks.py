@@ -18,6 +18,7 @@ from eegnet.doctor.comparing import compare, gradients_of, output_of
 from eegnet.doctor.outcomes import Mismatch, Outcome, attempt, failure, silenced
 from eegnet.features.extraction import CPU, build_extractor, extract
 from eegnet.features.store import FeatureStore
+from eegnet.runs.fine_tuning import inheriting
 from eegnet.support.devices import trainer_settings
 from eegnet.support.errors import MissingExtra, UserError
 from eegnet.systems.chaining import after
@@ -53,6 +54,8 @@ class _Examination:
         with silenced():
             settings = {"model": model, **{f"trainer.{k}": v for k, v in _BRIEFLY.items()}}
             config = TrainConfig.of(from_mapping("train", settings, self._folder / model, None))
+            # As a run does, which may fill in what the config leaves open.
+            config = inheriting(config, None)
         if self._is_new(features := f"features={config.features['kind']}"):
             yield attempt(features, "forward", partial(self._compare_features, config))
         own = config.model
