@@ -106,9 +106,9 @@ class Waveforms:
 
     def _states(self, start_s: int, stop_s: int) -> np.ndarray:
         """(channel, second), from the samples as recorded, since resampling blurs a plateau."""
-        seconds, known = self._last_states
-        if start_s in seconds and stop_s - 1 in seconds:
-            return known[:, start_s - seconds.start : stop_s - seconds.start]
+        last, known = self._last_states
+        if start_s in last and stop_s - 1 in last:
+            return known[:, start_s - last.start : stop_s - last.start]
         states = []
         for rate_hz, channels in self._groups.items():
             starts = np.rint((np.arange(start_s, stop_s) - float(self._onset_s)) * float(rate_hz))

@@ -101,8 +101,9 @@ def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
                     workers=config.data.workers,
                     scratch=config.folder / STATE / current.folder,
                     is_fine_tuning=base is not None,
-                    augmentation=config.augment
-                    and Augmentation(config.augment, pairs, system.extractor),
+                    augmentation=Augmentation(config.augment, pairs, system.extractor)
+                    if config.augment
+                    else None,
                 )
             )
             seen = _seen(list(clips), current.learned, base.seen if base else {})
