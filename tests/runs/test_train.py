@@ -81,7 +81,7 @@ def test_each_optimizer_and_the_papers_preset_train_differently(run, tmp_path):
     data = manifest(tmp_path, TWO_PATIENTS)
     choices = [*(f"optimizer={name}" for name in OPTIMIZERS), "experiment=cnn_lstm_paper"]
     runs = [run("train", choice, *data, "trainer.max_epochs=2") for choice in choices]
-    assert len({curves(each, "network/val_loss")[-1] for each in runs}) == 8
+    assert len({curves(each, "network/val_loss")[-1] for each in runs}) == len(runs) == 9
 
 
 def test_pairs_and_lightning_arguments(run):
@@ -99,7 +99,7 @@ def test_a_short_run_on_real_clips(run, real_data):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ("model=transformer", "model=transformer is unknown. Choose from: abnormal_cnn"),
+        ("model=nope", "model=nope is unknown. Choose from: abnormal_cnn"),
         ("model.depth=3", "model.depth is not a setting"),
         ("+model.depth=3", "model.depth is not a setting"),
         ("+sead=3", "sead is not a setting"),
