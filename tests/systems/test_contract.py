@@ -55,7 +55,10 @@ def test_a_masked_pair_has_no_say(fitted):
     before = system(features, mask)
     assert before.shape == (16, 3, len(system.task.classes))
     # Some shifts are large, since a forest or a neighbour answers in steps.
-    shifts = torch.logspace(0, 2, 16)[:, None, None] * torch.randn_like(features[:, 1, :1])
+    sizes = torch.logspace(0, 2, 16)[:, None, None]
+    shifts = sizes * torch.randn_like(features[:, 1, :1])
+    if system.layout.features == 1:  # A waveform's offset has no power in any band.
+        features[:, 1] *= sizes
     features[:, 1] += system.normaliser.deviation * shifts
     after = system(features, mask)
     assert torch.equal(after[::2], before[::2])
