@@ -42,10 +42,11 @@ def test_a_new_config_is_checked_and_a_missing_extra_is_skipped(doctor, monkeypa
     for name in ("braindecode", "ipca_lstm", "hmm_lstm"):
         shutil.copy(ROOT / f"conf/model/{name}.yaml", tmp_path / "model")
     monkeypatch.setattr(checks, "CONF", tmp_path)
-    for name in ("braindecode", "braindecode.models"):
+    for name in ("braindecode", "braindecode.models", "braindecode.models.util"):
         monkeypatch.setitem(sys.modules, name, None)
     status, lines = doctor()
-    assert status == 0 and f"torch {torch.__version__.split('+')[0]}" in lines[1]
+    assert status == 0, "\n".join(lines)
+    assert f"torch {torch.__version__.split('+')[0]}" in lines[1]
     assert [" ".join(x.split()[:3]) for x in lines[-11:-2]] == [
         "skipped model=braindecode set-up",
         "ok features=lfcc forward",
