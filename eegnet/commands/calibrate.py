@@ -6,7 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eegnet.commands.flags import add_checkpoint, add_page_flag, add_running_flags, overrides_of
+from eegnet.commands.flags import (
+    add_checkpoint,
+    add_inputs,
+    add_page_flag,
+    add_running_flags,
+    overrides_of,
+)
 from eegnet.reports.terminal import clock, print_paths, show_interval, table
 from eegnet.runs.calibrate import Request, calibrate
 from eegnet.support.errors import Problem, counted, refuse
@@ -78,9 +84,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         description="Set a seizure model's threshold on your own seizure-free recordings.",
     )
     add_checkpoint(parser)
-    parser.add_argument(
-        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
-    )
+    add_inputs(parser)
     parser.add_argument(
         "--false-alarms-per-day", metavar="N", type=float, required=True, help="the most you want"
     )

@@ -7,6 +7,7 @@ from pathlib import Path
 from eegnet.commands.flags import (
     add_checkpoint,
     add_detector_flags,
+    add_inputs,
     add_page_flag,
     add_seizure_text_flag,
     overrides_of,
@@ -45,9 +46,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         description="Run a trained model on recordings, and show its findings.",
     )
     add_checkpoint(parser)
-    parser.add_argument(
-        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
-    )
+    add_inputs(parser)
     parser.add_argument(
         "--out", metavar="DIR", type=Path, default="detections", help="default: %(default)s"
     )

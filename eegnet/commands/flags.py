@@ -53,6 +53,12 @@ def add_running_flags(parser: argparse.ArgumentParser) -> None:
     add_override_flags(parser)
 
 
+def add_inputs(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
+    )
+
+
 def add_page_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--page-mb", type=int, default=19, help="the most for a page (default: 19); 0 writes none"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
+from eegnet.commands.flags import add_checkpoint, add_detector_flags, add_inputs, overrides_of
 from eegnet.detection.loading import load
 from eegnet.reports.terminal import print_paths
 from eegnet.review.marks import Marks
@@ -60,9 +60,7 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         description="Read recordings in a browser, and correct a seizure model's detections.",
     )
     add_checkpoint(parser)
-    parser.add_argument(
-        "inputs", metavar="FILE_OR_DIR", type=Path, nargs="+", help="recordings, or folders"
-    )
+    add_inputs(parser)
     parser.add_argument(
         "--out", metavar="DIR", type=Path, required=True, help="for detections and marks"
     )
