@@ -11,7 +11,7 @@ from eegnet.datamodule.sampling import tile
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.runs.fine_tuning import settling
-from eegnet.runs.preparation import open_splits
+from eegnet.runs.preparation import open_splits, warn_if_one_sided
 from eegnet.support.errors import UserError
 from eegnet.systems.normaliser import Normaliser
 from eegnet.tasks import task_for
@@ -33,6 +33,7 @@ class CorpusData(EegDataModule):
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)
         splits, pairs = open_splits(parts, task, data.wanted_pairs, keeps_all=False, folder=None)
+        warn_if_one_sided(splits["train"], splits["val"])
         store.fill([example.recording for examples in splits.values() for example in examples])
         train, val, self._test = (clips_of(each, store, pairs) for each in splits.values())
         self.classes, self.pairs, self.layout = task.classes, tuple(pairs), train[0].layout

@@ -136,16 +136,19 @@ def _require_classes(
         )
     if not present(val):
         raise UserError(f"{place}: no second of the validation split is labelled. Add labels.")
-    if is_fine_tuning and len(present([*train, *val])) < 2:
-        return
     if not is_fine_tuning and (unseen := [name for name in classes if name not in present(train)]):
         log.warning(
             "The training split holds no %s, so the model gives that probability zero.",
             listing(unseen),
         )
-    if len(present(val)) < 2:
+
+
+def warn_if_one_sided(train: Sequence[Example], val: Sequence[Example]) -> None:
+    """`val` is all that is held out. Where training has no other class either, nothing helps."""
+    held = {name for example in val for name in example.present}
+    if len(held) < 2 and any(name not in held for x in train for name in x.present):
         log.warning(
-            "The validation split holds only %s, so it is a poor guide to when training should "
-            "stop. Raise data.val_share, or give other patients the split val.",
-            listing(present(val)),
+            "The validation split holds only %s, so it is a poor guide to a threshold or to when "
+            "training should stop. Raise data.val_share, or give other patients the split val.",
+            listing(held),
         )

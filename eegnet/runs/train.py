@@ -31,7 +31,7 @@ from eegnet.runs.fine_tuning import (
 )
 from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
-from eegnet.runs.preparation import open_splits, pairs_in_use, system_for
+from eegnet.runs.preparation import open_splits, pairs_in_use, system_for, warn_if_one_sided
 from eegnet.runs.processes import on_every_device
 from eegnet.runs.provenance import Examples, mark, save_splits, warn_of_leaks
 from eegnet.runs.resuming import STATE, finished_metrics, note_data
@@ -166,9 +166,15 @@ def _prepare(
     if config.augment and not any(isinstance(x, Classifier) for x in system.modules()):
         why = "It changes the batches of a classifying network, and this model has none."
         account.passed_over("setting", "augment", why)
+    if next(system.parameters(), None) is None:
+        why = "It is for training a network, and this model has none."
+        for key in config.typed:
+            if key.partition(".")[0] == "optimizer":
+                account.passed_over("setting", key, why)
     rounds = _rounds(config, splits["train"], splits["val"])
+    val = [example for each in rounds for example in each.held_out]
+    warn_if_one_sided(splits["train"], val)
     if base:
-        val = [example for each in rounds for example in each.held_out]
         for split, examples in {"val": val, "test": splits["test"]}.items():
             warn_of_leaks(base.seen, corpora, split, [example.entry for example in examples])
     note_data(config, splits)

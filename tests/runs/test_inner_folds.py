@@ -94,3 +94,11 @@ def test_a_run_resumes_in_the_middle_of_its_folds(run, tmp_path, monkeypatch, ca
 
 def test_one_fold_is_refused(run, refusal):
     assert "inner_folds=1 is not valid" in refusal(run, "train", "inner_folds=1")
+
+
+@pytest.mark.parametrize("folds", ["null", 2])
+def test_validation_of_one_class_matters_only_without_folds(run, tmp_path, capsys, folds):
+    rows = [f"{n}.edf,p{n},train,seiz,2,8" for n in range(2)] + ["2.edf,p2,val,bckg,0,12"]
+    path = write_manifest(tmp_path, rows, "path,patient,split,label,start_s,stop_s")
+    run("train", *MODEL, "data=manifest", f"data.root={path}", f"inner_folds={folds}")
+    assert ("validation split holds only bckg" in capsys.readouterr().err) == (folds == "null")

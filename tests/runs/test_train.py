@@ -8,6 +8,7 @@ from helpers import (
     SMALL_DATA,
     assert_same_predictions,
     curves,
+    data_of,
     metrics_of,
     noise,
     probabilities_of,
@@ -144,3 +145,9 @@ def test_a_finished_run_is_not_replaced_unasked(run, refusal, trained):
     refusal(run, "train", f"hydra.run.dir={trained}", "overwrite=true", "model.window_s=2")
     assert (trained / "model.ckpt").exists() and curves(trained, "network/val_loss")
     assert (trained / "config.yaml").read_text() == before
+
+
+@pytest.mark.parametrize(("model", "is_named"), [("hmm", True), ("hmm_lstm", False)])
+def test_an_optimizer_without_a_network_is_named(run, capsys, model, is_named):
+    run("train", f"model={model}", *data_of(model), "trainer.max_epochs=1", "optimizer.lr=0.01")
+    assert ("(optimizer.lr)" in capsys.readouterr().err) == is_named
