@@ -71,9 +71,9 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
     if lacking:
         absent = dict.fromkeys(pair for each in lacking for pair in each["missing_pairs"])
         log.warning(
-            "%d recordings lack some of the model's pairs (%s), which are masked. "
+            "Some of the model's pairs (%s) are missing from %s, and are masked. "
             "splits.json lists them.",
-            *(len(lacking), listing(absent)),
+            *(listing(absent), counted(len(lacking), "recording")),
         )
     for examples in splits.values():
         for example in examples:
@@ -91,4 +91,4 @@ def exclude(folder: Path | None, problems: Sequence[Problem], on_error: str) -> 
     for reason in dict.fromkeys(reason for _, reason in problems):
         log.warning("Left out: %s", reason)
     if problems and folder:
-        log.warning("%d recordings were left out. exclusions.json lists them.", len(problems))
+        log.warning("Left out %s, listed in exclusions.json.", counted(len(problems), "recording"))

@@ -37,14 +37,11 @@ def score_files(
     card = scorecard(collect(lambda match: _score(match, exact_times, seizure_texts), usable))
     if no_hypothesis:
         log.warning(
-            "%d references have no hypothesis, and count as having no detections: %s",
-            *(len(no_hypothesis), listing(no_hypothesis, 20)),
+            "Counted as having no detections, for lack of a hypothesis: %s",
+            listing(no_hypothesis, 20),
         )
     if no_reference:
-        log.warning(
-            "%d hypotheses have no reference, and are not scored: %s",
-            *(len(no_reference), listing(no_reference, 20)),
-        )
+        log.warning("Not scored, for lack of a reference: %s", listing(no_reference, 20))
     warn_if_mostly_flagged(str(hypothesis), card["epoch"]["specificity"])
     unmatched = {"missing_hypotheses": no_hypothesis, "missing_references": no_reference}
     return {**card, **unmatched, "exact_times": exact_times}

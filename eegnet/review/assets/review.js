@@ -22,7 +22,7 @@ function influenceOf(place) {
 }
 
 function explained(place) {
-  if (place.kind === "missed") return "The model detected nothing here.";
+  if (place.kind === "missed") return "The model did not detect this label.";
   if (!place.influences) return "The page had no room for this event's EEG.";
   const names = influenceOf(place)?.drivers.map(spelled).join(", ");
   if (!names) return "Masking any one pair does not weaken this finding.";
