@@ -8,8 +8,12 @@ from torch import Tensor, fft
 from eegnet.features.extractor import IS_FLAT, Extractor
 from eegnet.features.resampling import RATE_HZ, Resampler
 from eegnet.features.samples import without_drift
+from eegnet.kernels.compiler import can_run
+from eegnet.kernels.seconds import measure
 
-_RATE_HZ = 100
+# It does the work of `_measured`, and so has most of the numbers below too.
+_KERNEL = "bands"
+_RATE_HZ, _WINDOW_S = 100, 4
 _BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30))
 _PASS_HZ = (1.5, 28)
 _PEAK_HZ = (1.5, 25)
@@ -45,20 +49,30 @@ class Bands(Extractor):
 
     def forward(self, waveforms: Tensor) -> Tensor:
         signal = without_drift(self.resampler.whole(waveforms - waveforms[..., :1]), _RATE_HZ)
-        half_s = _RATE_HZ // 2
-        windows = signal[..., half_s:-half_s].unfold(-1, 4 * _RATE_HZ, _RATE_HZ)
-        passed = _band_passed(windows[..., half_s:-half_s])[..., half_s:-half_s]
-        slope = passed.diff()
-        steepness, halves = slope.abs(), passed.abs().unflatten(-1, (2, -1)).mean(-1)
-        groups = (
-            _powers(windows[..., _RATE_HZ:-_RATE_HZ]),
-            [_log(steepness.mean(-1)), _log(halves.mean(-1))],
-            _shape(passed, slope),
-            _rhythm(passed, steepness),
-            _peak(windows),
-            [_is_flat(halves)],
-        )
-        return torch.stack([each for group in groups for each in group], dim=-1)
+        if can_run(_KERNEL, signal):
+            seconds = signal.shape[-1] // _RATE_HZ - _WINDOW_S
+            values = measure(_KERNEL, signal, seconds, len(self.names) + 1)
+        else:
+            values = _measured(signal)
+        return torch.cat([values[..., :-2], _is_flat(values[..., -2:])[..., None]], dim=-1)
+
+
+def _measured(signal: Tensor) -> Tensor:
+    """All the features but the last, and then the amplitude in each half of the window."""
+    half_s = _RATE_HZ // 2
+    windows = signal[..., half_s:-half_s].unfold(-1, _WINDOW_S * _RATE_HZ, _RATE_HZ)
+    passed = _band_passed(windows[..., half_s:-half_s])[..., half_s:-half_s]
+    slope = passed.diff()
+    steepness, halves = slope.abs(), passed.abs().unflatten(-1, (2, -1)).mean(-1)
+    groups = (
+        _powers(windows[..., _RATE_HZ:-_RATE_HZ]),
+        [_log(steepness.mean(-1)), _log(halves.mean(-1))],
+        _shape(passed, slope),
+        _rhythm(passed, steepness),
+        _peak(windows),
+        halves.unbind(-1),
+    )
+    return torch.stack([each for group in groups for each in group], dim=-1)
 
 
 def _powers(windows: Tensor) -> list[Tensor]:

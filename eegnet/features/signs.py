@@ -7,6 +7,8 @@ import torch
 from torch import Tensor, fft
 
 from eegnet.features.extractor import IS_FLAT, Extractor
+from eegnet.kernels.compiler import can_run
+from eegnet.kernels.seconds import measure
 
 NARROW_RATE_HZ = 64
 PASS_HZ = (1.2, 27.0)
@@ -21,6 +23,8 @@ SHAPES = (
     *("kurtosis", "slope_kurtosis", "envelope_peak", *SIGNED),
 )
 
+# It does the work of `Signs._measured`, and so has most of the numbers here too.
+_KERNEL = "signs"
 _WINDOW_S = 4
 _HZ = fft.rfftfreq(_WINDOW_S * NARROW_RATE_HZ, 1 / NARROW_RATE_HZ)
 # 1.5 to 25 Hz.
@@ -74,14 +78,23 @@ class Signs(Extractor):
         rate = NARROW_RATE_HZ
         is_stuck = _over_2_s(signal[..., 3 * rate : -3 * rate]).isnan()
         signal = signal.nan_to_num()
+        if can_run(_KERNEL, signal):
+            seconds = signal.shape[-1] // rate - 2 * _WINDOW_S
+            values = measure(_KERNEL, signal, seconds, len(self.names))
+        else:
+            values = self._measured(signal)
+        values[..., -1] = is_stuck | (values[..., -1] < _FAINT_UV**2)
+        return values
+
+    def _measured(self, signal: Tensor) -> Tensor:
+        """All the signs but the last, and then the window's power."""
+        rate = NARROW_RATE_HZ
         power = _spectrum(_windows(signal, rate))
         line_length, *waveform = _waveform(signal[..., 3 * rate - 1 : 1 - 3 * rate])
-        levels = (power[..., 2:-2, :] @ self.bands + _TINY).log() / 2
-        is_faint = power[..., 2:-2, :].sum(-1) < _FAINT_UV**2
+        own = power[..., 2:-2, :]
+        levels = (own @ self.bands + _TINY).log() / 2
         signs = (line_length, *self._rhythm(power), *waveform[:2], _envelope_peak(signal))
-        return torch.cat(
-            [levels, torch.stack([*signs, *waveform[2:], is_stuck | is_faint], -1)], -1
-        )
+        return torch.cat([levels, torch.stack([*signs, *waveform[2:], own.sum(-1)], -1)], -1)
 
     def _rhythm(self, power: Tensor) -> list[Tensor]:
         """Power times frequency is about flat for background EEG, so any rhythm stands out."""

@@ -1,19 +1,24 @@
 """Building a kernel with the system's C compiler, and calling it on tensors."""
 
 import ctypes
+import hashlib
 import logging
 import os
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from functools import cache
+from importlib.util import cache_from_source
 from pathlib import Path
 
 import torch
 from torch import Tensor
 
 _FLAGS = ["-O2", "-mavx2", "-mfma", "-ffp-contract=fast", "-fopenmp", "-shared", "-fPIC"]
+_SOURCES = Path(__file__).parent
 
 log = logging.getLogger(__name__)
 
@@ -22,23 +27,47 @@ log = logging.getLogger(__name__)
 def build(name: str) -> ctypes.CDLL | None:
     """The library made from `name`.c, or None where it cannot be made.
 
-    That takes a fraction of a second, so nothing is kept on disk to go stale.
+    It is kept with Python's bytecode, if that folder can be written to.
     """
     if sys.platform != "linux" or not torch.backends.cpu.get_cpu_capability().startswith("AVX"):
         return None
-    source = str(Path(__file__).with_name(f"{name}.c"))
+    source = _SOURCES / f"{name}.c"
     try:
+        command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, str(source), "-lm"]
+        kept = _place_of(source, command)
+        with suppress(OSError):
+            return ctypes.CDLL(kept)
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            library = f"{folder}/{name}.so"
-            command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, source, "-o", library]
-            subprocess.run(command, check=True, capture_output=True)
+            library = Path(folder, kept.name)
+            subprocess.run([*command, "-o", library], check=True, capture_output=True)
+            with suppress(OSError):
+                _keep(library, kept)
             return ctypes.CDLL(library)
     except (OSError, ValueError, subprocess.CalledProcessError) as error:
         log.debug("%s could not be built: %s", source, getattr(error, "stderr", error))
         return None
 
 
-def call(name: str, function: str, *arguments: Tensor | int) -> None:
+def can_run(name: str, *tensors: Tensor) -> bool:
+    """Whether there is such a kernel, and these are plain numbers of the kind that it reads."""
+    is_plain = (x.is_cpu and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
+    return all(is_plain) and build(name) is not None
+
+
+def call(name: str, function: str, *arguments: Tensor | int) -> int:
     """Tensors are passed as pointers. Every function takes the number of threads first."""
     values = [x.data_ptr() if isinstance(x, Tensor) else x for x in arguments]
-    getattr(build(name), function)(*map(ctypes.c_int64, [torch.get_num_threads(), *values]))
+    return getattr(build(name), function)(*map(ctypes.c_int64, [torch.get_num_threads(), *values]))
+
+
+def _place_of(source: Path, command: list[str]) -> Path:
+    """Named after all that goes into it, so that it cannot go stale."""
+    texts = [path.read_bytes() for path in (source, *sorted(_SOURCES.glob("*.h")))]
+    digest = hashlib.sha256(repr([command, texts]).encode()).hexdigest()[:16]
+    return Path(cache_from_source(str(source))).with_name(f"{source.stem}.{digest}.so")
+
+
+def _keep(library: Path, place: Path) -> None:
+    """In one step, as another process may be loading it."""
+    place.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy(library, place.with_suffix(f".{library.parent.name}")).replace(place)

@@ -27,3 +27,20 @@ static inline floats power_of_two(floats x) {
     sum = sum * rest + 1;
     return sum * (floats)((((ints)rounded + 127) & 255) << 23);
 }
+
+static inline floats absolute(floats x) { return (floats)((ints)x & 0x7fffffff); }
+static inline floats root(floats x) { return __builtin_ia32_sqrtps256(x); }
+
+// `where` holds the results of a comparison.
+static inline floats either(ints where, floats yes, floats no) {
+    return (floats)((where & (ints)yes) | (~where & (ints)no));
+}
+
+// Of x > 0: the exponent is taken out, which leaves 0.71 to 1.41 for the series of 2 atanh.
+static inline floats logarithm(floats x) {
+    const ints exponent = ((ints)x - (ints)all(0.70710678f)) >> 23;
+    const floats rest = (floats)((ints)x - exponent * (1 << 23));
+    const floats z = (rest - 1) / (rest + 1), zz = z * z;
+    const floats series = z * (2 + zz * (2.f / 3 + zz * (2.f / 5 + zz * (2.f / 7 + zz * 2 / 9))));
+    return __builtin_convertvector(exponent, floats) * LN2 + series + 0 * x;  // NaN stays NaN.
+}

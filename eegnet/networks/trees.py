@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from eegnet.kernels.tree_walk import walk
 from eegnet.networks.estimators import Resizable
 
 _MOST_LEAVES = 2000
@@ -52,7 +53,7 @@ class _Trees(Resizable):
         single = threshold.astype(np.float32)
         tables = {
             "roots": roots,
-            "children_of": children.T,
+            "children_of": np.ascontiguousarray(children.T),
             "feature": feature.clip(0),
             "threshold": np.where(single > threshold, np.nextafter(single, -np.inf), single),
             "shares": shares,
@@ -64,14 +65,8 @@ class _Trees(Resizable):
     def _leaves(self, values: Tensor) -> Tensor:
         """What each tree gives: (..., tree, class)."""
         rows = values.reshape(-1, values.shape[-1])
-        nodes, shape = self.roots.repeat(len(rows)), (len(rows), len(self.roots))
-        # index_select on flat tables is several times as fast as indexing.
-        children = self.children_of.flatten()
-        for _ in self.levels:
-            asked = rows.gather(1, self.feature.index_select(0, nodes).view(shape)).flatten()
-            goes_right = asked > self.threshold.index_select(0, nodes)
-            nodes = children.index_select(0, nodes.mul_(2).add_(goes_right))
-        shares = self.shares.index_select(0, nodes)
+        tables = self.roots, self.children_of, self.feature, self.threshold
+        shares = self.shares.index_select(0, walk(rows, *tables, len(self.levels)).flatten())
         return shares.view(*values.shape[:-1], len(self.roots), self.shares.shape[1])
 
 
