@@ -55,5 +55,5 @@ def devices() -> str:
 def kernels() -> str:
     from eegnet.kernels import compiler
 
-    names = sorted(path.stem for path in Path(compiler.__file__).parent.glob("*.c"))
+    names = sorted(path.stem for path in compiler.SOURCES.glob("*.c"))
     return ", ".join(f"{x} ({'compiled' if compiler.build(x) else 'plain torch'})" for x in names)

@@ -6,6 +6,8 @@ import torch
 import torchaudio
 from torch import Tensor, nn
 
+from eegnet.kernels.banded import Banded
+
 RATE_HZ = 250
 
 _LONGEST_BLOCK_S = 4
@@ -36,11 +38,14 @@ class Resampler(nn.Module):
         for i in range(repeats):
             matrix[i * down : i * down + len(kernel), i * up : (i + 1) * up] = kernel
         self.register_buffer("matrix", matrix, persistent=False)
+        self._banded = Banded(matrix)
 
     def forward(self, signals: Tensor) -> Tensor:
         """(channel, n * block_in + 2 * margin) to (channel, n * block_out)."""
         if self.block_in == self.block_out:
             return signals
+        if self._banded.takes(signals):
+            return self._banded(signals, self.block_in).flatten(-2)
         return (signals.unfold(-1, len(self.matrix), self.block_in) @ self.matrix).flatten(-2)
 
     def whole(self, signals: Tensor) -> Tensor:

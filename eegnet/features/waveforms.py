@@ -114,7 +114,10 @@ class Waveforms:
             starts = np.rint((np.arange(start_s, stop_s) - float(self._onset_s)) * float(rate_hz))
             first, width = int(starts[0]), int(rate_hz)
             samples = self._samples(channels, first, int(starts[-1]) + width, Fraction(1))
-            seconds = sliding_window_view(samples, width, 1)[:, starts.astype(int) - first]
+            # Where the seconds follow each other exactly, a slice saves a copy.
+            is_even = (np.diff(starts) == width).all()
+            chosen = slice(None, None, width) if is_even else starts.astype(int) - first
+            seconds = sliding_window_view(samples, width, 1)[:, chosen]
             states.append(states_of(seconds))
         self._last_states = range(start_s, stop_s), np.concatenate(states)
         return self._last_states[1]

@@ -17,8 +17,10 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
+# The numbers in one of a kernel's vectors.
+LANES = 8
 _FLAGS = ["-O2", "-mavx2", "-mfma", "-ffp-contract=fast", "-fopenmp", "-shared", "-fPIC"]
-_SOURCES = Path(__file__).parent
+SOURCES = Path(__file__).with_name("c")
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +33,7 @@ def build(name: str) -> ctypes.CDLL | None:
     """
     if sys.platform != "linux" or not torch.backends.cpu.get_cpu_capability().startswith("AVX"):
         return None
-    source = _SOURCES / f"{name}.c"
+    source = SOURCES / f"{name}.c"
     try:
         command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, str(source), "-lm"]
         kept = _place_of(source, command)
@@ -62,9 +64,9 @@ def call(name: str, function: str, *arguments: Tensor | int) -> int:
 
 def _place_of(source: Path, command: list[str]) -> Path:
     """Named after all that goes into it, so that it cannot go stale."""
-    texts = [path.read_bytes() for path in (source, *sorted(_SOURCES.glob("*.h")))]
+    texts = [path.read_bytes() for path in (source, *sorted(SOURCES.glob("*.h")))]
     digest = hashlib.sha256(repr([command, texts]).encode()).hexdigest()[:16]
-    return Path(cache_from_source(str(source))).with_name(f"{source.stem}.{digest}.so")
+    return Path(cache_from_source(__file__)).with_name(f"{source.stem}.{digest}.so")
 
 
 def _keep(library: Path, place: Path) -> None:

@@ -2,16 +2,14 @@
 
 from torch import Tensor, nn
 
-from eegnet.kernels.compiler import call
-
-_LANES = 8
+from eegnet.kernels.compiler import LANES, call
 
 
 def measure(source: str, signal: Tensor, seconds: int, features: int) -> Tensor:
     """(..., sample) to (..., second, feature). The caller answers for the sizes."""
     rows = signal.reshape(-1, signal.shape[-1])
-    padded = nn.functional.pad(rows, (0, 0, 0, -len(rows) % _LANES))
-    lanes = padded.unflatten(0, (-1, _LANES)).mT.contiguous()
-    out = lanes.new_empty(len(lanes), seconds, features, _LANES)
+    padded = nn.functional.pad(rows, (0, 0, 0, -len(rows) % LANES))
+    lanes = padded.unflatten(0, (-1, LANES)).mT.contiguous()
+    out = lanes.new_empty(len(lanes), seconds, features, LANES)
     call(source, "measure", *lanes.shape[:2], seconds, lanes, out)
     return out.movedim(-1, 1).flatten(0, 1)[: len(rows)].unflatten(0, signal.shape[:-1])

@@ -57,8 +57,8 @@ def read_microvolts(
     microvolts = np.empty((len(channels), last - first, per_record), np.float32)
     for row, channel in zip(microvolts, channels, strict=True):
         gain, offset = header.calibration(channel)
-        stored = _integers(_bytes_of(mapped, channel, header), header.bytes_per_sample)
-        np.multiply(stored, gain, out=row, dtype=np.float32)
+        row[:] = _integers(_bytes_of(mapped, channel, header), header.bytes_per_sample)
+        row *= gain
         row += offset
     skipped = first * per_record
     return microvolts.reshape(len(channels), -1)[:, start - skipped : stop - skipped]

@@ -57,18 +57,19 @@ def course_of(signs: Tensor, mask: Tensor) -> Course:
     """From signs (pair, second, sign), less `CONTEXT_S` seconds at each end."""
     signs = signs.transpose(0, 1)
     is_flat = (signs[..., -1:] > 0) | ~mask[:, None]
-    values = signs[..., :-1].masked_fill(is_flat, torch.nan)
+    values = _without(signs[..., :-1].contiguous(), is_flat)
 
     # A median of three medians of three is nearly that of nine, for a few comparisons.
-    thirds = _around(_middle(*_around(values, 1, 1)), 3, 3)
+    of_three = _middle(*_around(values, 1, 1))
     is_lost = sum(_around(is_flat, 4, 1), torch.tensor(0)) > 3
-    median = _middle(*thirds).masked_fill(is_lost, torch.nan)
+    median = _without(_middle(*_around(of_three, 3, 3)), is_lost)
     near = _around(median, 6, 3)
     present = near[2]
-    near = [present.where(each.isnan(), each) for each in near]
+    if is_lost.is_meta or is_lost.any():
+        near = [present.where(each.isnan(), each) for each in near]
     lasting, drift = sum(near[1:], near[0]) / len(near), near[-1] - near[0]
 
-    wavering = torch.stack([each[6:-6, :, _WAVERING] for each in thirds])
+    wavering = torch.stack(_around(of_three[6:-6, :, _WAVERING], 3, 3))
     steps = values[..., _JITTERING].diff(dim=0).abs()[5:-5]
     pattern = [
         lasting[..., :_N_BANDS] - lasting[..., _N_BANDS:_N_LEVELS],
@@ -81,14 +82,19 @@ def course_of(signs: Tensor, mask: Tensor) -> Course:
     is_live = present[..., :1].isfinite()
     return Course(
         present[..., _COMPARED],
-        torch.cat(pattern, -1).nan_to_num().where(is_live, torch.nan),
+        _without(torch.cat(pattern, -1).nan_to_num(), ~is_live),
         _is_even_step(drift[..., :_N_BANDS].where(is_live, torch.nan).flatten(1)),
     )
 
 
+def _without(values: Tensor, is_missing: Tensor) -> Tensor:
+    """NaN for some pairs. Adding it is several times as fast as `masked_fill`."""
+    return values + torch.where(is_missing, torch.nan, 0)
+
+
 def _is_even_step(steps: Tensor) -> Tensor:
     """Whether every band of every pair has moved by much the same, as only an amplifier does."""
-    step = median_of(steps)
+    step = medians_of(steps[:, None])[:, 0]
     stray = (steps - step[:, None]).abs().nanmean(1)
     is_even = stray < (_STRAY_SHARE * step.abs()).clamp(max=_MOST_STRAY)
     is_wide = steps.isfinite().sum(1) >= _FEWEST_PAIRS * _N_BANDS
@@ -103,7 +109,7 @@ def rise_of(difference: Tensor) -> Tensor:
 def change_of(difference: Tensor) -> Tensor:
     """What is left of that difference if the amplifier's gain may have changed meanwhile."""
     levels, bands = difference[..., :_N_LEVELS], difference[..., :_N_BANDS]
-    beyond_all = levels - median_of(bands.flatten(1))[:, None, None]
+    beyond_all = levels - medians_of(bands.flatten(1)[:, None])[:, None]
     beyond_own = levels - bands.mean(-1, keepdim=True)
     sizes = [each[..., :_N_BANDS].abs().mean(-1, keepdim=True) for each in (beyond_all, beyond_own)]
     return torch.cat([beyond_all, beyond_own, *sizes, difference[..., _N_LEVELS:]], -1)
@@ -112,16 +118,25 @@ def change_of(difference: Tensor) -> Tensor:
 def pooled(values: Tensor) -> Tensor:
     """Over the pairs: the mean of each feature's top quarter, its median and its minimum."""
     ranked = _ranked(values.transpose(1, 2))
-    count = ranked[:, :1].isfinite().sum(-1, keepdim=True)
+    count = _count(ranked)
     rank = torch.arange(ranked.shape[-1], device=ranked.device)
     is_top = (rank < count) & (rank >= count - (count / 4).round().clamp(min=1))
-    top = ranked.where(is_top, 0).sum(-1) / is_top.sum(-1)
-    return torch.cat([top, _median_of_ranked(ranked), ranked[..., 0]], -1)
+    top = (ranked.nan_to_num() * is_top).sum(-1) / is_top.sum(-1)
+    return torch.cat([top, _median_of_ranked(ranked, count), ranked[..., 0]], -1)
 
 
-def median_of(values: Tensor) -> Tensor:
-    """Along the last axis, without NaN. torch's takes the lower of two, and varies on CUDA."""
-    return _median_of_ranked(_ranked(values))
+def medians_of(values: Tensor) -> Tensor:
+    """Of each feature (..., feature, value), whose NaN are left out.
+
+    torch's takes the lower of two, and varies on CUDA.
+    """
+    ranked = _ranked(values)
+    return _median_of_ranked(ranked, _count(ranked))
+
+
+def _count(values: Tensor) -> Tensor:
+    """Where one feature is NaN all are, so the first tells how many values there are."""
+    return (~values[..., :1, :].isnan()).sum(-1, keepdim=True)
 
 
 def _ranked(values: Tensor) -> Tensor:
@@ -130,9 +145,10 @@ def _ranked(values: Tensor) -> Tensor:
     return torch.from_numpy(np.sort(values.numpy())) if values.is_cpu else values.sort().values
 
 
-def _median_of_ranked(ranked: Tensor) -> Tensor:
-    last = (ranked.shape[-1] - 1 - ranked.isnan().sum(-1, keepdim=True)).clamp(min=0)
-    return ranked.gather(-1, torch.cat([last // 2, (last + 1) // 2], -1)).mean(-1)
+def _median_of_ranked(ranked: Tensor, count: Tensor) -> Tensor:
+    places = ((count - 1).clamp(min=0) // 2, count // 2)
+    lower, upper = (ranked.gather(-1, x.expand(*ranked.shape[:-1], 1))[..., 0] for x in places)
+    return (lower + upper) / 2
 
 
 def _around(values: Tensor, reach_s: int, step_s: int) -> list[Tensor]:
@@ -142,5 +158,8 @@ def _around(values: Tensor, reach_s: int, step_s: int) -> list[Tensor]:
 
 
 def _middle(first: Tensor, second: Tensor, third: Tensor) -> Tensor:
-    """NaN only if all three are."""
-    return first.fmin(second).fmax(first.fmax(second).fmin(third))
+    """NaN only if all three are. Here too NumPy is the faster on a CPU."""
+    if not first.is_cpu:
+        return first.fmin(second).fmax(first.fmax(second).fmin(third))
+    a, b, c = (each.numpy() for each in (first, second, third))
+    return torch.from_numpy(np.fmax(np.fmin(a, b), np.fmin(np.fmax(a, b), c)))

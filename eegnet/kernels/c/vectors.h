@@ -1,11 +1,15 @@
-// Eight numbers at once, in the vector syntax of GCC and Clang. Any float's address will do.
+// Eight numbers at once, in the vector syntax of GCC and Clang.
 
+// Any float's address will do, unless a kernel says that all its vectors are aligned.
+#ifndef ALIGNMENT
+#define ALIGNMENT 4
+#endif
 #define LANES 8
 #define LN2 0.69314718056f
 #define UNROLLED _Pragma("GCC unroll 16")
 
-typedef float floats __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
-typedef int ints __attribute__((vector_size(4 * LANES), aligned(4), may_alias));
+typedef float floats __attribute__((vector_size(4 * LANES), aligned(ALIGNMENT), may_alias));
+typedef int ints __attribute__((vector_size(4 * LANES), aligned(ALIGNMENT), may_alias));
 
 static inline floats all(float x) { return (floats){x, x, x, x, x, x, x, x}; }
 

@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#define ALIGNMENT 32
 #include "vectors.h"
 
 #define LONGEST 400
@@ -25,21 +26,28 @@ static void prepare(plan *p, int n) {
 
 // Joins each `radix` of the interleaved transforms of length `m` into one.
 INLINE void join(const plan *p, const int radix, int m, const floats *from, floats *to) {
-    const int n = p->n, count = n / (m * radix);
-    EACH(part, 0, radix) EACH(k, 0, m) {
+    const int count = p->n / (m * radix);
+    EACH(k, 0, m) {
         const floats *own = from + k * count * radix;
         const floats *mirrored = from + (k ? m - k : 0) * count * radix;
-        const int step = (part * m + k) * count;
-        float cos[5], sin[5];
-        UNROLLED for (int q = 1, angle = step; q < radix; q++) {
-            cos[q] = p->cos[angle], sin[q] = p->sin[angle];
-            angle += angle + step < n ? step : step - n;
-        }
         EACH(j, 0, count) {
-            floats sum = own[j];
-            UNROLLED EACH(q, 1, radix)
-                sum += cos[q] * own[q * count + j] + sin[q] * mirrored[q * count + j];
-            to[step + j] = sum;
+            // Turned by the angles of k, the parts are joined as if m were 1.
+            floats along[5], across[5];
+            UNROLLED EACH(q, 1, radix) {
+                const float cos = p->cos[q * k * count], sin = p->sin[q * k * count];
+                const floats a = own[q * count + j], b = mirrored[q * count + j];
+                along[q] = cos * a + sin * b, across[q] = cos * b - sin * a;
+            }
+            UNROLLED EACH(part, 0, radix) {
+                floats sum = own[j];
+                UNROLLED EACH(q, 1, radix) {
+                    // The compiler works these out, and drops the terms that are zero.
+                    const double angle = 2 * M_PI * (q * part % radix) / radix;
+                    if (fabs(cos(angle)) > 1e-9) sum += (float)cos(angle) * along[q];
+                    if (fabs(sin(angle)) > 1e-9) sum += (float)sin(angle) * across[q];
+                }
+                to[(part * m + k) * count + j] = sum;
+            }
         }
     }
 }
