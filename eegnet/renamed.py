@@ -15,6 +15,11 @@ _ADDED_SETTINGS: dict[str, dict[str, Any]] = {
     "Smoothing": {"mean_s": 1},
     "Braindecode": {"freeze_encoder": False},
 }
+# abnormal_forest once read these features, and still does for whoever sets one of them.
+_LFCC_SETTINGS = {
+    *("cepstra", "energy", "differential_energy", "deltas", "delta_deltas", "filters"),
+    *("fft_size", "max_hz", "extra", "myop_threshold_uv", "wamp_threshold_uv"),
+}
 # The key by which a scores.json that names no task gives it away.
 SCORES_KEYS = {"references": "seizures", "confusions": "events", "verdicts": "abnormal"}
 _MODULES = {
@@ -42,7 +47,24 @@ def upgraded(config: Any) -> Any:
                 config[new] = config.pop(old)
         for key, value in _ADDED_SETTINGS.get(name, {}).items():
             config.setdefault(key, value)
+    match config:
+        case {"model": {"_target_": "eegnet.systems.RandomForest"}, "features": dict(features)} if (
+            features.get("kind") == "lfcc" or _LFCC_SETTINGS & features.keys()
+        ):
+            config["features"] = {k: v for k, v in features.items() if k != "rate_hz"}
+            config["features"]["kind"] = "lfcc"
     return config
+
+
+def may_be_absent(key: str) -> bool:
+    """Whether a key of the command line has left the YAML files that once held it."""
+    section, _, name = key.partition(".")
+    return upgraded_key(key) != key or (section == "features" and name in _LFCC_SETTINGS)
+
+
+def paper_name(model: str) -> str:
+    """In the presets of a paper, its design keeps the name that our own has taken over."""
+    return model.removesuffix("_published")
 
 
 def upgraded_key(key: str) -> str:

@@ -1,5 +1,6 @@
 # @package _global_
 # The seven systems for normal or abnormal.
+name: ${eegnet.paper_name:${hydra:runtime.choices.model}}
 hydra:
   mode: MULTIRUN
   sweeper:

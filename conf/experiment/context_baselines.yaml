@@ -1,5 +1,6 @@
 # @package _global_
 # Context-EEG, its two halves and its six baselines.
+name: ${eegnet.paper_name:${hydra:runtime.choices.model}}
 hydra:
   mode: MULTIRUN
   sweeper:

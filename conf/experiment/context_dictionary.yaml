@@ -3,6 +3,7 @@
 defaults:
   - override /model: context_eeg_published
 
+name: ${eegnet.paper_name:${hydra:runtime.choices.model}}
 hydra:
   mode: MULTIRUN
   sweeper:

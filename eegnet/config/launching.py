@@ -16,13 +16,13 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from eegnet.config.clusters import keep_to_gpus, register_resolvers
 from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved
 from eegnet.config.schema import Composed, JobConfig, Sweep
 from eegnet.reading.text import split_unquoted, unquoted
-from eegnet.renamed import upgraded_key
+from eegnet.renamed import may_be_absent, paper_name
 from eegnet.support.errors import UserError
 from eegnet.support.logs import logging_to_terminal
 
@@ -34,6 +34,7 @@ Config = TypeVar("Config", bound=JobConfig)
 
 log = logging.getLogger(__name__)
 register_resolvers()
+OmegaConf.register_new_resolver("eegnet.paper_name", paper_name, replace=True)
 
 
 def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequence[str]) -> None:
@@ -77,7 +78,7 @@ def _composed(config: DictConfig) -> Composed:
 
 def _normalise(argument: str, is_sweep: bool) -> str:
     key, equals, value = argument.partition("=")
-    if equals and (key.lstrip("+").startswith("trainer.") or upgraded_key(key) != key):
+    if equals and (key.lstrip("+").startswith("trainer.") or may_be_absent(key)):
         # Lightning's arguments and renamed settings are in no YAML file, yet need no plus.
         return f"++{key.lstrip('+')}={value}"
     is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)

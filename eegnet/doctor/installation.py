@@ -6,7 +6,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from importlib import metadata
-from pathlib import Path
 
 _OWN_EXTRAS = ("dev", "benchmarks")
 

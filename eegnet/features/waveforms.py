@@ -13,7 +13,7 @@ from torch import Tensor
 from eegnet.features.resampling import RATE_HZ, Resampler
 from eegnet.recordings.header import Header, Segment
 from eegnet.recordings.montage import Derivation
-from eegnet.recordings.quality import SOUND, Fault, faults_in, states_of
+from eegnet.recordings.quality import DEAD, SATURATED, SOUND, Fault, faults_in, states_of
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
 
@@ -88,16 +88,16 @@ class Waveforms:
     def read_sound(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
         """As `read`, with NaN for each second of a pair that rests on a stuck channel."""
         values = self.read(start_s, stop_s, to_hz)
-        is_stuck = self._states(start_s, stop_s) != SOUND
-        if is_stuck.any():
-            is_struck = self._montage.abs() @ torch.tensor(is_stuck).to(self._montage) >= _RESTS_ON
-            values.unflatten(1, (-1, to_hz))[is_struck] = torch.nan
+        if (is_stuck := self.pair_states(start_s, stop_s) != SOUND).any():
+            values.unflatten(1, (-1, to_hz))[torch.from_numpy(is_stuck)] = torch.nan
         return values
 
     def pair_states(self, start_s: int, stop_s: int) -> np.ndarray:
-        """(pair, second). A pair is dead or saturated when any channel that it rests on is."""
-        is_used = (self._montage.abs() >= _RESTS_ON).cpu().numpy()
-        return (is_used[:, :, None] * self._states(start_s, stop_s).astype(np.uint8)).max(1)
+        """(pair, second). A pair is dead or saturated when the channels that it rests on are."""
+        states, weights = self._states(start_s, stop_s), self._montage.abs().cpu().numpy()
+        dead, saturated = (weights @ (states == each) for each in (DEAD, SATURATED))
+        worst = np.where(dead > saturated, DEAD, SATURATED)
+        return np.where(dead + saturated >= _RESTS_ON, worst, SOUND).astype(np.uint8)
 
     def faults(self, seconds: range) -> list[Fault]:
         """When each channel was dead or saturated."""

@@ -1,7 +1,7 @@
 """The review page of one recording, and the index of several."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -153,11 +153,17 @@ def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
 
 
 def _render(template: str, path: Path, **values: Any) -> None:
-    write_text(path, rendered(template, **values))
+    write_text(path, _environment().get_template(template).generate(**values))
 
 
 def rendered(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(signature=Markup(SIGNATURE), **values)
+    return _environment().get_template(template).render(**values)
+
+
+def _json_pieces(data: object) -> Iterator[Markup]:
+    """Without a "<", no text in it can end its script element."""
+    for piece in json.JSONEncoder(sort_keys=True).iterencode(data):
+        yield Markup(piece.replace("<", r"\u003c"))
 
 
 @cache  # Compiling the templates takes longer than filling them.
@@ -166,4 +172,6 @@ def _environment() -> Environment:
         loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
     )
     environment.globals["inline"] = cache(lambda name: Markup((_FOLDER / name).read_text("utf-8")))
+    environment.globals["signature"] = Markup(SIGNATURE)
+    environment.filters["json_pieces"] = _json_pieces
     return environment

@@ -12,6 +12,7 @@ from helpers import ROOT, data_of
 
 from eegnet.comparison.saved_scores import load_run
 from eegnet.detection import Detector
+from eegnet.features.lfcc import Lfcc
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.recording import open_recording
 from eegnet.systems.checkpoint import Checkpoint
@@ -55,6 +56,14 @@ def test_saved_scores_give_the_runs_figures(path):
             assert then is None or (now <= then if key.endswith("low") else now >= then)
         else:
             assert now == pytest.approx(then)
+
+
+def test_abnormal_forest_takes_the_settings_of_the_features_that_it_once_read(run, refusal):
+    data = data_of("abnormal_forest")
+    folder = run("train", "model=abnormal_forest", "features.cepstra=5", "model.trees=3", *data)
+    extractor = Checkpoint.load(folder / "model.ckpt").system.extractor
+    assert extractor.names == Lfcc(cepstra=5).names
+    assert "cepstra" in refusal(run, "train", "model=fragment_nn", "features.cepstra=5")
 
 
 def test_renamed_stages_and_settings_work_in_commands_and_in_copied_yaml(run, tmp_path):

@@ -4,6 +4,7 @@ import copy
 import platform
 import shutil
 import sys
+from fractions import Fraction
 
 import pytest
 import torch
@@ -11,8 +12,12 @@ from hmm_peers import random_model
 from torch import nn
 from torch.testing import assert_close
 
+from eegnet.features.bands import Bands
+from eegnet.features.resampling import Resampler
+from eegnet.features.signs import Signs
 from eegnet.kernels import compiler, hmm_scores
 from eegnet.kernels.conv_pool import conv_pool
+from eegnet.kernels.tree_walk import walk
 from eegnet.networks import CnnLstm
 from eegnet.support.layout import Layout
 
@@ -114,3 +119,89 @@ def test_without_a_working_compiler_the_plain_forms_run(monkeypatch, command):
     hmm.compiled = True
     with pytest.warns(match="runs uncompiled"):
         assert torch.equal(hmm(frames), expected)
+
+
+@pytest.fixture
+def plainly(monkeypatch):
+    """Calls a function as on a machine without a compiler."""
+
+    def called(function, *arguments):
+        with monkeypatch.context() as patch:
+            patch.setattr(compiler, "build", lambda name: None)
+            return function(*arguments)
+
+    return called
+
+
+@needs_compiler
+@pytest.mark.parametrize("name", sorted(x.stem for x in compiler.SOURCES.glob("*.c")))
+def test_every_kernel_builds(name):
+    assert compiler.build(name)
+
+
+@needs_compiler
+@pytest.mark.parametrize("extractor", [Bands(), Signs()], ids=["bands", "signs"])
+@pytest.mark.parametrize(("pairs", "seconds"), [(1, 1), (8, 2), (11, 17)])
+def test_features_equal_their_plain_form(threads, plainly, extractor, pairs, seconds):
+    time_s = (
+        torch.arange((seconds + 2 * extractor.margin_s) * extractor.rate_hz) / extractor.rate_hz
+    )
+    spikes = torch.sin(torch.pi * time_s * (2 + 3 * torch.rand(pairs, 1))) ** 8
+    signal = (torch.randn_like(spikes) + 5 * spikes) * 10 ** (3 * torch.rand(pairs, 1))
+    signal[1:2] = 0
+    if extractor.masks_stuck:
+        signal[2:3, 5 * extractor.rate_hz : 6 * extractor.rate_hz] = torch.nan
+    found, expected = extractor(signal), plainly(extractor, signal)
+    assert not torch.equal(found, expected)
+    assert_close(found, expected, atol=2e-4, rtol=1e-4)
+
+
+@needs_compiler
+@pytest.mark.parametrize(("rate_hz", "to_hz"), [(256, 250), (500, 250), (100, 250), (5000, 64)])
+def test_resampling_equals_the_whole_product(threads, rate_hz, to_hz):
+    resampler = Resampler(Fraction(rate_hz), to_hz)
+    length = 7 * resampler.block_in + 2 * resampler.margin
+    signals = torch.randn(3, length + 5)[:, 2:-3]
+    found = resampler(signals)
+    assert_close(found.double(), resampler.double()(signals.double()), atol=1e-5, rtol=0)
+
+
+def two_trees():
+    """A stump on the first value, and a tree that asks for the second and then for the first."""
+    children = torch.tensor([[1, 2], [1, 1], [2, 2], [4, 5], [4, 4], [6, 7], [6, 6], [7, 7]])
+    feature, threshold = torch.zeros(8, dtype=torch.int64), torch.zeros(8)
+    feature[3], threshold[5] = 1, 2
+    return torch.tensor([0, 3]), children, feature, threshold, 2
+
+
+def test_rows_reach_the_leaves_worked_out_by_hand(threads, plainly):
+    rows = torch.tensor([[0, 0], [1, 1], [3, 1], [torch.nan, 1]]).repeat(3, 1)
+    for leaves in (walk(rows, *two_trees()), plainly(walk, rows, *two_trees())):
+        assert leaves.tolist() == [[1, 4], [2, 6], [2, 7], [1, 6]] * 3
+
+
+@pytest.mark.parametrize("table", range(3))
+def test_a_damaged_tree_raises_and_reads_no_foreign_memory(table):
+    tables = two_trees()
+    tables[table][0] = 10**12
+    with pytest.raises((IndexError, RuntimeError), match="out of"):
+        walk(torch.zeros(1, 2), *tables)
+
+
+@needs_compiler
+def test_a_library_is_kept_until_its_source_changes(monkeypatch, tmp_path):
+    monkeypatch.setattr(compiler, "SOURCES", tmp_path)
+    monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path / "bytecode"))
+    (tmp_path / "own.c").write_text('#include "own.h"\nint answer(void) { return ANSWER; }')
+    for answer in (1, 2):
+        (tmp_path / "own.h").write_text(f"#define ANSWER {answer}")
+        assert compiler.build.__wrapped__("own").answer() == answer
+    monkeypatch.delattr(compiler.subprocess, "run")
+    assert compiler.build.__wrapped__("own").answer() == 2
+
+
+@needs_compiler
+def test_a_kernel_runs_where_its_library_cannot_be_kept(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path / "file"))
+    assert compiler.build.__wrapped__("tree_walk")

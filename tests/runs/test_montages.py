@@ -69,6 +69,14 @@ def test_a_dead_electrode_strikes_only_its_own_pair(tmp_path):
     assert [x for x, row in zip(AVERAGE, values, strict=True) if row.isnan().any()] == ["C3-AVG"]
 
 
+def test_pages_grey_out_the_pairs_that_the_model_masks(tmp_path):
+    signals = noise(SCALP, 3) | {name: np.zeros(750) for name in SCALP[:-4]}
+    recording = open_recording(write_edf(tmp_path / "a.edf", signals), AVERAGE)
+    waveforms = Waveforms.of(recording, recording.segments[0], torch.device("cpu"))
+    # With most of the average dead, even a live electrode's pair is not to be trusted.
+    assert waveforms.read_sound(0, 3).isnan().all() and waveforms.pair_states(0, 3).all()
+
+
 def test_a_fixed_model_keeps_its_montage(averaged, run, refusal):
     path = averaged / "model.ckpt"
     for command, key in (("evaluate", "checkpoint"), ("train", "finetune")):

@@ -63,7 +63,7 @@ def test_a_presets_jobs_differ_and_each_builds_its_system(preset):
             "context_dictionary",
             "data.pairs=[T5-O1]",
             5,
-            "context_eeg_published model.dictionary.words=400",
+            "context_eeg model.dictionary.words=400",
         ),
     ],
 )

@@ -5,7 +5,7 @@
 // So many windows share each load of the matrix.
 #define WINDOWS 8
 
-// `matrix` has `bands` vectors in a row, and `limits` each one's first row and the one after its last.
+// `matrix` has `bands` vectors in a row, and `limits` the range of each one's rows.
 void multiply(long threads, long signals, long stride, long windows, long step, long columns,
               long bands, const float *samples, const floats *matrix, const long *limits,
               float *out) {
@@ -16,7 +16,8 @@ void multiply(long threads, long signals, long stride, long windows, long step, 
         float *to[WINDOWS];
         for (int i = 0; i < WINDOWS; i++) {
             const long n = first + i < count ? first + i : first;
-            from[i] = samples + n / windows * stride + n % windows * step, to[i] = out + n * columns;
+            from[i] = samples + n / windows * stride + n % windows * step;
+            to[i] = out + n * columns;
         }
         for (long band = 0, column = 0; band < bands; band++, column += LANES) {
             floats sums[WINDOWS] = {0};

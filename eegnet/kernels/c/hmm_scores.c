@@ -12,14 +12,6 @@
 
 typedef floats tile[VECTORS];
 
-// For x >= 1. With x = 2^n m and m near 1, it is n + 2 artanh((m - 1) / (m + 1)) / ln 2.
-static inline floats logarithm(floats x) {
-    const ints n = ((ints)x - (ints)all(0.70710678f)) >> 23;
-    const floats m = (floats)((ints)x - (n << 23)), z = (m - 1) / (m + 1), zz = z * z;
-    const floats series = z * (1 + zz * (1.f / 3 + zz * (1.f / 5 + zz * (1.f / 7))));
-    return __builtin_convertvector(n, floats) + series * (2 / LN2) + (x - x);  // NaN stays NaN.
-}
-
 // Turns a frame of each of `size` sequences into the terms x² and x. The last one fills the tile.
 static inline void expand(tile *terms, const float *frames, long size, long features, long stride) {
     for (long v = 0; v < VECTORS; v++) {
@@ -56,7 +48,7 @@ static void combine(tile out, tile *logs, long count, long step, long best) {
     if (count > 1 && !best) {
         for (long i = 0; i < count; i++)
             ALONG_TILE sum[v] += power_of_two(logs[i * step][v] - peak[v]);
-        ALONG_TILE peak[v] += logarithm(sum[v]);
+        ALONG_TILE peak[v] += log_two(sum[v]);
     }
     ALONG_TILE out[v] = peak[v];
 }

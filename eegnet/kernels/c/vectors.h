@@ -40,11 +40,12 @@ static inline floats either(ints where, floats yes, floats no) {
     return (floats)((where & (ints)yes) | (~where & (ints)no));
 }
 
-// Of x > 0: the exponent is taken out, which leaves 0.71 to 1.41 for the series of 2 atanh.
-static inline floats logarithm(floats x) {
-    const ints exponent = ((ints)x - (ints)all(0.70710678f)) >> 23;
-    const floats rest = (floats)((ints)x - exponent * (1 << 23));
-    const floats z = (rest - 1) / (rest + 1), zz = z * z;
-    const floats series = z * (2 + zz * (2.f / 3 + zz * (2.f / 5 + zz * (2.f / 7 + zz * 2 / 9))));
-    return __builtin_convertvector(exponent, floats) * LN2 + series + 0 * x;  // NaN stays NaN.
+// For x > 0. With x = 2^n m and m near 1, it is n + 2 artanh((m - 1) / (m + 1)) / ln 2.
+static inline floats log_two(floats x) {
+    const ints n = ((ints)x - (ints)all(0.70710678f)) >> 23;
+    const floats m = (floats)((ints)x - n * (1 << 23)), z = (m - 1) / (m + 1), zz = z * z;
+    const floats series = z * (1 + zz * (1.f / 3 + zz * (1.f / 5 + zz * (1.f / 7))));
+    return __builtin_convertvector(n, floats) + series * (2 / LN2) + (x - x);  // NaN stays NaN.
 }
+
+static inline floats logarithm(floats x) { return log_two(x) * LN2; }
