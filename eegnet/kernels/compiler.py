@@ -52,6 +52,9 @@ def build(name: str) -> ctypes.CDLL | None:
 
 def can_run(name: str, *tensors: Tensor) -> bool:
     """Whether there is such a kernel, and these are plain numbers of the kind that it reads."""
+    # A trace of a model would record nothing of what a kernel does.
+    if torch.jit.is_tracing() or torch.compiler.is_compiling():
+        return False
     is_plain = (x.is_cpu and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
     return all(is_plain) and build(name) is not None
 

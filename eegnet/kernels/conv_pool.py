@@ -1,4 +1,4 @@
-"""A 3 × 3 convolution, a 2 × 2 max pool and an ELU as one step, for training on a CPU."""
+"""A 3 × 3 convolution, a 2 × 2 max pool and an ELU as one step, on a CPU."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.function import once_differentiable
 
-from eegnet.kernels.compiler import build, call
+from eegnet.kernels.compiler import call, can_run
 
 _SOURCE = "conv_pool"
 _BLOCK = 16
@@ -17,10 +17,8 @@ _MAX_PIXELS = 2**14
 def conv_pool(images: Tensor, conv: nn.Conv2d, pool: nn.MaxPool2d, activation: nn.Module) -> Tensor:
     """`activation(pool(conv(images)))`, where `conv` has a bias and keeps the images' size."""
     _, depth, height, width = images.shape
-    # Only in training: a short detection would not win back the time of the build.
     if (
-        conv.training
-        and images.is_cpu
+        images.is_cpu
         and images.dtype == conv.weight.dtype == torch.float32
         and not torch.is_autocast_enabled("cpu")
         and conv.weight.shape[1:] == (depth, 3, 3)
@@ -31,7 +29,7 @@ def conv_pool(images: Tensor, conv: nn.Conv2d, pool: nn.MaxPool2d, activation: n
         and activation.alpha == 1
         and min(height, width) >= 2
         and height * width <= _MAX_PIXELS
-        and build(_SOURCE)
+        and can_run(_SOURCE)
     ):
         return _ConvPool.apply(images.movedim(1, -1), conv.weight, conv.bias).movedim(-1, 1)
     return activation(pool(conv(images)))

@@ -161,9 +161,14 @@ def rendered(template: str, **values: Any) -> str:
 
 
 def _json_pieces(data: object) -> Iterator[Markup]:
-    """Without a "<", no text in it can end its script element."""
-    for piece in json.JSONEncoder(sort_keys=True).iterencode(data):
-        yield Markup(piece.replace("<", r"\u003c"))
+    """A dictionary's values come one by one. Without a "<", no text can end its script element."""
+    if not (data and isinstance(data, dict)):
+        yield Markup(json.dumps(data).replace("<", r"\u003c"))
+        return
+    for index, (key, value) in enumerate(data.items()):
+        yield ("," if index else "{") + next(_json_pieces(str(key))) + ":"
+        yield from _json_pieces(value)
+    yield Markup("}")
 
 
 @cache  # Compiling the templates takes longer than filling them.

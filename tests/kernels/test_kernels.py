@@ -60,6 +60,14 @@ def test_conv_pool_has_torchs_values_and_gradients(threads, shape, outputs):
     assert_close(with_gradients(conv, result, images), expected, atol=1e-4, rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The tensor attributes")  # Those of torch's own LSTM.
+def test_an_exported_network_holds_the_plain_form():
+    network = CnnLstm(Layout(4, 10, 26), 2, window_s=1, lstm_sizes=(4,)).eval()
+    mask, (first, second) = torch.ones(1, 4, dtype=torch.bool), torch.randn(2, 1, 4, 20, 26)
+    exported = torch.export.export(network, (first, mask)).module()
+    assert_close(exported(second, mask), network(second, mask))
+
+
 @needs_compiler
 def test_conv_pool_lets_nan_through():
     conv, images = nn.Conv2d(1, 16, 3, padding=1), torch.randn(1, 1, 7, 8)
@@ -109,8 +117,8 @@ def test_a_compiled_hmm_keeps_to_the_lengths():
 @pytest.mark.parametrize("command", ["no-such-compiler", "false"])
 def test_without_a_working_compiler_the_plain_forms_run(monkeypatch, command):
     monkeypatch.setenv("CC", command)
-    for module in ("conv_pool", "hmm_scores"):
-        monkeypatch.setattr(f"eegnet.kernels.{module}.build", compiler.build.__wrapped__)
+    for module in (hmm_scores, compiler):
+        monkeypatch.setattr(module, "build", compiler.build.__wrapped__)
     monkeypatch.setattr(hmm_scores, "_is_built", hmm_scores._is_built.__wrapped__)
     conv, images = nn.Conv2d(1, 16, 3, padding=1), torch.randn(2, 1, 4, 4)
     assert torch.equal(conv_pool(images, conv, POOL, ELU), ELU(POOL(conv(images))))
