@@ -17,6 +17,9 @@ from pathlib import Path
 import torch
 from torch import Tensor
 
+from eegnet.support.errors import UserError
+from eegnet.support.files import atomic
+
 # The numbers in one of a kernel's vectors.
 LANES = 8
 _FLAGS = ["-O2", "-mavx2", "-mfma", "-ffp-contract=fast", "-fopenmp", "-shared", "-fPIC"]
@@ -38,13 +41,13 @@ def build(name: str) -> ctypes.CDLL | None:
         command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, str(source), "-lm"]
         kept = _place_of(source, command)
         with suppress(OSError):
-            return ctypes.CDLL(kept)
+            return ctypes.CDLL(str(kept))
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             library = Path(folder, kept.name)
             subprocess.run([*command, "-o", library], check=True, capture_output=True)
-            with suppress(OSError):
-                _keep(library, kept)
-            return ctypes.CDLL(library)
+            with suppress(OSError, UserError), atomic(kept) as partial:
+                shutil.copy(library, partial)
+            return ctypes.CDLL(str(library))
     except (OSError, ValueError, subprocess.CalledProcessError) as error:
         log.debug("%s could not be built: %s", source, getattr(error, "stderr", error))
         return None
@@ -70,9 +73,3 @@ def _place_of(source: Path, command: list[str]) -> Path:
     texts = [path.read_bytes() for path in (source, *sorted(SOURCES.glob("*.h")))]
     digest = hashlib.sha256(repr([command, texts]).encode()).hexdigest()[:16]
     return Path(cache_from_source(__file__)).with_name(f"{source.stem}.{digest}.so")
-
-
-def _keep(library: Path, place: Path) -> None:
-    """In one step, as another process may be loading it."""
-    place.parent.mkdir(parents=True, exist_ok=True)
-    shutil.copy(library, place.with_suffix(f".{library.parent.name}")).replace(place)

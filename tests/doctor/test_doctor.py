@@ -84,7 +84,7 @@ def test_a_device_that_cannot_be_used_still_gets_the_versions(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["doctor", "--device=nope"])
     printed = capsys.readouterr()
-    assert "Devices: cpu" in printed.out and "CPU kernels: conv_pool (" in printed.out
+    assert "Devices: cpu" in printed.out and "CPU kernels: banded (" in printed.out
     assert 'The device "nope" cannot be used' in printed.err
 
 
