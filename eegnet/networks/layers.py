@@ -29,7 +29,10 @@ ACTIVATIONS: dict[str, type[nn.Module]] = {
 
 
 class WindowNetwork(nn.Module):
-    """Gives every second of a window in one pass, each judged by all of that window."""
+    """Gives every second of a window in one pass, each judged by all of that window.
+
+    There may be several masks in a row for each window, and then there is an answer for each mask.
+    """
 
     context_s = 0
 

@@ -73,7 +73,7 @@ class UnetTransformer(WindowNetwork):
         if self.pair_levels:
             values = values.flatten(0, 1)
         else:
-            values = (values * mask[..., None, None]).flatten(1, 2)
+            values = _masked(values, mask).flatten(1, 2)
         skips = []
         for level, convolution in enumerate(self.down):
             values = convolution(values)
@@ -144,9 +144,15 @@ class PairPool(nn.Module):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         """(batch * pair, channel, frame), of which none is negative, to (batch, channel, frame)."""
-        present = mask[..., None, None]
-        values = values.unflatten(0, mask.shape) * present
-        return self.mix(torch.cat([values.sum(1) / present.sum(1), values.max(1).values], 1))
+        values = _masked(values.unflatten(0, (-1, mask.shape[1])), mask)
+        # Both give the same, but max learns more quickly and amax judges more quickly.
+        highest = values.max(1).values if values.requires_grad else values.amax(1)
+        return self.mix(torch.cat([values.sum(1) / mask.sum(1)[:, None, None], highest], 1))
+
+
+def _masked(values: Tensor, mask: Tensor) -> Tensor:
+    """Each window (pair, channel, frame) under each of its masks."""
+    return (values[:, None] * mask.reshape(len(values), -1, mask.shape[1], 1, 1)).flatten(0, 1)
 
 
 def _random_spectra(level: Tensor) -> Tensor:

@@ -13,6 +13,9 @@ from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.stages.classifier import Classifier, Schedule
 
+# At once, which bounds the memory.
+_MOST_MASKS = 12
+
 
 @dataclass(frozen=True)
 class WindowSchedule(Schedule):
@@ -58,6 +61,10 @@ class Tiled(Classifier):
     def running(self) -> Callable[[Tensor, Tensor], Tensor]:
         return _Running(self, super().forward, self.context_s % self.schedule.hop_s)
 
+    def under_masks(self, present: Tensor, absent: Tensor, masks: Tensor, past_s: int) -> Tensor:
+        """What the network does pair by pair is done once for all the masks of a batch."""
+        return torch.cat([self(present[None], x)[:, :, past_s:] for x in masks.split(_MOST_MASKS)])
+
 
 @dataclass
 class _Running:
@@ -76,12 +83,12 @@ class _Running:
         window_s, hop_s = stage.schedule.stretch_s, stage.schedule.hop_s
         total_s = values.shape[2] // rate
         seconds = total_s - 2 * stage.context_s
-        sums = torch.zeros(len(values), 1, total_s, stage.output.features, device=values.device)
+        sums = torch.zeros(len(mask), 1, total_s, stage.output.features, device=values.device)
         if self.sums is not None:
             sums[:, :, : self.sums.shape[2]] = self.sums
         if starts := range(self.next_s, total_s - window_s + 1, hop_s):
             windows = torch.cat([values[:, :, x * rate : (x + window_s) * rate] for x in starts])
-            answers = self.judge(windows, mask.repeat(len(starts), 1)).split(len(values))
+            answers = self.judge(windows, mask.repeat(len(starts), 1)).split(len(mask))
             places = torch.arange(window_s, device=values.device)[:, None]
             weights = torch.minimum(places + 1, window_s - places)
             for start, answer in zip(starts, answers, strict=True):

@@ -35,6 +35,15 @@ def test_missing_pairs_and_the_order_of_the_others_do_not_matter():
     torch.testing.assert_close(masked, alone)
 
 
+@torch.no_grad()
+@pytest.mark.parametrize("settings", [{}, AS_PUBLISHED])
+def test_a_window_may_have_several_masks(settings):
+    network, features = UnetTransformer(LAYOUT, 2, **settings).eval(), torch.randn(2, 4, 640, 1)
+    masks = ~torch.eye(6, 4, dtype=torch.bool)
+    repeated = network(features.repeat_interleave(3, 0), masks)
+    torch.testing.assert_close(network(features, masks), repeated)
+
+
 @pytest.mark.parametrize(
     ("layout", "settings"),
     [(LAYOUT, {}), (Layout(4, 250, 1), AS_PUBLISHED), (Layout(4, 1, 19), {"bands": 0})],
