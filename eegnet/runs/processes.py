@@ -4,6 +4,7 @@ Lightning would start the others by running the command again, which repeats a w
 each job starts its own, unless torchrun or srun already has.
 """
 
+import gc
 import logging
 import os
 import pickle
@@ -208,6 +209,7 @@ def _rank_main(
     threads: int,
     mailbox: Path,
 ) -> None:
+    gc.freeze()  # As `import_for_good` does, or the exit would search all that torch has loaded.
     torch.set_num_threads(threads)
     if sys.platform == "linux":
         os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo")
