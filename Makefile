@@ -8,8 +8,9 @@ INSTALLED := .venv/.installed
 train: install
 	$(BIN)/python train.py model=cnn_lstm model.fit.stretches=4 model.fit.max_epochs=12 optimizer.lr=0.001
 
+# Tests start dozens of processes, and each would compile the package anew without its bytecode.
 test: install
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
