@@ -11,6 +11,7 @@ import numpy as np
 ROOT = Path(__file__).parents[1]
 SMALL_DATA = ["data.n_patients=5", "data.duration_s=40"]
 SMALL_CNN_LSTM = ["model.channels=[4,4]", "model.lstm_sizes=[8,8]", "model.window_s=5"]
+SMALL_CNN_LSTM += ["model.fit.stretches=2"]
 MODELS = sorted(path.stem for path in (ROOT / "conf/model").glob("*.yaml"))
 DECIDE_ONCE = (
     "abnormal_forest",

@@ -61,16 +61,16 @@ def test_a_presets_jobs_differ_and_each_builds_its_system(preset):
         ("abnormal_minutes", "model.hmm.states=1", 5, "abnormal_hmm model.hmm.minutes=25"),
         (
             "context_dictionary",
-            "data.pairs=[T5-O1]",
+            "data.pairs=[T5-O1] model.dictionary.hidden=20",
             5,
             "context_eeg model.dictionary.words=400",
         ),
     ],
 )
 def test_a_sweep_becomes_a_table(cache, tmp_path, capsys, preset, small, rows, name):
-    quick = ["trainer.max_epochs=1", "trainer.limit_train_batches=1", "plots=false", small]
+    quick = ["trainer.max_epochs=1", "trainer.limit_train_batches=1", "plots=false"]
     places = [f"data.cache={cache}", f"hydra.sweep.dir={tmp_path}"]
-    main(["train", f"experiment={preset}", *data_of(preset)[:3], *quick, *places])
+    main(["train", f"experiment={preset}", *data_of(preset)[:3], *quick, *small.split(), *places])
     capsys.readouterr()
     main(["compare", str(tmp_path), "--curve", "roc", "--plot", str(tmp_path / "roc.png")])
     table = capsys.readouterr().out.split("Difference from")[0]
