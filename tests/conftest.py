@@ -1,6 +1,9 @@
+import fcntl
+import gc
 import os
 import signal
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 import torch
@@ -10,6 +13,7 @@ from helpers import (
     SMALL_DATA,
     data_of,
 )
+from hydra.types import RunMode
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 
@@ -24,6 +28,11 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    # What is imported by now stays, so the garbage collector need not search it again and again.
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -51,16 +60,10 @@ def run(tmp_path_factory, cache):
     def run(command, *settings):
         folder = tmp_path_factory.mktemp(command)
         short = ["trainer.max_epochs=1"] if command == "train" else []
-        main(
-            [
-                command,
-                f"data.cache={cache}",
-                f"hydra.run.dir={folder}",
-                "plots=false",
-                *short,
-                *settings,
-            ]
-        )
+        places = [f"data.cache={cache}", f"hydra.run.dir={folder}"]
+        # Hydra would compose all twice, first to see if it is a sweep. It still fails on one.
+        with patch("hydra._internal.hydra.Hydra.get_mode", return_value=RunMode.RUN):
+            main([command, *places, "plots=false", *short, *settings])
         return folder
 
     return run
@@ -72,7 +75,8 @@ def trained(run):
 
 
 @pytest.fixture(scope="session")
-def every_model(run):
+def every_model(run, tmp_path_factory):
+    """{model: its run}. xdist's workers share these, so a test must not change them."""
     own = {
         "adaptive": ["model.judge.trees=20", "inner_folds=2"],
         "abnormal_knn": ["model.neighbours=1"],
@@ -80,7 +84,15 @@ def every_model(run):
         "abnormal_hmm": ["model.hmm.minutes=0.3"],
     }
     short = "trainer.limit_train_batches=3"
-    return {x: run("train", f"model={x}", short, *data_of(x), *own.get(x, [])) for x in MODELS}
+    base = tmp_path_factory.getbasetemp()
+    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    links = {model: shared / f"model_{model}" for model in MODELS}
+    with (shared / "models.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        for x, link in links.items():
+            if not link.exists():
+                link.symlink_to(run("train", f"model={x}", short, *data_of(x), *own.get(x, [])))
+    return {model: link.resolve() for model, link in links.items()}
 
 
 @pytest.fixture
