@@ -14,7 +14,7 @@ from eegnet.commands.cli import main
 
 # Importing torch and Lightning once, for all these processes, saves minutes.
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["eegnet.runs.train", "torch._dynamo"])
+_CONTEXT.set_forkserver_preload(["eegnet.runs.train", "torch._dynamo", "sklearn.metrics"])
 
 
 def suffer(fault, *arguments):

@@ -25,15 +25,21 @@ NOTING_WORDS = """{
 LEFT_PX, RIGHT_PX = 112, 52
 
 
-@pytest.fixture
-def page():
-    """Fails the test on any console error, dialog, or request that leaves the page's own place."""
-    browser = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
-    if not browser:
+@pytest.fixture(scope="module")
+def browser():
+    """Not for the whole session, since Playwright keeps an event loop running in this thread."""
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+    if not path:
         pytest.skip("needs Chromium on the PATH")
-    faults, asked, opened = [], [], set()
     with sync_playwright() as driver:
-        context = driver.chromium.launch(executable_path=browser, args=QUIET).new_context()
+        yield driver.chromium.launch(executable_path=path, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on any console error, dialog, or request that leaves the page's own place."""
+    faults, asked, opened = [], [], set()
+    with browser.new_context() as context:
         context.add_init_script(NOTING_WORDS)
         context.on("console", lambda x: x.type == "error" and faults.append(x.text))
         context.on("weberror", lambda x: faults.append(x.error))

@@ -114,8 +114,7 @@ def test_submitit_jobs_build_one_store_at_once(tmp_path):
 def test_optuna_gets_the_validation_score(tmp_path, cache):
     search = ["search=optuna", "hydra.sweeper.n_trials=3", "model.hmm.mixtures=range(1,9)"]
     small = ["model=hmm", *SMALL_DATA, "trainer.max_epochs=1", "plots=false", f"data.cache={cache}"]
-    result = python(ROOT / "train.py", *search, *small, "hydra.sweep.dir=.", cwd=tmp_path)
-    assert result.returncode == 0
+    main(["train", *search, *small, f"hydra.sweep.dir={tmp_path}"])
     scores = [metrics_of(tmp_path / str(job))["val/auroc"] for job in range(3)]
     best = OmegaConf.load(tmp_path / "optimization_results.yaml").best_value
     assert best == max(scores) > min(scores)
