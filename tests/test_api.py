@@ -18,6 +18,7 @@ from eegnet.systems.stages.classifier import Classifier
 
 DATA = {"data.n_patients": 5, "data.duration_s": np.int64(40)}
 NETWORK = {"model.channels": (4, 4), "model": {"lstm_sizes": [8, 8], "window_s": 5}}
+NETWORK["model.fit.stretches"] = 2
 
 
 @pytest.fixture
