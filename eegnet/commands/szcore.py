@@ -8,7 +8,7 @@ from pathlib import Path
 from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
 from eegnet.config.checkpoints import PRETRAINED
 from eegnet.detection.loading import load
-from eegnet.detection.offline import detect, open_file
+from eegnet.detection.offline import Opener, detect
 from eegnet.detection.sources import Eeg
 from eegnet.reading import account
 from eegnet.recordings.event_files import write_szcore
@@ -34,7 +34,7 @@ def main(arguments: Sequence[str]) -> None:
         raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
     # An earlier answer must not pass for this one, should the recording be refused.
     target.unlink(missing_ok=True)
-    recording = open_file(source, checkpoint.system, overrides_of(args))
+    recording = Opener(checkpoint.system, overrides_of(args))(source)
     with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
         result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
     write_szcore(target, result.events, recording.duration_s)

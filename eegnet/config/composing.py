@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, cast
 
@@ -77,6 +77,12 @@ def explaining_hydra(name: str, arguments: Sequence[str]) -> Iterator[None]:
         yield
     except (HydraException, OmegaConfBaseException) as error:
         raise UserError(_explain(error, name, arguments)) from None
+    except RuntimeError as error:
+        if not str(error).startswith('Could not detect "srun"'):
+            raise
+        raise UserError(
+            "Slurm's srun is not on the PATH. Run this on the cluster, or use cluster=local."
+        ) from None
 
 
 @contextmanager
@@ -113,6 +119,7 @@ def _plain(value: Any) -> Any:
 
 def _explain(error: Exception, name: str, arguments: Sequence[str]) -> str:
     text = str(error)
+    error = _missing_plugin(name, arguments) or error
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, choice = error.missing_cfg_file.rpartition("/")
         if extra := _EXTRAS.get(group) if choice.startswith(("submitit", "optuna")) else None:
@@ -134,6 +141,16 @@ def _explain(error: Exception, name: str, arguments: Sequence[str]) -> str:
             f"{match[1]} gives several values. Add -m to sweep over them, or write a list: [a,b]."
         )
     return text.split("\n\n")[0].strip()
+
+
+def _missing_plugin(name: str, arguments: Sequence[str]) -> Exception | None:
+    """Without it, Hydra takes a sweep for a single run, and blames the swept values."""
+    presets = [x for x in arguments if x.partition("=")[0] in ("cluster", "search")]
+    try:
+        with _composed(name, presets, None) if presets else nullcontext():
+            return None
+    except HydraException as error:
+        return error if str(getattr(error, "missing_cfg_file", "")).startswith("hydra/") else None
 
 
 def _nearest(key: str, name: str, arguments: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from numpy.typing import ArrayLike
 
 from eegnet.detection.loading import load
-from eegnet.detection.offline import detect, open_file, warn_of_missing
+from eegnet.detection.offline import Opener, detect, warn_of_missing
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Channels, Eeg, Sampled
 from eegnet.detection.stream import Stream
@@ -96,7 +96,7 @@ class Detector:
             raise UserError("A file or a Raw has its own channels and rate. Leave them out.")
         if isinstance(eeg, str | os.PathLike):
             overrides = Overrides(renamed.rename, check(unit, Unit | None, "unit"))
-            recording = open_file(Path(eeg).expanduser(), system, overrides)
+            recording = Opener(system, overrides)(Path(eeg).expanduser())
             source = Eeg.of_file(recording, system.device)
         else:
             if is_raw:

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -51,18 +52,33 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
     return Result(classes, 0, probabilities, events, joined_faults(masked))
 
 
-def warn_of_missing(name: object, wanted: Sequence[str], given: Sequence[str]) -> None:
+def warn_of_missing(
+    name: object, wanted: Sequence[str], given: Sequence[str], remark: str = ""
+) -> None:
     if missing := [pair for pair in wanted if pair not in given]:
         log.warning(
-            "%s lacks %d of the model's %d pairs, which are masked: %s",
-            *(name, len(missing), len(wanted), listing(missing, len(missing))),
+            "%s lacks %d of the model's %d pairs, which are masked: %s%s",
+            *(name, len(missing), len(wanted), listing(missing, len(missing)), remark),
         )
 
 
-def open_file(path: Path, system: System, overrides: Overrides) -> Recording:
-    """Check a file, and warn of whatever in it could mislead the model."""
-    recording = open_recording(path, system.pairs, overrides)
-    warn_of_repairs(recording.header)
-    warn_if_implausible(recording)
-    warn_of_missing(path, system.pairs, recording.pairs)
-    return recording
+class Opener:
+    """Checks files, and warns of whatever in them could mislead the model."""
+
+    def __init__(self, system: System, overrides: Overrides) -> None:
+        self._pairs, self._overrides = system.pairs, overrides
+        self._files_with: Counter[tuple[str, ...]] = Counter()
+
+    def __call__(self, path: Path) -> Recording:
+        recording = open_recording(path, self._pairs, self._overrides)
+        self.check(recording)
+        return recording
+
+    def check(self, recording: Recording) -> None:
+        warn_of_repairs(recording.header)
+        warn_if_implausible(recording)
+        # A line for every file of a folder would bury the other warnings.
+        self._files_with[recording.pairs] += 1
+        if (count := self._files_with[recording.pairs]) <= 2:
+            remark = ". Further files that lack just these are not named." * (count == 2)
+            warn_of_missing(recording.path, self._pairs, recording.pairs, remark)

@@ -70,10 +70,7 @@ class UnetTransformer(WindowNetwork):
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
         values = self.envelopes(features[..., 0]) if self.envelopes else features.mT
-        if self.pair_levels:
-            values = values.flatten(0, 1)
-        else:
-            values = _masked(values, mask).flatten(1, 2)
+        values = values.flatten(0, 1) if self.pair_levels else _masked(values, mask).flatten(1, 2)
         skips = []
         for level, convolution in enumerate(self.down):
             values = convolution(values)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from eegnet.corpora.tree import Tree
-from eegnet.detection.offline import detect, open_file
+from eegnet.detection.offline import Opener, detect
 from eegnet.detection.sources import Eeg
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
@@ -62,11 +62,11 @@ def detect_files(
         index.unlink()
     elif has_index and index.exists():
         raise UserError(f"{index}: exists, and is not eegnet's. Give --out another folder.")
-    stems = stems_of(files)
+    stems, opener = stems_of(files), Opener(checkpoint.system, overrides)
     warn_of_others(outputs.folder, stems.values())
 
     def process(file: Path) -> dict:
-        return _process(file, stems[file], checkpoint, references.get(file), outputs, overrides)
+        return _process(file, stems[file], checkpoint, references.get(file), outputs, opener)
 
     shown = progress("Recordings", files, unit="files") if len(files) > 1 else files
     rows, failed = sift(process, shown)
@@ -111,13 +111,13 @@ def _process(
     checkpoint: Checkpoint,
     reference: Sequence[Span] | None,
     outputs: Outputs,
-    overrides: Overrides,
+    opener: Opener,
 ) -> dict:
     """Write one recording's outputs, and return its row of the index."""
     system, stem = checkpoint.system, outputs.folder / name
     wanted = {EVENTS: True, PAGE: outputs.page_mb, CSV_BI: outputs.csv_bi, ANNOTATIONS: outputs.edf}
     clear(stem, file, [ending for ending, is_wanted in wanted.items() if is_wanted])
-    recording = open_file(file, system, overrides)
+    recording = opener(file)
     eeg = Eeg.of_file(recording, system.device)
     with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
         result = detect(checkpoint, eeg, bar.update)

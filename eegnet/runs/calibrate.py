@@ -15,7 +15,7 @@ from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import DecodingSettings, runs_of
 from eegnet.decoding.levels import count_found, levels_of
 from eegnet.detection.loading import load
-from eegnet.detection.offline import detect, open_file
+from eegnet.detection.offline import Opener, detect
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Eeg
 from eegnet.reading import account
@@ -80,7 +80,7 @@ def calibrate(request: Request) -> dict[str, Any]:
     files, problems = find_recordings(request.inputs)
     _check_out(request, files)
     checking = progress("Checking files", files, unit="files")
-    opened, bad = sift(lambda file: open_file(file, old.system, request.overrides), checking)
+    opened, bad = sift(Opener(old.system, request.overrides), checking)
     recordings, problems = _distinct(opened), problems + bad
     _require_hours(recordings, rate, problems)
     with writing(request.out):

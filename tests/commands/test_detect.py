@@ -40,6 +40,15 @@ def test_missing_pairs_are_named(detect, tmp_path, capsys):
     assert "masked: T5-O1, T6-O2" in capsys.readouterr().err
 
 
+def test_a_folder_of_one_montage_gets_no_warning_for_each_file(detect, tmp_path, capsys):
+    for name, count in zip("abcd", (3, 3, 3, 4), strict=True):
+        write_edf(tmp_path / f"in/{name}.edf", noise(ELECTRODES[:count], 4))
+    detect(tmp_path / "in", "--page-mb=0")
+    warnings = capsys.readouterr().err
+    assert [x for x in "abcd" if f"{x}.edf lacks" in warnings] == ["a", "b", "d"]
+    assert warnings.count("Further files") == 1
+
+
 def test_every_form_of_events_agrees_and_a_gap_parts_them(detect, tmp_path):
     onsets = [*range(10), *range(30, 40)]
     path = write_edf(tmp_path / "a.edf", noise(ELECTRODES, 20), onsets=onsets)

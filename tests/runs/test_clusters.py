@@ -12,7 +12,10 @@ import pytest
 import torch
 from helpers import ROOT, SMALL_DATA, metrics_of, python
 from hydra import compose, initialize_config_dir
+from hydra.core.config_store import ConfigStore
+from hydra.core.plugins import Plugins
 
+from eegnet.commands.cli import main
 from eegnet.config.clusters import register_resolvers
 from eegnet.runs.processes import _settle_where_to_meet, launched_world
 from eegnet.support.errors import UserError
@@ -123,3 +126,24 @@ def test_the_image_runs_as_the_owner_of_its_output_folder(tmp_path):
     subprocess.run([*entry, "touch", "a b.tsv"], cwd=tmp_path, check=True)
     written = (tmp_path / "a b.tsv").stat()
     assert (written.st_uid, written.st_gid) == (1234, 5678)
+
+
+def test_slurm_on_a_machine_without_it_is_refused(refusal, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    settings = ["cluster=slurm", "trainer.accelerator=cpu", f"hydra.sweep.dir={tmp_path}"]
+    assert "use cluster=local" in refusal(main, ["train", *settings])
+
+
+@pytest.mark.parametrize(
+    ("group", "plugin", "settings", "extra"),
+    [
+        ("launcher", "submitit_local", "cluster=local model=hmm,sda", "slurm"),
+        ("sweeper", "optuna", "search=optuna optimizer.lr=interval(0.1,1)", "optuna"),
+    ],
+)
+def test_a_sweep_names_the_extra_that_it_lacks(
+    refusal, monkeypatch, group, plugin, settings, extra
+):
+    Plugins.instance()
+    monkeypatch.delitem(ConfigStore.instance().repo["hydra"][group], f"{plugin}.yaml")
+    assert f"[{extra}]" in refusal(main, ["train", *settings.split()])

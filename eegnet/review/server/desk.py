@@ -11,13 +11,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from eegnet.detection.offline import detect, warn_of_missing
+from eegnet.detection.offline import Opener, detect
 from eegnet.detection.sources import Eeg
 from eegnet.features.extraction import CPU
 from eegnet.reading import account
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import montage_of
-from eegnet.recordings.quality import faults_in_words, warn_if_implausible, warn_of_repairs
+from eegnet.recordings.quality import faults_in_words
 from eegnet.recordings.recording import Recording, open_recording
 from eegnet.reports.predictions import write_events, write_probabilities
 from eegnet.review.earlier import EVENTS, clear
@@ -79,7 +79,7 @@ class Desk:
             for file, stem in stems_of(files).items()
         ]
         self._wanted = self.cases[0]
-        self._montages_met: set[tuple[str, ...]] = set()
+        self._opener = Opener(checkpoint.system, overrides)
         self._versions, self._lock, self._stop = count(2), threading.RLock(), threading.Event()
         self._screens = lru_cache(maxsize=4)(lambda i: Screens(self._opened(self.cases[i])))
 
@@ -216,12 +216,7 @@ class Desk:
         checkpoint, system = self.checkpoint, self.checkpoint.system
         # Even if the page has opened it, so that this thread's account hears what was used.
         recording = self._open(case)
-        warn_of_repairs(recording.header)
-        warn_if_implausible(recording)
-        # Once for each montage, so that the address does not scroll away.
-        if recording.pairs not in self._montages_met:
-            self._montages_met.add(recording.pairs)
-            warn_of_missing(case.path, system.pairs, recording.pairs)
+        self._opener.check(recording)
         advance, shown = self._counter(case, 2 * recording.recorded_s), widened(recording, system)
         advance(0)
         if not saved_trends(case.stem, shown):
