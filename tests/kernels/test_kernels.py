@@ -17,6 +17,7 @@ from eegnet.features.resampling import Resampler
 from eegnet.features.signs import Signs
 from eegnet.kernels import compiler, hmm_scores
 from eegnet.kernels.conv_pool import conv_pool
+from eegnet.kernels.ranks import summarise
 from eegnet.kernels.tree_walk import walk
 from eegnet.networks import CnnLstm
 from eegnet.support.layout import Layout
@@ -172,6 +173,22 @@ def test_resampling_equals_the_whole_product(threads, rate_hz, to_hz):
     signals = torch.randn(3, length + 5)[:, 2:-3]
     found = resampler(signals)
     assert_close(found.double(), resampler.double()(signals.double()), atol=1e-5, rtol=0)
+
+
+def test_summaries_worked_out_by_hand(plainly):
+    nan = torch.nan
+    values = torch.tensor([[[5, 1, 9, 3, 7, 2], [nan, 4, nan, 8, 1, nan], [nan] * 6]]).mT
+    expected = torch.tensor([[[8, 4, 1], [8, 4, 1], [nan] * 3]]).mT
+    for found in (summarise(values), plainly(summarise, values)):
+        assert_close(found, expected, equal_nan=True)
+
+
+@needs_compiler
+def test_summaries_equal_their_plain_form_at_every_height(threads, plainly):
+    for rows in [*range(1, 70), 132]:
+        values = torch.randn(3, rows, 1 + rows % 20).round(decimals=1)
+        values[1:][torch.rand_like(values[1:]) < 0.3] = torch.nan
+        assert_close(summarise(values), plainly(summarise, values), equal_nan=True)
 
 
 def two_trees():

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegnet.systems.adaptive.evidence import medians_of
+from eegnet.systems.adaptive.evidence import median_of
 
 # The past is sampled this often, and a sample counts from the time of the next.
 STEP_S = 10
@@ -55,7 +55,8 @@ class Past(NamedTuple):
         samples, era_of = torch.cat([self.samples, nothing]), torch.cat([self.eras, eras[:1]])
         counts = (ranks > 0) & (chosen >= stops - _HELD_S // STEP_S)
         counts &= era_of[chosen] == era_of[stops]
-        medians = medians_of(samples[chosen.where(counts, total)].movedim(1, -1))
+        medians = median_of(samples.flatten(1)[chosen.where(counts, total)])
+        medians = medians.unflatten(1, samples.shape[1:])
         is_current = era_of[stops[reached, 0]] == eras
         return (
             medians[reached].where(is_current[:, None, None], torch.nan),

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from eegnet.features.signs import BANDS_HZ, LEVELS, SHAPES, SIGNED
+from eegnet.kernels.ranks import summarise
 
 CONTEXT_S = 10
 
@@ -94,7 +95,7 @@ def _without(values: Tensor, is_missing: Tensor) -> Tensor:
 
 def _is_even_step(steps: Tensor) -> Tensor:
     """Whether every band of every pair has moved by much the same, as only an amplifier does."""
-    step = medians_of(steps[:, None])[:, 0]
+    step = median_of(steps.T[None])[0]
     stray = (steps - step[:, None]).abs().nanmean(1)
     is_even = stray < (_STRAY_SHARE * step.abs()).clamp(max=_MOST_STRAY)
     is_wide = steps.isfinite().sum(1) >= _FEWEST_PAIRS * _N_BANDS
@@ -109,7 +110,7 @@ def rise_of(difference: Tensor) -> Tensor:
 def change_of(difference: Tensor) -> Tensor:
     """What is left of that difference if the amplifier's gain may have changed meanwhile."""
     levels, bands = difference[..., :_N_LEVELS], difference[..., :_N_BANDS]
-    beyond_all = levels - medians_of(bands.flatten(1)[:, None])[:, None]
+    beyond_all = levels - median_of(bands.flatten(1).T[None])[0, :, None, None]
     beyond_own = levels - bands.mean(-1, keepdim=True)
     sizes = [each[..., :_N_BANDS].abs().mean(-1, keepdim=True) for each in (beyond_all, beyond_own)]
     return torch.cat([beyond_all, beyond_own, *sizes, difference[..., _N_LEVELS:]], -1)
@@ -117,38 +118,12 @@ def change_of(difference: Tensor) -> Tensor:
 
 def pooled(values: Tensor) -> Tensor:
     """Over the pairs: the mean of each feature's top quarter, its median and its minimum."""
-    ranked = _ranked(values.transpose(1, 2))
-    count = _count(ranked)
-    rank = torch.arange(ranked.shape[-1], device=ranked.device)
-    is_top = (rank < count) & (rank >= count - (count / 4).round().clamp(min=1))
-    top = (ranked.nan_to_num() * is_top).sum(-1) / is_top.sum(-1)
-    return torch.cat([top, _median_of_ranked(ranked, count), ranked[..., 0]], -1)
+    return summarise(values).flatten(1)
 
 
-def medians_of(values: Tensor) -> Tensor:
-    """Of each feature (..., feature, value), whose NaN are left out.
-
-    torch's takes the lower of two, and varies on CUDA.
-    """
-    ranked = _ranked(values)
-    return _median_of_ranked(ranked, _count(ranked))
-
-
-def _count(values: Tensor) -> Tensor:
-    """Where one feature is NaN all are, so the first tells how many values there are."""
-    return (~values[..., :1, :].isnan()).sum(-1, keepdim=True)
-
-
-def _ranked(values: Tensor) -> Tensor:
-    """Along the last axis, with NaN last. NumPy sorts short rows many times as fast as torch."""
-    values = values.contiguous()
-    return torch.from_numpy(np.sort(values.numpy())) if values.is_cpu else values.sort().values
-
-
-def _median_of_ranked(ranked: Tensor, count: Tensor) -> Tensor:
-    places = ((count - 1).clamp(min=0) // 2, count // 2)
-    lower, upper = (ranked.gather(-1, x.expand(*ranked.shape[:-1], 1))[..., 0] for x in places)
-    return (lower + upper) / 2
+def median_of(values: Tensor) -> Tensor:
+    """Along the middle axis of three, without NaN."""
+    return summarise(values)[:, 1]
 
 
 def _around(values: Tensor, reach_s: int, step_s: int) -> list[Tensor]:
@@ -158,7 +133,7 @@ def _around(values: Tensor, reach_s: int, step_s: int) -> list[Tensor]:
 
 
 def _middle(first: Tensor, second: Tensor, third: Tensor) -> Tensor:
-    """NaN only if all three are. Here too NumPy is the faster on a CPU."""
+    """NaN only if all three are. On a CPU, NumPy's form is several times as fast."""
     if not first.is_cpu:
         return first.fmin(second).fmax(first.fmax(second).fmin(third))
     a, b, c = (each.numpy() for each in (first, second, third))
