@@ -48,7 +48,8 @@ class Bands(Extractor):
         self.resampler = Resampler(Fraction(RATE_HZ), _RATE_HZ, is_sharp=False)
 
     def forward(self, waveforms: Tensor) -> Tensor:
-        signal = without_drift(self.resampler.whole(waveforms - waveforms[..., :1]), _RATE_HZ)
+        # The other order is faster, but moves powers by 1e-4: across saved trees' thresholds.
+        signal = self.resampler.whole(without_drift(waveforms))
         if can_run(_KERNEL, signal):
             seconds = signal.shape[-1] // _RATE_HZ - _WINDOW_S
             values = measure(_KERNEL, signal, seconds, len(self.names) + 1)

@@ -31,14 +31,14 @@ class Samples(Extractor):
         return functional.resample(steady, RATE_HZ, rate_hz)[..., rate_hz:-rate_hz, None]
 
 
-def without_drift(waveforms: Tensor, rate_hz: int = RATE_HZ) -> Tensor:
+def without_drift(waveforms: Tensor) -> Tensor:
     """Subtract the mean under a triangle of 2 s, which uses up a second at each end."""
     # An amplifier's offset would cost the running sums their precision.
     centred = waveforms - waveforms.mean(-1, keepdim=True)
-    drift = _running_mean(_running_mean(centred, rate_hz), rate_hz)
-    return centred[..., rate_hz:-rate_hz] - drift[..., 1:-1]
+    drift = _running_mean(_running_mean(centred))
+    return centred[..., RATE_HZ:-RATE_HZ] - drift[..., 1:-1]
 
 
-def _running_mean(values: Tensor, count: int) -> Tensor:
+def _running_mean(values: Tensor) -> Tensor:
     sums = nn.functional.pad(values.cumsum(-1), (1, 0))
-    return (sums[..., count:] - sums[..., :-count]) / count
+    return (sums[..., RATE_HZ:] - sums[..., :-RATE_HZ]) / RATE_HZ

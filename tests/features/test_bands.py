@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+import torchaudio
 from scipy import signal, stats
 
 from eegnet.features.bands import Bands
@@ -44,6 +45,18 @@ def test_band_powers_agree_with_scipy():
     for low, high in ((4, 8), (8, 13), (13, 20), (20, 30)):
         expected = np.log(power[(hz >= low) & (hz < high)].sum(0) / 2)
         np.testing.assert_allclose(measures(samples)[f"power_{low}_{high}"], expected, atol=0.05)
+
+
+def test_powers_are_those_that_saved_trees_learned_from_up_to_rounding():
+    samples = np.random.default_rng(0).normal(0, 30, len(TIMES))
+    triangle = np.convolve(np.ones(250), np.ones(250)) / 250**2
+    steady = (samples - np.convolve(samples, triangle, "same"))[250:-250]
+    slow = torchaudio.functional.resample(torch.tensor(steady), 250, 100).numpy()
+    hz, _, power = signal.spectrogram(slow[150:-150], 100, "hann", 200, 100, detrend=False)
+    for low, high in ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30)):
+        expected = np.log(power[(hz >= low) & (hz < high)].sum(0) / 2 + 0.01)
+        found = measures(samples)[f"power_{low}_{high}"]
+        np.testing.assert_allclose(found, expected, atol=1e-5, rtol=0)
 
 
 def test_every_window_is_centred_on_its_second():
