@@ -40,7 +40,8 @@ def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
         split, examples = distributed.on_rank_zero(_prepare, config, checkpoint)
         store = FeatureStore(data.cache / "features", system.feature_settings, trainers.device)
         store.fill([example.recording for example in examples])
-        predictions = {split: predict(system.to(trainers.device), store, examples, split)}
+        system.to(trainers.device)
+        predictions = {split: predict(system, store, examples, split, job.scratch)}
         return distributed.on_rank_zero(assess, job, checkpoint, path, predictions)
 
 

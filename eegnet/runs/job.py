@@ -54,6 +54,11 @@ class Job:
     config: JobConfig
     tracker: Tracker
 
+    @property
+    def scratch(self) -> Path:
+        """A folder that every process can reach, and that lasts until the job ends."""
+        return self.config.folder / ".scratch"
+
     def save_plots(self, split: str, figures: Mapping[str, Any]) -> None:
         for name, figure in figures.items():
             path = plots.save(figure, self.config.folder / "plots" / f"{name}.png")
@@ -88,12 +93,15 @@ def start_job(config: JobConfig) -> Iterator[Job]:
             tracking(_logger_of(config), folder, config.written, kind, state) as tracker,
         ):
             write_text(folder / "config.yaml", OmegaConf.to_yaml(config.written))
+            job = Job(config, tracker)
             try:
-                yield Job(config, tracker)
+                yield job
             except (SystemExit, KeyboardInterrupt):
                 if state:
                     _say_how_to_resume(config)
                 raise
+            finally:
+                remove(job.scratch)
         if state:
             remove(state)
 

@@ -1,7 +1,9 @@
 """Running a system over the recordings of a split."""
 
+import uuid
 from collections.abc import Sequence
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -10,22 +12,29 @@ from eegnet.datamodule.clips import Clip, clips_of
 from eegnet.features.store import FeatureStore
 from eegnet.reports.predictions import output_stems
 from eegnet.support import distributed
+from eegnet.support.files import atomic
 from eegnet.support.progress import progress
 from eegnet.systems.system import System
 from eegnet.tasks import Prediction
 
 
 def predict(
-    system: System, store: FeatureStore, examples: Sequence[Example], split: str
+    system: System, store: FeatureStore, examples: Sequence[Example], split: str, scratch: Path
 ) -> list[Prediction]:
-    """Each recording is run by one process, and all get every prediction."""
-    passes = system.passes if system.task.by_pair else []
-    taps = list(dict.fromkeys(filter(None, [*passes, system.pair_judge])))
+    """Each recording is run by one process, and all get every prediction.
 
-    def run(example: Example) -> list[np.ndarray]:
+    The pairs' probabilities would be most of a split's memory, so they wait in `scratch`.
+    """
+    passes, judge = system.passes if system.task.by_pair else [], system.pair_judge
+    taps = list(dict.fromkeys(filter(None, [*passes, judge])))
+
+    def run(example: Example) -> tuple[np.ndarray, list[np.ndarray], Path | None]:
         clips, length = clips_of([example], store, system.pairs), len(example.labels)
         outputs = [system.predict(clip, taps, bar.update) for clip in clips]
-        return [_joined(each, clips, length) for each in zip(*outputs, strict=True)]
+        final, *rest = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
+        tapped = dict(zip(taps, rest, strict=True))
+        by_pair = _put_aside(tapped[judge], scratch) if judge else None
+        return final, [tapped[x] for x in passes], by_pair
 
     own = distributed.shard(list(enumerate(examples)))
     total_s = sum(example.recording.recorded_s for _, example in own)
@@ -36,13 +45,15 @@ def predict(
     names = output_stems([example.entry.path for example in examples])
     predictions = []
     for index, example in enumerate(examples):
-        final, *rest = done[index]
-        tapped, name = dict(zip(taps, rest, strict=True)), names[example.entry.path].as_posix()
-        by_pair = tapped.get(system.pair_judge or "")
-        predictions.append(
-            Prediction(name, example, final, system.pairs, [tapped[x] for x in passes], by_pair)
-        )
+        (final, by_pass, by_pair), name = done[index], names[example.entry.path].as_posix()
+        predictions.append(Prediction(name, example, final, system.pairs, by_pass, by_pair))
     return predictions
+
+
+def _put_aside(values: np.ndarray, folder: Path) -> Path:
+    with atomic(path := folder / f"{uuid.uuid4().hex}.npy") as partial, partial.open("wb") as file:
+        np.save(file, values)
+    return path
 
 
 def _joined(parts: Sequence[np.ndarray], clips: Sequence[Clip], length: int) -> np.ndarray:

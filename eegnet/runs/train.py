@@ -119,15 +119,17 @@ def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
                 log.info("%s", current.heading)
             checkpoint = fit(current)
             if current.held_out:
-                val += predict(checkpoint.system, store, current.held_out, "val")
+                val += predict(checkpoint.system, store, current.held_out, "val", job.scratch)
         held_out = {"val": _joined(val, list(clips))}
         if splits["test"]:
-            held_out["test"] = predict(checkpoint.system, store, splits["test"], "test")
+            held_out["test"] = predict(
+                checkpoint.system, store, splits["test"], "test", job.scratch
+            )
         shown, before = clips_in(splits["val"]), []
         if base:
             examples = [each.example for each in held_out.get("test", held_out["val"])]
             system = base.system.with_pairs(pairs).to(trainers.device)
-            before = predict(system, store, examples, "with the starting model")
+            before = predict(system, store, examples, "with the starting model", job.scratch)
         results = held_out, shown, base, before
         return distributed.on_rank_zero(_conclude, job, checkpoint, path, *results)
 

@@ -30,7 +30,7 @@ class Prediction:
     """A recording's probabilities (second, class), NaN in its gaps, and its outputs' name.
 
     `passes` has the same after each pass, or (pair, second, class), if the task asks for them.
-    `by_pair` is the output of the stage that says which pairs show an event.
+    `by_pair` is a file with the output of the stage that says which pairs show an event.
     """
 
     name: str
@@ -38,7 +38,7 @@ class Prediction:
     probabilities: np.ndarray
     pairs: Sequence[str] = ()
     passes: Sequence[np.ndarray] = ()
-    by_pair: np.ndarray | None = None
+    by_pair: Path | None = None
 
     def heeded(self) -> "Prediction":
         """With ignored seconds as gaps, so that they have no say in a recording's class."""
@@ -46,7 +46,8 @@ class Prediction:
         return replace(self, probabilities=np.where(is_ignored, np.nan, self.probabilities))
 
     def events(self, finder: Finder) -> list[Event]:
-        return finder.over(self.probabilities, self.by_pair, self.example.recording.duration_s)
+        by_pair = np.load(self.by_pair) if self.by_pair else None
+        return finder.over(self.probabilities, by_pair, self.example.recording.duration_s)
 
 
 class Look(NamedTuple):

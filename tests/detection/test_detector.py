@@ -36,6 +36,7 @@ def test_command_and_stream_give_what_evaluation_gives(model, every_model, tmp_p
     np.testing.assert_allclose(np.loadtxt(tmp_path / name, skiprows=1), expected, atol=0.01)
     events = f"{path.stem}_events.tsv"
     assert (tmp_path / events).read_text() == (run / "predictions" / events).read_text()
+    assert not list(run.rglob("*.npy"))
     assert (tmp_path / f"{path.stem}.html").exists()
 
     detector, raw = Detector(run / "model.ckpt"), mne.io.read_raw_edf(path, verbose="error")
