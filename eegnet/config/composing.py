@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
 
@@ -83,6 +84,19 @@ def explaining_hydra(name: str, arguments: Sequence[str]) -> Iterator[None]:
         raise UserError(
             "Slurm's srun is not on the PATH. Run this on the cluster, or use cluster=local."
         ) from None
+
+
+def swept_by_presets(name: str, arguments: Sequence[str]) -> list[str]:
+    """The keys that a command's experiment or search sweeps, with any plus that they carry."""
+    presets = [x for x in arguments if x.lstrip("+").startswith(("experiment=", "search="))]
+    if not presets:
+        return []
+    words = pairwise(word for each in arguments for word in each.split("=", 1))
+    folder = next((Path(x) for flag, x in words if flag in ("--config-dir", "-cd")), None)
+    # A mistake in them is explained when the job is composed.
+    with suppress(HydraException), _composed(name, presets, folder) as config:
+        return list(config.hydra.sweeper.get("params") or ())
+    return []
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from eegnet.config.clusters import keep_to_gpus, register_resolvers
-from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved
+from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved, swept_by_presets
 from eegnet.config.schema import Composed, JobConfig, Sweep
 from eegnet.reading.text import split_unquoted, unquoted
 from eegnet.renamed import may_be_absent, paper_name
@@ -60,7 +60,8 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
                     raise
                 return None
 
-    normalised = [_normalise(argument, is_sweep) for argument in ordered]
+    swept = swept_by_presets(schema.kind, arguments)
+    normalised = [_normalise(argument, is_sweep, swept) for argument in ordered]
     with explaining_hydra(schema.kind, normalised), _hydra_process(normalised):
         hydra.main(str(CONF), schema.kind, version_base="1.3")(wraps(job)(guarded))()
     if mistakes:
@@ -76,11 +77,14 @@ def _composed(config: DictConfig) -> Composed:
     return Composed(resolved(config), Path(state.runtime.output_dir), typed, sweep)
 
 
-def _normalise(argument: str, is_sweep: bool) -> str:
+def _normalise(argument: str, is_sweep: bool, swept: Sequence[str]) -> str:
     key, equals, value = argument.partition("=")
     if equals and (key.lstrip("+").startswith("trainer.") or may_be_absent(key)):
         # Lightning's arguments and renamed settings are in no YAML file, yet need no plus.
-        return f"++{key.lstrip('+')}={value}"
+        # Hydra lets one replace a preset's sweep only if both are spelled alike.
+        bare = key.lstrip("+")
+        spelled = next((x for x in swept if x.lstrip("+") == bare), f"++{bare}")
+        return f"{spelled}={value}"
     is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
     if _PATH_KEY.fullmatch(key) and value not in ("", "null") and not is_hydra_syntax:
         return f"{key}={quoted(os.path.expanduser(value))}"  # noqa: PTH111

@@ -1,6 +1,7 @@
 import os
 import zipfile
 
+import pytest
 from helpers import (
     ROOT,
     SMALL_CNN_LSTM,
@@ -10,6 +11,21 @@ from helpers import (
     scored_files,
 )
 from wandb_files import records
+
+from eegnet.config.launching import launch
+from eegnet.config.schema import TrainConfig
+
+
+@pytest.mark.parametrize("plus", ["", "++"])
+def test_typed_values_replace_a_presets_sweep_of_the_same_key(tmp_path, plus):
+    (tmp_path / "experiment").mkdir()
+    (tmp_path / "experiment/mine.yaml").write_text(
+        "# @package _global_\n"
+        f"hydra: {{mode: MULTIRUN, sweeper: {{params: {{{plus}features.cepstra: '3,4,5'}}}}}}"
+    )
+    jobs, typed = [], ["experiment=mine", "features.cepstra=6,7", f"hydra.sweep.dir={tmp_path}/out"]
+    launch(TrainConfig, jobs.append, [*typed, "--config-dir", str(tmp_path)])
+    assert [each.features["cepstra"] for each in jobs] == [6, 7]
 
 
 def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cache):
