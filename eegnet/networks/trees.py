@@ -9,6 +9,7 @@ from torch import Tensor
 
 from eegnet.kernels.tree_walk import walk
 from eegnet.networks.estimators import Resizable
+from eegnet.support.process import return_freed_memory
 
 _MOST_LEAVES = 2000
 _BOOSTING = {
@@ -122,6 +123,7 @@ class BoostedTrees(_Trees):
         self._boost(HistGradientBoostingRegressor(max_iter=self.trees), rows, amounts, seed)
 
     def _boost(self, model: Any, rows: np.ndarray, targets: np.ndarray, seed: int) -> None:
+        return_freed_memory()
         model.set_params(**_BOOSTING, random_state=seed).fit(rows, targets)
         # scikit-learn has no public way to these, so a test compares the outputs.
         tables = [each.nodes for (each,) in model._predictors]

@@ -36,6 +36,12 @@ def keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
+def return_freed_memory() -> None:
+    """Before work whose arrays are too large for the gaps that the heap has kept."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 @contextmanager
 def stopping_on_signals() -> Iterator[None]:
     """SIGTERM and Ctrl-C unwind the job, and end it with the status that a scheduler expects.
