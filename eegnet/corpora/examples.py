@@ -55,6 +55,10 @@ class Example:
         return replace(self, recording=self.recording.only(pairs))
 
 
+def classes_in(examples: Sequence[Example]) -> set[str]:
+    return {name for example in examples for name in example.present}
+
+
 def open_examples(
     entries: Sequence[Entry],
     label_set: LabelSet,

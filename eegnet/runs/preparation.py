@@ -6,7 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Entry
-from eegnet.corpora.examples import Example, open_examples
+from eegnet.corpora.examples import Example, classes_in, open_examples
 from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
@@ -124,7 +124,7 @@ def _require_classes(
     train, val = splits["train"], splits["val"]
 
     def present(examples: Sequence[Example]) -> list[str]:
-        found = {name for example in examples for name in example.present}
+        found = classes_in(examples)
         return [name for name in classes if name in found]
 
     # A fitted model knows its classes, and each of its stages sees what it can do with one.
@@ -145,8 +145,8 @@ def _require_classes(
 
 def warn_if_one_sided(train: Sequence[Example], val: Sequence[Example]) -> None:
     """`val` is all that is held out. Where training has no other class either, nothing helps."""
-    held = {name for example in val for name in example.present}
-    if len(held) < 2 and any(name not in held for x in train for name in x.present):
+    held = classes_in(val)
+    if len(held) < 2 and classes_in(train) - held:
         log.warning(
             "The validation split holds only %s, so it is a poor guide to a threshold or to when "
             "training should stop. Raise data.val_share, or give other patients the split val.",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pytorch_lightning as pl
 
 from eegnet.config.schema import TrainConfig
-from eegnet.corpora.examples import Example
+from eegnet.corpora.examples import Example, classes_in
 from eegnet.corpora.labels import events_in
 from eegnet.corpora.readers import read_corpora
 from eegnet.datamodule.clips import Clip, clips_of
@@ -193,7 +193,7 @@ def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example
             account.passed_over("setting", "refit=false", why)
         folds = inner_folds(everyone, config.inner_folds, config.data.seed)
         # A model that is fine-tuned knows its classes already.
-        if config.finetune or all(_has_two_classes(each.learned) for each in folds):
+        if config.finetune or all(len(classes_in(each.learned)) > 1 for each in folds):
             rounds = folds
             heading = "Fitting on all of train and val. val/ is all of them too, out of fold."
         else:
@@ -227,10 +227,6 @@ def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Roun
         )
         for fold in range(count)
     ]
-
-
-def _has_two_classes(examples: Sequence[Example]) -> bool:
-    return len({name for example in examples for name in example.present}) > 1
 
 
 def _joined(predictions: Sequence[Prediction], order: Sequence[Example]) -> list[Prediction]:
