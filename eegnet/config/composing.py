@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, cast
@@ -160,8 +160,10 @@ def _explain(error: Exception, name: str, arguments: Sequence[str]) -> str:
 def _missing_plugin(name: str, arguments: Sequence[str]) -> Exception | None:
     """Without it, Hydra takes a sweep for a single run, and blames the swept values."""
     presets = [x for x in arguments if x.partition("=")[0] in ("cluster", "search")]
+    if not presets:
+        return None
     try:
-        with _composed(name, presets, None) if presets else nullcontext():
+        with _composed(name, presets, None):
             return None
     except HydraException as error:
         return error if str(getattr(error, "missing_cfg_file", "")).startswith("hydra/") else None

@@ -60,7 +60,7 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
                     raise
                 return None
 
-    swept = swept_by_presets(schema.kind, arguments)
+    swept = swept_by_presets(schema.kind, arguments) if any(map(_gets_plus, arguments)) else []
     normalised = [_normalise(argument, is_sweep, swept) for argument in ordered]
     with explaining_hydra(schema.kind, normalised), _hydra_process(normalised):
         hydra.main(str(CONF), schema.kind, version_base="1.3")(wraps(job)(guarded))()
@@ -77,10 +77,15 @@ def _composed(config: DictConfig) -> Composed:
     return Composed(resolved(config), Path(state.runtime.output_dir), typed, sweep)
 
 
+def _gets_plus(argument: str) -> bool:
+    """Lightning's arguments and renamed settings are in no YAML file, yet users type no plus."""
+    key, equals, _ = argument.partition("=")
+    return bool(equals) and (key.lstrip("+").startswith("trainer.") or may_be_absent(key))
+
+
 def _normalise(argument: str, is_sweep: bool, swept: Sequence[str]) -> str:
     key, equals, value = argument.partition("=")
-    if equals and (key.lstrip("+").startswith("trainer.") or may_be_absent(key)):
-        # Lightning's arguments and renamed settings are in no YAML file, yet need no plus.
+    if _gets_plus(argument):
         # Hydra lets one replace a preset's sweep only if both are spelled alike.
         bare = key.lstrip("+")
         spelled = next((x for x in swept if x.lstrip("+") == bare), f"++{bare}")
