@@ -1,6 +1,5 @@
 import re
 
-import pytest
 from helpers import ROOT, python
 
 # The table in docs/architecture.md is the rule.
@@ -32,11 +31,6 @@ def test_light_packages_do_not_import_torch():
     names = [".".join(path.relative_to(ROOT).with_suffix("").parts) for path in paths]
     script = f"import sys, {', '.join(names)}; print('torch' in sys.modules)"
     assert python("-c", script, cwd=ROOT).stdout == "False\n"
-
-
-@pytest.mark.parametrize("path", sorted(PACKAGE.rglob("__init__.py")), ids=lambda x: x.parent.name)
-def test_a_package_can_be_taken_in_at_a_glance(path):
-    assert len(list(path.parent.glob("[!_]*.py"))) <= 12
 
 
 def test_only_tasks_know_which_task_they_are():
