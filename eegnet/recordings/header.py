@@ -127,10 +127,14 @@ def way_around(channel: Channel) -> str:
 
 @dataclass(frozen=True)
 class Overrides:
-    """What the user knows better than the headers: labels by those they replace, and the unit."""
+    """What the user states about recordings, which overrules their headers.
+
+    `rename` maps a channel's label to its new one. `cap` names a cap with numbered electrodes.
+    """
 
     rename: Mapping[str, str] = field(default_factory=dict)
     unit: Unit | None = None
+    cap: str | None = None
 
 
 AS_WRITTEN = Overrides()
