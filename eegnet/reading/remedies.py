@@ -4,11 +4,12 @@ One reader serves `train`, which takes `data.unit=uV`, and `detect`, which takes
 """
 
 import json
-import shlex
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
+
+from eegnet.support.shell import quote
 
 Spelling = Callable[[str, Any], str]
 
@@ -21,7 +22,7 @@ def as_override(name: str, value: Any) -> str:
         value = "{" + ",".join(f"{plain(old)}:{plain(new)}" for old, new in value.items()) + "}"
     elif isinstance(value, list):
         value = f"[{','.join(map(plain, value))}]"
-    return shlex.quote(f"data.{name}={str(value).lower() if value is True else value}")
+    return quote(f"data.{name}={str(value).lower() if value is True else value}")
 
 
 def as_flag(name: str, value: Any) -> str:
@@ -32,9 +33,7 @@ def as_flag(name: str, value: Any) -> str:
     flag = "--" + name.replace("_", "-").replace("texts", "text")
     if value is True:
         return flag
-    return " ".join(
-        f"{flag} {shlex.quote(x)}" for x in ([value] if isinstance(value, str) else value)
-    )
+    return " ".join(f"{flag} {quote(x)}" for x in ([value] if isinstance(value, str) else value))
 
 
 def as_argument(name: str, value: Any) -> str:
