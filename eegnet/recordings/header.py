@@ -1,12 +1,14 @@
 """What a recording's file says of itself, whatever its format.
 
-Nothing here holds the patient's name or the date, so neither can reach a message or a log.
+Nothing here holds the patient's name. The date is kept out of every `repr`, and no message or log
+may show it, since it helps to identify the patient.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import datetime
 from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
@@ -79,7 +81,12 @@ Reader = Callable[[Sequence[Any], int, int], np.ndarray]
 
 @dataclass(frozen=True)
 class Header(ABC):
-    """`samples_path` is where the samples lie. `repairs` says where the file overruled itself."""
+    """A recording's channels and times, and the way to its samples and notes.
+
+    `samples_path` is where the samples begin. `repairs` says where the file overruled itself.
+    `start` is the local date and time of the first sample, or None if the file has no usable date.
+    `start_clock_s` is that time of day in whole seconds, which may be known without a date.
+    """
 
     path: Path
     samples_path: Path
@@ -87,6 +94,7 @@ class Header(ABC):
     n_records: int
     start_clock_s: int | None
     repairs: tuple[str, ...]
+    start: datetime | None = field(default=None, repr=False, kw_only=True)
 
     @abstractmethod
     def segments(self) -> list[Segment]:
@@ -119,6 +127,11 @@ class Header(ABC):
 def exact_rate(rate_hz: float) -> Fraction:
     """For a source that gives its rate as a float, and not as samples per record."""
     return Fraction(float(rate_hz)).limit_denominator(10**6)
+
+
+def clock_s(moment: datetime) -> int:
+    """Give a moment's time of day in whole seconds since midnight."""
+    return moment.hour * 3600 + moment.minute * 60 + moment.second
 
 
 def way_around(channel: Channel) -> str:

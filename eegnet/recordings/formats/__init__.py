@@ -7,6 +7,7 @@ from pathlib import Path
 
 from eegnet.reading import account
 from eegnet.recordings.formats.edf import read_edf_header
+from eegnet.recordings.formats.files import RecordingFiles, beside, sibling
 from eegnet.recordings.formats.mne_files import parts_of, read_mne_header
 from eegnet.recordings.header import Header
 from eegnet.support.errors import UserError
@@ -45,13 +46,44 @@ def open_format(path: Path) -> Header:
         return read_edf_header(path)
     if _unread(path):
         raise UserError(f"{path}: {_unread(path)}")
-    mains = (path.with_suffix(k) for k, v in _COMPANIONS.items() if suffix_of(path) in v)
-    main = path if is_recording(path) else next(filter(Path.exists, mains), path)
+    main = _main_file(path)
     for suffix in _COMPANIONS.get(suffix_of(main), ()):
         require_content(main.with_suffix(suffix))
     header = read_mne_header(main)
     account.used("file", header.samples_path)
     return header
+
+
+def recording_files(path: Path) -> RecordingFiles:
+    """Find all the files of the recording that `path` belongs to, without reading any samples.
+
+    A recording that cannot be read is not refused here. It gives those files that can be found.
+    """
+    if suffix_of(path) in EDF or not path.exists() or _begins(path, _EDF_SIGNATURE):
+        return RecordingFiles.of(path, [path])
+    main = _main_file(path)
+    suffix = suffix_of(main)
+    if main.is_dir():
+        inside = find_files(main)
+        return RecordingFiles.of(main, (x for x in inside if x.suffix in (".bin", ".tdat")), inside)
+    others = [sibling(main, each) for each in _COMPANIONS.get(suffix, ())]
+    samples = [x for x in others if x and suffix_of(x) in (".eeg", ".dat", ".fdt")]
+    others = [x for x in others if x not in samples]
+    with suppress(UserError, OSError):
+        if suffix.startswith(".fif"):
+            samples = parts_of(main)
+        elif suffix in (".vhdr", ".ahdr", ".lay"):
+            named = re.search(r"(?im)^(?:Data)?File=(.*)", main.read_text("utf-8", "replace"))
+            found = named and beside(main, named[1].strip())
+            samples = [found] if found else samples
+    return RecordingFiles.of(main, samples or [main], others)
+
+
+def _main_file(path: Path) -> Path:
+    if is_recording(path):
+        return path
+    mains = (main for main, companions in _COMPANIONS.items() if suffix_of(path) in companions)
+    return sibling(path, *mains) or path
 
 
 def suffix_of(path: Path) -> str:

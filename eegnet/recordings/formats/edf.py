@@ -1,16 +1,22 @@
 """EDF, EDF+ and BDF files.
 
-Only the fields that place, time and scale samples are parsed. The patient and recording fields are
-never decoded, and a bad date cannot block a file.
+Only the fields that place, time and scale samples are parsed. The patient field is never decoded,
+nor anything of the recording field but its date, and a bad date cannot block a file.
 """
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from fractions import Fraction
 from pathlib import Path
 
-from eegnet.recordings.formats.edf_records import read_microvolts, read_notes, read_segments
+from eegnet.recordings.formats.edf_records import (
+    first_onset_s,
+    read_microvolts,
+    read_notes,
+    read_segments,
+)
 from eegnet.recordings.header import (
     MAX_CHANNELS,
     MAX_DURATION_S,
@@ -126,7 +132,7 @@ def read_edf_header(path: Path) -> EdfHeader:
     )
     if n_records * record_s > MAX_DURATION_S:
         raise _damaged(path, f"the header claims more than {MAX_DURATION_S // 86_400} days")
-    return EdfHeader(
+    header = EdfHeader(
         path=path,
         samples_path=path,
         channels=channels,
@@ -140,6 +146,41 @@ def read_edf_header(path: Path) -> EdfHeader:
         start_clock_s=_clock_s(fixed[176:184]),
         repairs=repairs,
     )
+    return _with_start(header, _day(fixed))
+
+
+def _with_start(header: EdfHeader, day: datetime | None) -> EdfHeader:
+    """Move the start to the first sample, which in EDF+ may come after the header's time."""
+    onset_s = first_onset_s(header)
+    if header.start_clock_s is None or abs(onset_s) > MAX_DURATION_S:
+        return replace(header, start_clock_s=None)
+    since_midnight_s = header.start_clock_s + onset_s
+    return replace(
+        header,
+        start_clock_s=math.floor(since_midnight_s) % 86_400,
+        start=day and day + timedelta(seconds=since_midnight_s),
+    )
+
+
+def _day(fixed: bytes) -> datetime | None:
+    """Read the day on which the recording began, unless it is impossible or was withheld."""
+    parts = re.fullmatch(r"(\d\d?)\D+(\d\d?)\D+(\d\d?|yy)", _text(fixed[168:176]))
+    if not parts:
+        return None
+    # EDF+ repeats the date with its century, or writes X and 01.01.85 to withhold it.
+    if fixed[88:99] == b"Startdate X" and parts.groups() == ("01", "01", "85"):
+        return None
+    full = re.match(rb"Startdate \d\d-\w{3}-((?:19|2[01])\d\d)", fixed[88:168])
+    if full and parts[3] in ("yy", full[1][2:].decode()):
+        year = int(full[1])
+    elif parts[3] == "yy":
+        return None
+    else:
+        year = int(parts[3]) + (1900 if int(parts[3]) >= 85 else 2000)
+    try:
+        return datetime(year, int(parts[2]), int(parts[1]))
+    except ValueError:
+        return None
 
 
 def _parse_channels(raw: bytes, count: int, record_s: Fraction, path: Path) -> list[EdfChannel]:

@@ -90,6 +90,15 @@ def _integers(raw: np.ndarray, bytes_per_sample: int) -> np.ndarray:
     return (high.astype(np.int32) << 16) | (middle.astype(np.int32) << 8) | low
 
 
+def first_onset_s(header: "EdfHeader") -> float:
+    """Read how long after the header's start time the first record begins."""
+    if not (header.annotation_channels and header.n_records):
+        return 0.0
+    text = _bytes_of(_map(header, range(1)), header.annotation_channels[0], header).tobytes()
+    stamp = re.match(rb"([+-]%s)\x14\x14" % _SECONDS, text)
+    return float(stamp[1].replace(b",", b".")) if stamp else 0.0
+
+
 def _record_onsets(header: "EdfHeader") -> list[Fraction]:
     channel = header.annotation_channels[0]
     pieces = (

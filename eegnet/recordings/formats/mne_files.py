@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass
+from datetime import timedelta
 from fractions import Fraction
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -23,6 +24,7 @@ from eegnet.recordings.header import (
     Header,
     Reader,
     Segment,
+    clock_s,
     exact_rate,
     way_around,
 )
@@ -99,6 +101,8 @@ def read_mne_header(path: Path) -> MneHeader:
         raise UserError(f"{path}: states no usable sampling rate. Export the recording again.")
     name = path.name.lower()
     rate_hz, began = exact_rate(raw.info["sfreq"]), raw.info["meas_date"]
+    if began:
+        began = began.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
     notes = [
         # A marker with no duration lasts one sample.
         Note.of(onset_s - raw.first_time, length_s if length_s * rate_hz > 1.5 else None, text)
@@ -114,7 +118,8 @@ def read_mne_header(path: Path) -> MneHeader:
         samples_path=Path(raw.filenames[0] or path),
         channels=channels_of(raw, "V" if ".fif" in name else "uV", name.endswith(".eeg")),
         n_records=int(raw.n_times),
-        start_clock_s=began and began.hour * 3600 + began.minute * 60 + began.second,
+        start_clock_s=began and clock_s(began),
+        start=None if name.endswith(".lay") else began,
         repairs=raw.repairs,
         annotations=tuple(dict.fromkeys(notes)),
         unbroken=_between_gaps([x for x in notes if x.among([_GAP])], int(raw.n_times), rate_hz),
