@@ -36,7 +36,7 @@ def start_of(config: TrainConfig) -> Start:
     base = Checkpoint.load(config.finetune, config.trust_code)
     if not base.system.can_fine_tune:
         raise UserError(
-            f"{config.finetune}: {base.config['name']} has no stage that can go on learning. "
+            f"{config.finetune}: {base.name} has no stage that can go on learning. "
             "Train it anew, on both corpora with data.more."
         )
     return Start(config, base)

@@ -37,6 +37,17 @@ class Checkpoint:
     calibration: Mapping[str, float] | None = None
 
     @property
+    def name(self) -> str:
+        """What tables and pages call the model, such as `pretrained (fine-tuned, calibrated)`."""
+        changes = []
+        if self.config.get("finetune"):
+            changes.append("fine-tuned")
+        if self.calibration:
+            changes.append("calibrated")
+        name = str(self.config["name"])
+        return f"{name} ({', '.join(changes)})" if changes else name
+
+    @property
     def montage(self) -> MontageName | None:
         """The `data.montage` of its training, if that had one. Its pairs say the rest."""
         return self.config.get("data", {}).get("montage")
