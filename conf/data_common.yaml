@@ -16,10 +16,12 @@ fold: null
 split: null
 # tcp, double_banana or average. Unset: tcp, or the checkpoint's.
 montage: null
-# Such as [T5-O1] or [C3-AVG]. Unset: all of the montage.
+# Such as [T5-O1] or [C3-AVG]. Unset: all of the montage, or a file's own if it gives none of those.
 pairs: null
 # Channel labels to replace, such as {Ch1:Fp1,Ch2:F7}.
 rename: null
+# The cap whose numbered contacts the channels are, such as GSN-HydroCel-129 or biosemi128.
+cap: null
 # The true unit of every channel, where the headers are wrong: nV, uV, mV or V.
 unit: null
 # stop: list every bad file, and end before training. skip: go on without them.

@@ -92,6 +92,7 @@ def calibrate(
     page_mb: int = 19,
     rename: Mapping[str, str] | None = None,
     unit: str | None = None,
+    cap: str | None = None,
     device: str = "cpu",
     trust_code: bool = False,
 ) -> dict[str, Any]:
@@ -104,7 +105,7 @@ def calibrate(
     from eegnet.runs.calibrate import Request, calibrate
     from eegnet.support.settings import check
 
-    with _as_library(as_argument, ["rename", "unit", "overwrite"]):
+    with _as_library(as_argument, ["rename", "cap", "unit", "overwrite"]):
         is_one = isinstance(recordings, str) or not isinstance(recordings, Iterable)
         places: Any = [recordings] if is_one else recordings
         request = Request(
@@ -115,7 +116,9 @@ def calibrate(
             overwrite=check(overwrite, bool, "overwrite"),
             page_mb=check(page_mb, int, "page_mb"),
             overrides=Overrides(
-                check(rename or {}, dict[str, str], "rename"), check(unit, Unit | None, "unit")
+                check(rename or {}, dict[str, str], "rename"),
+                check(unit, Unit | None, "unit"),
+                check(cap, str | None, "cap"),
             ),
             device=device,
             trust_code=trust_code,
@@ -202,6 +205,8 @@ def inspect(
     rename: Mapping[str, str] | None = None,
     unit: str | None = None,
     montage: str | None = None,
+    pairs: Sequence[str] | None = None,
+    cap: str | None = None,
 ) -> dict[str, Any]:
     """Describe a recording or a corpus and list its problems, as `eegnet inspect --json` does.
 
@@ -222,6 +227,8 @@ def inspect(
         "rename": rename,
         "unit": unit,
         "montage": montage,
+        "pairs": pairs,
+        "cap": cap,
     }
     with _as_library(as_argument, settings):
         return _as_json(inspect_path(_path(path), settings))

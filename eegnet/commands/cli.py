@@ -25,13 +25,14 @@ COMMANDS = {
     "features": "write one recording's features to an HDF5 file",
     "doctor": "check the installation and a device, for a bug report",
 }
+_OVERRIDES = ("rename", "cap", "unit")
 # The settings that a command without a config has flags for, and may offer as a remedy.
 _FLAGS = {
-    **dict.fromkeys(("review", "szcore", "features"), ("rename", "unit")),
-    "detect": ("rename", "unit", "seizure_texts"),
-    "calibrate": ("rename", "unit", "overwrite"),
+    **dict.fromkeys(("review", "szcore", "features"), _OVERRIDES),
+    "detect": (*_OVERRIDES, "seizure_texts"),
+    "calibrate": (*_OVERRIDES, "overwrite"),
     "score": ("seizure_texts",),
-    "inspect": ("rename", "unit", "classes", "seizure_texts"),
+    "inspect": (*_OVERRIDES, "pairs", "classes", "seizure_texts"),
 }
 
 

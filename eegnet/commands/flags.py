@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import get_args
 
+from eegnet.recordings.caps import cap_named
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import MONTAGES
 from eegnet.support.errors import UserError
@@ -18,6 +19,11 @@ def add_override_flags(parser: argparse.ArgumentParser) -> None:
         help="as data.rename; may be repeated",
     )
     parser.add_argument(
+        "--cap",
+        metavar="NAME",
+        help="as data.cap: a cap with numbered contacts, such as GSN-HydroCel-129 or biosemi128",
+    )
+    parser.add_argument(
         "--unit", choices=get_args(Unit), help="as data.unit: the channels' true unit"
     )
 
@@ -26,7 +32,8 @@ def overrides_of(args: argparse.Namespace) -> Overrides:
     for each in args.rename:
         if "=" not in each:
             raise UserError(f"--rename {each} lacks the new label. Write it like --rename Ch1=Fp1.")
-    return Overrides(dict(each.rsplit("=", 1) for each in args.rename), args.unit)
+    cap = None if args.cap is None else cap_named(args.cap).name
+    return Overrides(dict(each.rsplit("=", 1) for each in args.rename), args.unit, cap)
 
 
 def add_checkpoint(parser: argparse.ArgumentParser, default: Path | None = None) -> None:
@@ -69,6 +76,20 @@ def add_montage_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--montage", choices=MONTAGES, default="tcp", help="as data.montage (default: tcp)"
     )
+
+
+def add_pairs_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pairs",
+        type=comma_separated,
+        metavar="A-B,C-D,...",
+        help="as data.pairs: instead of the montage's",
+    )
+
+
+def comma_separated(text: str) -> list[str]:
+    """Split a flag's list, which may have the brackets of a config's."""
+    return [item.strip() for item in text.strip("[] ").split(",")]
 
 
 def add_seizure_text_flag(parser: argparse.ArgumentParser) -> None:

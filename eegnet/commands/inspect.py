@@ -2,21 +2,27 @@
 
 import argparse
 import json
+from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
+from textwrap import indent
 from typing import Any
 
 from eegnet import api
 from eegnet.commands.flags import (
     add_montage_flag,
     add_override_flags,
+    add_pairs_flag,
     add_seizure_text_flag,
+    comma_separated,
     overrides_of,
 )
 from eegnet.corpora.settings import READERS
 from eegnet.reading.account import in_words
 from eegnet.reports.terminal import table
 from eegnet.support.errors import counted, listing
+
+_MOST_LINES = 10
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -34,23 +40,24 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "--layout", choices=READERS, help="instead of the layout that is recognised"
     )
-    parser.add_argument("--classes", metavar="A,B,...", help="as data.classes, for a manifest")
+    parser.add_argument(
+        "--classes", type=comma_separated, metavar="A,B,...", help="as data.classes, for a manifest"
+    )
     add_seizure_text_flag(parser)
     add_montage_flag(parser)
+    add_pairs_flag(parser)
     add_override_flags(parser)
     args = parser.parse_args(arguments)
-    rename, classes = (
-        overrides_of(args).rename,
-        args.classes and args.classes.strip("[]").split(","),
-    )
     found = api.inspect(
         args.path,
         layout=args.layout,
-        classes=classes,
+        classes=args.classes,
         seizure_texts=args.seizure_text or None,
-        rename=rename,
+        rename=overrides_of(args).rename,
         unit=args.unit,
         montage=args.montage,
+        pairs=args.pairs,
+        cap=args.cap,
     )
     if args.json:
         print(json.dumps(found, indent=2))
@@ -61,22 +68,25 @@ def main(arguments: Sequence[str]) -> None:
         "\nUsed",
         listing(counted(count, kind[:-1]) for kind, count in used.items()),
     )
-    for title, matters in (("Of no consequence", False), ("To check", True)):
-        _print_list(
-            title,
-            [in_words(x) for x in passed_over if x["matters"] == matters],
-        )
+    to_check = [in_words(x) for x in passed_over if x["matters"]]
+    _print_list("Of no consequence", [in_words(x) for x in passed_over if not x["matters"]])
+    _print_list("To check", to_check, most=None)
+    _print_list("Warnings", found["warnings"])
     _print_list("Repaired", found["repairs"])
     _print_list("Problems", [problem["reason"] for problem in found["problems"]])
-    if not found["problems"] and (found["repairs"] or any(x["matters"] for x in passed_over)):
+    if found["problems"]:
+        return
+    if found["repairs"] or to_check:
         print("\nIt can be read, but not all of it is used. Check what is listed above.")
-    elif not found["problems"]:
+    elif found["warnings"]:
+        print("\nIt can be read. Check the warnings above.")
+    else:
         print("\nNo problem stands in the way of reading it.")
 
 
 def _print_file(path: Path, found: dict[str, Any]) -> None:
     rows = [
-        [x["label"], f"{x['rate_hz']:g}", x["unit"], x["deviation_uv"], x["finding"] or ""]
+        [_label(x), f"{x['rate_hz']:g}", x["unit"], x["deviation_uv"], x["finding"] or ""]
         for x in found["channels"]
     ]
     title = f"{path}: {found['duration_s']:,g} s, {found['annotations']} annotations"
@@ -99,12 +109,28 @@ def _print_corpus(path: Path, found: dict[str, Any]) -> None:
         print(table("Labels", ["Label", "Events", "Seconds", "Recordings"], rows))
     else:
         print("\nThe labels have no known layout. To train, list the files in a manifest.")
+    if found["own_pairs"]:
+        print("\nPairs taken from the files:", *found["own_pairs"])
+    by_count = defaultdict(list)
+    for pair, count in found["missing_pairs"].items():
+        by_count[count].append(pair)
     _print_list(
         "Missing pairs",
-        [f"{pair} in {counted(n, 'recording')}" for pair, n in found["missing_pairs"].items()],
+        [
+            f"{', '.join(pairs)} in {counted(count, 'recording')}"
+            for count, pairs in sorted(by_count.items(), reverse=True)
+        ],
     )
 
 
-def _print_list(title: str, lines: Sequence[str]) -> None:
-    if lines:
-        print(f"\n{title}", *(f"  {line}" for line in lines), sep="\n")
+def _label(channel: dict[str, Any]) -> str:
+    old, new = channel["label_in_file"], channel["label"]
+    return new if new == old else f"{new} (was {old})"
+
+
+def _print_list(title: str, lines: Sequence[str], most: int | None = _MOST_LINES) -> None:
+    shown = list(lines[:most])
+    if rest := len(lines) - len(shown):
+        shown.append(f"... and {rest:,} more. --json lists them all.")
+    if shown:
+        print(f"\n{title}", *(indent(line, "  ") for line in shown), sep="\n")

@@ -1,7 +1,6 @@
 """The sources of `data=mixture`: their names and layouts, and holding one of them out."""
 
 import os
-import shlex
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +13,7 @@ from eegnet.corpora.tree import Tree
 from eegnet.reading import account
 from eegnet.recordings.formats import is_recording
 from eegnet.support.errors import UserError, choose_from, collect, listing
+from eegnet.support.shell import is_windows, quote
 
 
 def sources_of(data: DataSettings) -> dict[str, DataSettings]:
@@ -115,12 +115,17 @@ def _unlabelled(folder: Path) -> UserError:
     cause = f"{folder}: has no labels in a known layout, and is never taken to be free of seizures."
     if manifests := list(filter(is_manifest, tree.ending_in((".csv", ".tsv")))):
         return UserError(f"{cause} In data.sources, give its manifest: {listing(manifests)}")
+    if is_windows():
+        return UserError(
+            f"{cause} If you know it to be, list its files in a manifest with the columns path, "
+            "patient and label, give each the label bckg, and name that in data.sources instead."
+        )
     endings = sorted({path.suffix for path in tree.recordings})
-    patterns = " -o ".join(f"-name {shlex.quote(f'[!.]*{ending}')}" for ending in endings)
-    manifest = shlex.quote(f"{place.name}.csv")
+    patterns = " -o ".join(f"-name {quote(f'[!.]*{ending}')}" for ending in endings)
+    manifest = quote(f"{place.name}.csv")
     return UserError(
         f"{cause} If you know it to be, run this, and give {manifest} in data.sources instead. "
         "Each file becomes a patient, so mend that column where one person has several.\n"
-        f"  (echo path,patient,label; find -L {shlex.quote(str(place))} {patterns}"
+        f"  (echo path,patient,label; find -L {quote(place)} {patterns}"
         f""" | sed -E 's|.*/(.*)|"&","\\1",bckg|') > {manifest}"""
     )

@@ -13,6 +13,7 @@ from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.simulated import SIMULATORS
 from eegnet.corpora.tree import Tree
 from eegnet.reading.text import split_unquoted, unquoted
+from eegnet.recordings.caps import cap_named
 from eegnet.recordings.formats import nothing_in
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import MONTAGES, MontageName, parse_pairs
@@ -87,6 +88,7 @@ class DataSettings:
     workers: NonNegativeInt = 0
     rename: Annotated[dict[str, str] | None, BeforeValidator(_parsed)] = None
     unit: Unit | None = None
+    cap: str | None = None
     on_error: Literal["stop", "skip"] = "stop"
     classes: Classes | None = None
     background: str | None = None
@@ -95,7 +97,7 @@ class DataSettings:
 
     @property
     def overrides(self) -> Overrides:
-        return Overrides(self.rename or {}, self.unit)
+        return Overrides(self.rename or {}, self.unit, self.cap)
 
     @cached_property
     def wanted_pairs(self) -> tuple[str, ...]:
@@ -104,6 +106,14 @@ class DataSettings:
         return (
             MONTAGES[self.montage or "tcp"] if names is None else parse_pairs(names, "data.pairs")
         )
+
+    @property
+    def allows_own_pairs(self) -> bool:
+        """Whether a file that gives none of the wanted pairs is read through those that it has.
+
+        Listed pairs are meant as they are, and no other pair can stand for an average.
+        """
+        return self.pairs is None and self.montage != "average"
 
     @cached_property
     def reader(self) -> partial[Corpus]:
@@ -134,6 +144,8 @@ class DataSettings:
     def check(self) -> None:
         """Raise now what would otherwise be raised on first use."""
         _ = self.wanted_pairs
+        if self.cap is not None:
+            cap_named(self.cap)
         if self.layout == MIXTURE:
             self._check_mixture()
         elif self.sources is not None or self.test_source is not None:

@@ -10,17 +10,23 @@ from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
 from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.layouts.manifest import is_manifest
+from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, pairs_for_training
 from eegnet.corpora.readers import read_corpus
 from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, options_of, recognise
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
 from eegnet.reading import account
 from eegnet.recordings.annotations import IGNORE
+from eegnet.recordings.caps import cap_named
 from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import is_recording
-from eegnet.support.errors import Problem, UserError
+from eegnet.recordings.quality import warn_if_implausible
+from eegnet.support.errors import Problem, UserError, sift
 from eegnet.support.settings import build
+
+# The most files of a corpus whose amplitude is checked.
+_MOST_MEASURED = 50
 
 
 def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -32,10 +38,15 @@ def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
         layout = settings["layout"] or (recognise(path) if is_corpus else "")
         given = {key: value for key, value in settings.items() if value is not None}
         data = build(DataSettings, {**given, "layout": layout, "root": path}, "")
+        if data.cap is not None:
+            cap_named(data.cap)
         if data.options and not (layout in LAYOUTS and "seizure_texts" in options_of(layout)):
             raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
-        found = survey(path, data) if layout else describe(path, data.wanted_pairs, data.overrides)
-    return {**found, "account": kept.summary()}
+        if layout:
+            found = survey(path, data)
+        else:
+            found = describe(path, data.wanted_pairs, data.overrides, data.allows_own_pairs)
+    return {**found, "warnings": kept.cautions_in_words(), "account": kept.summary()}
 
 
 def survey(root: Path, data: DataSettings) -> dict[str, Any]:
@@ -46,10 +57,21 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
             account.passed_over("file", path, "It is a manifest. Give its path to use its labels.")
     else:
         corpus = read_corpus(data)
-    examples, unreadable = open_examples(
-        corpus.entries, corpus.label_set, data.wanted_pairs, data.overrides, reads_all_notes=True
-    )
-    problems = [*corpus.problems, *unreadable]
+
+    def open_all(entries: Sequence[Entry], pairs: Sequence[str]) -> Opened:
+        return open_examples(entries, corpus.label_set, pairs, data.overrides, reads_all_notes=True)
+
+    wanted = data.wanted_pairs
+    if data.allows_own_pairs:
+        examples, unreadable = open_with_own_pairs(open_all, corpus.entries, wanted, data.overrides)
+    else:
+        examples, unreadable = open_all(corpus.entries, wanted)
+    pairs = pairs_for_training(examples, wanted)
+    given = [example.recording.among(pairs) for example in examples]
+    # A wrong unit is mostly a whole site's, and a large corpus must stay quick to inspect.
+    measured = examples[:: math.ceil(len(examples) / _MOST_MEASURED) or 1]
+    _, damaged = sift(warn_if_implausible, [x.recording for x in measured], lambda x: x.path)
+    problems = [*corpus.problems, *unreadable, *damaged]
     try:
         problems += split_corpus(corpus, data)[1]
     except UserError as error:
@@ -71,9 +93,8 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
         **sizes(corpus.entries),
         "labels": {} if layout == UNLABELLED else _labels(corpus, durations_s),
         "splits": {split: sizes(entries) for split, entries in by_split.items() if entries},
-        "missing_pairs": Counter(
-            x for each in examples for x in data.wanted_pairs if x not in each.recording.pairs
-        ),
+        "own_pairs": [pair for pair in pairs if pair not in wanted],
+        "missing_pairs": Counter(pair for own in given for pair in pairs if pair not in own),
         "repairs": [
             f"{x.entry.path}: {repair}" for x in examples for repair in x.recording.header.repairs
         ],

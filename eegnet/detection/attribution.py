@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import torch
 
+from eegnet.detection.offline import for_pairs
 from eegnet.detection.segment import features_of
 from eegnet.detection.sources import Eeg
 from eegnet.support.context import mirror
@@ -20,6 +21,7 @@ def influences(system: System, eeg: Eeg, seconds: range, label: int) -> dict[str
     """
     if len(eeg.pairs) == 1:
         return {eeg.pairs[0]: 1.0}
+    system = for_pairs(system, eeg.pairs)
     segment = next(each for each in eeg.segments if seconds.start in each)
     if 0 < system.wait_s < np.inf:
         seconds = segment[: int(system.wait_s)]

@@ -3,20 +3,27 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
 from eegnet.detection.loading import load
-from eegnet.detection.offline import Opener, detect, warn_of_missing
+from eegnet.detection.offline import Opener, detect, for_pairs, warn_of_missing
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Channels, Eeg, Sampled
 from eegnet.detection.stream import Stream
 from eegnet.reading import account
 from eegnet.reading.remedies import as_argument, spelled
-from eegnet.recordings.header import Overrides, Unit
+from eegnet.recordings.caps import with_cap_as_renames
+from eegnet.recordings.channels import settle
+from eegnet.recordings.electrodes import Ends
+from eegnet.recordings.formats.mne_files import channels_of
+from eegnet.recordings.header import Channel, Overrides, Unit
 from eegnet.recordings.quality import warn_of_size
+from eegnet.recordings.recording import wanted_or_own_pairs
 from eegnet.support.errors import UserError, explaining_paths
 from eegnet.support.progress import progress
 from eegnet.support.settings import check
@@ -59,7 +66,10 @@ class Detector:
 
     @property
     def pairs(self) -> tuple[str, ...]:
-        """Those that the model takes. It does without any that a recording lacks."""
+        """Those that the model takes. It does without any that a recording lacks.
+
+        A model that takes any pairs reads a recording that gives none of these through its own.
+        """
         return self._system.pairs
 
     @property
@@ -74,7 +84,7 @@ class Detector:
         waited_s = max(int(system.wait_s) - 1, 0)
         return waited_s + system.context_s + system.extractor.margin_s + _RESAMPLING_S
 
-    @spelled(as_argument, ("rename", "unit"))
+    @spelled(as_argument, ("rename", "cap", "unit"))
     @explaining_paths()
     @account.warning()
     def __call__(
@@ -84,29 +94,35 @@ class Detector:
         rate_hz: float | None = None,
         unit: str | None = None,
         rename: Mapping[str, str] | None = None,
+        cap: str | None = None,
     ) -> Result:
         """Detect in a recording's file, an MNE Raw, or an array (channel, sample).
 
         An array needs `channels`, `rate_hz` and `unit`. For a file, `unit` overrules the header.
-        `rename` replaces channels' labels, as `data.rename` does.
+        `rename` replaces channels' labels, as `data.rename` does, and `cap` names a cap with
+        numbered contacts, as `data.cap` does.
         """
-        system, renamed = self._system, Overrides(check(rename or {}, dict[str, str], "rename"))
+        system = self._system
+        overrides = Overrides(
+            check(rename or {}, dict[str, str], "rename"), cap=check(cap, str | None, "cap")
+        )
         is_file, is_raw = isinstance(eeg, str | os.PathLike), hasattr(eeg, "get_channel_types")
         if (is_file or is_raw) and (channels is not None or rate_hz or (unit and is_raw)):
             raise UserError("A file or a Raw has its own channels and rate. Leave them out.")
         if isinstance(eeg, str | os.PathLike):
-            overrides = Overrides(renamed.rename, check(unit, Unit | None, "unit"))
+            overrides = replace(overrides, unit=check(unit, Unit | None, "unit"))
             recording = Opener(system, overrides)(Path(eeg).expanduser())
             source = Eeg.of_file(recording, system.device)
         else:
             if is_raw:
-                signals = Sampled.of_raw(eeg, system.pairs, renamed)
+                overrides, _, pairs = self._settle(channels_of(eeg, "V"), overrides, "The EEG")
+                signals = Sampled.of_raw(eeg, pairs, overrides)
             elif channels is None or rate_hz is None or unit is None:
                 raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
             else:
-                signals = Sampled.of_array(
-                    eeg, Channels(list(channels), rate_hz, unit, renamed), system.pairs
-                )
+                overrides, _, pairs = self._settle(_named(channels), overrides, "The EEG")
+                rows = Channels(list(channels), rate_hz, unit, overrides)
+                signals = Sampled.of_array(eeg, rows, pairs)
             source = Eeg.of_signals(signals, system.device)
             ((seconds, waveforms),) = source.segments.items()
             middle = waveforms.read(len(seconds) // 2, len(seconds) // 2 + _CHECKED_S)
@@ -116,15 +132,35 @@ class Detector:
         with progress("Detecting", total=total_s, unit="s", leave=False) as bar:
             return detect(self._checkpoint, source, bar.update)
 
-    @spelled(as_argument, ())
+    @spelled(as_argument, ("cap",))
     @account.warning()
-    def stream(self, channels: Sequence[str], rate_hz: float, unit: str) -> Stream:
-        """Start on a recording that arrives in chunks."""
+    def stream(
+        self, channels: Sequence[str], rate_hz: float, unit: str, cap: str | None = None
+    ) -> Stream:
+        """Start on a recording that arrives in chunks. `cap` is as in a call of the detector."""
         if self.delay_s is None:
             raise UserError(
                 f"{self._checkpoint.config['name']} needs the whole recording, so it cannot "
                 "stream. Call the detector on the finished recording, or train another model."
             )
-        stream = Stream(self._checkpoint, Channels(list(channels), rate_hz, unit))
+        overrides = Overrides(cap=check(cap, str | None, "cap"))
+        overrides, ends, pairs = self._settle(_named(channels), overrides, "The stream")
+        checkpoint = replace(self._checkpoint, system=for_pairs(self._system, pairs))
+        stream = Stream(checkpoint, Channels(list(channels), rate_hz, unit, overrides), ends)
         warn_of_missing("The stream", self.pairs, stream.pairs)
         return stream
+
+    def _settle(
+        self, channels: Sequence[Channel], overrides: Overrides, name: str
+    ) -> tuple[Overrides, list[Ends | None], tuple[str, ...]]:
+        """For EEG without a file: give the cap as renames, each row's ends, and the pairs."""
+        overrides = with_cap_as_renames(overrides, [x.label for x in channels], name)
+        settled, pairs = settle(channels, overrides), self._system.pairs
+        if self._system.takes_any_pairs:
+            pairs = wanted_or_own_pairs(settled, pairs, name)
+        return overrides, [channel.ends for channel in settled], pairs
+
+
+def _named(labels: Sequence[str]) -> list[Channel]:
+    """Channels of which only the labels matter."""
+    return [Channel(label, "uV", Fraction(1), 1) for label in labels]

@@ -1,9 +1,9 @@
 """Detection on a recording that has ended."""
 
-import logging
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from eegnet.detection.result import Result
 from eegnet.detection.segment import SegmentDetector
 from eegnet.detection.sources import Eeg
+from eegnet.reading import account
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.quality import (
@@ -25,12 +26,11 @@ from eegnet.support.errors import listing
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
-log = logging.getLogger(__name__)
-
 
 def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -> Result:
     """`advance` is told of the seconds done."""
-    system, finder = checkpoint.system, checkpoint.finder()
+    system = for_pairs(checkpoint.system, eeg.pairs)
+    finder = replace(checkpoint, system=system).finder()
     events: list[Event] = []
     masked: list[Fault] = []
     classes = system.task.classes
@@ -47,38 +47,51 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
             advance(detector.done_s - told_s)
             told_s = detector.done_s
     if masked:
-        log.warning("%s: masked %s.", eeg.name, faults_in_words(masked))
+        account.caution("masked", eeg.name, f"{eeg.name}: masked {faults_in_words(masked)}.")
     events += finder.close(eeg.duration_s)
     return Result(classes, 0, probabilities, events, joined_faults(masked))
 
 
-def warn_of_missing(
-    name: object, wanted: Sequence[str], given: Sequence[str], remark: str = ""
-) -> None:
-    if missing := [pair for pair in wanted if pair not in given]:
-        log.warning(
-            "%s lacks %d of the model's %d pairs, which are masked: %s%s",
-            *(name, len(missing), len(wanted), listing(missing, len(missing)), remark),
+def for_pairs(system: System, pairs: Sequence[str]) -> System:
+    """Give the system as it reads a recording of these pairs: on them, if they are not its own."""
+    return system if set(pairs) <= set(system.pairs) else _moved_to(system, tuple(pairs))
+
+
+@lru_cache(maxsize=2)  # The files of a folder mostly share their pairs.
+def _moved_to(system: System, pairs: tuple[str, ...]) -> System:
+    return system.with_pairs(pairs).to(system.device)
+
+
+def warn_of_missing(name: object, wanted: Sequence[str], given: Sequence[str]) -> None:
+    """Name the pairs that are masked. Where others were taken instead, that has been said."""
+    missing = [pair for pair in wanted if pair not in given]
+    if 0 < len(missing) < len(wanted):
+        message = (
+            f"{name} lacks {len(missing)} of the model's {len(wanted)} pairs, which are masked: "
+            f"{listing(missing, len(missing))}"
         )
+        account.caution("missing pairs", name, message)
 
 
 class Opener:
-    """Checks files, and warns of whatever in them could mislead the model."""
+    """Opens files for a model, and warns of whatever in them could mislead it."""
 
     def __init__(self, system: System, overrides: Overrides) -> None:
-        self._pairs, self._overrides = system.pairs, overrides
-        self._files_with: Counter[tuple[str, ...]] = Counter()
+        self._system, self._overrides = system, overrides
 
     def __call__(self, path: Path) -> Recording:
-        recording = open_recording(path, self._pairs, self._overrides)
+        recording = self.open(path)
         self.check(recording)
         return recording
+
+    def open(self, path: Path) -> Recording:
+        """Open a file through the model's pairs, or through its own if need be, without checks."""
+        system = self._system
+        return open_recording(
+            path, system.pairs, self._overrides, or_own_pairs=system.takes_any_pairs
+        )
 
     def check(self, recording: Recording) -> None:
         warn_of_repairs(recording.header)
         warn_if_implausible(recording)
-        # A line for every file of a folder would bury the other warnings.
-        self._files_with[recording.pairs] += 1
-        if (count := self._files_with[recording.pairs]) <= 2:
-            remark = ". Further files that lack just these are not named." * (count == 2)
-            warn_of_missing(recording.path, self._pairs, recording.pairs, remark)
+        warn_of_missing(recording.path, self._system.pairs, recording.pairs)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Protocol
 
 import numpy as np
@@ -11,9 +11,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from eegnet.features.resampling import RATE_HZ, Resampler
+from eegnet.recordings.electrodes import Ends
 from eegnet.recordings.header import Header, Segment
 from eegnet.recordings.montage import Derivation
-from eegnet.recordings.quality import DEAD, SATURATED, SOUND, Fault, faults_in, states_of
+from eegnet.recordings.quality import (
+    DEAD,
+    SATURATED,
+    SOUND,
+    Fault,
+    faults_in,
+    holds_zeros,
+    states_of,
+    zero_reference,
+)
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import mirror
 
@@ -54,7 +64,10 @@ class _Records:
 
 
 class Waveforms:
-    """Reads any seconds, from the channels that the pairs need. The signals begin at `onset_s`."""
+    """Reads any seconds, from the channels that the pairs need. The signals begin at `onset_s`.
+
+    `ends` has each channel's electrodes, by which a reference of zeros is told from a dead channel.
+    """
 
     def __init__(
         self,
@@ -62,6 +75,7 @@ class Waveforms:
         derivations: Mapping[str, Derivation],
         device: torch.device,
         onset_s: Fraction = Fraction(0),
+        ends: Sequence[Ends | None] = (),
     ) -> None:
         self._signals, self._device, self._onset_s = signals, device, onset_s
         # Detection asks for the faults of the seconds that it has just read.
@@ -70,13 +84,15 @@ class Waveforms:
         for index in sorted(set().union(*derivations.values())):
             self._groups.setdefault(signals.rate_hz(index), []).append(index)
         self._order = order = [index for group in self._groups.values() for index in group]
+        self._ends = {index: ends[index] for index in order if ends and ends[index]}
         weights = [[each.get(index, 0) for index in order] for each in derivations.values()]
         self._montage = torch.tensor(weights, dtype=torch.float32, device=device)
 
     @classmethod
     def of(cls, recording: Recording, segment: Segment, device: torch.device) -> "Waveforms":
         records = _Records(recording.header, segment.records)
-        return cls(records, recording.derivations, device, segment.onset_s)
+        ends = [channel.ends for channel in recording.header.channels]
+        return cls(records, recording.derivations, device, segment.onset_s, ends)
 
     def read(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
         """Those seconds as (pair, sample), mirrored where they leave the signals."""
@@ -119,8 +135,27 @@ class Waveforms:
             chosen = slice(None, None, width) if is_even else starts.astype(int) - first
             seconds = sliding_window_view(samples, width, 1)[:, chosen]
             states.append(states_of(seconds))
-        self._last_states = range(start_s, stop_s), np.concatenate(states)
-        return self._last_states[1]
+        found = np.concatenate(states)
+        if self._reference is not None:
+            row = found[self._order.index(self._reference)]
+            if (row == DEAD).all():
+                row[:] = SOUND
+            else:
+                # It was only dead for a while, as at the start of a stream.
+                self._reference = None
+        self._last_states = range(start_s, stop_s), found
+        return found
+
+    @cached_property
+    def _reference(self) -> int | None:
+        """The channel that is zero because it is the reference, and not because it is dead."""
+        signals = self._signals
+
+        def is_zero(index: int) -> bool:
+            read = partial(signals.read, [index])
+            return holds_zeros(read, signals.length(index), float(signals.rate_hz(index)))
+
+        return zero_reference(self._ends, is_zero)
 
     def reaches(self, stop_s: int, to_hz: int) -> bool:
         """Whether `read` can go up to there without mirroring the end."""

@@ -32,6 +32,8 @@ class Account:
 
     def __init__(self) -> None:
         self._items: dict[tuple[Kind, str], tuple[str, int, _Reason | None]] = {}
+        # By topic, and then by recording.
+        self.cautions: dict[str, dict[str, str]] = defaultdict(dict)
 
     def enter(self, kind: Kind, item: object, count: int, reason: _Reason | None) -> None:
         key = kind, os.path.abspath(item) if isinstance(item, Path) else str(item)  # noqa: PTH100
@@ -58,6 +60,18 @@ class Account:
         ]
         return {"used": dict(used), "passed_over": sorted(passed_over, key=lambda x: -x["matters"])}
 
+    def cautions_in_words(self) -> list[str]:
+        """Give each topic's first message, with the names of the other recordings after it."""
+        lines = []
+        for messages in self.cautions.values():
+            first, *others = messages
+            line = messages[first]
+            if others:
+                line += f"\n  Likewise {counted(len(others), 'other recording')}: "
+                line += listing(others, _MOST_NAMED)
+            lines.append(line)
+        return lines
+
 
 _open: ContextVar[Account | None] = ContextVar("account", default=None)
 
@@ -75,6 +89,17 @@ def passed_over(kind: Kind, item: object, why: str, matters: bool = True, count:
     """
     if account := _open.get():
         account.enter(kind, item, count, _Reason(why, matters))
+
+
+def caution(topic: str, recording: object, message: str) -> None:
+    """Warn of something about a recording that is used all the same.
+
+    An open account gathers the recordings of one topic, so that a folder gets one warning for it.
+    """
+    if account := _open.get():
+        account.cautions[topic][str(recording)] = message
+    else:
+        log.warning("%s", message)
 
 
 @contextmanager
@@ -96,6 +121,8 @@ def warning() -> Iterator[None]:
             for group in account.summary()["passed_over"]:
                 if group["matters"]:
                     log.warning("%s", in_words(group))
+            for line in account.cautions_in_words():
+                log.warning("%s", line)
 
 
 def in_words(group: dict[str, Any]) -> str:

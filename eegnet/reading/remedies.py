@@ -4,6 +4,7 @@ One reader serves `train`, which takes `data.unit=uV`, and `detect`, which takes
 """
 
 import json
+import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,7 +17,8 @@ Spelling = Callable[[str, Any], str]
 
 def as_override(name: str, value: Any) -> str:
     def plain(text: str) -> str:
-        return text if text.isascii() and text.isalnum() else json.dumps(text, ensure_ascii=False)
+        is_plain = re.fullmatch(r"[A-Za-z0-9]+(-[A-Za-z0-9]+)?", text)
+        return text if is_plain else json.dumps(text, ensure_ascii=False)
 
     if isinstance(value, dict):
         value = "{" + ",".join(f"{plain(old)}:{plain(new)}" for old, new in value.items()) + "}"
@@ -28,7 +30,7 @@ def as_override(name: str, value: Any) -> str:
 def as_flag(name: str, value: Any) -> str:
     if isinstance(value, dict):
         value = [f"{old}={new}" for old, new in value.items()]
-    elif name == "classes":
+    elif name in ("classes", "pairs"):
         value = ",".join(value)
     flag = "--" + name.replace("_", "-").replace("texts", "text")
     if value is True:

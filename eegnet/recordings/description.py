@@ -7,18 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.recordings.channels import NO_ELECTRODE
-from eegnet.recordings.header import Overrides
-from eegnet.recordings.quality import deviations_uv, verdict
+from eegnet.recordings.header import Channel, Overrides
+from eegnet.recordings.quality import deviations_uv, reference_in, verdict, warn_if_implausible
 from eegnet.recordings.recording import open_recording, read_header
 from eegnet.support.errors import UserError
 
 
-def describe(path: Path, wanted: Sequence[str], overrides: Overrides) -> dict[str, Any]:
+def describe(
+    path: Path, wanted: Sequence[str], overrides: Overrides, or_own_pairs: bool = False
+) -> dict[str, Any]:
     """Annotations are counted and not shown, since their text may name the patient."""
     header = read_header(path, overrides)
     segments = header.segments()
     try:
-        pairs, problems = open_recording(path, wanted, overrides).pairs, []
+        recording = open_recording(path, wanted, overrides, or_own_pairs=or_own_pairs)
+        warn_if_implausible(recording)
+        pairs, problems = recording.pairs, []
     except UserError as error:
         pairs, problems = (), [{"path": str(path), "reason": str(error)}]
 
@@ -28,24 +32,31 @@ def describe(path: Path, wanted: Sequence[str], overrides: Overrides) -> dict[st
             header.calibration(channel)
             voltages.append(channel)
     deviations = dict(zip(voltages, deviations_uv(header, voltages), strict=True))
+    reference = reference_in(header, voltages)
+
+    def finding(channel: Channel) -> str | None:
+        if not channel.ends:
+            return "no electrode" if channel.left_out == NO_ELECTRODE else "left out"
+        if channel not in deviations:
+            return "no voltage"
+        return "reference" if channel is reference else verdict(deviations[channel])
+
     ends = [(float(x.onset_s), float(x.onset_s + x.duration_s)) for x in segments]
     return {
         "duration_s": ends[-1][1],
         "channels": [
             {
                 "label": channel.renamed or channel.label,
+                "label_in_file": channel.label,
                 "rate_hz": float(channel.rate_hz),
                 "unit": channel.unit,
                 "deviation_uv": deviations.get(channel),
-                "finding": (verdict(deviations[channel]) if channel in deviations else "no voltage")
-                if channel.ends
-                else "no electrode"
-                if channel.left_out == NO_ELECTRODE
-                else "left out",
+                "finding": finding(channel),
             }
             for channel in header.channels
         ],
         "pairs": list(pairs),
+        "own_pairs": [pair for pair in pairs if pair not in wanted],
         "missing_pairs": [pair for pair in wanted if pair not in pairs],
         "gaps": [(before[1], after[0]) for before, after in pairwise(ends)],
         "annotations": len(header.notes() or []),

@@ -6,8 +6,9 @@ sets an electrode against the mean of the 10-20 system's.
 """
 
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal
 
 from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
@@ -36,6 +37,7 @@ Derivation = dict[int, float]
 _Edges = dict[str, list[tuple[str, int, int]]]
 
 _MASTOIDS = {"A1": "M1", "A2": "M2"}
+_EARS = {mastoid: ear for ear, mastoid in _MASTOIDS.items()}
 # The mean of fewer, or of one side of the head, is no neutral reference.
 FEWEST_AVERAGED = 8
 
@@ -75,14 +77,70 @@ def derive(labels: Sequence[str], pairs: Sequence[str] = TCP) -> dict[str, Deriv
 def derive_from(channels: tuple[Ends | None, ...], pairs: tuple[str, ...]) -> dict[str, Derivation]:
     """Work out each pair that the channels can give, in the order of `pairs`.
 
-    Of two channels between the same electrodes, the first is used.
+    Of two channels between the same electrodes, the first is used. A mastoid stands for an ear
+    that is missing. An ear stands for a mastoid only where there would be no pair otherwise.
     """
     edges = _edges(channels)
+    return _derive_on(edges, pairs, _MASTOIDS) or _derive_on(edges, pairs, _EARS)
+
+
+def own_pairs(channels: Sequence[Ends | None]) -> tuple[str, ...]:
+    """Choose pairs for channels that give none of a montage, as those of a sleep study may.
+
+    A channel between two electrodes is a pair as it stands. Electrodes that share some other
+    reference are paired with each other.
+    """
+    pairs = []
+    by_reference: dict[str, list[str]] = defaultdict(list)
+    for electrode, reference in filter(None, channels):
+        if is_electrode(reference):
+            pairs.append(f"{electrode}-{reference}")
+        elif electrode not in by_reference[reference]:
+            by_reference[reference].append(electrode)
+    for reference, electrodes in by_reference.items():
+        usual = derive_from(tuple((name, reference) for name in electrodes), TCP)
+        pairs += usual or _pairs_among(electrodes)
+    return distinct_pairs(x for x in pairs if not all(map(_is_ear, x.split("-"))))
+
+
+def distinct_pairs(pairs: Iterable[str]) -> tuple[str, ...]:
+    """Keep one of the pairs that differ only in their direction, or in an ear for a mastoid."""
+    listed = list(pairs)
+    # A pair with an ear can always be derived from a mastoid, so that name serves every file.
+    ears = {name for pair in listed for name in pair.split("-") if name in _MASTOIDS}
+    distinct: dict[frozenset[str], str] = {}
+    for pair in listed:
+        ends = [_EARS.get(name, name) if ears else name for name in pair.split("-")]
+        distinct.setdefault(frozenset(ends), "-".join(ends))
+    return tuple(distinct.values())
+
+
+def _pairs_among(electrodes: Sequence[str]) -> list[str]:
+    """Each against the opposite ear, as in sleep scoring. Without ears, each against the next."""
+    ears = sorted(filter(_is_ear, electrodes), key=_side)
+    if not ears:
+        return [f"{first}-{second}" for first, second in pairwise(electrodes)]
+    return [f"{name}-{ears[0] if _side(name) == 'right' else ears[-1]}" for name in electrodes]
+
+
+def _is_ear(electrode: str) -> bool:
+    return electrode in _MASTOIDS or electrode in _EARS
+
+
+def _side(electrode: str) -> str:
+    if electrode.endswith("Z"):
+        return "middle"
+    return "left" if int(electrode[-1]) % 2 else "right"
+
+
+def _derive_on(
+    edges: _Edges, pairs: Sequence[str], stand_ins: Mapping[str, str]
+) -> dict[str, Derivation]:
     averaged = next(filter(_is_neutral, _linked_groups(edges)), [])
     derivations = {}
     for pair in pairs:
         start, stop = (
-            name if name in edges else _MASTOIDS.get(name, name) for name in pair.split("-")
+            name if name in edges else stand_ins.get(name, name) for name in pair.split("-")
         )
         paths = _shortest_paths(edges, start)
         # With too few electrodes to average, channels that are recorded against AVG still serve.
@@ -139,8 +197,7 @@ def _linked_groups(edges: _Edges) -> list[list[str]]:
 
 
 def _is_neutral(group: Sequence[str]) -> bool:
-    sides = {int(name[-1]) % 2 for name in group if name[-1].isdigit()}
-    return len(group) >= FEWEST_AVERAGED and len(sides) == 2
+    return len(group) >= FEWEST_AVERAGED and {"left", "right"} <= set(map(_side, group))
 
 
 def _mean(derivations: Sequence[Derivation]) -> Derivation:

@@ -1,19 +1,23 @@
 """Signs that a file is not what its header says, or that a channel has failed."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from eegnet.reading import account
 from eegnet.reading.remedies import offer
+from eegnet.recordings.electrodes import Ends, is_electrode
 from eegnet.recordings.header import Channel, Header
 from eegnet.recordings.recording import Recording
 from eegnet.support.errors import listing
 
 # Scalp EEG deviates by tens of microvolts, so a unit that is wrong by 1,000 lands outside.
 PLAUSIBLE_UV = (0.3, 3000.0)
+# The median over the channels varies less, so there a unit that is wrong by 100 shows too.
+_TYPICAL_UV = (1.0, 500.0)
 
 _WINDOWS = 8
 _WINDOW_S = 2
@@ -24,7 +28,10 @@ _DEAD_UV = 0.5
 # The share of a second's samples that lie at its very highest or lowest value.
 _SATURATED_SHARE = 0.25
 
-log = logging.getLogger(__name__)
+# An exporter may store the reference as a channel of zeros. Elsewhere, zeros are a failure.
+_REFERENCE_SITES = {"CZ", "FCZ", "CPZ", "FZ", "PZ", "AFZ", "FPZ", "A1", "A2", "M1", "M2"}
+# A stored zero may be half a step off in microvolts.
+_ZERO_UV = 1.0
 
 
 class Fault(NamedTuple):
@@ -39,24 +46,23 @@ class Fault(NamedTuple):
 def deviations_uv(header: Header, channels: Sequence[Channel]) -> list[float]:
     """Each channel's typical standard deviation, from a few windows spread over the file."""
     deviations: dict[Channel, float] = {}
-    records = max((segment.records for segment in header.segments()), key=len)
+    records = _longest_stretch(header)
     read = header.reader(records)
     for rate_hz in {channel.rate_hz for channel in channels}:
         group = [channel for channel in channels if channel.rate_hz == rate_hz]
         length = len(records) * group[0].samples_per_record
-        window = min(length, max(2, int(_WINDOW_S * rate_hz)))
         spreads = [
-            np.std(read(group, x, x + window), 1, np.float64)
-            for x in np.linspace(0, length - window, _WINDOWS, dtype=int).tolist()
+            np.std(read(group, start, stop), 1, np.float64)
+            for start, stop in _windows(length, float(rate_hz))
         ]
         deviations |= dict(zip(group, np.median(spreads, axis=0).tolist(), strict=True))
     return [deviations[channel] for channel in channels]
 
 
-def verdict(deviation_uv: float) -> str | None:
+def verdict(deviation_uv: float, plausible_uv: tuple[float, float] = PLAUSIBLE_UV) -> str | None:
     if deviation_uv == 0:
         return "flat"
-    return None if PLAUSIBLE_UV[0] <= deviation_uv <= PLAUSIBLE_UV[1] else "implausible"
+    return None if plausible_uv[0] <= deviation_uv <= plausible_uv[1] else "implausible"
 
 
 def warn_if_implausible(recording: Recording) -> None:
@@ -66,16 +72,63 @@ def warn_if_implausible(recording: Recording) -> None:
 
 
 def warn_of_size(name: object, typical_uv: float, remedy: str) -> None:
-    if finding := verdict(typical_uv):
-        log.warning(
-            "%s: most channels are %s, deviating by about %.3g µV. %s",
-            *(name, finding, typical_uv, remedy),
-        )
+    if finding := verdict(typical_uv, _TYPICAL_UV):
+        message = f"{name}: most channels are {finding}, deviating by about {typical_uv:,.4g} µV."
+        account.caution(finding, name, f"{message} {remedy}")
 
 
 def warn_of_repairs(header: Header) -> None:
     for repair in header.repairs:
-        log.warning("%s: %s.", header.path, repair)
+        account.caution(repair, header.path, f"{header.path}: {repair}.")
+
+
+def may_be_reference(ends: Ends | None) -> bool:
+    """Whether a channel lies at a usual place for the reference, and its label names no other."""
+    return ends is not None and ends[0] in _REFERENCE_SITES and not is_electrode(ends[1])
+
+
+def zero_reference(ends: Mapping[int, Ends | None], is_zero: Callable[[int], bool]) -> int | None:
+    """Find the channel that is all zeros because the others are measured against it.
+
+    `ends` has the channels by their index. Two candidates that are zero are both dead.
+    """
+    zeros = [index for index in ends if may_be_reference(ends[index]) and is_zero(index)]
+    if len(zeros) == 1 and not all(map(is_zero, ends)):
+        return zeros[0]
+    return None
+
+
+def holds_zeros(read: Callable[[int, int], np.ndarray], length: int, rate_hz: float) -> bool:
+    """Whether a channel is zero in a few windows from its start to its end.
+
+    `read` gives its samples in µV between two indices, and `length` is their number.
+    """
+    windows = (read(start, stop) for start, stop in _windows(length, rate_hz))
+    return all(np.ptp(values) == 0 and abs(values).max() < _ZERO_UV for values in windows)
+
+
+def reference_in(header: Header, channels: Sequence[Channel]) -> Channel | None:
+    """Find which of a file's channels is a `zero_reference`."""
+    records = _longest_stretch(header)
+    read = header.reader(records)
+
+    def is_zero(index: int) -> bool:
+        channel = channels[index]
+        length = len(records) * channel.samples_per_record
+        return holds_zeros(partial(read, [channel]), length, float(channel.rate_hz))
+
+    found = zero_reference({n: x.ends for n, x in enumerate(channels) if x.ends}, is_zero)
+    return None if found is None else channels[found]
+
+
+def _longest_stretch(header: Header) -> range:
+    return max((segment.records for segment in header.segments()), key=len)
+
+
+def _windows(length: int, rate_hz: float) -> list[tuple[int, int]]:
+    width = min(length, max(2, int(_WINDOW_S * rate_hz)))
+    starts = np.linspace(0, length - width, _WINDOWS, dtype=int).tolist()
+    return [(start, start + width) for start in starts]
 
 
 def states_of(seconds: np.ndarray) -> np.ndarray:

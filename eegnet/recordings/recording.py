@@ -1,14 +1,15 @@
 """A file seen through a montage."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 from pathlib import Path
 
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
+from eegnet.recordings.caps import offer_cap, with_cap_as_renames
 from eegnet.recordings.channels import BANK, NO_ELECTRODE, settle
-from eegnet.recordings.electrodes import is_electrode
+from eegnet.recordings.electrodes import Ends
 from eegnet.recordings.formats import open_format
 from eegnet.recordings.header import (
     AS_WRITTEN,
@@ -19,8 +20,18 @@ from eegnet.recordings.header import (
     Segment,
     way_around,
 )
-from eegnet.recordings.montage import TCP, Derivation, derive_from, electrodes_of, why_no_average
+from eegnet.recordings.montage import (
+    TCP,
+    Derivation,
+    derive_from,
+    electrodes_of,
+    own_pairs,
+    why_no_average,
+)
 from eegnet.support.errors import UserError, listing
+
+# Labels that make a poor example of a channel to rename.
+_OTHER_SIGNAL = re.compile(r"(?i)E[CKOM]G|resp|flow|S[ap]O2|temp|event|mark|status|trig")
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,10 @@ class Recording:
         """The number of whole seconds outside gaps."""
         return sum(len(segment.seconds) for segment in self.segments)
 
+    def among(self, pairs: Sequence[str]) -> tuple[str, ...]:
+        """Give those of `pairs` that the file's channels could give."""
+        return tuple(derive_from(_ends_of(self.header.channels), tuple(pairs)))
+
     def only(self, pairs: Sequence[str]) -> "Recording":
         """The same file, seen through other pairs."""
         return replace(self, derivations=_derive(self.header, pairs))
@@ -59,14 +74,24 @@ def read_header(path: Path, overrides: Overrides = AS_WRITTEN) -> Header:
     """Parse and check a file of any format, without touching its samples."""
     account.used("file", path)
     header = open_format(path)
+    overrides = with_cap_as_renames(overrides, [x.label for x in header.channels], path)
     return replace(header, channels=settle(header.channels, overrides, path))
 
 
 def open_recording(
-    path: Path, pairs: Sequence[str] = TCP, overrides: Overrides = AS_WRITTEN
+    path: Path,
+    pairs: Sequence[str] = TCP,
+    overrides: Overrides = AS_WRITTEN,
+    *,
+    or_own_pairs: bool = False,
 ) -> Recording:
-    """Check that a file gives at least one second of one of `pairs` in microvolts."""
+    """Check that a file gives at least one second of one of `pairs` in microvolts.
+
+    With `or_own_pairs`, a file that gives none of them is seen through the pairs that it has.
+    """
     header = read_header(path, overrides)
+    if or_own_pairs:
+        pairs = wanted_or_own_pairs(header.channels, pairs, path)
     derivations = _derive(header, pairs)
     segments = header.segments()
     usable = tuple(segment for segment in segments if segment.seconds)
@@ -76,10 +101,33 @@ def open_recording(
     return Recording(header, derivations, usable, float(duration_s))
 
 
+def wanted_or_own_pairs(
+    channels: Sequence[Channel], wanted: Sequence[str], name: object
+) -> tuple[str, ...]:
+    """Give `wanted`, unless the channels give none of those and have pairs of their own.
+
+    The user is then told which were taken for the recording called `name`.
+    """
+    ends = _ends_of(channels)
+    if derive_from(ends, tuple(wanted)) or not (own := own_pairs(ends)):
+        return tuple(wanted)
+    taken = listing(own, len(own))
+    account.caution(
+        f"own pairs {taken}",
+        name,
+        f"{name} gives none of the pairs {listing(wanted, 3)}, so its own are taken: {taken}.",
+    )
+    return own
+
+
+def _ends_of(channels: Sequence[Channel]) -> tuple[Ends | None, ...]:
+    return tuple(channel.ends for channel in channels)
+
+
 def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
-    derivations = derive_from(tuple(channel.ends for channel in header.channels), tuple(pairs))
+    derivations = derive_from(_ends_of(header.channels), tuple(pairs))
     if not derivations:
-        raise UserError(f"{header.path}: {_why_no_pair(header, pairs)}")
+        raise UserError(f"{header.path}: {_why_no_pair(header.channels, pairs)}")
     for channel in _used(header, derivations):
         header.calibration(channel)
         if channel.rate_hz < MIN_RATE_HZ:
@@ -90,25 +138,50 @@ def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
     return derivations
 
 
-def _why_no_pair(header: Header, pairs: Sequence[str]) -> str:
-    channels = header.channels
+def _why_no_pair(channels: Sequence[Channel], pairs: Sequence[str]) -> str:
     if not channels:
         return "holds annotations alone, and no signals. Give the recording that they belong to."
-    found, reasons = listing(f'"{x.label}"' for x in channels), {x.left_out for x in channels}
+    found = listing(
+        f'"{x.label}"' + (f' renamed "{x.renamed}"' if x.renamed else "") for x in channels
+    )
+    reasons = {channel.left_out for channel in channels}
     if reasons <= {NO_ELECTRODE, BANK}:
-        example = dict(zip((x.label for x in channels), electrodes_of(pairs[0]), strict=False))
         banks = " They number the contacts of banks or depth electrodes." * (BANK in reasons)
-        remedy = offer("Name each one's electrode, like {}", rename=example)
+        remedy = _offer_names(channels, pairs[0])
         return f"no channel is a 10-20 electrode (found {found}).{banks}{remedy}"
-    own = ["-".join(x.ends) for x in channels if x.ends and is_electrode(x.ends[1])]
-    own = own or [
-        "-".join(x) for x in combinations(dict.fromkeys(x.ends[0] for x in channels if x.ends), 2)
-    ]
-    masked = " Some are left out: eegnet inspect says why." * bool(reasons - {"", NO_ELECTRODE})
-    remedy = offer("Or train on pairs that it has, like {}", pairs=own[:1]) if own else ""
-    lack = f"its channels ({found}) give none of the pairs {listing(pairs)}."
-    cause = why_no_average([x.ends for x in channels], pairs)
-    return f"{lack}{cause}{masked} Leave the file out.{remedy}"
+
+    ends = _ends_of(channels)
+    message = f"its channels ({found}) give none of the pairs {listing(pairs)}."
+    message += why_no_average(ends, pairs)
+    if reasons - {"", NO_ELECTRODE}:
+        message += " Some are left out: eegnet inspect says why."
+    if not (own := own_pairs(ends)):
+        return message + _offer_names(channels, pairs[0])
+    return (
+        f"{message} It has {listing(own)}. A model can read those if it is trained on them, or if "
+        "it takes any pairs, as pretrained and those of model=any_montage do."
+        + offer("To choose them, give {}", pairs=list(own))
+    )
+
+
+def _offer_names(channels: Sequence[Channel], pair: str) -> str:
+    """Remedies for channels whose labels give no pair. Pasted as it is, the last gives `pair`."""
+    usable = [x for x in channels if x.left_out in ("", NO_ELECTRODE, BANK)]
+    usable = [x for x in usable if not _OTHER_SIGNAL.search(x.label)] or usable
+    if not usable:
+        return ""
+    labels = [channel.label for channel in usable]
+    electrodes = electrodes_of(pair)
+    if len(labels) > 1 and len(electrodes) == 2:
+        example = dict(zip(labels, electrodes, strict=False))
+        sentence = f"Name each one's electrode, or its pair as in {pair}, like {{}}"
+    else:
+        example = {labels[0]: pair}
+        sentence = "Name both electrodes that a channel lies between, like {}"
+    renaming = offer(sentence, rename=example)
+    if cap := offer_cap([channel.label for channel in channels]):
+        return cap + renaming.replace(" Name", ", or else name", 1)
+    return renaming
 
 
 def _used(header: Header, derivations: dict[str, Derivation]) -> list[Channel]:

@@ -8,6 +8,7 @@ from itertools import chain
 from eegnet.config.schema import EvaluateConfig
 from eegnet.corpora.corpus import Entry
 from eegnet.corpora.examples import Example
+from eegnet.corpora.own_pairs import own_pairs_in
 from eegnet.corpora.readers import Part, read_corpora
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
@@ -37,7 +38,9 @@ def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
         checkpoint = Checkpoint.load(config.checkpoint, config.trust_code)
         system = system_for(checkpoint, data)
         checkpoint = replace(checkpoint, system=system).decoding_with(config.decoding)
-        split, examples = distributed.on_rank_zero(_prepare, config, checkpoint)
+        split, examples, pairs = distributed.on_rank_zero(_prepare, config, checkpoint)
+        system = system.with_pairs(pairs)
+        checkpoint = replace(checkpoint, system=system)
         store = FeatureStore(data.cache / "features", system.feature_settings, trainers.device)
         store.fill([example.recording for example in examples])
         system.to(trainers.device)
@@ -46,7 +49,10 @@ def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
 
 
 @account.warning()
-def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[Example]]:
+def _prepare(
+    config: EvaluateConfig, checkpoint: Checkpoint
+) -> tuple[str, list[Example], list[str]]:
+    """Give the split's name, its checked recordings, and the pairs that the model must take."""
     system, task = checkpoint.system, checkpoint.system.task
     data = task.reading(config.data)
     if data.task not in (None, task.name):
@@ -68,7 +74,7 @@ def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[
         task = type(task)(replace(task.label_set, unlisted=corpora[0].label_set.unlisted))
     examples = []
     for part, entries in zip(parts, chosen, strict=True):
-        opened, unreadable = open_checked(part, entries, task, pairs)
+        opened, unreadable = open_checked(part, entries, task, pairs, system.takes_any_pairs)
         examples += opened
         problems += unreadable
     exclude(config.folder, problems, data.on_error)
@@ -77,8 +83,11 @@ def _prepare(config: EvaluateConfig, checkpoint: Checkpoint) -> tuple[str, list[
             f"{corpora[0].root}: has nothing to score in the {split} split. "
             "Set data.fold, or use data.split=all."
         )
-    save_splits(config.folder, {split: examples}, system.pairs)
-    return split, examples
+    pairs = [*system.pairs, *own_pairs_in(examples, system.pairs)]
+    # Each keeps just the pairs that detection would take for it, in the model's order.
+    examples = [x.only(sorted(x.recording.pairs, key=pairs.index)) for x in examples]
+    save_splits(config.folder, {split: examples}, pairs)
+    return split, examples, pairs
 
 
 def _choose(

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Entry
 from eegnet.corpora.examples import Example, classes_in, open_examples
+from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, own_pairs_in, pairs_for_training
 from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
 from eegnet.recordings.montage import MONTAGES
 from eegnet.runs.provenance import Examples, exclude
-from eegnet.support.errors import Problem, UserError, listing, sift
+from eegnet.support.errors import UserError, listing, sift
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import Task
@@ -27,21 +28,30 @@ def open_splits(
     keeps_all: bool,
     folder: Path | None,
     is_fine_tuning: bool = False,
+    can_add_pairs: bool = True,
 ) -> tuple[Examples, list[str]]:
     """The checked recordings of each split, and the pairs: all, or those that training has.
 
-    `folder` gets the list of the files that were left out.
+    `folder` gets the list of the files that were left out. With `can_add_pairs`, files that give
+    none of the `offered` pairs bring their own.
     """
     corpus, data = parts[0]
     splits: dict[str, list[Example]] = {split: [] for split in SPLITS}
     divided, problems = split_corpora(parts)
     for part, entries in zip(parts, divided, strict=True):
-        opened, unreadable = open_checked(part, list(chain(*entries.values())), task, offered)
+        listed = list(chain(*entries.values()))
+        opened, unreadable = open_checked(part, listed, task, offered, can_add_pairs)
         problems += unreadable
         by_path = {example.entry.path: example for example in opened}
         for split in SPLITS:
             splits[split] += [by_path[x.path] for x in entries[split] if x.path in by_path]
-    pairs = list(offered) if keeps_all else _pairs_given(splits["train"], offered)
+    everyone = list(chain(*splits.values()))
+    if is_fine_tuning:
+        pairs = [*offered, *own_pairs_in(everyone, offered)]
+    else:
+        pairs = pairs_for_training(everyone, offered)
+    if not keeps_all:
+        pairs = _pairs_given(splits["train"], pairs)
     for split, examples in splits.items():
         splits[split], unfit = sift(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
         problems += unfit
@@ -67,12 +77,22 @@ def open_splits(
 
 
 def open_checked(
-    part: Part, entries: Sequence[Entry], task: Task, pairs: Sequence[str]
-) -> tuple[list[Example], list[Problem]]:
+    part: Part,
+    entries: Sequence[Entry],
+    task: Task,
+    pairs: Sequence[str],
+    can_add_pairs: bool = False,
+) -> Opened:
     """The entries that can be used, and all the problems of their corpus."""
-    opened, unreadable = open_examples(
-        entries, task.label_set, pairs, part.data.overrides, task.check
-    )
+    overrides = part.data.overrides
+
+    def open_all(entries: Sequence[Entry], pairs: Sequence[str]) -> Opened:
+        return open_examples(entries, task.label_set, pairs, overrides, task.check)
+
+    if can_add_pairs and part.data.allows_own_pairs:
+        opened, unreadable = open_with_own_pairs(open_all, entries, pairs, overrides)
+    else:
+        opened, unreadable = open_all(entries, pairs)
     return opened, [*part.corpus.problems, *unreadable]
 
 
@@ -111,7 +131,7 @@ def pairs_in_use(system: System, data: DataSettings) -> list[str]:
 
 
 def _pairs_given(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
-    given = {pair for example in train for pair in example.recording.pairs} or set(offered)
+    given = {pair for x in train for pair in x.recording.among(offered)} or set(offered)
     if absent := [pair for pair in offered if pair not in given]:
         log.info("No training recording gives %s: the model does without.", listing(absent, 22))
     return [pair for pair in offered if pair in given]

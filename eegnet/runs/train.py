@@ -161,10 +161,16 @@ def _prepare(
         )
     else:
         system = system_for(base, data)
-        splits, _ = open_splits(
-            parts, task, pairs_in_use(system, data), True, config.folder, is_fine_tuning=True
+        splits, used = open_splits(
+            parts,
+            task,
+            pairs_in_use(system, data),
+            True,
+            config.folder,
+            is_fine_tuning=True,
+            can_add_pairs=system.takes_any_pairs,
         )
-        pairs = list(system.pairs)
+        pairs = list(dict.fromkeys([*system.pairs, *used]))
     if config.augment and not any(isinstance(x, Classifier) for x in system.modules()):
         why = "It changes the batches of a classifying network, and this model has none."
         account.passed_over("setting", "augment", why)

@@ -148,3 +148,16 @@ def test_stale_csv_bi(detect):
     detect("a.edf", "--threshold=1", "--page-mb=0")
     assert eegnet.score("ref", "out")["ovlp"]["sensitivity"] == 0
     assert {x.name for x in Path("out").glob("[!.]*")} == {"a_events.tsv", "a_probabilities.tsv"}
+
+
+def test_leave_the_file_out(refusal):
+    found = eegnet.inspect("sleep.csv", classes=["W", "N2"])
+    assert found["hours"] == pytest.approx(0.067, abs=0.001) and not found["problems"]
+    assert found["own_pairs"] == ["FPZ-CZ", "PZ-OZ"] and not found["missing_pairs"]
+    main(["detect", "pretrained", "night1.edf", "--out=out"])
+    assert Path("out/night1.html").exists()
+    command = ["detect", "pretrained", "net.edf", "--out=out", "--page-mb=0"]
+    message = refusal(main, command)
+    assert "--cap GSN-HydroCel-128" in message and "--rename E1=" in message
+    main([*command, "--cap", "GSN-HydroCel-128"])
+    assert Path("out/net_events.tsv").exists()
