@@ -1,6 +1,7 @@
 """Checkpoints: tensors and plain values that rebuild a system with nothing else."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from eegnet.decoding.levels import Ranges
 from eegnet.recordings.montage import MontageName
 from eegnet.renamed import upgraded
 from eegnet.support.errors import MissingExtra, UserError
+from eegnet.support.offline import NetworkRefused, offline
 from eegnet.support.settings import build
 from eegnet.systems.fitting.tensor_files import load_tensors, save_tensors
 from eegnet.systems.system import System
@@ -89,12 +91,17 @@ class Checkpoint:
             task = task_for(
                 LabelSet(content["task"], tuple(content["classes"]), content["unlisted"])
             )
-            with trusting(trust_code):
+            with trusting(trust_code), nullcontext() if trust_code else offline():
                 system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
             decoding = build(DecodingSettings, config["decoding"] | content["decoder"], "decoding")
             optional = content.get("found_at"), content.get("calibration")
             return cls(system.eval(), config, dict(content["seen"]), decoding, *optional)
+        except NetworkRefused:
+            raise UserError(
+                f"{path}: its model downloads something whenever it is built. To allow that, add "
+                "--trust-code, or in a config or Python set trust_code to true."
+            ) from None
         except (OutsideCode, MissingExtra) as error:
             raise UserError(f"{path}: {error}") from None
         except (KeyError, TypeError, RuntimeError, UserError) as error:

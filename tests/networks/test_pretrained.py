@@ -220,3 +220,16 @@ def test_waveforms_at_a_rate_above_our_own():
     torch.testing.assert_close(
         Samples(256)(sine(250, 7)[None])[0, :, 0], sine(256, 3), atol=0.3, rtol=0
     )
+
+
+def test_bendr_takes_weights_of_eeg_alone_and_says_why_not_others(tmp_path):
+    sizes = {"encoder_h": 16, "contextualizer_hidden": 8, "transformer_layers": 1}
+    for count in (2, 20):
+        with warnings.catch_warnings(action="ignore"):
+            model = class_named("BENDR")(count, 2, 512, sfreq=128, **sizes)
+            model.save_pretrained(tmp_path / str(count))
+    _, said = started("BENDR", tmp_path / "2", {"data.pairs": ["C3-AVG", "C4-AVG"]})
+    assert "all of its encoder" in said
+    with pytest.raises(eegnet.UserError, match=r"SCALE is no EEG.* Leave model.weights out"):
+        started("BENDR", tmp_path / "20")
+    assert started("BENDR", None, {"model.options": sizes})[1] == ""

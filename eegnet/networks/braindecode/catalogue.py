@@ -40,9 +40,12 @@ class Traits:
     time_table: str = ""
     # Whether it fetches a table of electrodes whenever it is built with their names.
     downloads: bool = False
+    # A last channel of its published weights that is no EEG. It takes no other names than theirs.
+    computed_channel: str | None = None
 
 
 _TRAITS = {
+    "BENDR": Traits(computed_channel="SCALE"),
     "BIOT": Traits(200, "percentile", channel_order="BIOT_CHANNEL_ORDER"),
     "CBraMod": Traits(200, "100uV", "average", window_s=4, takes_any_channels=True),
     "DGCNN": Traits(needs_positions=True),
@@ -68,6 +71,11 @@ _TRAITS = {
 
 def traits_of(name: str) -> Traits:
     return _TRAITS.get(name, Traits())
+
+
+def would_download(name: str, has_channels: bool) -> bool:
+    """Say whether building that class fetches a table, with or without the channels' names."""
+    return traits_of(name).downloads and (has_channels or name == "REVE")
 
 
 def classifiers() -> dict[str, type[nn.Module]]:

@@ -15,11 +15,13 @@ from eegnet.networks.braindecode.catalogue import (
     class_named,
     traits_of,
     with_layers,
+    would_download,
 )
 from eegnet.networks.braindecode.channels import Channel, as_chs_info
 from eegnet.networks.braindecode.weights import Weights, is_of_head
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
+from eegnet.support.offline import require_network
 
 # More at once would leave a CPU's cache.
 _WINDOWS_PER_CALL = 32
@@ -75,7 +77,11 @@ class Braindecode(nn.Module):
             sizes |= {"n_chans": len(pairs), "chs_info": as_chs_info([channels[x] for x in pairs])}
             if "ch_names" in inspect.signature(kind.forward).parameters:
                 self._told = {"ch_names": [channels[pair].name for pair in pairs]}
+        if traits_of(name).computed_channel:
+            sizes.pop("chs_info", None)
         arguments = with_layers(kind, options or {})
+        if would_download(name, "chs_info" in sizes | arguments):
+            require_network()
         try:
             with _quietly():
                 self.model = kind(**sizes, sfreq=self.rate_hz, n_outputs=n_classes, **arguments)

@@ -16,6 +16,7 @@ from eegnet.networks.braindecode.catalogue import (
     arguments_of,
     class_named,
     traits_of,
+    would_download,
 )
 from eegnet.networks.braindecode.channels import (
     SavedChannel,
@@ -49,8 +50,10 @@ def settled(
 ) -> dict[str, dict[str, Any]]:
     """The changes to `model`, `features` and `data`. Another kind of model needs none."""
     for key, stage in model.items():
-        if isinstance(stage, dict) and stage.get("_target_") == _TARGET and stage.get("weights"):
-            raise UserError(f"model.{key}.weights cannot be in a stage. Use model=braindecode.")
+        if isinstance(stage, dict) and stage.get("_target_") == _TARGET:
+            if stage.get("weights"):
+                raise UserError(f"model.{key}.weights cannot be in a stage. Use model=braindecode.")
+            _refuse_download(stage)
     if model.get("_target_") != _TARGET:
         return {}
     name = check(model.get("name", "EEGNet"), str, "model.name")
@@ -58,11 +61,7 @@ def settled(
     if features.get("kind") != "waveform":
         raise UserError("braindecode's networks take the signal itself. Set features=waveform.")
     traits, source = traits_of(name), check(model.get("weights"), str | None, "model.weights")
-    if traits.downloads and (source or name == "REVE"):
-        raise UserError(
-            f"{name} downloads a table of electrodes whenever it is built, so its checkpoint would "
-            "not open without the network. Choose another model.name."
-        )
+    _refuse_download(model)
     if source:
         return _Pretrained(name, Weights.of(source)).settled(model, features, data)
     if model.get("freeze_encoder"):
@@ -80,6 +79,16 @@ def settled(
         "features": {"rate_hz": _first(features.get("rate_hz"), rate_hz)},
         "data": montage,
     }
+
+
+def _refuse_download(network: Mapping[str, Any]) -> None:
+    name, options = str(network.get("name")), network.get("options")
+    is_told = isinstance(options, Mapping) and "chs_info" in options
+    if would_download(name, bool(is_told or network.get("weights") or network.get("channels"))):
+        raise UserError(
+            f"{name} downloads a table of electrodes whenever it is built, so its checkpoint would "
+            "not open without the network. Choose another model.name."
+        )
 
 
 class _Pretrained:
@@ -147,7 +156,15 @@ class _Pretrained:
         """The changes to `data`, and the pairs that stand for the network's channels."""
         if self.traits.takes_any_channels:
             return _montage(self.name, data, is_own=True)
-        if not (names := self._channel_names()):
+        names, computed = self._channel_names(), self.traits.computed_channel
+        # The published weights have it after the 19 electrodes, and need not name their channels.
+        if computed and (computed in map(str.upper, names) if names else self.signal.n_chans == 20):
+            raise UserError(
+                f"{self.where}: its channel {computed} is no EEG, but a measure of amplitude that "
+                f"eegnet does not compute. Leave model.weights out to train {self.name} anew, or "
+                "choose another model.name."
+            )
+        if not names:
             return self._unnamed(data)
         pairs = [pair for name in names if (pair := pair_of(name))]
         if len(set(pairs)) < len(names):
