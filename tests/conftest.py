@@ -30,6 +30,11 @@ settings.register_profile("quick", max_examples=60, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 
+def pytest_configure(config):
+    # A plain Lightning Trainer says this on any cluster's login node.
+    config.addinivalue_line("filterwarnings", "ignore:The `srun` command is available")
+
+
 def pytest_collection_finish():
     # What is imported by now stays, so the garbage collector need not search it again and again.
     gc.freeze()

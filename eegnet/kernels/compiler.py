@@ -5,7 +5,6 @@ import hashlib
 import logging
 import os
 import shlex
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -41,12 +40,14 @@ def build(name: str) -> ctypes.CDLL | None:
         command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, str(source), "-lm"]
         kept = _place_of(source, command)
         with suppress(OSError):
-            return ctypes.CDLL(str(kept))
+            if _is_whole(kept.read_bytes()):
+                return ctypes.CDLL(str(kept))
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             library = Path(folder, kept.name)
             subprocess.run([*command, "-o", library], check=True, capture_output=True)
             with suppress(OSError, UserError), atomic(kept) as partial:
-                shutil.copy(library, partial)
+                content = library.read_bytes()
+                partial.write_bytes(content + hashlib.sha256(content).digest())
             return ctypes.CDLL(str(library))
     except (OSError, ValueError, subprocess.CalledProcessError) as error:
         log.debug("%s could not be built: %s", source, getattr(error, "stderr", error))
@@ -66,6 +67,12 @@ def call(name: str, function: str, *arguments: Tensor | int) -> int:
     """Tensors are passed as pointers. Every function takes the number of threads first."""
     values = [x.data_ptr() if isinstance(x, Tensor) else x for x in arguments]
     return getattr(build(name), function)(*map(ctypes.c_int64, [torch.get_num_threads(), *values]))
+
+
+def _is_whole(kept: bytes) -> bool:
+    """Check the digest that ends a kept library, since loading a damaged one kills the process."""
+    size = hashlib.sha256().digest_size
+    return hashlib.sha256(kept[:-size]).digest() == kept[-size:]
 
 
 def _place_of(source: Path, command: list[str]) -> Path:

@@ -1,6 +1,7 @@
 """scikit-learn's trees as tensors, with the interface of the other estimators."""
 
 from collections.abc import Iterable
+from importlib.metadata import version
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +10,12 @@ from torch import Tensor
 
 from eegnet.kernels.tree_walk import walk
 from eegnet.networks.estimators import Resizable
+from eegnet.support.errors import UserError
 from eegnet.support.process import return_freed_memory
 
 _MOST_LEAVES = 2000
+# The copied trees must agree with scikit-learn's on about so many of the rows.
+_CHECKED_ROWS = 100
 _BOOSTING = {
     "max_depth": 4,
     "max_features": 0.2,
@@ -125,23 +129,42 @@ class BoostedTrees(_Trees):
     def _boost(self, model: Any, rows: np.ndarray, targets: np.ndarray, seed: int) -> None:
         return_freed_memory()
         model.set_params(**_BOOSTING, random_state=seed).fit(rows, targets)
-        # scikit-learn has no public way to these, so a test compares the outputs.
-        tables = [each.nodes for (each,) in model._predictors]
-        tables[0]["value"] += model._baseline_prediction.item()
-        self._add(
-            _Tree(
-                np.where(x["is_leaf"], -1, x["left"].astype(int)),
-                x["right"].astype(int),
-                x["feature_idx"].astype(int),
-                x["num_threshold"],
-                x["value"][:, None],
-                x["depth"].max(),
+        sample = np.asarray(rows[:: max(len(rows) // _CHECKED_ROWS, 1)], np.float32)
+        # A missing value takes a branch of its own in scikit-learn, which the copy does not have.
+        sample = np.nan_to_num(sample)
+        expected = getattr(model, "decision_function", model.predict)(sample)
+        try:
+            trees, copy = _trees_of(model), BoostedTrees(self.trees)
+            copy._add(trees)
+            is_faithful = np.allclose(copy(torch.from_numpy(sample)), expected, 1e-3, 1e-3)
+        except (AttributeError, LookupError, TypeError, ValueError):
+            is_faithful = False
+        if not is_faithful:
+            raise UserError(
+                f"scikit-learn {version('scikit-learn')} stores its boosted trees in a way that "
+                "eegnet cannot read. Upgrade eegnet, or install an earlier scikit-learn."
             )
-            for x in tables
-        )
+        self._add(trees)
 
     def forward(self, values: Tensor) -> Tensor:
         return self._leaves(values).sum((-2, -1))
+
+
+def _trees_of(model: Any) -> list[_Tree]:
+    """Read a fitted model's private tables, since scikit-learn has no public way to its trees."""
+    tables = [each.nodes.copy() for (each,) in model._predictors]
+    tables[0]["value"] += model._baseline_prediction.item()
+    return [
+        _Tree(
+            np.where(x["is_leaf"], -1, x["left"].astype(int)),
+            x["right"].astype(int),
+            x["feature_idx"].astype(int),
+            x["num_threshold"],
+            x["value"][:, None],
+            x["depth"].max(),
+        )
+        for x in tables
+    ]
 
 
 class ExtraTrees(Forest):

@@ -5,6 +5,7 @@ import platform
 import shutil
 import sys
 from fractions import Fraction
+from pathlib import Path
 
 import pytest
 import torch
@@ -230,3 +231,17 @@ def test_a_kernel_runs_where_its_library_cannot_be_kept(monkeypatch, tmp_path):
     (tmp_path / "file").touch()
     monkeypatch.setattr(sys, "pycache_prefix", str(tmp_path / "file"))
     assert compiler.build.__wrapped__("tree_walk")
+
+
+@needs_compiler
+def test_a_damaged_kernel_is_built_again(tmp_path, monkeypatch):
+    kept, loaded = tmp_path / "ranks.so", []
+    monkeypatch.setattr(compiler, "_place_of", lambda *_: kept)
+    with monkeypatch.context() as patch:
+        patch.setattr(compiler.ctypes, "CDLL", lambda path: loaded.append(Path(path).read_bytes()))
+        compiler.build.__wrapped__("ranks")
+        size = kept.stat().st_size
+        kept.write_bytes(damaged := kept.read_bytes()[: size // 3])
+        compiler.build.__wrapped__("ranks")
+    assert damaged not in loaded and kept.stat().st_size == size
+    assert compiler.build.__wrapped__("ranks")._name == str(kept)
