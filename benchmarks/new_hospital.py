@@ -63,9 +63,12 @@ def rates_after_calibration(decoded):
     rng, people = np.random.default_rng(0), np.unique(patients)
     for _ in range(HALVES):
         is_used = np.isin(patients, rng.permutation(people)[: len(people) // 2])
-        used, rest = (Background(list(itertools.compress(levels, x))) for x in (is_used, ~is_used))
+        used, rest = (
+            Background(list(itertools.compress(levels, x)), patients[x])
+            for x in (is_used, ~is_used)
+        )
         threshold = used.threshold_for(CALIBRATED_TO, MOST_FLAGGED) or 1
-        yield 86_400 * rest.at(threshold).alarms.sum() / rest.duration_s
+        yield rest.at(threshold).alarms.rate
 
 
 def main():

@@ -13,10 +13,20 @@ from eegnet.commands.flags import (
     add_running_flags,
     overrides_of,
 )
+from eegnet.corpora import people
 from eegnet.reports.terminal import clock, print_paths, show_interval, table
 from eegnet.runs.calibrate import Request, calibrate
+from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
 from eegnet.support.errors import Problem, counted, refuse
 from eegnet.support.process import keep_freed_memory
+
+_CLUES = {
+    people.LISTED: "the manifest or corpus",
+    people.NAMED: "the file's name",
+    people.FOLDER: "the folder",
+    people.HEADER: "the header",
+    people.UNKNOWN: "nothing",
+}
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -62,7 +72,10 @@ def _comparison(found: Mapping[str, Any]) -> str:
         f"Calibrated to {found['false_alarms_per_day']:g} false alarms a day, on "
         f"{found['hours']:,.2f} h in {counted(found['recordings'], 'recording')}"
     )
-    notes = ["The threshold was chosen on this EEG, so expect more alarms on other EEG."]
+    notes = [
+        *_basis(found),
+        "The threshold was chosen on this EEG, so expect more alarms on other EEG.",
+    ]
     if seizures:
         notes += ["The seizures are those that the model was validated on, and not your site's."]
     else:
@@ -73,6 +86,23 @@ def _comparison(found: Mapping[str, Any]) -> str:
     return "\n".join([table(title, ["", "Before", "After"], rows), "", *notes, ""])
 
 
+def _basis(found: Mapping[str, Any]) -> list[str]:
+    """Say how many people were assumed, and what time was left out."""
+    count = found["people"]
+    clues = [f"{_CLUES[x]} for {counted(n, 'recording')}" for x, n in found["people_from"].items()]
+    lines = [
+        f"Assumed {count:,} {'person' if count == 1 else 'people'}, going by {', '.join(clues)}.",
+        "To correct that, give a manifest with the columns path and patient.",
+    ]
+    if found["after"]["false_alarms_per_24h_ci_low"] is None:
+        lines.append(f"Too few people for an interval, which takes {FEWEST_PEOPLE}.")
+    if hours := found["dead_hours"]:
+        lines.append(f"Left out {hours:,.3g} h of flat or saturated EEG.")
+    if hours := found["labelled_hours"]:
+        lines.append(f"Left out {hours:,.3g} h around labelled seizures, or labelled ignore.")
+    return lines
+
+
 def _level(probability: float) -> str:
     """With enough digits to tell apart those that are close to 1."""
     return f"{probability:.{4 if probability < 0.999 else 8}g}"
@@ -81,12 +111,13 @@ def _level(probability: float) -> str:
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="eegnet calibrate",
-        description="Set a seizure model's threshold on your own seizure-free recordings.",
+        description="Set a seizure model's threshold on your own seizure-free recordings. "
+        "An input may be a manifest, with the columns path and patient.",
     )
     add_checkpoint(parser)
     add_inputs(parser)
     parser.add_argument(
-        "--false-alarms-per-day", metavar="N", type=float, required=True, help="the most you want"
+        "--false-alarms-per-day", metavar="N", type=float, required=True, help="the rate to aim at"
     )
     parser.add_argument(
         "--out", metavar="NEW.ckpt", type=Path, required=True, help="the checkpoint to write"

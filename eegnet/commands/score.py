@@ -43,7 +43,7 @@ def main(arguments: Sequence[str]) -> None:
         f"SzCORE {'at exact times' if args.exact_times else 'at 1 Hz'}"
     )
     lead = {f"alarms/{name}": value for name, value in card["alarms"].items()}
-    print(alarms_table([("all", {**lead, "hours": card["duration_s"] / 3600})]))
+    print(alarms_table([("all", lead)]))
     print(scorers_table(title, card))
     if args.by:
         columns, rows = breakdown(args.by, args.scorer, card[f"{args.by}s"], as_text=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from eegnet.reports.terminal import figures_table
+from eegnet.scoring.false_alarm_rates import difference_interval
 from eegnet.scoring.intervals import interval, share_interval, with_intervals
 from eegnet.support.errors import counted
 from eegnet.tasks import Merit, Scores
@@ -30,10 +31,17 @@ class Change:
 
     @classmethod
     def of(cls, old: Merit, new: Merit, patients: int) -> "Change":
-        """Clear if resampled patients agree and, for counted errors, an exact interval too."""
+        """Clear if resampled patients agree and, for counted errors, an exact interval too.
+
+        False alarms cluster by person, so a change in them needs its own interval to agree.
+        """
         gains = ((new.draws - old.draws) * new.sign).round(9)
         gain, (low, high) = float(np.sign(gains[0])), interval(gains)
         is_clear = abs(gain) > 0 and (low is None or high is None or low * high > 0)
+        if old.alarms and new.alarms:
+            low, high = difference_interval(new.alarms, old.alarms)
+            is_beyond_chance = low is not None and high is not None and low * high > 0
+            return cls(new.name, gain, is_clear and is_beyond_chance)
         if old.errors is None or new.errors is None:
             return cls(new.name, gain, is_clear and patients >= _FEWEST_PATIENTS)
         # If the models were equally good, an error would be as likely to be either's.
@@ -66,6 +74,10 @@ def side_by_side(
     changes = [Change.of(*pair, len(new.patients)) for pair in pairs]
     before, verdict = old.figures(), verdict_on(changes)
     differences = with_intervals({b.key: b.draws - a.draws for a, b in pairs})
+    for a, b in pairs:
+        if a.alarms and b.alarms:
+            ends = difference_interval(b.alarms, a.alarms)
+            differences[f"{b.key}_ci_low"], differences[f"{b.key}_ci_high"] = ends
     metrics = {
         **{f"start/{key}": value for key, value in old.shared_figures().items()},
         **{f"start/{split}/{key}": value for key, value in before.items()},

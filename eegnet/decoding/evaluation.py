@@ -45,7 +45,11 @@ class Evaluation:
             for trace in traces:
                 detected = Events.of(decoder(trace.probability), trace.reference.duration_s)
                 events = trace.reference, detected
-                scored.append(score(trace.name, trace.patient, *events, ignored=trace.ignored))
+                scored.append(
+                    score(
+                        trace.name, trace.patient, *events, ignored=trace.ignored, dead=trace.dead
+                    )
+                )
         return scored
 
     @cached_property

@@ -7,7 +7,8 @@ import numpy as np
 import scipy
 
 from eegnet.decoding.decoder import Decoder, smooth
-from eegnet.scoring.alarms import EARLIEST_S
+from eegnet.recordings.events import Events
+from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.curves import Trace
 
 # A seizure is found by a threshold above the first of some pair, and up to its second.
@@ -30,7 +31,13 @@ def finding_ranges(traces: Sequence[Trace], decoder: Decoder) -> list[Ranges]:
     found: list[Ranges] = []
     for trace in traces:
         levels, scored = levels_of(trace.probability, decoder), np.flatnonzero(trace.is_scored)
-        found += [_ranges(levels, scored, *seizure) for seizure in trace.seizures.intervals]
+        onsets_s = [
+            seizure[0]
+            for seizure in trace.reference.intervals
+            if Events((seizure,), trace.reference.duration_s).without(trace.ignored).intervals
+        ]
+        for onset_s, seizure in zip(onsets_s, trace.seizures.intervals, strict=True):
+            found.append(_ranges(levels, scored, onset_s, *seizure))
     return sorted(found, key=list)
 
 
@@ -38,16 +45,20 @@ def count_found(seizures: Sequence[Ranges], threshold: float) -> int:
     return sum(any(low < threshold <= high for low, high in each) for each in seizures)
 
 
-def _ranges(levels: np.ndarray, scored: np.ndarray, start_s: float, stop_s: float) -> Ranges:
+def _ranges(
+    levels: np.ndarray, scored: np.ndarray, onset_s: float, start_s: float, stop_s: float
+) -> Ranges:
     """A second finds it up to its own level, but not so far down that its event starts early.
 
-    The times count the `scored` seconds alone.
+    `onset_s` is the seizure's start in the recording. The other times count `scored` seconds alone.
     """
     too_early = math.ceil(start_s - EARLIEST_S) - 1
     own = scored[int(start_s) : math.ceil(stop_s)]
     floors = np.zeros(len(own))
+    earliest = math.ceil(onset_s - FARTHEST_S) - 1
     if too_early >= 0 and len(own):
-        earliest = scored[too_early]
+        earliest = max(earliest, scored[too_early])
+    if earliest >= 0 and len(own):
         floors = np.minimum.accumulate(levels[earliest : own[-1] + 1])[own - earliest]
     highest: dict[float, float] = {}
     for low, high in zip(floors.tolist(), levels[own].tolist(), strict=True):

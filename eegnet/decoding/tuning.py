@@ -100,17 +100,18 @@ def _above_background(
         return decoder
     free, beside, between = [], [np.zeros(0)], []
     for trace in traces:
-        levels = np.where(trace.is_scored, levels_of(trace.probability, decoder), np.nan)
+        is_live = trace.is_scored & ~mostly_covered(trace.dead.intervals, len(trace.probability))
+        levels = np.where(is_live, levels_of(trace.probability, decoder), np.nan)
         is_seizure = mostly_covered(trace.reference.intervals, len(levels)) & trace.is_scored
         # In a review that went by the queue, what is scored was picked for being loud.
         if start and np.sum(~trace.is_scored) > np.sum(trace.is_scored & ~is_seizure):
             continue
         if is_seizure.any():
             is_near = scipy.ndimage.maximum_filter1d(is_seizure, 2 * _AROUND_SEIZURE_S + 1)
-            beside.append(levels[trace.is_scored & ~is_seizure])
-            between.append(np.where(is_near, np.nan, levels))
-        elif trace.is_scored.any():
-            free.append(levels)
+            beside.append(levels[is_live & ~is_seizure])
+            between.append((np.where(is_near, np.nan, levels), trace.patient))
+        elif is_live.any():
+            free.append((levels, trace.patient))
 
     thresholds = [decoder.threshold]
     if len(own := np.concatenate(beside)):
@@ -118,10 +119,11 @@ def _above_background(
         least = float(np.quantile(own, 1 - share, method="higher")) + 1e-6
         is_firm = settings.max_background_share or len(own) >= _ENOUGH_OWN_S
         thresholds.append(least if is_firm else min(least, _HIGHEST_ON_LITTLE))
-    for levels_by_trace in (free, free + between):
-        hours = sum(np.isfinite(each).sum() for each in levels_by_trace) / 3600
+    for usable in (free, free + between):
+        hours = sum(np.isfinite(each).sum() for each, _ in usable) / 3600
         if hours >= hours_needed(rate):
-            thresholds.append(Background(levels_by_trace).threshold_for(rate, MOST_FLAGGED) or 1)
+            background = Background(*zip(*usable, strict=True))
+            thresholds.append(background.threshold_for(rate, MOST_FLAGGED) or 1)
             break
     else:
         if start:

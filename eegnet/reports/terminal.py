@@ -8,6 +8,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Column, Table
 
+from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
+
 SCORER_NAMES = {
     "ovlp": "OVLP",
     "taes": "TAES",
@@ -71,7 +73,7 @@ def show_rate(value: float | None) -> str:
     return f"{value:,.{0 if abs(value) >= 10 or not value else 1 if abs(value) >= 1 else 2}f}"
 
 
-def alarms_table(rows: Iterable[Row]) -> str:
+def alarms_table(rows: Sequence[Row]) -> str:
     """What leads every report on seizures."""
 
     def found(figures: Mapping[str, Any]) -> str:
@@ -87,12 +89,21 @@ def alarms_table(rows: Iterable[Row]) -> str:
             found(x),
             show_interval(x, f"alarms/{_RATE}"),
             None if (share := x["alarms/flagged_share"]) is None else f"{share:.1%}",
-            f"{x['hours']:,.2f}",
+            f"{x['alarms/hours']:,.2f}",
         ]
         for name, x in rows
     ]
     title = 'Alarms, with 95% intervals. "Flagged" is a share of the time outside seizures.'
-    return table(title, ["", "Seizures found", "False alarms a day", "Flagged", "Hours"], cells)
+    lines = [table(title, ["", "Seizures found", "False alarms a day", "Flagged", "Hours"], cells)]
+    if few := [name.strip() for name, x in rows if x["alarms/people"] < FEWEST_PEOPLE]:
+        lines.append(
+            f"Too few people for an interval of false alarms, which takes {FEWEST_PEOPLE}: "
+            f"{', '.join(few)}."
+        )
+    dead = [f"{x:,.3g} h of {name.strip()}" for name, y in rows if (x := y["alarms/dead_hours"])]
+    if dead:
+        lines.append(f"Left out as flat or saturated: {', '.join(dead)}.")
+    return "\n".join(lines)
 
 
 def figures_table(title: str, columns: Mapping[str, str], rows: Iterable[Row]) -> str:

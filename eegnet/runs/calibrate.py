@@ -2,7 +2,9 @@
 
 import logging
 import math
-from collections.abc import Sequence
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -11,6 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegnet.config.checkpoints import locate
+from eegnet.corpora.corpus import SEIZURES, Entry
+from eegnet.corpora.labels import ignored_time, mostly_covered
+from eegnet.corpora.people import UNKNOWN, Person, corpus_in, is_table, people_of, read_listing
 from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import DecodingSettings, runs_of
 from eegnet.decoding.levels import count_found, levels_of
@@ -18,8 +23,11 @@ from eegnet.detection.loading import load
 from eegnet.detection.offline import Opener, detect
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Eeg
+from eegnet.features.dead_time import dead_seconds
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.events import Events
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.recording import Recording
 from eegnet.reports.predictions import output_stems
@@ -28,9 +36,10 @@ from eegnet.review.earlier import PAGE, is_our_page
 from eegnet.review.folder import find_recordings, widened
 from eegnet.review.page import Review
 from eegnet.runs.provenance import mark
+from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.counts import DAY_S
-from eegnet.scoring.intervals import rate_interval
-from eegnet.support.errors import Problem, UserError, listing, refuse, sift
+from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
+from eegnet.support.errors import Problem, UserError, counted, listing, refuse, sift
 from eegnet.support.files import find_files, sampled_digest, writing
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
@@ -60,9 +69,13 @@ class Request(NamedTuple):
 
 
 class _Detected(NamedTuple):
+    """`levels` has NaN in gaps, and in the seconds that are left out as dead or for their label."""
+
     recording: Recording
     result: Result
     levels: np.ndarray
+    dead_s: int
+    labelled_s: int
 
 
 @account.warning()
@@ -77,19 +90,20 @@ def calibrate(request: Request) -> dict[str, Any]:
     old = load(request.checkpoint, None, request.device, request.trust_code)
     if not old.system.task.finds_seizures:
         raise UserError(f"{request.checkpoint}: detects no seizures. Give a model of seizures.")
-    files, problems = find_recordings(request.inputs)
-    _check_out(request, files)
+    files, entries, problems = _find(request.inputs)
+    _check_out(request, [*files, *filter(is_table, request.inputs)])
     checking = progress("Checking files", files, unit="files")
     opened, bad = sift(Opener(old.system, request.overrides), checking)
     recordings, problems = _distinct(opened), problems + bad
-    _require_hours(recordings, rate, problems)
+    _require_hours(sum(each.recorded_s for each in recordings), rate, problems)
     with writing(request.out):
         request.out.parent.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=request.out.parent).close()
 
-    detected, bad = _detect(old, recordings)
+    detected, bad = _detect(old, sorted(recordings, key=_natural_order), entries)
     recordings, problems = [each.recording for each in detected], problems + bad
-    _require_hours(recordings, rate, problems)
+    dead_s = sum(each.dead_s for each in detected)
+    _require_hours(sum(np.isfinite(x.levels).sum() for x in detected), rate, problems, dead_s)
     marks = {each.path: mark(each.path) for each in recordings}
     if learned := [path for path, each in marks.items() if old.seen.get(each) == "train"]:
         log.warning(
@@ -98,7 +112,10 @@ def calibrate(request: Request) -> dict[str, Any]:
             listing(learned),
         )
 
-    background = Background([each.levels for each in detected])
+    listed = {path: entry.patient for path, entry in entries.items()}
+    people = people_of([each.path for each in recordings], listed)
+    _warn_of_people(people)
+    background = Background([x.levels for x in detected], [x.number for x in people])
     threshold = background.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
     loudest = _loudest(request, old, detected, background.threshold_showing(_LOUDEST))
     if threshold is None:
@@ -117,12 +134,38 @@ def calibrate(request: Request) -> dict[str, Any]:
         "checkpoint": str(request.out),
         **record,
         "recordings": len(recordings),
+        "people": len({person.number for person in people}),
+        "people_from": dict(Counter(person.clue for person in people)),
+        "dead_hours": dead_s / 3600,
+        "labelled_hours": sum(each.labelled_s for each in detected) / 3600,
         "validation_seizures": None if old.found_at is None else len(old.found_at),
         "before": _figures(old, background),
         "after": _figures(new, background),
         "loudest": loudest,
         "problems": [{"path": str(path), "reason": reason} for path, reason in problems],
     }
+
+
+def _find(inputs: Sequence[Path]) -> tuple[list[Path], dict[Path, Entry], list[Problem]]:
+    """Find the recordings, and what a manifest or a corpus says of each, by its resolved path."""
+    places = [path for path in inputs if not is_table(path)]
+    files, problems = find_recordings(places)
+    manifests, bad = sift(read_listing, filter(is_table, inputs))
+    problems += bad
+    for manifest in manifests:
+        files += [entry.path for entry in manifest.entries]
+        problems += manifest.problems
+    entries = {}
+    for corpus in [*filter(None, map(corpus_in, places)), *manifests]:
+        for entry in corpus.entries:
+            spans = entry.spans if corpus.label_set == SEIZURES else ()
+            entries[entry.path.resolve()] = replace(entry, spans=spans)
+    return list({path.resolve(): path for path in files}.values()), entries, problems
+
+
+def _natural_order(recording: Recording) -> list[str]:
+    """Sort hour 2 before hour 10, so that a person's files follow each other as in time."""
+    return [part.zfill(20) for part in re.split(r"(\d+)", str(recording.path))]
 
 
 def _check_out(request: Request, files: Sequence[Path]) -> None:
@@ -153,14 +196,16 @@ def _distinct(recordings: Sequence[Recording]) -> list[Recording]:
     return list(first.values())
 
 
-def _require_hours(recordings: Sequence[Recording], rate: float, bad: Sequence[Problem]) -> None:
-    hours, needed = sum(each.recorded_s for each in recordings) / 3600, hours_needed(rate)
+def _require_hours(usable_s: int, rate: float, bad: Sequence[Problem], dead_s: int = 0) -> None:
+    hours, needed = usable_s / 3600, hours_needed(rate)
     if hours < needed:
         message = (
             f"A rate of {rate:g} a day needs at least {np.ceil(needed * 100) / 100:,.10g} hours "
-            f"of seizure-free EEG, and the recordings hold {math.floor(hours * 100) / 100:,g}. "
-            "Add recordings"
+            f"of seizure-free EEG, and the recordings hold {math.floor(hours * 100) / 100:,g}"
         )
+        if dead_s:
+            message += f", beside {dead_s / 3600:,.2f} in which the EEG is flat or saturated"
+        message += ". Add recordings"
         supported = math.ceil(hours_needed(1) / hours) if hours else math.inf
         message += f", or ask for {supported} a day or more." if supported <= _MOST_PER_DAY else "."
         refuse(bad, message)
@@ -168,23 +213,58 @@ def _require_hours(recordings: Sequence[Recording], rate: float, bad: Sequence[P
 
 
 def _detect(
-    checkpoint: Checkpoint, recordings: Sequence[Recording]
+    checkpoint: Checkpoint, recordings: Sequence[Recording], entries: Mapping[Path, Entry]
 ) -> tuple[list[_Detected], list[Problem]]:
     def run(recording: Recording) -> _Detected:
-        _warn_of_notes(recording)
+        is_dead = dead_seconds(recording)
+        if is_dead.sum() == recording.recorded_s:
+            bar.update(recording.recorded_s)
+            raise UserError(
+                f"{recording.path}: is flat or saturated throughout, so it says nothing about "
+                "false alarms. Leave it out."
+            )
+        is_labelled = _labelled_seconds(entries.get(recording.path.resolve()), len(is_dead))
+        _warn_of_notes(recording, is_labelled)
         result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
         levels = np.full(len(result.probabilities), np.nan)
         for segment in recording.segments:
             own = slice(segment.seconds.start, segment.seconds.stop)
             levels[own] = levels_of(result.probabilities[own, 1], checkpoint.decoding.decoder)
-        return _Detected(recording, result, levels)
+        labelled_s = np.sum(is_labelled & ~is_dead & np.isfinite(levels))
+        levels[is_dead | is_labelled] = np.nan
+        return _Detected(recording, result, levels, int(is_dead.sum()), int(labelled_s))
 
     with progress("Detecting", total=sum(x.recorded_s for x in recordings), unit="s") as bar:
         return sift(run, recordings, lambda recording: recording.path)
 
 
-def _warn_of_notes(recording: Recording) -> None:
-    if onsets := [x.onset_s for x in recording.header.notes() or () if x.looks_like_seizure]:
+def _labelled_seconds(entry: Entry | None, length: int) -> np.ndarray:
+    """Say which seconds are labelled `ignore`, or lie in or near a labelled seizure."""
+    spans = entry.spans if entry else ()
+    near = [(x.start_s - EARLIEST_S, x.stop_s + FARTHEST_S) for x in spans if x.label == SEIZURE]
+    ignored = ignored_time(spans, SEIZURES, length).intervals
+    return mostly_covered(Events.of([*near, *ignored], length).intervals, length)
+
+
+def _warn_of_people(people: Sequence[Person]) -> None:
+    count = len({person.number for person in people})
+    if (unknown := sum(person.clue == UNKNOWN for person in people)) > 1:
+        log.warning(
+            "Nothing tells whose %s are, so they count as one person's. If they are not, give "
+            "each person a folder, or give a manifest with the columns path and patient.",
+            counted(unknown, "recording"),
+        )
+    if count < FEWEST_PEOPLE:
+        log.warning(
+            "Too few people (%d) to say what the rate will be in others, which takes %d. The "
+            "threshold suits these recordings, and other people may have far more false alarms.",
+            *(count, FEWEST_PEOPLE),
+        )
+
+
+def _warn_of_notes(recording: Recording, is_labelled: np.ndarray) -> None:
+    noted = [x.onset_s for x in recording.header.notes() or () if x.looks_like_seizure]
+    if onsets := [x for x in noted if not is_labelled[int(np.clip(x, 0, len(is_labelled) - 1))]]:
         log.warning(
             "%s: a note tells of a seizure, at %s. If there is one, leave the file out, or the "
             "threshold will be set to miss such seizures.",
@@ -221,7 +301,7 @@ def _loudest(
 
 
 def _review(checkpoint: Checkpoint, detected: _Detected) -> Review:
-    recording, result, _ = detected
+    recording, result = detected.recording, detected.result
     events = checkpoint.finder().over(result.probabilities, None, recording.duration_s)
     seen, shown = (
         Eeg.of_file(x, checkpoint.system.device)
@@ -248,12 +328,11 @@ def _at(checkpoint: Checkpoint, threshold: float) -> Checkpoint:
 def _figures(checkpoint: Checkpoint, background: Background) -> dict[str, float | None]:
     threshold, found_at = checkpoint.decoding.decoder.threshold, checkpoint.found_at
     tally = background.at(threshold)
-    count = int(tally.alarms.sum())
-    low, high = rate_interval(count, background.duration_s)
+    low, high = tally.alarms.interval()
     return {
         "threshold": threshold,
-        "false_alarms": count,
-        "false_alarms_per_24h": count * DAY_S / background.duration_s,
+        "false_alarms": int(tally.alarms.counts.sum()),
+        "false_alarms_per_24h": tally.alarms.rate,
         "false_alarms_per_24h_ci_low": low,
         "false_alarms_per_24h_ci_high": high,
         "flagged_share": tally.flagged_share,

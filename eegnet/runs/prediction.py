@@ -9,6 +9,8 @@ import numpy as np
 
 from eegnet.corpora.examples import Example
 from eegnet.datamodule.clips import Clip, clips_of
+from eegnet.decoding.decoder import runs_of
+from eegnet.features.dead_time import dead_seconds
 from eegnet.features.store import FeatureStore
 from eegnet.reports.predictions import output_stems
 from eegnet.support import distributed
@@ -28,13 +30,14 @@ def predict(
     passes, judge = system.passes if system.task.by_pair else [], system.pair_judge
     taps = list(dict.fromkeys(filter(None, [*passes, judge])))
 
-    def run(example: Example) -> tuple[np.ndarray, list[np.ndarray], Path | None]:
+    def run(example: Example) -> tuple[np.ndarray, list[np.ndarray], Path | None, list]:
         clips, length = clips_of([example], store, system.pairs), len(example.labels)
         outputs = [system.predict(clip, taps, bar.update) for clip in clips]
         final, *rest = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
         tapped = dict(zip(taps, rest, strict=True))
         by_pair = _put_aside(tapped[judge], scratch) if judge else None
-        return final, [tapped[x] for x in passes], by_pair
+        dead = runs_of(dead_seconds(example.recording)) if system.task.finds_seizures else []
+        return final, [tapped[x] for x in passes], by_pair, dead
 
     own = distributed.shard(list(enumerate(examples)))
     total_s = sum(example.recording.recorded_s for _, example in own)
@@ -45,8 +48,8 @@ def predict(
     names = output_stems([example.entry.path for example in examples])
     predictions = []
     for index, example in enumerate(examples):
-        (final, by_pass, by_pair), name = done[index], names[example.entry.path].as_posix()
-        predictions.append(Prediction(name, example, final, system.pairs, by_pass, by_pair))
+        (final, by_pass, by_pair, dead), name = done[index], names[example.entry.path].as_posix()
+        predictions.append(Prediction(name, example, final, system.pairs, by_pass, by_pair, dead))
     return predictions
 
 

@@ -22,6 +22,7 @@ class Trace:
     """An unbroken recording: its seizures, and each whole second's probability of one.
 
     The probabilities cover the `ignored` spans too, since events are decoded on the whole.
+    `dead` is the time in which every pair is flat or saturated.
     """
 
     name: str
@@ -30,6 +31,7 @@ class Trace:
     reference: Events
     onset_s: int = 0
     ignored: Events = NOTHING
+    dead: Events = NOTHING
 
     @cached_property
     def seizures(self) -> Events:

@@ -10,8 +10,9 @@ import numpy as np
 
 from eegnet.recordings.events import Events
 from eegnet.scoring import nedc, szcore
-from eegnet.scoring.alarms import alarms
-from eegnet.scoring.counts import Counts, Figures, defined, divide
+from eegnet.scoring.alarms import alarms_in, judge
+from eegnet.scoring.counts import DAY_S, Counts, Figures, defined, divide
+from eegnet.scoring.false_alarm_rates import AlarmCounts, event_size_of
 from eegnet.scoring.ignoring import NOTHING, answerable, parted, shortened
 from eegnet.scoring.intervals import (
     patient_weights,
@@ -22,7 +23,9 @@ from eegnet.scoring.intervals import (
 )
 
 SCORERS = ("alarms", "ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
-_OF_TIME = ("epoch", "szcore_sample")
+# The scorers of time, and how many instants each counts in a second.
+_OF_TIME = {"epoch": 4, "szcore_sample": 1}
+_RATE = "false_alarms_per_24h"
 
 Scores = dict[str, Counts]
 T = TypeVar("T")
@@ -32,13 +35,25 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Scored:
-    """A recording, or a part of one between gaps. `latencies_s` has an entry for each OVLP hit."""
+    """A recording, or a part of one between gaps.
+
+    Attributes
+    ----------
+    latencies_s
+        An entry for each OVLP hit.
+    event_sizes
+        For each scorer that counts a long event many times, how often it counts each false one.
+    live_instants
+        EPOCH's counts outside dead time, from which the flagged share comes.
+    """
 
     name: str
     patient: str
     duration_s: float
     scores: Scores
     latencies_s: tuple[float, ...]
+    event_sizes: dict[str, tuple[float, ...]]
+    live_instants: Counts
 
 
 def score(
@@ -48,16 +63,22 @@ def score(
     hypothesis: Events,
     exact_times: bool = False,
     ignored: Events = NOTHING,
+    dead: Events = NOTHING,
 ) -> Scored:
-    """Scorers of time count every scored instant. Those of events excuse an overhang."""
+    """Scorers of time count every scored instant. Those of events excuse an overhang.
+
+    Only `alarms` leaves out the `dead` time. A seizure counts even where the EEG is dead.
+    """
 
     def coarse(*pair: Events) -> Iterable[Events]:
         return pair if exact_times else map(szcore.whole_seconds, pair)
 
     whole = reference, answerable(hypothesis, reference, ignored)
     seizures, detections, flagged = (x.without(ignored) for x in (*whole, hypothesis))
+    dead = _outside(dead, reference)
+    judged = judge(*whole, ignored, dead)
     scores = {
-        "alarms": alarms(seizures, detections),
+        "alarms": judged.counts,
         "ovlp": nedc.ovlp(seizures, detections),
         "taes": nedc.taes(seizures, detections),
         "epoch": nedc.epoch(seizures, flagged),
@@ -73,7 +94,23 @@ def score(
         for event in seizures.intervals
         if (found := detections.overlapping(event))
     )
-    return Scored(name, patient, seizures.duration_s, scores, latencies_s)
+    false_s = [stop - start for start, stop in _outside(flagged, seizures).intervals]
+    sizes: dict[str, tuple[float, ...]] = {
+        "alarms": judged.event_sizes,
+        "szcore_event": tuple(map(alarms_in, false_s)),
+        **{scorer: tuple(x * per_s for x in false_s) for scorer, per_s in _OF_TIME.items()},
+    }
+    live = scores["epoch"]
+    if dead.intervals:
+        unscored = Events.of([*ignored.intervals, *dead.intervals], reference.duration_s)
+        live = nedc.epoch(reference.without(unscored), hypothesis.without(unscored))
+    return Scored(name, patient, seizures.duration_s, scores, latencies_s, sizes, live)
+
+
+def _outside(events: Events, others: Events) -> Events:
+    """Give the parts of the events that none of the others covers."""
+    excluded = [*events.background().intervals, *others.intervals]
+    return Events.of(excluded, events.duration_s).background()
 
 
 def pool(scored: Iterable[Scored]) -> Scores:
@@ -91,43 +128,102 @@ def group(items: Iterable[T], by: str) -> dict[str, list[T]]:
 
 def resample(scored: list[Scored]) -> dict[str, np.ndarray]:
     """Each rate as `scorer/rate`: first as measured, then for each draw of patients."""
-    totals = list(map(pool, group(scored, "patient").values()))
-    weights = patient_weights(len(totals))
-    drawn = {x: Counts(*(weights @ np.array([each[x] for each in totals])).T) for x in SCORERS}
-    rates = {f"{x}/{name}": values for x in SCORERS for name, values in drawn[x].rates().items()}
-    return {**rates, "alarms/flagged_share": _flagged_share(drawn)}
+    patients = group(scored, "patient").values()
+    weights = patient_weights(len(patients))
+
+    def drawn(counts: Iterable[Counts]) -> Counts:
+        return Counts(*(weights @ np.array(list(counts))).T)
+
+    totals = list(map(pool, patients))
+    rates: dict[str, np.ndarray] = {}
+    for scorer in SCORERS:
+        own = drawn(each[scorer] for each in totals).rates()
+        rates |= {f"{scorer}/{name}": values for name, values in own.items()}
+    return {**rates, "alarms/flagged_share": _flagged_share(drawn(map(_live_instants, patients)))}
+
+
+def alarm_counts(scored: list[Scored], scorer: str) -> AlarmCounts:
+    """Give each patient's false alarms under a scorer."""
+    totals = [pool(own)[scorer] for own in group(scored, "patient").values()]
+    return AlarmCounts(
+        np.array([each.false_alarms for each in totals]),
+        np.array([each.exposure_s for each in totals]),
+        _event_size(scored, scorer),
+    )
+
+
+def _event_size(scored: list[Scored], scorer: str) -> float:
+    return event_size_of([size for each in scored for size in each.event_sizes.get(scorer, ())])
 
 
 def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
-    """Each scorer's pooled counts and rates. `drawn` has any intervals from resampling patients.
+    """Give each scorer's pooled counts and rates, with their intervals.
 
-    Resampling gives no width to "no alarm" or "all found", so exact intervals widen those.
+    `drawn` has the intervals from resampling patients. If it is empty, the recordings are one
+    patient's, and the intervals are about that patient alone.
     """
-    scores, result = pool(scored), {}
-    for scorer, counts in scores.items():
+    result = {}
+    for scorer, counts in pool(scored).items():
         own = counts.figures()
         for key in (key for key in drawn if key.startswith(f"{scorer}/")):
             own.setdefault(key.partition("/")[2], drawn[key])
-        exact = {
-            "sensitivity": share_interval(counts.hits, counts.hits + counts.misses),
-            "false_alarms_per_24h": rate_interval(counts.false_alarms, counts.exposure_s),
-        }
-        for name, ends in exact.items():
-            # Seconds come in runs, so alone an exact interval of them would be far too narrow.
-            if scorer not in _OF_TIME or own.get(f"{name}_ci_low") is not None:
-                own |= widened(own, name, ends)
+        # Resampling gives no width to "all found", so an exact interval widens it. Seconds come in
+        # runs, so alone an exact interval of them would be far too narrow.
+        if scorer not in _OF_TIME or own.get("sensitivity_ci_low") is not None:
+            exact = share_interval(counts.hits, counts.hits + counts.misses)
+            own |= widened(own, "sensitivity", exact)
+        if drawn:
+            own[f"{_RATE}_ci_low"], own[f"{_RATE}_ci_high"] = _rate_in_others(scored, scorer)
+        elif scorer not in _OF_TIME:
+            size = _event_size(scored, scorer)
+            own |= widened(
+                own, _RATE, rate_interval(counts.false_alarms / size, counts.exposure_s / size)
+            )
         result[scorer] = own
-    result["alarms"]["flagged_share"] = defined(_flagged_share(scores))
-    if drawn and not scores["epoch"].false_alarms:
-        # Nothing says how long a false alarm would last.
-        result["alarms"] |= {"flagged_share_ci_low": None, "flagged_share_ci_high": None}
+
+    exposures_s = alarm_counts(scored, "alarms").exposures_s
+    dead_s = sum(each.duration_s - each.scores["alarms"].exposure_s for each in scored)
+    result["alarms"] |= {
+        "flagged_share": defined(_flagged_share(_live_instants(scored))),
+        "hours": float(exposures_s.sum() / 3600),
+        "dead_hours": dead_s / 3600,
+        "people": int(np.count_nonzero(exposures_s)),
+    }
+    if drawn:
+        low, high = _flagged_in_others(scored)
+        result["alarms"] |= {"flagged_share_ci_low": low, "flagged_share_ci_high": high}
     return result
 
 
-def _flagged_share(scores: Scores) -> np.ndarray:
-    """Of the time outside seizures."""
-    flagged = scores["epoch"].false_alarms
-    return divide(flagged, flagged + scores["epoch"].true_negatives)
+def _rate_in_others(scored: list[Scored], scorer: str) -> tuple[float | None, float | None]:
+    counts = alarm_counts(scored, scorer)
+    return _time_interval(counts) if scorer in _OF_TIME else counts.interval()
+
+
+def _flagged_in_others(scored: list[Scored]) -> tuple[float | None, float | None]:
+    instants = [_live_instants(own) for own in group(scored, "patient").values()]
+    flagged = np.array([each.false_alarms for each in instants])
+    background = flagged + [each.true_negatives for each in instants]
+    low, high = _time_interval(AlarmCounts(flagged, background, _event_size(scored, "epoch")))
+    return (None, None) if low is None or high is None else (low / DAY_S, high / DAY_S)
+
+
+def _time_interval(instants: AlarmCounts) -> tuple[float | None, float | None]:
+    """Give the interval of the seconds flagged in a day."""
+    low, high = instants.interval()
+    # Without a false alarm, nothing says how long one would last.
+    if high is None or not instants.counts.any():
+        return None, None
+    return low, min(high, max(DAY_S, instants.rate))
+
+
+def _live_instants(scored: Iterable[Scored]) -> Counts:
+    return Counts.total(each.live_instants for each in scored)
+
+
+def _flagged_share(instants: Counts) -> np.ndarray:
+    """Give the share of the time outside seizures that is flagged."""
+    return divide(instants.false_alarms, instants.false_alarms + instants.true_negatives)
 
 
 def summary(scored: list[Scored], drawn: Figures | None = None) -> dict[str, Any]:

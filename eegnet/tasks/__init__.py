@@ -19,6 +19,8 @@ from eegnet.decoding.finders import Finder
 from eegnet.recordings.event_files import Event
 from eegnet.reports.terminal import Row, figures_table, show_interval, table
 from eegnet.scoring.counts import Figures
+from eegnet.scoring.false_alarm_rates import AlarmCounts
+from eegnet.scoring.intervals import with_intervals
 from eegnet.support.discovery import module_names, subclasses_in
 from eegnet.support.errors import UserError, choose_from
 
@@ -31,6 +33,7 @@ class Prediction:
 
     `passes` has the same after each pass, or (pair, second, class), if the task asks for them.
     `by_pair` is a file with the output of the stage that says which pairs show an event.
+    `dead` has the stretches in which every pair is flat or saturated, if the task finds seizures.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Prediction:
     pairs: Sequence[str] = ()
     passes: Sequence[np.ndarray] = ()
     by_pair: Path | None = None
+    dead: Sequence[tuple[int, int]] = ()
 
     def heeded(self) -> "Prediction":
         """With ignored seconds as gaps, so that they have no say in a recording's class."""
@@ -63,6 +67,7 @@ class Merit(NamedTuple):
 
     `draws` is as measured, then for each draw of `patient_weights`. `errors` is the count of
     separate mistakes behind it, if there is one: seconds come in runs, and are no such count.
+    `alarms` has each patient's false alarms, if the figure is their rate.
     """
 
     key: str
@@ -70,6 +75,7 @@ class Merit(NamedTuple):
     draws: np.ndarray
     sign: int
     errors: int | None = None
+    alarms: AlarmCounts | None = None
 
 
 class Scores(ABC):
@@ -120,6 +126,11 @@ class Scores(ABC):
         Each figure comes as measured, then for each draw of `patient_weights`.
         """
         return None, {}
+
+    def difference_from(self, baseline: Self) -> Figures:
+        """Give the `paired` figures minus those of a baseline on the same EEG, with intervals."""
+        own, other = self.paired()[1], baseline.paired()[1]
+        return with_intervals({key: own[key] - other[key] for key in own})
 
     def merits(self) -> list[Merit]:
         """What a fine-tuned model is judged by, against its start."""

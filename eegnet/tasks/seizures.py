@@ -1,5 +1,6 @@
 """Seizures: events found by a tuned decoder, and scored as alarms and by five scorers."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from functools import cached_property
@@ -30,7 +31,9 @@ from eegnet.reports.terminal import (
 )
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.scorecard import pool, scorecard, warn_if_mostly_flagged
+from eegnet.scoring.false_alarm_rates import difference_interval
+from eegnet.scoring.scorecard import alarm_counts, pool, scorecard, warn_if_mostly_flagged
+from eegnet.support.errors import listing
 from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task, with_sources
 
 _HEADLINES = {
@@ -57,6 +60,8 @@ _DIFFERING = {
     "auroc": "AUROC",
 }
 
+log = logging.getLogger(__name__)
+
 
 class SeizureScores(Evaluation, Scores):
     compared = (
@@ -74,6 +79,13 @@ class SeizureScores(Evaluation, Scores):
 
     def warn(self, name: str, figures: Figures) -> None:
         warn_if_mostly_flagged(name, figures["epoch/specificity"])
+        alive = {x.name for x in self.traces if not x.dead.holds((0, len(x.probability)))}
+        if flat := sorted({trace.name for trace in self.traces} - alive):
+            log.warning(
+                "%s: these recordings are flat or saturated throughout: %s. They add no hours to "
+                "the alarms, but flatter the other scorers. Leave them out.",
+                *(name, listing(flat)),
+            )
 
     @classmethod
     def overview(cls, wholes: Mapping[str, Mapping[str, Any]]) -> list[str]:
@@ -134,12 +146,26 @@ class SeizureScores(Evaluation, Scores):
         )
         return scored, {name: self.resampled[name] for name in names}
 
+    def difference_from(self, baseline: Self) -> Figures:
+        figures = super().difference_from(baseline)
+        for scorer in ("alarms", "ovlp"):
+            key = f"{scorer}/false_alarms_per_24h"
+            own, other = (alarm_counts(each.scored, scorer) for each in (self, baseline))
+            figures[f"{key}_ci_low"], figures[f"{key}_ci_high"] = difference_interval(own, other)
+        return figures
+
     def merits(self) -> list[Merit]:
         found, false = "alarms/sensitivity", "alarms/false_alarms_per_24h"
         counts = pool(self.scored)["alarms"]
         return [
             Merit(found, "Seizures found", self.resampled[found], +1, counts.misses),
-            Merit(false, "False alarms", self.resampled[false], -1, counts.false_alarms),
+            Merit(
+                false,
+                "False alarms",
+                self.resampled[false],
+                -1,
+                alarms=alarm_counts(self.scored, "alarms"),
+            ),
         ]
 
     def content(self) -> dict[str, Any]:
@@ -151,6 +177,7 @@ class SeizureScores(Evaluation, Scores):
                 "duration_s": trace.reference.duration_s,
                 "seizures": trace.reference.intervals,
                 **({"ignored": trace.ignored.intervals} if trace.ignored.intervals else {}),
+                **({"dead": trace.dead.intervals} if trace.dead.intervals else {}),
             }
             for trace in self.traces
         ]
@@ -226,12 +253,14 @@ def _traces(predictions: Sequence[Prediction]) -> list[Trace]:
         for segment in recording.segments:
             start, stop = segment.seconds.start, segment.seconds.stop
             end_s = recording.duration_s if stop == len(each.probabilities) else stop
-            reference, ignored = (
+            reference, ignored, dead = (
                 Events.of([(a - start, b - start) for a, b in own], end_s - start)
-                for own in (seizures, unscored)
+                for own in (seizures, unscored, each.dead)
             )
             probability = each.probabilities[start:stop, 1]
-            traces.append(Trace(each.name, entry.patient, probability, reference, start, ignored))
+            traces.append(
+                Trace(each.name, entry.patient, probability, reference, start, ignored, dead)
+            )
     return traces
 
 
@@ -243,9 +272,10 @@ def _saved_trace(
     duration_s: float,
     seizures: list,
     ignored: Sequence = (),
+    dead: Sequence = (),
 ) -> Trace:
     rows = read_probabilities(folder / "predictions" / name)[onset_s : onset_s + int(duration_s)]
     if len(rows) < int(duration_s):
         raise ValueError(f"{name} has too few rows")
-    reference, unscored = (Events.of(each, duration_s) for each in (seizures, ignored))
-    return Trace(name, patient, rows[:, 1], reference, onset_s, unscored)
+    reference, *unscored = (Events.of(each, duration_s) for each in (seizures, ignored, dead))
+    return Trace(name, patient, rows[:, 1], reference, onset_s, *unscored)

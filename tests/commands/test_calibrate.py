@@ -1,12 +1,15 @@
 import json
 import shutil
+from dataclasses import replace
 
 import edfio
+import numpy as np
 import pytest
 from helpers import ROOT, metrics_of, noise, write_edf
 
 import eegnet
 from eegnet.commands.cli import main
+from eegnet.comparison.saved_scores import load_run
 from eegnet.systems.checkpoint import Checkpoint
 
 OLD, RATE = ROOT / "tests/formats/v2/hmm.ckpt", "--false-alarms-per-day"
@@ -92,6 +95,82 @@ def test_mistakes_are_refused_before_any_detection(flags, words, refusal, monkey
     for name in ("old.ckpt", "other.ckpt"):
         shutil.copy(OLD, name)
     assert words in refusal(lambda: calibrate(*flags, checkpoint="old.ckpt"))
+
+
+def found_on(*inputs):
+    settings = {"out": "new.ckpt", "overwrite": True, "page_mb": 0}
+    return eegnet.calibrate(OLD, inputs, false_alarms_per_day=1080, **settings)
+
+
+@pytest.mark.parametrize("kind", ["flat", "saturated", "one signal"])
+def test_dead_time_is_left_out_and_a_dead_file_refused(kind, tmp_path, capsys):
+    wave = np.sin(np.arange(250 * 60) / 9)
+    dead = {"flat": 0 * wave, "saturated": 9000 * wave, "one signal": 50 * wave}[kind]
+    write_edf(tmp_path / "in/dead.edf", dict.fromkeys(ELECTRODES, dead))
+    partly = {name: np.append(x, dead) for name, x in noise(ELECTRODES, 10, seed=9).items()}
+    write_edf(tmp_path / "in/partly.edf", partly)
+    with pytest.raises(SystemExit, match="2"):
+        calibrate("--page-mb=0")
+    out, err = capsys.readouterr()
+    assert "dead.edf: is flat or saturated throughout" in err
+    assert "Left out 0.0167 h of flat or saturated EEG" in out
+    assert Checkpoint.load(tmp_path / "new.ckpt").calibration["hours"] == 130 / 3600
+
+
+def test_dead_time_does_not_make_up_the_hours(tmp_path):
+    partly = {name: np.pad(x, (0, 250 * 150)) for name, x in noise(ELECTRODES, 10).items()}
+    write_edf(tmp_path / "partly.edf", partly)
+    with pytest.raises(eegnet.UserError, match="in which the EEG is flat"):
+        found_on("partly.edf")
+
+
+def test_evaluation_leaves_out_dead_time_and_compare_remembers_it(run, tmp_path):
+    partly = {name: np.pad(x, (0, 250 * 36)) for name, x in noise(ELECTRODES, 18).items()}
+    write_edf(tmp_path / "partly.edf", partly)
+    (tmp_path / "m.csv").write_text("path,patient,label\npartly.edf,a,bckg\n")
+    data = "data=manifest", "data.root=m.csv", "data.split=all"
+    folder = run("evaluate", f"checkpoint={OLD}", *data)
+    figures = load_run(folder).scores.figures()
+    assert figures["alarms/dead_hours"] == metrics_of(folder)["test/alarms/dead_hours"] == 0.01
+    assert (figures["alarms/hours"], figures["hours"]) == (0.005, 0.015)
+
+
+def test_it_says_how_many_people_it_assumed_but_no_name(capsys):
+    calibrate("--page-mb=0")
+    said = "".join(capsys.readouterr())
+    assert "Assumed 1 person, going by the header" in said and "secret" not in said.lower()
+    assert "Too few people for an interval" in said and "give a manifest" in said
+
+
+def test_a_manifest_gives_the_people_and_its_labels_are_heeded(tmp_path):
+    write_edf(tmp_path / "more.edf", noise(ELECTRODES, 60, seed=9))
+    rows = [f"in/{n}.edf,p{n % 2},bckg,," for n in range(3)] + ["more.edf,q,seiz,50,55"]
+    (tmp_path / "m.csv").write_text("\n".join(["path,patient,label,start_s,stop_s", *rows]))
+    found = found_on("m.csv")
+    assert (found["people"], found["people_from"]) == (3, {"listed": 4})
+    assert (found["hours"], found["labelled_hours"]) == (140 / 3600, 40 / 3600)
+
+
+def test_cutting_the_files_changes_no_calibration(tmp_path):
+    for person in range(5):
+        signals = noise(ELECTRODES, 60, seed=person)
+        write_edf(tmp_path / f"whole/{person}/all.edf", signals)
+        for part in range(2):
+            halves = {name: np.split(x, 2)[part] for name, x in signals.items()}
+            write_edf(tmp_path / f"cut/{person}/{part}.edf", halves)
+    whole, cut = found_on("whole"), found_on("cut")
+    assert whole["people"] == cut["people"] == 5
+    # The model itself judges a file's first and last seconds a little differently.
+    assert cut["after"]["threshold"] == pytest.approx(whole["after"]["threshold"], rel=0.02)
+    assert cut["after"]["false_alarms"] == whole["after"]["false_alarms"]
+
+
+def test_a_changed_model_names_itself_so(tmp_path):
+    calibrate("--page-mb=0")
+    old, new = Checkpoint.load(OLD), Checkpoint.load(tmp_path / "new.ckpt")
+    assert (old.name, new.name) == ("hmm", "hmm (calibrated)")
+    tuned = replace(new, config={**new.config, "finetune": "pretrained"})
+    assert tuned.name == "hmm (fine-tuned, calibrated)"
 
 
 def test_a_model_of_another_task_is_refused(refusal):

@@ -2,16 +2,16 @@ import math
 
 import numpy as np
 import pytest
+from false_alarm_statistics import calibrated_rates, simulated_levels
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from eegnet.decoding.calibration import Background
 from eegnet.decoding.decoder import Decoder, runs_of
 from eegnet.decoding.levels import count_found, finding_ranges, levels_of
 from eegnet.recordings.events import Events
-from eegnet.scoring.alarms import alarms
+from eegnet.scoring.alarms import alarms, judge
 from eegnet.scoring.curves import Trace
 
 
@@ -22,7 +22,7 @@ def spikes(hours, log_odds):
 
 
 def chosen(recordings, rate=24):
-    return logit(Background(recordings).threshold_for(rate, 0.05))
+    return logit(Background(recordings, range(len(recordings))).threshold_for(rate, 0.05))
 
 
 @given(st.integers(0, 999), st.sampled_from([1, 4, 5]), st.integers(0, 5), st.integers(1, 6))
@@ -43,44 +43,60 @@ def test_a_seizure_is_lost_when_its_event_starts_too_early():
     assert finding_ranges([trace], Decoder()) == [[(0.25, 0.75)]]
 
 
+@pytest.mark.parametrize("start", [0, 99, 100, 380])
+def test_ranges_agree_with_the_alarms_amid_ignored_time(start):
+    probability, seizure = (
+        np.repeat([0.25, 0.75], [start, 500 - start]),
+        Events.of([(400, 420)], 500),
+    )
+    trace = Trace("a", "a", probability, seizure, ignored=seizure.background())
+    hits = judge(seizure, Events.of([(start, 500)], 500), trace.ignored).counts.hits
+    assert count_found(finding_ranges([trace], Decoder()), 0.5) == hits == (start >= 100)
+
+
 def test_long_events_count_by_five_minutes_and_gaps_not_at_all():
-    background = Background([np.repeat([0.9, np.nan, 0.9, 0.1], [301, 50, 9, 690])])
-    _, counts, share = background.at(0.5)
-    assert (list(counts), share, background.duration_s) == ([3], 0.31, 1000)
+    background = Background([np.repeat([0.9, np.nan, 0.9, 0.1], [301, 50, 9, 690])], "a")
+    _, found, share = background.at(0.5)
+    assert (list(found.counts), share, background.duration_s) == ([3], 0.31, 1000)
 
 
-def test_with_many_hours_the_rates_interval_decides():
-    # 10 are allowed in 10 h. The interval of 3 alarms ends at 8.77, and that of 4 at 10.24.
-    assert chosen([spikes(10, -np.arange(20))]) == pytest.approx(-3, abs=0.01)
+def test_with_many_people_the_threshold_gives_the_rate_that_was_asked():
+    # Each of 40 people has an hour, and a peak among the highest 40.
+    people = [spikes(1, -np.arange(first, 120, 40) / 10) for first in range(40)]
+    assert chosen(people) == pytest.approx(-4, abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_cutting_into_hourly_files_changes_nothing(seed):
+    people = simulated_levels(np.random.default_rng(seed), 6, 12)
+    people[:, 3595:3605] = 0.999
+    whole, hourly = Background(people, range(6)), people.reshape(72, 3600)
+    cut = Background(hourly, np.arange(6).repeat(12))
+    assert cut.threshold_for(24, 0.05) == whole.threshold_for(24, 0.05)
 
 
 def test_alarms_that_cluster_are_less_evidence():
-    spread = [spikes(10, -np.arange(first, 80, 4) / 10) for first in range(4)]
-    clustered = [spikes(10, -np.arange(80) / 10), *[spikes(10, [])] * 3]
+    spread = [spikes(10, -np.arange(first, 200, 10) / 10) for first in range(10)]
+    clustered = [spikes(10, -np.arange(200) / 10), *[spikes(10, [])] * 9]
     assert chosen(clustered) > chosen(spread) + 1
 
 
 def test_with_few_hours_the_tail_gives_a_margin():
-    # Ten peaks lie 0.55 above the eleventh on average. No alarm bounds the count by -ln(0.025).
-    margin = 1.5 * 0.55 * math.log(-math.log(0.025) / 1.5)
+    # Ten peaks lie 0.55 above the eleventh on average. With no alarm, a negative binomial of shape
+    # 2.5 bounds the count, of which twice 1.5 are allowed.
+    margin = 0.55 * math.log(2.5 * (0.05**-0.4 - 1) / 3)
     assert chosen([spikes(1.5, -np.arange(20) / 10)]) == pytest.approx(margin, abs=0.01)
 
 
 def test_one_endless_event_is_no_way_to_few_alarms():
     levels = np.repeat([0.5, 0.1, 0.2, 0.1], [3000, 200, 200, 200])
-    assert 0.5 < Background([levels]).threshold_for(8000, 0.05) < 0.501
+    assert 0.5 < Background([levels], "a").threshold_for(8000, 0.05) < 0.501
 
 
 def test_a_model_that_is_certain_has_no_threshold():
-    assert Background([spikes(2, [np.inf] * 3)]).threshold_for(24, 0.05) is None
+    assert Background([spikes(2, [np.inf] * 3)], "a").threshold_for(24, 0.05) is None
 
 
-@pytest.mark.parametrize(("seconds", "trials", "lowest_mean"), [(240, 200, 0), (7200, 5, 10)])
-def test_other_people_get_the_rate_and_many_hours_come_close(seconds, trials, lowest_mean):
-    rng, decoder, rates = np.random.default_rng(0), Decoder(11, 0.5, 10, 5), []
-    log_odds = lfilter([0.45], [1, -0.9], rng.normal(size=(100, seconds)))
-    people = [levels_of(expit(x + rng.normal(-6, 0.3)), decoder) for x in log_odds]
-    for _ in range(trials):
-        own, other = (Background([people[x] for x in y]) for y in rng.choice(100, (2, 25), False))
-        rates.append(other.at(own.threshold_for(24, 0.05)).alarms.sum() * 86400 / other.duration_s)
-    assert np.mean(np.array(rates) > 48) <= 0.02 and lowest_mean <= np.mean(rates) < 24
+def test_six_people_give_a_rate_near_that_asked_and_seldom_twice_it():
+    rates = calibrated_rates(6, 12, 40, np.random.default_rng(0))
+    assert 12 <= np.median(rates) <= 24 and np.mean(rates > 48) <= 0.1

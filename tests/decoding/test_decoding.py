@@ -100,11 +100,11 @@ def test_a_threshold_from_the_background(caplog):
     assert tune([loud], DecodingSettings("false_alarms")).threshold == 0.8
     assert tune([trace(99, [], [])], settings).threshold == 0.5
 
-    # In a day, 5 alarms have an upper bound of 11.7 and 6 one of 13.1.
+    # In one person's day, 4 alarms have an upper bound under twice the rate, and 5 do not.
     bursts = [(1000 * i, 1000 * i + 9, 0.8 + i / 100) for i in range(1, 9)]
     for seizures in ([], [(50_000, 50_060)]):
         day = trace(86_400, seizures, bursts)
-        assert tune([day], settings).threshold == pytest.approx(0.83, abs=1e-3)
+        assert tune([day], settings).threshold == pytest.approx(0.84, abs=1e-3)
 
 
 def test_ignored_time_has_no_say_in_a_threshold_from_the_background():

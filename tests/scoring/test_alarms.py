@@ -40,6 +40,10 @@ def card_of(*patients, duration_s=660):
         ([(0, 2000)], (0, 2, 7)),
         ([(724.4, 1024.4)], (0, 2, 1)),
         ([(700, 1001)], (0, 2, 2)),
+        ([(400, 720)], (1, 1, 0)),
+        ([(400, 721)], (1, 1, 1)),
+        ([(400, 2000)], (1, 1, 5)),
+        ([(100, 1020)], (1, 1, 1)),
     ],
 )
 def test_cases_worked_by_hand(hypothesis, expected):
@@ -58,8 +62,12 @@ def test_it_agrees_with_counting_second_by_second(reference, hypothesis):
 
     seizures, events = runs(reference), runs(hypothesis)
     hits = sum(any(finds(event, x) for event in events) for x in seizures)
-    false = [event for event in events if not any(finds(event, x) for x in seizures)]
-    begun = sum(len(range(0, len(event), 300)) for event in false)
+    begun = 0
+    for event in events:
+        if found := [x for x in seizures if finds(event, x)]:
+            for seizure in (x for x in seizures if x & event and min(x) >= min(found[0])):
+                event = event - set(range(min(seizure) - 30, max(seizure) + 301))
+        begun += len(range(0, len(event), 300))
     assert counted(reference, hypothesis) == (hits, len(seizures) - hits, begun)
 
 
@@ -75,21 +83,63 @@ def test_the_exact_intervals_leave_each_tail_its_share():
         assert share_interval(hits, 10) == pytest.approx(stats.binomtest(hits, 10).proportion_ci())
 
 
-@pytest.mark.parametrize("patients", [1, 2])
-def test_eleven_quiet_minutes_promise_little(patients):
-    card = card_of(*[([(5, 9)], [(5, 9)])] * patients, duration_s=660 / patients)
+@pytest.mark.parametrize(
+    ("event", "expected"),
+    [((0, 2000), (0, 1, 1)), ((1000, 2000), (1, 0, 1)), ((900, 1300), (1, 0, 0))],
+)
+def test_ignoring_the_rest_does_not_excuse_an_endless_detection(event, expected):
+    seizure, detected = Events.of([(1000, 1060)], DURATION_S), Events.of([event], DURATION_S)
+    scores = score("a", "a", seizure, detected, ignored=seizure.background()).scores
+    assert scores["alarms"][:3] == expected and scores["ovlp"][:3] == (1, 0, 0)
+
+
+def test_dead_time_is_left_out_of_the_alarms_alone():
+    seizures, dead = Events.of([(1500, 1600)], DURATION_S), Events.of([(1000, 2000)], DURATION_S)
+    detected = Events.of([(10, 20), (1100, 1200)], DURATION_S)
+    card = scorecard([score("a", "a", seizures, detected, dead=dead)])
+    assert card["ovlp"] == scorecard([score("a", "a", seizures, detected)])["ovlp"]
+    figures = card["alarms"]
+    assert (figures["misses"], figures["false_alarms"], figures["flagged_share"]) == (1, 1, 0.01)
+    assert (figures["hours"], figures["dead_hours"]) == (1100 / 3600, 0.25)
+    assert "flat or saturated: 0.25 h of all" in shown(card)
+
+
+def shown(card):
+    return alarms_table([("all", {f"alarms/{k}": v for k, v in card["alarms"].items()})])
+
+
+@pytest.mark.parametrize("patients", [1, 4])
+def test_too_few_people_get_no_interval_of_false_alarms(patients):
+    card = card_of(*[([(5, 9)], [(5, 9)])] * patients)
     for scorer in ("alarms", "ovlp", "taes", "szcore_event"):
-        assert card[scorer]["false_alarms_per_24h_ci_high"] == pytest.approx(482.9, abs=0.1)
+        assert card[scorer]["false_alarms_per_24h_ci_high"] is None
         assert card[scorer]["sensitivity_ci_low"] == pytest.approx(0.025 ** (1 / patients))
+        own = card["patients"]["0"][scorer]
+        assert own["false_alarms_per_24h_ci_high"] == pytest.approx(482.9, abs=0.1)
+    assert "Too few people for an interval" in shown(card)
+
+
+def test_quiet_minutes_promise_little():
+    card = card_of(*[([], [])] * 5)
+    high = 2.5 * (0.025**-0.4 - 1) * 86_400 / (5 * 660)
+    assert card["alarms"]["false_alarms_per_24h_ci_high"] == pytest.approx(high)
     assert card["alarms"]["flagged_share_ci_high"] is None
-    figures = {f"alarms/{k}": v for k, v in card["alarms"].items()} | {"hours": 660 / 3600}
-    assert alarms_table([("all", figures)]).split()[-5:] == ["0", "[0,", "483]", "0.0%", "0.18"]
+    assert shown(card).split()[-5:] == ["0", "[0,", "221]", "0.0%", "0.92"]
 
 
-def test_alarms_that_come_from_one_patient_keep_the_wider_resampled_interval():
-    noisy = [], [(x, x + 3) for x in range(0, 600, 10)]
-    figures = card_of(noisy, *[([], [])] * 4)["alarms"]
-    assert figures["false_alarms_per_24h_ci_low"] == 0
-    assert figures["false_alarms_per_24h_ci_high"] > rate_interval(60, 5 * 660)[1]
+def test_alarms_that_come_from_one_patient_get_a_wider_interval():
+    events = [(x, x + 3) for x in range(0, 600, 10)]
+    figures = card_of(([], events), *[([], [])] * 4)["alarms"]
+    spread = card_of(*[([], events[:12])] * 5)["alarms"]
+    assert figures["false_alarms_per_24h_ci_high"] > 2 * spread["false_alarms_per_24h_ci_high"]
     assert figures["flagged_share"] == pytest.approx(180 / (5 * 660))
     assert figures["sensitivity"] is figures["sensitivity_ci_low"] is None
+
+
+def test_an_hour_long_event_is_no_more_evidence_than_a_short_one():
+    long, short = (card_of(([], [(0, x)]), *[([], [])] * 4, duration_s=9000) for x in (3600, 9))
+    for key in ("false_alarms_per_24h_ci_low", "false_alarms_per_24h_ci_high"):
+        for scorer in ("alarms", "szcore_event"):
+            assert long[scorer][key] == pytest.approx(12 * short[scorer][key])
+            own, other = (x["patients"]["0"][scorer][key] for x in (long, short))
+            assert own == pytest.approx(12 * other)

@@ -1,0 +1,114 @@
+"""Working out whose each recording is, where the user may not have said.
+
+Taking one person for several overstates the evidence, and taking several for one only understates
+it. So recordings count as one person's until something tells them apart.
+"""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
+from eegnet.corpora.layouts.manifest import read_manifest
+from eegnet.corpora.readers import read_corpus
+from eegnet.corpora.settings import UNLABELLED, DataSettings, recognise
+from eegnet.reading import account
+from eegnet.reading.tables import read_table
+from eegnet.recordings.formats import EDF, is_recording, suffix_of
+from eegnet.support.errors import UserError
+from eegnet.support.settings import build
+
+LISTED, NAMED, FOLDER, HEADER, UNKNOWN = "listed", "name", "folder", "header", "unknown"
+
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
+# As BIDS, TUH, CHB-MIT and Siena name their files.
+_NAMED = re.compile(r"sub-[^_.]+|\w{8}(?=_s\d+_t\d+)|chb\d\d|PN\d\d")
+_PATIENT_FIELD = slice(8, 88)
+_BIRTH_DATE = re.compile(r"\d\d-[a-z]{3}-\d{4}")
+_PLACEHOLDER = re.compile(r"x+|0+|[mfu]|(fe)?male|anon\w*|unknown|no|name|none|n|a|na|patient")
+
+
+class Person(NamedTuple):
+    """A recording's person as a number, and the `clue` that told, such as `FOLDER`."""
+
+    number: int
+    clue: str
+
+
+def is_table(path: Path) -> bool:
+    """Say whether an input is meant as a manifest, and not as a recording or a folder."""
+    return path.suffix.lower() in _TABLES and not path.is_dir()
+
+
+def read_listing(manifest: Path) -> Corpus:
+    """Read a manifest of seizures, or one that has only the columns `path` and `patient`."""
+    with account.keeping():
+        rows = read_table(manifest, ["path", "patient"], ["label"])
+    if not rows or rows[0].has("label"):
+        return read_manifest(manifest)
+    entries: dict[Path, Entry] = {}
+    for row in read_table(manifest, ["path", "patient"]):
+        path = manifest.parent / Path(row.text("path").replace("\\", "/")).expanduser()
+        entry = Entry(path, row.text("patient").casefold(), ())
+        if entries.setdefault(path.resolve(), entry).patient != entry.patient:
+            raise row.error(f"{path.name} has another patient above. Give a file one patient.")
+    return Corpus(manifest, SEIZURES, list(entries.values()))
+
+
+def corpus_in(folder: Path) -> Corpus | None:
+    """Read a folder as a corpus, if it has a known layout that can be read."""
+    if not folder.is_dir() or is_recording(folder):
+        return None
+    with account.keeping(), suppress(UserError):
+        if (layout := recognise(folder)) != UNLABELLED:
+            return read_corpus(build(DataSettings, {"layout": layout, "root": folder}, ""))
+    return None
+
+
+def people_of(paths: Sequence[Path], listed: Mapping[Path, str]) -> list[Person]:
+    """Give each recording's person. `listed` has the patients that are stated, by resolved path.
+
+    Failing that, a name in the style of a public corpus tells, or else the first folder in which
+    the paths differ, or else the header. Folders whose headers name the same patient are joined.
+    """
+    places = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
+    levels = zip(*(place.parent.parts for place in places), strict=False)
+    depth = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+    keys = [_key_of(place, depth, listed) for place in places]
+
+    groups = list(keys)
+    first_with: dict[str, int] = {}
+    for index, (clue, _) in enumerate(keys):
+        if clue in (FOLDER, HEADER) and (field := _patient_field(places[index])):
+            own, other = groups[index], groups[first_with.setdefault(field, index)]
+            if own != other:
+                groups = [other if group == own else group for group in groups]
+    numbers = {group: number for number, group in enumerate(dict.fromkeys(groups))}
+    return [Person(numbers[group], clue) for group, (clue, _) in zip(groups, keys, strict=True)]
+
+
+def _key_of(path: Path, depth: int, listed: Mapping[Path, str]) -> tuple[str, str]:
+    """Give the best clue to a recording's person, and what that clue says."""
+    if patient := listed.get(path.resolve()):
+        return LISTED, patient.casefold()
+    if named := _NAMED.match(path.name):
+        return NAMED, named[0].replace("chb21", "chb01")
+    if folders := path.parent.parts[depth:]:
+        return FOLDER, folders[0]
+    if field := _patient_field(path):
+        return HEADER, field
+    return UNKNOWN, ""
+
+
+def _patient_field(path: Path) -> str:
+    """Give what identifies the patient in an EDF header, if anything. It must never be shown."""
+    if suffix_of(path) not in EDF:
+        return ""
+    with path.open("rb") as file:
+        field = file.read(_PATIENT_FIELD.stop)[_PATIENT_FIELD].decode("latin-1").casefold()
+    words = re.findall(r"[^\W_]+", _BIRTH_DATE.sub("", field))
+    return " ".join(word for word in words if not _PLACEHOLDER.fullmatch(word))
