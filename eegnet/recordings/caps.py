@@ -9,7 +9,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.reading.text import folded
 from eegnet.recordings.electrodes import channel_ends, ends_in_file
@@ -179,7 +178,6 @@ def with_cap_as_renames(overrides: Overrides, labels: Sequence[str], where: obje
         elif channel_ends(label):
             # Its number looks like a site, as BioSemi's C3 does.
             renames[label] = f"contact {contact}"
-    account.used("setting", "the cap")
     return replace(overrides, rename={**renames, **overrides.rename}, cap=None)
 
 
@@ -197,6 +195,8 @@ def _misfit(cap: Cap, labels: Sequence[str], renamed: Mapping[str, str]) -> str:
     contacts = {label: found[0] for label in labels if (found := cap.contact_in(label))}
     if not contacts:
         return f"no channel is numbered like {listing(cap.contacts[:2])}"
+    if cap.is_egi and any(ends_in_file(labels)[1]):
+        return "its channels are numbered in banks, as on a BioSemi cap"
     strays = [
         f'"{label}"'
         for label, contact in contacts.items()

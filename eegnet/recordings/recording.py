@@ -112,11 +112,8 @@ def wanted_or_own_pairs(
     if derive_from(ends, tuple(wanted)) or not (own := own_pairs(ends)):
         return tuple(wanted)
     taken = listing(own, len(own))
-    account.caution(
-        f"own pairs {taken}",
-        name,
-        f"{name} gives none of the pairs {listing(wanted, 3)}, so its own are taken: {taken}.",
-    )
+    message = f"{name} gives none of the pairs {listing(wanted, 3)}, so its own are taken: {taken}."
+    account.caution(f"own pairs {taken}", name, message + offer_cap([x.label for x in channels]))
     return own
 
 

@@ -127,7 +127,7 @@ def test_the_users_renames_win():
         (net(128), "biosemi160", 'no contact "E33"'),
         (banks("AB"), "biosemi128", "none of the contacts C1.*biosemi64"),
         (banks("ABCDEFGH", 16), "biosemi256", "lacks the contacts"),
-        (banks("ABCDE"), "GSN-HydroCel-128", "none of the contacts"),
+        (banks("ABCDE"), "GSN-HydroCel-32", "numbered in banks.*biosemi160"),
         (["Fp1", "C3", "C4", "A1", "A2"], "biosemi128", "lacks the contacts"),
         (["Fp1", "F7"], "GSN-HydroCel-32", "no channel is numbered"),
         (net(128), "biosemi-129", "unknown. Did you mean biosemi128"),
