@@ -6,6 +6,7 @@ from pathlib import Path
 
 from eegnet.reading.tables import Row
 from eegnet.recordings.annotations import BACKGROUND, IGNORE, SEIZURE, Span
+from eegnet.recordings.sleep_stages import STAGES
 from eegnet.support.errors import Problem, listing
 
 SPLITS = ("train", "val", "test")
@@ -44,6 +45,7 @@ class LabelSet:
 SEIZURES = LabelSet("seizures", (BACKGROUND, SEIZURE), unlisted=BACKGROUND)
 EVENTS = LabelSet("events", ("spsw", "pled", "gped", "eyem", "artf", BACKGROUND))
 ABNORMAL = LabelSet("abnormal", ("normal", "abnormal"))
+SLEEP = LabelSet("spans", STAGES)
 
 
 @dataclass(frozen=True)

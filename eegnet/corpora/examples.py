@@ -97,7 +97,8 @@ def open_examples(
 
 def _account_for_labels(example: Example) -> None:
     """Name those that no whole, recorded second takes."""
-    entry, is_recorded = example.entry, np.zeros(len(example.labels) + 1, bool)
+    entry, labels = example.entry, example.labels
+    is_recorded = np.zeros(len(labels) + 1, bool)
     for segment in example.recording.segments:
         is_recorded[segment.seconds.start : segment.seconds.stop] = True
     heeded = set(heeded_spans(entry, example.label_set))
@@ -105,7 +106,7 @@ def _account_for_labels(example: Example) -> None:
         is_rest = span.label == example.label_set.unlisted or example.label_set.ignores(span)
         if is_rest or span.start_s == span.stop_s:
             continue
-        seconds = slice(int(span.start_s), math.ceil(min(span.stop_s, len(example.labels))))
+        seconds = slice(int(span.start_s), math.ceil(min(span.stop_s, len(labels))))
         own = example.label_set.classes.index(span.label)
         label = f"{span.label} at {span.start_s:g} s of {entry.path}"
         if span not in heeded:
@@ -115,9 +116,7 @@ def _account_for_labels(example: Example) -> None:
             account.passed_over(
                 "label", label, "It lies in a gap, and is neither learned nor scored."
             )
-        elif (
-            span.stop_s - span.start_s < 1 and not span.pair and own not in example.labels[seconds]
-        ):
+        elif span.stop_s - span.start_s < 1 and not span.pair and own not in labels[seconds]:
             account.passed_over("label", label, "It covers half of no second, and is not learned.")
 
 

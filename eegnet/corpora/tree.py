@@ -8,6 +8,7 @@ from pathlib import Path
 from eegnet.corpora.corpus import Corpus, Entry, LabelSet, split_named
 from eegnet.reading import account
 from eegnet.recordings.formats import list_folder, nothing_in, one_format_each, stem_of
+from eegnet.recordings.label_files import holds_only_notes
 from eegnet.support.errors import UserError, listing, sift
 from eegnet.support.progress import progress
 
@@ -25,7 +26,15 @@ class Tree:
         if not root.is_dir():
             cause = "not a folder" if root.exists() else "no such folder"
             raise UserError(f"{root}: {cause}. Give the corpus's folder.")
-        self.root, (self.files, self.every_format) = root, list_folder(root)
+        self.root = root
+        self.files, listed = list_folder(root)
+        self.every_format = []
+        for path in listed:
+            if holds_only_notes(path):
+                why = "It holds annotations alone, as a hypnogram does, and is no recording."
+                account.passed_over("file", path, why, matters=False)
+            else:
+                self.every_format.append(path)
         self.recordings = one_format_each(self.every_format)
         self._by_name = {(path.parent, path.name.lower()): path for path in self.files}
         self._own_name = Path(os.path.abspath(root)).name  # noqa: PTH100

@@ -1,6 +1,7 @@
 """What a table's header says: which columns are read, under whichever usual name."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from functools import lru_cache
@@ -11,11 +12,17 @@ from eegnet.reading import account
 from eegnet.support.errors import UserError, did_you_mean
 
 START, STOP, DURATION = TIMES = ("start_s", "stop_s", "duration_s")
+DATE = "date"
+# In English, and then French, German, Spanish, Italian, Portuguese and Dutch, without accents.
 _WORDS = {
-    START: "start|onset|begin|beginning|from|tmin|t0",
-    STOP: "stop|end|ending|finish|offset|until|to|tmax|t1",
-    DURATION: "duration|dur|length|len",
+    START: "start|onset|begin|beginning|from|tmin|t0|debut|beginn|anfang|von|inicio|inizio",
+    STOP: "stop|end|ending|finish|offset|until|to|tmax|t1|fin|ende|bis|fine|fim|einde?",
+    DURATION: "duration|dur|length|len|duree|dauer|duracion|durata|duracao|duur",
 }
+# These say when, but not of what. One is the start only if no column is called that.
+_MOMENT = "time|timestamp|datetime|latency|zeit|zeitpunkt|temps|tijd"
+_CLOCK = "clock|timeofday|uhrzeit|heure|hora"
+_ELAPSED = "elapsed|relative"
 _SECONDS_PER_UNIT = {
     "|s|secs?|seconds?": 1.0,
     "ms|msecs?|millis|milliseconds?": 1e-3,
@@ -25,21 +32,39 @@ _SECONDS_PER_UNIT = {
     # Nothing in a table says how long these are.
     "samples?|idx|index|frames?|epochs?": 0.0,
 }
-_SUBJECT = "(?:seizure|seiz|sz|ictal|event|label|span|annotation|segment|time|t)"
+_SUBJECT = "seizure|seiz|sz|ictal|event|label|span|annotation|segment|stage|crise|crisis|anfalls?"
+_QUALIFIER = f"(?:{_SUBJECT}|{_CLOCK}|{_ELAPSED}|wall|time|timestamp|datetime|zeit|of|de|la|ts|t)"
+_FORMAT = "(?:h?hmm(?:ss)?|m?mss|hms|24h)"
 
 
 class Column(NamedTuple):
-    """`written` is its name in the file. A time is multiplied by `scale` to give seconds."""
+    """`written` is its name in the file. A time is multiplied by `scale` to give seconds.
+
+    A column `is_vague` if it is taken for the start under a name such as `time`.
+    """
 
     place: int
     written: str
     scale: float = 1.0
+    is_vague: bool = False
 
 
 @lru_cache(maxsize=4096)
 def key_of(name: str) -> str:
     """`Start (s)`, `start_s` and `START S` name one column."""
-    return re.sub(r"[\W_]", "", name).lower()
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFD", name)).lower()
+
+
+@lru_cache(maxsize=4096)
+def says_clock(written: str) -> bool:
+    """Say whether a column's name states that it holds times of day."""
+    return re.search(f"(?:{_CLOCK})(?!s$)", key_of(written)) is not None
+
+
+@lru_cache(maxsize=4096)
+def says_elapsed(written: str) -> bool:
+    """Say whether a column's name states that its times count from the recording's start."""
+    return re.search(_ELAPSED, key_of(written)) is not None
 
 
 def matches(header: Sequence[str], name: str) -> list[Column]:
@@ -47,22 +72,36 @@ def matches(header: Sequence[str], name: str) -> list[Column]:
     columns = []
     for word in name.split("|"):
         for place, written in enumerate(header):
-            scale = _time_scale(written, word) if word in TIMES else None
+            scale = _time_scale(written, _WORDS[word]) if word in TIMES else None
             if scale is not None or key_of(written) == key_of(word):
                 columns.append(Column(place, written, 1.0 if scale is None else scale))
+    if name == START and not columns:
+        for place, written in enumerate(header):
+            if scale := _time_scale(written, f"{_MOMENT}|{_CLOCK}|{_ELAPSED}"):
+                columns.append(Column(place, written, scale, is_vague=True))
     return columns
 
 
 def choose(
-    header: Sequence[str], names: Sequence[str], standard: Sequence[str], path: Path
+    header: Sequence[str],
+    required: Sequence[str],
+    optional: Sequence[str],
+    standard: Sequence[str],
+    path: Path,
 ) -> dict[str, Column]:
-    """The column for each of `names` that has one. All others go into the account.
+    """Return the column for each wanted name that has one. All others go into the account.
 
     `standard` are columns that the format defines, and that nobody expects to count.
     """
+    names = [*required, *optional]
+    has_end = bool(matches(header, f"{STOP}|{DURATION}"))
     chosen = {}
     for name in names:
-        if candidates := matches(header, name):
+        # Without an end, a column such as `timestamp` is more likely the recording's.
+        candidates = [
+            x for x in matches(header, name) if not x.is_vague or has_end or name in required
+        ]
+        if candidates:
             # Beside a stop, a duration is only a check, and is never worth a refusal.
             with suppress(UserError) if name == DURATION and STOP in chosen else nullcontext():
                 chosen[name.split("|")[0]] = _best(candidates, name, path)
@@ -84,11 +123,15 @@ def choose(
 
 
 def looks_like_time(written: str) -> bool:
+    """Say whether a column that is not understood may, by its name, hold a label's times."""
+    words = " ".join(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", written))).lower()
+    if re.search(rf"\b({_WORDS[DURATION]})\b", words):
+        return False
     return bool(
-        re.search(
-            r"^time\b|(\b|_)(start|onset|beg[aiu]n|stop|end(ed|s)?(\b|_))(?!.*date)",
-            written.lower(),
-        )
+        matches([written], START)
+        or re.search(r"\b(start|onset|beg[aiu]n|stop|end(ed|s)?\b)(?!.*date)", words)
+        or re.search(r"^time\b|\b(latency|clock|elapsed)\b", words)
+        or re.search(r"\b(s|secs?|seconds|ms)$", words)
     )
 
 
@@ -101,10 +144,13 @@ def pass_over(written: str, matters: bool = True, absent: Sequence[str] = ()) ->
 
 
 @lru_cache(maxsize=4096)
-def _time_scale(written: str, name: str) -> float | None:
+def _time_scale(written: str, words: str) -> float | None:
+    """Return the seconds in a column's unit if its name is built around one of the words."""
     for unit, scale in _SECONDS_PER_UNIT.items():
-        pattern = rf"{_SUBJECT}{{0,2}}(?:{_WORDS[name]})(?:time|ts|t)?(?:in)?(?:{unit})"
-        if re.fullmatch(pattern, key_of(written)):
+        around = f"{_QUALIFIER}{{0,3}}"
+        if re.fullmatch(
+            rf"{around}(?:{words}){around}(?:in)?(?:{unit}|{_FORMAT})", key_of(written)
+        ):
             return scale
     return None
 

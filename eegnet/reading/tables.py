@@ -5,34 +5,57 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from eegnet.reading import account
 from eegnet.reading.columns import DURATION, START, STOP, Column, choose, key_of, matches
-from eegnet.reading.text import read_text
-from eegnet.support.errors import UserError
+from eegnet.reading.text import read_text, split_lines
+from eegnet.reading.workbooks import UNCALCULATED, is_workbook, read_sheets
+from eegnet.support.errors import UserError, listing
+
+MAX_COLUMNS = 1000
+MAX_CELLS = 20_000_000
 
 _DELIMITERS = "\t,;|"
 _MAX_TITLE_LINES = 50
 _ROUNDING_S = 1.0
 _EMPTY = {"", "n/a", "na", "nan", "none", "null", "-"}
+_EXCEL_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"}
+
+Record = tuple[int, list[str]]
+
+
+class MissingColumns(UserError):
+    """No line of a file names the columns that its table needs."""
 
 
 @dataclass(frozen=True)
 class Row:
-    """One line of a table, with its cells trimmed and keyed by the names that were asked for."""
+    """One line of a table, with its cells trimmed and keyed by the names that were asked for.
+
+    `values` are all of its cells, in the order of `header`. `sheet` is for a row of a workbook.
+    """
 
     path: Path
     line: int
     cells: dict[str, str]
     columns: Mapping[str, Column] = field(default_factory=dict)
     header: Sequence[str] = ()
+    values: Sequence[str] = ()
+    sheet: str | None = None
+
+    @property
+    def place(self) -> str:
+        """The file and the line, for a message."""
+        return _place(self.path, self.line, self.sheet)
 
     def error(self, message: str) -> UserError:
-        return UserError(f"{self.path}, line {self.line}: {message}")
+        return UserError(f"{self.place}: {message}")
 
     def has(self, column: str) -> bool:
         return column in self.cells
@@ -45,25 +68,27 @@ class Row:
     def text(self, column: str) -> str:
         cell = self.cells.get(column)
         if not cell or cell.lower() == "n/a":
-            raise self.error(f"{self._written(column)} is empty. Fill it in.")
+            raise self.error(f"{self.written(column)} is empty. Fill it in.")
         return cell
 
     def number(self, column: str) -> float:
         cell = self.cells.get(column) or self.text(column)
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
             raise self.error(
-                f'the comma in {self._written(column)} "{cell}" could mark decimals or thousands. '
+                f'the comma in {self.written(column)} "{cell}" could mark decimals or thousands. '
                 "Write a decimal point, and no thousands separator."
             )
+        digits = cell.removesuffix(" s")
         try:
-            value = float(cell.replace(",", ".").replace("−", "-"))
+            value = float(digits.replace(",", ".").replace("−", "-"))
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
             raise self.error(
-                f'{self._written(column)} "{cell}" is not a number. Write it like 41.25.'
+                f'{self.written(column)} "{cell}" is not a number. Write it like 41.25.'
             )
-        return value * self.columns[column].scale if column in self.columns else value
+        has_scale = column in self.columns and digits == cell
+        return value * self.columns[column].scale if has_scale else value
 
     def times(self, may_be_open: bool = False) -> tuple[float, float]:
         """The start and the stop in seconds, from a stop or a duration.
@@ -72,34 +97,48 @@ class Row:
         other cell does, not even `n/a`: that would stretch a label over the whole recording.
         """
         start_s = self.number(START) if self.cells.get(START) or not may_be_open else 0.0
-        ends = [name for name in (STOP, DURATION) if self.has(name)]
-        given = [name for name in ends if self.optional(name)] or [x for x in ends if self.cells[x]]
-        if may_be_open and self.has(START) and bool(self.cells[START]) != bool(given):
-            why = "It is empty beside a time, and stands for the recording's start or its end."
-            account.passed_over("cell", f"{self.path}, line {self.line}", why)
-        if may_be_open and not given:
-            return start_s, math.inf
-        end = (given or ends)[0]
-        # Rounded, so that 0.7 + 0.1 ends at 0.8 as it would in a column of stops.
-        stop_s = round(self.number(end) + start_s * (end == DURATION), 9)
-        if len(given) > 1 and not self._lasts(stop_s - start_s):
-            why = "It disagrees with the start and the stop, which are used."
-            account.passed_over("column", f'"{self._written(DURATION)}"', why)
+        end = self.end_column()
+        if end is None and may_be_open:
+            stop_s = math.inf
+        else:
+            end = end or (STOP if self.has(STOP) else DURATION)
+            # Rounded, so that 0.7 + 0.1 ends at 0.8 as it would in a column of stops.
+            stop_s = round(self.number(end) + start_s * (end == DURATION), 9)
+        length_s = None
+        if self.optional(DURATION):
+            with suppress(UserError):
+                length_s = self.number(DURATION)
+        self.account_for_times((start_s, stop_s), length_s)
         return start_s, stop_s
 
-    def _lasts(self, seconds: float) -> bool:
-        with suppress(UserError):
-            return abs(self.number(DURATION) - seconds) <= _ROUNDING_S
-        return False
+    def end_column(self) -> str | None:
+        """Return the column that ends this row's span. A stop wins over a duration."""
+        ends = [name for name in (STOP, DURATION) if self.cells.get(name)]
+        return next(filter(self.optional, ends), ends[0] if ends else None)
 
-    def _written(self, column: str) -> str:
+    def account_for_times(self, times: tuple[float, float], length_s: float | None) -> None:
+        """Name what is doubtful in a row that was read as `times`, with the duration `length_s`."""
+        start_s, stop_s = times
+        if self.has(START) and bool(self.cells[START]) != bool(self.end_column()):
+            why = "It is empty beside a time, and stands for the recording's start or its end."
+            account.passed_over("cell", self.place, why)
+        agrees = length_s is not None and abs(stop_s - start_s - length_s) <= _ROUNDING_S
+        if self.optional(STOP) and self.optional(DURATION) and not agrees:
+            why = "It disagrees with the start and the stop, which are used."
+            account.passed_over("column", f'"{self.written(DURATION)}"', why)
+        if key_of(self.written(START)) == "latency" and self.cells[START].isdigit():
+            why = "It is read as seconds, though EEGLAB counts samples. Name it start_s if it is."
+            account.passed_over("cell", f"the latency in {self.path}", why)
+
+    def written(self, column: str) -> str:
+        """Return the column's name as the file has it."""
         return self.columns[column].written if column in self.columns else column
 
 
 def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
     """Read a table with no header, whose cells are parted by spaces, semicolons or commas."""
     rows = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
+    for number, line in enumerate(split_lines(read_text(path), path), start=1):
         # A comma parts cells only where nothing else does, since it may mark decimals.
         cells = re.sub(r',\s+|[;"]', " ", line).split()
         cells = [cell for cell in cells[0].split(",") if cell] if len(cells) == 1 else cells
@@ -115,8 +154,10 @@ def read_table(
     """Read the rows below the first line that names all the `required` columns.
 
     A name like `a|b` takes either column, and calls it `a`. Any column that is neither asked for
-    nor `standard` in the format gets a warning.
+    nor `standard` in the format gets a warning. The file may be text or an .xlsx workbook.
     """
+    if is_workbook(path):
+        return _read_workbook(path, required, optional, standard)
     return parse_table(read_text(path), path, required, optional, standard)
 
 
@@ -127,59 +168,141 @@ def parse_table(
     optional: Sequence[str] = (),
     standard: Sequence[str] = (),
 ) -> list[Row]:
-    lines = text.split("\n")
-    start, delimiter, header = _find_header(lines, path, required)
-    keys = list(map(key_of, header))
-    if repeated := {key for key in keys if key and keys.count(key) > 1}:
-        raise UserError(f'{path}, line {start + 1}: two columns are "{min(repeated)}". Remove one.')
-    wanted = [x for name in required for x in (name.split("|") if STOP in name else [name])]
-    columns = choose(header, [*wanted, *optional], standard, path)
-
-    rows, unnamed = [], set()
-    for line, cells in _records(lines, start + 1, delimiter, path):
-        if not any(cells) or (key_of(cells[0]) == keys[0] and list(map(key_of, cells)) == keys):
-            continue
-        if cells[0].startswith("#") and not any(cells[1:]):
-            account.passed_over("row", f"{path}, line {line}", "It is a comment.", matters=False)
-            continue
-        padded = cells + [""] * len(header)
-        row = Row(
-            path, line, {name: padded[x.place] for name, x in columns.items()}, columns, header
+    """Read a table from its text, as `read_table` does from its file."""
+    lines = split_lines(text, path)
+    candidates = (
+        (number, delimiter, [_trim(cell.strip().strip('"')) for cell in line.split(delimiter)])
+        for number, line in enumerate(lines[:_MAX_TITLE_LINES], start=1)
+        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True)
+    )
+    number, delimiter, header = _find_header(candidates, path, required)
+    if max(len(lines) * len(header), text.count(delimiter)) > MAX_CELLS:
+        raise UserError(
+            f"{path}: has more than the {MAX_CELLS:,} cells that a table may have. "
+            "Remove the columns that are not needed."
         )
-        if any(cells[len(header) :]):
+    records = _records(lines, number, delimiter, path)
+    blank = Row(path, number, {}, header=header)
+    rows = _rows(blank, records, required, optional, standard)
+    for row in rows:
+        if any(row.values[len(header) :]):
             raise row.error(
-                f"{len(cells)} cells stand under {len(header)} columns. "
+                f"{len(row.values)} cells stand under {len(header)} columns. "
                 f"Put quotes around a cell that holds {delimiter!r}."
             )
-        # pandas and R write the rows' numbers first, under no name.
-        unnamed |= {place for place, key in enumerate(keys) if place and padded[place] and not key}
-        rows.append(row)
-    for place in sorted(unnamed):
-        account.passed_over("column", f"number {place + 1} of {path}", "It has no name.")
     account.used("row", path, len(rows))
     return rows
 
 
+def _read_workbook(
+    path: Path, required: Sequence[str], optional: Sequence[str], standard: Sequence[str]
+) -> list[Row]:
+    """Join the tables of all the visible sheets that have the required columns."""
+    rows, used, failures, others = [], [], [], []
+    for sheet in read_sheets(path):
+        name = f'those of the sheet "{sheet.name}" in {path}'
+        records = [(number, list(map(_trim, cells))) for number, cells in sheet.records()]
+        titles = ((number, "", cells) for number, cells in islice(records, _MAX_TITLE_LINES))
+        try:
+            number, _, header = _find_header(titles, path, required)
+        except MissingColumns as error:
+            failures.append(error)
+            # With some of the columns, it is more likely a table with a slip than a sheet of notes.
+            is_near = any(matches(x, y) for _, x in records[:_MAX_TITLE_LINES] for y in required)
+            others.append((name, is_near, len(records)))
+            continue
+        below = [record for record in records if record[0] > number]
+        if sheet.is_hidden:
+            account.passed_over("row", name, "Its sheet is hidden.", count=len(below))
+            continue
+        used.append(f'"{sheet.name}"')
+        blank = Row(path, number, {}, header=header, sheet=sheet.name)
+        rows += _rows(blank, below, required, optional, standard)
+    if failures and not used:
+        raise min(failures, key=lambda error: len(str(error)))
+    for name, matters, count in others:
+        why = "Its sheet lacks a column that the table needs."
+        account.passed_over("row", name, why, matters, count)
+    if len(used) > 1:
+        why = "The rows of all these sheets are used. Hide any sheet that should not count."
+        account.passed_over("cell", f"the sheets {listing(used)} of {path}", why)
+    account.used("row", path, len(rows))
+    return rows
+
+
+def _rows(
+    heading: Row,
+    records: Iterable[Record],
+    required: Sequence[str],
+    optional: Sequence[str],
+    standard: Sequence[str],
+) -> list[Row]:
+    """Make a row of each record below the `heading`, which holds the table's header."""
+    path, header = heading.path, heading.header
+    keys = list(map(key_of, header))
+    if repeated := [key for key, count in Counter(keys).items() if key and count > 1]:
+        raise heading.error(f'two columns are "{min(repeated)}". Remove one.')
+    wanted = [x for name in required for x in (name.split("|") if STOP in name else [name])]
+    columns = choose(header, wanted, optional, standard, path)
+
+    rows, unnamed = [], set()
+    for line, cells in records:
+        if not any(cells) or (key_of(cells[0]) == keys[0] and list(map(key_of, cells)) == keys):
+            continue
+        if cells[0].startswith("#") and not any(cells[1:]):
+            place = _place(path, line, heading.sheet)
+            account.passed_over("row", place, "It is a comment.", matters=False)
+            continue
+        values = cells + [""] * (len(header) - len(cells))
+        named = {name: values[column.place] for name, column in columns.items()}
+        row = Row(path, line, named, columns, header, values, heading.sheet)
+        if row.sheet is not None:
+            _check_formulas(row)
+        # pandas and R write the rows' numbers first, under no name.
+        unnamed |= {place for place, key in enumerate(keys) if place and values[place] and not key}
+        rows.append(row)
+    for index in sorted(unnamed):
+        account.passed_over("column", f"number {index + 1} of {path}", "It has no name.")
+    return rows
+
+
+def _check_formulas(row: Row) -> None:
+    for column, cell in row.cells.items():
+        if cell == UNCALCULATED:
+            raise row.error(
+                f"{row.written(column)} is a formula whose value was never saved. "
+                "Open the workbook in Excel or LibreOffice, and save it."
+            )
+        if cell in _EXCEL_ERRORS:
+            raise row.error(f"{row.written(column)} is the error {cell}. Correct its formula.")
+
+
+def _place(path: Path, line: int, sheet: str | None) -> str:
+    return f"{path}, line {line}" if sheet is None else f'{path}, sheet "{sheet}", row {line}'
+
+
 def _find_header(
-    lines: list[str], path: Path, required: Sequence[str]
+    candidates: Iterable[tuple[int, str, list[str]]], path: Path, required: Sequence[str]
 ) -> tuple[int, str, list[str]]:
+    """Return the first (line, delimiter, cells) that names all the required columns."""
     fewest_missing = list(required)
-    for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True):
-            header = [_trim(cell.strip().strip('"')) for cell in line.split(delimiter)]
-            missing = [name for name in required if not matches(header, name)]
-            if not missing:
-                return index, delimiter, header
-            fewest_missing = min(fewest_missing, missing, key=len)
-    raise UserError(
+    for number, delimiter, header in candidates:
+        if len(header) > MAX_COLUMNS:
+            raise UserError(
+                f"{path}: has more than the {MAX_COLUMNS:,} columns that a table may have. "
+                "Check that it is the right file."
+            )
+        missing = [name for name in required if not matches(header, name)]
+        if not missing:
+            return number, delimiter, header
+        fewest_missing = min(fewest_missing, missing, key=len)
+    raise MissingColumns(
         f"{path}: no column is named {' or '.join(fewest_missing).replace('|', ' or ')}. Begin the "
         f"table with a header line that has {', '.join(x.split('|')[0] for x in required)}."
     )
 
 
-def _records(
-    lines: list[str], start: int, delimiter: str, path: Path
-) -> Iterator[tuple[int, list[str]]]:
+def _records(lines: list[str], start: int, delimiter: str, path: Path) -> Iterator[Record]:
     body = io.StringIO("\n".join(line.rstrip(" ") for line in lines[start:]))
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = start + 1
@@ -198,7 +321,7 @@ def _trim(cell: str) -> str:
 def read_fields(path: Path) -> list[tuple[str, Row]]:
     """Read the lines like `File Name: a.edf`: the key in lower case, and a row with its `value`."""
     fields = []
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
+    for number, line in enumerate(split_lines(read_text(path), path), start=1):
         key, colon, value = line.partition(":")
         if colon:
             fields.append(

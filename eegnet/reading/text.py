@@ -1,22 +1,46 @@
 """Text files, however a person, an editor or a spreadsheet saved them."""
 
 import codecs
+import json
 import logging
 import re
 import unicodedata
+import zipfile
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from eegnet.reading import account
 from eegnet.support.errors import UserError
 from eegnet.support.files import require_content
 
 MAX_TEXT_BYTES = 256 * 2**20
+MAX_LINES = 1_000_000
+MAX_LINE_CHARACTERS = 100_000
+MAX_JSON_BYTES = 16 * 2**20
+MAX_JSON_DEPTH = 100
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+# For each kind that `spreadsheet_kind` tells apart, why it is no text.
+_SPREADSHEETS = {
+    "xlsx": "is an Excel workbook, where text is needed. Save it as CSV or plain text.",
+    "xls": "is a workbook in Excel's old .xls format, or one with a password, which eegnet cannot "
+    "read. Save it as .xlsx without a password, or as CSV.",
+    "xlsb": "is a binary workbook (.xlsb), which eegnet cannot read. Save it as .xlsx or CSV.",
+    "ods": "is an OpenDocument spreadsheet, which eegnet cannot read. Save it as .xlsx or CSV.",
+    "numbers": "is a Numbers spreadsheet, which eegnet cannot read. Export it as .xlsx or CSV.",
+    "lock": "is the lock file that Excel keeps beside an open workbook. Give the workbook itself.",
+}
+_ZIP_PARTS = {
+    "xl/workbook.xml": "xlsx",
+    "xl/workbook.bin": "xlsb",
+    "content.xml": "ods",
+    "Index/Document.iwa": "numbers",
 }
 
 log = logging.getLogger(__name__)
@@ -26,6 +50,8 @@ def read_text(path: Path) -> str:
     """Decode a text file, with every kind of line end turned into a newline."""
     require_content(path)
     account.used("file", path)
+    if kind := spreadsheet_kind(path):
+        raise UserError(f"{path}: {_SPREADSHEETS[kind]}")
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise UserError(
@@ -47,7 +73,74 @@ def read_text(path: Path) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise UserError(f"{path}: not a text file. Save it as CSV or plain text, in UTF-8.")
-    return re.sub(r"\r*\n|\r", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def split_lines(text: str, path: Path) -> list[str]:
+    """Split the text of a table or a label file into lines, unless it is too large for one."""
+    if text.count("\n") > MAX_LINES:
+        raise UserError(
+            f"{path}: has more than the {MAX_LINES:,} lines that a table or a label file may have. "
+            "Check that it is the right file, or join rows that have the same label."
+        )
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE_CHARACTERS:
+        raise UserError(
+            f"{path}: has a line of more than the {MAX_LINE_CHARACTERS:,} characters that a table "
+            "or a label file may have. Check that it is the right file."
+        )
+    return lines
+
+
+def read_json(path: Path) -> Any:
+    """Parse a JSON sidecar, unless it is too large or too deeply nested for one."""
+    require_content(path)
+    if path.is_file() and path.stat().st_size > MAX_JSON_BYTES:
+        raise UserError(
+            f"{path}: larger than the {MAX_JSON_BYTES >> 20} MB allowed for a JSON sidecar. "
+            "Check that it is the right file."
+        )
+    try:
+        content = json.loads(read_text(path))
+    except ValueError as error:
+        raise UserError(f"{path}: is not valid JSON ({error}). Correct it.") from None
+    except RecursionError:
+        pass
+    else:
+        if _depth(content) <= MAX_JSON_DEPTH:
+            return content
+    raise UserError(
+        f"{path}: is nested more than the {MAX_JSON_DEPTH} levels deep that a JSON sidecar may "
+        "be. Check that it is the right file."
+    )
+
+
+def _depth(content: Any) -> int:
+    depth, level = 0, [content]
+    while level := [x for x in level if isinstance(x, dict | list)]:
+        depth += 1
+        level = [y for x in level for y in (x.values() if isinstance(x, dict) else x)]
+    return depth
+
+
+def spreadsheet_kind(path: Path) -> str | None:
+    """Tell from a file's content which spreadsheet program's format it is in, if any."""
+    if path.name.startswith("~$") and path.suffix.lower().startswith(".xls"):
+        return "lock"
+    if not path.is_file():
+        return None
+    with suppress(OSError), path.open("rb") as file:
+        signature = file.read(4)
+        if signature == b"\xd0\xcf\x11\xe0":
+            return "xls"
+        if signature == b"PK\3\4":
+            with suppress(zipfile.BadZipFile, ValueError, NotImplementedError):
+                for name in _ZIP_PARTS.keys() & zipfile.ZipFile(file).namelist():
+                    return _ZIP_PARTS[name]
+            # The name decides for an archive that is damaged or laid out otherwise.
+            suffix = path.suffix.lower()[1:]
+            return suffix if suffix in _SPREADSHEETS else None
+    return None
 
 
 def _encoding(raw: bytes) -> str:

@@ -12,8 +12,6 @@ BACKGROUND = "bckg"
 SEIZURE = "seiz"
 # No class, but time that is neither learned from nor scored.
 IGNORE = "ignore"
-# Time that is neither learned from nor scored.
-IGNORE = "ignore"
 
 _TUH_SEIZURES = "seiz fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
 _SEIZURE_LABELS = {"sz", "seizure", *_TUH_SEIZURES.split()}
@@ -57,7 +55,7 @@ def checked_span(
     source: Row | Path, label: str, start_s: float, stop_s: float, pair: str = ""
 ) -> Span:
     """Check the times that a table's row gives, or else a file."""
-    where = source if isinstance(source, Path) else f"{source.path}, line {source.line}"
+    where = source if isinstance(source, Path) else source.place
     if stop_s < max(start_s, 0):
         raise UserError(
             f"{where}: the span from {start_s:g} s to {stop_s:g} s is impossible. "

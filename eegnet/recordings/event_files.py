@@ -1,6 +1,5 @@
 """Files of seizure events: TUH's csv, tse and lbl with their _bi forms, and SzCORE's TSV."""
 
-import json
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -11,7 +10,7 @@ from eegnet.reading import account
 from eegnet.reading.columns import DURATION, START, STOP, key_of
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, parse_table, read_rows
-from eegnet.reading.text import read_text
+from eegnet.reading.text import read_json, read_text, split_lines
 from eegnet.recordings.annotations import (
     BACKGROUND,
     IGNORE,
@@ -41,7 +40,7 @@ _STANDARD_COLUMNS = (
     *("channel", "channels", "confidence", "dateTime", "lateralization", "localization"),
     *("vigilance", "value", "sample"),
 )
-_DURATION_COMMENT = re.compile(r"""(?im)^[\s"]*#\s*duration\s*=\s*([^\s";]*[^\s";,s])""")
+_DURATION_COMMENT = re.compile(r"""(?im)^[ \t"]*#[ \t]*duration\s*=\s*([^\s";]*[^\s";,s])""")
 
 
 class Event(NamedTuple):
@@ -84,9 +83,10 @@ def read_events(path: Path, seizure_texts: Collection[str] = ()) -> EventFile:
     `seizure_texts` are further labels that mark a seizure.
     """
     text, suffix = read_text(path), path.suffix.lower()
+    lines = split_lines(text, path)
     is_table = is_szcore(text) or re.search(r"(?im)^[^#\n]*stop.?time", text)
     if suffix in (".lbl", ".lbl_bi") and not is_szcore(text):
-        spans, stated_s = _read_lbl(text, path), None
+        spans, stated_s = _read_lbl(lines, path), None
     elif (
         not is_table
         and suffix not in (".csv_bi", ".csv")
@@ -131,7 +131,7 @@ def _span(row: Row, seizure_texts: Collection[str]) -> Span:
         return seizure_span(row, label, *row.times())
     # Converters copy a recording's notes here, so only a bare code is repeated, never free text.
     is_code = bool(re.fullmatch(r"[\w/-]+", label)) and (note.looks_like_seizure or label.islower())
-    place, text = f"{row.path}, line {row.line}", label if is_code else "TEXT"
+    place, text = row.place, label if is_code else "TEXT"
     if note.looks_like_seizure:
         why = "It looks like a seizure, but is not counted as one."
         why += offer("If it is one, add {}", seizure_texts=[text])
@@ -152,11 +152,11 @@ def _read_tse(text: str, path: Path) -> list[Span]:
     ]
 
 
-def _read_lbl(text: str, path: Path) -> list[Span]:
+def _read_lbl(lines: list[str], path: Path) -> list[Span]:
     """Each label has a probability for every symbol of its level, and takes the likeliest."""
     symbols: dict[str, dict[int, str]] = {}
     spans = []
-    for number, line in enumerate(text.lower().split("\n"), start=1):
+    for number, line in enumerate(map(str.lower, lines), start=1):
         if table := re.match(r"\s*symbols\s*\[(\d+)\]", line):
             symbols[table[1]] = {
                 int(k): v for k, v in re.findall(r"(\d{1,4})\s*:\s*['\"](.*?)['\"]", line)
@@ -180,9 +180,9 @@ def _sidecar_duration_s(path: Path) -> float | None:
     if not sidecar.is_file():
         return None
     try:
-        stated = json.loads(read_text(sidecar)).get("RecordingDuration")
+        stated = read_json(sidecar).get("RecordingDuration")
         return None if stated is None else float(stated)
-    except (ValueError, TypeError, AttributeError) as error:
+    except (ValueError, TypeError, AttributeError, OverflowError) as error:
         raise UserError(f"{sidecar}: gives no RecordingDuration ({error}). Correct it.") from None
 
 

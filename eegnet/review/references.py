@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from eegnet.corpora.layouts.manifest import is_manifest
+from eegnet.corpora.layouts.manifest import stands_for_manifest
 from eegnet.corpora.settings import UNLABELLED, DataSettings, options_of, recognise
 from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events
@@ -42,7 +42,10 @@ def find_references(
 def _of_corpus(
     place: Path, files: Sequence[Path], task: Task, texts: Sequence[str]
 ) -> dict[Path, Sequence[Span]]:
-    is_corpus = any(map(is_recording, find_files(place))) if place.is_dir() else is_manifest(place)
+    if place.is_dir():
+        is_corpus = any(map(is_recording, find_files(place)))
+    else:
+        is_corpus = stands_for_manifest(place)
     if not is_corpus or (layout := recognise(place)) == UNLABELLED:
         return {}
     options = {"seizure_texts": texts} if "seizure_texts" in options_of(layout) else {}
@@ -71,7 +74,7 @@ def _of_event_files(
             if len(named) == 1:
                 found[file] = read_events(labelled[named[0]], texts).spans
         return found
-    if is_manifest(place):
+    if stands_for_manifest(place):
         return {}
     if len(files) > 1:
         raise UserError(f"{place}: labels one recording. Give --reference a folder or a manifest.")

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.layouts.bids import NOT_RAW_DATA
-from eegnet.corpora.layouts.manifest import is_manifest, read_manifest
+from eegnet.corpora.layouts.manifest import read_manifest, stands_for_manifest
 from eegnet.corpora.readers import heeded_entries
 from eegnet.reading import account
 from eegnet.reading.text import read_text
@@ -56,7 +56,7 @@ def match_files(
     for path in (reference, hypothesis):
         if not path.exists():
             raise UserError(f"{path}: no such file or folder. Check the path.")
-    if reference.is_file() and is_manifest(reference):
+    if reference.is_file() and stands_for_manifest(reference):
         return _match_listed(read_manifest(reference, seizure_texts), hypothesis)
     if reference.is_dir() != hypothesis.is_dir():
         raise UserError(

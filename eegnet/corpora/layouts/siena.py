@@ -7,14 +7,15 @@ from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.download import fetch
 from eegnet.corpora.physionet import Cases, Patients, read_cases
 from eegnet.corpora.tree import Tree
+from eegnet.reading.clock import seconds_until
 from eegnet.reading.tables import Row, read_fields
+from eegnet.reading.times import parse_time
 from eegnet.recordings.annotations import SEIZURE, Span
 from eegnet.recordings.formats import open_format
 from eegnet.support.errors import UserError
 
 CASES = Cases(r"PN\d\d", "Seizures-list-{}.txt", "PN00/PN00-1.edf")
 
-_DAY_S = 86_400
 _TRUE_NAMES = {"pn01.edf": "pn01-1.edf", "pn11-.edf": "pn11-1.edf"}
 _TRUE_TIMES = {("pn00-3.edf", "19.29.29"): "18.29.29"}
 PRECEDENCE = 7
@@ -32,24 +33,24 @@ def read_siena(
     return read_cases(root, CASES, patients, read_seizure_list, _entry)
 
 
-def _entry(path: Path, source: Path, clocks: list[tuple[int, int]] | None) -> Entry:
+def _entry(path: Path, source: Path, clocks: list[tuple[float, float]] | None) -> Entry:
     if not clocks:
         raise UserError(f"{path}: has no seizure in {source.name}. Copy that file again.")
     # The header's start, not the list's, which is three hours out for one file.
     began_s = open_format(path).start_clock_s
     if began_s is None:
         raise UserError(f"{path}: its header has no valid start time. Copy the file again.")
-    onsets = [(start - began_s) % _DAY_S for start, _ in clocks]
+    onsets = [seconds_until(start, began_s) for start, _ in clocks]
     spans = (
-        Span(onset, onset + (stop - start) % _DAY_S, SEIZURE)
+        Span(onset, onset + seconds_until(stop, start), SEIZURE)
         for onset, (start, stop) in zip(onsets, clocks, strict=True)
     )
     return Entry(path, str(CASES.of(path.name)).upper(), tuple(spans))
 
 
-def read_seizure_list(path: Path) -> dict[str, list[tuple[int, int]]]:
+def read_seizure_list(path: Path) -> dict[str, list[tuple[float, float]]]:
     """Each seizure's start and end on the clock. A seizure is in the file last named above it."""
-    seizures: dict[str, list[tuple[int, int]]] = {}
+    seizures: dict[str, list[tuple[float, float]]] = {}
     name = ""
     unended: Row | None = None
     for key, row in read_fields(path):
@@ -73,13 +74,14 @@ def read_seizure_list(path: Path) -> dict[str, list[tuple[int, int]]]:
     return seizures
 
 
-def _clock_s(row: Row, name: str) -> int:
+def _clock_s(row: Row, name: str) -> float:
     """Of two times on a line, the later-written counts, as in SzCORE's copy."""
     written = row.text("value")
-    times = re.findall(
-        r"(\d ?\d?)[.:] ?(\d\d)[.:] ?(\d\d)", _TRUE_TIMES.get((name, written), written)
-    )
-    hours, minutes, seconds = (int(x.replace(" ", "")) for x in times[-1]) if times else (99, 0, 0)
-    if hours > 24 or minutes > 59 or seconds > 59:
+    corrected = _TRUE_TIMES.get((name, written), written)
+    time = parse_time(corrected)
+    # The lists have remarks around their times, and stray spaces inside them.
+    if not time and (found := re.findall(r"\d ?\d?[.:] ?\d\d[.:] ?\d\d", corrected)):
+        time = parse_time(found[-1].replace(" ", ""))
+    if not time or time.clock_s is None:
         raise row.error(f'"{written}" is not a time of day. Write it like 19.58.36.')
-    return hours * 3600 + minutes * 60 + seconds
+    return time.clock_s

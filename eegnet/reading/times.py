@@ -1,0 +1,105 @@
+"""The ways in which people write a time: on the clock, with a date, or since a start."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
+
+DAY_S = 86_400
+
+_MAX_CHARACTERS = 80
+_TIME = re.compile(
+    r"""
+    (?:(?P<date>.{6,}?)(?:,?\ (?:at\ |à\ |-\ )?|t|_))??
+    (?P<first>\d{1,4})
+    (?:
+        \ ?(?P<mark>[:.h])\ ?(?P<second>[0-5]?\d)
+        (?:\ ?(?:[:.']|m|min)\ ?(?P<third>[0-5]?\d))?
+        (?P<fraction>[.,]\d+)?
+        (?:\ ?(?:s|m|min|h|hrs|uhr))?
+    )?
+    (?:\ ?(?P<half>[ap])\.?\ ?m\.?)?
+    (?P<zone>\ ?(?:z|utc|gmt|[+-]\d\d:?\d\d))?
+    """,
+    re.VERBOSE,
+)
+_AMOUNT = r"(\d{1,9}(?:\.\d+|,\d{1,2})?) ?"
+_LENGTH = re.compile(
+    rf"(?:{_AMOUNT}(?:h|hrs?|hours?) ?)?(?:{_AMOUNT}(?:m|mins?|minutes?) ?)?"
+    rf"(?:{_AMOUNT}(?:s|secs?|seconds?))?"
+)
+_DAYS = ("%d %m", "%m %d", "%d %b", "%b %d", "%d %B", "%B %d")
+_DATE_FORMATS = ("%Y %m %d", "%Y%m%d", *(f"{day} {year}" for day in _DAYS for year in ("%Y", "%y")))
+
+
+class Time(NamedTuple):
+    """Everything that a written time could mean, in seconds. What it cannot mean is None.
+
+    `05:30` could be a time of day, five and a half hours, or five and a half minutes. A time
+    that can be only one length, such as `0:05:30`, has that under both `hours_s` and `minutes_s`.
+    """
+
+    clock_s: float | None
+    hours_s: float | None
+    minutes_s: float | None
+    dates: frozenset[date] = frozenset()
+    has_zone: bool = False
+
+
+def parse_time(text: str) -> Time | None:
+    """Read a time such as `23:59:50`, `11.59 pm`, `23h59`, `2024-01-02T23:59:50` or `2 min 5 s`.
+
+    Returns None for any other text, and for a plain number.
+    """
+    text = " ".join(text.lower().split())
+    if not text or len(text) > _MAX_CHARACTERS:
+        return None
+    if (found := _TIME.fullmatch(text)) and (time := _time_of(found)):
+        return time
+    if found := _LENGTH.fullmatch(text):
+        hours, minutes, seconds = (float(x.replace(",", ".")) for x in found.groups("0"))
+        length_s = hours * 3600 + minutes * 60 + seconds
+        is_full_hour = text.endswith("h") and hours <= 24
+        return Time(length_s % DAY_S if is_full_hour else None, length_s, length_s)
+    return None
+
+
+def _time_of(found: re.Match[str]) -> Time | None:
+    first, second, third = (int(found[x] or 0) for x in ("first", "second", "third"))
+    fraction = float((found["fraction"] or "0").replace(",", "."))
+    dates = parse_dates(found["date"]) if found["date"] else frozenset()
+    if found["date"] and not dates:
+        return None
+    is_clock = bool(dates or found["half"] or found["zone"])
+    is_number = not found["mark"] or (found["mark"] == "." and not found["third"])
+    if is_number and not (found["half"] or (dates and found["mark"])):
+        return None
+    if found["fraction"] and not found["third"]:
+        minutes_s = first * 60 + second + fraction
+        return Time(None, minutes_s, minutes_s) if found["mark"] == ":" and not is_clock else None
+    if found["half"]:
+        if first > 12 and found["half"] == "a":
+            return None
+        first = first if first > 12 else first % 12 + 12 * (found["half"] == "p")
+    hours_s = first * 3600 + second * 60 + third + fraction
+    # Midnight and the hour after it are also written 24:00 to 24:59.
+    clock_s = hours_s if first <= 24 else None
+    if is_clock:
+        return None if clock_s is None else Time(clock_s, None, None, dates, bool(found["zone"]))
+    has_two_parts = found["mark"] == ":" and not found["third"]
+    return Time(clock_s, hours_s, first * 60 + second if has_two_parts else hours_s)
+
+
+@lru_cache(maxsize=1024)
+def parse_dates(text: str) -> frozenset[date]:
+    """Return every date that the text could be. `01/02/2024` gives two, and other text none."""
+    words = re.sub(r"(?i)^(mon|tue|wed|thu|fri|sat|sun)[a-z]*| 00:00:00$", "", text)
+    words = " ".join(re.findall(r"[^\W_]+", words))
+    dates = set()
+    for form in _DATE_FORMATS:
+        # Nobody who parts a date with dots puts the month first.
+        if not ("." in text and form.startswith("%m")):
+            with suppress(ValueError):
+                dates.add(datetime.strptime(words, form).date())
+    return frozenset(dates)
