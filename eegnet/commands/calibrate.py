@@ -96,6 +96,8 @@ def _basis(found: Mapping[str, Any]) -> list[str]:
     ]
     if found["after"]["false_alarms_per_24h_ci_low"] is None:
         lines.append(f"Too few people for an interval, which takes {FEWEST_PEOPLE}.")
+    if found["after"]["false_alarms_per_24h"] > found["false_alarms_per_day"]:
+        lines.append("The rate is met in uncut recordings, but detection starts anew in each file.")
     if hours := found["dead_hours"]:
         lines.append(f"Left out {hours:,.3g} h of flat or saturated EEG.")
     if hours := found["labelled_hours"]:

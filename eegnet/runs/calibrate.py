@@ -19,6 +19,7 @@ from eegnet.corpora.people import UNKNOWN, Person, corpus_in, is_table, people_o
 from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import DecodingSettings, runs_of
 from eegnet.decoding.levels import count_found, levels_of
+from eegnet.detection.consecutive import continues, joined_eeg
 from eegnet.detection.loading import load
 from eegnet.detection.offline import Opener, detect
 from eegnet.detection.result import Result
@@ -115,8 +116,10 @@ def calibrate(request: Request) -> dict[str, Any]:
     listed = {path: entry.patient for path, entry in entries.items()}
     people = people_of([each.path for each in recordings], listed)
     _warn_of_people(people)
-    background = Background([x.levels for x in detected], [x.number for x in people])
-    threshold = background.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
+    numbers = [person.number for person in people]
+    background = Background([each.levels for each in detected], numbers)
+    uncut = _uncut_background(old, detected, numbers)
+    threshold = uncut.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
     loudest = _loudest(request, old, detected, background.threshold_showing(_LOUDEST))
     if threshold is None:
         places = listing(f"{x['file']} at {clock(x['start_s'])}" for x in loudest)
@@ -236,6 +239,34 @@ def _detect(
 
     with progress("Detecting", total=sum(x.recorded_s for x in recordings), unit="s") as bar:
         return sift(run, recordings, lambda recording: recording.path)
+
+
+def _uncut_background(
+    checkpoint: Checkpoint, detected: Sequence[_Detected], people: Sequence[int]
+) -> Background:
+    """Detect again in files that continue each other, as if they had never been cut.
+
+    A model that remembers the past starts anew in each file, so the cuts would move the threshold.
+    """
+    series: list[tuple[int, list[_Detected]]] = []
+    for each, person in zip(detected, people, strict=True):
+        is_same_person = series and series[-1][0] == person
+        if is_same_person and continues(series[-1][1][-1].recording, each.recording):
+            series[-1][1].append(each)
+        else:
+            series.append((person, [each]))
+
+    def levels_over(parts: Sequence[_Detected]) -> np.ndarray:
+        apart = np.concatenate([each.levels for each in parts])
+        if len(parts) == 1:
+            return apart
+        eeg = joined_eeg([each.recording for each in parts], checkpoint.system.device)
+        with progress("Detecting across files", total=len(apart), unit="s", leave=False) as bar:
+            probabilities = detect(checkpoint, eeg, bar.update).probabilities
+        levels = levels_of(probabilities[:, 1], checkpoint.decoding.decoder)
+        return np.where(np.isnan(apart), np.nan, levels)
+
+    return Background([levels_over(parts) for _, parts in series], [x for x, _ in series])
 
 
 def _labelled_seconds(entry: Entry | None, length: int) -> np.ndarray:

@@ -10,6 +10,8 @@ from helpers import ROOT, metrics_of, noise, write_edf
 import eegnet
 from eegnet.commands.cli import main
 from eegnet.comparison.saved_scores import load_run
+from eegnet.detection.consecutive import continues
+from eegnet.recordings.recording import open_recording
 from eegnet.systems.checkpoint import Checkpoint
 
 OLD, RATE = ROOT / "tests/formats/v2/hmm.ckpt", "--false-alarms-per-day"
@@ -97,9 +99,9 @@ def test_mistakes_are_refused_before_any_detection(flags, words, refusal, monkey
     assert words in refusal(lambda: calibrate(*flags, checkpoint="old.ckpt"))
 
 
-def found_on(*inputs):
+def found_on(*inputs, checkpoint=OLD):
     settings = {"out": "new.ckpt", "overwrite": True, "page_mb": 0}
-    return eegnet.calibrate(OLD, inputs, false_alarms_per_day=1080, **settings)
+    return eegnet.calibrate(checkpoint, inputs, false_alarms_per_day=1080, **settings)
 
 
 @pytest.mark.parametrize("kind", ["flat", "saturated", "one signal"])
@@ -152,17 +154,21 @@ def test_a_manifest_gives_the_people_and_its_labels_are_heeded(tmp_path):
 
 
 def test_cutting_the_files_changes_no_calibration(tmp_path):
-    for person in range(5):
-        signals = noise(ELECTRODES, 60, seed=person)
+    """The shipped model remembers the past, so it judges a file's start differently."""
+    for person in range(2):
+        signals = noise(ELECTRODES, 120, seed=person)
         write_edf(tmp_path / f"whole/{person}/all.edf", signals)
-        for part in range(2):
-            halves = {name: np.split(x, 2)[part] for name, x in signals.items()}
-            write_edf(tmp_path / f"cut/{person}/{part}.edf", halves)
-    whole, cut = found_on("whole"), found_on("cut")
-    assert whole["people"] == cut["people"] == 5
-    # The model itself judges a file's first and last seconds a little differently.
-    assert cut["after"]["threshold"] == pytest.approx(whole["after"]["threshold"], rel=0.02)
-    assert cut["after"]["false_alarms"] == whole["after"]["false_alarms"]
+        for part, start in enumerate((b"23.59.00", b"00.00.00")):
+            path = tmp_path / f"cut/{person}/{9 + part}.edf"
+            write_edf(path, {name: np.split(x, 2)[part] for name, x in signals.items()})
+            content = path.read_bytes()
+            path.write_bytes(content[:176] + start + content[184:])
+    whole, cut = (found_on(folder, checkpoint="pretrained") for folder in ("whole", "cut"))
+    assert whole["people"] == cut["people"] == 2
+    assert cut["after"]["threshold"] == whole["after"]["threshold"]
+
+    first, second = (open_recording(tmp_path / f"cut/0/{x}.edf") for x in (9, 10))
+    assert continues(first, second) and not continues(second, first)
 
 
 def test_a_changed_model_names_itself_so(tmp_path):
