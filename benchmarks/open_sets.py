@@ -14,9 +14,10 @@ from eegnet.corpora.layouts.bids import read_bids
 from eegnet.decoding.decoder import Decoder
 from eegnet.recordings.events import Events
 from eegnet.reports.predictions import output_stems, read_probabilities
-from eegnet.scoring.alarms import alarms
+from eegnet.scoring.alarms import judge
 from eegnet.scoring.curves import Trace
-from eegnet.scoring.intervals import interval, patient_weights, rate_interval, share_interval
+from eegnet.scoring.false_alarm_rates import AlarmCounts, event_size_of
+from eegnet.scoring.intervals import interval, patient_weights, share_interval
 from eegnet.systems.checkpoint import Checkpoint
 
 WITH_SEIZURES = ("siena-joined", "chbmit-onsets")
@@ -80,10 +81,11 @@ def tested(folder, entries):
 def scored(decoded):
     """Cells for a table, with 95% intervals, and the plain figures."""
     patients = sorted({trace.patient for trace, _ in decoded})
-    tallies = np.zeros((len(patients), 6))
+    tallies, event_sizes = np.zeros((len(patients), 6)), []
     for trace, decoder in decoded:
         events, is_flagged = decoder(trace.probability), np.zeros(len(trace.probability), bool)
-        counts = alarms(trace.reference, Events(tuple(events), len(is_flagged)))
+        counts, sizes = judge(trace.reference, Events(tuple(events), len(is_flagged)))
+        event_sizes += sizes
         is_background = np.ones_like(is_flagged)
         for start, stop in events:
             is_flagged[start:stop] = True
@@ -102,10 +104,12 @@ def scored(decoded):
         return f"{draws[0]:{form}} ({min(ends):{form}} to {max(ends):{form}})"
 
     rate, share = 86_400 * false / seconds, flagged / background
+    low, high = AlarmCounts(tallies[:, 2], tallies[:, 3], event_size_of(event_sizes)).interval()
+    ends = "too few people" if low is None else f"{low:,.0f} to {high:,.0f}"
     cells = [
         "",
         f"{false[0]:.0f} in {seconds[0] / 3600:.1f} h",
-        bounded(rate, rate_interval(false[0], seconds[0]), ",.0f"),
+        f"{rate[0]:,.0f} ({ends})",
         bounded(share, (), ".1%"),
     ]
     figures = {"alarms_per_day": rate[0], "flagged": share[0]}
