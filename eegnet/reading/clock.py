@@ -20,6 +20,8 @@ from eegnet.support.errors import UserError
 
 Interval = tuple[float, float]
 
+# A label may begin this long before its recording, if it reaches into it.
+_MOST_BEFORE_S = 3600
 _SAY_WHICH = (
     "Name the columns start_clock and stop_clock for times of day, or start_elapsed and "
     "stop_elapsed for times since the start, and write those as h:mm:ss."
@@ -96,7 +98,10 @@ def resolve(row: Row, clock: Clock, notations: list[Notation]) -> Interval:
     ((interval, notation),) = readings.items()
     if times:
         _account_for_assumptions(row, clock, notation, times)
-    row.account_for_times(interval, _length_s(row, clock, strict=False))
+    length_s = None
+    with suppress(UserError):
+        length_s = _length_s(row, clock)
+    row.account_for_times(interval, length_s)
     return interval
 
 
@@ -140,7 +145,7 @@ def _intervals(row: Row, clock: Clock, notation: Notation) -> list[Interval]:
     intervals = []
     for start_s in starts:
         for stop_s in _stops(row, start_s, clock, notation):
-            reaches_in = start_s >= 0 or 0 < stop_s < math.inf
+            reaches_in = start_s >= 0 or (start_s > -_MOST_BEFORE_S and 0 < stop_s < math.inf)
             if reaches_in and start_s <= stop_s and start_s < clock.duration_s:
                 intervals.append((round(start_s, 6), round(stop_s, 6)))
     return intervals
@@ -151,13 +156,13 @@ def _stops(row: Row, start_s: float, clock: Clock, notation: Notation) -> list[f
     if end is None:
         return [math.inf]
     if end == DURATION:
-        return [start_s + (_length_s(row, clock) or 0.0)]
+        return [start_s + _length_s(row, clock)]
     later = [x for x in _moments(row, STOP, clock, notation) if x >= start_s]
-    if notation != Notation.CLOCK or not _time_in(row, STOP):
+    time = _time_in(row, STOP)
+    if notation != Notation.CLOCK or time is None:
         return later
     # A stop just before its start is a slip, and not the same time on the next day.
-    is_dated = bool((time := _time_in(row, STOP)) and time.dates)
-    longest_s = clock.duration_s + DAY_S if is_dated else DAY_S / 2
+    longest_s = clock.duration_s + DAY_S if time.dates else DAY_S / 2
     inside = [x for x in later if start_s >= 0 and x <= clock.duration_s + 1]
     near = [x for x in later if x - start_s <= longest_s]
     return (near or inside)[:1] if row.cells.get(START) else inside or near
@@ -190,12 +195,8 @@ def _dates_beside(row: Row, clock: Clock) -> frozenset[date]:
     return frozenset() if clock.start_date in dates and clock.duration_s <= DAY_S else dates
 
 
-def _length_s(row: Row, clock: Clock, strict: bool = True) -> float | None:
-    """Read the duration. Unless `strict`, one that cannot be read is None."""
-    if not strict:
-        with suppress(UserError):
-            return _length_s(row, clock)
-        return None
+def _length_s(row: Row, clock: Clock) -> float:
+    """Read the duration, as a number or as a time such as `0:01:30`."""
     time, name = _time_in(row, DURATION), row.written(DURATION)
     if time is None or time.hours_s is None or time.minutes_s is None:
         return row.number(DURATION)
@@ -233,9 +234,14 @@ def _why_outside(row: Row, clock: Clock, notations: list[Notation]) -> str:
 
 def _why_ambiguous(row: Row, readings: dict[Interval, Notation]) -> str:
     if len(set(readings.values())) > 1:
-        firsts = {notation: start_s for (start_s, _), notation in reversed(readings.items())}
-        meanings = " or ".join(f"{x.value} ({firsts[x]:g} s)" for x in Notation if x in firsts)
+        meanings = " or ".join(
+            f"{notation.value} ({start_s:g} to {stop_s:g} s)"
+            for (start_s, stop_s), notation in list(readings.items())[: len(Notation)]
+        )
         return f"{_quoted(row)} could be {meanings}, as the recording holds each. {_SAY_WHICH}"
+    start = _time_in(row, START)
+    if len((start and start.dates) or parse_dates(row.cells.get(DATE, ""))) > 1:
+        return "the day and the month could be either way round. Write the date like 2024-12-31."
     return (
         f"{_quoted(row)} comes more than once in the recording, which lasts over a day. Write "
         "it with its date, like 2024-12-31 23:59:50, if the header has the true date. Otherwise "

@@ -13,8 +13,9 @@ from itertools import islice
 from pathlib import Path
 
 from eegnet.reading import account
-from eegnet.reading.columns import DURATION, START, STOP, Column, choose, key_of, matches
+from eegnet.reading.columns import DURATION, START, STOP, TIMES, Column, choose, key_of, matches
 from eegnet.reading.text import read_text, split_lines
+from eegnet.reading.times import DAY_S
 from eegnet.reading.workbooks import UNCALCULATED, is_workbook, read_sheets
 from eegnet.support.errors import UserError, listing
 
@@ -84,9 +85,10 @@ class Row:
         except ValueError:
             value = math.nan
         if not math.isfinite(value):
-            raise self.error(
-                f'{self.written(column)} "{cell}" is not a number. Write it like 41.25.'
-            )
+            remedy = "Write it like 41.25."
+            if column in TIMES and ":" in cell:
+                remedy = "Give seconds from the start of the file, like 41.25."
+            raise self.error(f'{self.written(column)} "{cell}" is not a number. {remedy}')
         has_scale = column in self.columns and digits == cell
         return value * self.columns[column].scale if has_scale else value
 
@@ -126,13 +128,26 @@ class Row:
         if self.optional(STOP) and self.optional(DURATION) and not agrees:
             why = "It disagrees with the start and the stop, which are used."
             account.passed_over("column", f'"{self.written(DURATION)}"', why)
-        if key_of(self.written(START)) == "latency" and self.cells[START].isdigit():
+        if _looks_like_days(self.cells.get(START, "")):
+            why = "It is read as seconds, but may be Excel's count of days. Format it as a time."
+            account.passed_over("cell", self.place, why)
+        is_number = re.fullmatch(r"\d+\.?\d*", self.cells.get(START, ""))
+        if is_number and key_of(self.written(START)) == "latency":
             why = "It is read as seconds, though EEGLAB counts samples. Name it start_s if it is."
             account.passed_over("cell", f"the latency in {self.path}", why)
 
     def written(self, column: str) -> str:
         """Return the column's name as the file has it."""
         return self.columns[column].written if column in self.columns else column
+
+
+def _looks_like_days(cell: str) -> bool:
+    """Say whether a number is a whole second as Excel stores it, in days since midnight or 1900."""
+    found = re.fullmatch(r"(?:0|[34]\d{4})[.,](\d{7,}[1-9])", cell)
+    if not found:
+        return False
+    seconds = float(f"0.{found[1]}") * DAY_S
+    return abs(seconds - round(seconds)) < 0.001
 
 
 def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:

@@ -15,7 +15,7 @@ _TIME = re.compile(
     (?P<first>\d{1,4})
     (?:
         \ ?(?P<mark>[:.h])\ ?(?P<second>[0-5]?\d)
-        (?:\ ?(?:[:.']|m|min)\ ?(?P<third>[0-5]?\d))?
+        (?:\ ?(?P<next_mark>[:.']|m|min)\ ?(?P<third>[0-5]?\d))?
         (?P<fraction>[.,]\d+)?
         (?:\ ?(?:s|m|min|h|hrs|uhr))?
     )?
@@ -71,13 +71,19 @@ def _time_of(found: re.Match[str]) -> Time | None:
     dates = parse_dates(found["date"]) if found["date"] else frozenset()
     if found["date"] and not dates:
         return None
-    is_clock = bool(dates or found["half"] or found["zone"])
+    is_clock = bool(dates or found["half"] or found["zone"] or found[0].endswith("uhr"))
     is_number = not found["mark"] or (found["mark"] == "." and not found["third"])
-    if is_number and not (found["half"] or (dates and found["mark"])):
+    if is_number and not (found["half"] or (is_clock and found["mark"])):
         return None
     if found["fraction"] and not found["third"]:
         minutes_s = first * 60 + second + fraction
         return Time(None, minutes_s, minutes_s) if found["mark"] == ":" and not is_clock else None
+    if (found["mark"], found["next_mark"]) == (":", ".") and not (is_clock or found["fraction"]):
+        # 1:20.25 is a stopwatch's minutes, or a time of day with mixed marks.
+        minutes_s = first * 60 + second + float(f"0.{found['third']}")
+        may_be_clock = first <= 24 and len(found["third"]) == 2
+        on_clock_s = first * 3600 + second * 60 + third
+        return Time(on_clock_s if may_be_clock else None, minutes_s, minutes_s)
     if found["half"]:
         if first > 12 and found["half"] == "a":
             return None

@@ -351,6 +351,8 @@ def _account_for_length(
             f"{path}: none of its labels lies inside the recording, which lasts {duration_s:g} s. "
             "Check that the two belong together, and that their start times are right."
         )
+    if all(span.label == IGNORE for span in spans):
+        account.passed_over("cell", f"the labels of {path}", "It scores nothing.")
     end_s = max(span.stop_s for span in spans)
     slack_s = min(_SLACK_EPOCHS * epoch_s, max(epoch_s, 0.1 * duration_s))
     name = f"the length of {path}: {end_s:g} s, for a recording of {duration_s:g} s"

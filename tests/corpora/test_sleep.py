@@ -136,6 +136,13 @@ def test_a_doubtful_hypnogram_is_refused(folder, text, message):
         read(folder, text)
 
 
+def test_a_label_file_of_two_recordings_is_named(tmp_path):
+    write_night(tmp_path / "a.edf")
+    write_night(tmp_path / "b.edf")
+    _, warnings = read(tmp_path, "W\n" * 6, cells="\nb.edf,q,a.txt")
+    assert "label file of several recordings" in warnings
+
+
 def test_a_label_file_may_hold_seizures(folder):
     spans, _ = read(folder, "onset\tduration\teventType\n5\t3\tsz", name="a_events.tsv")
     assert spans == (Span(5, 8, "seiz"),)

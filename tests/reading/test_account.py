@@ -114,6 +114,8 @@ def test_a_doubtful_time_is_never_the_start_or_the_end(folder, columns, cells, m
         ("start_s,stop_s", ",8", "empty beside a time"),
         ("start_s", "5", "empty beside a time"),
         ("quando,fino", "5,8", "each seizure lasts its whole file"),
+        ("start,duration", "0.999884259259,3", "count of days"),
+        ("start,duration", "45335.9998842593,3", "count of days"),
         ("latency,duration", "5,3", "EEGLAB counts samples"),
     ],
 )

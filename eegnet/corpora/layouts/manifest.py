@@ -4,6 +4,7 @@ import math
 import os
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -114,6 +115,7 @@ def read_manifest(
     real_path = cache(Path.resolve)
     for path, row in located:
         files.setdefault(real_path(path), (path, []))[1].append(row)
+    _account_for_shared_files([own for _, own in files.values()], label_set.classes)
     spellings: dict[str, str] = {}
     written = [row.cells["label"] for row in telling if not _names_file(row, label_set.classes)]
     words = {folded(x): x for x in (*(classes or ()), *written) if x}
@@ -209,6 +211,16 @@ def _is_part_of(name: str, cell: str, path: Path, clock: Callable[[Path], Clock]
         with suppress(UserError, ValueError):
             return 0 < float(cell.replace(",", ".")) * column.scale < 0.9 * clock(path).duration_s
     return False
+
+
+def _account_for_shared_files(recordings: list[list[Row]], classes: Sequence[str]) -> None:
+    """Name a label file that several recordings share, which is likely a slip in copying a row."""
+    counts: Counter[str] = Counter()
+    for rows in recordings:
+        counts.update({row.cells["label"] for row in rows if _names_file(row, classes)})
+    for name, count in counts.items():
+        if count > 1:
+            account.passed_over("cell", name, "It is the label file of several recordings.")
 
 
 def _notations(located: list[tuple[Path, Row]], clock: Callable[[Path], Clock]) -> list[Notation]:
@@ -326,7 +338,9 @@ class _Labels:
         if self.label_set == SEIZURES and is_edf(file):
             return _noted(notes_for(file, self.clock(path)), file, SEIZURES, self.seizure_texts)
         if self.label_set == SEIZURES:
-            return list(read_events(file, self.seizure_texts).spans)
+            if spans := read_events(file, self.seizure_texts).spans:
+                return list(spans)
+            raise UserError(f"{file}: lists no event. Give a seizure-free recording one bckg row.")
         epoch_s = row.number("epoch_s") if row.optional("epoch_s") else self.epoch_s
         if epoch_s <= 0:
             raise row.error("epoch_s is not above 0. Give the seconds of one epoch, such as 30.")
