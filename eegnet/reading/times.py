@@ -47,6 +47,7 @@ class Time(NamedTuple):
     has_zone: bool = False
 
 
+@lru_cache(maxsize=1024)
 def parse_time(text: str) -> Time | None:
     """Read a time such as `23:59:50`, `11.59 pm`, `23h59`, `2024-01-02T23:59:50` or `2 min 5 s`.
 

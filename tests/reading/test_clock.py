@@ -95,6 +95,14 @@ def test_what_is_ambiguous_or_outside_is_refused(clock, cells, message):
     assert str(clock.start_date) not in str(refusal.value)
 
 
+def test_the_time_of_a_whole_recording_is_not_its_labels(tmp_path):
+    write_edf(tmp_path / "a.edf", noise(["T3", "T5"], 4))
+    text = "path,patient,label,timestamp,duration\na.edf,p,abnormal,2020-05-05 10:00,4"
+    (tmp_path / "m.csv").write_text(text)
+    (entry,) = read_manifest(tmp_path / "m.csv").entries
+    assert entry.spans == (Span(0, float("inf"), "abnormal"),)
+
+
 def test_one_row_settles_the_notation_of_the_table():
     rows = "03:00:00;60", "23:00:00;60"
     assert seconds(NIGHT, "start;duration", *rows) == [(18_000, 18_060), (3600, 3660)]

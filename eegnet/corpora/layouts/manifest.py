@@ -323,7 +323,9 @@ class _Labels:
             raise row.error(f'"{written}" is not one of the classes. {choices}{self.remedy}')
         # `n/a` can do no harm where the label is of whatever is left, or of the whole recording.
         is_timeless = label == label_set.unlisted or (label_set == ABNORMAL and label != IGNORE)
-        if is_timeless and not any(map(row.optional, TIMES)):
+        # Beside such a label, a column like `timestamp` is the recording's.
+        is_vague = row.has(START) and row.columns[START].is_vague
+        if is_timeless and (is_vague or not any(map(row.optional, TIMES))):
             return Span(0.0, math.inf, label)
         channel = None if is_seizures else row.optional("channel")
         (pair,) = parse_pairs([channel], row.place) if channel else [""]
