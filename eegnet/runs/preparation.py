@@ -11,7 +11,7 @@ from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, own_pairs_in, 
 from eegnet.corpora.readers import Part
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
-from eegnet.recordings.montage import MONTAGES
+from eegnet.recordings.montage import MONTAGES, distinct_pairs
 from eegnet.runs.provenance import Examples, exclude
 from eegnet.support.errors import UserError, listing, sift
 from eegnet.systems.checkpoint import Checkpoint
@@ -47,7 +47,7 @@ def open_splits(
             splits[split] += [by_path[x.path] for x in entries[split] if x.path in by_path]
     everyone = list(chain(*splits.values()))
     if is_fine_tuning:
-        pairs = [*offered, *own_pairs_in(everyone, offered)]
+        pairs = [*offered, *distinct_pairs(own_pairs_in(everyone, offered))]
     else:
         pairs = pairs_for_training(everyone, offered)
     if not keeps_all:
