@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegnet.corpora.corpus import Corpus, Entry
-from eegnet.corpora.layouts.manifest import is_manifest
+from eegnet.corpora.layouts.manifest import TABLES, is_manifest
 from eegnet.corpora.settings import UNLABELLED, DataSettings, options_of, recognise
 from eegnet.corpora.tree import Tree
 from eegnet.reading import account
@@ -113,7 +113,7 @@ def _settings_of(path: Path, data: DataSettings) -> DataSettings:
 def _unlabelled(folder: Path) -> UserError:
     tree, place = Tree(folder), _absolute(folder)
     cause = f"{folder}: has no labels in a known layout, and is never taken to be free of seizures."
-    if manifests := list(filter(is_manifest, tree.ending_in((".csv", ".tsv")))):
+    if manifests := list(filter(is_manifest, tree.ending_in(TABLES))):
         return UserError(f"{cause} In data.sources, give its manifest: {listing(manifests)}")
     if is_windows():
         return UserError(

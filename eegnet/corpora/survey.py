@@ -9,7 +9,7 @@ from typing import Any
 from eegnet.corpora.corpus import SEIZURES, SPLITS, Corpus, Entry
 from eegnet.corpora.examples import open_examples
 from eegnet.corpora.labels import ignored_time
-from eegnet.corpora.layouts.manifest import is_manifest
+from eegnet.corpora.layouts.manifest import TABLES, is_manifest
 from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, pairs_for_training
 from eegnet.corpora.readers import read_corpus
 from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, options_of, recognise
@@ -31,9 +31,7 @@ _MOST_MEASURED = 50
 
 def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a file or a corpus, under the keys of a `data` config that are given."""
-    is_corpus = path.suffix.lower() in (".csv", ".tsv", ".txt") or (
-        path.is_dir() and not is_recording(path)
-    )
+    is_corpus = path.suffix.lower() in TABLES or (path.is_dir() and not is_recording(path))
     with account.keeping() as kept:
         layout = settings["layout"] or (recognise(path) if is_corpus else "")
         given = {key: value for key, value in settings.items() if value is not None}
@@ -53,7 +51,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     if (layout := data.layout) == UNLABELLED:
         tree = Tree(root)
         corpus = Corpus(root, SEIZURES, [Entry(path, "", ()) for path in tree.recordings])
-        for path in filter(is_manifest, tree.ending_in((".csv", ".tsv"))):
+        for path in filter(is_manifest, tree.ending_in(TABLES)):
             account.passed_over("file", path, "It is a manifest. Give its path to use its labels.")
     else:
         corpus = read_corpus(data)
