@@ -46,3 +46,11 @@ def test_many_seconds_do_not_make_up_for_few_patients(patients, expected):
         for matrix in ([[500, 500], [500, 500]], [[900, 100], [100, 900]])
     )
     assert side_by_side(old, new, "val", [])[0]["verdict"] == expected
+
+
+def test_a_paired_difference_of_false_alarms_allows_for_people_not_seen():
+    key = "alarms/false_alarms_per_24h"
+    many = scores(0, [1] * 8, 0).difference_from(scores(0, [3] * 8, 0))
+    assert many[f"{key}_ci_low"] < many[key] == -2 * 864 < many[f"{key}_ci_high"]
+    few = scores(0, [1] * 4, 0).difference_from(scores(0, [3] * 4, 0))
+    assert few[key] == -2 * 864 and few[f"{key}_ci_low"] is None
