@@ -48,7 +48,9 @@ def read_listing(manifest: Path) -> Corpus:
     """Read a manifest of seizures, or one that has only the columns `path` and `patient`."""
     with account.keeping():
         rows = read_table(manifest, ["path", "patient"], ["label"])
-    if not rows or rows[0].has("label"):
+    if not rows:
+        raise UserError(f"{manifest}: lists no recordings. Add a row for each file.")
+    if rows[0].has("label"):
         return read_manifest(manifest)
     entries: dict[Path, Entry] = {}
     for row in read_table(manifest, ["path", "patient"]):
