@@ -1,6 +1,7 @@
 """Files, arrays and MNE's Raw, all seen as segments of pairs."""
 
-import math
+import copy
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -12,7 +13,9 @@ import torch
 
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.channels import settle
-from eegnet.recordings.formats.mne_files import LIMIT_UV, channels_of
+from eegnet.recordings.formats.contents import LIMIT_UV
+from eegnet.recordings.formats.mne_files import channels_of, notes_of
+from eegnet.recordings.formats.timeline import Timeline
 from eegnet.recordings.header import (
     AS_WRITTEN,
     MAX_RATE_HZ,
@@ -20,12 +23,16 @@ from eegnet.recordings.header import (
     MIN_RATE_HZ,
     Channel,
     Overrides,
+    Segment,
     exact_rate,
 )
 from eegnet.recordings.montage import Derivation, derive_from, why_no_average
+from eegnet.recordings.notes import Note
 from eegnet.recordings.recording import Recording
 from eegnet.support.context import Latest
 from eegnet.support.errors import UserError, listing
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,11 +54,17 @@ class Eeg:
 
     @classmethod
     def of_signals(cls, signals: "Sampled", device: torch.device) -> "Eeg":
-        if signals.duration_s < 1:
+        segments = {
+            segment.seconds: Waveforms(
+                signals.part(segment), signals.derivations, device, segment.onset_s, signals.ends
+            )
+            for segment in signals.segments()
+            if segment.seconds
+        }
+        if not segments:
             raise UserError("The EEG holds no whole second. Give at least one.")
-        seconds = range(math.floor(signals.duration_s))
-        waveforms = Waveforms(signals, signals.derivations, device)
-        return cls(tuple(signals.derivations), {seconds: waveforms}, float(signals.duration_s))
+        duration_s = max(float(signals.duration_s), *(seconds.stop for seconds in segments))
+        return cls(tuple(signals.derivations), segments, duration_s)
 
 
 @dataclass(frozen=True)
@@ -82,7 +95,10 @@ class Channels:
 
 
 class Sampled:
-    """Signals of one rate, which `fetch(rows, start, stop)` gives in the channels' unit."""
+    """Signals of one rate, which `fetch(rows, start, stop)` gives in the channels' unit.
+
+    `notes` may mark gaps and joins, as the annotations of MNE's Raw do.
+    """
 
     def __init__(
         self,
@@ -90,14 +106,16 @@ class Sampled:
         pairs: Sequence[str],
         fetch: Callable[[list[int], int, int], np.ndarray],
         samples: int,
+        notes: Sequence[Note] = (),
     ) -> None:
+        self._notes, self._first = notes, 0
         self.channels, self.samples, self._fetch = channels, samples, fetch
         self._rate_hz = exact_rate(channels.rate_hz)
         named = [
             Channel(name, channels.unit, self._rate_hz, 1, left_out=why)
             for name, why in zip_longest(channels.names, channels.left_out, fillvalue="")
         ]
-        ends = tuple(each.ends for each in settle(named, channels.overrides))
+        self.ends = ends = tuple(each.ends for each in settle(named, channels.overrides))
         self.derivations: dict[str, Derivation] = derive_from(ends, tuple(pairs))
         if not self.derivations:
             raise UserError(
@@ -116,7 +134,20 @@ class Sampled:
         """Only the good EEG channels count. A Raw that is not preloaded is read in pieces."""
         names, left_out = zip(*((x.label, x.left_out) for x in channels_of(raw, "V")), strict=True)
         channels = Channels(names, raw.info["sfreq"], "V", overrides, left_out)
-        return cls(channels, pairs, lambda rows, a, b: raw.get_data(rows, a, b), int(raw.n_times))
+        return cls(channels, pairs, raw.get_data, int(raw.n_times), notes_of(raw))
+
+    def segments(self) -> tuple[Segment, ...]:
+        """Cut the signals at their gaps and joins."""
+        timeline = Timeline(self.samples, self._rate_hz, (), self._notes)
+        for repair in timeline.repairs():
+            log.warning("The EEG: %s.", repair)
+        return timeline.segments()
+
+    def part(self, segment: Segment) -> "Sampled":
+        """Give one segment's signals, whose samples count from its start."""
+        part = copy.copy(self)
+        part._first, part.samples = segment.records.start, len(segment.records)
+        return part
 
     @property
     def duration_s(self) -> Fraction:
@@ -132,6 +163,7 @@ class Sampled:
         return self.samples
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
+        start, stop = self._first + start, self._first + stop
         return self.microvolts(channels, self._fetch(list(channels), start, stop), start)
 
     def microvolts(self, channels: Sequence[int], values: np.ndarray, start: int) -> np.ndarray:

@@ -13,7 +13,13 @@ from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import folded
-from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
+from eegnet.recordings.electrodes import (
+    COMMON_REFERENCE,
+    Ends,
+    channel_ends,
+    ends_in_file,
+    is_electrode,
+)
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, Channel, Overrides
 
 C = TypeVar("C", bound=Channel)
@@ -40,11 +46,15 @@ def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None
     settled = []
     found = ends_in_file([channel.label for channel in channels])
     contact = next(compress((channel.label for channel in channels), found[1]), "")
+    references = _references(channels, new_names)
     first_labels: dict[Ends | None, str] = {}
     for channel, ends, is_bank in zip(channels, *found, strict=True):
         new_name, row = new_names.get(folded(channel.label)), rows.get(channel.label)
         if new_name is not None:
             ends, is_bank = channel_ends(new_name), False
+        # A renaming states both ends only if it names two electrodes, and so does a label.
+        if ends and channel.reference in references and not is_electrode(ends[1]):
+            ends = ends[0], references[channel.reference]
         why = (
             (BANK if is_bank else NO_ELECTRODE) if not ends else channel.left_out or _objection(row)
         )
@@ -57,6 +67,24 @@ def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None
             replace(channel, unit=unit, ends=None if why else ends, left_out=why, renamed=new_name)
         )
     return tuple(settled)
+
+
+def _references(channels: Sequence[Channel], new_names: dict[str, str]) -> dict[str, str]:
+    """Give the electrode, or else a name of its own, for each reference that channels state."""
+
+    def electrode(name: str) -> str | None:
+        ends = channel_ends(new_names.get(folded(name), name))
+        return ends[0] if ends and ends[1] == COMMON_REFERENCE else None
+
+    stated = [x for x in channels if folded(x.reference) not in ("", "ref", "common", "n/a")]
+    # Where a reference has a channel against itself, that channel holds its true signal: zeros, or
+    # more if the file was referenced anew and the field was left as it was.
+    recorded = {site for x in stated if (site := electrode(x.reference)) == electrode(x.label)}
+    references = {}
+    for name in {channel.reference for channel in stated}:
+        site = electrode(name)
+        references[name] = site if site and site not in recorded else f"({folded(name)})"
+    return references
 
 
 def _account_for(channel: Channel, why: str, path: Path | None, contact: str) -> None:

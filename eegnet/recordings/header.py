@@ -62,7 +62,8 @@ class Segment:
 class Channel:
     """One signal of a file. `ends` is None if it cannot be used, and `left_out` then says why.
 
-    `label` stays the file's own, by which the user knows it.
+    `label` stays the file's own, by which the user knows it. `reference` is what it is measured
+    against, in a format that states that apart from the label.
     """
 
     label: str
@@ -73,6 +74,7 @@ class Channel:
     ends: Ends | None = None
     left_out: str = ""
     renamed: str | None = None
+    reference: str = ""
 
 
 # Channels that share a rate, a start and a stop, to float32 µV as (channel, sample).
@@ -86,6 +88,8 @@ class Header(ABC):
     `samples_path` is where the samples begin. `repairs` says where the file overruled itself.
     `start` is the local date and time of the first sample, or None if the file has no usable date.
     `start_clock_s` is that time of day in whole seconds, which may be known without a date.
+    `revision` is above 0 where earlier versions read other samples or times from such a file, so
+    that what they computed from it is not used again.
     """
 
     path: Path
@@ -95,6 +99,7 @@ class Header(ABC):
     start_clock_s: int | None
     repairs: tuple[str, ...]
     start: datetime | None = field(default=None, repr=False, kw_only=True)
+    revision: int = field(default=0, kw_only=True)
 
     @abstractmethod
     def segments(self) -> list[Segment]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from contextlib import suppress
+from functools import lru_cache
 from typing import NamedTuple
 
 from eegnet.reading import account
@@ -12,7 +13,9 @@ from eegnet.recordings.annotations import SEIZURE, seizure_class
 # Vendors write the code page of their machine, and nothing in the file says which.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "shift_jis", "gbk", "euc_kr")
 # BrainVision puts a marker's type in front, and EDF+ a note's channel behind.
-_WRAPPING = re.compile(r"^(comment|stimulus|response|annotation|event|userdefined)/|@@.*", re.S)
+_WRAPPING = re.compile(
+    r"^(comment|stimulus|response|annotation|event|marker|userdefined)/|@@.*", re.S
+)
 _SEIZURE_WORD = re.compile(
     r"se[iy]z|siez|\bsz|(?<![a-z-])i[ck]tal|convuls|[eé]pilep(?!tiform)|tonic|clonic|absence|spasm"
     r"|ictus|onset|\b(gtcs?|fbtcs?|aura|fits?)\b"
@@ -32,13 +35,15 @@ class Note(NamedTuple):
     text: str
 
     @classmethod
-    def of(cls, onset_s: float, duration_s: float | None, text: str | bytes) -> "Note":
-        written = [text] if isinstance(text, str) else _decodings(text)
-        texts = list(map(folded, written))
-        # A channel is left out, so that one note on several channels is one note.
-        bare = {_WRAPPING.sub("", each).strip() for each in texts}
-        readings = frozenset(bare | {x for x in texts if "@@" not in x})
-        return cls(onset_s, duration_s, readings, written[0].partition("@@")[0].strip())
+    def of(
+        cls,
+        onset_s: float,
+        duration_s: float | None,
+        text: str | bytes,
+        parts: tuple[str | bytes, ...] = (),
+    ) -> "Note":
+        """Make a note. It also says each of `parts`, such as a marker's text without its type."""
+        return cls(onset_s, duration_s, *_readings(text, parts))
 
     def among(self, texts: Collection[str]) -> str | None:
         """The first of these that it says."""
@@ -54,7 +59,19 @@ class Note(NamedTuple):
         return SEIZURE in map(seizure_class, words) or any(map(_SEIZURE_WORD.search, self.readings))
 
 
-def _decodings(raw: bytes) -> list[str]:
+@lru_cache(maxsize=1024)  # Most of a file's notes repeat a few texts.
+def _readings(text: str | bytes, parts: tuple[str | bytes, ...]) -> tuple[frozenset[str], str]:
+    written = [decoded for each in (text, *parts) for decoded in _decodings(each)]
+    texts = list(map(folded, written))
+    # A channel is left out, so that one note on several channels is one note.
+    bare = {_WRAPPING.sub("", each).strip() for each in texts}
+    readings = frozenset(bare | {x for x in texts if "@@" not in x})
+    return readings, written[0].partition("@@")[0].strip()
+
+
+def _decodings(raw: str | bytes) -> list[str]:
+    if isinstance(raw, str):
+        return [raw]
     with suppress(UnicodeDecodeError):
         return [raw.decode("utf-8-sig")]
     return [raw.decode(code_page, "replace") for code_page in _CODE_PAGES]

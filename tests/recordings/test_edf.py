@@ -1,4 +1,5 @@
 import contextlib
+from datetime import datetime, timedelta
 
 import edfio
 import numpy as np
@@ -103,3 +104,36 @@ def test_altered_real_files_give_the_same_microvolts(real_data):
     for path in paths:
         length = 2304 if path.stem == "truncated" else 2560
         np.testing.assert_allclose(whole(path, 3), expected[:length], atol=0.01, err_msg=path.name)
+
+
+@pytest.mark.parametrize(
+    ("onsets", "seconds", "repair"),
+    [
+        ([0, 1, 2, 3], [range(4)], ""),
+        ([0, 1, 62, 63], [range(2), range(62, 64)], "show 1 gap"),
+        ([0, 0, 0, 0], [range(4)], "out of order"),
+    ],
+)
+def test_jumps_in_a_file_that_says_it_is_continuous(tmp_path, onsets, seconds, repair):
+    path = write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 4), onsets=onsets)
+    path.write_bytes(path.read_bytes().replace(b"EDF+D", b"EDF+C"))
+    header = read_header(path)
+    assert [each.seconds for each in header.segments()] == seconds
+    assert repair in "".join(header.repairs) and bool(header.repairs) == bool(repair)
+
+
+@pytest.mark.parametrize(
+    ("recording", "date", "day"),
+    [
+        (b"X", b"31.01.99", datetime(1999, 1, 31)),
+        (b"Startdate 31-JAN-1984 X", b"31.01.84", datetime(1984, 1, 31)),
+        (b"Startdate X X", b"01.01.85", None),
+        (b"X", b"31.02.20", None),
+    ],
+)
+def test_the_start_is_that_of_the_first_record(tmp_path, recording, date, day):
+    path = write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 2), onsets=[1.25, 2.25])
+    content = path.read_bytes()
+    path.write_bytes(content[:88] + recording.ljust(80) + date + content[176:])
+    header = read_header(path)
+    assert (header.start, header.start_clock_s) == (day and day + timedelta(seconds=1.25), 1)

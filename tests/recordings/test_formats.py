@@ -1,4 +1,4 @@
-"""Formats that MNE reads, and the notes inside recordings."""
+"""Files that MNE writes, and the notes inside recordings."""
 
 import pickle
 import sys
@@ -129,9 +129,10 @@ def test_what_cannot_be_read_says_what_to_do(tmp_path, monkeypatch):
     (tmp_path / "a.eeg").unlink()
     with pytest.raises(UserError, match="a file that it names is not beside it"):
         eegnet.inspect(path)
+    fif = save(raw_of(["T5", "O1"]), tmp_path / "a_raw.fif")
     monkeypatch.setitem(sys.modules, "mne", None)
     with pytest.raises(UserError, match="pip install mne"):
-        eegnet.inspect(path)
+        eegnet.inspect(fif)
 
 
 @pytest.mark.parametrize(

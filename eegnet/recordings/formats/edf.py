@@ -13,10 +13,12 @@ from pathlib import Path
 
 from eegnet.recordings.formats.edf_records import (
     first_onset_s,
+    keeps_time,
     read_microvolts,
     read_notes,
     read_segments,
 )
+from eegnet.recordings.formats.limits import damaged
 from eegnet.recordings.header import (
     MAX_CHANNELS,
     MAX_DURATION_S,
@@ -28,7 +30,7 @@ from eegnet.recordings.header import (
     way_around,
 )
 from eegnet.recordings.notes import Note
-from eegnet.support.errors import UserError
+from eegnet.support.errors import UserError, counted
 
 _BLOCK_BYTES = 256
 _CHANNEL_FIELD_BYTES = {
@@ -108,30 +110,30 @@ def read_edf_header(path: Path) -> EdfHeader:
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Check the path.") from None
     if len(per_channel) < _BLOCK_BYTES * n_channels:
-        raise _damaged(path, "the file ends inside its header")
+        raise damaged(path, "the file ends inside its header")
 
     seconds = _number(fixed[244:252])
     if not 0 <= seconds <= MAX_DURATION_S:
-        raise _damaged(path, "the header's record duration is not a usable number of seconds")
+        raise damaged(path, "the header's record duration is not a usable number of seconds")
     record_s = Fraction(str(seconds))
     every = _parse_channels(per_channel, n_channels, record_s, path)
     notes = tuple(c for c in every if re.fullmatch(r"[EB]DF Annotations", c.label, re.IGNORECASE))
     channels = tuple(c for c in every if c not in notes and c.rate_hz)
     if not record_s and any(x.samples_per_record for x in every if x not in notes):
-        raise _damaged(path, "the header's record duration is 0, so its signals have no rate")
+        raise damaged(path, "the header's record duration is 0, so its signals have no rate")
     if any(channel.rate_hz > MAX_RATE_HZ for channel in channels):
-        raise _damaged(path, f"the header claims a sampling rate above {MAX_RATE_HZ} Hz")
+        raise damaged(path, f"the header claims a sampling rate above {MAX_RATE_HZ} Hz")
 
     bytes_per_sample = 3 if is_bdf else 2
     header_bytes = _BLOCK_BYTES * (n_channels + 1)
     record_bytes = bytes_per_sample * sum(channel.samples_per_record for channel in every)
     if not record_bytes:
-        raise _damaged(path, "the header gives no signal any samples")
+        raise damaged(path, "the header gives no signal any samples")
     n_records, repairs = _count_records(
         _number(fixed[236:244]), file_bytes - header_bytes, record_bytes
     )
     if n_records * record_s > MAX_DURATION_S:
-        raise _damaged(path, f"the header claims more than {MAX_DURATION_S // 86_400} days")
+        raise damaged(path, f"the header claims more than {MAX_DURATION_S // 86_400} days")
     header = EdfHeader(
         path=path,
         samples_path=path,
@@ -146,7 +148,21 @@ def read_edf_header(path: Path) -> EdfHeader:
         start_clock_s=_clock_s(fixed[176:184]),
         repairs=repairs,
     )
-    return _with_start(header, _day(fixed))
+    return _with_jumps(_with_start(header, _day(fixed)))
+
+
+def _with_jumps(header: EdfHeader) -> EdfHeader:
+    """Follow the records' times in a file that says it is continuous, if they show otherwise."""
+    if header.may_have_gaps or keeps_time(header):
+        return header
+    broken = replace(header, may_have_gaps=True, revision=1)
+    try:
+        n_gaps = len(read_segments(broken)) - 1
+    except UserError:
+        doubt = "its records' times are out of order or missing, so it is read as continuous"
+        return replace(header, repairs=(*header.repairs, doubt))
+    repair = f"it says that it is continuous, but its records' times show {counted(n_gaps, 'gap')}"
+    return replace(broken, repairs=(*header.repairs, repair)) if n_gaps else header
 
 
 def _with_start(header: EdfHeader, day: datetime | None) -> EdfHeader:
@@ -251,9 +267,5 @@ def _number(raw: bytes) -> float:
 def _integer(raw: bytes, name: str, least: int, most: int, path: Path) -> int:
     value = _number(raw)
     if not (least <= value <= most and value.is_integer()):
-        raise _damaged(path, f"the header's {name} is not a whole number from {least} to {most}")
+        raise damaged(path, f"the header's {name} is not a whole number from {least} to {most}")
     return int(value)
-
-
-def _damaged(path: Path, cause: str) -> UserError:
-    return UserError(f"{path}: {cause}. Copy or export the recording again.")

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegnet.reading import account
+from eegnet.recordings.formats.limits import MAX_BREAKS, check_count, check_notes
 from eegnet.recordings.header import GAP_TOLERANCE_S, MAX_DURATION_S, Segment
 from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from eegnet.recordings.formats.edf import EdfChannel, EdfHeader
 
 _RECORDS_PER_PIECE = 1000
+_MOST_PIECE_BYTES = 2**26
+_PROBED_RECORDS = 8
 _ONSET_BYTES = 40
 _SECONDS = rb"\d{1,20}(?:[.,]\d{0,30})?"
 _TIMES = re.compile(rb" *([+-]?%s) *(?:\x15 *(?:\+?(%s)|-1)? *)?" % (_SECONDS, _SECONDS))
@@ -24,7 +27,7 @@ _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
 
 
 def read_segments(header: "EdfHeader") -> list[Segment]:
-    """Cut a file at its gaps. Only EDF+D and BDF+D can have any."""
+    """Cut a file at its gaps. Its records' times are read only if it may have any."""
     if not (header.may_have_gaps and header.annotation_channels and header.n_records):
         return [Segment(Fraction(0), header.n_records * header.record_s, range(header.n_records))]
     onsets = _record_onsets(header)
@@ -38,6 +41,7 @@ def read_segments(header: "EdfHeader") -> list[Segment]:
             )
         if gap_s > GAP_TOLERANCE_S:
             starts.append(record)
+            check_count(header.path, len(starts) - 1, MAX_BREAKS, "breaks")
     return [
         Segment(onsets[start] - onsets[0], (stop - start) * header.record_s, range(start, stop))
         for start, stop in zip(starts, [*starts[1:], header.n_records], strict=True)
@@ -94,9 +98,25 @@ def first_onset_s(header: "EdfHeader") -> float:
     """Read how long after the header's start time the first record begins."""
     if not (header.annotation_channels and header.n_records):
         return 0.0
-    text = _bytes_of(_map(header, range(1)), header.annotation_channels[0], header).tobytes()
+    return _stamp_s(header, 0) or 0.0
+
+
+def keeps_time(header: "EdfHeader") -> bool:
+    """Check a few records for a jump in time, which would shift all the records after it."""
+    if not (header.annotation_channels and header.channels and header.n_records):
+        return True
+    records = np.linspace(0, header.n_records - 1, _PROBED_RECORDS, dtype=int).tolist()
+    stamps = {record: _stamp_s(header, record) for record in set(records)}
+    shifts_s = [x - record * header.record_s for record, x in stamps.items() if x is not None]
+    return not shifts_s or max(shifts_s) - min(shifts_s) <= GAP_TOLERANCE_S
+
+
+def _stamp_s(header: "EdfHeader", record: int) -> float | None:
+    """Read the time that a record states for itself, if it does."""
+    mapped = _map(header, range(record, record + 1))
+    text = _bytes_of(mapped, header.annotation_channels[0], header)[0, :_ONSET_BYTES].tobytes()
     stamp = re.match(rb"([+-]%s)\x14\x14" % _SECONDS, text)
-    return float(stamp[1].replace(b",", b".")) if stamp else 0.0
+    return float(stamp[1].replace(b",", b".")) if stamp else None
 
 
 def _record_onsets(header: "EdfHeader") -> list[Fraction]:
@@ -118,10 +138,10 @@ def _record_onsets(header: "EdfHeader") -> list[Fraction]:
 
 def read_notes(header: "EdfHeader") -> list[Note]:
     lists = (
-        each
+        each[0]
         for piece in _records_in_pieces(header)
         for channel in header.annotation_channels
-        for each in re.findall(rb"[^\0]+", _bytes_of(piece, channel, header).tobytes())
+        for each in re.finditer(rb"[^\0]+", _bytes_of(piece, channel, header).tobytes())
     )
     notes, first_s = [], None
     for onset_s, duration_s, text in chain.from_iterable(_parse_notes(x, header) for x in lists):
@@ -130,11 +150,14 @@ def read_notes(header: "EdfHeader") -> list[Note]:
             first_s = 0.0 if text else onset_s
         if text:
             notes.append(Note.of(onset_s - first_s, duration_s, text))
+            check_notes(header.path, len(notes))
     return list({note[:3]: note for note in notes}.values())
 
 
 def _parse_notes(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float | None, bytes]]:
     """Times, then their texts. Nihon Kohden puts no NUL before the next times."""
+    # A note takes two parts at most, so this stops a list that is too long to be split.
+    check_notes(header.path, raw.count(b"\x14") // 2 - 1)
     parts = raw.removesuffix(b"\x14").split(b"\x14")
     if not (times := _TIMES.fullmatch(parts[0])):
         if raw.strip():
@@ -152,5 +175,6 @@ def _parse_notes(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float
 
 def _records_in_pieces(header: "EdfHeader") -> Iterator[np.ndarray]:
     records = range(header.n_records)
-    for start in records[::_RECORDS_PER_PIECE]:
-        yield _map(header, records[start : start + _RECORDS_PER_PIECE])
+    step = max(min(_RECORDS_PER_PIECE, _MOST_PIECE_BYTES // header.record_bytes), 1)
+    for start in records[::step]:
+        yield _map(header, records[start : start + step])

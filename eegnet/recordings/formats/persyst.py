@@ -1,47 +1,115 @@
-"""Persyst's files. MNE reads them, once the patient's fields that it trips over are out."""
+"""Persyst's layout (.lay) and samples. Of the patient's section, only the test's start is read."""
 
 import re
-from pathlib import Path, PureWindowsPath
-from tempfile import TemporaryDirectory
-from typing import Any
+from datetime import datetime, timedelta
+from fractions import Fraction
+from pathlib import Path
 
-# MNE insists on these. The day is of no use to us, and could help to identify the patient.
-_PATIENT = "[Patient]\nBirthDate=01/01/70\nSex=\nHand=\nTestDate=01/01/1985\nTestTime={}\n"
+import numpy as np
+
+from eegnet.recordings.formats.contents import Contents, StoredChannel, checked_rate, marker
+from eegnet.recordings.formats.fields import (
+    Fields,
+    entries_of,
+    parse_moment,
+    parse_number,
+    read_header_text,
+    sections_of,
+)
+from eegnet.recordings.formats.files import RecordingFiles, check_naming, named_or_own
+from eegnet.recordings.formats.limits import check_channels, check_notes, damaged
+from eegnet.recordings.formats.samples import Binary, Block, count_records
+from eegnet.recordings.formats.timeline import pauses_between
+from eegnet.recordings.header import clock_s
+from eegnet.recordings.notes import Note
+
+_TYPES = {"0": "<i2", "7": "<i4"}
+_DATES = ("%m/%d/%Y", "%m/%d/%y", "%Y.%m.%d", "%Y/%m/%d", "%Y-%m-%d", "%d-%m-%Y", "%d.%m.%Y")
+_TIMES = ("%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M:%S %p", "%H:%M")
+# A comment's further lines have no times.
+_COMMENT = re.compile(r"(?m)^ *(-?\d+(?:\.\d*)?), *(-?\d+(?:\.\d*)?),[^,\n]*,[^,\n]*,(.*)")
+_DAY_S = 86_400
 
 
-def read_persyst(path: Path) -> tuple[Any, list[str]]:
-    """MNE's Raw, and what it does not honour."""
-    import mne
+def find_files(path: Path) -> RecordingFiles:
+    fields = Fields(path, sections_of(path, read_header_text(path)).get("fileinfo", ""))
+    return RecordingFiles.of(path, [named_or_own(path, fields.text("File"), ".dat")])
 
-    try:
-        text = path.read_text("utf-8-sig")
-    except UnicodeDecodeError:
-        text = path.read_text("cp1252", "replace")
-    sections = {x[1].lower(): x[0] for x in re.finditer(r"(?ms)^\[(\w+)\].*?(?=^\[\w+\]|\Z)", text)}
-    named = re.search(r"(?im)^File=(.*)", sections["fileinfo"])
-    wanted = PureWindowsPath(named[1].strip() if named else path.stem + ".dat").name.lower()
-    samples = next((x for x in path.parent.iterdir() if x.name.lower() == wanted), None)
-    if samples is None:
-        raise FileNotFoundError
-    time = re.search(r"(?im)^TestTime=(\d\d?:\d\d:\d\d)\s*$", text)
-    kept = [
-        re.sub(r"(?im)^File=.*", "File=a.dat", sections["fileinfo"]),
-        _PATIENT.format(time[1] if time else "00:00:00"),
+
+def read(path: Path) -> Contents:
+    sections = sections_of(path, read_header_text(path))
+    fields = Fields(path, sections.get("fileinfo", ""))
+    fields.choice("FileType", "INTERLEAVED")
+    n_channels = fields.channel_count("WaveformCount")
+    rate_hz = checked_rate(path, fields.number("SamplingRate"), "SamplingRate")
+    dtype, offset = _TYPES[fields.choice("DataType", *_TYPES)], fields.count("HeaderLength", 0)
+    data = named_or_own(path, fields.text("File"), ".dat")
+    repairs = check_naming(path, "File", fields.text("File"), data, ".dat")
+    assert data
+    n_samples, losses = count_records(data, offset, n_channels * np.dtype(dtype).itemsize)
+
+    stamps = _sample_times(path, sections.get("sampletimes", ""), rate_hz)
+    is_coarse = all(seconds.is_integer() for _, seconds in stamps)
+    patient = Fields(path, sections.get("patient", ""))
+    first_s = stamps[0][1] - stamps[0][0] / rate_hz if stamps else 0
+    clock, doubts = _clock(patient, first_s)
+    day = parse_moment(patient.text("TestDate"), *_DATES)
+    return Contents(
+        _channels(fields, sections.get("channelmap", ""), n_channels, rate_hz),
+        rate_hz,
+        n_samples,
+        Binary.regular(data, dtype, n_channels, [Block(offset, n_samples)]),
+        notes=_comments(path, sections.get("comments", ""), float(rate_hz)),
+        pauses=pauses_between(stamps, rate_hz, 1.0 if is_coarse else 0.05),
+        start=day and clock and datetime.combine(day, clock.time()),
+        clock=clock,
+        repairs=repairs + losses + doubts,
+    )
+
+
+def _channels(fields: Fields, text: str, count: int, rate_hz: Fraction) -> list[StoredChannel]:
+    entries = entries_of(fields.path, text)
+    check_channels(fields.path, len(entries), "ChannelMap")
+    gain, channels = fields.number("Calibration"), []
+    for name, number in entries:
+        if not (number.isdecimal() and 1 <= int(number) <= count):
+            raise damaged(fields.path, "its ChannelMap has a number outside its WaveformCount")
+        label = name.upper().split("-REF")[0]
+        channels.append(StoredChannel(label, "uV", rate_hz, 1, int(number) - 1, gain))
+    if len({channel.row for channel in channels}) < len(channels):
+        raise damaged(fields.path, "its ChannelMap gives two channels the same number")
+    return sorted(channels, key=lambda channel: channel.row)
+
+
+def _sample_times(path: Path, text: str, rate_hz: Fraction) -> list[tuple[int, float]]:
+    """Give some samples with their seconds since the first day's midnight."""
+    stated = sorted(
+        (int(parse_number(path, "SampleTimes", sample)), parse_number(path, "SampleTimes", seconds))
+        for sample, seconds in entries_of(path, text)
+    )
+    stamps = stated[:1]
+    for sample, seconds in stated[1:]:
+        before, before_s = stamps[-1]
+        behind_s = before_s + (sample - before) / float(rate_hz) - seconds
+        # Some files begin again at midnight. A step back of an hour or so is a clock being set.
+        days = max((behind_s + _DAY_S - 2 * 3600) // _DAY_S, 0)
+        stamps.append((sample, seconds + days * _DAY_S))
+    return stamps
+
+
+def _clock(patient: Fields, first_s: float) -> tuple[datetime | None, list[str]]:
+    """Give the time of day at the start. SampleTimes that begin at 0 do not state one."""
+    stated = parse_moment(patient.text("TestTime"), *_TIMES)
+    if not 0 < first_s < _DAY_S:
+        return stated, []
+    if stated and abs(clock_s(stated) - first_s) >= 2:
+        return stated, ["its TestTime and SampleTimes disagree on the start; TestTime is used"]
+    return datetime.min + timedelta(seconds=first_s), []
+
+
+def _comments(path: Path, text: str, rate_hz: float) -> list[Note]:
+    check_notes(path, sum(1 for _ in _COMMENT.finditer(text)))
+    return [
+        marker(float(onset_s) * rate_hz, float(duration_s) * rate_hz, rate_hz, comment)
+        for onset_s, duration_s, comment in _COMMENT.findall(text)
     ]
-    # A comment's further lines have no times, and MNE refuses them.
-    comments = re.findall(r"(?m)^ *-?[\d.]+,[\d.]+,.*", sections.get("comments", ""))
-    kept += [sections["channelmap"], "[Comments]", *comments]
-    with TemporaryDirectory() as folder:
-        # In the encoding that MNE will read it in, which is the machine's.
-        Path(folder, "a.lay").write_text("\n".join(kept), errors="replace")
-        try:
-            Path(folder, "a.dat").symlink_to(samples.resolve())
-        except OSError:  # Windows allows links only to some users.
-            raw = mne.io.read_raw_persyst(path)
-        else:
-            raw = mne.io.read_raw_persyst(Path(folder, "a.lay"))
-            raw.filenames = [samples.resolve()]
-    has_pauses = sections.get("sampletimes", "").count("=") > 1
-    return raw, [
-        "its pauses are closed up, so the notes after one may be out of place"
-    ] * has_pauses

@@ -1,0 +1,135 @@
+"""Placing stored samples and their notes in time, around a recording's breaks."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+from eegnet.recordings.header import GAP_TOLERANCE_S, Segment
+from eegnet.recordings.notes import Note
+from eegnet.support.errors import counted, listing
+
+_EPOCH = datetime(2000, 1, 1)
+# A computer's clock and an amplifier's may drift apart by this share of the time.
+_DRIFT = 1e-4
+# The notes by which MNE marks filler samples, and those that mark a join of unknown length.
+_FILLER = "bad_acq_skip"
+_JOINS = frozenset({"bad boundary", "edge boundary", "boundary", "new segment/"})
+
+
+class Pause(NamedTuple):
+    """Time that passed, with nothing stored, just before `record`. None is an unknown length."""
+
+    record: int
+    length_s: float | None = None
+
+
+def pauses_between(
+    stamps: Sequence[tuple[int, float | None]],
+    rate_hz: Fraction,
+    precision_s: float = float(GAP_TOLERANCE_S),
+) -> list[Pause]:
+    """Find the pauses from the clock's seconds at some records, given in the records' order.
+
+    A record with no time, or one at which the clock went back, follows a pause of unknown length.
+    """
+    pauses = []
+    for (before, before_s), (record, clock_s) in pairwise(stamps):
+        if before_s is None or clock_s is None:
+            pauses.append(Pause(record))
+            continue
+        recorded_s = (record - before) / float(rate_hz)
+        lost_s = clock_s - before_s - recorded_s
+        if abs(lost_s) >= max(precision_s, _DRIFT * recorded_s):
+            pauses.append(Pause(record, lost_s if lost_s > 0 else None))
+    return pauses
+
+
+def seconds_of(moment: datetime | None) -> float | None:
+    """Give a date and time as the clock's seconds that `pauses_between` takes."""
+    return (moment - _EPOCH).total_seconds() if moment else None
+
+
+class Timeline:
+    """The true times of `n_records` stored records, of which `rate_hz` last a second.
+
+    Besides `pauses`, it follows the notes that mark filler samples or joins.
+    """
+
+    def __init__(
+        self, n_records: int, rate_hz: Fraction, pauses: Iterable[Pause], notes: Sequence[Note]
+    ) -> None:
+        self._rate_hz, self._n_records = rate_hz, n_records
+        joins = [Pause(self._record(x.onset_s)) for x in notes if x.readings & _JOINS]
+        self._fillers = sorted(
+            (self._record(note.onset_s), self._record(note.onset_s + note.duration_s))
+            for note in notes
+            if note.duration_s and _FILLER in note.readings
+        )
+        lengths: dict[int, float | None] = {}
+        for record, length_s in [*pauses, *joins]:
+            if 0 < record < n_records:
+                lengths[record] = ((lengths.get(record) or 0) + (length_s or 0)) or None
+        self.pauses = [Pause(*each) for each in sorted(lengths.items())]
+        # For each unbroken run: its first record, and the time lost before it.
+        self._firsts, self._lost_s = [0], [Fraction(0)]
+        for record, length_s in self.pauses:
+            self._firsts.append(record)
+            self._lost_s.append(self._lost_s[-1] + Fraction(round((length_s or 0) * 1e6), 10**6))
+        self._firsts_s = [float(record / rate_hz) for record in self._firsts]
+        self._shifts_s = list(map(float, self._lost_s))
+
+    @property
+    def duration_s(self) -> float:
+        return float(self._n_records / self._rate_hz + self._lost_s[-1])
+
+    def segments(self) -> tuple[Segment, ...]:
+        """Cut the records at the pauses, and leave out the fillers."""
+        kept, start = [], 0
+        for stop, following in [*self._fillers, (self._n_records, self._n_records)]:
+            stop = min(stop, self._n_records)
+            if stop > start:
+                cuts = self._firsts[
+                    bisect_right(self._firsts, start) : bisect_left(self._firsts, stop)
+                ]
+                kept += [range(*ends) for ends in pairwise([start, *cuts, stop])]
+            start = max(start, following)
+        return tuple(
+            Segment(self._time_s(records.start), len(records) / self._rate_hz, records)
+            for records in kept or [range(0)]
+        )
+
+    def moved(self, note: Note) -> Note:
+        """Move a note whose times count stored samples alone to its true times."""
+        if not self.pauses:
+            return note
+        slack_s = 0.25 / float(self._rate_hz)
+        run = max(bisect_right(self._firsts_s, note.onset_s + slack_s) - 1, 0)
+        onset_s = note.onset_s + self._shifts_s[run]
+        if note.duration_s is None:
+            return note._replace(onset_s=onset_s)
+        # A note that ends where a pause begins does not reach across it.
+        last = max(bisect_left(self._firsts_s, note.onset_s + note.duration_s - slack_s) - 1, run)
+        duration_s = note.duration_s + self._shifts_s[last] - self._shifts_s[run]
+        return note._replace(onset_s=onset_s, duration_s=duration_s)
+
+    def repairs(self) -> list[str]:
+        """Name the breaks whose length is unknown."""
+        unknown = [record for record, length_s in self.pauses if length_s is None]
+        if not unknown:
+            return []
+        times = listing((f"{float(self._time_s(record)):g} s" for record in unknown), 5)
+        return [
+            f"it has {counted(len(unknown), 'break')} of unknown length (at {times}), where it is "
+            "split; later times count as if no time had passed"
+        ]
+
+    def _record(self, stored_s: float) -> int:
+        # MNE puts some of its marks half a sample before the first one that they are about.
+        return math.floor(stored_s * float(self._rate_hz) + 0.75)
+
+    def _time_s(self, record: int) -> Fraction:
+        return record / self._rate_hz + self._lost_s[bisect_right(self._firsts, record) - 1]
