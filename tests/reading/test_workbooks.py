@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 from helpers import noise, write_edf
 
+import eegnet
 from eegnet.corpora.layouts.manifest import is_manifest, read_manifest
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
@@ -109,6 +110,9 @@ def test_a_workbook_is_taken_wherever_a_manifest_is(path):
     hypothesis.write_text(EVENTS + "50\t30\tsz")
     (match,) = match_files(path, hypothesis)
     assert match.entry.spans == (Span(50, 80, "seiz"),)
+    assert eegnet.inspect(path)["labels"]["seiz"]["seconds"] == 30
+    groups = eegnet.inspect(path.parent)["account"]["passed_over"]
+    assert [x["items"] for x in groups if "is a manifest" in x["reason"]] == [[str(path)]]
 
 
 @pytest.mark.parametrize(
