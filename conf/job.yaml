@@ -30,6 +30,9 @@ decoding:
 hydra:
   # The job saves its resolved config itself, once it knows that it replaces nothing unasked.
   output_subdir: null
+  callbacks:
+    outputs:
+      _target_: eegnet.config.sweep_outputs.SweepOutputs
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S-%f}
   sweep:

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str]) -> None:
     )
     if rows:
         cells = [[row[key] for key in ("name", "length", "pairs", "finding")] for row in rows]
-        print(table(checkpoint.config["name"], ["Recording", "Length", "Pairs", "Finding"], cells))
+        print(table(checkpoint.name, ["Recording", "Length", "Pairs", "Finding"], cells))
         print_paths([args.out, page])
     refuse(problems, f"{len(rows)} other recordings were read." if rows else "")
 

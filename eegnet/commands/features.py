@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
-import h5py
 from omegaconf import OmegaConf
 
 from eegnet.commands.flags import add_montage_flag, add_override_flags, overrides_of
@@ -15,7 +14,9 @@ from eegnet.reading import account
 from eegnet.recordings.montage import MONTAGES
 from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording
+from eegnet.reports import unrecorded
 from eegnet.support.errors import UserError
+from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 
 
@@ -33,12 +34,20 @@ def main(arguments: Sequence[str]) -> None:
     add_override_flags(parser)
     args = parser.parse_intermixed_args(arguments)
     extractor = build_extractor(_parse(args.settings))
-    recording = open_recording(args.file, MONTAGES[args.montage], overrides_of(args))
+    recording = open_recording(
+        args.file,
+        MONTAGES[args.montage],
+        overrides_of(args),
+        or_own_pairs=args.montage != "average",
+    )
     warn_of_repairs(recording.header)
     warn_if_implausible(recording)
-    if args.out.exists() and not _is_replaceable(args.out):
-        raise UserError(f"{args.out}: exists, and is no feature file. Give --out another name.")
-    with progress("Computing features", total=recording.recorded_s, unit="s", leave=False) as bar:
+    outputs = OutputFolder(args.out.parent, "give --out another name")
+    unrecorded.adopt_named_file(outputs, args.out, unrecorded.FEATURES)
+    with (
+        outputs.writing(args.out),
+        progress("Computing features", total=recording.recorded_s, unit="s", leave=False) as bar,
+    ):
         write_features(args.out, recording, extractor, "f4", bar.update)
     frames = recording.recorded_s * extractor.frames_per_s
     print(
@@ -53,7 +62,3 @@ def _parse(settings: Sequence[str]) -> dict[str, Any]:
             raise UserError(f'"{setting}" is not a feature setting. Write features.NAME=VALUE.')
     config = OmegaConf.from_dotlist([setting.removeprefix("features.") for setting in settings])
     return cast(dict[str, Any], OmegaConf.to_container(config))
-
-
-def _is_replaceable(path: Path) -> bool:
-    return path.is_file() and (path.stat().st_size == 0 or h5py.is_hdf5(path))

@@ -44,6 +44,9 @@ def main(arguments: Sequence[str]) -> None:
 def _print_next_steps(marks: Marks, checkpoint: Path) -> None:
     if not marks.reviewed:
         return
+    if marks.manifest_problem:
+        print(f"\n{marks.manifest_problem} The marks are saved, and the next review writes it.")
+        return
     print(f"\n{marks.manifest} lists {counted(len(marks.reviewed), 'recording')}.")
     if unknown := sum(not marks.patient_of(Path(x.path)) for x in marks.reviewed):
         print(

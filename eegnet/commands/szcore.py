@@ -12,7 +12,9 @@ from eegnet.detection.offline import Opener, detect
 from eegnet.detection.sources import Eeg
 from eegnet.reading import account
 from eegnet.recordings.event_files import write_szcore
+from eegnet.reports import unrecorded
 from eegnet.support.errors import UserError
+from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 
 
@@ -32,12 +34,17 @@ def main(arguments: Sequence[str]) -> None:
     checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
     if not checkpoint.system.task.finds_seizures:
         raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
+    outputs = OutputFolder(target.parent, "set OUTPUT to another name")
+    unrecorded.adopt_named_file(outputs, target, unrecorded.EVENTS)
+    outputs.require_free(target)
     # An earlier answer must not pass for this one, should the recording be refused.
-    target.unlink(missing_ok=True)
+    outputs.remove(target)
     recording = Opener(checkpoint.system, overrides_of(args))(source)
     with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
         result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
-    write_szcore(target, result.events, recording.duration_s)
+    recording.identity.require_unchanged()
+    with outputs.writing(target):
+        write_szcore(target, result.events, recording.duration_s)
 
 
 def _inside(folder: Path, variable: str) -> Path:

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 from eegnet.comparison.saved_scores import FILE_NAME, SavedScores, load_run
 from eegnet.comparison.sweeps import is_left_over
-from eegnet.reports import plots
+from eegnet.reports import plots, unrecorded
 from eegnet.scoring.counts import Figures
 from eegnet.scoring.intervals import with_intervals
 from eegnet.support.errors import UserError, listing
 from eegnet.support.files import find_files
+from eegnet.support.outputs import OutputFolder, free_name
 from eegnet.support.progress import progress
 from eegnet.support.settings import flattened
 from eegnet.tasks import Scores
@@ -62,9 +63,21 @@ def compare(
             "sources": _by_source(groups[name]),
             "difference": None if name == baseline else _difference(name, baseline, pooled),
         }
-    plot = plots.save(kind.overlay(pooled, curve), plot or Path(f"{curve}.png"))
+    plot = _save(kind.overlay(pooled, curve), plot or Path(f"{curve}.png"), is_named=bool(plot))
     tables = [*kind.overview(systems), *kind.comparison(systems, baseline)]
     return Comparison(baseline, systems, tables, plot)
+
+
+def _save(figure: Any, path: Path, is_named: bool) -> Path:
+    """Save the plot. Unless the user has named it, it steps aside for a file of theirs."""
+    outputs = OutputFolder(path.parent, "give --plot another name")
+    if is_named:
+        unrecorded.adopt_named_file(outputs, path, unrecorded.COMPARISON)
+    else:
+        unrecorded.adopt_file(outputs, path, unrecorded.COMPARISON)
+        path = free_name(outputs, path)
+    with outputs.writing(path):
+        return plots.save(figure, path)
 
 
 def _by_source(runs: Sequence[SavedScores]) -> dict[str, Figures]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from eegnet.renamed import SCORES_KEYS, upgraded
 from eegnet.support.errors import UserError
-from eegnet.support.files import write_json
+from eegnet.support.outputs import OutputFolder
 from eegnet.tasks import Scores, task_named
 
 FILE_NAME = "scores.json"
@@ -29,7 +29,7 @@ class SavedScores(NamedTuple):
         content = {**head, **self.scores.content(), "settings": self.settings}
         if self.sources:
             content["sources"] = {name: own.content() for name, own in self.sources.items()}
-        write_json(self.folder / FILE_NAME, content)
+        OutputFolder(self.folder).write_json(FILE_NAME, content)
 
 
 def load_run(folder: Path) -> SavedScores:

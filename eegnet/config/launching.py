@@ -21,6 +21,7 @@ from omegaconf import DictConfig, OmegaConf
 from eegnet.config.clusters import keep_to_gpus, register_resolvers
 from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved, swept_by_presets
 from eegnet.config.schema import Composed, JobConfig, Sweep
+from eegnet.config.sweep_outputs import recording_sweep_outputs
 from eegnet.reading.text import split_unquoted, unquoted
 from eegnet.renamed import may_be_absent, paper_name
 from eegnet.support.errors import UserError
@@ -62,7 +63,11 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
 
     swept = swept_by_presets(schema.kind, arguments) if any(map(_gets_plus, arguments)) else []
     normalised = [_normalise(argument, is_sweep, swept) for argument in ordered]
-    with explaining_hydra(schema.kind, normalised), _hydra_process(normalised):
+    with (
+        explaining_hydra(schema.kind, normalised),
+        _hydra_process(normalised),
+        recording_sweep_outputs(),
+    ):
         hydra.main(str(CONF), schema.kind, version_base="1.3")(wraps(job)(guarded))()
     if mistakes:
         raise mistakes[0]

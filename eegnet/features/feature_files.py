@@ -16,7 +16,7 @@ from eegnet.features.extraction import CPU, extract
 from eegnet.features.extractor import Extractor
 from eegnet.recordings.recording import Recording
 from eegnet.support.errors import UserError
-from eegnet.support.files import atomic, sampled_digest
+from eegnet.support.files import atomic, fingerprint, sampled_digest
 
 FORMAT_VERSION = 1
 
@@ -42,7 +42,7 @@ def write_features(
     n_chunks = -(-recording.recorded_s // _CHUNK_S)
     chunks = (n_pairs, -(-n_frames // n_chunks), n_features)
     sums = torch.zeros(2, n_features, dtype=torch.float64)
-    source = sampled_digest(recording.header.samples_path)
+    source, others = sampled_digest(recording.header.samples_path), _digest_of_others(recording)
     # From HDF5 1.8 on, the layout has checksums of its own.
     with (
         atomic(path) as partial,
@@ -60,8 +60,9 @@ def write_features(
             sink.raise_failure()
             written += piece.shape[1]
             advance(piece.shape[1] // extractor.frames_per_s)
-        file["segments"] = [(each.seconds.start, each.seconds.stop) for each in recording.segments]
+        file["segments"] = _segments(recording)
         file.attrs.update(format_version=FORMAT_VERSION, sums=sums.numpy(), source=source)
+        file.attrs["others"] = others
         for holder in (file, dataset):
             holder.attrs.update(
                 pairs=recording.pairs, names=extractor.names, frames_per_s=extractor.frames_per_s
@@ -71,6 +72,16 @@ def write_features(
             or sampled_digest(recording.header.samples_path) != source
         ):
             raise UserError(f"{recording.path}: changed while it was read. Run again.")
+
+
+def _segments(recording: Recording) -> list[tuple[int, int]]:
+    return [(each.seconds.start, each.seconds.stop) for each in recording.segments]
+
+
+def _digest_of_others(recording: Recording) -> str:
+    """Digest the files beyond the first of samples, such as a header that lists the channels."""
+    files = recording.identity.files
+    return fingerprint([sampled_digest(path) for path in (*files.samples[1:], *files.others)])
 
 
 class _Sink(io.FileIO):
@@ -109,6 +120,9 @@ def is_sound(path: Path, recording: Recording, extractor: Extractor) -> bool:
             fits = file["features"].shape == (len(recording.pairs), frames, len(extractor.names))
             source = sampled_digest(recording.header.samples_path)
             fits &= "sums" in file.attrs and file.attrs.get("source", source) == source
+            others = _digest_of_others(recording)
+            fits &= file.attrs.get("others", others) == others
+            fits &= np.array_equal(file["segments"], _segments(recording))
     except _DAMAGE:
         fits = False
     if not fits:

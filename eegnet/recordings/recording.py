@@ -20,6 +20,7 @@ from eegnet.recordings.header import (
     Segment,
     way_around,
 )
+from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.montage import (
     TCP,
     Derivation,
@@ -42,6 +43,7 @@ class Recording:
     derivations: dict[str, Derivation]
     segments: tuple[Segment, ...]
     duration_s: float
+    identity: RecordingIdentity
 
     @property
     def path(self) -> Path:
@@ -89,6 +91,7 @@ def open_recording(
 
     With `or_own_pairs`, a file that gives none of them is seen through the pairs that it has.
     """
+    identity = RecordingIdentity.of(path)
     header = read_header(path, overrides)
     if or_own_pairs:
         pairs = wanted_or_own_pairs(header.channels, pairs, path)
@@ -98,7 +101,7 @@ def open_recording(
     if not usable:
         raise UserError(f"{path}: holds no whole second of EEG. Leave it out, or copy it again.")
     duration_s = max(float(segments[-1].onset_s + segments[-1].duration_s), usable[-1].seconds.stop)
-    return Recording(header, derivations, usable, float(duration_s))
+    return Recording(header, derivations, usable, float(duration_s), identity)
 
 
 def wanted_or_own_pairs(

@@ -3,6 +3,8 @@
 import csv
 import io
 import os
+import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -14,20 +16,43 @@ from eegnet.recordings.formats import stem_of
 from eegnet.support.files import atomic, write_text
 
 
-def output_stems(paths: Sequence[Path]) -> dict[Path, Path]:
-    """A relative name for each file's outputs: its stem, inside folders where stems clash."""
+def output_stems(paths: Sequence[Path], dropped_ending: str = "") -> dict[Path, Path]:
+    """Give each recording a relative name for its outputs, which no other one shares.
+
+    The name is the recording's stem. Where stems clash, on any file system, it lies inside the
+    folders that tell the recordings apart. Stems that differ only by `dropped_ending` clash too.
+    """
     by_stem = defaultdict(list)
-    for path in paths:
-        by_stem[stem_of(path).casefold()].append(path)
-    stems = {}
-    for group in by_stem.values():
-        folders = [Path(os.path.normpath(path.absolute().parent)) for path in group]
-        shared = os.path.commonpath(folders)
-        for path, folder in zip(group, folders, strict=True):
-            # a.edf beside a.bdf: only the full name tells them apart.
-            own = path.name if folders.count(folder) > 1 else ""
-            stems[path] = folder.relative_to(shared) / own / stem_of(path)
-    return stems
+    for path in dict.fromkeys(paths):
+        by_stem[_folded(stem_of(path)).removesuffix(dropped_ending)].append(path)
+    stems: dict[Path, Path] = {}
+    taken = set()
+    for stem, group in by_stem.items():
+        folders = [Path(os.path.normpath(path.absolute().parent)).parts for path in group]
+        shared = len(os.path.commonprefix(folders))  # noqa: RUF071 (it is given whole parts)
+        for path, parts in zip(group, folders, strict=True):
+            # On Windows the first part is the drive, such as "C:\\".
+            own = [re.sub(r"[:\\/]", "", part) for part in parts[shared:]]
+            if folders.count(parts) > 1:
+                own.append(path.name)  # As for a.edf beside a.bdf.
+            folder, number = Path(*own), 1
+            while (key := (_folded(folder.as_posix()), stem)) in taken:
+                number += 1
+                folder = Path(*own, str(number))
+            taken.add(key)
+            stems[path] = folder / stem_of(path)
+    return {path: stems[path] for path in paths}
+
+
+def _folded(name: str) -> str:
+    """Spell a name as Windows and macOS compare it."""
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def prediction_files(stem: Path, csv_bi: bool) -> list[Path]:
+    """List the files that `write_probabilities` and `write_events` write."""
+    endings = ["_probabilities.tsv", "_events.tsv", *([".csv_bi"] if csv_bi else [])]
+    return [Path(f"{stem}{ending}") for ending in endings]
 
 
 def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.ndarray) -> None:

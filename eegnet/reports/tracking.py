@@ -3,8 +3,8 @@
 import json
 import logging
 import os
-import shlex
 import shutil
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -14,9 +14,13 @@ from typing import TYPE_CHECKING, Any, Literal
 from eegnet.reports import privacy
 from eegnet.support.errors import UserError
 from eegnet.support.files import write_text, writing
+from eegnet.support.outputs import ForeignFile, OutputFolder
+from eegnet.support.shell import quote
 
 if TYPE_CHECKING:
     from pytorch_lightning.loggers import CSVLogger, WandbLogger
+
+_CURVES = "metrics.csv"
 
 log = logging.getLogger(__name__)
 
@@ -76,9 +80,16 @@ class Tracker:
 
     def _write(self, figures: dict[str, Any]) -> None:
         if self._csv:
-            with writing(Path(self._csv.log_dir)):
-                self._csv.log_metrics(figures, self._step)
-                self._csv.save()
+            outputs, path = OutputFolder(Path(self._csv.save_dir)), Path(self._csv.log_dir, _CURVES)
+            try:
+                with outputs.appending(path), writing(path), warnings.catch_warnings():
+                    # Lightning threatens the other files there, but leaves them alone.
+                    warnings.filterwarnings("ignore", "Experiment logs directory")
+                    self._csv.log_metrics(figures, self._step)
+                    self._csv.save()
+            except ForeignFile:
+                self._csv = None
+                log.warning("%s was edited, so the run adds no more curves to it.", path)
         self._step += 1
 
     def _send(self, call: Callable[["WandbLogger"], None]) -> None:
@@ -100,13 +111,11 @@ def tracking(
 ) -> Iterator[Tracker]:
     """Track one job. Its W&B run is closed however the job ends.
 
-    `state` is a folder that outlives an interruption.
+    The caller has made way for logs/metrics.csv. `state` is a folder that outlives an interruption.
     """
     from pytorch_lightning.loggers import CSVLogger, WandbLogger  # The settings need no torch.
 
     csv = CSVLogger(folder, name="logs", version="")
-    # Lightning warns of, and then deletes, the file of an earlier attempt in this folder.
-    Path(csv.log_dir, "metrics.csv").unlink(missing_ok=True)
     journal, named = (state / "curves.jsonl", state / "wandb_id") if state else (None, None)
     if state:
         state.mkdir(exist_ok=True)
@@ -133,7 +142,7 @@ def tracking(
         if is_offline:
             log.info(
                 "W&B ran offline. To upload: wandb login && wandb sync %s%s",
-                *("--append " * bool(earlier), shlex.quote(str(own_folder))),
+                *("--append " * bool(earlier), quote(own_folder)),
             )
 
 

@@ -10,27 +10,26 @@ from eegnet.detection.offline import Opener, detect
 from eegnet.detection.sources import Eeg
 from eegnet.reading import account
 from eegnet.recordings.annotations import Span
-from eegnet.recordings.formats import EDF, is_recording, nothing_in, stem_of, suffix_of
-from eegnet.recordings.formats.edf_writer import write_edf_annotations
+from eegnet.recordings.formats import (
+    EDF,
+    is_recording,
+    nothing_in,
+    recording_files,
+    stem_of,
+    suffix_of,
+)
 from eegnet.recordings.header import Overrides
+from eegnet.recordings.identity import location_of, sharing_samples
 from eegnet.recordings.montage import MONTAGES, montage_of
 from eegnet.recordings.recording import Recording
-from eegnet.reports.predictions import output_stems, write_events, write_probabilities
+from eegnet.reports import unrecorded
+from eegnet.reports.predictions import output_stems
 from eegnet.reports.terminal import clock
-from eegnet.review.earlier import (
-    ANNOTATIONS,
-    CSV_BI,
-    EVENTS,
-    PAGE,
-    clear,
-    is_our_annotations,
-    is_our_page,
-    warn_of_others,
-)
+from eegnet.review.outputs import RecordingOutputs, warn_of_others
 from eegnet.review.page import Review, write_index
 from eegnet.review.references import Reference, find_references
-from eegnet.review.saved import save_result
-from eegnet.support.errors import Problem, UserError, sift
+from eegnet.support.errors import Problem, listing, sift
+from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
@@ -58,10 +57,12 @@ def detect_files(
     task, index = checkpoint.system.task, outputs.folder / "index.html"
     references = find_references(reference, files, task) if reference and files else {}
     has_index = outputs.page_mb > 0 and (len(inputs) > 1 or inputs[0].is_dir())
-    if is_our_page(index):
-        index.unlink()
-    elif has_index and index.exists():
-        raise UserError(f"{index}: exists, and is not eegnet's. Give --out another folder.")
+    folder = OutputFolder(outputs.folder)
+    unrecorded.adopt_file(folder, index, unrecorded.PAGE)
+    if has_index:
+        folder.require_free(index)
+    # It would link to pages that this run removes or replaces.
+    folder.remove(index)
     stems, opener = stems_of(files), Opener(checkpoint.system, overrides)
     warn_of_others(outputs.folder, stems.values())
 
@@ -74,11 +75,14 @@ def detect_files(
     if rows and not has_index:
         return rows, problems, Path(f"{outputs.folder / rows[0]['stem']}.html")
     if rows:
-        write_index(index, checkpoint.config["name"], rows, problems)
+        with folder.writing(index):
+            write_index(index, checkpoint.name, rows, problems)
     return rows, problems, index
 
 
 def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
+    """List the main file of each recording in these files and folders, and what is amiss."""
+
     def recordings_in(place: Path) -> list[Path]:
         if is_recording(place) or not place.is_dir():
             return [place]
@@ -91,12 +95,16 @@ def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
             for x in tree.every_format
             if suffix_of(x) in EDF or x.with_name(stem_of(x)) not in edf
         )
-        if found := [path for path in distinct if not is_our_annotations(path)]:
+        if found := list(distinct):
             return found
         raise nothing_in(place, tree.files)
 
     groups, problems = sift(recordings_in, inputs)
-    return list({path.resolve(): path for group in groups for path in group}.values()), problems
+    found = (recording_files(path) for group in groups for path in group)
+    recordings = list({location_of(each.main): each for each in found}.values())
+    sharing = sharing_samples(recordings)
+    refused = {problem.path for problem in sharing}
+    return [x.main for x in recordings if x.main not in refused], problems + sharing
 
 
 def stems_of(files: Sequence[Path]) -> dict[Path, Path]:
@@ -114,32 +122,36 @@ def _process(
     opener: Opener,
 ) -> dict:
     """Write one recording's outputs, and return its row of the index."""
-    system, stem = checkpoint.system, outputs.folder / name
-    wanted = {EVENTS: True, PAGE: outputs.page_mb, CSV_BI: outputs.csv_bi, ANNOTATIONS: outputs.edf}
-    clear(stem, file, [ending for ending, is_wanted in wanted.items() if is_wanted])
-    recording = opener(file)
-    eeg = Eeg.of_file(recording, system.device)
-    with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
-        result = detect(checkpoint, eeg, bar.update)
-    write_probabilities(stem, result.classes, result.probabilities)
-    write_events(stem, result.events, eeg.duration_s, outputs.csv_bi)
-    save_result(stem, checkpoint, recording, result)
-    if outputs.edf:
-        write_edf_annotations(
-            Path(f"{stem}{ANNOTATIONS}"), result.events, recording.header.start_clock_s
-        )
+    system, own = checkpoint.system, RecordingOutputs(OutputFolder(outputs.folder), name)
+    optional = {
+        own.page: outputs.page_mb > 0,
+        own.csv_bi: outputs.csv_bi,
+        own.annotations: outputs.edf,
+    }
+    wanted = [own.probabilities, own.events, *(path for path in optional if optional[path])]
     title = name.with_name(file.name).as_posix()
-    if outputs.page_mb > 0:
-        wide = widened(recording, system)
-        shown = eeg if wide.pairs == eeg.pairs else Eeg.of_file(wide, system.device)
-        review = Review(title, checkpoint, result, eeg, shown, reference)
-        review.write(Path(f"{stem}.html"), outputs.page_mb * 10**6)
+    with own.replacing(wanted):
+        recording = opener(file)
+        eeg = Eeg.of_file(recording, system.device)
+        with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
+            result = detect(checkpoint, eeg, bar.update)
+        recording.identity.require_unchanged()
+        own.write_result(checkpoint, recording, result, outputs.csv_bi, outputs.edf)
+        if own.page in wanted:
+            wide = widened(recording, system)
+            shown = eeg if wide.pairs == eeg.pairs else Eeg.of_file(wide, system.device)
+            review = Review(title, checkpoint, result, eeg, shown, reference)
+            with own.folder.writing(own.page):
+                review.write(own.page, outputs.page_mb * 10**6)
+    is_own_montage = set(eeg.pairs) <= set(system.pairs)
     return {
         "name": title,
         "stem": name,
         "link": quote(f"{name.as_posix()}.html", errors="surrogateescape"),
         "length": clock(eeg.duration_s),
-        "pairs": f"{len(eeg.pairs)} of {len(system.pairs)}",
+        "pairs": f"{len(eeg.pairs)} of {len(system.pairs)}"
+        if is_own_montage
+        else listing(eeg.pairs, 3),
         "finding": system.task.finding(result.events),
         "is_positive": any(system.task.class_of(x) in system.task.looks for x in result.events),
     }

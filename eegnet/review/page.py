@@ -11,6 +11,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from eegnet.detection.offline import for_pairs
 from eegnet.detection.result import Result
 from eegnet.detection.sources import Eeg
 from eegnet.features.resampling import RATE_HZ
@@ -25,9 +26,6 @@ from eegnet.support.errors import Problem
 from eegnet.support.files import write_text
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
-
-# In every page, so that a file which is not ours is never taken for one that may be replaced.
-SIGNATURE = '<meta name="generator" content="eegnet">'
 
 _FOLDER = Path(__file__).with_name("assets")
 _CODE_BYTES = 100_000
@@ -54,7 +52,8 @@ class Review:
 
     def write(self, path: Path, budget: int) -> None:
         """Write a page of at most about `budget` bytes."""
-        system, result, decoding = self.checkpoint.system, self.result, self.checkpoint.decoding
+        system = for_pairs(self.checkpoint.system, self.seen.pairs)
+        result, decoding = self.result, self.checkpoint.decoding
         task, looks = system.task, system.task.looks
         spans = [x for x in self.reference or [] if x.label in looks][:_MOST_REFERENCES]
         every = places(task, result, spans, self.shown.duration_s)
@@ -91,7 +90,7 @@ class Review:
             name=self.name,
             length=clock(self.shown.duration_s),
             gaps=len(self.shown.segments) - 1,
-            model=self.checkpoint.config["name"],
+            model=self.checkpoint.name,
             decoding=task.rule(decoding),
             finding=task.finding(result.events),
             pairs=self.seen.pairs,
@@ -177,6 +176,5 @@ def _environment() -> Environment:
         loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
     )
     environment.globals["inline"] = cache(lambda name: Markup((_FOLDER / name).read_text("utf-8")))
-    environment.globals["signature"] = Markup(SIGNATURE)
     environment.filters["json_pieces"] = _json_pieces
     return environment

@@ -8,10 +8,14 @@ from typing import Any
 from eegnet.comparison.saved_scores import SavedScores
 from eegnet.comparison.verdict import side_by_side
 from eegnet.config.schema import JobConfig
-from eegnet.reports.predictions import write_events, write_probabilities, write_table
+from eegnet.reports.predictions import (
+    prediction_files,
+    write_events,
+    write_probabilities,
+    write_table,
+)
 from eegnet.runs.job import Job, Run
 from eegnet.support.errors import listing
-from eegnet.support.files import write_json
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.tasks import Prediction, Scores, Task
 
@@ -46,9 +50,10 @@ def assess(
     config, task, last = job.config, checkpoint.system.task, list(splits)[-1]
     for each in splits[last]:
         stem, events = config.folder / "predictions" / each.name, each.events(checkpoint.finder())
-        write_probabilities(stem, task.classes, each.probabilities)
         csv_bi = config.csv_bi and task.finds_seizures
-        write_events(stem, events, each.example.recording.duration_s, csv_bi)
+        with job.outputs.writing(*prediction_files(stem, csv_bi)):
+            write_probabilities(stem, task.classes, each.probabilities)
+            write_events(stem, events, each.example.recording.duration_s, csv_bi)
 
     figures, by_source = {}, {}
     for split, predictions in splits.items():
@@ -65,7 +70,8 @@ def assess(
     for name, (columns, rows) in scores.tables().items():
         job.tracker.record_table(f"{last}/{name}", columns, rows)
         if name == "recordings":
-            write_table(config.folder / "recordings.tsv", columns, rows)
+            with job.outputs.writing(table := config.folder / "recordings.tsv"):
+                write_table(table, columns, rows)
     if sources:
         columns = list(figures[last])
         rows = [[name, *map(own.get, columns)] for name, own in by_source[last].items()]
@@ -83,7 +89,7 @@ def assess(
     if start:
         further, verdict = side_by_side(start[0], scores, last, start[1])
         metrics, report = metrics | further, [*report, verdict]
-    write_json(config.folder / "metrics.json", metrics)
+    job.outputs.write_json("metrics.json", metrics)
     job.tracker.record({k: v for k, v in metrics.items() if not isinstance(v, str)})
     return Run(config.folder, metrics, path, "\n".join(report))
 

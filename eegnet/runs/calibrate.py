@@ -31,17 +31,18 @@ from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.events import Events
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.recording import Recording
+from eegnet.reports import unrecorded
 from eegnet.reports.predictions import output_stems
 from eegnet.reports.terminal import clock
-from eegnet.review.earlier import PAGE, is_our_page
 from eegnet.review.folder import find_recordings, widened
 from eegnet.review.page import Review
-from eegnet.runs.provenance import mark
+from eegnet.runs.provenance import split_seen_in
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.counts import DAY_S
 from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
 from eegnet.support.errors import Problem, UserError, counted, listing, refuse, sift
-from eegnet.support.files import find_files, sampled_digest, writing
+from eegnet.support.files import find_files, writing
+from eegnet.support.outputs import OutputFolder, free_name
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -67,6 +68,10 @@ class Request(NamedTuple):
     @property
     def pages(self) -> Path:
         return self.out.parent / f"{self.out.stem}_loudest"
+
+    @property
+    def outputs(self) -> OutputFolder:
+        return OutputFolder(self.out.parent, "choose another name for the checkpoint")
 
 
 class _Detected(NamedTuple):
@@ -105,8 +110,8 @@ def calibrate(request: Request) -> dict[str, Any]:
     recordings, problems = [each.recording for each in detected], problems + bad
     dead_s = sum(each.dead_s for each in detected)
     _require_hours(sum(np.isfinite(x.levels).sum() for x in detected), rate, problems, dead_s)
-    marks = {each.path: mark(each.path) for each in recordings}
-    if learned := [path for path, each in marks.items() if old.seen.get(each) == "train"]:
+    learned = [x.path for x in recordings if split_seen_in(old.seen, x.identity) == "train"]
+    if learned:
         log.warning(
             "The model was trained on %s. It is quieter there than on new EEG, so the threshold "
             "may be too low. Leave out what it has learned from.",
@@ -129,9 +134,10 @@ def calibrate(request: Request) -> dict[str, Any]:
             "Otherwise this model does not suit these recordings."
         )
     record = {"false_alarms_per_day": rate, "hours": background.duration_s / 3600}
-    seen = {**dict.fromkeys(marks.values(), "val"), **old.seen}
+    seen = {**{each.identity.samples: "val" for each in recordings}, **old.seen}
     new = replace(_at(old, threshold), seen=seen, calibration=record)
-    new.save(request.out)
+    with request.outputs.writing(request.out):
+        new.save(request.out)
     _warn_if_deaf(new)
     return {
         "checkpoint": str(request.out),
@@ -181,19 +187,20 @@ def _check_out(request: Request, files: Sequence[Path]) -> None:
         if not request.overwrite:
             remedy = offer("To replace it, add {}", overwrite=True)
             raise UserError(f"{out}: exists. Choose another name.{remedy}")
-    for page in _earlier_pages(request):
-        if not is_our_page(page):
-            raise UserError(f"{page}: is not eegnet's. Move it, or choose another name for {out}.")
+    unrecorded.adopt_named_file(request.outputs, out, unrecorded.CHECKPOINT)
+    request.outputs.require_free(out)
 
 
-def _earlier_pages(request: Request) -> list[Path]:
-    return find_files(request.pages, [PAGE]) if request.pages.is_dir() else []
+def _remove_earlier_pages(request: Request) -> None:
+    for page in find_files(request.pages, [".html"]) if request.pages.is_dir() else []:
+        unrecorded.adopt_file(request.outputs, page, unrecorded.PAGE)
+        request.outputs.remove(page)
 
 
 def _distinct(recordings: Sequence[Recording]) -> list[Recording]:
     first: dict[str, Recording] = {}
     for each in recordings:
-        if first.setdefault(sampled_digest(each.header.samples_path), each) is not each:
+        if first.setdefault(each.identity.samples, each) is not each:
             why = "It is the same as another, and adds no hours."
             account.passed_over("file", f"the copy {each.path}", why)
     return list(first.values())
@@ -313,12 +320,15 @@ def _loudest(
         for start, stop in runs_of(each.levels >= threshold)
     ]
     stretches = sorted(stretches, key=lambda stretch: -stretch[0])[:_LOUDEST]
-    for page in _earlier_pages(request):
-        page.unlink()
+    _remove_earlier_pages(request)
     shown = {each.recording.path: each for _, each, *_ in stretches if request.page_mb > 0}
-    pages = {x: Path(f"{request.pages / stem}{PAGE}") for x, stem in output_stems([*shown]).items()}
+    pages = {
+        path: free_name(request.outputs, Path(f"{request.pages / stem}.html"))
+        for path, stem in output_stems([*shown]).items()
+    }
     for path, each in progress("Drawing pages", shown.items(), unit="pages", leave=False):
-        _review(_at(checkpoint, threshold), each).write(pages[path], request.page_mb * 10**6)
+        with request.outputs.writing(pages[path]):
+            _review(_at(checkpoint, threshold), each).write(pages[path], request.page_mb * 10**6)
     return [
         {
             "file": str(each.recording.path),

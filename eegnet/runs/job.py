@@ -1,8 +1,7 @@
 """One job of `train` or `evaluate`: its folder, its tracker, and the `Run` that it leaves."""
 
 import logging
-import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,17 +10,20 @@ from typing import Any
 from omegaconf import OmegaConf
 
 from eegnet.config.schema import JobConfig, TrainConfig
-from eegnet.reports import plots
+from eegnet.reports import plots, unrecorded
 from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
-from eegnet.runs.resuming import STATE, is_unfinished, prepare_state
+from eegnet.runs.resuming import STATE, is_unfinished, prepare_state, remove_state
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
-from eegnet.support.files import fingerprint, locked, put_back, remove, replacing, write_text
+from eegnet.support.files import fingerprint, locked, remove, write_text
 from eegnet.support.logs import LogFile, logging_to
+from eegnet.support.outputs import OutputFolder, free_name
+from eegnet.support.shell import quote
 
 _RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
 _RECORDS = ("scores.json", "recordings.tsv", "splits.json", "exclusions.json")
 OUTPUTS = (*_RESULTS, *_RECORDS, "config.yaml", "logs")
+_PREDICTIONS = ("_probabilities.tsv", "_events.tsv", ".csv_bi")
 
 log = logging.getLogger(__name__)
 
@@ -55,14 +57,28 @@ class Job:
     tracker: Tracker
 
     @property
+    def outputs(self) -> OutputFolder:
+        """The job's folder, through which it writes every file."""
+        return outputs_of(self.config)
+
+    @property
     def scratch(self) -> Path:
         """A folder that every process can reach, and that lasts until the job ends."""
-        return self.config.folder / ".scratch"
+        return self.outputs.private / "scratch"
 
     def save_plots(self, split: str, figures: Mapping[str, Any]) -> None:
         for name, figure in figures.items():
-            path = plots.save(figure, self.config.folder / "plots" / f"{name}.png")
+            # Their names are not known before the work is done, which one must not undo.
+            path = free_name(self.outputs, self.config.folder / "plots" / f"{name}.png")
+            with self.outputs.writing(path):
+                plots.save(figure, path)
             self.tracker.record_image(f"{split}/plots/{name}", path)
+
+
+def outputs_of(config: JobConfig) -> OutputFolder:
+    """Give the folder of a job's outputs."""
+    key = "hydra.sweep.dir" if config.sweep else "hydra.run.dir"
+    return OutputFolder(config.folder, f"choose another {key}")
 
 
 @contextmanager
@@ -71,47 +87,54 @@ def start_job(config: JobConfig) -> Iterator[Job]:
 
     Only rank zero does so.
     """
-    folder, kind = config.folder, config.kind
+    folder, kind, outputs = config.folder, config.kind, outputs_of(config)
     if not distributed.is_rank_zero():
         yield Job(config, Tracker())
         return
     folder.mkdir(parents=True, exist_ok=True)
+    log_file, curves = folder / f"{kind}.log", folder / "logs" / "metrics.csv"
     with locked(folder):
-        put_back(folder)
-        has_results = _claim(config)
-        if not has_results:
-            # What a failed run left would describe this one wrongly.
-            for name in _RECORDS:
-                remove(folder / name)
+        unrecorded.adopt_run(outputs, folder / STATE)
+        outputs.restore()
+        has_results = _claim(config, outputs, [log_file, curves])
         state = None
         if isinstance(config, TrainConfig):
             state = folder / STATE
-            prepare_state(config)
-        with (
-            replacing(folder, OUTPUTS if has_results else ()),
-            logging_to(LogFile(folder / f"{kind}.log")),
-            tracking(_logger_of(config), folder, config.written, kind, state) as tracker,
-        ):
-            write_text(folder / "config.yaml", OmegaConf.to_yaml(config.written))
-            job = Job(config, tracker)
-            try:
-                yield job
-            except (SystemExit, KeyboardInterrupt):
-                if state:
-                    _say_how_to_resume(config)
-                raise
-            finally:
-                remove(job.scratch)
+            prepare_state(config, outputs)
+        with _replacing(outputs, has_results):
+            # Lightning would warn of the curves of an earlier attempt.
+            outputs.remove(curves)
+            with outputs.writing(folder / "config.yaml"):
+                write_text(folder / "config.yaml", OmegaConf.to_yaml(config.written))
+            with (
+                outputs.appending(log_file),
+                logging_to(LogFile(log_file)),
+                tracking(_logger_of(config), folder, config.written, kind, state) as tracker,
+            ):
+                job = Job(config, tracker)
+                try:
+                    yield job
+                except (SystemExit, KeyboardInterrupt):
+                    if state:
+                        _say_how_to_resume(config)
+                    raise
+                finally:
+                    remove(job.scratch)
         if state:
-            remove(state)
+            remove_state(outputs)
 
 
-def _claim(config: JobConfig) -> bool:
-    """Returns whether there are results to be replaced."""
+def _claim(config: JobConfig, outputs: OutputFolder, logs: Sequence[Path]) -> bool:
+    """Refuse a folder that the job may not write into, and say whether it has results."""
     folder = config.folder
     if config.kind != "train" and ((folder / "model.ckpt").exists() or is_unfinished(folder)):
         raise UserError(f"{folder}: is a training run's folder. Choose another hydra.run.dir.")
-    has_results = any((folder / name).exists() for name in _RESULTS)
+    # Before any slow work, so every name that a prediction might get is checked.
+    files = [folder / name for name in OUTPUTS if Path(name).suffix]
+    files += [x for x in (folder / "predictions").rglob("*") if x.name.endswith(_PREDICTIONS)]
+    files += [x for x in (folder / "predictions", folder / "plots", folder / "logs") if x.is_file()]
+    outputs.require_free(*files, *logs)
+    has_results = bool(_recorded(outputs, _RESULTS))
     is_resumed = isinstance(config, TrainConfig) and config.resume and is_unfinished(folder)
     if has_results and not (config.overwrite or is_resumed):
         raise UserError(
@@ -121,6 +144,29 @@ def _claim(config: JobConfig) -> bool:
             * is_unfinished(folder)
         )
     return has_results
+
+
+@contextmanager
+def _replacing(outputs: OutputFolder, has_results: bool) -> Iterator[None]:
+    """Make way for a job. If it fails, the results of an earlier one are put back."""
+    if not has_results:
+        # What a failed run left would describe this one wrongly.
+        for name in _RECORDS:
+            outputs.remove(outputs.root / name)
+        yield
+        return
+    with outputs.replacing(_recorded(outputs, OUTPUTS)):
+        try:
+            yield
+        except BaseException:
+            for path in _recorded(outputs, OUTPUTS):
+                outputs.remove(path)
+            raise
+
+
+def _recorded(outputs: OutputFolder, names: Collection[str]) -> list[Path]:
+    """List the outputs that have one of these names, or lie in a folder that has."""
+    return [x for x in outputs.recorded() if x.relative_to(outputs.root).parts[0] in names]
 
 
 def _logger_of(config: JobConfig) -> LoggerSettings:
@@ -139,4 +185,4 @@ def _logger_of(config: JobConfig) -> LoggerSettings:
 def _say_how_to_resume(config: JobConfig) -> None:
     sweep = config.sweep
     place = f"hydra.sweep.dir={sweep.folder}" if sweep else f"hydra.run.dir={config.folder}"
-    log.info("Stopped. To go on, repeat the command with resume=true %s", shlex.quote(place))
+    log.info("Stopped. To go on, repeat the command with resume=true %s", quote(place))

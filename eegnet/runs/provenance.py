@@ -9,9 +9,12 @@ from pathlib import Path
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
 from eegnet.corpora.examples import Example
 from eegnet.recordings.formats import EDF, open_format, suffix_of
+from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.quality import warn_of_repairs
 from eegnet.support.errors import Problem, UserError, counted, listing, refuse
-from eegnet.support.files import fingerprint, write_json
+from eegnet.support.files import fingerprint
+from eegnet.support.outputs import OutputFolder
+from eegnet.support.progress import progress
 
 Examples = Mapping[str, Sequence[Example]]
 
@@ -20,8 +23,31 @@ _MARK_BYTES = 16_384
 log = logging.getLogger(__name__)
 
 
-def mark(path: Path) -> str:
-    """Recognises a recording by some of its samples, wherever it lies and whatever it is called."""
+def split_seen_in(seen: Mapping[str, str], identity: RecordingIdentity) -> str | None:
+    """Give the split in which a model saw a recording, from the `seen` of its checkpoint."""
+    return seen.get(identity.samples) or seen.get(_released_mark(identity.files.main))
+
+
+def warn_of_copies(splits: Examples) -> None:
+    """Warn of recordings in different splits that have the same samples."""
+    first: dict[str, tuple[str, Path]] = {}
+    copies = []
+    for split, examples in splits.items():
+        for example in examples:
+            path = example.entry.path
+            other_split, other = first.setdefault(example.recording.identity.samples, (split, path))
+            if other_split != split:
+                copies.append(f"{other} ({other_split}) and {path} ({split})")
+    if copies:
+        log.warning(
+            "These recordings have the same samples, so the scores flatter the model: %s. "
+            "Keep one of each, or give them one patient.",
+            listing(copies, 3),
+        )
+
+
+def _released_mark(path: Path) -> str:
+    """Give the key by which checkpoints knew a recording before it had an identity."""
     if suffix_of(path) not in EDF:
         with suppress(UserError):
             path = open_format(path).samples_path
@@ -36,10 +62,13 @@ def mark(path: Path) -> str:
 def warn_of_leaks(
     seen: Mapping[str, str], corpora: Sequence[Corpus], split: str, entries: Sequence[Entry]
 ) -> None:
-    """`seen` gives the split of each mark in training. One such recording taints its patient."""
+    """Warn if a model has learned from any recording of the patients that it is scored on."""
     earlier = SPLITS[: SPLITS.index(split)]
     readable = (x for corpus in corpora for x in corpus.entries if os.access(x.path, os.R_OK))
-    tainted = {entry.patient for entry in readable if seen.get(mark(entry.path)) in earlier}
+    tainted = set()
+    for entry in progress("Checking for leaks", list(readable), unit="files", leave=False):
+        if split_seen_in(seen, RecordingIdentity.of(entry.path)) in earlier:
+            tainted.add(entry.patient)
     if count := sum(entry.patient in tainted for entry in entries):
         log.warning(
             "%d of these %d recordings are of patients whom the model has learned from, so the "
@@ -61,7 +90,7 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
         }
 
     described = {split: list(map(describe, examples)) for split, examples in splits.items()}
-    write_json(folder / "splits.json", described)
+    OutputFolder(folder).write_json("splits.json", described)
     for split, examples in splits.items():
         patients = len({example.entry.patient for example in examples})
         hours = sum(example.recording.recorded_s for example in examples) / 3600
@@ -87,7 +116,7 @@ def exclude(folder: Path | None, problems: Sequence[Problem], on_error: str) -> 
         return
     exclusions = [{"path": str(path), "reason": reason} for path, reason in problems]
     if folder:
-        write_json(folder / "exclusions.json", exclusions)
+        OutputFolder(folder).write_json("exclusions.json", exclusions)
     for reason in dict.fromkeys(reason for _, reason in problems):
         log.warning("Left out: %s", reason)
     if problems and folder:

@@ -2,13 +2,14 @@
 
 import json
 import logging
-import shutil
+import re
 from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 from omegaconf import OmegaConf
+from yaml import YAMLError
 
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example
@@ -16,12 +17,18 @@ from eegnet.renamed import upgraded
 from eegnet.scoring.counts import Figures
 from eegnet.support.errors import UserError, listing
 from eegnet.support.files import fingerprint, remove, sampled_digest, write_json
+from eegnet.support.outputs import OutputFolder
 from eegnet.support.settings import flattened
 
 FORMAT_VERSION = 1
 STATE = "resume_state"
 
 _IDENTITY = "run.json"
+# The files that fitting keeps there. Any other is the user's.
+_WORKING_FILE = re.compile(
+    r"(.*/)?(.*\.(stage|phase|epoch)\.ckpt|.*\.output\d+|.*\.lessons/.*|\..*\.partial)"
+    r"|run\.json|curves\.jsonl|wandb_id"
+)
 # These change no result.
 _INCIDENTAL = (
     *("resume.", "overwrite.", "name.", "plots.", "csv_bi.", "logger.", "trust_code."),
@@ -42,13 +49,19 @@ def finished_metrics(config: TrainConfig) -> Figures | None:
     is_finished = metrics.exists() and written.exists() and not is_unfinished(config.folder)
     if not (config.resume and is_finished) or config.overwrite:
         return None
-    _require_same_config(config, OmegaConf.to_container(OmegaConf.load(written)))
-    return json.loads(metrics.read_text())
+    try:
+        figures, before = json.loads(metrics.read_text()), OmegaConf.load(written)
+    except (ValueError, OSError, YAMLError):
+        return None  # They are not a run's, and the job will say so.
+    _require_same_config(config, OmegaConf.to_container(before))
+    return figures
 
 
-def prepare_state(config: TrainConfig) -> None:
+def prepare_state(config: TrainConfig, outputs: OutputFolder) -> None:
     """Leave in the folder only such work as this run may build on."""
     state = config.folder / STATE
+    if not state.is_dir() or _working_files(state):
+        outputs.require_free(state)
     if config.resume and is_unfinished(config.folder):
         _require_same_config(config, _identity(state)["config"])
         for partial in state.rglob(".*.partial"):
@@ -61,8 +74,23 @@ def prepare_state(config: TrainConfig) -> None:
             "instead, stop, put it back in place of %s, and add resume=true.",
             *(aside, state),
         )
-    elif state.exists():
-        shutil.rmtree(state)
+    else:
+        remove_state(outputs)
+    outputs.claim_folder(state)
+
+
+def remove_state(outputs: OutputFolder) -> None:
+    """Remove a run's work in progress, and no other file in its folder."""
+    state = outputs.root / STATE
+    # The identity goes first, so that no run resumes from what a kill leaves of the rest.
+    for path in sorted(_working_files(state), key=lambda path: path.name != _IDENTITY):
+        path.unlink()
+    outputs.release_folder(state)
+
+
+def _working_files(state: Path) -> list[Path]:
+    files = (path for path in state.rglob("*") if path.is_file())
+    return [path for path in files if _WORKING_FILE.fullmatch(path.relative_to(state).as_posix())]
 
 
 def note_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> None:

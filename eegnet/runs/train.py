@@ -33,7 +33,7 @@ from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
 from eegnet.runs.preparation import open_splits, pairs_in_use, system_for, warn_if_one_sided
 from eegnet.runs.processes import on_every_device
-from eegnet.runs.provenance import Examples, mark, save_splits, warn_of_leaks
+from eegnet.runs.provenance import Examples, save_splits, warn_of_copies, warn_of_leaks
 from eegnet.runs.resuming import STATE, finished_metrics, note_data
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
@@ -109,7 +109,7 @@ def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
             seen = _seen(list(clips), current.learned, base.seen if base else {})
             checkpoint = Checkpoint(system, config.written, seen, config.decoding)
             # Saved before the long predictions too, so that the model can be used meanwhile.
-            distributed.on_rank_zero(checkpoint.save, path)
+            distributed.on_rank_zero(_save, job, checkpoint, path)
             system.to(trainers.device)
             return checkpoint
 
@@ -185,6 +185,7 @@ def _prepare(
     if base:
         for split, examples in {"val": val, "test": splits["test"]}.items():
             warn_of_leaks(base.seen, corpora, split, [example.entry for example in examples])
+    warn_of_copies(splits)
     note_data(config, splits)
     save_splits(config.folder, splits, pairs)
     return task, splits, pairs, rounds
@@ -245,13 +246,18 @@ def _joined(predictions: Sequence[Prediction], order: Sequence[Example]) -> list
 def _seen(
     examples: Sequence[Example], learned: Sequence[Example], before: Mapping[str, str]
 ) -> dict[str, str]:
-    """The mark of each recording that shaped the model: train if it was ever learned, or val."""
-    marks = {example: mark(example.entry.path) for example in examples}
+    """Map the samples' digest of each recording that shaped the model to train or val."""
+    marks = {example: example.recording.identity.samples for example in examples}
     return {
         **dict.fromkeys(marks.values(), "val"),
         **before,
         **{marks[x]: "train" for x in learned},
     }
+
+
+def _save(job: Job, checkpoint: Checkpoint, path: Path) -> None:
+    with job.outputs.writing(path):
+        checkpoint.save(path)
 
 
 def _conclude(
@@ -271,7 +277,7 @@ def _conclude(
     if isinstance(scores := system.task.score(held_out["val"], decoding), Evaluation):
         # So that calibration can say what another threshold would cost.
         checkpoint = replace(checkpoint, found_at=finding_ranges(scores.traces, decoding.decoder))
-    checkpoint.save(path)
+    _save(job, checkpoint, path)
     if job.config.plots:
         job.save_plots("val", system.plots(val))
     if base is None:

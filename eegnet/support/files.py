@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-import shlex
 import shutil
 import sys
 import uuid
@@ -12,8 +11,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from eegnet.support.errors import UserError
+from eegnet.support.shell import quote
 
-_ASIDE = ".replaced"
 _DIGEST_BLOCKS = 16
 _DIGEST_BLOCK_BYTES = 65_536
 
@@ -41,31 +40,6 @@ def atomic(path: Path) -> Iterator[Path]:
             partial.replace(path)
     finally:
         remove(partial)
-
-
-@contextmanager
-def replacing(folder: Path, names: Collection[str]) -> Iterator[None]:
-    """Set these entries of a folder aside. They are deleted on success, and put back on failure."""
-    for name in names:
-        if (folder / name).exists():
-            (folder / _ASIDE).mkdir(exist_ok=True)
-            (folder / name).rename(folder / _ASIDE / name)
-    try:
-        yield
-    except BaseException:
-        for name in names:
-            remove(folder / name)
-        put_back(folder)
-        raise
-    remove(folder / _ASIDE)
-
-
-def put_back(folder: Path) -> None:
-    """Undo `replacing`, even if its process was killed."""
-    for path in list((folder / _ASIDE).glob("*")):
-        remove(folder / path.name)
-        path.rename(folder / path.name)
-    remove(folder / _ASIDE)
 
 
 @contextmanager
@@ -116,13 +90,19 @@ def fingerprint(*values: object) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
 
-def sampled_digest(path: Path) -> str:
-    """Tells a changed file by its size and a megabyte spread over it, at a cost that is fixed."""
-    size = path.stat().st_size
+def full_digest(path: Path) -> str:
+    """Compute the SHA-256 of a whole file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def sampled_digest(path: Path, offset: int = 0) -> str:
+    """Digest a file's size and a megabyte spread over it, both from byte `offset` on."""
+    size = path.stat().st_size - offset
     digest, spare = hashlib.sha256(b"%d" % size), max(size - _DIGEST_BLOCK_BYTES, 0)
     with path.open("rb") as file:
         for block in range(_DIGEST_BLOCKS):
-            file.seek(spare * block // (_DIGEST_BLOCKS - 1))
+            file.seek(offset + spare * block // (_DIGEST_BLOCKS - 1))
             digest.update(file.read(_DIGEST_BLOCK_BYTES))
     return digest.hexdigest()[:20]
 
@@ -137,7 +117,7 @@ def require_content(path: Path) -> None:
     if stub.startswith(b"/annex/objects/") or is_broken_link(path):
         raise UserError(
             f"{path}: is a link whose content was never fetched, or has moved. In a DataLad "
-            f"dataset, run: datalad get {shlex.quote(str(path))}"
+            f"dataset, run: datalad get {quote(path)}"
         )
 
 

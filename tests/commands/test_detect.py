@@ -32,7 +32,7 @@ def test_a_bad_file_is_listed_and_stops_no_other(detect, refusal, tmp_path, capl
     assert len(np.loadtxt(out / "deep/short_probabilities.tsv", skiprows=1)) == 4
     index = (out / "index.html").read_text()
     assert "broken.edf" in index and 'href="./deep/short.html"' in index
-    assert not any(b"Secret" in path.read_bytes() for path in out.rglob("*.*"))
+    assert not any(b"Secret" in path.read_bytes() for path in out.rglob("*") if path.is_file())
 
 
 def test_missing_pairs_are_named(detect, tmp_path, capsys):
@@ -45,8 +45,7 @@ def test_a_folder_of_one_montage_gets_no_warning_for_each_file(detect, tmp_path,
         write_edf(tmp_path / f"in/{name}.edf", noise(ELECTRODES[:count], 4))
     detect(tmp_path / "in", "--page-mb=0")
     warnings = capsys.readouterr().err
-    assert [x for x in "abcd" if f"{x}.edf lacks" in warnings] == ["a", "b", "d"]
-    assert warnings.count("Further files") == 1
+    assert warnings.count(" lacks ") == 1 and "Likewise 3 other recordings" in warnings
 
 
 def test_every_form_of_events_agrees_and_a_gap_parts_them(detect, tmp_path):
@@ -74,7 +73,7 @@ def test_a_second_run_into_the_recordings_folder_passes_over_its_own_outputs(det
     for _ in range(2):
         detect(tmp_path, "--edf", "--page-mb=0", out=tmp_path)
     names = {"a.edf", "a_annotations.edf", "a_events.tsv", "a_probabilities.tsv"}
-    assert {path.name for path in tmp_path.iterdir()} == {*names, ".a.detection"}
+    assert {path.name for path in tmp_path.iterdir()} == {*names, ".a.detection", ".eegnet"}
 
 
 @pytest.mark.parametrize(
@@ -100,7 +99,7 @@ def test_the_szcore_contract(every_model, refusal, tmp_path, monkeypatch):
     assert "INPUT is not set" in refusal(main, command)
     monkeypatch.setenv("INPUT", "sub/a.edf")
     main([*command, "--threshold=1"])
-    (path,) = tmp_path.glob("output/**/*.*")
+    (path,) = tmp_path.glob("output/**/*.tsv")
     header, row = (line.split("\t") for line in path.read_text().splitlines())
     cells = dict(zip(header, row, strict=True))
     assert path == tmp_path / "output/sub/a.tsv"

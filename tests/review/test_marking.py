@@ -12,6 +12,8 @@ from helpers import ROOT, noise, write_edf
 from playwright.sync_api import expect
 
 from eegnet.recordings.formats.edf_writer import write_edf as write_with_notes
+from eegnet.review.queue import Candidate
+from eegnet.review.server import desk
 
 ELECTRODES = ["FP1", "F7", "T3", "T5", "O1", "FP2", "F8", "T4", "T6", "O2", "C3", "CZ"]
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -36,6 +38,15 @@ def press(page, *keys):
     for key in keys:
         page.keyboard.press(key)
         settle(page)
+
+
+def answer(page, key):
+    """Close the dialog that asks for a confirmation."""
+    expect(page.locator("#confirm")).to_be_visible()
+    page.keyboard.press(key)
+    page.wait_for_function("() => !/^$|Saving/.test(document.getElementById('status').value)")
+    page.wait_for_timeout(50)
+    settle(page)
 
 
 def drag(page, start, stop):
@@ -69,6 +80,9 @@ def test_marks_outlast_a_killed_server(page, model, serve, tmp_path):
         for start, key in (("0:00:00", "a"), ("0:00:40", "r"), ("0:01:20", "u")):
             rows.filter(has_text=start).click()
             press(page, key)
+            if key == "r":
+                expect(page.locator("#question")).to_contain_text("12 s of this EEG")
+                answer(page, "Enter")
             # It has moved on, if anything is left.
             expect(page.locator("#queue .open[aria-current=true]")).to_have_count(int(key != "u"))
         assert marks_in(out) == [(0, 20, "seizure"), (40, 60, "rejected"), (80, 100, "unsure")]
@@ -101,7 +115,7 @@ def test_a_second_tab_cannot_overwrite_the_first(page, serve, tmp_path):
         tab.goto(address)
         expect(tab.locator("#accept")).to_be_enabled()
     press(page, "a")
-    press(other, "r")
+    press(other, "u")
     expect(other.locator("#status")).to_contain_text("Not saved. Another tab")
     expect(other.locator("#queue")).to_contain_text("Seizure")
     assert marks_in(tmp_path / "out") == [(0, 20, "seizure")]
@@ -134,6 +148,7 @@ def test_keys_change_the_view_and_names_stay_text(page, serve, tmp_path):
     assert marks_in(tmp_path / "out") == [(40, 50, "read")]
     page.locator("#patient").fill("=1+1")
     press(page, "Enter", "w")
+    answer(page, "Enter")
     expect(page.locator("#facts")).to_contain_text("100% read")
     assert (tmp_path / "out/reviewed.csv").read_text().splitlines()[1:] == [
         f"{path},'=1+1,bckg,0,60"
@@ -142,6 +157,57 @@ def test_keys_change_the_view_and_names_stay_text(page, serve, tmp_path):
         page.locator("#export").click()
     with zipfile.ZipFile(download.value.path()) as archive:
         assert f"complete/{MARKUP}.csv_bi" in archive.namelist()
+
+
+@pytest.fixture
+def with_queue(page, serve, tmp_path, monkeypatch):
+    """Open ten minutes of EEG whose queue has these spans: start, stop and whether detected."""
+
+    def with_queue(*spans):
+        found = [Candidate(a, b, 0.9 - i / 10, is_hit) for i, (a, b, is_hit) in enumerate(spans)]
+        monkeypatch.setattr(desk, "candidates", lambda *_: found)
+        path = write_edf(tmp_path / "a.edf", noise(ELECTRODES[1:5], 600, 50), 50)
+        page.goto(serve(path).address)
+        expect(page.locator("#accept")).to_be_enabled()
+        settle(page)
+
+    return with_queue
+
+
+def test_unseen_time_becomes_background_only_after_a_question(page, with_queue, tmp_path):
+    with_queue((100, 105, True), (300, 310, False))
+    press(page, "w")
+    # All but the screen that was shown and the near miss that was not.
+    expect(page.locator("#question")).to_contain_text("10 min of this EEG has not been on")
+    answer(page, "Escape")
+    assert json.loads((tmp_path / "out/marks.json").read_text())["recordings"] == []
+    press(page, "w")
+    answer(page, "Enter")
+    expect(page.locator("#status")).to_contain_text("but for 2 events")
+    assert marks_in(tmp_path / "out") == [(0, 100, "read"), (105, 300, "read"), (310, 600, "read")]
+
+
+def test_an_undone_verdict_skips_no_event(page, with_queue, tmp_path):
+    with_queue((100, 105, True), (200, 205, True), (300, 305, True))
+    press(page, "r", "z", "a", "a")
+    assert marks_in(tmp_path / "out") == [(100, 105, "seizure"), (200, 205, "seizure")]
+
+
+def test_a_seizure_over_several_detections_is_listed_once(page, with_queue):
+    with_queue((100, 101, True), (102, 103, True), (104, 105, True))
+    drag(page, 0.1, 0.9)
+    expect(page.locator("#queue button")).to_have_count(1)
+
+
+def test_a_drag_does_what_it_says(page, with_queue, tmp_path):
+    with_queue((100, 105, True))
+    press(page, "Home")
+    drag(page, 0.2, 0.599)
+    expect(page.locator("#status")).to_have_text("Saved: seizure, 0:00:02 to 0:00:06")
+    drag(page, 0.4, 0.5)
+    assert marks_in(tmp_path / "out") == [(3, 7, "seizure")]
+    drag(page, 0.9, 0.91)
+    expect(page.locator("#status")).to_contain_text("must last at least 0.2 s")
 
 
 def test_the_filters_have_the_gains_that_their_names_promise(page, tmp_path):

@@ -1,5 +1,7 @@
 """Marks on disk, the labels that follow from them, and the queue."""
 
+import os
+
 import mne
 import numpy as np
 import pytest
@@ -55,7 +57,7 @@ def test_a_change_that_the_disk_refuses_is_not_shown(recording, tmp_path, monkey
         raise OSError(28, "No space left on device")
 
     with Marks.open(tmp_path) as marks, monkeypatch.context() as patch:
-        patch.setattr(store.os, "fsync", fail)
+        patch.setattr(os, "fsync", fail)
         with pytest.raises(UserError, match="space"):
             marks.change(recording, MADE)
         assert marks.of(recording.path) == ()

@@ -92,7 +92,7 @@ def test_oversized_and_malformed_requests_are_refused(server):
 def test_the_patients_name_goes_nowhere(server, tmp_path):
     server.ask("/marks", marking(server, [1, 2, "seizure"]))
     answers = [server.ask(route, **SCREEN) for route in READING]
-    files = [x.read_bytes() for x in (tmp_path / "out").iterdir()]
+    files = [x.read_bytes() for x in (tmp_path / "out").rglob("*") if x.is_file()]
     assert all(answers) and b"Secret" not in b"".join([*files, *(x.content for x in answers)])
 
 

@@ -13,13 +13,21 @@ from eegnet.support.files import atomic
 # Onset, duration and text.
 Note = tuple[float, float | None, str]
 
+_YEARS = range(1985, 2085)
 _DIGITAL = np.iinfo(np.int16)
 
 
-def write_edf_annotations(path: Path, events: Iterable[Event], start_clock_s: int | None) -> None:
-    """An EDF+ file of annotations alone. It has the recording's time of day, but not its date."""
+def write_edf_annotations(
+    path: Path, events: Iterable[Event], start: datetime | None, start_clock_s: int | None
+) -> None:
+    """Write an EDF+ file of annotations alone, which starts when its recording does.
+
+    Viewers shift the onsets by any difference between the two starts. Where the recording has no
+    date that EDF can hold, the file gets the first such date, at the time of day `start_clock_s`.
+    """
     notes: list[Note] = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
-    start = datetime(1985, 1, 1) + timedelta(seconds=start_clock_s or 0)
+    if start is None or start.year not in _YEARS:
+        start = datetime(_YEARS[0], 1, 1) + timedelta(seconds=start_clock_s or 0)
     with atomic(path) as partial:
         # With no annotation the file would have no record, and readers refuse that.
         _write(partial, [], notes or [(0, None, "no events")], start)

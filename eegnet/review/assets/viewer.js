@@ -16,9 +16,9 @@ const LEAD_S = 2;
 /** @typedef {[string, string, Object<string, (event: KeyboardEvent) => *>]} Keys */
 
 class Viewer {
-  /** `overlay` gives the bands, burden, notes and influence that lie over the EEG. */
-  constructor({ overlay, go, sweep, fail = reportError }) {
-    Object.assign(this, { overlay, fail, source: null, screen: null, start: 0, gain: 7, isGainChosen: false, ownNotch: "0", showsClock: false });
+  /** `overlay` gives the bands, burden, notes and influence that lie over the EEG. `onShown` hears of each screen. */
+  constructor({ overlay, go, sweep, onShown, fail = reportError }) {
+    Object.assign(this, { overlay, onShown, fail, source: null, screen: null, start: 0, gain: 7, isGainChosen: false, ownNotch: "0", showsClock: false });
     Object.assign(this, { actions: {}, busy: 0, last: Promise.resolve() });
     this.overview = new Overview(element("overview"), (...at) => this.act(() => go(...at)), sweep && ((span) => this.act(() => sweep(span))));
     this.click({ back: () => this.page(-1), forward: () => this.page(1), larger: () => this.changeGain(-1), smaller: () => this.changeGain(1), "show-help": () => this.help() });
@@ -58,7 +58,9 @@ class Viewer {
   press(event) {
     const name = `${event.ctrlKey || event.metaKey ? "ctrl+" : ""}${event.key.toLowerCase()}`;
     const isTyping = event.target.matches("input, select") || (event.target.matches("button") && name === " ");
-    if (!this.actions[name] || event.altKey || isTyping || (element("help").open && name !== "?")) return;
+    const dialog = document.querySelector("dialog[open]");
+    const isCovered = dialog && !(dialog.id === "help" && name === "?");
+    if (!this.actions[name] || event.altKey || isTyping || isCovered) return;
     event.preventDefault();
     // A key that is held waits for each screen, and so neither skips one nor runs on.
     if (!(event.repeat && this.busy)) this.act(() => this.actions[name](event));
@@ -151,6 +153,7 @@ class Viewer {
     if (fitsGain && !this.isGainChosen) this.gain = fittingGain(this.screen, element("eeg").clientHeight);
     this.overview.reveal(start + seconds / 2);
     this.draw();
+    this.onShown?.(this.shown);
   }
 
   draw() {

@@ -1,29 +1,37 @@
 """A folder's marks. marks.json holds them, and reviewed.csv is written from it."""
 
-import json
 import logging
 import os
 import re
-import shlex
 import threading
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from itertools import count
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple, Self, get_args
 
-from pydantic import BaseModel
-
+from eegnet.reading import account
 from eegnet.reading.remedies import as_override
-from eegnet.reading.text import read_text
 from eegnet.recordings.header import AS_WRITTEN, Overrides
+from eegnet.recordings.identity import RecordingIdentity, location_of
 from eegnet.recordings.recording import Recording
-from eegnet.review.marks.manifest import Reviewed, as_text, patient_named, with_edits
+from eegnet.review.marks.manifest import Manifest, as_text, patient_named
+from eegnet.review.marks.migration import migrate_in_place, migrate_moved
+from eegnet.review.marks.storage import (
+    MarksFile,
+    Reviewed,
+    read_marks,
+    taking_turns,
+    write_marks,
+)
 from eegnet.review.marks.timeline import Mark, Verdict, painted
-from eegnet.support.errors import UserError
-from eegnet.support.files import atomic, fingerprint, locked, sampled_digest, writing
+from eegnet.support.errors import UserError, listing
+from eegnet.support.files import fingerprint, locked, writing
+from eegnet.support.outputs import OutputFolder
+from eegnet.support.progress import progress
+from eegnet.support.shell import quote
 
-FORMAT_VERSION = 1
+# By the location of each recording's main file.
+_Recordings = dict[Path, Reviewed]
 
 log = logging.getLogger(__name__)
 
@@ -33,71 +41,79 @@ class Conflict(UserError):
 
 
 class Change(NamedTuple):
-    """What came and went. To undo it, add the one and remove the other."""
+    """The marks that came and went. To undo it, add the one and remove the other."""
 
     added: list[Mark]
     removed: list[Mark]
 
 
-class _File(BaseModel):
-    """`manifest` is a fingerprint of the reviewed.csv that was written with it."""
-
-    format_version: int = FORMAT_VERSION
-    manifest: str = ""
-    recordings: list[Reviewed] = []
-
-
 class Marks:
-    """Each change is on disk when its call returns. Several threads may share one."""
+    """The marks in one folder. Several threads may share them.
+
+    Each change is applied to what marks.json holds at that moment, and is on disk when its call
+    returns. A recording is named by its main file. `generation` rises whenever anything changes.
+    """
 
     def __init__(self, folder: Path, overrides: Overrides) -> None:
-        self.manifest, self._path = folder / "reviewed.csv", folder / "marks.json"
-        given = {"rename": dict(overrides.rename), "unit": overrides.unit}
+        self.folder, self._path = OutputFolder(folder), folder / "marks.json"
+        given = {"rename": dict(overrides.rename), "unit": overrides.unit, "cap": overrides.cap}
         self._settings = tuple(as_override(name, value) for name, value in given.items() if value)
-        self._lock = threading.RLock()
-        stored = _read(self._path)
-        self._written = stored.manifest
-        self._recordings = {Path(x.path).resolve(): x for x in stored.recordings}
-        # Those whose file is no longer the one that was marked.
-        self._outdated: set[Path] = set()
+        self._lock, self.generation = threading.RLock(), 0
+        self._stored = MarksFile()
+        self._recordings: _Recordings = {}
+        # By a recording's path, the digest of what lay there when it was last looked at.
+        self._found: dict[Path, str] = {}
+        self.refresh()
+        self._manifest = Manifest(self.folder, self._stored)
 
     @classmethod
     @contextmanager
     def open(cls, folder: Path, overrides: Overrides = AS_WRITTEN) -> Iterator[Self]:
-        """No other process can open the folder meanwhile."""
+        """Open a folder's marks, and keep other processes out where the file system can."""
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         with locked(folder):
             marks = cls(folder, overrides)
             marks._check_files()
-            marks.save()
             yield marks
             marks.save()
 
     @property
+    def manifest(self) -> Path:
+        """The path of reviewed.csv."""
+        return self._manifest.path
+
+    @property
+    def manifest_problem(self) -> str:
+        """Why reviewed.csv is behind the marks; empty if it is not."""
+        return self._manifest.problem
+
+    @property
     def reviewed(self) -> list[Reviewed]:
         """The recordings that reviewed.csv lists."""
-        with self._lock:
-            return [x for k, x in self._recordings.items() if x.marks and k not in self._outdated]
+        return list(self._listed(self._recordings).values())
 
     def training_command(self, checkpoint: Path) -> str:
-        """It reads the files as their reader saw them."""
+        """Give the command that fine-tunes on the marks, reading the files as their reader did."""
         settings = [x.settings for x in self.reviewed] or [self._settings]
         start, root = _setting("finetune", checkpoint), _setting("data.root", self.manifest)
         words = ["eegnet train", start, "data=manifest", root, *max(settings, key=settings.count)]
         return " ".join(words)
 
     def of(self, path: Path) -> tuple[Mark, ...]:
-        known = self._recordings.get(path.resolve())
+        """Give a recording's marks."""
+        known = self._recordings.get(location_of(path))
         return known.marks if known else ()
 
     def patient_of(self, path: Path) -> str | None:
-        """None if nobody has said, and the file's name does not."""
-        known = self._recordings.get(path.resolve())
+        """Give a recording's patient, or None if neither a person nor the file's name says."""
+        known = self._recordings.get(location_of(path))
         return (known.placing.get("patient") if known else None) or patient_named(path)
 
     def is_outdated(self, path: Path) -> bool:
-        return path.resolve() in self._outdated
+        """Whether the recording is no longer the one that its marks were made on."""
+        known = self._recordings.get(key := location_of(path))
+        return known is not None and self._differs(key, known)
 
     def change(
         self,
@@ -107,102 +123,170 @@ class Marks:
         *,
         is_undo: bool = False,
     ) -> Change:
-        """Remove marks, and then lay others over what is there. An undo may cover nothing."""
-        with self._lock:
-            before = set(self.of(recording.path))
+        """Remove marks, and then lay others over what is there. An undo may cover nothing.
+
+        Outdated marks are then taken to be of the recording as it is now.
+        """
+        key, described = self._describe(recording)
+        with self._editing() as recordings:
+            known = recordings.get(key, described)
+            before = set(known.marks)
             marks = sorted(before - set(remove))
-            is_covering = any(new.clashes(old) for new in add for old in marks if is_undo)
+            is_covering = is_undo and any(new.clashes(old) for new in add for old in marks)
             if is_covering or not before.issuperset(remove):
                 raise Conflict("Those marks have been changed since. Look at them again.")
             for mark in add:
                 marks = painted(marks, _checked(mark, recording))
-            self._update(recording, marks=tuple(marks))
-            return Change(sorted(set(marks) - before), sorted(before - set(marks)))
+            update = {"marks": tuple(marks), "placing": known.placing}
+            recordings[key] = described.model_copy(update=update)
+        return Change(sorted(set(marks) - before), sorted(before - set(marks)))
 
     def set_patient(self, recording: Recording, patient: str) -> None:
-        """An empty one brings back what the file's name says."""
-        with self._lock:
-            self._take_edits()
-            known = self._recordings.get(recording.path.resolve())
-            placing = {**(known.placing if known else {}), "patient": " ".join(patient.split())}
-            self._update(recording, placing={k: cell for k, cell in placing.items() if cell})
+        """Say whose recording it is. An empty id brings back what the file's name says."""
+        key, described = self._describe(recording)
+        with self._editing() as recordings:
+            known = recordings.get(key, described)
+            placing = {**known.placing, "patient": " ".join(patient.split())}
+            placing = {name: cell for name, cell in placing.items() if cell}
+            # An id says nothing of whether outdated marks still fit the EEG.
+            kept = known if known.marks else described
+            recordings[key] = kept.model_copy(update={"placing": placing})
 
     def follow(self, recording: Recording) -> None:
-        """If a marked file has gone and this one has its content, the marks move here."""
-        with self._lock:
-            gone = [key for key in self._recordings if not key.exists()]
-            if not gone or recording.path.resolve() in self._recordings:
+        """Check a recording against its marks, and bring its marks here if it has been moved."""
+        key = location_of(recording.path)
+        if known := self._recordings.get(key):
+            self._look_at(key, known, recording.identity)
+            if not self._differs(key, known):
                 return
-            self._take_edits()
-            digest = _digest(recording.path)
-            for key in [x for x in gone if self._recordings[x].digest == digest][:1]:
-                self._recordings[recording.path.resolve()] = self._recordings.pop(key)
-                self._update(recording)
+        for source, each in self._recordings.items():
+            is_lost = source != key and (not source.exists() or self._differs(source, each))
+            if is_lost and (moved := _moved_to(recording, each)):
+                self._move(source, key, moved, recording.identity)
+                return
+        if known:
+            self.save()
+
+    def refresh(self) -> None:
+        """Take in whatever another process has written to marks.json."""
+        with self._lock:
+            stored = read_marks(self._path)
+            if stored == self._stored:
+                return
+            recordings = {location_of(Path(x.path)): x for x in stored.recordings}
+            # No recording is ever taken out, so one that is missing has moved, or was lost.
+            moved = {x.samples for key, x in recordings.items() if key not in self._recordings}
+            kept = {k: x for k, x in self._recordings.items() if x.samples not in moved}
+            for key, each in recordings.items():
+                if key in self._recordings and self._recordings[key].digest != each.digest:
+                    self._found.pop(key, None)
+            self._stored, self._recordings = stored, kept | recordings
+            self.generation += 1
 
     def save(self) -> None:
         """Bring reviewed.csv up to date, keeping the patients that were typed into it."""
-        with self._lock:
-            self._take_edits()
-            self._write(self._recordings, self._outdated)
+        with self._editing():
+            pass
 
-    def _update(self, recording: Recording, **changes: object) -> None:
-        self._take_edits()
-        key = recording.path.resolve()
-        known = self._recordings.get(key)
-        facts = {
-            # Links stay, since the name of their target may say nothing.
-            "path": os.path.abspath(recording.path),  # noqa: PTH100
-            "digest": _digest(recording.path),
-            "duration_s": recording.duration_s,
-            "start_clock_s": recording.header.start_clock_s,
-            "settings": self._settings,
-        }
-        updated = Reviewed.model_validate({**dict(known or ()), **facts, **changes})
-        self._write({**self._recordings, key: updated}, self._outdated - {key})
+    @contextmanager
+    def _editing(self) -> Iterator[_Recordings]:
+        """Give the recordings as they are on disk, and store what the block makes of them."""
+        with self._lock, taking_turns(self.folder.private / "marks.lock"):
+            self.refresh()
+            recordings = self._manifest.with_edits(self._recordings)
+            yield recordings
+            listed = self._listed(recordings)
+            text = as_text(listed.values())
+            stored = MarksFile(manifest=fingerprint(text), recordings=list(recordings.values()))
+            if stored != self._stored:
+                write_marks(self._path, stored)
+            # Only now, so that nothing is ever shown which a crash would lose.
+            self._stored, self._recordings = stored, recordings
+            self.generation += 1
+            self._manifest.write(listed)
 
-    def _write(self, recordings: Mapping[Path, Reviewed], outdated: set[Path]) -> None:
-        """Memory follows the disk, so that nothing is ever shown which a crash would lose."""
-        text = as_text(x for key, x in recordings.items() if key not in outdated)
-        _write_durably(self.manifest, text)
-        self._written = fingerprint(read_text(self.manifest))
-        stored = _File(manifest=self._written, recordings=list(recordings.values()))
-        _write_durably(self._path, json.dumps(stored.model_dump()) + "\n")
-        self._recordings, self._outdated = dict(recordings), outdated
-
-    def _take_edits(self) -> None:
-        """A reviewed.csv that is not as we left it holds someone's work, so it is kept."""
-        if not self.manifest.exists():
-            return
-        try:
-            if fingerprint(read_text(self.manifest)) == self._written:
-                return
-            self._recordings = with_edits(self._recordings, self.manifest)
-            outcome = "Its patients, splits and folds are kept, but labels come from the marks."
-        except UserError as error:
-            outcome = f"Nothing could be taken from it: {error}"
-        names = (self.manifest.with_name(f"reviewed.edited-{n}.csv") for n in count(1))
-        copy = next(name for name in names if not name.exists())
-        with writing(self.manifest):
-            self.manifest.rename(copy)
-        log.warning(
-            "%s was edited, and your version is now %s. %s", self.manifest, copy.name, outcome
+    def _describe(self, recording: Recording) -> tuple[Path, Reviewed]:
+        """Give a recording's key, and its entry without any marks."""
+        identity, header = recording.identity, recording.header
+        identity.require_unchanged()
+        key = location_of(recording.path)
+        self._found[key] = identity.content
+        return key, Reviewed(
+            path=_absolute(recording.path),
+            digest=identity.content,
+            samples=identity.samples,
+            stamp=identity.stamp,
+            duration_s=recording.duration_s,
+            start=header.start,
+            start_clock_s=header.start_clock_s,
+            settings=self._settings,
         )
 
+    def _move(self, source: Path, key: Path, moved: Reviewed, identity: RecordingIdentity) -> None:
+        self._found[key] = identity.content
+        with self._editing() as recordings:
+            if (left := recordings.pop(source, None)) is None:
+                return
+            # Marks of yet another recording, as when two files have swapped their names.
+            if displaced := recordings.get(key):
+                recordings[source] = displaced.model_copy(update={"path": left.path})
+            update = {"path": _absolute(identity.files.main), "placing": left.placing}
+            recordings[key] = moved.model_copy(update=update)
+
+    def _look_at(self, key: Path, known: Reviewed, identity: RecordingIdentity) -> None:
+        is_untouched = identity.stamp == known.stamp
+        self._found[key] = known.digest if is_untouched else identity.content
+
+    def _differs(self, key: Path, known: Reviewed) -> bool:
+        return self._found.get(key, known.digest) != known.digest
+
+    def _listed(self, recordings: Mapping[Path, Reviewed]) -> _Recordings:
+        return {key: x for key, x in recordings.items() if x.marks and not self._differs(key, x)}
+
     def _check_files(self) -> None:
-        for key, each in self._recordings.items():
-            if each.marks and key.exists() and _digest(key) != each.digest:
-                self._outdated.add(key)
+        """Migrate marks of an earlier format, and find those whose recording has changed."""
+        migrated = {}
+        present = [(key, each) for key, each in self._recordings.items() if key.exists()]
+        for key, each in progress("Checking marked files", present, unit="files", leave=False):
+            # One that cannot be read just now is reported when it is opened.
+            with suppress(UserError, OSError), account.keeping():
+                if each.samples is None:
+                    each = migrated[key] = migrate_in_place(each, self._path.stat().st_mtime)
+                self._look_at(key, each, RecordingIdentity.of(Path(each.path)))
+            if each.marks and self._differs(key, each):
                 log.warning(
                     "%s: has changed since it was marked, so reviewed.csv leaves it out. Check "
                     "its marks; changing any of them lists it again.",
                     each.path,
                 )
+        with self._editing() as recordings:
+            for key, each in migrated.items():
+                recordings[key] = each.model_copy(update={"placing": recordings[key].placing})
+        if lost := [x.path for x in self.reviewed if not Path(x.path).exists()]:
+            log.warning(
+                "These marked recordings are not where they were: %s. Their marks are kept, and "
+                "follow each one that is recognised in its new place.",
+                listing(lost),
+            )
         if len({x.settings for x in self.reviewed}) > 1:
             log.warning(
-                "%s: its recordings were read with different --rename or --unit, and training "
-                "takes one of each for a manifest. Review each kind in a folder of its own.",
+                "%s: its recordings were read with different --rename, --cap or --unit, and "
+                "training takes one of each for a manifest. Review each kind in a folder of its "
+                "own.",
                 self.manifest,
             )
+
+
+def _moved_to(recording: Recording, lost: Reviewed) -> Reviewed | None:
+    """Give a lost recording's entry if `recording` has its samples, and else None."""
+    if not lost.samples:
+        return migrate_moved(lost, recording.identity, recording.header)
+    return lost if lost.samples == recording.identity.samples else None
+
+
+def _absolute(path: Path) -> str:
+    # Links stay, since the name of their target may say nothing.
+    return os.path.abspath(path)  # noqa: PTH100
 
 
 def _checked(mark: Mark, recording: Recording) -> Mark:
@@ -223,42 +307,4 @@ def _checked(mark: Mark, recording: Recording) -> Mark:
 def _setting(key: str, path: Path) -> str:
     """Quoted for Hydra and for the shell, where either needs it."""
     is_plain = re.fullmatch(r"[A-Za-z0-9_./-]+", str(path))
-    return f"{key}={path}" if is_plain else shlex.quote(f'{key}="{path.as_posix()}"')
-
-
-def _digest(path: Path) -> str:
-    """Some formats keep a recording in a folder."""
-    return sampled_digest(path) if path.is_file() else path.name
-
-
-def _read(path: Path) -> _File:
-    if not path.exists():
-        return _File()
-    try:
-        content = json.loads(read_text(path))
-        if (version := content["format_version"]) > FORMAT_VERSION:
-            raise UserError(
-                f"{path}: has format {version}, and this eegnet reads up to {FORMAT_VERSION}. "
-                "Upgrade eegnet."
-            )
-        return _File.model_validate(content)
-    except (ValueError, KeyError, TypeError):
-        raise UserError(
-            f"{path}: is damaged, or holds no marks of eegnet's. Restore it from a backup, or "
-            "give --out another folder."
-        ) from None
-
-
-def _write_durably(path: Path, text: str) -> None:
-    """So that it outlasts a power cut too."""
-    with atomic(path) as partial, partial.open("wb") as file:
-        file.write(text.encode(errors="backslashreplace"))
-        file.flush()
-        os.fsync(file.fileno())
-    if os.name == "posix":
-        with writing(path):
-            folder = os.open(path.parent, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+    return f"{key}={path}" if is_plain else quote(f'{key}="{path.as_posix()}"')

@@ -12,21 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.detection.offline import Opener, detect
+from eegnet.detection.result import Result
 from eegnet.detection.sources import Eeg
 from eegnet.features.extraction import CPU
 from eegnet.reading import account
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import montage_of
 from eegnet.recordings.quality import faults_in_words
-from eegnet.recordings.recording import Recording, open_recording
-from eegnet.reports.predictions import write_events, write_probabilities
-from eegnet.review.earlier import EVENTS, clear
+from eegnet.recordings.recording import Recording
 from eegnet.review.folder import stems_of, widened
 from eegnet.review.marks import Mark, Marks
 from eegnet.review.marks.store import Change, Conflict
+from eegnet.review.outputs import RecordingOutputs
 from eegnet.review.page import result_data
 from eegnet.review.queue import Candidate, candidates
-from eegnet.review.saved import save_result, save_trends, saved_result, saved_trends
 from eegnet.review.server.screens import Screens
 from eegnet.review.trends import trends_of
 from eegnet.support.errors import UserError, counted, explaining_paths
@@ -35,6 +34,7 @@ from eegnet.systems.checkpoint import Checkpoint
 
 # A day in columns of 4 s.
 _MOST_COLUMNS = 21_600
+_SETTLING_S = 1
 _MOST_NOTES, _NOTE_LETTERS = 20_000, 200
 
 log = logging.getLogger(__name__)
@@ -48,19 +48,24 @@ class _Stopped(Exception):
 class Case:
     """One recording. `version` is the desk's at its last change, so pages fetch only what is new.
 
-    `candidates` is None until it has been through detection.
+    `candidates` is None until it has been through detection. `result` and `trends` are held only
+    if they could not be written. `marking` is what the page was last told of its marks.
     """
 
     path: Path
-    stem: Path
+    outputs: RecordingOutputs
     name: str
     version: int = 1
+    retries: int = 3
     progress: float = 0
     has_trends: bool = False
     candidates: list[Candidate] | None = None
     masked: str = ""
     problem: str = ""
     recording: Recording | None = field(default=None, repr=False)
+    result: Result | None = field(default=None, repr=False)
+    trends: dict[str, Any] | None = field(default=None, repr=False)
+    marking: dict[str, Any] = field(default_factory=dict, repr=False)
 
     @property
     def is_waiting(self) -> bool:
@@ -73,15 +78,17 @@ class Desk:
     def __init__(
         self, checkpoint: Checkpoint, files: Sequence[Path], marks: Marks, overrides: Overrides
     ) -> None:
-        self.checkpoint, self.marks, self._overrides = checkpoint, marks, overrides
+        self.checkpoint, self.marks = checkpoint, marks
         self.cases = [
-            Case(file, marks.manifest.parent / stem, stem.with_name(file.name).as_posix())
+            Case(file, RecordingOutputs(marks.folder, stem), stem.with_name(file.name).as_posix())
             for file, stem in stems_of(files).items()
         ]
         self._wanted = self.cases[0]
         self._opener = Opener(checkpoint.system, overrides)
         self._versions, self._lock, self._stop = count(2), threading.RLock(), threading.Event()
-        self._screens = lru_cache(maxsize=4)(lambda i: Screens(self._opened(self.cases[i])))
+        self._has_told_of_pages = False
+        self._has_work, self._marks_generation = threading.Event(), -1
+        self._screens = lru_cache(maxsize=4)(lambda i, stamp: Screens(self._opened(self.cases[i])))
 
     @contextmanager
     def detecting(self) -> Iterator[None]:
@@ -91,14 +98,17 @@ class Desk:
             yield
         finally:
             self._stop.set()
+            self._has_work.set()
             worker.join()
 
     def state(self, since: int) -> dict[str, Any]:
         """The progress, and the recordings that have changed after that version."""
         with self._lock:
+            self._take_marks()
             waiting = [x.progress for x in self.cases if x.is_waiting]
             return {
                 "version": max(case.version for case in self.cases),
+                "manifestProblem": self.marks.manifest_problem,
                 "waiting": len(waiting),
                 "progress": 1 - (len(waiting) - sum(waiting)) / len(self.cases),
                 "recordings": [
@@ -116,23 +126,25 @@ class Desk:
             # Readers are used to the double banana, so TCP comes first only where it was chosen.
             "opensIn": own if self.checkpoint.montage or own != "tcp" else "double_banana",
             "duration": recording.duration_s,
+            "stamp": recording.identity.stamp,
             "stretches": [[x.seconds.start, x.seconds.stop] for x in recording.segments],
             "startClock": recording.header.start_clock_s,
-            "montages": self._screens(index).described(),
+            "montages": self._screens_of(index).described(),
         }
 
     def screen(self, index: int, montage: str, seconds: range) -> bytes:
-        rows, states = self._screens(index).read(montage, seconds)
+        rows, states = self._screens_of(index).read(montage, seconds)
         return rows.astype("<f4").tobytes() + states.tobytes()
 
     def overview(self, index: int) -> dict[str, Any]:
         """Either part is None until it is ready."""
         case = self.cases[index]
         recording = self._opened(case)
-        result = saved_result(case.stem, self.checkpoint, recording)
+        result = case.result or case.outputs.saved_result(self.checkpoint, recording)
+        shown = widened(recording, self.checkpoint.system)
         return {
             "result": result and result_data(result),
-            "trends": saved_trends(case.stem, widened(recording, self.checkpoint.system)),
+            "trends": case.trends or case.outputs.saved_trends(shown),
         }
 
     def notes(self, index: int) -> list[tuple[float, float, str]]:
@@ -146,32 +158,48 @@ class Desk:
     ) -> Change:
         """`revision` names the marks that the reader saw."""
         case = self.cases[index]
-        recording = self._opened(case)
-        with self._changing(case):
+        seen, recording = case.recording, self._opened(case)
+        if seen and seen.identity != recording.identity:
+            raise Conflict("The recording's file has changed. Look again.")
+        with self._lock:
+            self.marks.refresh()
             if revision != fingerprint(self.marks.of(case.path)):
                 raise Conflict("Another tab has changed this recording's marks. Look again.")
             return self.marks.change(recording, add, remove, is_undo=is_undo)
 
     def set_patient(self, index: int, patient: str) -> None:
-        case = self.cases[index]
-        recording = self._opened(case)
-        with self._changing(case):
-            self.marks.set_patient(recording, patient)
+        self.marks.set_patient(self._opened(self.cases[index]), patient)
+
+    def _take_marks(self) -> None:
+        """Note the changes of any recording's marks, which a move or another process can make."""
+        with suppress(UserError):  # The next change of a mark will report it.
+            self.marks.refresh()
+        if self._marks_generation == (generation := self.marks.generation):
+            return
+        self._marks_generation = generation
+        for case in self.cases:
+            marks = self.marks.of(case.path)
+            marking = {
+                "patient": self.marks.patient_of(case.path),
+                "isOutdated": self.marks.is_outdated(case.path),
+                "marks": [mark._asdict() for mark in marks],
+                "revision": fingerprint(marks),
+            }
+            if marking != case.marking:
+                with self._changing(case):
+                    case.marking = marking
 
     def _summary(self, index: int, case: Case) -> dict[str, Any]:
-        marks = self.marks.of(case.path)
         return {
             "index": index,
             "name": case.name,
             "duration": case.recording and case.recording.duration_s,
-            "patient": self.marks.patient_of(case.path),
+            "stamp": case.recording and case.recording.identity.stamp,
             "problem": case.problem,
             "masked": case.masked,
             "hasTrends": case.has_trends,
-            "isOutdated": self.marks.is_outdated(case.path),
             "candidates": case.candidates and [x._asdict() for x in case.candidates],
-            "marks": [mark._asdict() for mark in marks],
-            "revision": fingerprint(marks),
+            **case.marking,
         }
 
     @contextmanager
@@ -180,24 +208,43 @@ class Desk:
             yield
             case.version = next(self._versions)
 
+    def _screens_of(self, index: int) -> Screens:
+        return self._screens(index, self._opened(self.cases[index]).identity.stamp)
+
     def _opened(self, case: Case) -> Recording:
-        return case.recording or self._open(case)
+        if case.recording and case.recording.identity.is_current():
+            return case.recording
+        return self._open(case)
 
     def _open(self, case: Case) -> Recording:
-        recording = open_recording(case.path, self.checkpoint.system.pairs, self._overrides)
+        recording = self._opener.open(case.path)
+        self.marks.follow(recording)
         with self._changing(case):
-            self.marks.follow(recording)
+            if case.recording and case.recording.identity != recording.identity:
+                # What was found in the file as it was says nothing of it now.
+                case.candidates = case.result = case.trends = None
+                case.has_trends, case.progress, case.problem = False, 0, ""
+                self._has_work.set()
             case.recording = recording
         return recording
 
-    @account.warning()
     def _work(self) -> None:
         with suppress(_Stopped):
-            while case := next((x for x in [self._wanted, *self.cases] if x.is_waiting), None):
-                self._attempt(case)
-            found = sum(x.is_detected for case in self.cases for x in case.candidates or ())
-            done = sum(not case.problem for case in self.cases)
-            log.info("Found %s in %s.", counted(found, "event"), counted(done, "recording"))
+            while not self._stop.is_set():
+                self.detect_waiting()
+                self._has_work.wait()
+                self._has_work.clear()
+
+    @account.warning()
+    def detect_waiting(self) -> None:
+        """Detect in every recording that is waiting, beginning with the one that is open."""
+        if not any(case.is_waiting for case in self.cases):
+            return
+        while case := next((x for x in [self._wanted, *self.cases] if x.is_waiting), None):
+            self._attempt(case)
+        found = sum(x.is_detected for case in self.cases for x in case.candidates or ())
+        done = sum(not case.problem for case in self.cases)
+        log.info("Found %s in %s.", counted(found, "event"), counted(done, "recording"))
 
     def _attempt(self, case: Case) -> None:
         """A bad file stops no other, and must not leave the page waiting for it."""
@@ -207,6 +254,11 @@ class Desk:
         except _Stopped:
             raise
         except Exception as error:
+            if case.recording and not case.recording.identity.is_current() and case.retries:
+                # It was still being copied. A file that is still being recorded never settles.
+                case.retries -= 1
+                self._stop.wait(_SETTLING_S)
+                return
             problem = str(error) if isinstance(error, UserError) else f"{case.path}: {error!r}"
             log.warning("%s", problem)
             with self._changing(case):
@@ -219,20 +271,37 @@ class Desk:
         self._opener.check(recording)
         advance, shown = self._counter(case, 2 * recording.recorded_s), widened(recording, system)
         advance(0)
-        if not saved_trends(case.stem, shown):
-            trends = trends_of(Eeg.of_file(shown, CPU), _MOST_COLUMNS, advance)
-            save_trends(case.stem, shown, trends.packed())
+        if not case.outputs.saved_trends(shown):
+            trends = trends_of(Eeg.of_file(shown, CPU), _MOST_COLUMNS, advance).packed()
+            recording.identity.require_unchanged()
+            with suppress(UserError):
+                case.outputs.save_trends(shown, trends)
+            case.trends = None if case.outputs.saved_trends(shown) else trends
         with self._changing(case):
             case.has_trends, case.progress = True, 0.5
-        if not (result := saved_result(case.stem, checkpoint, recording)):
-            clear(case.stem, case.path, [EVENTS])
+        if not (result := case.outputs.saved_result(checkpoint, recording)):
             result = detect(checkpoint, Eeg.of_file(recording, system.device), advance)
-            write_probabilities(case.stem, result.classes, result.probabilities)
-            write_events(case.stem, result.events, recording.duration_s, csv_bi=False)
-            save_result(case.stem, checkpoint, recording, result)
+            recording.identity.require_unchanged()
+            self._write(case.outputs, recording, result)
+            case.result = None if case.outputs.saved_result(checkpoint, recording) else result
         found = candidates(result, checkpoint.decoding.decoder)
         with self._changing(case):
+            recording.identity.require_unchanged()
             case.candidates, case.masked = found, faults_in_words(result.masked)
+
+    def _write(self, outputs: RecordingOutputs, recording: Recording, result: Result) -> None:
+        """Write the detection in each form that the folder has it in. A failure stops nothing."""
+        csv_bi, edf = map(outputs.folder.owns, (outputs.csv_bi, outputs.annotations))
+        try:
+            outputs.write_result(self.checkpoint, recording, result, csv_bi, edf)
+        except UserError as error:
+            log.warning("%s The review goes on without saving this detection.", error)
+        if outputs.folder.owns(outputs.page) and not self._has_told_of_pages:
+            self._has_told_of_pages = True
+            log.warning(
+                "The pages in %s stay as eegnet detect wrote them, and may show other detections.",
+                outputs.folder.root,
+            )
 
     def _counter(self, case: Case, total_s: int) -> Callable[[int], None]:
         def advance(seconds: int) -> None:

@@ -46,6 +46,8 @@ def montages_of(recording: Recording) -> dict[str, Montage]:
         "tcp": _bipolar("TCP", recording, [*CHAINS["tcp"], further]),
         "average": _average(recording),
     }
+    if not any(trace.name in MONTAGES["tcp"] for trace in montages["tcp"].traces):
+        montages["tcp"] = _bipolar("As recorded", recording, [further])
     return {name: montage for name, montage in montages.items() if montage.traces}
 
 

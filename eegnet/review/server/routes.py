@@ -83,7 +83,7 @@ def application(desk: Desk) -> Starlette:
         checkpoint = desk.checkpoint
         text = rendered(
             "desk.html",
-            model=checkpoint.config["name"],
+            model=checkpoint.name,
             decoding=checkpoint.system.task.rule(checkpoint.decoding),
             manifest=desk.marks.manifest,
             data={**model_data(checkpoint), "rate": RATE_HZ},

@@ -7,6 +7,7 @@
  * @property {number} index
  * @property {string} name
  * @property {?number} duration
+ * @property {?string} stamp It changes with the recording's files.
  * @property {?string} patient
  * @property {string} problem
  * @property {string} masked The channels that the model masked, in words.
@@ -16,7 +17,7 @@
  */
 
 const token = new URLSearchParams(location.search).get("token");
-const state = { version: 0, waiting: 1, progress: 0, recordings: /** @type {Recording[]} */ ([]) };
+const state = { version: 0, waiting: 1, progress: 0, manifestProblem: "", recordings: /** @type {Recording[]} */ ([]) };
 
 async function request(path, query = {}, body = undefined) {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };

@@ -39,6 +39,7 @@ function render() {
   element("facts").textContent = duration ? `${clock(duration)}${gaps ? `, with ${counted(gaps, "gap")}` : ""} · ${shareRead(recording)}` : "Not opened";
   const remarks = [
     problem,
+    state.manifestProblem && `${state.manifestProblem} Your marks are saved.`,
     isOutdated && "The file has changed since it was marked. Its marks are left out of reviewed.csv until you change one.",
     masked && `The model masked ${masked}`,
     missing.length && `Not in the file: ${missing.map(spelled).join(", ")}`,
@@ -92,6 +93,13 @@ async function visit(index, { chosen = null, key = "", start = 0 } = {}) {
   }
 }
 
+function reopen() {
+  const { start } = viewer;
+  shownSpans.delete(desk.index);
+  viewer.open(null);
+  return visit(desk.index, { start });
+}
+
 function choose(item) {
   visited.add(item.key);
   return visit(item.index, { chosen: target(item), key: item.key, start: target(item).start_s - LEAD_S });
@@ -136,12 +144,15 @@ async function follow() {
   const first = !follow.hasBegun && queue().find((item) => !item.mark);
   if (first) follow.hasBegun = true;
   if (first || desk.index < 0) await viewer.act(() => (first ? choose(first) : visit(Math.max(state.recordings.findIndex((x) => !x.problem), 0))));
+  // A file that was still being copied has grown, and its old screens say nothing of it.
+  if (viewer.source && current().stamp && current().stamp !== viewer.source.stamp) await viewer.act(reopen);
   if (hasChanged) render();
-  if (state.waiting) setTimeout(() => follow().catch(fail), POLL_MS);
+  clearTimeout(follow.timer);
+  if (state.waiting) follow.timer = setTimeout(() => follow().catch(fail), POLL_MS);
   await loadOverview();
 }
 
-const viewer = new Viewer({ overlay, go, sweep: declareRead, fail });
+const viewer = new Viewer({ overlay, go, sweep: declareRead, onShown: noteShown, fail });
 const stepRecording = (steps) => state.recordings[desk.index + steps] && visit(desk.index + steps);
 const goToEdge = (edge, lead) => desk.chosen && viewer.goTo(desk.chosen[edge] - lead);
 const readAll = () => viewer.screen && declareRead({ start_s: 0, stop_s: viewer.source.duration });
@@ -152,12 +163,12 @@ viewer.addKeys("Marking", [
   ["U", "Unsure, and go to the next", { u: (x) => decide("unsure", x) }],
   ["N P", "The next or the previous in the queue", { n: () => stepQueue(1), p: () => stepQueue(-1) }],
   [", .", "Go to the event's start or its end", { ",": () => goToEdge("start_s", LEAD_S), ".": () => goToEdge("stop_s", viewer.seconds / 2) }],
-  ["Drag", "On the EEG: add a seizure, or move an edge", {}],
+  ["Drag", "On the EEG: add a seizure, or move one or its edge", {}],
   ["S E", "Put the event's start or end at the pointer", { s: () => placeEdge("start_s"), e: () => placeEdge("stop_s") }],
   ["Delete", "Remove the mark that you clicked", { delete: removeChosen, backspace: removeChosen }],
   ["Space", "Declare this screen read, and turn the page", { " ": readScreen }],
   ["Shift drag", "On the EEG or the trends: declare that read", {}],
-  ["W", "Declare the whole recording read", { w: readAll }],
+  ["W", "Declare the whole recording read, after a question if you have not seen it all", { w: readAll }],
   ["Z", "Undo", { z: undoOnce, "ctrl+z": undoOnce }],
   ["Esc", "Let go of the chosen event", { escape: () => select(null) }],
 ]);
@@ -177,6 +188,6 @@ element("patient").onchange = ({ target: own }) => {
   viewer.act(() => store("patient", body).then(() => tell("Saved: the patient", "saved")));
 };
 for (const name of ["keydown", "pointerdown"]) addEventListener(name, () => (follow.hasBegun = true), { once: true });
-// Another tab may have marked meanwhile.
-addEventListener("focus", () => refresh().then(render, fail));
+// Another tab may have marked meanwhile, or a file may have changed.
+addEventListener("focus", () => follow().catch(fail));
 await follow().catch(fail);

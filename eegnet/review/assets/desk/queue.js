@@ -40,8 +40,13 @@ function itemsOf(recording) {
   const { index, candidates, marks } = recording;
   const item = (span, kind, mark) => ({ ...span, key: `${index} ${kind} ${span.start_s}`, index, kind, mark });
   if (!recording.items) {
-    const found = (candidates ?? []).map((x) => item(x, x.is_detected ? "detected" : "near", markOn(x, marks)));
-    const settling = new Set(found.map((x) => x.mark));
+    const [found, settling] = [[], new Set()];
+    for (const candidate of candidates ?? []) {
+      const mark = markOn(candidate, marks);
+      // One marked event is listed once, however many candidates it covers.
+      if (!settling.has(mark) || !mark || mark.verdict === "read") found.push(item(candidate, candidate.is_detected ? "detected" : "near", mark));
+      settling.add(mark);
+    }
     const own = marks.filter((mark) => ["seizure", "unsure"].includes(mark.verdict) && !settling.has(mark));
     recording.items = [...found, ...own.map((mark) => item(mark, "own", mark))];
   }

@@ -1,0 +1,107 @@
+"""Telling one recording from another, and noticing when one changes."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from eegnet.recordings.formats import EDF, recording_files, suffix_of
+from eegnet.recordings.formats.files import RecordingFiles
+from eegnet.support.errors import Problem, UserError, listing
+from eegnet.support.files import fingerprint, full_digest, sampled_digest
+
+# Where an EDF header states its own length in bytes.
+_HEADER_LENGTH = slice(184, 192)
+
+
+@dataclass(frozen=True)
+class RecordingIdentity:
+    """A recording's files, as they were at one moment.
+
+    Take it before reading the recording. Taking it reads no samples: `stamp` sums up the sizes and
+    the times of change of all the files. The two digests are worked out when first asked for, and
+    raise `UserError` if the files have changed by then.
+    """
+
+    files: RecordingFiles
+    stamp: str
+
+    @classmethod
+    def of(cls, path: Path) -> "RecordingIdentity":
+        """Take the identity of the recording that `path` is a file of."""
+        files = recording_files(path)
+        states = []
+        for each in (*files.samples, *files.others):
+            with suppress(OSError):
+                status = each.stat()
+                states.append((each.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+        return cls(files, fingerprint(states))
+
+    @cached_property
+    def content(self) -> str:
+        """A digest of every byte of every file. It stays the same when the files are moved."""
+        digests = [full_digest(each) for each in (*self.files.samples, *self.files.others)]
+        self.require_unchanged()
+        return fingerprint(digests)
+
+    @cached_property
+    def samples(self) -> str:
+        """A quick digest of blocks from all over the samples.
+
+        It stays the same when the files are renamed, or when the header is made anonymous.
+        """
+        digests = [sampled_digest(each, _samples_offset(each)) for each in self.files.samples]
+        self.require_unchanged()
+        return fingerprint(digests)
+
+    def is_current(self) -> bool:
+        """Whether the files are still as they were."""
+        return self.of(self.files.main).stamp == self.stamp
+
+    def require_unchanged(self) -> None:
+        """Raise `UserError` if any of the files has changed since the identity was taken."""
+        if not self.is_current():
+            raise UserError(
+                f"{self.files.main}: changed while it was read. If it is still being copied or "
+                "recorded, wait until that has finished, and then try again."
+            )
+
+
+def location_of(path: Path) -> Path:
+    """Give the one absolute path of a recording, however the links on the way to it go."""
+    if suffix_of(path) in EDF:
+        return path.resolve()
+    # DataLad links all equal files to one target, and many recordings have equal headers.
+    return path.parent.resolve() / path.name
+
+
+def sharing_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
+    """Find the recordings that would read the same file of samples as another one.
+
+    That happens when a recording's files are renamed, and its header still names the old ones.
+    """
+    readers: dict[Path, dict[Path, None]] = defaultdict(dict)
+    for files in recordings:
+        for samples in set(files.samples) - {files.main}:
+            readers[location_of(samples)][files.main] = None
+    problems = {}
+    for samples, mains in readers.items():
+        if len(set(map(location_of, mains))) > 1:
+            for main in mains:
+                problems[main] = Problem(
+                    main,
+                    f"{listing(mains)}: these recordings share one file of samples, "
+                    f"{samples.name}, so one of them would get another's EEG. Correct that name "
+                    "in the header of each recording that was renamed.",
+                )
+    return list(problems.values())
+
+
+def _samples_offset(path: Path) -> int:
+    if suffix_of(path) not in EDF:
+        return 0
+    with suppress(ValueError), path.open("rb") as file:
+        return max(int(file.read(_HEADER_LENGTH.stop)[_HEADER_LENGTH]), 0)
+    return 0

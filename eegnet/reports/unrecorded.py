@@ -1,0 +1,122 @@
+"""Recognising the outputs of versions that kept no record of what they wrote.
+
+Commands must go on working in the folders that those versions filled. What is recognised here is
+adopted as unverified, so it can make way for a new output but is never deleted. The patterns
+describe released files, and do not follow today's writers.
+"""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from eegnet.reading import account
+from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.event_files import read_events
+from eegnet.support.errors import UserError
+from eegnet.support.outputs import OutputFolder
+
+# How each kind of file begins.
+PAGE = rb'<!DOCTYPE html>.{0,200}<meta name="generator" content="eegnet">'
+EVENTS = (
+    rb"onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration\n"
+    rb"\d+\.\d\d\t\d+\.\d+\t[^\t]+\t(\d\.\d{4}|n/a)\t[^\t]+\tn/a\t"
+)
+FEATURES = rb"\x89HDF.*frames_per_s"
+CHECKPOINT = rb"PK\x03\x04.*format_version"
+# Matplotlib's figure of 6.4 by 5.2 inches, as PNG, SVG and PDF.
+COMPARISON = (
+    rb"\x89PNG.{12}\0\0\x03\x40\0\0\x02\xa4.{0,40}Matplotlib"
+    rb'|<\?xml.{0,400}width="460\.8pt" height="374\.4pt"'
+    rb"|%PDF.*MediaBox \[ 0 0 460\.8 374\.4 \]"
+)
+SWEEP = rb"hydra:\r?\n.*app_name: eegnet"
+SEARCH_RESULT = rb"name: optuna\r?\nbest_params:"
+_PROBABILITIES = rb"onset(\t[^\t\n]+)+\n0\t"
+_ANNOTATIONS = rb"0 {7}X X X X +Startdate 01-JAN-1985 X X X .{0,200}1   EDF Annotations"
+_CACHE = rb'\{"[0-9a-f]{20}": '
+_CONFIG = rb"(?=.*\bcsv_bi: )(?=.*\bdecoding:\n)"
+_BYTES_SEARCHED = 65_536
+
+_RUN_FILES = (
+    *("model.ckpt", "metrics.json", "scores.json", "recordings.tsv", "splits.json"),
+    *("exclusions.json", "config.yaml", "logs/metrics.csv", "train.log", "evaluate.log", ".sweep"),
+)
+_PLOT = re.compile(
+    r"(det|roc|false_alarms|calibration|patients|words|reconstructions"
+    r"|confusion(_pass\d|_final)?)\.png"
+)
+
+
+def adopt_file(outputs: OutputFolder, path: Path, pattern: bytes) -> None:
+    """Adopt a file that has no record, if it begins as `pattern` says."""
+    if _is_unrecorded(outputs, path, pattern):
+        outputs.adopt(path)
+
+
+def adopt_named_file(outputs: OutputFolder, path: Path, pattern: bytes) -> None:
+    """Adopt a file that the user has named as the output. An empty one, as of mktemp, will do."""
+    adopt_file(outputs, path, pattern + rb"|\Z")
+
+
+def adopt_detection(outputs: OutputFolder, stem: Path) -> None:
+    """Adopt one recording's outputs. Its probabilities vouch for the files beside them."""
+    for kind in ("detection", "trends"):
+        cache = stem.with_name(f".{stem.name}.{kind}")
+        if _is_unrecorded(outputs, cache, _CACHE):
+            outputs.adopt(cache, is_verified=True)
+    probabilities, events = Path(f"{stem}_probabilities.tsv"), Path(f"{stem}_events.tsv")
+    if not _is_unrecorded(outputs, probabilities, _PROBABILITIES):
+        return
+    adopt_file(outputs, events, EVENTS)
+    adopt_file(outputs, Path(f"{stem}.html"), PAGE)
+    adopt_file(outputs, Path(f"{stem}_annotations.edf"), _ANNOTATIONS)
+    # TUH's own labels have this very name and form.
+    if _were_written_together(events, csv_bi := Path(f"{stem}.csv_bi")):
+        outputs.adopt(csv_bi)
+    outputs.adopt(probabilities)
+
+
+def adopt_run(outputs: OutputFolder, state: Path) -> None:
+    """Adopt a job's outputs, and `state`, its folder for resuming. Its config vouches for them."""
+    folder = outputs.root
+    config, aside = folder / "config.yaml", folder / ".replaced"
+    if _is_unrecorded(outputs, aside / "config.yaml", _CONFIG):
+        # A job that was killed while it replaced a run, which is now put back.
+        earlier = OutputFolder(aside)
+        _adopt_run_files(earlier)
+        outputs.private.mkdir(exist_ok=True)
+        aside.rename(outputs.aside.root)
+    if _is_unrecorded(outputs, config, _CONFIG):
+        if state.is_dir():
+            outputs.claim_folder(state)
+        _adopt_run_files(outputs)
+
+
+def _adopt_run_files(outputs: OutputFolder) -> None:
+    folder = outputs.root
+    for path in (folder / "predictions").rglob("*_probabilities.tsv"):
+        adopt_detection(outputs, Path(str(path).removesuffix("_probabilities.tsv")))
+    for path in (folder / "plots").glob("*.png"):
+        if _PLOT.fullmatch(path.name):
+            outputs.adopt(path)
+    for name in _RUN_FILES:
+        outputs.adopt(folder / name)
+
+
+def _is_unrecorded(outputs: OutputFolder, path: Path, pattern: bytes) -> bool:
+    if not path.is_file() or outputs.has_record(path):
+        return False
+    with suppress(OSError), path.open("rb") as file:
+        return re.match(pattern, file.read(_BYTES_SEARCHED), re.DOTALL) is not None
+    return False
+
+
+def _were_written_together(events: Path, csv_bi: Path) -> bool:
+    if not (events.is_file() and csv_bi.is_file()):
+        return False
+    with account.keeping(), suppress(UserError):
+        first, second = (
+            [x for x in read_events(each).spans if x.label == SEIZURE] for each in (csv_bi, events)
+        )
+        return first == second and abs(csv_bi.stat().st_mtime - events.stat().st_mtime) < 5
+    return False

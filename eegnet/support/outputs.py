@@ -1,0 +1,290 @@
+"""Keeping a record of the files that eegnet writes, so that it replaces and removes no others.
+
+A folder of outputs has a hidden folder `.eegnet`, with a small record for each file: its name and
+the SHA-256 of its content. A file counts as eegnet's own only while it matches its record.
+
+Two kinds of file are probably ours, but have no checksum to show it: those of a version that kept
+no records, and those that were being written when a process was killed. They are *unverified*.
+They make way for new outputs too, but are renamed to `NAME.old` and never deleted.
+"""
+
+import filecmp
+import json
+import logging
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from eegnet.support.errors import UserError
+from eegnet.support.files import fingerprint, full_digest, remove, write_json, writing
+
+FORMAT_VERSION = 1
+PRIVATE = ".eegnet"
+
+log = logging.getLogger(__name__)
+
+
+class ForeignFile(UserError):
+    """An output's name is taken by a file that eegnet did not write, or that was changed."""
+
+
+class _Record(NamedTuple):
+    """What is known of one output. `sha256` is None while it is being written, and for a folder."""
+
+    name: str
+    sha256: str | None
+    is_verified: bool
+    is_folder: bool
+
+
+class OutputFolder:
+    """A folder that a command writes into. It holds no state, so any number may share a folder.
+
+    Parameters
+    ----------
+    root
+        The folder. Every path given to a method lies in it or below it.
+    remedy
+        What the user can do about a file that is in the way, besides moving it.
+    """
+
+    def __init__(self, root: Path, remedy: str = "give --out another folder") -> None:
+        self.root, self._remedy = root, remedy
+        self.private = root / PRIVATE
+
+    @property
+    def aside(self) -> "OutputFolder":
+        """Where `replacing` keeps the earlier outputs meanwhile."""
+        return OutputFolder(self.private / "replaced")
+
+    def owns(self, path: Path) -> bool:
+        """Whether eegnet wrote this file, and nobody is known to have changed it since."""
+        record = self._record_of(path)
+        if record is None or path.is_symlink():
+            return False
+        if record.is_folder:
+            return path.is_dir()
+        return path.is_file() and record.sha256 in (None, full_digest(path))
+
+    def is_free(self, path: Path) -> bool:
+        """Whether an output may be written under this name."""
+        return not os.path.lexists(path) or self.owns(path)
+
+    def require_free(self, *paths: Path) -> None:
+        """Raise `ForeignFile` if any of these names is taken by someone else's file."""
+        for path in paths:
+            if self.is_free(path):
+                continue
+            was_ours = self._record_of(path) is not None
+            cause = "has changed since eegnet wrote it" if was_ours else "is not eegnet's"
+            raise ForeignFile(
+                f"{path}: exists, and {cause}, so it is left as it is. Move it, or {self._remedy}."
+            )
+
+    def recorded(self) -> list[Path]:
+        """List the outputs that have a record and still exist, whether or not they have changed."""
+        records = filter(None, map(_read_record, self.private.glob("[0-9a-f]" * 20)))
+        paths = [self.root / x.name for x in records if not x.is_folder and _is_inside(x.name)]
+        return sorted(path for path in paths if path.exists())
+
+    @contextmanager
+    def writing(self, *paths: Path) -> Iterator[None]:
+        """Let the block write or replace these files, and record what it leaves there."""
+        self.require_free(*paths)
+        kept = {path: self._keep_if_unverified(path) for path in paths}
+        try:
+            with self._recording(paths):
+                yield
+        finally:
+            for path, old in kept.items():
+                if old and path.is_file() and filecmp.cmp(path, old, shallow=False):
+                    old.unlink()
+                elif old:
+                    _warn_of_kept_files(self.root.absolute())
+
+    def write_json(self, name: str, content: object) -> None:
+        """Write an output of this name as JSON."""
+        with self.writing(self.root / name):
+            write_json(self.root / name, content)
+
+    @contextmanager
+    def appending(self, path: Path) -> Iterator[None]:
+        """Let the block add to a file, such as a log, and record what it leaves there."""
+        self.require_free(path)
+        with self._recording([path]):
+            yield
+
+    def remove(self, path: Path) -> None:
+        """Remove an output. Any other file of that name stays."""
+        if not self.owns(path):
+            return
+        with writing(path):
+            if self._keep_if_unverified(path):
+                _warn_of_kept_files(self.root.absolute())
+            path.unlink(missing_ok=True)
+            self._forget(path)
+
+    def adopt(self, path: Path, is_verified: bool = False) -> None:
+        """Record a file that an earlier version wrote. One that has a record keeps it."""
+        if path.is_file() and not path.is_symlink() and not self.has_record(path):
+            self._save(path, full_digest(path), is_verified)
+
+    def has_record(self, path: Path) -> bool:
+        """Whether a file of this name was ever recorded, whatever has become of it."""
+        return self._record_of(path) is not None
+
+    def claim_folder(self, folder: Path) -> None:
+        """Record a folder for working files, which change too often to be recorded singly."""
+        self._save(folder, None, is_verified=True, is_folder=True)
+
+    def release_folder(self, folder: Path) -> None:
+        """Give up a folder of working files, and remove it as far as it is empty."""
+        for each, _, _ in os.walk(folder, topdown=False):
+            with suppress(OSError):
+                Path(each).rmdir()
+        self._forget(folder)
+
+    @contextmanager
+    def replacing(self, paths: Iterable[Path]) -> Iterator[None]:
+        """Set these outputs aside. They go if the block succeeds, and come back if it fails."""
+        aside = self.aside
+        for path in filter(self.owns, paths):
+            self._move(path, aside)
+        try:
+            yield
+        except BaseException:
+            self.restore()
+            raise
+        if aside.root.exists():
+            # Renamed first, so that after a kill no part of it is put back over the new outputs.
+            self._discard()
+            aside.root.rename(self.private / "discarded")
+            self._discard()
+
+    def restore(self) -> None:
+        """Undo `replacing`, even if its process was killed."""
+        aside = self.aside
+        for path in aside.recorded():
+            original = self.root / aside._name_of(path)
+            self.remove(original)
+            self.require_free(original)
+            aside._move(path, self)
+        remove(aside.root)
+
+    def _discard(self) -> None:
+        discarded = OutputFolder(self.private / "discarded")
+        for path in discarded.recorded():
+            original = self.root / discarded._name_of(path)
+            if discarded._is_unverified(path):
+                original.parent.mkdir(parents=True, exist_ok=True)
+                path.rename(_old_name(original))
+                _warn_of_kept_files(self.root.absolute())
+            self._remove_empty_parents(original)
+        remove(discarded.root)
+
+    def _remove_empty_parents(self, path: Path) -> None:
+        with suppress(OSError):
+            for parent in path.relative_to(self.root).parents[:-1]:
+                (self.root / parent).rmdir()
+
+    @contextmanager
+    def _recording(self, paths: Iterable[Path]) -> Iterator[None]:
+        for path in paths:
+            self._save(path, None, is_verified=False)
+        try:
+            yield
+        finally:
+            # Without its last record a file is unverified, which loses nothing.
+            for path in paths:
+                with suppress(UserError, OSError):
+                    if path.is_file():
+                        self._save(path, full_digest(path), is_verified=True)
+                    else:
+                        self._forget(path)
+
+    def _is_unverified(self, path: Path) -> bool:
+        record = self._record_of(path)
+        if record is None or record.is_verified or not path.is_file():
+            return False
+        return path.stat().st_size > 0
+
+    def _keep_if_unverified(self, path: Path) -> Path | None:
+        if not self._is_unverified(path):
+            return None
+        with writing(path):
+            return path.rename(_old_name(path))
+
+    def _move(self, path: Path, other: "OutputFolder") -> None:
+        """Move an output to the same name in another folder, with its record."""
+        record, target = self._record_of(path), other.root / self._name_of(path)
+        assert record is not None
+        other._save(target, record.sha256, record.is_verified)
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.rename(target)
+        self._forget(path)
+
+    def _name_of(self, path: Path) -> str:
+        return path.relative_to(self.root).as_posix()
+
+    def _record_path(self, path: Path) -> Path:
+        # A hash, so that a search for outputs by their endings finds no record.
+        return self.private / fingerprint(self._name_of(path))
+
+    def _record_of(self, path: Path) -> _Record | None:
+        return _read_record(self._record_path(path))
+
+    def _save(
+        self, path: Path, sha256: str | None, is_verified: bool, is_folder: bool = False
+    ) -> None:
+        place = self._record_path(path)
+        # A power cut can leave a record empty.
+        if place.is_file() and place.stat().st_size and not self.has_record(path):
+            raise ForeignFile(
+                f"{place}: should be the record of {path}, but is damaged or of a newer eegnet. "
+                f"Move both, or {self._remedy}."
+            )
+        record = _Record(self._name_of(path), sha256, is_verified, is_folder)
+        with writing(path):
+            self.private.mkdir(parents=True, exist_ok=True)
+        write_json(place, {"format_version": FORMAT_VERSION, **record._asdict()})
+
+    def _forget(self, path: Path) -> None:
+        if self.has_record(path):
+            self._record_path(path).unlink(missing_ok=True)
+
+
+def free_name(outputs: OutputFolder, path: Path) -> Path:
+    """Return `path` or, if someone else's file has that name, the first free `NAME-2.SUFFIX`."""
+    names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
+    return next(filter(outputs.is_free, names))
+
+
+def _read_record(path: Path) -> _Record | None:
+    try:
+        content = json.loads(path.read_bytes())
+        return _Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        return None
+
+
+def _is_inside(name: str) -> bool:
+    return not (Path(name).is_absolute() or ".." in Path(name).parts)
+
+
+def _old_name(path: Path) -> Path:
+    names = (Path(f"{path}.old{n if n > 1 else ''}") for n in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+@cache  # Once for each folder.
+def _warn_of_kept_files(root: Path) -> None:
+    log.warning(
+        "%s holds outputs of an earlier eegnet or of a job that was killed, and they may have been "
+        "edited since. Those that made way now end in .old, and can be deleted.",
+        root,
+    )
