@@ -259,6 +259,20 @@ def test_each_channel_is_measured_against_its_stated_reference(tmp_path, writer)
     assert derivations(["T3"] * 3, ["F7-T3"]) == {"F7-T3": {1: 1, 2: -1}}
 
 
+def test_an_empty_file_of_markers_is_named(tmp_path):
+    path = write.brainvision(tmp_path)
+    (tmp_path / "a.vmrk").write_bytes(b"")
+    assert open_format(path).repairs == ("the file with its notes is empty",)
+
+
+def test_ants_segments_are_placed_by_their_dates(tmp_path, monkeypatch):
+    # Its library cannot write a start, so one is put in.
+    monkeypatch.setattr("antio.libeep.InputCNT.get_start_time_and_fraction", lambda _: TEN)
+    days = 43_861 + (10 * 3600 + 70) / 86_400
+    path = write.ant(tmp_path, segments=f"NumberSegments=\t2\n{days}\t0.5\t1000\n")
+    assert spans(open_format(path)) == [(0, 10), (70.5, 80.5)]
+
+
 def test_unknown_coordinates_leave_no_channel_out(tmp_path):
     path = write.brainvision(tmp_path)
     path.write_bytes(path.read_bytes() + b"[Coordinates]\nCh1=0,0,0\nCh2=0,0,0\nCh3=0,0,0\n")
@@ -290,6 +304,12 @@ def nested_eeglab(folder):
     return write.eeglab(folder, etc=inner)
 
 
+def mistyped_eeglab(folder):
+    """SciPy crashes on this file, in which a label's characters have an unknown type."""
+    content = write.eeglab(folder).read_bytes()
+    return write.written(folder / "a.set", content.replace(b"\x10\0\2\0F7", b"\x10\xb7\2\0F7"))
+
+
 DEEP = "<a>" * 1000 + "</a>" * 1000
 
 
@@ -311,6 +331,7 @@ DEEP = "<a>" * 1000 + "</a>" * 1000
             "Addit",
         ),
         (epochs_fif, "epoched"),
+        (mistyped_eeglab, "arrays is damaged"),
         (partial(write.brainvision, NumberOfChannels=2 * 10**9), "2,048 channels"),
         (partial(write.persyst, WaveformCount=2 * 10**9), "2,048 channels"),
         (partial(write.eeglab, nbchan=2e9), "2,048 channels"),

@@ -100,6 +100,9 @@ def _check_chunks(path: Path) -> None:
     if not (stated := re.search(rb"\[Channels\]\s*(\d{1,20})", header)):
         raise damaged(path, "its header does not state [Channels]")
     check_channels(path, int(stated[1]), "[Channels]")
+    is_unended = b"[History]" in header and b"\nEOH" not in header
+    if is_unended or b"[Basic Channel Data]" not in header:
+        raise damaged(path, "its header is incomplete")
 
 
 def _later_segments(path: Path | None) -> list[tuple[float, int]]:

@@ -67,6 +67,8 @@ def read(path: Path) -> Contents:
     samples, n_samples, losses = _samples(fields, data, n_channels)
     if markers:
         repairs += check_naming(path, "MarkerFile", _name(fields, "MarkerFile"), markers, ".vmrk")
+        if not markers.stat().st_size:
+            repairs.append("the file with its notes is empty")
     elif fields.text("MarkerFile"):
         repairs.append(NO_NOTES)
     notes, starts = _read_markers(markers, float(rate_hz)) if markers else ([], {})

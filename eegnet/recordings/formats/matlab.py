@@ -13,7 +13,10 @@ import numpy as np
 from eegnet.recordings.formats.limits import MAX_NOTES, check_count, check_depth, damaged
 
 _MATRIX, _COMPRESSED = 14, 15
-_CELL, _STRUCT, _OBJECT, _CHAR, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 16, 17
+_CELL, _STRUCT, _OBJECT, _CHAR, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
+_CONTAINERS = (_CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE)
+_DATA_TYPES = frozenset({1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18})
+_IS_COMPLEX = 0x800
 _PIECE_BYTES = 2**20
 # SciPy takes a few hundred bytes for each value in a structure.
 _MAX_VALUES = 5 * MAX_NOTES
@@ -103,27 +106,38 @@ class _Walk:
     ) -> Iterator[Variable]:
         """Go through one array. Only one with a `name`, even an empty one, is reported."""
         check_depth(self._path, depth)
+        if not size:
+            return
         end = stream.position + size
-        kind = struct.unpack(f"{self.order}8xI4x", stream.read(16))[0] & 0xFF if size else 0
-        fields: list[str] = []
-        if kind in (_CELL, _STRUCT, _OBJECT) or (name is not None and 0 < kind < _FUNCTION):
+        (flags,) = struct.unpack(f"{self.order}8xI4x", stream.read(16))
+        kind, fields = flags & 0xFF, []
+        if kind != _OPAQUE:
             shape = tuple(np.frombuffer(self._element(stream)[1], f"{self.order}i4").tolist())
             own_name = self._element(stream)[1].decode("latin-1")
+            text = self._text(stream) if kind == _CHAR and stream.position < end else None
             if name is not None:
                 name = name or own_name
-                yield Variable(name, shape, self._text(stream) if kind == _CHAR else None)
-            if kind <= _OBJECT:
+                yield Variable(name, shape, text)
+            if kind in (_CELL, _STRUCT, _OBJECT):
                 fields = self._members(stream, kind, math.prod(shape))
         is_wanted, index = depth == 1 and name == self._structure, 0
-        while kind in (_CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE) and stream.position < end:
+        while stream.position < end:
             inner_kind, inner_size = struct.unpack(f"{self.order}II", stream.read(8))
-            if inner_kind == _MATRIX:
+            if inner_kind == _MATRIX and kind in _CONTAINERS:
                 field = fields[index] if is_wanted and index < len(fields) else None
                 yield from self.matrix(stream, inner_size, depth + 1, field)
-                index += 1
-            elif not inner_kind >> 16:
-                stream.position += inner_size + -inner_size % 8
+            else:
+                self._require(inner_kind & 0xFFFF in _DATA_TYPES)
+                stream.position += 0 if inner_kind >> 16 else inner_size + -inner_size % 8
+            index += 1
+        if kind not in (*_CONTAINERS, _CHAR):
+            self._require(index == (3 if kind == _SPARSE else 1) + bool(flags & _IS_COMPLEX))
         stream.position = end
+
+    def _require(self, is_sound: bool) -> None:
+        # SciPy crashes the process on an array whose parts are missing or of no known type.
+        if not is_sound:
+            raise damaged(self._path, "one of its arrays is damaged")
 
     def _members(self, stream: _Stream, kind: int, count: int) -> list[str]:
         """Count a container's values against the limits, and give the names of its fields."""
@@ -142,6 +156,7 @@ class _Walk:
     def _element(self, stream: _Stream) -> tuple[int, bytes]:
         """Read the type and the content of a short element. A long one is cut."""
         (kind,) = struct.unpack(f"{self.order}I", stream.read(4))
+        self._require(kind & 0xFFFF in _DATA_TYPES)
         if kind >> 16:  # Up to four bytes lie in the tag itself.
             return kind & 0xFFFF, stream.read(4)[: kind >> 16]
         (size,) = struct.unpack(f"{self.order}I", stream.read(4))
