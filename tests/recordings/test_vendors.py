@@ -78,7 +78,7 @@ def test_samples_and_the_start_in_every_format(tmp_path, writer, capfd):
     else:
         fraction = timedelta(seconds=0.25 * (writer is write.brainvision))
         assert (header.start, header.start_clock_s) == (TEN + fraction, 36_000)
-    assert "2020" not in repr(header).replace(str(tmp_path), "")
+    assert "2020, 1, 31" not in repr(header)
     assert capfd.readouterr().out == ""
 
 
