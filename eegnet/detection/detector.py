@@ -19,7 +19,6 @@ from eegnet.reading import account
 from eegnet.reading.remedies import as_argument, spelled
 from eegnet.recordings.caps import with_cap_as_renames
 from eegnet.recordings.channels import settle
-from eegnet.recordings.electrodes import Ends
 from eegnet.recordings.formats.mne_files import channels_of
 from eegnet.recordings.header import Channel, Overrides, Unit
 from eegnet.recordings.quality import warn_of_size
@@ -115,17 +114,18 @@ class Detector:
             source = Eeg.of_file(recording, system.device)
         else:
             if is_raw:
-                overrides, _, pairs = self._settle(channels_of(eeg, "V"), overrides, "The EEG")
+                overrides, pairs = self._settle(channels_of(eeg, "V"), overrides, "The EEG")
                 signals = Sampled.of_raw(eeg, pairs, overrides)
             elif channels is None or rate_hz is None or unit is None:
                 raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
             else:
-                overrides, _, pairs = self._settle(_named(channels), overrides, "The EEG")
+                overrides, pairs = self._settle(_named(channels), overrides, "The EEG")
                 rows = Channels(list(channels), rate_hz, unit, overrides)
                 signals = Sampled.of_array(eeg, rows, pairs)
             source = Eeg.of_signals(signals, system.device)
-            ((seconds, waveforms),) = source.segments.items()
-            middle = waveforms.read(len(seconds) // 2, len(seconds) // 2 + _CHECKED_S)
+            seconds = max(source.segments, key=len)
+            centre = seconds[len(seconds) // 2]
+            middle = source.segments[seconds].read(centre, centre + _CHECKED_S)
             warn_of_size("The EEG", float(middle.std(1).median()), "Check its unit.")
             warn_of_missing("The EEG", system.pairs, source.pairs)
         total_s = sum(map(len, source.segments))
@@ -144,21 +144,21 @@ class Detector:
                 "stream. Call the detector on the finished recording, or train another model."
             )
         overrides = Overrides(cap=check(cap, str | None, "cap"))
-        overrides, ends, pairs = self._settle(_named(channels), overrides, "The stream")
+        overrides, pairs = self._settle(_named(channels), overrides, "The stream")
         checkpoint = replace(self._checkpoint, system=for_pairs(self._system, pairs))
-        stream = Stream(checkpoint, Channels(list(channels), rate_hz, unit, overrides), ends)
+        stream = Stream(checkpoint, Channels(list(channels), rate_hz, unit, overrides))
         warn_of_missing("The stream", self.pairs, stream.pairs)
         return stream
 
     def _settle(
         self, channels: Sequence[Channel], overrides: Overrides, name: str
-    ) -> tuple[Overrides, list[Ends | None], tuple[str, ...]]:
-        """For EEG without a file: give the cap as renames, each row's ends, and the pairs."""
+    ) -> tuple[Overrides, tuple[str, ...]]:
+        """For EEG without a file: give the cap as renames, and the pairs to read."""
         overrides = with_cap_as_renames(overrides, [x.label for x in channels], name)
-        settled, pairs = settle(channels, overrides), self._system.pairs
+        pairs = self._system.pairs
         if self._system.takes_any_pairs:
-            pairs = wanted_or_own_pairs(settled, pairs, name)
-        return overrides, [channel.ends for channel in settled], pairs
+            pairs = wanted_or_own_pairs(settle(channels, overrides), pairs, name)
+        return overrides, pairs
 
 
 def _named(labels: Sequence[str]) -> list[Channel]:

@@ -11,7 +11,6 @@ from eegnet.detection.result import Result
 from eegnet.detection.segment import SegmentDetector
 from eegnet.detection.sources import Channels, Sampled
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.electrodes import Ends
 from eegnet.recordings.quality import joined_faults
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
@@ -23,15 +22,15 @@ _HELD_S = 10
 class Stream:
     """Made by `Detector.stream`. It holds only the last seconds, however long it runs."""
 
-    def __init__(
-        self, checkpoint: Checkpoint, channels: Channels, ends: Sequence[Ends | None] = ()
-    ) -> None:
+    def __init__(self, checkpoint: Checkpoint, channels: Channels) -> None:
         system = checkpoint.system
         self._held = np.zeros((len(channels.names), 0), np.float32)
         self._signals = Sampled(channels, system.pairs, self._fetch, samples=0)
         derivations = self._signals.derivations
         self._used = sorted(set().union(*derivations.values()))
-        self._waveforms = Waveforms(self._signals, derivations, system.device, ends=ends)
+        self._waveforms = Waveforms(
+            self._signals, derivations, system.device, ends=self._signals.ends
+        )
         self._finder, self._margin_s = checkpoint.finder(), system.extractor.margin_s
         self._to_hz = system.extractor.rate_hz
         self._detector = SegmentDetector(

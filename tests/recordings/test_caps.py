@@ -149,3 +149,11 @@ def test_the_feature_store_tells_a_cap_from_other_names(tmp_path):
         for overrides in (Overrides(cap="GSN-HydroCel-32"), Overrides({"E1": "Fp1", "E2": "F7"}))
     }
     assert len(places) == 2
+
+
+def test_a_raw_of_a_net_is_detected_around_its_gap():
+    samples = np.array(list(noise(net(32), 12).values())) * 1e-6
+    raw = mne.io.RawArray(samples, mne.create_info(net(32), 250, "eeg"), verbose=False)
+    raw.set_annotations(mne.Annotations([2], [3], ["BAD_ACQ_SKIP"]))
+    result = eegnet.Detector("pretrained")(raw, cap="GSN-HydroCel-32")
+    assert np.flatnonzero(np.isnan(result.probabilities[:, 0])).tolist() == [2, 3, 4]

@@ -34,6 +34,7 @@ def test_a_reference_of_zeros_is_not_dead(pretrained, tmp_path):
     assert not result.masked
     np.testing.assert_allclose(result.probabilities, expected, atol=1e-6)
     assert eegnet.inspect(tmp_path / "a.edf")["channels"][4]["finding"] == "reference"
+    assert not pretrained(np.array(list(signals.values())), SITES, 250, "uV").masked
     stream = pretrained.stream(SITES, 250, "uV")
     chunks = np.split(np.array(list(signals.values())), 15, axis=1)
     assert not any(x.masked for x in [*map(stream.push, chunks), stream.finish()])
