@@ -10,7 +10,6 @@ from eegnet.comparison.saved_scores import FILE_NAME, SavedScores, load_run
 from eegnet.comparison.sweeps import is_left_over
 from eegnet.reports import plots, unrecorded
 from eegnet.scoring.counts import Figures
-from eegnet.scoring.intervals import with_intervals
 from eegnet.support.errors import UserError, listing
 from eegnet.support.files import find_files
 from eegnet.support.outputs import OutputFolder, free_name
@@ -90,7 +89,7 @@ def _by_source(runs: Sequence[SavedScores]) -> dict[str, Figures]:
 
 def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Figures | None:
     """One system minus the baseline, under the same draws of patients."""
-    (scored, own), (wanted, base) = systems[name].paired(), systems[baseline].paired()
+    scored, wanted = systems[name].paired()[0], systems[baseline].paired()[0]
     if scored != wanted:
         log.warning(
             "%s: scored on other recordings than %s, so there is no paired difference.",
@@ -98,7 +97,7 @@ def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Figu
             baseline,
         )
         return None
-    return with_intervals({key: own[key] - base[key] for key in own}) or None
+    return systems[name].difference_from(systems[baseline]) or None
 
 
 def find_runs(places: Sequence[Path]) -> list[Path]:

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
-from eegnet.corpora.layouts.manifest import read_manifest
+from eegnet.corpora.layouts.manifest import TABLES, read_manifest
 from eegnet.corpora.readers import read_corpus
 from eegnet.corpora.settings import UNLABELLED, DataSettings, recognise
 from eegnet.reading import account
@@ -24,7 +24,6 @@ from eegnet.support.settings import build
 
 LISTED, NAMED, FOLDER, HEADER, UNKNOWN = "listed", "name", "folder", "header", "unknown"
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 # As BIDS, TUH, CHB-MIT and Siena name their files.
 _NAMED = re.compile(r"sub-[^_.]+|\w{8}(?=_s\d+_t\d+)|chb\d\d|PN\d\d")
 _PATIENT_FIELD = slice(8, 88)
@@ -41,7 +40,7 @@ class Person(NamedTuple):
 
 def is_table(path: Path) -> bool:
     """Say whether an input is meant as a manifest, and not as a recording or a folder."""
-    return path.suffix.lower() in _TABLES and not path.is_dir()
+    return path.suffix.lower() in TABLES and not path.is_dir()
 
 
 def read_listing(manifest: Path) -> Corpus:

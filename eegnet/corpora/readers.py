@@ -13,7 +13,8 @@ from eegnet.corpora.corpus import Corpus, Entry, LabelSet
 from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.settings import MIXTURE, DataSettings
 from eegnet.reading import account
-from eegnet.recordings.formats import open_format
+from eegnet.recordings.formats import open_format, recording_files
+from eegnet.recordings.identity import sharing_samples
 from eegnet.support.errors import UserError, counted
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,16 @@ def read_corpus(data: DataSettings) -> Corpus:
     for path in corpus.absent:
         account.passed_over("row", path.name, "The recording that it lists is not here.")
     task = data.task or corpus.label_set.task
-    return replace(corpus, label_set=replace(corpus.label_set, task=task))
+    return without_shared_samples(replace(corpus, label_set=replace(corpus.label_set, task=task)))
+
+
+def without_shared_samples(corpus: Corpus) -> Corpus:
+    """Move the recordings that share one file of samples to the corpus's problems."""
+    files = [recording_files(entry.path) for entry in corpus.entries]
+    problems = sharing_samples(files)
+    refused = {problem.path for problem in problems}
+    entries = [x for x, own in zip(corpus.entries, files, strict=True) if own.main not in refused]
+    return replace(corpus, entries=entries, problems=[*corpus.problems, *problems])
 
 
 def read_corpora(data: DataSettings) -> list[Part]:

@@ -11,7 +11,7 @@ from eegnet.corpora.examples import open_examples
 from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.layouts.manifest import TABLES, is_manifest
 from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, pairs_for_training
-from eegnet.corpora.readers import read_corpus
+from eegnet.corpora.readers import read_corpus, without_shared_samples
 from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, options_of, recognise
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import Tree
@@ -22,6 +22,7 @@ from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import is_recording
 from eegnet.recordings.quality import warn_if_implausible
+from eegnet.recordings.recording import Recording
 from eegnet.support.errors import Problem, UserError, sift
 from eegnet.support.settings import build
 
@@ -51,6 +52,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     if (layout := data.layout) == UNLABELLED:
         tree = Tree(root)
         corpus = Corpus(root, SEIZURES, [Entry(path, "", ()) for path in tree.recordings])
+        corpus = without_shared_samples(corpus)
         for path in filter(is_manifest, tree.ending_in(TABLES)):
             account.passed_over("file", path, "It is a manifest. Give its path to use its labels.")
     else:
@@ -75,7 +77,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     except UserError as error:
         problems.append(Problem(root, str(error)))
 
-    durations_s = {each.entry.path: each.recording.duration_s for each in examples}
+    recordings = {each.entry.path: each.recording for each in examples}
     recorded_s = {each.entry.path: each.recording.recorded_s for each in examples}
 
     def sizes(entries: Sequence[Entry]) -> dict[str, Any]:
@@ -89,7 +91,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     return {
         "layout": layout,
         **sizes(corpus.entries),
-        "labels": {} if layout == UNLABELLED else _labels(corpus, durations_s),
+        "labels": {} if layout == UNLABELLED else _labels(corpus, recordings),
         "splits": {split: sizes(entries) for split, entries in by_split.items() if entries},
         "own_pairs": [pair for pair in pairs if pair not in wanted],
         "missing_pairs": Counter(pair for own in given for pair in pairs if pair not in own),
@@ -101,10 +103,11 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     }
 
 
-def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[str, float]]:
+def _labels(corpus: Corpus, recordings: dict[Path, Recording]) -> dict[str, dict[str, float]]:
     """Spans that overlap or touch are one event. A file that cannot be used counts as listed.
 
-    Ignored time counts for no class, and has a row of its own if there is any.
+    Ignored time counts for no class, and has a row of its own if there is any. Gaps count for
+    nothing.
     """
     label_set = corpus.label_set
     ignores = any(label_set.ignores(x) for entry in corpus.entries for x in entry.spans)
@@ -112,7 +115,9 @@ def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[st
     totals = {name: {"events": 0, "seconds": 0.0, "recordings": 0} for name in names}
     for entry in corpus.entries:
         last_s = max((x.stop_s for x in entry.spans if math.isfinite(x.stop_s)), default=0)
-        duration_s = durations_s.get(entry.path, last_s)
+        recording = recordings.get(entry.path)
+        duration_s = recording.duration_s if recording else last_s
+        gaps = _gaps(recording) if recording else Events((), duration_s)
         events = {
             name: Events.of(
                 [(x.start_s, x.stop_s) for x in entry.spans if x.label == name], duration_s
@@ -124,10 +129,16 @@ def _labels(corpus: Corpus, durations_s: dict[Path, float]) -> dict[str, dict[st
             events[IGNORE] = ignored
         if rest := label_set.unlisted:
             others = [x for name in totals if name != rest for x in events[name].intervals]
-            events[rest] = Events.of(others, durations_s.get(entry.path, 0)).background()
+            events[rest] = Events.of(others, duration_s if recording else 0).background()
+        unused = Events.of([*ignored.intervals, *gaps.intervals], duration_s)
         for name, found in events.items():
-            kept = found if found is ignored else found.without(ignored)
+            kept = found.without(gaps if found is ignored else unused)
             totals[name]["events"] += len(kept.intervals)
             totals[name]["seconds"] += sum(kept.stops) - sum(kept.starts)
             totals[name]["recordings"] += bool(kept.intervals)
     return totals
+
+
+def _gaps(recording: Recording) -> Events:
+    recorded = [(float(x.onset_s), float(x.onset_s + x.duration_s)) for x in recording.segments]
+    return Events.of(recorded, recording.duration_s).background()

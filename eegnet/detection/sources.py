@@ -12,6 +12,7 @@ import numpy as np
 import torch
 
 from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.caps import offer_cap
 from eegnet.recordings.channels import settle
 from eegnet.recordings.formats.contents import LIMIT_UV
 from eegnet.recordings.formats.mne_files import channels_of, notes_of
@@ -122,6 +123,7 @@ class Sampled:
                 f"The channels ({listing(channels.names)}) give none of the model's pairs "
                 f"({listing(pairs)}).{why_no_average(ends, pairs)} "
                 "Name them by their 10-20 electrodes, like Fp1 or Fp1-F7."
+                + offer_cap(channels.names)
             )
 
     @classmethod

@@ -55,6 +55,9 @@ class FeatureStore:
             )
             if (samples := recording.header.samples_path).resolve() != source:
                 identity += (samples.stat().st_size, samples.stat().st_mtime_ns)
+            if revision := recording.header.revision:
+                # Features from before this format was read as it is now must not be used.
+                identity += (revision, [(x.onset_s, x.records) for x in recording.segments])
             key = fingerprint(FORMAT_VERSION, self._settings, recording.pairs, *identity)
             self._paths[known] = self.folder / key[:2] / f"{key}.h5"
         return self._paths[known]

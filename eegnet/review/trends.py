@@ -68,8 +68,8 @@ def pack_shares(shares: np.ndarray) -> str:
 
 
 def side_of(pair: str) -> str:
-    """Odd electrodes lie on the left."""
-    parities = {int(number) % 2 for number in re.findall(r"\d+", pair)}
+    """Say which side a pair lies on. Odd electrodes are on the left, and ears do not count."""
+    parities = {int(number) % 2 for number in re.findall(r"(?<![AM\d])\d+", pair)}
     return ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
 
 

@@ -64,7 +64,9 @@ def assess(
     scores.warn(f"The {last} split", figures[last])
 
     settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS if key in checkpoint.config}
-    settings["name"] = config.name or settings["name"]
+    # Training always has a name, which fine-tuning inherits unless the user types another.
+    is_named = config.kind != "train" or "name" in config.typed
+    settings["name"] = (is_named and config.name) or checkpoint.name
     settings["scored"] = {key: config.written[key] for key in ("data", "decoding")}
     SavedScores(config.folder, task.name, last, settings, scores, sources).save()
     for name, (columns, rows) in scores.tables().items():

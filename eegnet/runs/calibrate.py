@@ -29,6 +29,7 @@ from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.events import Events
+from eegnet.recordings.formats import recording_files
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.recording import Recording
 from eegnet.reports import unrecorded
@@ -158,18 +159,16 @@ def calibrate(request: Request) -> dict[str, Any]:
 def _find(inputs: Sequence[Path]) -> tuple[list[Path], dict[Path, Entry], list[Problem]]:
     """Find the recordings, and what a manifest or a corpus says of each, by its resolved path."""
     places = [path for path in inputs if not is_table(path)]
-    files, problems = find_recordings(places)
-    manifests, bad = sift(read_listing, filter(is_table, inputs))
-    problems += bad
-    for manifest in manifests:
-        files += [entry.path for entry in manifest.entries]
-        problems += manifest.problems
+    manifests, problems = sift(read_listing, filter(is_table, inputs))
+    listed = [entry.path for manifest in manifests for entry in manifest.entries]
+    files, bad = find_recordings([*places, *listed])
+    problems += [*bad, *(problem for manifest in manifests for problem in manifest.problems)]
     entries = {}
     for corpus in [*filter(None, map(corpus_in, places)), *manifests]:
         for entry in corpus.entries:
             spans = entry.spans if corpus.label_set == SEIZURES else ()
-            entries[entry.path.resolve()] = replace(entry, spans=spans)
-    return list({path.resolve(): path for path in files}.values()), entries, problems
+            entries[recording_files(entry.path).main.resolve()] = replace(entry, spans=spans)
+    return files, entries, problems
 
 
 def _natural_order(recording: Recording) -> list[str]:
@@ -236,6 +235,7 @@ def _detect(
         is_labelled = _labelled_seconds(entries.get(recording.path.resolve()), len(is_dead))
         _warn_of_notes(recording, is_labelled)
         result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
+        recording.identity.require_unchanged()
         levels = np.full(len(result.probabilities), np.nan)
         for segment in recording.segments:
             own = slice(segment.seconds.start, segment.seconds.stop)

@@ -321,3 +321,9 @@ def test_free_text_is_not_repeated_and_no_seizure_is_not_a_seizure(tmp_path):
     found = eegnet.inspect(tmp_path)
     assert found["labels"]["seiz"]["events"] == 0 and "Secret" not in str(found)
     assert named(found).count("looks like a seizure") == 3
+
+
+def test_a_gap_counts_for_no_label(tmp_path):
+    write_edf(tmp_path / "a.edf", noise(["T3", "T5"], 8), onsets=[*range(4), *range(3600, 3604)])
+    labels = eegnet.inspect(write_manifest(tmp_path, ["a.edf,a,,seiz,3601,3603"]))["labels"]
+    assert (labels["bckg"]["seconds"], labels["seiz"]["seconds"]) == (6, 2)

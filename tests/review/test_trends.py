@@ -11,7 +11,7 @@ from helpers import noise, write_edf
 from eegnet.detection.sources import Eeg
 from eegnet.features.extraction import CPU
 from eegnet.recordings.recording import open_recording
-from eegnet.review.trends import HZ, trends_of
+from eegnet.review.trends import HZ, side_of, trends_of
 
 LEFT, RIGHT = ["F7-T3", "T3-T5"], ["F8-T4", "T4-T6"]
 TIME = np.arange(150 * 250) / 250
@@ -69,3 +69,8 @@ def test_gaps_and_a_missing_side_are_empty_and_a_flat_pair_lowers_nothing(trends
     assert np.flatnonzero(np.isnan(found.power[0, :, 0])).tolist() == [5, 6, 7, 8, 9]
     assert np.isnan(found.power[1]).all() and np.isnan(found.amplitude[1]).all()
     np.testing.assert_allclose(found.amplitude[0, 12], 100, rtol=0.02)
+
+
+def test_a_reference_at_the_other_ear_leaves_a_pair_on_its_side():
+    pairs = ["C3-A2", "C4-M1", "A1-T3", "FT10-A1", "FPZ-CZ", "C3-C4"]
+    assert [side_of(x) for x in pairs] == ["left", "right", "left", "right", "middle", "middle"]
