@@ -137,3 +137,20 @@ def test_the_start_is_that_of_the_first_record(tmp_path, recording, date, day):
     path.write_bytes(content[:88] + recording.ljust(80) + date + content[176:])
     header = read_header(path)
     assert (header.start, header.start_clock_s) == (day and day + timedelta(seconds=1.25), 1)
+
+
+@pytest.mark.parametrize(
+    "onsets",
+    [
+        [0] * 8,
+        [0, 0.52, 1.04, 1.56, 2.08, 2.6, 3.12, 3.64],
+        [0, 0.5, 1, 1.5, 2.03, 2.53, 3.03, 3.53],
+        list(range(8)),
+    ],
+)
+def test_a_poor_clock_does_not_cut_up_a_continuous_file(tmp_path, onsets):
+    path = write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 4), record_s=0.5, onsets=onsets)
+    path.write_bytes(path.read_bytes().replace(b"EDF+D", b"EDF+C"))
+    header = read_header(path)
+    assert [each.seconds for each in header.segments()] == [range(4)]
+    assert "read as continuous" in header.repairs[0]

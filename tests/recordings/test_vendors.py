@@ -17,6 +17,7 @@ import vendor_files as write
 from helpers import noise, write_edf
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.io import loadmat, savemat
 from vendor_files import MICROVOLTS, STORED
 
 import eegnet
@@ -100,6 +101,7 @@ def text_table(table, first=""):
 
 
 ASCII = {"DataFormat": "ASCII", "SkipLines": 1, "DecimalSymbol": ","}
+SEGMENTED = partial(write.brainvision, SegmentationType="MARKERBASED")
 SHORTS = STORED.T.astype("<i2").tobytes()
 
 
@@ -133,6 +135,8 @@ SHORTS = STORED.T.astype("<i2").tobytes()
             {"suffix": ".ahdr", "data": np.vstack([STORED, STORED[0]]).T.astype("<i2").tobytes()},
         ),
         (write.brainvision, {"markers": ["Marker,Impedance,0,1,0"]}),
+        (SEGMENTED, {}),
+        (SEGMENTED, {"SegmentDataPoints": 2000}),
         (write.persyst, {"order": (1, 0, 2)}),
         (write.persyst, {"HeaderLength": 256, "DataType": 7}),
         (write.persyst, {"times": {0: 36000.0, 500: 36005.001, 1000: 36010.0}}),
@@ -208,6 +212,7 @@ def test_a_pause_is_a_gap_and_notes_keep_their_true_times(tmp_path, writer, opti
     np.testing.assert_allclose(later, expected[:, 1005:1050], 1e-5)
     np.testing.assert_allclose(microvolts(header), expected, 1e-5)
     assert header.revision
+    assert "later than in MNE or EEGLAB" in header.repairs[-1]
 
 
 @pytest.mark.parametrize(
@@ -215,6 +220,7 @@ def test_a_pause_is_a_gap_and_notes_keep_their_true_times(tmp_path, writer, opti
     [
         partial(write.brainvision, markers=["New Segment,,1001,1,0"]),
         partial(write.brainvision, markers=["New Segment,,1001,1,0,20200131090000000000"]),
+        partial(write.brainvision, markers=["New Segment,,1001,1,0,20240131100010250000"]),
         partial(write.eeglab, events=[("boundary", 1000.5, np.nan)]),
         partial(write.neuroscan, events=[(0, 0xE0, 1000), (0, 0xE0, 2000)]),
         partial(write.gdf, events=[(2001, 0x7FFE, 0)], event_hz=200),
@@ -257,6 +263,93 @@ def test_each_channel_is_measured_against_its_stated_reference(tmp_path, writer)
     assert derivations(["E9"] * 3, ["T3-CZ"], Overrides({"E9": "Cz"})) == {"T3-CZ": {2: 1}}
     # A reference with a signal of its own is no longer the reference.
     assert derivations(["T3"] * 3, ["F7-T3"]) == {"F7-T3": {1: 1, 2: -1}}
+
+
+def test_a_new_segments_date_may_lack_its_microseconds(tmp_path):
+    path = write.brainvision(tmp_path, ["New Segment,,1001,1,0,20200131100115"])
+    assert spans(open_format(path)) == [(0, 10), (74.75, 84.75)]
+
+
+def test_persysts_comments_have_times_in_any_notation(tmp_path):
+    path = write.persyst(tmp_path, comments=".5 ,2.,0,0,a, b\n1.2e+01,3E0,0,0,c\nof two lines\n")
+    notes = [(x.onset_s, x.duration_s, x.text) for x in open_format(path).notes()]
+    assert notes == [(0.5, 2, "a, b"), (12, 3, "c")]
+
+
+@pytest.mark.parametrize("name", [r"D:\Archive\A.DAT", "renamed.dat"])
+def test_persyst_needs_no_right_to_make_links(tmp_path, monkeypatch, name):
+    def refuse(*args, **kwargs):
+        raise PermissionError
+
+    path = write.persyst(tmp_path, File=name)
+    monkeypatch.setattr("os.symlink", refuse)
+    np.testing.assert_allclose(microvolts(open_format(path)), MICROVOLTS)
+
+
+def test_a_curry_event_is_known_by_its_remark_and_its_code(tmp_path):
+    (note,) = open_format(write.curry(tmp_path)).notes()
+    assert note.readings == {"seizure", "1"}
+
+
+def test_nihon_kohdens_further_inputs_have_their_usual_names(tmp_path):
+    content = write.nihon_kohden(tmp_path).read_bytes()
+    for old, new in [(10, 26), (12, 104)]:
+        content = content.replace(bytes([old]) + bytes(9), bytes([new]) + bytes(9))
+    header = open_format(write.written(tmp_path / "a.EEG", content))
+    assert [x.label for x in header.channels] == ["Fp1", "X1", "X16"]
+
+
+@pytest.mark.parametrize(("count", "n_samples"), [(1300, 1300), (7, 2000), (-732, 2000)])
+def test_neuroscans_count_of_samples_is_used_if_it_is_plausible(tmp_path, count, n_samples):
+    header = open_format(write.neuroscan(tmp_path, 4, count))
+    assert header.n_records == n_samples
+    assert bool(header.repairs) == (n_samples < 2000)
+    np.testing.assert_allclose(microvolts(header, 0, 1300), MICROVOLTS[:, :1300])
+
+
+@pytest.mark.parametrize(
+    ("alter", "repair"),
+    [
+        (lambda content: content[:244] + bytes(4) + content[248:], "record duration"),
+        (lambda content: content[:-3], "table of events"),
+        (lambda content: content[:-20] + b"not a table", "table of events"),
+    ],
+)
+def test_a_flaw_beside_a_gdf_files_samples_is_named(tmp_path, alter, repair):
+    path = write.gdf(tmp_path, [(5, 1, 0)])
+    header = open_format(write.written(path, alter(path.read_bytes())))
+    assert spans(header) == [(0, 20)] and repair in header.repairs[0]
+    np.testing.assert_allclose(microvolts(header), MICROVOLTS)
+
+
+@pytest.mark.parametrize("inside", [False, True])
+def test_an_eeglab_dataset_may_lie_inside_another(tmp_path, inside):
+    path = write.eeglab(tmp_path, [("seizure", 501, 300)], inside)
+    savemat(path, {"EEG": {"EEG": loadmat(path)["EEG"]}})
+    header = open_format(path)
+    assert [x[:2] for x in header.notes()] == [(5, 3)]
+    np.testing.assert_allclose(microvolts(header), MICROVOLTS)
+
+
+def test_eeglabs_channels_and_events_may_be_columns(tmp_path):
+    event = {"type": ["go", "seizure"], "latency": [101.0, 501.0], "duration": [0.0, 300.0]}
+    chanlocs = {"labels": np.array(write.LABELS, object)}
+    header = open_format(write.eeglab(tmp_path, event=event, chanlocs=chanlocs))
+    assert [x.label for x in header.channels] == write.LABELS
+    notes = [(x.onset_s, x.duration_s, x.text) for x in header.notes()]
+    assert notes == [(1, None, "go"), (5, 3, "seizure")]
+
+
+def test_the_first_of_eeglabs_linked_references_is_not_the_reference(tmp_path):
+    path = write.eeglab(tmp_path, ref=np.array(["A1", "A2"], object))
+    assert open_recording(path).pairs == ("FP1-F7", "F7-T3")
+
+
+def test_eeglabs_text_may_have_two_bytes_to_a_character(tmp_path):
+    content = write.eeglab(tmp_path, [("ab", 501, 300)]).read_bytes()
+    wide = content.replace(b"\x10\0\2\0ab\0\0", b"\4\0\4\0" + "発作".encode("utf-16-le"))
+    (note,) = open_format(write.written(tmp_path / "a.set", wide)).notes()
+    assert note.text == "発作"
 
 
 def test_an_empty_file_of_markers_is_named(tmp_path):
@@ -317,7 +410,9 @@ DEEP = "<a>" * 1000 + "</a>" * 1000
     ("writer", "cause"),
     [
         (partial(write.brainvision, DataType="FREQUENCYDOMAIN"), "DataType"),
-        (partial(write.brainvision, SegmentationType="MARKERBASED"), "epoched.*SegmentationType"),
+        (partial(SEGMENTED, SegmentDataPoints=500), "epoched.*SegmentationType"),
+        (partial(SEGMENTED, markers=["New Segment,,1001,1,0"]), "epoched.*SegmentationType"),
+        (partial(write.curry, FrequencyDomain=1), "FrequencyDomain"),
         (partial(write.brainvision, DataOrientation="VECTORIZED", DataPoints=2100), "DataPoints"),
         (partial(write.brainvision, SegmentHeaderSize=8), "SegmentHeaderSize"),
         (partial(write.persyst, FileType="Other"), "FileType"),
@@ -353,7 +448,7 @@ DEEP = "<a>" * 1000 + "</a>" * 1000
         (nested_eeglab, "100 levels"),
         (partial(write.nedf, more=DEEP), "100 levels"),
         (partial(write.mff, events=DEEP), "100 levels"),
-        (partial(write.persyst, times={0: 1, 1000: 1e9}), "90 days"),
+        (partial(write.persyst, times={0: 1, 500: 5e6, 1000: 1e7}), "90 days"),
     ],
     ids=name_of,
 )

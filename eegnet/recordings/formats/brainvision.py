@@ -54,9 +54,6 @@ def read(path: Path) -> Contents:
     fields.choice("DataType", "TIMEDOMAIN")
     if fields.text("Averaged").upper() == "YES":
         raise epoched(path, "Averaged")
-    # MANUALLY marks stretches of any length that a reader chose, which are read as segments.
-    if fields.text("SegmentationType").upper() in ("MARKERBASED", "FIXTIME"):
-        raise epoched(path, "SegmentationType")
     interval_us = fields.number("SamplingInterval")
     rate_hz = checked_rate(path, interval_us and 1e6 / interval_us, "SamplingInterval")
     channels = [_channel(fields, row, rate_hz) for row in range(n_channels)]
@@ -72,6 +69,8 @@ def read(path: Path) -> Contents:
     elif fields.text("MarkerFile"):
         repairs.append(NO_NOTES)
     notes, starts = _read_markers(markers, float(rate_hz)) if markers else ([], {})
+    if _is_epoched(fields, n_samples, list(starts)):
+        raise epoched(path, "SegmentationType")
     stamps = [
         (sample, seconds_of(moment)) for sample, moment in sorted(({0: None} | starts).items())
     ]
@@ -94,6 +93,16 @@ def _fields(path: Path) -> Fields:
     if "common infos" not in sections:
         raise damaged(path, "it is no BrainVision header, as it lacks [Common Infos]")
     return Fields(path, "\n".join(sections.get(name, "") for name in _SECTIONS))
+
+
+def _is_epoched(fields: Fields, n_samples: int, starts: list[int]) -> bool:
+    """Tell epochs from one stretch that was cut out, which has the same SegmentationType."""
+    # MANUALLY marks stretches of any length that a reader chose, which are read as segments.
+    if fields.text("SegmentationType").upper() not in ("MARKERBASED", "FIXTIME"):
+        return False
+    if length := fields.count("SegmentDataPoints", 0):
+        return length < n_samples
+    return starts != [0]
 
 
 def _name(fields: Fields, field: str) -> str:
@@ -171,16 +180,21 @@ def _read_markers(path: Path, rate_hz: float) -> tuple[list[Note], dict[int, dat
     notes, starts = [], {}
     for number, line in enumerate(_MARKER.finditer(content), start=1):
         check_notes(path, number)
-        kind, text, position, size, _, date = [*line[1].split(b","), *[b""] * 5][:6]
+        kind, text, position, size, _, date = [*line[1].split(b",", 6), *[b""] * 5][:6]
         try:
             sample, length = int(position) - 1, int(size) if size.strip().isdigit() else 0
         except ValueError:
             raise damaged(path, f"its marker {number} has no position") from None
         if kind.strip().lower() == b"new segment":
-            starts[max(sample, 0)] = parse_moment(date.decode("latin-1"), "%Y%m%d%H%M%S%f")
+            starts[max(sample, 0)] = _moment(date.decode("latin-1").strip())
             check_count(path, len(starts) - 1, MAX_BREAKS, "breaks")
         else:
             whole = (kind + b"/" + text).replace(rb"\1", b",")
             part = (text.strip() or kind).replace(rb"\1", b",")
             notes.append(marker(sample, length, rate_hz, whole, part))
     return notes, starts
+
+
+def _moment(digits: str) -> datetime | None:
+    """Parse a marker's date. Some exporters leave out its microseconds."""
+    return parse_moment(digits.ljust(20, "0"), "%Y%m%d%H%M%S%f") if len(digits) >= 14 else None

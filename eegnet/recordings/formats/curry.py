@@ -77,6 +77,7 @@ def read(path: Path) -> Contents:
     n_channels = fields.channel_count("NumChannels")
     if fields.count("NumTrials", 1) > 1:
         raise epoched(path, "NumTrials")
+    fields.choice("FrequencyDomain", "0")
     if fields.text("DataGuid").upper() == _COMPRESSED:
         raise unsupported(path, "its DataGuid says that the samples are compressed")
     rate_hz = _rate(fields)
@@ -187,7 +188,7 @@ def _notes(path: Path, rate_hz: float) -> list[Note]:
         sample, _, kind, _, first, last = (int(float(x)) for x in row[:6])
         remark = remarks[index] if index < len(remarks) else ""
         onset = first if last > first else sample
-        notes.append(marker(onset, last - first, rate_hz, remark or str(kind)))
+        notes.append(marker(onset, last - first, rate_hz, remark or str(kind), str(kind)))
     return notes
 
 

@@ -9,6 +9,7 @@ import re
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 
 from eegnet.recordings.formats.edf_records import (
@@ -33,6 +34,8 @@ from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError, counted
 
 _BLOCK_BYTES = 256
+# In a file that says it is continuous, smaller jumps than this are only its clock's.
+_JITTER_S = 0.25
 _CHANNEL_FIELD_BYTES = {
     "label": 16,
     "transducer": 80,
@@ -157,12 +160,20 @@ def _with_jumps(header: EdfHeader) -> EdfHeader:
         return header
     broken = replace(header, may_have_gaps=True, revision=1)
     try:
-        n_gaps = len(read_segments(broken)) - 1
+        segments = read_segments(broken)
     except UserError:
         doubt = "its records' times are out of order or missing, so it is read as continuous"
         return replace(header, repairs=(*header.repairs, doubt))
-    repair = f"it says that it is continuous, but its records' times show {counted(n_gaps, 'gap')}"
-    return replace(broken, repairs=(*header.repairs, repair)) if n_gaps else header
+    gaps_s = [b.onset_s - a.onset_s - a.duration_s for a, b in pairwise(segments)]
+    if not gaps_s:
+        return header
+    # Cutting at each step of a poor clock would leave few whole seconds, or none.
+    if max(gaps_s) < _JITTER_S or len(gaps_s) > max(header.n_records / 2, 2):
+        doubt = "its records' times do not fit their duration, so it is read as continuous"
+        return replace(header, repairs=(*header.repairs, doubt))
+    gaps = counted(len(gaps_s), "gap")
+    repair = f"it says that it is continuous, but its records' times show {gaps}"
+    return replace(broken, repairs=(*header.repairs, repair))
 
 
 def _with_start(header: EdfHeader, day: datetime | None) -> EdfHeader:

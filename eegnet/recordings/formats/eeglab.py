@@ -64,11 +64,6 @@ def read(path: Path) -> Contents:
     rate_hz = checked_rate(path, _number(eeg.get("srate"), 0), "EEG.srate")
     samples, n_samples, repairs = _samples(path, data, n_channels, int(_number(eeg.get("pnts"), 0)))
     notes, pauses = _events(eeg.get("event", []), float(rate_hz))
-    if any(length_s and 0 < record < n_samples for record, length_s in pauses):
-        repairs.append(
-            "the parts that were cut out at its boundary events are gaps, so the times after "
-            "them are later than in EEGLAB"
-        )
     return Contents(
         _channels(path, eeg, n_channels, rate_hz),
         rate_hz,

@@ -22,7 +22,6 @@ from eegnet.recordings.formats.limits import (
 )
 from eegnet.support.files import require_content
 
-_MAX_LINES = 2 * MAX_NOTES
 _FIELD = re.compile(r"(?m)^[ \t]*([^\s=;][^=\n]{0,200})=(.*)")
 _SECTION = re.compile(r"(?m)^[ \t]*\[([^\[\]\n]{1,80})\][ \t]*$")
 
@@ -36,7 +35,12 @@ def read_bytes(path: Path) -> bytes:
 
 def read_header_text(path: Path) -> str:
     """Read a header or a file of markers as text, with every line end turned into a newline."""
-    return re.sub(r"\r+\n?", "\n", decode(read_bytes(path)))
+    text = decode(read_bytes(path))
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    # Curry takes three lines for each event.
+    check_count(path, text.count("\n"), 4 * MAX_NOTES, "lines")
+    return text
 
 
 def decode(raw: bytes) -> str:
@@ -66,7 +70,7 @@ def sections_of(path: Path, text: str) -> dict[str, str]:
 
 def entries_of(path: Path, text: str) -> list[tuple[str, str]]:
     """List a text's `name=value` lines in their order."""
-    check_count(path, text.count("\n"), _MAX_LINES, "lines of fields")
+    check_count(path, text.count("\n"), MAX_NOTES, "lines of fields")
     return [(name.strip(), value.strip()) for name, value in _FIELD.findall(text)]
 
 

@@ -52,7 +52,7 @@ def read(path: Path) -> Contents:
 
         # The shortest stretch in which every channel has a whole number of samples is our record.
         parts = math.gcd(*(column.n_samples for column in columns))
-        record_s = _record_s(path, fixed, version)
+        record_s, repairs = _record_s(path, fixed, version)
         rate_hz = checked_rate(path, parts / record_s, "record duration")
         fastest_hz = max(column.n_samples for column in columns) / record_s
         checked_rate(path, fastest_hz, "samples per record")
@@ -60,8 +60,11 @@ def read(path: Path) -> Contents:
         n_records = found if stated < 0 else min(found, stated)
         start = _start(fixed, is_old)
         file.seek(offset + n_records * record_bytes)
-        table = file if n_records == stated else None
-        notes, pauses = _events(path, table, version, fastest_hz, rate_hz, start)
+        is_whole = n_records == stated
+        events = _events(path, file, version, fastest_hz, rate_hz, start) if is_whole else ([], [])
+        if events is None:
+            repairs.append("its table of events is damaged, and is unread")
+        notes, pauses = events or ([], [])
     return Contents(
         [
             _channel(fields, row, rate_hz, column.n_samples // parts)
@@ -74,7 +77,7 @@ def read(path: Path) -> Contents:
         notes=notes,
         pauses=pauses,
         start=start,
-        repairs=shortfall("number of records", max(stated, n_records), n_records),
+        repairs=repairs + shortfall("number of records", max(stated, n_records), n_records),
     )
 
 
@@ -102,15 +105,19 @@ def _columns(path: Path, fields: np.void) -> tuple[tuple[Column, ...], int]:
     return tuple(columns), offset
 
 
-def _record_s(path: Path, fixed: bytes, version: float) -> float:
+def _record_s(path: Path, fixed: bytes, version: float) -> tuple[float, list[str]]:
+    """Give the seconds that a record lasts, and any repair."""
     if version >= 2.21:
         (seconds,) = struct.unpack_from("<d", fixed, 244)
         if 1e-9 < seconds < 1e9:
-            return seconds
+            return seconds, []
     numerator, denominator = struct.unpack_from("<II", fixed, 244)
-    if not (numerator and denominator):
-        raise damaged(path, "its record duration is 0")
-    return numerator / denominator
+    if not denominator:
+        raise damaged(path, "its record duration is no number")
+    if not numerator:
+        repair = f"its record duration is 0/{denominator} s, and is taken as 1/{denominator} s"
+        return 1 / denominator, [repair]
+    return numerator / denominator, []
 
 
 def _channel(fields: np.void, row: int, record_hz: Fraction, count: int) -> StoredChannel:
@@ -141,16 +148,22 @@ def _moment(stamp: int) -> datetime | None:
 
 def _events(
     path: Path,
-    file: BinaryIO | None,
+    file: BinaryIO,
     version: float,
     fastest_hz: float,
     record_hz: Fraction,
     start: datetime | None,
-) -> tuple[list[Note], list[Pause]]:
-    """Read the table of events at the file's position. It counts samples at a rate of its own."""
-    if not file or len(head := file.read(8)) < 8:
+) -> tuple[list[Note], list[Pause]] | None:
+    """Read the table of events at the file's position, or give None if it is damaged.
+
+    The table counts samples at a rate of its own.
+    """
+    head = file.read(8)
+    if len(head) < 8 or not any(head):
         return [], []
     mode, first = head[0], int.from_bytes(head[1:4], "little")
+    if mode not in (1, 3, 5, 7):
+        return None
     if version < 1.94:
         event_hz, count = float(first), int.from_bytes(head[4:], "little")
     else:
@@ -161,12 +174,12 @@ def _events(
     def column(dtype: str, is_present: int = 1) -> list[int]:
         size = count * np.dtype(dtype).itemsize
         content = file.read(size) if is_present else bytes(size)
-        if len(content) < size:
-            raise damaged(path, "its table of events ends too early")
-        return np.frombuffer(content, dtype).tolist()
+        return np.frombuffer(content, dtype).tolist() if len(content) == size else []
 
     positions, kinds = column("<u4"), column("<u2")
     _, lengths, stamps = column("<u2", mode & 2), column("<u4", mode & 2), column("<u8", mode & 4)
+    if min(map(len, (positions, kinds, lengths, stamps))) < count:
+        return None
     notes, starts = [], {0: start}
     for position, kind, length, stamp in zip(positions, kinds, lengths, stamps, strict=True):
         if kind != _NEW_SEGMENT:

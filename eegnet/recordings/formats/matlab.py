@@ -120,7 +120,7 @@ class _Walk:
                 yield Variable(name, shape, text)
             if kind in (_CELL, _STRUCT, _OBJECT):
                 fields = self._members(stream, kind, math.prod(shape))
-        is_wanted, index = depth == 1 and name == self._structure, 0
+        is_wanted, index = name == self._structure, 0
         while stream.position < end:
             inner_kind, inner_size = struct.unpack(f"{self.order}II", stream.read(8))
             if inner_kind == _MATRIX and kind in _CONTAINERS:
@@ -176,7 +176,7 @@ def _outline_hdf5(path: Path, structure: str) -> Iterator[Variable]:
     import h5py
 
     with h5py.File(path, "r") as file:
-        for name, node in file.get(structure, file).items():
+        for name, node in _group_hdf5(file, structure).items():
             arrays = node.values() if isinstance(node, h5py.Group) and name[0] != "#" else [node]
             first = next((x for x in arrays if isinstance(x, h5py.Dataset)), None)
             if first is None or "MATLAB_empty" in first.attrs:
@@ -192,13 +192,13 @@ def load(path: Path, structure: str, wanted: dict[str, Collection[str]]) -> dict
     """Load some fields of `structure`, or the variables of those names. Call `outline` first.
 
     `wanted` maps each name to the inner fields to load, for an array of structures, which becomes
-    a list of dictionaries. Every other value becomes a number, a text or None.
+    a list of dictionaries. Every other value becomes one number, one text or else None.
     """
     if is_hdf5(path):
         import h5py
 
         with h5py.File(path, "r") as file:
-            group = file.get(structure, file)
+            group = _group_hdf5(file, structure)
             return {
                 name: _rows_hdf5(group[name], inner) if inner else _value_hdf5(group[name])
                 for name, inner in wanted.items()
@@ -217,8 +217,7 @@ def load_array(path: Path, structure: str, name: str) -> Any:
     if is_hdf5(path):
         import h5py
 
-        file = h5py.File(path, "r")
-        return file.get(structure, file)[name]
+        return _group_hdf5(h5py.File(path, "r"), structure)[name]
     return _load_old(path, structure, [name])[name].T
 
 
@@ -226,14 +225,22 @@ def _load_old(path: Path, structure: str, names: Collection[str]) -> dict[str, A
     from scipy.io import loadmat
 
     with path.open("rb") as file:
-        found = loadmat(file, variable_names=[structure, *names])
-    if structure not in found:
-        return found
-    return {name: found[structure][name].flat[0] for name in found[structure].dtype.names}
+        # By default SciPy keeps one byte of each character, and fails on some that are not ASCII.
+        codec = "utf-16-le" if file.read(128).endswith(b"IM") else "utf-16-be"
+        found = loadmat(file, variable_names=[structure, *names], uint16_codec=codec)
+    # Some scripts save the structure inside another of its name.
+    while structure in found:
+        found = {name: found[structure][name].flat[0] for name in found[structure].dtype.names}
+    return found
+
+
+def _group_hdf5(file: Any, structure: str) -> Any:
+    group = file.get(structure, file)
+    return group.get(structure, group)
 
 
 def _value(array: Any) -> Any:
-    if not isinstance(array, np.ndarray) or not array.size or array.dtype.names:
+    if not isinstance(array, np.ndarray) or array.size != 1 or array.dtype.names:
         return None
     first = array.flat[0]
     return _value(first) if array.dtype == object else first.item()
@@ -242,8 +249,15 @@ def _value(array: Any) -> Any:
 def _rows(array: np.ndarray, inner: Collection[str]) -> list[dict[str, Any]]:
     if array.dtype == object:  # A cell array of structures.
         return [row for cell in array.flat if cell is not None for row in _rows(cell, inner)]
-    names = [name for name in array.dtype.names or () if name in inner]
-    return [{name: _value(row[name]) for name in names} for row in array.flat] if names else []
+    names = [name for name in inner if name in (array.dtype.names or ())]
+    if not names:
+        return []
+    if array.size == 1 and (count := np.size(array.flat[0][names[0]])) > 1:
+        # Python's scripts often write one structure, whose fields hold a value for each row.
+        columns = {name: np.ravel(array.flat[0][name]) for name in names}
+        whole = {name: column for name, column in columns.items() if len(column) == count}
+        return [{name: _value(whole[name][row, None]) for name in whole} for row in range(count)]
+    return [{name: _value(row[name]) for name in names} for row in array.flat]
 
 
 def _is_column(node: Any) -> bool:
@@ -255,11 +269,13 @@ def _value_hdf5(node: Any, depth: int = 0) -> Any:
     if not getattr(node, "size", 0) or node.size > _PIECE_BYTES or "MATLAB_empty" in node.attrs:
         return None
     values = np.ravel(node[()])
+    if node.attrs.get("MATLAB_class") == b"char":
+        return values.astype("<u2").tobytes().decode("utf-16-le", "replace")
+    if len(values) > 1:
+        return None
     if values.dtype == object:
         check_depth(Path(node.file.filename), depth + 1)
         return _value_hdf5(node.file[values[0]], depth + 1)
-    if node.attrs.get("MATLAB_class") == b"char":
-        return values.astype("<u2").tobytes().decode("utf-16-le", "replace")
     return values[0].item()
 
 

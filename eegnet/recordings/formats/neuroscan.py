@@ -46,7 +46,9 @@ def read(path: Path) -> Contents:
     held_bytes = max(min(data_bytes, size - offset), 0)
     if not width:
         width = _width_by_samples(path, offset, held_bytes, n_channels)
-        stated = data_bytes // (width * n_channels)
+        room = data_bytes // (width * n_channels)
+        # Other data may lie between the samples and the events, but NumSamples may be junk too.
+        stated = stated if room / 2 < stated < room else room
     run = max(run_bytes // width, 1)
     n_runs = min(held_bytes // (width * n_channels * run), -(-stated // run))
     n_samples = min(stated, n_runs * run)

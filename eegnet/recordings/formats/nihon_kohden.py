@@ -22,7 +22,13 @@ from eegnet.recordings.notes import Note
 
 _MODELS = (b"EEG-1100", b"EEG-1200A", b"EEG-2100", b"QI-403A", b"DAE-2100D")
 # The inputs that are named alike on every recorder, in the order of their codes.
-_USUAL_NAMES = "FP1 FP2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 FZ CZ PZ E PG1 PG2 A1 A2 T1 T2"
+_SITES = "FP1 FP2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 FZ CZ PZ E PG1 PG2 A1 A2 T1 T2"
+_USUAL_NAMES = {
+    **dict(enumerate(_SITES.split())),
+    **{25 + number: f"X{number}" for number in range(1, 12)},
+    **{41 + number: f"DC{number:02}" for number in range(1, 33)},
+    **{88 + number: f"X{number}" for number in range(16, 166)},
+}
 _DC_CODES = (*range(42, 74), 76, 77)
 _EXTENSION_AT, _TABLE_AT, _ENTRY_BYTES = 0x3EE, 0x91, 20
 # The log's block that continues the texts and times of another lies this many entries after it.
@@ -73,7 +79,7 @@ def read(path: Path) -> Contents:
         repairs.append("its .21E file is missing, so the channels' names are assumed")
     if not log:
         repairs.append(NO_NOTES)
-    names = dict(enumerate(_USUAL_NAMES.split())) | (_names(names_file) if names_file else {})
+    names = _USUAL_NAMES | (_names(names_file) if names_file else {})
     return Contents(
         [_channel(row, code, names, rate_hz) for row, code in enumerate(first.codes)],
         rate_hz,

@@ -26,8 +26,9 @@ from eegnet.recordings.notes import Note
 _TYPES = {"0": "<i2", "7": "<i4"}
 _DATES = ("%m/%d/%Y", "%m/%d/%y", "%Y.%m.%d", "%Y/%m/%d", "%Y-%m-%d", "%d-%m-%Y", "%d.%m.%Y")
 _TIMES = ("%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M:%S %p", "%H:%M")
+_SECONDS = r"[ \t]*([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)[ \t]*"
 # A comment's further lines have no times.
-_COMMENT = re.compile(r"(?m)^ *(-?\d+(?:\.\d*)?), *(-?\d+(?:\.\d*)?),[^,\n]*,[^,\n]*,(.*)")
+_COMMENT = re.compile(rf"(?m)^{_SECONDS},{_SECONDS},[^,\n]*,[^,\n]*,(.*)")
 _DAY_S = 86_400
 
 
@@ -87,10 +88,10 @@ def _sample_times(path: Path, text: str, rate_hz: Fraction) -> list[tuple[int, f
         (int(parse_number(path, "SampleTimes", sample)), parse_number(path, "SampleTimes", seconds))
         for sample, seconds in entries_of(path, text)
     )
-    stamps = stated[:1]
+    stamps, sample_s = stated[:1], float(1 / rate_hz)
     for sample, seconds in stated[1:]:
         before, before_s = stamps[-1]
-        behind_s = before_s + (sample - before) / float(rate_hz) - seconds
+        behind_s = before_s + (sample - before) * sample_s - seconds
         # Some files begin again at midnight. A step back of an hour or so is a clock being set.
         days = max((behind_s + _DAY_S - 2 * 3600) // _DAY_S, 0)
         stamps.append((sample, seconds + days * _DAY_S))

@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
-from eegnet.recordings.header import GAP_TOLERANCE_S, Segment
+from eegnet.recordings.header import GAP_TOLERANCE_S, MAX_DURATION_S, Segment
 from eegnet.recordings.notes import Note
 from eegnet.support.errors import counted, listing
 
@@ -34,17 +34,18 @@ def pauses_between(
 ) -> list[Pause]:
     """Find the pauses from the clock's seconds at some records, given in the records' order.
 
-    A record with no time, or one at which the clock went back, follows a pause of unknown length.
+    A record with no time follows a pause of unknown length. So does one at which the clock went
+    back or leapt by months, as it does where only some of the dates were anonymised.
     """
-    pauses = []
+    pauses, record_s = [], float(1 / rate_hz)
     for (before, before_s), (record, clock_s) in pairwise(stamps):
         if before_s is None or clock_s is None:
             pauses.append(Pause(record))
             continue
-        recorded_s = (record - before) / float(rate_hz)
+        recorded_s = (record - before) * record_s
         lost_s = clock_s - before_s - recorded_s
         if abs(lost_s) >= max(precision_s, _DRIFT * recorded_s):
-            pauses.append(Pause(record, lost_s if lost_s > 0 else None))
+            pauses.append(Pause(record, lost_s if 0 < lost_s < MAX_DURATION_S else None))
     return pauses
 
 
@@ -117,15 +118,20 @@ class Timeline:
         return note._replace(onset_s=onset_s, duration_s=duration_s)
 
     def repairs(self) -> list[str]:
-        """Name the breaks whose length is unknown."""
-        unknown = [record for record, length_s in self.pauses if length_s is None]
-        if not unknown:
-            return []
-        times = listing((f"{float(self._time_s(record)):g} s" for record in unknown), 5)
-        return [
-            f"it has {counted(len(unknown), 'break')} of unknown length (at {times}), where it is "
-            "split; later times count as if no time had passed"
-        ]
+        """Name the breaks, since other programs give other times after them."""
+        repairs = []
+        if unknown := [record for record, length_s in self.pauses if length_s is None]:
+            times = listing((f"{float(self._time_s(record)):g} s" for record in unknown), 5)
+            repairs.append(
+                f"it has {counted(len(unknown), 'break')} of unknown length (at {times}), where it "
+                "is split; later times count as if no time had passed"
+            )
+        if self._lost_s[-1]:
+            repairs.append(
+                "its pauses or cuts are gaps, so the times after them are later than in MNE or "
+                "EEGLAB, which count samples alone; check which your labels count"
+            )
+        return repairs
 
     def _record(self, stored_s: float) -> int:
         # MNE puts some of its marks half a sample before the first one that they are about.
