@@ -1,6 +1,7 @@
 """Fetching an open corpus from PhysioNet. This alone writes under `data.root`."""
 
 import logging
+import os
 import re
 import shutil
 import sys
@@ -10,12 +11,15 @@ from urllib.parse import quote
 
 from eegnet.corpora.physionet import Cases, Patients
 from eegnet.reading.text import read_text
-from eegnet.support.errors import UserError
+from eegnet.support.errors import UserError, listing
+from eegnet.support.files import full_digest, require_content
+from eegnet.support.outputs import ForeignFile
 from eegnet.support.progress import progress
 
 _CHECKSUMS = "SHA256SUMS.txt"
 # Names the files whose checksums have been verified, to spare later runs reading 40 GB again.
 _VERIFIED = ".verified"
+_VERIFIED_LINE = re.compile(r"[0-9a-fA-F]{64} \d+ -?\d+ .+|")
 _RETRIES = 3
 _TIMEOUT_S = 60
 
@@ -28,6 +32,7 @@ def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
 
     base = url.rstrip("/") + "/"
     try:
+        require_content(root / _CHECKSUMS)
         if not (root / _CHECKSUMS).exists():
             _download(base, root, _CHECKSUMS, None)
         digests = _read_checksums(root / _CHECKSUMS)
@@ -60,7 +65,7 @@ def _read_checksums(path: Path) -> dict[str, str]:
 
 
 def _download(base: str, root: Path, name: str, digest: str | None) -> None:
-    """pooch keeps a file that is already right, and renames a new one only once it is."""
+    """Fetch one file. It gets its name only once it is whole and has the right checksum."""
     import pooch
 
     pooch.get_logger().setLevel(logging.WARNING)
@@ -83,12 +88,35 @@ def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
             return 0  # The size is only advice, and the download itself is retried.
         return int(response.headers.get("Content-Length", 0)) if response.ok else 0
 
+    def note_verified(name: str) -> None:
+        # A file of the user's under that name costs only the time of checking again.
+        if is_our_notes:
+            with notes.open("a", encoding="utf-8") as file:
+                file.write(mark(name) + "\n")
+
     notes = root / _VERIFIED
     verified = set(read_text(notes).split("\n")) if notes.exists() else set()
-    pending = [name for name in digests if not ((root / name).exists() and mark(name) in verified)]
-    if not pending:
+    is_our_notes = all(map(_VERIFIED_LINE.fullmatch, verified))
+    missing = [name for name in digests if not os.path.lexists(root / name)]
+    present = [name for name in digests if name not in missing]
+    unchecked = [
+        name for name in present if not (root / name).exists() or mark(name) not in verified
+    ]
+    differing = []
+    for name in progress("Checking files", unchecked, unit="files", leave=False):
+        require_content(root / name)
+        if full_digest(root / name) == digests[name].lower():
+            note_verified(name)
+        else:
+            differing.append(name)
+    if differing:
+        raise ForeignFile(
+            f"{root}: these files differ from the published ones, and are left as they are: "
+            f"{listing(differing)}. Move them away to fetch them anew, or use them as they are "
+            "with data.download=false."
+        )
+    if not missing:
         return
-    missing = [name for name in pending if not (root / name).exists()]
     with ThreadPoolExecutor(4) as pool:
         size = sum(
             progress(
@@ -106,10 +134,9 @@ def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
             "Choose another data.root, or fewer data.patients."
         )
 
-    for name in progress("Downloading", pending, unit="files"):
+    for name in progress("Downloading", missing, unit="files"):
         _download(base, root, name, digests[name])
-        with notes.open("a", encoding="utf-8") as file:
-            file.write(mark(name) + "\n")
+        note_verified(name)
 
 
 def _amount(size: int) -> str:

@@ -78,10 +78,22 @@ def test_a_wrong_checksum_stops_and_a_restart_keeps_finished_files(mirror):
         mirror.fetch()
     assert [path.name for path in (mirror.root / "chb03").iterdir()] == ["chb03-summary.txt"]
     mirror.files[name] = sound
-    (mirror.root / "chb01/chb01_16+.edf").write_bytes(b"cut short by another tool")
     mirror.asked.clear()
     mirror.fetch()
-    assert mirror.asked == ["chb01/chb01_16+.edf", name]
+    assert mirror.asked == [name]
+
+
+def test_a_download_changes_no_file_of_the_users(mirror):
+    mirror.fetch(["chb01"])
+    summary, notes = mirror.root / "chb01/chb01-summary.txt", mirror.root / ".verified"
+    corrected = summary.read_text().replace("9 seconds", "8 seconds")
+    summary.write_text(corrected)
+    notes.write_text("mine")
+    with pytest.raises(UserError, match=r"differ from the published .*chb01-summary\.txt\. Move"):
+        mirror.fetch()
+    moved = summary.rename(mirror.root.with_name("corrected.txt"))
+    assert len(mirror.fetch().entries) == 3
+    assert (moved.read_text(), notes.read_text()) == (corrected, "mine")
 
 
 @pytest.mark.parametrize("name", ["../chb01.edf", "{tmp}/chb01.edf", "chb01\\..\\..\\a.edf"])
