@@ -20,7 +20,7 @@ _TIME = re.compile(
         (?:\ ?(?:s|m|min|h|hrs|uhr))?
     )?
     (?:\ ?(?P<half>[ap])\.?\ ?m\.?)?
-    (?P<zone>\ ?(?:z|utc|gmt|[+-]\d\d:?\d\d))?
+    (?P<zone>\ ?(?:z|utc|gmt|bst|[cew]es?t|[cemp][sd]t|mes?z|[+-]\d\d:?\d\d))?
     """,
     re.VERBOSE,
 )
@@ -56,6 +56,10 @@ def parse_time(text: str) -> Time | None:
     text = " ".join(text.lower().split())
     if not text or len(text) > _MAX_CHARACTERS:
         return None
+    # East Asian keyboards type a wide colon, and some recorders put a colon before milliseconds.
+    text = text.replace("\N{FULLWIDTH COLON}", ":")
+    text = re.sub(r"(\d:\d\d:\d\d):(\d{3})\b", r"\1.\2", text)
+    text = re.sub(r"^t(?=\d\d:)", "", text)
     if (found := _TIME.fullmatch(text)) and (time := _time_of(found)):
         return time
     if found := _LENGTH.fullmatch(text):
