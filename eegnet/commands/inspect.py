@@ -73,7 +73,7 @@ def main(arguments: Sequence[str]) -> None:
     _print_list("To check", to_check, most=None)
     _print_list("Warnings", found["warnings"])
     _print_list("Repaired", found["repairs"])
-    _print_list("Problems", [problem["reason"] for problem in found["problems"]])
+    _print_list("Problems", list(dict.fromkeys(x["reason"] for x in found["problems"])))
     if found["problems"]:
         return
     if found["repairs"] or to_check:

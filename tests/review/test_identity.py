@@ -159,7 +159,7 @@ def test_recordings_that_share_their_samples_are_refused(model, refusal, tmp_pat
     (tmp_path / "in/m.csv").write_text("path,patient,label\np01.vhdr,A,bckg\np02.vhdr,B,bckg\n")
     for place in ("in", "in/m.csv"):
         main(["inspect", f"{tmp_path}/{place}"])
-        assert "share one file of samples" in capsys.readouterr().out
+        assert capsys.readouterr().out.count("share one file of samples") == 1
 
 
 def test_a_model_knows_its_recordings_by_their_samples(model, tmp_path):
@@ -276,6 +276,14 @@ def test_released_marks_migrate(released):
         assert_all_migrated(reopened(released / "out"), released / "recordings")
     write_brainvision(released / "recordings/second.vhdr", 5)
     assert reopened(released / "out").is_outdated(released / "recordings/second.vhdr")
+
+
+def test_released_marks_are_not_given_to_a_stranger_in_their_place(released):
+    path = released / "recordings/second.vhdr"
+    markers = path.with_suffix(".vmrk")
+    markers.write_text(markers.read_text().replace("20200301220000", "20200302091500"))
+    marks = reopened(released / "out", path)
+    assert marks.is_outdated(path) and len(marks.of(path)) == 3 and len(marks.reviewed) == 2
 
 
 def test_released_marks_follow_a_move_but_no_stranger_with_an_equal_header(tmp_path):

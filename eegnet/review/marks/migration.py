@@ -29,7 +29,11 @@ def migrate_in_place(old: Reviewed, marked_at: float) -> Reviewed:
     header_at = identity.files.main.stat().st_mtime
     samples_at = max((each.stat().st_mtime for each in identity.files.samples), default=0)
     has_new_samples = samples_at > max(marked_at, header_at) + _SAME_MOMENT_S
-    new = None if has_new_samples else _migrate(old, identity, open_format(identity.files.main))
+    header = open_format(identity.files.main)
+    # Where the digest was of a header alone, the start can tell another recording in its place.
+    starts = {old.start_clock_s, header.start_clock_s} - {None}
+    has_new_start = identity.files.main not in identity.files.samples and len(starts) > 1
+    new = None if has_new_samples or has_new_start else _migrate(old, identity, header)
     return new or old.model_copy(update={"samples": ""})
 
 
