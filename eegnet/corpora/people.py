@@ -53,7 +53,9 @@ def read_listing(manifest: Path) -> Corpus:
         return read_manifest(manifest)
     entries: dict[Path, Entry] = {}
     for row in read_table(manifest, ["path", "patient"]):
-        path = manifest.parent / Path(row.text("path").replace("\\", "/")).expanduser()
+        # Path.expanduser would raise for a name that merely begins with a tilde.
+        written = os.path.expanduser(row.text("path").replace("\\", "/"))  # noqa: PTH111
+        path = manifest.parent / written
         entry = Entry(path, row.text("patient").casefold(), ())
         if entries.setdefault(path.resolve(), entry).patient != entry.patient:
             raise row.error(f"{path.name} has another patient above. Give a file one patient.")

@@ -38,3 +38,8 @@ def test_a_listing_needs_no_labels_but_one_patient_for_each_file(tmp_path):
     manifest.write_text("path,patient\na.edf,p1\na.edf,p2\n")
     with pytest.raises(UserError, match="Give a file one patient"):
         read_listing(manifest)
+
+
+def test_a_listed_name_may_begin_with_a_tilde(tmp_path):
+    (tmp_path / "m.csv").write_text("path,patient\n~copy of a.edf,P1\n")
+    assert read_listing(tmp_path / "m.csv").entries[0].path == tmp_path / "~copy of a.edf"
