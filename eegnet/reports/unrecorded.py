@@ -23,12 +23,15 @@ EVENTS = (
 )
 FEATURES = rb"\x89HDF.*frames_per_s"
 CHECKPOINT = rb"PK\x03\x04.*format_version"
-# Matplotlib's figure of 6.4 by 5.2 inches, as PNG, SVG and PDF.
+# Matplotlib's figure as PNG, SVG and PDF. It is 6.4 inches wide, and grows with its legend.
+_HEIGHTS_IN = [5.2 + 0.21 * lines for lines in range(100)]
+_PIXELS = b"|".join(re.escape(int(130 * height).to_bytes(4)) for height in _HEIGHTS_IN)
+_POINTS = b"|".join(re.escape(b"%g" % (72 * height)) for height in _HEIGHTS_IN)
 COMPARISON = (
-    rb"\x89PNG.{12}\0\0\x03\x40\0\0\x02\xa4.{0,40}Matplotlib"
-    rb'|<\?xml.{0,400}width="460\.8pt" height="374\.4pt"'
-    rb"|%PDF.*MediaBox \[ 0 0 460\.8 374\.4 \]"
-)
+    rb"\x89PNG.{12}\0\0\x03\x40(%b).{0,40}Matplotlib"
+    rb'|<\?xml.{0,400}width="460\.8pt" height="(%b)pt"'
+    rb"|%%PDF.*MediaBox \[ 0 0 460\.8 (%b) \]"
+) % (_PIXELS, _POINTS, _POINTS)
 SWEEP = rb"hydra:\r?\n.*app_name: eegnet"
 SEARCH_RESULT = rb"name: optuna\r?\nbest_params:"
 _PROBABILITIES = rb"onset(\t[^\t\n]+)+\n0\t"
@@ -82,8 +85,11 @@ def adopt_run(outputs: OutputFolder, state: Path) -> None:
     config, aside = folder / "config.yaml", folder / ".replaced"
     if _is_unrecorded(outputs, aside / "config.yaml", _CONFIG):
         # A job that was killed while it replaced a run, which is now put back.
+        # It set whole folders aside, with any files of the user's in them, and all must return.
         earlier = OutputFolder(aside)
-        _adopt_run_files(earlier)
+        for path in list(aside.rglob("*")):
+            if not path.is_relative_to(earlier.private):
+                earlier.adopt(path)
         outputs.private.mkdir(exist_ok=True)
         aside.rename(outputs.aside.root)
     if _is_unrecorded(outputs, config, _CONFIG):

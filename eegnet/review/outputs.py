@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -105,7 +106,9 @@ class RecordingOutputs:
 
     def _warn_if_of_another(self, recording: Recording) -> None:
         earlier = self._load("detection", "recording")
-        if earlier and earlier != str(location_of(recording.path)) and Path(earlier).exists():
+        is_other = isinstance(earlier, str) and earlier != str(location_of(recording.path))
+        # Path.exists would raise in a folder that may not be entered.
+        if is_other and os.path.exists(earlier):  # noqa: PTH110
             log.warning(
                 "%s held the detections of %s, and now holds those of %s. To keep both, give "
                 "both recordings to one command.",

@@ -66,7 +66,7 @@ def prepare_state(config: TrainConfig, outputs: OutputFolder) -> None:
         _require_same_config(config, _identity(state)["config"])
         for partial in state.rglob(".*.partial"):
             remove(partial)
-    elif any(state.rglob("*.ckpt")) and not config.overwrite:
+    elif any(x.suffix == ".ckpt" for x in _working_files(state)) and not config.overwrite:
         aside = next(x for n in count(1) if not (x := state.with_suffix(f".{n}")).exists())
         state.rename(aside)
         log.warning(

@@ -4,19 +4,22 @@ import os
 import shutil
 from contextlib import chdir, suppress
 from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import pytest
 from helpers import ROOT, data_of, noise, write_edf
 from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from eegnet.commands.cli import main
 from eegnet.detection.loading import load
 from eegnet.recordings.header import AS_WRITTEN
-from eegnet.reports import predictions
+from eegnet.reports import predictions, unrecorded
 from eegnet.review.marks import Mark, Marks
 from eegnet.review.server.desk import Desk
+from eegnet.runs.resuming import prepare_state
 from eegnet.support.errors import UserError
 from eegnet.support.outputs import OutputFolder
 
@@ -133,6 +136,12 @@ def test_an_edited_output_is_named_and_kept(recording, tmp_path, refusal):
     assert (tmp_path / "a_events.tsv").read_text() == edited
 
 
+def test_a_spoiled_note_of_the_last_detection_stops_nothing(recording, tmp_path):
+    (tmp_path / ".a.detection").write_text('{"recording": 5}')
+    detect(recording, f"--out={tmp_path}", "--page-mb=0")
+    assert (tmp_path / "a_events.tsv").exists()
+
+
 def test_a_review_with_another_model_keeps_the_pages_and_renews_the_events(recording, tmp_path):
     detect(recording.parent, f"--out={tmp_path}", "--csv-bi", "--threshold=1")
     review(recording, tmp_path, MODEL.with_name("cnn_lstm.ckpt"))
@@ -147,6 +156,15 @@ def test_compare_steps_aside_for_a_picture_of_the_users(tmp_path, monkeypatch, r
     main(command)
     assert "--plot another name" in refusal(main, [*command, "--plot=det.png"])
     assert Path("det.png").read_text() == "mine" and Path("det-2.png").exists()
+
+
+@pytest.mark.parametrize("suffix", [".png", ".svg", ".pdf"])
+@pytest.mark.parametrize(("height_in", "is_ours"), [(5.2, True), (5.62, True), (4.8, False)])
+def test_an_unrecorded_plot_is_known_whatever_its_legend(tmp_path, suffix, height_in, is_ours):
+    outputs, path = OutputFolder(tmp_path), tmp_path / f"det{suffix}"
+    Figure((6.4, height_in)).savefig(path, dpi=130)
+    unrecorded.adopt_file(outputs, path, unrecorded.COMPARISON)
+    assert outputs.owns(path) == is_ours
 
 
 def test_commands_go_on_in_a_folder_that_was_filled_without_records(commands, finished, tmp_path):
@@ -182,6 +200,26 @@ def test_outputs_that_were_set_aside_come_back_after_a_kill(tmp_path):
     outputs.write_json("deep/a.json", 2)
     OutputFolder(tmp_path).restore()
     assert path.read_text() == "1\n" and outputs.owns(path)
+
+
+def test_the_users_files_come_back_with_a_run_that_an_earlier_version_set_aside(finished, tmp_path):
+    (tmp_path / ".replaced/plots").mkdir(parents=True)
+    shutil.copy(finished / "0/config.yaml", tmp_path / ".replaced")
+    (tmp_path / ".replaced/plots/mine.png").write_text("mine")
+    outputs = OutputFolder(tmp_path)
+    unrecorded.adopt_run(outputs, tmp_path / "resume_state")
+    outputs.restore()
+    assert (tmp_path / "plots/mine.png").read_text() == "mine"
+    assert (tmp_path / "config.yaml").exists()
+
+
+def test_the_users_checkpoint_is_not_taken_for_interrupted_work(tmp_path):
+    mine = tmp_path / "resume_state/mine.ckpt"
+    mine.parent.mkdir()
+    mine.write_text("mine")
+    config = SimpleNamespace(folder=tmp_path, resume=False, overwrite=False)
+    prepare_state(config, OutputFolder(tmp_path))
+    assert mine.read_text() == "mine"
 
 
 def test_one_stem_on_two_drives_gets_two_names(monkeypatch):
