@@ -2,6 +2,7 @@
 
 import os
 import re
+from bisect import bisect_left, bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,9 +13,10 @@ from eegnet.corpora.tree import Tree, leading_word
 from eegnet.reading import account
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
+from eegnet.recordings.annotations import Span
 from eegnet.recordings.channels import is_inside_subject
-from eegnet.recordings.event_files import read_events
-from eegnet.recordings.formats import stem_of
+from eegnet.recordings.event_files import EventFile, read_events
+from eegnet.recordings.formats import EDF, open_format, stem_of, suffix_of
 from eegnet.recordings.notes import expect_seizure_texts
 from eegnet.support.errors import UserError, listing
 
@@ -56,10 +58,12 @@ def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
             )
         name = re.sub(r"_split-\d+", "", stem_of(path))[: -len("eeg")]
         events = tree.beside(path, [f"{name}events.tsv"])
-        if not (spans := read_events(events, seizure_texts).spans):
+        table = read_events(events, seizure_texts)
+        if not table.spans:
             raise UserError(
                 f"{events}: lists no event. Give a seizure-free recording one bckg row."
             )
+        spans = _in_true_time(table, path)
         split, fold = dataset.placement(subject)
         by_folder = next(filter(None, map(split_named, path.relative_to(root).parts[:-1])), None)
         return Entry(path, dataset.patient(subject), spans, split or by_folder, fold)
@@ -71,6 +75,37 @@ def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
     scans = (x.path.parent / x.cells["filename"] for x in _rows(tree, "_scans.tsv", "filename"))
     absent = [path for path in scans if path.parent.name == "eeg" and not os.path.lexists(path)]
     return replace(corpus, absent=absent)
+
+
+def _in_true_time(table: EventFile, path: Path) -> tuple[Span, ...]:
+    """Move a table's events past the recording's pauses, as BIDS's onsets count samples alone.
+
+    A table stays as it is if its stated length includes the pauses, as eegnet's own do. So does
+    that of an EDF+ file, whose notes count the pauses too.
+    """
+    if suffix_of(path) in EDF:
+        return table.spans
+    try:
+        segments = [x for x in open_format(path).segments() if x.records]
+    except UserError:
+        return table.spans  # The file is refused when it is checked.
+    stored_s = [float(x.records.start * x.duration_s / len(x.records)) for x in segments]
+    shifts_s = [float(x.onset_s) - start_s for x, start_s in zip(segments, stored_s, strict=True)]
+    if not any(shifts_s):
+        return table.spans
+    end_s = float(segments[-1].onset_s + segments[-1].duration_s)
+    if table.duration_s and table.duration_s > end_s - shifts_s[-1] / 2:
+        return table.spans
+
+    def moved(span: Span) -> Span:
+        first = max(bisect_right(stored_s, span.start_s) - 1, 0)
+        last = max(bisect_left(stored_s, span.stop_s) - 1, first)
+        start_s, stop_s = span.start_s + shifts_s[first], span.stop_s + shifts_s[last]
+        return replace(span, start_s=start_s, stop_s=stop_s)
+
+    message = f"{path}: its events.tsv is taken to count samples alone, and is moved past its gaps."
+    account.caution("events moved past gaps", path, message)
+    return tuple(map(moved, table.spans))
 
 
 def _is_raw_eeg(tree: Tree, path: Path) -> bool:
