@@ -11,7 +11,7 @@ from omegaconf import DictConfig
 
 from eegnet.reports import unrecorded
 from eegnet.support.errors import UserError
-from eegnet.support.outputs import OutputFolder
+from eegnet.support.outputs import PRIVATE, OutputFolder
 
 _until_the_end: ContextVar[ExitStack] = ContextVar("until_the_end")
 
@@ -20,11 +20,18 @@ class _Refusal(BaseException):
     """Carries a `UserError` past Hydra, which turns a callback's `Exception` into a warning."""
 
 
+class _SweepFolder(OutputFolder):
+    """Keeps its records as hidden files, since scripts take each folder of a sweep for a job."""
+
+    def _record_path(self, path: Path) -> Path:
+        return self.root / f"{PRIVATE}-{super()._record_path(path).name}"
+
+
 class SweepOutputs(Callback):
     """Checks and records the files that Hydra and Optuna write into a sweep's folder."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
-        outputs = OutputFolder(Path(config.hydra.sweep.dir), "choose another hydra.sweep.dir")
+        outputs = _SweepFolder(Path(config.hydra.sweep.dir), "choose another hydra.sweep.dir")
         if "optuna" in config.hydra.sweeper["_target_"].lower():
             path, pattern = outputs.root / "optimization_results.yaml", unrecorded.SEARCH_RESULT
         else:

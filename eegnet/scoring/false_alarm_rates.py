@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
+import scipy  # Loads its submodules on first use.
 
 from eegnet.scoring.counts import DAY_S
 
@@ -61,8 +61,15 @@ class AlarmCounts:
         effective_people = max(1 / (shares @ shares), fewest_people)
         shape = effective_people / _relative_variance(events, shares, self.usual_variance)
         total = events.sum()
-        low = betaincinv(total, shape, tail) / betaincinv(shape, total, 1 - tail) if total else 0
-        high = betaincinv(total + 1, shape, 1 - tail) / betaincinv(shape, total + 1, tail)
+        low = (
+            scipy.special.betaincinv(total, shape, tail)
+            / scipy.special.betaincinv(shape, total, 1 - tail)
+            if total
+            else 0
+        )
+        high = scipy.special.betaincinv(total + 1, shape, 1 - tail) / scipy.special.betaincinv(
+            shape, total + 1, tail
+        )
         scale = shape * self.event_size * DAY_S / exposure_s
         return float(low * scale), float(high * scale)
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.special import betaincinv, gammaincinv
+import scipy  # Loads its submodules on first use.
 
 from eegnet.scoring.counts import DAY_S, Figures, defined, divide
 
@@ -19,7 +19,10 @@ def rate_interval(count: float, exposure_s: float) -> tuple[float, float]:
     """The exact Poisson interval (Garwood, 1936) of a rate, in events a day."""
     if not exposure_s:
         return 0.0, math.inf
-    low, high = gammaincinv(count, _TAIL) if count else 0, gammaincinv(count + 1, 1 - _TAIL)
+    low, high = (
+        scipy.special.gammaincinv(count, _TAIL) if count else 0,
+        scipy.special.gammaincinv(count + 1, 1 - _TAIL),
+    )
     return float(low * DAY_S / exposure_s), float(high * DAY_S / exposure_s)
 
 
@@ -27,8 +30,8 @@ def share_interval(hits: float, total: float) -> tuple[float, float]:
     """The exact binomial interval (Clopper and Pearson, 1934) of a share."""
     # TAES's hits can be negative.
     hits, misses = max(hits, 0), total - max(hits, 0)
-    low = betaincinv(hits, misses + 1, _TAIL) if hits > 0 else 0
-    high = betaincinv(hits + 1, misses, 1 - _TAIL) if misses > 0 else 1
+    low = scipy.special.betaincinv(hits, misses + 1, _TAIL) if hits > 0 else 0
+    high = scipy.special.betaincinv(hits + 1, misses, 1 - _TAIL) if misses > 0 else 1
     return float(low), float(high)
 
 

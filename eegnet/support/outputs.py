@@ -250,7 +250,7 @@ class OutputFolder:
             )
         record = _Record(self._name_of(path), sha256, is_verified, is_folder)
         with writing(path):
-            self.private.mkdir(parents=True, exist_ok=True)
+            place.parent.mkdir(parents=True, exist_ok=True)
         write_json(place, {"format_version": FORMAT_VERSION, **record._asdict()})
 
     def _forget(self, path: Path) -> None:

@@ -168,7 +168,7 @@ def test_an_unrecorded_plot_is_known_whatever_its_legend(tmp_path, suffix, heigh
 
 
 def test_commands_go_on_in_a_folder_that_was_filled_without_records(commands, finished, tmp_path):
-    ignored = shutil.ignore_patterns(".eegnet", "exported", "a_annotations.edf")
+    ignored = shutil.ignore_patterns(".eegnet*", "exported", "a_annotations.edf")
     shutil.copytree(finished, tmp_path, dirs_exist_ok=True, ignore=ignored)
     (tmp_path / "0/plots").mkdir()
     (tmp_path / "0/plots/mine.png").write_text("mine")
