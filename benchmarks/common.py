@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from eegnet.commands.cli import main as eegnet
-from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated.scalp import POSITIONS, ScalpSimulator
 from eegnet.recordings.formats.edf_writer import write_edf
 from eegnet.support.devices import trainer_settings, usable_device
 from eegnet.support.errors import UserError
@@ -81,7 +81,7 @@ def run(command, arguments, folder, device=CPU):
 
 def simulated_file(path, seconds, rate_hz=256, seed=0):
     """An EDF file of 21 electrodes that repeats ten simulated minutes, with a seizure in them."""
-    scalp = Scalp(SEIZURE_EVERY_S, rate_hz, np.random.default_rng(seed))
+    scalp = ScalpSimulator(SEIZURE_EVERY_S, rate_hz, np.random.default_rng(seed))
     scalp.add_background()
     scalp.add_posterior_rhythm(10)
     scalp.add_artifacts()

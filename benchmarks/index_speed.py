@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from common import add_device, best_times, report
 
+from eegnet.corpora.description import describe_corpus
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.simulated.scalp import POSITIONS
-from eegnet.corpora.survey import survey
 from eegnet.recordings.formats.edf_writer import write_edf
 
 LABELS = "# duration = 2.00 secs\nchannel,start_time,stop_time,label,confidence\nTERM,0,1,seiz,1\n"
@@ -27,7 +27,7 @@ def build_tree(root, count, template):
 
 
 def index(root, count):
-    found = survey(root, DataSettings("tusz", {}, root=root))
+    found = describe_corpus(root, DataSettings("tusz", {}, root=root))
     assert found["recordings"] == count and not found["problems"]
 
 

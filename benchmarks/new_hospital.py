@@ -24,7 +24,7 @@ from peers import PEERS
 
 from eegnet.decoding.calibration import MOST_FLAGGED, Background
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.decoding.levels import levels_of
+from eegnet.decoding.thresholds import critical_thresholds
 from eegnet.decoding.tuning import tune
 from eegnet.support.files import atomic
 from eegnet.support.progress import progress
@@ -58,7 +58,7 @@ def of_peer(args, peer, source):
 
 def rates_after_calibration(decoded):
     """For random halves of the people: the alarms a day in the half that it was not done on."""
-    levels = [levels_of(trace.probability, decoder) for trace, decoder in decoded]
+    levels = [critical_thresholds(trace.probability, decoder) for trace, decoder in decoded]
     patients = np.array([trace.patient for trace, _ in decoded])
     rng, people = np.random.default_rng(0), np.unique(patients)
     for _ in range(HALVES):

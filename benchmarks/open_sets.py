@@ -14,10 +14,10 @@ from eegnet.corpora.layouts.bids import read_bids
 from eegnet.decoding.decoder import Decoder
 from eegnet.recordings.events import Events
 from eegnet.reports.predictions import output_stems, read_probabilities
-from eegnet.scoring.alarms import judge
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.alarms import count_alarms
+from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.scoring.false_alarm_rates import AlarmCounts, event_size_of
-from eegnet.scoring.intervals import interval, patient_weights, share_interval
+from eegnet.scoring.intervals import interval, patient_weights, proportion_interval
 from eegnet.systems.checkpoint import Checkpoint
 
 WITH_SEIZURES = ("siena-joined", "chbmit-onsets")
@@ -26,7 +26,7 @@ SOURCES = (*WITH_SEIZURES, *SEIZURE_FREE)
 
 
 class Decoded(NamedTuple):
-    trace: Trace
+    trace: ProbabilityTrace
     decoder: Decoder
 
 
@@ -62,7 +62,9 @@ def trained(args, name, *settings):
 
 def trace_of(entry, probability):
     seizures = tuple((x.start_s, x.stop_s) for x in entry.spans if x.label == "seiz")
-    return Trace(entry.path.stem, entry.patient, probability, Events(seizures, len(probability)))
+    return ProbabilityTrace(
+        entry.path.stem, entry.patient, probability, Events(seizures, len(probability))
+    )
 
 
 def tested(folder, entries):
@@ -84,7 +86,7 @@ def scored(decoded):
     tallies, event_sizes = np.zeros((len(patients), 6)), []
     for trace, decoder in decoded:
         events, is_flagged = decoder(trace.probability), np.zeros(len(trace.probability), bool)
-        counts, sizes = judge(trace.reference, Events(tuple(events), len(is_flagged)))
+        counts, sizes = count_alarms(trace.reference, Events(tuple(events), len(is_flagged)))
         event_sizes += sizes
         is_background = np.ones_like(is_flagged)
         for start, stop in events:
@@ -114,7 +116,7 @@ def scored(decoded):
     ]
     figures = {"alarms_per_day": rate[0], "flagged": share[0]}
     if seizures[0]:
-        sensitivity = bounded(found / seizures, share_interval(found[0], seizures[0]), ".0%")
+        sensitivity = bounded(found / seizures, proportion_interval(found[0], seizures[0]), ".0%")
         cells[0] = f"{found[0]:.0f} of {seizures[0]:.0f}, {sensitivity}"
         figures["found"] = found[0] / seizures[0]
     return cells, figures

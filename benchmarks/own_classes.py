@@ -40,7 +40,7 @@ def main():
         runs = [eegnet.train(settings | {"data.fold": n}, Path(scratch, str(n))) for n in range(5)]
         scores = ClassScores.pooled([load_run(run.folder).scores for run in runs])
     rows = [[source, *row] for source, row in zip(SOURCES.values(), scores.matrix, strict=True)]
-    report("Recordings, out of fold", ["Source", *SOURCES], rows, scores.figures())
+    report("Recordings, out of fold", ["Source", *SOURCES], rows, scores.metrics())
 
 
 if __name__ == "__main__":

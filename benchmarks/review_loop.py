@@ -16,11 +16,11 @@ from common import print_table, report, run
 from open_sets import SOURCES, entries_of, parser_for, trained
 
 import eegnet
-from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.events import Events
 from eegnet.recordings.recording import open_recording
+from eegnet.recordings.spans import SEIZURE
 from eegnet.review.marks import Mark, Marks
-from eegnet.review.queue import candidates
+from eegnet.review.queue import list_candidates
 from eegnet.systems.checkpoint import Checkpoint
 
 PLACES = {Path(source).name: source for source in SOURCES}
@@ -41,7 +41,7 @@ def review(entries, checkpoint, folder, queue_only):
             own = [(x.start_s, x.stop_s) for x in entry.spans if x.label == SEIZURE]
             seizures = Events.of(own, recording.duration_s)
             seen = set() if queue_only else set(seizures.intervals)
-            for candidate in candidates(detector(entry.path), decoder):
+            for candidate in list_candidates(detector(entry.path), decoder):
                 # Seizures are laid over it, which is what moving an event's edges comes to.
                 said.append(Mark(*candidate[:2], "rejected"))
                 seen |= {seizures.intervals[x] for x in seizures.overlapping(candidate[:2])}

@@ -34,8 +34,8 @@ import eegnet.runs.train  # noqa: F401
 from eegnet.commands.cli import main as command
 from eegnet.corpora.examples import open_examples
 from eegnet.corpora.layouts.manifest import read_manifest
-from eegnet.datamodule.clips import clips_of
-from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.clips import make_clips
+from eegnet.datamodule.datamodule import BatchSpec, EegDataModule
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.montage import TCP
 from eegnet.support.process import keep_freed_memory
@@ -118,8 +118,8 @@ def loading(checkpoint, manifest, cache, device):
     keep_freed_memory()
     system = Checkpoint.load(checkpoint).system.train()
     (stage,), store = system.stages.values(), FeatureStore(cache, system.feature_settings)
-    clips = clips_of(examples_of(manifest), store, system.pairs)
-    batching = Batching(stage.context_s, stage.schedule.stretch_s, stage.schedule.stretches)
+    clips = make_clips(examples_of(manifest), store, system.pairs)
+    batching = BatchSpec(stage.context_s, stage.schedule.stretch_s, stage.schedule.stretches)
     batches = iter(EegDataModule(clips, clips, batching, system.normaliser).train_dataloader())
     optimizer, waited, start = torch.optim.Adam(stage.to(device).parameters()), 0, clock(device)
     for _ in range(BATCHES):

@@ -8,10 +8,10 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 from eegnet.decoding.decoder import Decoder
-from eegnet.decoding.sweeping import curve_of
+from eegnet.decoding.sweeping import threshold_curve
 from eegnet.decoding.tuning import DecodingSettings, tune
 from eegnet.recordings.events import Events
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.curves import ProbabilityTrace
 
 THRESHOLDS = np.linspace(0.005, 0.995, 100)
 DECODER = Decoder(smoothing_s=5, merge_gap_s=10, min_duration_s=5)
@@ -27,7 +27,9 @@ def invent(hours):
         for start, stop in seizures:
             logits[start:stop] += 4
         probability = expit(logits).astype(np.float32)
-        traces.append(Trace(str(hour), str(hour // 10), probability, Events.of(seizures, 3600)))
+        traces.append(
+            ProbabilityTrace(str(hour), str(hour // 10), probability, Events.of(seizures, 3600))
+        )
     return traces
 
 
@@ -38,7 +40,7 @@ def main():
     args = parser.parse_args()
     sets = {hours: invent(hours) for hours in (100, 1000)}
     curves = best_times(
-        {hours: lambda x=x: curve_of(x, DECODER, THRESHOLDS) for hours, x in sets.items()},
+        {hours: lambda x=x: threshold_curve(x, DECODER, THRESHOLDS) for hours, x in sets.items()},
         args.rounds,
     )
     tunings = best_times(

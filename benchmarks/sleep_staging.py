@@ -75,7 +75,7 @@ def main():
                     counts[entry.patient] += epoch_matrix(entry, corpus.label_set, run)
     scores = ClassScores(STAGES, "epochs", counts)
     rows = [[stage, *row] for stage, row in zip(STAGES, scores.matrix, strict=True)]
-    report("Epochs, out of fold", ["Scored as", *STAGES], rows, scores.figures())
+    report("Epochs, out of fold", ["Scored as", *STAGES], rows, scores.metrics())
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ import numpy as np
 from common import add_device, report, running_on
 from detect_speed import briefly_trained
 
-from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated.scalp import POSITIONS, ScalpSimulator
 from eegnet.recordings.formats.edf_writer import write_edf
 from eegnet.support.progress import progress
 
@@ -28,7 +28,7 @@ RATE_HZ = 256
 def write_minutes(folder, count):
     folder.mkdir()
     for seed in range(count):
-        scalp = Scalp(60, RATE_HZ, np.random.default_rng(seed))
+        scalp = ScalpSimulator(60, RATE_HZ, np.random.default_rng(seed))
         scalp.add_background()
         scalp.add_posterior_rhythm(10)
         scalp.add_artifacts()

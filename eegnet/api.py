@@ -8,11 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from eegnet.reading.remedies import Spelling, as_argument, as_item, spelled
-from eegnet.support.errors import UserError, explaining_paths
+from eegnet.reading.remedies import Spelling, as_argument, as_item, remedy_style
+from eegnet.support.errors import UserError, os_errors_as_user_errors
 
 if TYPE_CHECKING:
-    from eegnet.config.schema import Composed
+    from eegnet.config.schema import ComposedConfig
     from eegnet.runs.job import Run
     from eegnet.runs.loading import CorpusData
 
@@ -102,13 +102,13 @@ def calibrate(
     A bad file is left out with a warning, and is listed under `problems`.
     """
     from eegnet.recordings.header import Overrides, Unit
-    from eegnet.runs.calibrate import Request, calibrate
+    from eegnet.runs.calibrate import CalibrationRequest, calibrate
     from eegnet.support.settings import check
 
     with _as_library(as_argument, ["rename", "cap", "unit", "overwrite"]):
         is_one = isinstance(recordings, str) or not isinstance(recordings, Iterable)
         places: Any = [recordings] if is_one else recordings
-        request = Request(
+        request = CalibrationRequest(
             checkpoint=_path(checkpoint),
             inputs=list(map(_path, places)),
             false_alarms_per_day=check(false_alarms_per_day, float, "false_alarms_per_day"),
@@ -218,7 +218,7 @@ def inspect(
     >>> len(found["pairs"]), found["problems"]
     (22, [])
     """
-    from eegnet.corpora.survey import inspect_path
+    from eegnet.corpora.description import inspect_path
 
     settings = {
         "layout": layout,
@@ -236,10 +236,10 @@ def inspect(
 
 @contextmanager
 def _as_library(spelling: Spelling, names: Collection[str] | None = None) -> Iterator[None]:
-    from eegnet.support.logs import logging_somewhere
+    from eegnet.support.logs import default_logging
 
     try:
-        with logging_somewhere(), explaining_paths(), spelled(spelling, names):
+        with default_logging(), os_errors_as_user_errors(), remedy_style(spelling, names):
             yield
     except UserError as error:
         raise UserError(str(error).replace("hydra.run.dir", "folder for out")) from None
@@ -247,7 +247,7 @@ def _as_library(spelling: Spelling, names: Collection[str] | None = None) -> Ite
 
 def _compose(
     name: str, settings: Settings | None, out: PathLike | None, config_dir: PathLike | None
-) -> "Composed":
+) -> "ComposedConfig":
     from eegnet.config.composing import from_mapping
 
     folder, configs = (None if path is None else _path(path) for path in (out, config_dir))

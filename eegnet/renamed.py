@@ -33,11 +33,11 @@ _MODULES = {
 _FUNCTIONS = {"once": "fit_or_resume"}
 
 
-def upgraded(config: Any) -> Any:
+def upgrade_config(config: Any) -> Any:
     """A config, or a part of one, in today's names."""
     if not isinstance(config, dict):
         return config
-    config = {key: upgraded(value) for key, value in config.items()}
+    config = {key: upgrade_config(value) for key, value in config.items()}
     package, _, name = str(config.get("_target_")).rpartition(".")
     if package in ("eegnet.systems", "eegnet.networks"):
         name = STAGES.get(name, name)
@@ -59,7 +59,7 @@ def upgraded(config: Any) -> Any:
 def may_be_absent(key: str) -> bool:
     """Whether a key of the command line has left the YAML files that once held it."""
     section, _, name = key.partition(".")
-    return upgraded_key(key) != key or (section == "features" and name in _LFCC_SETTINGS)
+    return upgrade_key(key) != key or (section == "features" and name in _LFCC_SETTINGS)
 
 
 def paper_name(model: str) -> str:
@@ -67,7 +67,7 @@ def paper_name(model: str) -> str:
     return model.removesuffix("_published")
 
 
-def upgraded_key(key: str) -> str:
+def upgrade_key(key: str) -> str:
     """A dotted key of the command line, in today's name."""
     section, dot, name = key.rpartition(".")
     return section + dot + next((x[name] for x in STAGE_SETTINGS.values() if name in x), name)

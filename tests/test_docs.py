@@ -13,7 +13,7 @@ from omegaconf import OmegaConf
 
 import eegnet
 from eegnet.commands.cli import COMMANDS, main
-from eegnet.support.settings import flattened
+from eegnet.support.settings import flatten_config
 
 TUTORIAL, CONTRIBUTING = ROOT / "docs/tutorial.md", ROOT / "CONTRIBUTING.md"
 REFERENCE = ROOT / "docs/reference"
@@ -146,7 +146,7 @@ def test_the_reference_names_every_config_key(name):
     config = OmegaConf.to_container(OmegaConf.load(ROOT / f"conf/{name}.yaml"))
     groups = [key for x in config.pop("defaults", []) if isinstance(x, dict) for key in x]
     prefix = "data." if name == "data_common" else ""
-    keys = {prefix + key for key in [*groups, *dict(flattened(config))]}
+    keys = {prefix + key for key in [*groups, *dict(flatten_config(config))]}
     # The rest of Hydra's own settings are not for users.
     keys = {key for key in keys if "hydra" not in key or key.endswith(".dir")}
     rows = re.findall(r"(?m)^\| `([\w.]+)` \|", (REFERENCE / "config.md").read_text())

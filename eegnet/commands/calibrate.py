@@ -14,10 +14,10 @@ from eegnet.commands.flags import (
     overrides_of,
 )
 from eegnet.corpora import people
-from eegnet.reports.terminal import clock, print_paths, show_interval, table
-from eegnet.runs.calibrate import Request, calibrate
+from eegnet.reports.terminal import format_hms, format_interval, print_paths, table
+from eegnet.runs.calibrate import CalibrationRequest, calibrate
 from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
-from eegnet.support.errors import Problem, counted, refuse
+from eegnet.support.errors import Problem, format_count, raise_problems
 from eegnet.support.process import keep_freed_memory
 
 _CLUES = {
@@ -33,7 +33,7 @@ def main(arguments: Sequence[str]) -> None:
     args = _parse(arguments)
     keep_freed_memory()
     given = {**vars(args), "overrides": overrides_of(args)}
-    request = Request(**{name: given[name] for name in Request._fields})
+    request = CalibrationRequest(**{name: given[name] for name in CalibrationRequest._fields})
     found = calibrate(request)
     if args.json:
         print(json.dumps(found, indent=2))
@@ -41,12 +41,14 @@ def main(arguments: Sequence[str]) -> None:
         print(_loudest(found), _comparison(found), sep="\n")
         print_paths([request.out, *[request.pages] * (request.page_mb > 0)])
     problems = [Problem(Path(each["path"]), each["reason"]) for each in found["problems"]]
-    refuse(problems, f"{request.out} rests on {counted(found['recordings'], 'other recording')}.")
+    raise_problems(
+        problems, f"{request.out} rests on {format_count(found['recordings'], 'other recording')}."
+    )
 
 
 def _loudest(found: Mapping[str, Any]) -> str:
     rows = [
-        [x["file"], clock(x["start_s"]), clock(x["stop_s"]), _level(x["level"])]
+        [x["file"], format_hms(x["start_s"]), format_hms(x["stop_s"]), _level(x["level"])]
         for x in found["loudest"]
     ]
     title = "The loudest stretches. If one is a seizure, leave its file out and calibrate again."
@@ -60,7 +62,7 @@ def _comparison(found: Mapping[str, Any]) -> str:
         ["False alarms", *(x["false_alarms"] for x in sides)],
         [
             "A day, with its 95% interval",
-            *(show_interval(x, "false_alarms_per_24h") for x in sides),
+            *(format_interval(x, "false_alarms_per_24h") for x in sides),
         ],
         ["Time flagged", *(f"{x['flagged_share']:.1%}" for x in sides)],
         [
@@ -70,7 +72,7 @@ def _comparison(found: Mapping[str, Any]) -> str:
     ]
     title = (
         f"Calibrated to {found['false_alarms_per_day']:g} false alarms a day, on "
-        f"{found['hours']:,.2f} h in {counted(found['recordings'], 'recording')}"
+        f"{found['hours']:,.2f} h in {format_count(found['recordings'], 'recording')}"
     )
     notes = [
         *_basis(found),
@@ -89,7 +91,9 @@ def _comparison(found: Mapping[str, Any]) -> str:
 def _basis(found: Mapping[str, Any]) -> list[str]:
     """Say how many people were assumed, and what time was left out."""
     count = found["people"]
-    clues = [f"{_CLUES[x]} for {counted(n, 'recording')}" for x, n in found["people_from"].items()]
+    clues = [
+        f"{_CLUES[x]} for {format_count(n, 'recording')}" for x, n in found["people_from"].items()
+    ]
     lines = [
         f"Assumed {count:,} {'person' if count == 1 else 'people'}, going by {', '.join(clues)}.",
         "To correct that, give a manifest with the columns path and patient.",

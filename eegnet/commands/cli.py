@@ -7,10 +7,10 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 
-from eegnet.reading.remedies import as_flag, spelled
-from eegnet.support.errors import UserError, explaining_paths
+from eegnet.reading.remedies import as_flag, remedy_style
+from eegnet.support.errors import UserError, os_errors_as_user_errors
 from eegnet.support.logs import logging_to_terminal
-from eegnet.support.process import import_for_good
+from eegnet.support.process import import_and_freeze_gc
 
 COMMANDS = {
     "train": "fit a model and score it",
@@ -51,9 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         is_job = command in ("train", "evaluate")
         module, entry = ("jobs", command) if is_job else (command, "main")
-        spelling = nullcontext() if is_job else spelled(as_flag, _FLAGS.get(command, ()))
-        with logging_to_terminal(), explaining_paths(), spelling:
-            getattr(import_for_good(f"eegnet.commands.{module}"), entry)(arguments[1:])
+        spelling = nullcontext() if is_job else remedy_style(as_flag, _FLAGS.get(command, ()))
+        with logging_to_terminal(), os_errors_as_user_errors(), spelling:
+            getattr(import_and_freeze_gc(f"eegnet.commands.{module}"), entry)(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -18,9 +18,9 @@ from eegnet.commands.flags import (
     overrides_of,
 )
 from eegnet.corpora.settings import READERS
-from eegnet.reading.account import in_words
+from eegnet.reading.account import format_group
 from eegnet.reports.terminal import table
-from eegnet.support.errors import counted, listing
+from eegnet.support.errors import format_count, format_list
 
 _MOST_LINES = 10
 
@@ -66,10 +66,10 @@ def main(arguments: Sequence[str]) -> None:
     used, passed_over = found["account"].values()
     print(
         "\nUsed",
-        listing(counted(count, kind[:-1]) for kind, count in used.items()),
+        format_list(format_count(count, kind[:-1]) for kind, count in used.items()),
     )
-    to_check = [in_words(x) for x in passed_over if x["matters"]]
-    _print_list("Of no consequence", [in_words(x) for x in passed_over if not x["matters"]])
+    to_check = [format_group(x) for x in passed_over if x["matters"]]
+    _print_list("Of no consequence", [format_group(x) for x in passed_over if not x["matters"]])
     _print_list("To check", to_check, most=None)
     _print_list("Warnings", found["warnings"])
     _print_list("Repaired", found["repairs"])
@@ -117,7 +117,7 @@ def _print_corpus(path: Path, found: dict[str, Any]) -> None:
     _print_list(
         "Missing pairs",
         [
-            f"{', '.join(pairs)} in {counted(count, 'recording')}"
+            f"{', '.join(pairs)} in {format_count(count, 'recording')}"
             for count, pairs in sorted(by_count.items(), reverse=True)
         ],
     )

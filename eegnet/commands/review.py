@@ -6,18 +6,18 @@ from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from eegnet.commands.flags import add_checkpoint, add_detector_flags, add_inputs, overrides_of
-from eegnet.detection.loading import load
+from eegnet.detection.loading import load_checkpoint
 from eegnet.reports.terminal import print_paths
 from eegnet.review.marks import Marks
 from eegnet.review.marks.exports import COMPLETE, INCOMPLETE, export
-from eegnet.review.server.serving import browsing, listening
-from eegnet.support.errors import UserError, counted
-from eegnet.support.process import stopping_on_signals
+from eegnet.review.server.serving import open_in_browser, start_server
+from eegnet.support.errors import UserError, format_count
+from eegnet.support.process import exit_on_signals
 
 
 def main(arguments: Sequence[str]) -> None:
     args = _parse(arguments)
-    checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
+    checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
     if not checkpoint.system.task.finds_seizures:
         raise UserError(
             f"{args.checkpoint}: detects no seizures, and marks are of seizures. Give a model of "
@@ -32,9 +32,9 @@ def main(arguments: Sequence[str]) -> None:
         # Ctrl-C is how a review ends, and no failure.
         with (
             suppress(SystemExit),
-            stopping_on_signals(),
-            listening(checkpoint, args.inputs, marks, overrides, args.port) as server,
-            nullcontext() if args.no_browser else browsing(server.address, args.out),
+            exit_on_signals(),
+            start_server(checkpoint, args.inputs, marks, overrides, args.port) as server,
+            nullcontext() if args.no_browser else open_in_browser(server.address, args.out),
         ):
             print(f"{server.address}\nEach mark is saved as it is made. Ctrl-C ends.", flush=True)
             server.run()
@@ -47,7 +47,7 @@ def _print_next_steps(marks: Marks, checkpoint: Path) -> None:
     if marks.manifest_problem:
         print(f"\n{marks.manifest_problem} The marks are saved, and the next review writes it.")
         return
-    print(f"\n{marks.manifest} lists {counted(len(marks.reviewed), 'recording')}.")
+    print(f"\n{marks.manifest} lists {format_count(len(marks.reviewed), 'recording')}.")
     if unknown := sum(not marks.patient_of(Path(x.path)) for x in marks.reviewed):
         print(
             f"The patient is unknown for {unknown:,} of them, so each such file counts as a "

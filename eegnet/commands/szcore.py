@@ -7,9 +7,9 @@ from pathlib import Path
 
 from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
 from eegnet.config.checkpoints import PRETRAINED
-from eegnet.detection.loading import load
-from eegnet.detection.offline import Opener, detect
-from eegnet.detection.sources import Eeg
+from eegnet.detection.loading import load_checkpoint
+from eegnet.detection.offline import RecordingOpener, detect
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.reading import account
 from eegnet.recordings.event_files import write_szcore
 from eegnet.reports import unrecorded
@@ -31,7 +31,7 @@ def main(arguments: Sequence[str]) -> None:
     source, target = _inside(args.data, "INPUT"), _inside(args.output, "OUTPUT")
     if source.resolve() == target.resolve():
         raise UserError(f"{target}: is the recording itself. Set OUTPUT to another name.")
-    checkpoint = load(args.checkpoint, args.threshold, args.device, args.trust_code)
+    checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
     if not checkpoint.system.task.finds_seizures:
         raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
     outputs = OutputFolder(target.parent, "set OUTPUT to another name")
@@ -39,9 +39,11 @@ def main(arguments: Sequence[str]) -> None:
     outputs.require_free(target)
     # An earlier answer must not pass for this one, should the recording be refused.
     outputs.remove(target)
-    recording = Opener(checkpoint.system, overrides_of(args))(source)
+    recording = RecordingOpener(checkpoint.system, overrides_of(args))(source)
     with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
-        result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
+        result = detect(
+            checkpoint, SegmentedEeg.of_file(recording, checkpoint.system.device), bar.update
+        )
     recording.identity.require_unchanged()
     with outputs.writing(target):
         write_szcore(target, result.events, recording.duration_s)

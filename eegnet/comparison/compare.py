@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 from eegnet.comparison.saved_scores import FILE_NAME, SavedScores, load_run
 from eegnet.comparison.sweeps import is_left_over
 from eegnet.reports import plots, unrecorded
-from eegnet.scoring.counts import Figures
-from eegnet.support.errors import UserError, listing
+from eegnet.scoring.counts import Metrics
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.files import find_files
-from eegnet.support.outputs import OutputFolder, free_name
+from eegnet.support.outputs import OutputFolder, first_free_name
 from eegnet.support.progress import progress
-from eegnet.support.settings import flattened
+from eegnet.support.settings import flatten_config
 from eegnet.tasks import Scores
 
 # Runs that differ only in these are one system.
@@ -49,11 +49,13 @@ def compare(
     if (curve := curve or kind.overlays[0]) not in kind.overlays:
         raise UserError(f"The task {first.task} has no {curve} curve. Leave --curve out.")
     if (baseline := baseline or next(iter(groups))) not in groups:
-        raise UserError(f"--baseline {baseline} is none of these systems: {listing(groups, 30)}.")
+        raise UserError(
+            f"--baseline {baseline} is none of these systems: {format_list(groups, 30)}."
+        )
     pooled = {name: kind.pooled([run.scores for run in runs]) for name, runs in groups.items()}
     systems = {}
     for name, scores in pooled.items():
-        scores.warn(name, figures := scores.figures())
+        scores.warn(name, figures := scores.metrics())
         systems[name] = {
             "runs": [str(run.folder) for run in groups[name]],
             "split": groups[name][0].split,
@@ -74,20 +76,20 @@ def _save(figure: Any, path: Path, is_named: bool) -> Path:
         unrecorded.adopt_named_file(outputs, path, unrecorded.COMPARISON)
     else:
         unrecorded.adopt_file(outputs, path, unrecorded.COMPARISON)
-        path = free_name(outputs, path)
+        path = first_free_name(outputs, path)
     with outputs.writing(path):
         return plots.save(figure, path)
 
 
-def _by_source(runs: Sequence[SavedScores]) -> dict[str, Figures]:
+def _by_source(runs: Sequence[SavedScores]) -> dict[str, Metrics]:
     figures = {}
     for name in sorted({name for run in runs for name in run.sources}):
         folds = [run.sources[name] for run in runs if name in run.sources]
-        figures[name] = folds[0].pooled(folds).figures()
+        figures[name] = folds[0].pooled(folds).metrics()
     return figures
 
 
-def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Figures | None:
+def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Metrics | None:
     """One system minus the baseline, under the same draws of patients."""
     scored, wanted = systems[name].paired()[0], systems[baseline].paired()[0]
     if scored != wanted:
@@ -108,12 +110,12 @@ def find_runs(places: Sequence[Path]) -> list[Path]:
         if unfinished := {x.parent for x in files if x.name == "config.yaml"} - set(found):
             log.warning(
                 "These runs have no scores, and are left out: %s",
-                listing(sorted(unfinished)),
+                format_list(sorted(unfinished)),
             )
         if left_over := [x for x in found if x != place and is_left_over(x)]:
             log.warning(
                 "These runs are of an earlier sweep, and are left out unless you name them: %s",
-                listing(left_over),
+                format_list(left_over),
             )
             found = [x for x in found if x not in left_over]
         if not found:
@@ -129,7 +131,7 @@ def pool_folds(runs: Sequence[SavedScores]) -> dict[str, list[SavedScores]]:
     groups: list[tuple[dict[str, Any], list[SavedScores]]] = []
     for run in runs:
         settings = {
-            key: value for key, value in flattened(run.settings) if not _INCIDENTAL.search(key)
+            key: value for key, value in flatten_config(run.settings) if not _INCIDENTAL.search(key)
         }
         # Leaving each source out in turn is a cross-validation too, but another than by folds.
         settings |= {k: "each" for k, v in settings.items() if v and k.endswith("data.test_source")}

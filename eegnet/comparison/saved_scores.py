@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from eegnet.renamed import SCORES_KEYS, upgraded
+from eegnet.renamed import SCORES_KEYS, upgrade_config
 from eegnet.support.errors import UserError
 from eegnet.support.outputs import OutputFolder
 from eegnet.tasks import Scores, task_named
@@ -38,7 +38,7 @@ def load_run(folder: Path) -> SavedScores:
         if content["format_version"] > FORMAT_VERSION:
             raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
         task = content.get("task") or SCORES_KEYS[min(SCORES_KEYS.keys() & content)]
-        kind, settings = task_named(task).scores, upgraded(content["settings"])
+        kind, settings = task_named(task).scores, upgrade_config(content["settings"])
         sources = {name: kind.load(own, folder) for name, own in content.get("sources", {}).items()}
         scores = kind.load(content, folder)
         return SavedScores(folder, task, content["split"], settings, scores, sources)

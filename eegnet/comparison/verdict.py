@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from eegnet.reports.terminal import figures_table
+from eegnet.reports.terminal import metrics_table
 from eegnet.scoring.false_alarm_rates import difference_interval
-from eegnet.scoring.intervals import interval, share_interval, with_intervals
-from eegnet.support.errors import counted
-from eegnet.tasks import Merit, Scores
+from eegnet.scoring.intervals import interval, proportion_interval, with_intervals
+from eegnet.support.errors import format_count
+from eegnet.tasks import Criterion, Scores
 
 BETTER, WORSE, TRADE, UNKNOWN = "better", "worse", "a trade", "too little EEG to tell"
 
@@ -22,7 +22,7 @@ _WIDTH = 100
 
 
 @dataclass(frozen=True)
-class Change:
+class MetricChange:
     """`gain` is 1, 0 or -1 as measured, and NaN if the figure is undefined."""
 
     name: str
@@ -30,7 +30,7 @@ class Change:
     is_clear: bool
 
     @classmethod
-    def of(cls, old: Merit, new: Merit, patients: int) -> "Change":
+    def of(cls, old: Criterion, new: Criterion, patients: int) -> "MetricChange":
         """Clear if resampled patients agree and, for counted errors, an exact interval too.
 
         False alarms cluster by person, so a change in them needs its own interval to agree.
@@ -45,7 +45,7 @@ class Change:
         if old.errors is None or new.errors is None:
             return cls(new.name, gain, is_clear and patients >= _FEWEST_PATIENTS)
         # If the models were equally good, an error would be as likely to be either's.
-        low, high = share_interval(new.errors, new.errors + old.errors)
+        low, high = proportion_interval(new.errors, new.errors + old.errors)
         return cls(new.name, gain, is_clear and not low <= 0.5 <= high)
 
     def __str__(self) -> str:
@@ -57,7 +57,7 @@ class Change:
         return f"{self.name}: {word}, {'beyond' if self.is_clear else 'but within'} chance."
 
 
-def verdict_on(changes: Sequence[Change]) -> str:
+def overall_verdict(changes: Sequence[MetricChange]) -> str:
     """A clear gain is not plainly better while anything else is worse, or was not measured."""
     if not any(change.is_clear for change in changes):
         return UNKNOWN
@@ -66,20 +66,20 @@ def verdict_on(changes: Sequence[Change]) -> str:
     return f"{verdict}, as far as measured" if any(map(math.isnan, gains)) else verdict
 
 
-def side_by_side(
+def compare_with_base(
     old: Scores, new: Scores, split: str, notes: Sequence[str]
 ) -> tuple[dict[str, Any], str]:
     """Further keys for metrics.json, and the text for the terminal, which ends with the verdict."""
-    pairs = list(zip(old.merits(), new.merits(), strict=True))
-    changes = [Change.of(*pair, len(new.patients)) for pair in pairs]
-    before, verdict = old.figures(), verdict_on(changes)
+    pairs = list(zip(old.criteria(), new.criteria(), strict=True))
+    changes = [MetricChange.of(*pair, len(new.patients)) for pair in pairs]
+    before, verdict = old.metrics(), overall_verdict(changes)
     differences = with_intervals({b.key: b.draws - a.draws for a, b in pairs})
     for a, b in pairs:
         if a.alarms and b.alarms:
             ends = difference_interval(b.alarms, a.alarms)
             differences[f"{b.key}_ci_low"], differences[f"{b.key}_ci_high"] = ends
     metrics = {
-        **{f"start/{key}": value for key, value in old.shared_figures().items()},
+        **{f"start/{key}": value for key, value in old.shared_metrics().items()},
         **{f"start/{split}/{key}": value for key, value in before.items()},
         **{f"difference/{split}/{key}": value for key, value in differences.items()},
         "verdict": verdict,
@@ -87,12 +87,12 @@ def side_by_side(
     }
     rows: dict[str, Any] = {
         "starting": {**before, "sources": {}},
-        "fine-tuned": {**new.figures(), "sources": {}},
+        "fine-tuned": {**new.metrics(), "sources": {}},
     }
     lines = [
-        f"\nBoth models on the same {counted(len(new.patients), f'{split} patient')}, "
+        f"\nBoth models on the same {format_count(len(new.patients), f'{split} patient')}, "
         "each with its own decoding",
-        *(new.overview(rows) or [figures_table(*new.compared, rows.items())]),
+        *(new.overview(rows) or [metrics_table(*new.compared, rows.items())]),
         "",
         *(textwrap.fill(note, _WIDTH) for note in notes),
         *map(str, changes),

@@ -13,7 +13,7 @@ SHIPPED = Path(__file__).parents[1] / "systems" / "pretrained.ckpt"
 log = logging.getLogger(__name__)
 
 
-def locate(checkpoint: Path) -> Path:
+def resolve_checkpoint(checkpoint: Path) -> Path:
     """A user's own file of that name comes first. A folder, such as a run's, is no rival."""
     if checkpoint != PRETRAINED:
         return checkpoint.expanduser()
@@ -26,4 +26,4 @@ def locate(checkpoint: Path) -> Path:
     return checkpoint
 
 
-CheckpointPath = Annotated[Path, AfterValidator(locate)]
+CheckpointPath = Annotated[Path, AfterValidator(resolve_checkpoint)]

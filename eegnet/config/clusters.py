@@ -41,7 +41,7 @@ def local_gpus(accelerator: str, devices: Any) -> int:
     return torch.cuda.device_count()
 
 
-def keep_to_gpus(chosen: str | None) -> None:
+def restrict_visible_gpus(chosen: str | None) -> None:
     """submitit shows a local job GPUs 0, 1, ..., even if the user's shell had `chosen` others."""
     if chosen is not None and os.environ.get("SUBMITIT_EXECUTOR") == "local":
         count = len(re.findall(r"[^,]+", os.environ.get("CUDA_VISIBLE_DEVICES", "")))

@@ -18,10 +18,10 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from eegnet.config.schema import Composed
-from eegnet.corpora.settings import READERS, options_of
+from eegnet.config.schema import ComposedConfig
+from eegnet.corpora.settings import READERS, layout_options
 from eegnet.support.errors import MissingExtra, UserError, choose_from, did_you_mean
-from eegnet.support.settings import flattened
+from eegnet.support.settings import flatten_config
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the configs inside the package; a checkout has them beside it.
@@ -32,19 +32,22 @@ _EXTRAS = {"hydra/launcher": "slurm", "hydra/sweeper": "optuna"}
 for _layout in READERS.keys() - {path.stem for path in (CONF / "data").iterdir()}:
     # So that a new layout needs no YAML file.
     _node = {"defaults": ["/data_common@_here_", "_self_"], "layout": _layout}
-    ConfigStore.instance().store(_layout, _node | options_of(_layout), "data")
+    ConfigStore.instance().store(_layout, _node | layout_options(_layout), "data")
 
 
 def from_mapping(
     name: str, settings: Mapping[str, Any], folder: Path | None, config_dir: Path | None
-) -> Composed:
+) -> ComposedConfig:
     """Compose `conf/<name>.yaml` with settings from Python, which need no quotes and no plus."""
     if not isinstance(settings, Mapping):
         raise UserError('The settings are no dictionary. Give them like {"model": "hmm"}.')
     plain = _plain(settings)
     choices = {k: v for k, v in plain.items() if _is_choice(k) and not isinstance(v, dict)}
-    overrides = [f"{k}={'null' if v is None else quoted(v)}" for k, v in choices.items()]
-    with explaining_hydra(name, overrides), _composed(name, overrides, config_dir) as config:
+    overrides = [f"{k}={'null' if v is None else quote_for_hydra(v)}" for k, v in choices.items()]
+    with (
+        hydra_errors_as_user_errors(name, overrides),
+        _composed(name, overrides, config_dir) as config,
+    ):
         if config.hydra.mode == RunMode.MULTIRUN:
             raise UserError(
                 f"{' '.join(overrides)} starts a sweep. Run it as a command, or call the function "
@@ -55,25 +58,25 @@ def from_mapping(
             if key not in choices:
                 key = key.lstrip("+")
                 is_new_part = isinstance(value, dict) and "_target_" in value
-                typed += [key] if is_new_part else dict(flattened({key: value}))
+                typed += [key] if is_new_part else dict(flatten_config({key: value}))
                 OmegaConf.update(config, key, value, merge=not is_new_part, force_add=True)
         HydraConfig.instance().set_config(config)
         own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         folder = (folder or Path(config.hydra.run.dir)).expanduser().absolute()
-        return Composed(resolved(own), folder, typed)
+        return ComposedConfig(resolve_config(own), folder, typed)
 
 
-def resolved(config: DictConfig) -> dict[str, Any]:
+def resolve_config(config: DictConfig) -> dict[str, Any]:
     return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True))
 
 
-def quoted(text: object) -> str:
+def quote_for_hydra(text: object) -> str:
     """Hydra's grammar has no room for accents, brackets or a leading tilde."""
     return QuotedString(str(text), Quote.single).with_quotes()
 
 
 @contextmanager
-def explaining_hydra(name: str, arguments: Sequence[str]) -> Iterator[None]:
+def hydra_errors_as_user_errors(name: str, arguments: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except (HydraException, OmegaConfBaseException) as error:
@@ -105,7 +108,9 @@ def _composed(name: str, overrides: Sequence[str], config_dir: Path | None) -> I
     if config_dir and not config_dir.is_dir():
         raise UserError(f"{config_dir}: no such folder. Give the one that holds model/ or data/.")
     search = (
-        [f"hydra.searchpath=[{quoted(f'file://{config_dir.absolute()}')}]"] if config_dir else []
+        [f"hydra.searchpath=[{quote_for_hydra(f'file://{config_dir.absolute()}')}]"]
+        if config_dir
+        else []
     )
     outer = GlobalHydra.instance().hydra, HydraConfig.instance().cfg
     GlobalHydra.instance().clear()
@@ -176,7 +181,7 @@ def _nearest(key: str, name: str, arguments: Sequence[str]) -> str:
     for overrides in (choices, []):
         with suppress(HydraException), _composed(name, overrides, None) as config:
             values = values or cast(dict, OmegaConf.to_container(config))
-    keys = [each for each, _ in flattened(values | {"hydra": {}})] + [
+    keys = [each for each, _ in flatten_config(values | {"hydra": {}})] + [
         x for x in _GROUPS if x != key
     ]
     section, dot, last = key.rpartition(".")

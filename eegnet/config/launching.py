@@ -18,11 +18,17 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from eegnet.config.clusters import keep_to_gpus, register_resolvers
-from eegnet.config.composing import CONF, explaining_hydra, quoted, resolved, swept_by_presets
-from eegnet.config.schema import Composed, JobConfig, Sweep
+from eegnet.config.clusters import register_resolvers, restrict_visible_gpus
+from eegnet.config.composing import (
+    CONF,
+    hydra_errors_as_user_errors,
+    quote_for_hydra,
+    resolve_config,
+    swept_by_presets,
+)
+from eegnet.config.schema import ComposedConfig, JobConfig, Sweep
 from eegnet.config.sweep_outputs import recording_sweep_outputs
-from eegnet.reading.text import split_unquoted, unquoted
+from eegnet.reading.text import split_unquoted, unquote
 from eegnet.renamed import may_be_absent, paper_name
 from eegnet.support.errors import UserError
 from eegnet.support.logs import logging_to_terminal
@@ -48,7 +54,7 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
 
     def guarded(config: DictConfig) -> Any:
         """Carries a lone job's mistake past Hydra, which would print a line of its own first."""
-        keep_to_gpus(chosen_gpus)
+        restrict_visible_gpus(chosen_gpus)
         composed = _composed(config)
         with logging_to_terminal():
             try:
@@ -64,7 +70,7 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
     swept = swept_by_presets(schema.kind, arguments) if any(map(_gets_plus, arguments)) else []
     normalised = [_normalise(argument, is_sweep, swept) for argument in ordered]
     with (
-        explaining_hydra(schema.kind, normalised),
+        hydra_errors_as_user_errors(schema.kind, normalised),
         _hydra_process(normalised),
         recording_sweep_outputs(),
     ):
@@ -73,13 +79,13 @@ def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequen
         raise mistakes[0]
 
 
-def _composed(config: DictConfig) -> Composed:
+def _composed(config: DictConfig) -> ComposedConfig:
     state, sweep = HydraConfig.get(), None
     if state.mode == RunMode.MULTIRUN:
         is_basic = state.launcher["_target_"].endswith("BasicLauncher")
         sweep = Sweep(Path(state.sweep.dir).resolve(), state.job.num, is_basic)
     typed = [each.partition("=")[0].lstrip("+~") for each in state.overrides.task]
-    return Composed(resolved(config), Path(state.runtime.output_dir), typed, sweep)
+    return ComposedConfig(resolve_config(config), Path(state.runtime.output_dir), typed, sweep)
 
 
 def _gets_plus(argument: str) -> bool:
@@ -97,7 +103,7 @@ def _normalise(argument: str, is_sweep: bool, swept: Sequence[str]) -> str:
         return f"{spelled}={value}"
     is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
     if _PATH_KEY.fullmatch(key) and value not in ("", "null") and not is_hydra_syntax:
-        return f"{key}={quoted(os.path.expanduser(value))}"  # noqa: PTH111
+        return f"{key}={quote_for_hydra(os.path.expanduser(value))}"  # noqa: PTH111
     return (
         argument
         if not equals or key.startswith("-") or _is_readable(argument)
@@ -116,8 +122,8 @@ def _is_readable(argument: str) -> bool:
 def _quoted_parts(value: str) -> str:
     """Labels and notes hold accents and brackets, which Hydra's grammar takes only in quotes."""
     if not re.fullmatch(r"\[.*\]", value):
-        return quoted(value) if re.fullmatch(r"\{.*\}", value) else value
-    return f"[{','.join(quoted(unquoted(x)) for x in split_unquoted(value[1:-1], ','))}]"
+        return quote_for_hydra(value) if re.fullmatch(r"\{.*\}", value) else value
+    return f"[{','.join(quote_for_hydra(unquote(x)) for x in split_unquoted(value[1:-1], ','))}]"
 
 
 @contextmanager

@@ -12,10 +12,10 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from eegnet.config.checkpoints import CheckpointPath
-from eegnet.corpora.readers import about_corpus
+from eegnet.corpora.readers import name_corpus_in_errors
 from eegnet.corpora.settings import DataSettings
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.renamed import upgraded
+from eegnet.renamed import upgrade_config
 from eegnet.reports.tracking import LoggerSettings
 from eegnet.support.errors import UserError
 from eegnet.support.settings import Rest, build
@@ -65,7 +65,7 @@ class Sweep(NamedTuple):
     is_in_one_process: bool
 
 
-class Composed(NamedTuple):
+class ComposedConfig(NamedTuple):
     """What Hydra gives a job. `typed` are the keys that the user set."""
 
     values: dict[str, Any]
@@ -96,16 +96,16 @@ class JobConfig:
     trust_code: bool = False
 
     @classmethod
-    def of(cls, composed: Composed) -> Self:
+    def of(cls, composed: ComposedConfig) -> Self:
         values, folder, typed, sweep = composed
-        values = upgraded(values)
+        values = upgrade_config(values)
         config = build(cls, values, "", written=values, folder=folder, typed=typed, sweep=sweep)
         config.data.check()
         # A montage that a model brings gives way to the user's pairs.
         if "data.montage" in typed:
             config.data.require_pairs_in_montage()
         for name, further in config.data.further.items():
-            with about_corpus(name):
+            with name_corpus_in_errors(name):
                 further.check()
         if config.data.task:
             task_named(config.data.task)
@@ -137,7 +137,7 @@ class EvaluateConfig(JobConfig):
     checkpoint: CheckpointPath
 
     @classmethod
-    def of(cls, composed: Composed) -> Self:
+    def of(cls, composed: ComposedConfig) -> Self:
         if composed.values.get("checkpoint") is None:
             raise UserError(
                 "No model was named. Add checkpoint=RUN/model.ckpt or checkpoint=pretrained."

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eegnet.reading.tables import Row
-from eegnet.recordings.annotations import BACKGROUND, IGNORE, SEIZURE, Span
 from eegnet.recordings.sleep_stages import STAGES
-from eegnet.support.errors import Problem, listing
+from eegnet.recordings.spans import BACKGROUND, IGNORE, SEIZURE, Span
+from eegnet.support.errors import Problem, format_list
 
 SPLITS = ("train", "val", "test")
 
@@ -39,7 +39,7 @@ class LabelSet:
         return span.label == IGNORE and IGNORE not in self.classes
 
     def __str__(self) -> str:
-        return f"{self.task} ({listing(self.classes)})"
+        return f"{self.task} ({format_list(self.classes)})"
 
 
 SEIZURES = LabelSet("seizures", (BACKGROUND, SEIZURE), unlisted=BACKGROUND)
@@ -58,7 +58,7 @@ class Entry:
     split: str | None = None
     fold: int | None = None
     # Whether its labels are the notes of its own file.
-    from_notes: bool = False
+    from_annotations: bool = False
     # The name of its corpus, in a mixture.
     source: str = ""
 

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from eegnet.corpora.physionet import Cases, Patients
 from eegnet.reading.text import read_text
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.files import full_digest, require_content
 from eegnet.support.outputs import ForeignFile
 from eegnet.support.progress import progress
@@ -112,7 +112,7 @@ def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
     if differing:
         raise ForeignFile(
             f"{root}: these files differ from the published ones, and are left as they are: "
-            f"{listing(differing)}. Move them away to fetch them anew, or use them as they are "
+            f"{format_list(differing)}. Move them away to fetch them anew, or use them as they are "
             "with data.download=false."
         )
     if not missing:

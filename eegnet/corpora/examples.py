@@ -8,19 +8,19 @@ import numpy as np
 
 from eegnet.corpora.corpus import SEIZURES, Entry, LabelSet
 from eegnet.corpora.labels import (
-    KeptAsSpans,
-    heeded_spans,
+    RunLengthField,
     ignored_time,
     label_seconds,
     mostly_covered,
+    scored_spans,
 )
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
-from eegnet.recordings.annotations import IGNORE, SEIZURE
 from eegnet.recordings.events import Events
 from eegnet.recordings.header import AS_WRITTEN, Overrides
 from eegnet.recordings.recording import Recording, open_recording
-from eegnet.support.errors import Problem, sift
+from eegnet.recordings.spans import IGNORE, SEIZURE
+from eegnet.support.errors import Problem, try_each
 from eegnet.support.progress import progress
 
 # A reader's note may stand this far from the seizure that it is about.
@@ -36,7 +36,7 @@ class Example:
     entry: Entry
     recording: Recording
     label_set: LabelSet
-    labels: KeptAsSpans[np.ndarray] = KeptAsSpans()
+    labels: RunLengthField[np.ndarray] = RunLengthField()
 
     @property
     def is_ignored(self) -> np.ndarray:
@@ -80,8 +80,8 @@ def open_examples(
             return example
         if (
             reads_all_notes
-            or entry.from_notes
-            or recording.header.notes_bytes <= _MOST_SCANNED_BYTES
+            or entry.from_annotations
+            or recording.header.annotation_bytes <= _MOST_SCANNED_BYTES
         ):
             _account_for_notes(example)
         else:
@@ -92,7 +92,7 @@ def open_examples(
         return example
 
     checking = progress("Checking files", entries, unit="files", leave=False)
-    return sift(open_example, checking, lambda entry: entry.path)
+    return try_each(open_example, checking, lambda entry: entry.path)
 
 
 def _account_for_labels(example: Example) -> None:
@@ -101,7 +101,7 @@ def _account_for_labels(example: Example) -> None:
     is_recorded = np.zeros(len(labels) + 1, bool)
     for segment in example.recording.segments:
         is_recorded[segment.seconds.start : segment.seconds.stop] = True
-    heeded = set(heeded_spans(entry, example.label_set))
+    heeded = set(scored_spans(entry, example.label_set))
     for span in entry.spans:
         is_rest = span.label == example.label_set.unlisted or example.label_set.ignores(span)
         if is_rest or span.start_s == span.stop_s:
@@ -129,7 +129,7 @@ def _account_for_notes(example: Example) -> None:
         if x.label in (SEIZURE, IGNORE)
     ]
     labelled = Events.of(seizures, math.inf).intervals
-    for note in recording.header.notes() or ():
+    for note in recording.header.read_annotations() or ():
         name, stop_s = (
             f"at {note.onset_s:g} s of {entry.path}",
             note.onset_s + (note.duration_s or 0),

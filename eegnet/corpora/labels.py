@@ -9,9 +9,9 @@ import numpy as np
 
 from eegnet.corpora.corpus import Entry, LabelSet
 from eegnet.reading import account
-from eegnet.recordings.annotations import Span
 from eegnet.recordings.events import Events
 from eegnet.recordings.montage import electrodes_of
+from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError
 
 UNKNOWN = -1
@@ -24,7 +24,7 @@ _SLACK_S = 1e-4
 T = TypeVar("T", bound=np.ndarray | None)
 
 
-class KeptAsSpans(Generic[T]):
+class RunLengthField(Generic[T]):
     """A dataclass's field for an array of seconds, which takes the memory of its spans alone.
 
     Each reading gives a new array, which cannot be written to.
@@ -37,7 +37,7 @@ class KeptAsSpans(Generic[T]):
         self._name = name
 
     def __set__(self, instance: object, seconds: T) -> None:
-        spans = None if seconds is None else (*spans_in(seconds.ravel()), seconds.shape)
+        spans = None if seconds is None else (*run_length_encode(seconds.ravel()), seconds.shape)
         vars(instance)[self._name] = spans
 
     def __get__(self, instance: object, owner: type) -> T:
@@ -49,7 +49,7 @@ class KeptAsSpans(Generic[T]):
         return seconds
 
 
-def spans_in(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def run_length_encode(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The value of each span of equal values, and their edges, of which there is one more."""
     is_edge = np.ones(len(values) + 1, bool)
     is_edge[1:-1] = values[1:] != values[:-1]
@@ -89,7 +89,7 @@ def ignored_time(spans: Iterable[Span], label_set: LabelSet, duration_s: float) 
     return Events.of([(float(a), float(b)) for a, b in widened], duration_s)
 
 
-def heeded_spans(entry: Entry, label_set: LabelSet) -> list[Span]:
+def scored_spans(entry: Entry, label_set: LabelSet) -> list[Span]:
     """The labels of classes, but for those that are ignored from end to end."""
     ignored = ignored_time(entry.spans, label_set, math.inf)
     return [
@@ -99,9 +99,9 @@ def heeded_spans(entry: Entry, label_set: LabelSet) -> list[Span]:
     ]
 
 
-def events_in(entry: Entry, label_set: LabelSet) -> set[str]:
+def event_classes(entry: Entry, label_set: LabelSet) -> set[str]:
     """The classes that it has, beside that of the unlisted time."""
-    return {x.label for x in heeded_spans(entry, label_set) if x.label != label_set.unlisted}
+    return {x.label for x in scored_spans(entry, label_set) if x.label != label_set.unlisted}
 
 
 def _on(pair: str, spans: Iterable[Span]) -> list[Span]:

@@ -8,18 +8,18 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.layouts.manifest import TABLES, is_manifest
-from eegnet.corpora.settings import UNLABELLED, DataSettings, options_of, recognise
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.settings import UNLABELLED, DataSettings, detect_layout, layout_options
+from eegnet.corpora.tree import FileTree
 from eegnet.reading import account
 from eegnet.recordings.formats import is_recording
-from eegnet.support.errors import UserError, choose_from, collect, listing
+from eegnet.support.errors import UserError, choose_from, format_list, map_or_raise
 from eegnet.support.shell import is_windows, quote
 
 
-def sources_of(data: DataSettings) -> dict[str, DataSettings]:
+def source_settings(data: DataSettings) -> dict[str, DataSettings]:
     """Each source's settings, by its name. The corpora under `data.more` are sources too."""
     paths = data.sources or ()
-    listed = collect(lambda path: _settings_of(path, data), paths)
+    listed = map_or_raise(lambda path: _settings_of(path, data), paths)
     further = [
         own if own.fold is not None and not data.test_source else replace(own, fold=data.fold)
         for own in data.further.values()
@@ -36,7 +36,7 @@ def sources_of(data: DataSettings) -> dict[str, DataSettings]:
     return dict(zip(names, [*listed, *further], strict=True))
 
 
-def held_out(data: DataSettings, sources: Mapping[str, DataSettings]) -> str | None:
+def find_test_source(data: DataSettings, sources: Mapping[str, DataSettings]) -> str | None:
     """The name of the test source, which may also be given as its file's name or its path."""
     if (wanted := data.test_source) is None or wanted in sources:
         return wanted
@@ -65,7 +65,7 @@ def as_source(corpus: Corpus, name: str, test_source: str | None) -> Corpus:
     return replace(corpus, entries=[replace(placed(x), source=name) for x in corpus.entries])
 
 
-def account_for_namesakes(corpora: Mapping[str, Corpus]) -> None:
+def report_shared_patient_ids(corpora: Mapping[str, Corpus]) -> None:
     """Only the user can know whether one id in two sources is one person."""
     sources = defaultdict(list)
     for name, corpus in corpora.items():
@@ -103,18 +103,18 @@ def _settings_of(path: Path, data: DataSettings) -> DataSettings:
             f"{path}: is a recording, not a corpus. In data.sources, give a corpus's folder, or a "
             "manifest that lists the file."
         )
-    if (layout := recognise(path)) == UNLABELLED:
+    if (layout := detect_layout(path)) == UNLABELLED:
         raise _unlabelled(path)
-    options = {key: value for key, value in data.options.items() if key in options_of(layout)}
+    options = {key: value for key, value in data.options.items() if key in layout_options(layout)}
     alone = replace(data, sources=None, test_source=None, more=None)
     return replace(alone, layout=layout, options=options, root=path)
 
 
 def _unlabelled(folder: Path) -> UserError:
-    tree, place = Tree(folder), _absolute(folder)
+    tree, place = FileTree(folder), _absolute(folder)
     cause = f"{folder}: has no labels in a known layout, and is never taken to be free of seizures."
     if manifests := list(filter(is_manifest, tree.ending_in(TABLES))):
-        return UserError(f"{cause} In data.sources, give its manifest: {listing(manifests)}")
+        return UserError(f"{cause} In data.sources, give its manifest: {format_list(manifests)}")
     if is_windows():
         return UserError(
             f"{cause} If you know it to be, list its files in a manifest with the columns path, "

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.layouts.manifest import TABLES, read_manifest
 from eegnet.corpora.readers import read_corpus
-from eegnet.corpora.settings import UNLABELLED, DataSettings, recognise
+from eegnet.corpora.settings import UNLABELLED, DataSettings, detect_layout
 from eegnet.reading import account
 from eegnet.reading.tables import read_table
 from eegnet.recordings.formats import EDF, is_recording, suffix_of
@@ -62,17 +62,17 @@ def read_listing(manifest: Path) -> Corpus:
     return Corpus(manifest, SEIZURES, list(entries.values()))
 
 
-def corpus_in(folder: Path) -> Corpus | None:
+def read_known_corpus(folder: Path) -> Corpus | None:
     """Read a folder as a corpus, if it has a known layout that can be read."""
     if not folder.is_dir() or is_recording(folder):
         return None
     with account.keeping(), suppress(UserError):
-        if (layout := recognise(folder)) != UNLABELLED:
+        if (layout := detect_layout(folder)) != UNLABELLED:
             return read_corpus(build(DataSettings, {"layout": layout, "root": folder}, ""))
     return None
 
 
-def people_of(paths: Sequence[Path], listed: Mapping[Path, str]) -> list[Person]:
+def infer_people(paths: Sequence[Path], listed: Mapping[Path, str]) -> list[Person]:
     """Give each recording's person. `listed` has the patients that are stated, by resolved path.
 
     Failing that, a name in the style of a public corpus tells, or else the first folder in which

@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.tree import FileTree
 from eegnet.reading.remedies import offer
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 
 Patients = Sequence[str] | str | None
 
@@ -26,7 +26,7 @@ class Cases:
         found = re.search(self.case, name, re.IGNORECASE)
         return found[0].lower() if found else None
 
-    def fit(self, tree: Tree) -> bool:
+    def fit(self, tree: FileTree) -> bool:
         """Whether a recording is named after a case, and has that case's list beside it."""
         cases = ((path, self.of(path.name)) for path in tree.recordings)
         return any(
@@ -41,8 +41,8 @@ class Cases:
         asked = [patients] if isinstance(patients, str) else patients
         if unknown := [name for name in asked if name.lower() not in present]:
             raise UserError(
-                f"{where}: has no patient {listing(unknown)}. "
-                f"Choose data.patients from: {listing(sorted(map(str, present)), 30)}."
+                f"{where}: has no patient {format_list(unknown)}. "
+                f"Choose data.patients from: {format_list(sorted(map(str, present)), 30)}."
             )
         return {name.lower() for name in asked}
 
@@ -59,7 +59,7 @@ def read_cases(
         raise UserError(
             f"{root}: no such folder. Check the path." + offer("Or add {}", download=True)
         )
-    tree = Tree(root)
+    tree = FileTree(root)
     chosen = cases.choose([path.name for path in tree.recordings], patients, root)
     read_once = cache(read_list)
     lists: dict[Path, set[str]] = {}

@@ -13,14 +13,14 @@ from eegnet.corpora.corpus import Corpus, Entry, LabelSet
 from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.settings import MIXTURE, DataSettings
 from eegnet.reading import account
-from eegnet.recordings.formats import open_format, recording_files
-from eegnet.recordings.identity import sharing_samples
-from eegnet.support.errors import UserError, counted
+from eegnet.recordings.formats import read_format_header, recording_files
+from eegnet.recordings.identity import find_shared_samples
+from eegnet.support.errors import UserError, format_count
 
 log = logging.getLogger(__name__)
 
 
-class Part(NamedTuple):
+class ConfiguredCorpus(NamedTuple):
     corpus: Corpus
     data: DataSettings
 
@@ -36,13 +36,13 @@ def read_corpus(data: DataSettings) -> Corpus:
 def without_shared_samples(corpus: Corpus) -> Corpus:
     """Move the recordings that share one file of samples to the corpus's problems."""
     files = [recording_files(entry.path) for entry in corpus.entries]
-    problems = sharing_samples(files)
+    problems = find_shared_samples(files)
     refused = {problem.path for problem in problems}
     entries = [x for x, own in zip(corpus.entries, files, strict=True) if own.main not in refused]
     return replace(corpus, entries=entries, problems=[*corpus.problems, *problems])
 
 
-def read_corpora(data: DataSettings) -> list[Part]:
+def read_corpora(data: DataSettings) -> list[ConfiguredCorpus]:
     """The patients of a source or a further corpus get its name in front, since ids repeat."""
     named = _read_sources(data) if data.layout == MIXTURE else _read_joined(data)
     first, parts = next(iter(named.values())).corpus, []
@@ -53,8 +53,8 @@ def read_corpora(data: DataSettings) -> list[Part]:
                 f"{first.label_set}. Join only corpora of one task."
             )
         prefix = name and f"{name}/"
-        entries = [replace(x, patient=prefix + x.patient) for x in heeded_entries(corpus)]
-        parts.append(Part(replace(corpus, entries=entries), own))
+        entries = [replace(x, patient=prefix + x.patient) for x in drop_ignored_entries(corpus)]
+        parts.append(ConfiguredCorpus(replace(corpus, entries=entries), own))
     counts = Counter(x for part in parts for x in {y.path.resolve() for y in part.corpus.entries})
     if twice := [path for path, count in counts.items() if count > 1]:
         raise UserError(
@@ -64,7 +64,7 @@ def read_corpora(data: DataSettings) -> list[Part]:
     return parts
 
 
-def heeded_entries(corpus: Corpus) -> list[Entry]:
+def drop_ignored_entries(corpus: Corpus) -> list[Entry]:
     """Without recordings that are ignored whole, which must not take a place in a split."""
     heeded = []
     for entry in corpus.entries:
@@ -78,7 +78,9 @@ def heeded_entries(corpus: Corpus) -> list[Entry]:
                 f"{corpus.root}: all of its EEG has the label ignore, so nothing can be learned or "
                 "scored. Label some of it. In a review, judge events or declare a stretch read."
             )
-        log.info("%s: leaving out %s ignored whole.", corpus.root, counted(unused, "recording"))
+        log.info(
+            "%s: leaving out %s ignored whole.", corpus.root, format_count(unused, "recording")
+        )
     return heeded
 
 
@@ -89,32 +91,32 @@ def _is_ignored_whole(entry: Entry, label_set: LabelSet) -> bool:
     with account.keeping(), suppress(UserError, OSError):
         return ignored.holds((0, math.inf)) or all(
             ignored.holds((x.seconds.start, x.seconds.stop))
-            for x in open_format(entry.path).segments()
+            for x in read_format_header(entry.path).segments()
             if x.seconds
         )
     return False
 
 
-def _read_joined(data: DataSettings) -> dict[str, Part]:
-    parts = {"": Part(read_corpus(data), data)}
+def _read_joined(data: DataSettings) -> dict[str, ConfiguredCorpus]:
+    parts = {"": ConfiguredCorpus(read_corpus(data), data)}
     for name, own in data.further.items():
-        with about_corpus(name):
-            parts[name] = Part(read_corpus(own), own)
+        with name_corpus_in_errors(name):
+            parts[name] = ConfiguredCorpus(read_corpus(own), own)
     return parts
 
 
-def _read_sources(data: DataSettings) -> dict[str, Part]:
-    sources = mixture.sources_of(data)
-    test_source, corpora = mixture.held_out(data, sources), {}
+def _read_sources(data: DataSettings) -> dict[str, ConfiguredCorpus]:
+    sources = mixture.source_settings(data)
+    test_source, corpora = mixture.find_test_source(data, sources), {}
     for name, own in sources.items():
-        with about_corpus(name, is_further=name in data.further):
+        with name_corpus_in_errors(name, is_further=name in data.further):
             corpora[name] = mixture.as_source(read_corpus(own), name, test_source)
-    mixture.account_for_namesakes(corpora)
-    return {name: Part(corpora[name], own) for name, own in sources.items()}
+    mixture.report_shared_patient_ids(corpora)
+    return {name: ConfiguredCorpus(corpora[name], own) for name, own in sources.items()}
 
 
 @contextmanager
-def about_corpus(name: str, is_further: bool = True) -> Iterator[None]:
+def name_corpus_in_errors(name: str, is_further: bool = True) -> Iterator[None]:
     """Readers speak of `data`, so a further corpus's mistake must say whose it is."""
     try:
         yield

@@ -11,15 +11,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, NonNegativeInt
 
 from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.simulated import SIMULATORS
-from eegnet.corpora.tree import Tree
-from eegnet.reading.text import split_unquoted, unquoted
+from eegnet.corpora.tree import FileTree
+from eegnet.reading.text import split_unquoted, unquote
 from eegnet.recordings.caps import cap_named
-from eegnet.recordings.formats import nothing_in
+from eegnet.recordings.formats import no_recordings_error
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import MONTAGES, MontageName, parse_pairs
 from eegnet.support.discovery import modules_in
-from eegnet.support.errors import UserError, choose_from, listing
-from eegnet.support.settings import Rest, UserPath, bind, build, require_known, wanted_by
+from eegnet.support.errors import UserError, choose_from, format_list
+from eegnet.support.settings import Rest, UserPath, accepted_arguments, bind, build, require_known
 
 LAYOUTS = modules_in("eegnet.corpora.layouts")
 for _name in (name for name, module in LAYOUTS.items() if not hasattr(module, f"read_{name}")):
@@ -45,7 +45,7 @@ def _parsed(names: Any) -> Any:
         return names
     pairs = [split_unquoted(item, ":") for item in split_unquoted(names.strip("{} "), ",")]
     return (
-        {unquoted(":".join(old)): unquoted(new) for *old, new in pairs}
+        {unquote(":".join(old)): unquote(new) for *old, new in pairs}
         if all(len(x) > 1 for x in pairs)
         else names
     )
@@ -130,7 +130,7 @@ class DataSettings:
             )
         if self.layout in READERS and self.root is None:
             raise UserError(f"data={self.layout} needs to know where the corpus is. Set data.root.")
-        given = wanted_by(readers[self.layout], **vars(self))
+        given = accepted_arguments(readers[self.layout], **vars(self))
         for key in ("classes", "background"):
             if getattr(self, key) and key not in given:
                 raise UserError(
@@ -161,7 +161,8 @@ class DataSettings:
         own = MONTAGES[self.montage] if self.montage else self.wanted_pairs
         if outside := [pair for pair in self.wanted_pairs if pair not in own]:
             raise UserError(
-                f"data.montage={self.montage} has no {listing(outside)}, which data.pairs lists. "
+                f"data.montage={self.montage} has no {format_list(outside)}, which data.pairs "
+                "lists. "
                 f"Set data.pairs=null for all of the montage, or choose from: {', '.join(own)}."
             )
 
@@ -185,7 +186,7 @@ class DataSettings:
     @property
     def takes_classes(self) -> bool:
         """Whether `classes` can say what its labels are."""
-        return self.layout == MIXTURE or bool(wanted_by(self.reader.func, classes=None))
+        return self.layout == MIXTURE or bool(accepted_arguments(self.reader.func, classes=None))
 
     @cached_property
     def further(self) -> dict[str, "DataSettings"]:
@@ -209,19 +210,19 @@ class DataSettings:
 _COMMON = {each.name for each in fields(DataSettings)} - {"options"}
 
 
-def recognise(root: Path) -> str:
+def detect_layout(root: Path) -> str:
     """Name the layout from the names of the files."""
     if not root.is_dir():
         return "manifest"
-    tree = Tree(root)
+    tree = FileTree(root)
     if not tree.recordings:
-        raise nothing_in(root, tree.files)
+        raise no_recordings_error(root, tree.files)
     layouts = sorted(LAYOUTS, key=lambda name: getattr(LAYOUTS[name], "PRECEDENCE", 0))
     fitting = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
     return next(fitting, UNLABELLED)
 
 
-def options_of(layout: str) -> dict[str, Any]:
+def layout_options(layout: str) -> dict[str, Any]:
     """The settings that are one layout's own, with their defaults."""
     parameters = inspect.signature(READERS[layout]).parameters.values()
     return {

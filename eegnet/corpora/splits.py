@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
-from eegnet.corpora.labels import events_in
-from eegnet.corpora.readers import Part
+from eegnet.corpora.labels import event_classes
+from eegnet.corpora.readers import ConfiguredCorpus
 from eegnet.corpora.settings import DataSettings
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
-from eegnet.support.errors import Problem, UserError, collect, listing
+from eegnet.support.errors import Problem, UserError, format_list, map_or_raise
 from eegnet.support.files import fingerprint
 
 N_FOLDS = 5
@@ -17,7 +17,7 @@ N_FOLDS = 5
 Splits = dict[str, list[Entry]]
 
 
-def split_corpora(parts: Sequence[Part]) -> tuple[list[Splits], list[Problem]]:
+def split_corpora(parts: Sequence[ConfiguredCorpus]) -> tuple[list[Splits], list[Problem]]:
     """Each by itself, so that all are validated on. A small source may lack the test fold."""
     splits, problems = zip(*(split_corpus(*part) for part in parts), strict=True)
     untested = [
@@ -30,7 +30,7 @@ def split_corpora(parts: Sequence[Part]) -> tuple[list[Splits], list[Problem]]:
         if len(untested) == len(parts) or not corpus.entries[0].source:
             folds = {x.fold for x in corpus.entries if x.fold is not None}
             derived = range(min(N_FOLDS, len({x.patient for x in corpus.entries})))
-            choices = listing(sorted(folds or derived))
+            choices = format_list(sorted(folds or derived))
             raise UserError(f"{corpus.root}: {cause}. Set data.fold to one of {choices}.")
         why = f"There, {cause}, so nothing of it is tested."
         account.passed_over("setting", f"data.fold for {corpus.entries[0].source}", why)
@@ -107,7 +107,7 @@ def _drop_second_splits(corpus: Corpus, patients: dict[str, list[Entry]]) -> lis
 
 
 def _events(corpus: Corpus, entries: Iterable[Entry]) -> list[str]:
-    return sorted({label for entry in entries for label in events_in(entry, corpus.label_set)})
+    return sorted({label for entry in entries for label in event_classes(entry, corpus.label_set)})
 
 
 def _stated(corpus: Corpus, patients: dict[str, list[Entry]], column: str) -> dict:
@@ -130,4 +130,4 @@ def _stated(corpus: Corpus, patients: dict[str, list[Entry]], column: str) -> di
             )
         return next(iter(examples))
 
-    return dict(zip(patients, collect(only_value, patients), strict=True))
+    return dict(zip(patients, map_or_raise(only_value, patients), strict=True))

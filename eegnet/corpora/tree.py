@@ -7,9 +7,14 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import Corpus, Entry, LabelSet, split_named
 from eegnet.reading import account
-from eegnet.recordings.formats import list_folder, nothing_in, one_format_each, stem_of
-from eegnet.recordings.label_files import holds_only_notes
-from eegnet.support.errors import UserError, listing, sift
+from eegnet.recordings.formats import (
+    drop_duplicate_formats,
+    list_folder,
+    no_recordings_error,
+    stem_of,
+)
+from eegnet.recordings.label_files import holds_only_annotations
+from eegnet.support.errors import UserError, format_list, try_each
 from eegnet.support.progress import progress
 
 # The name of a file that describes one recording, with what it shares of that recording's name.
@@ -19,7 +24,7 @@ _SIDECAR = re.compile(
 )
 
 
-class Tree:
+class FileTree:
     """The files under `root`. Nothing above it has a say."""
 
     def __init__(self, root: Path) -> None:
@@ -30,12 +35,12 @@ class Tree:
         self.files, listed = list_folder(root)
         self.every_format = []
         for path in listed:
-            if holds_only_notes(path):
+            if holds_only_annotations(path):
                 why = "It holds annotations alone, as a hypnogram does, and is no recording."
                 account.passed_over("file", path, why, matters=False)
             else:
                 self.every_format.append(path)
-        self.recordings = one_format_each(self.every_format)
+        self.recordings = drop_duplicate_formats(self.every_format)
         self._by_name = {(path.parent, path.name.lower()): path for path in self.files}
         self._own_name = Path(os.path.abspath(root)).name  # noqa: PTH100
 
@@ -54,7 +59,7 @@ class Tree:
             account.used("file", path)
             return path
         raise UserError(
-            f"{recording}: has no {listing(names, 1)} beside it. Copy its label file there; "
+            f"{recording}: has no {format_list(names, 1)} beside it. Copy its label file there; "
             "a recording without one is never taken to be free of events."
         )
 
@@ -75,7 +80,7 @@ class Tree:
         """Read an entry for each of `paths`, or else for every recording."""
         paths = self.recordings if paths is None else paths
         if not self.recordings:
-            raise nothing_in(self.root, self.files)
+            raise no_recordings_error(self.root, self.files)
         if not paths:
             raise UserError(
                 f"{self.root}: holds no recording named like {example}. "
@@ -85,7 +90,7 @@ class Tree:
         for path in sorted(set(self.recordings) - set(paths)):
             account.passed_over("file", path, "It is not among those asked for.", matters=False)
         reading = progress("Reading labels", paths, unit="files", leave=False)
-        return Corpus(self.root, label_set, *sift(entry, reading))
+        return Corpus(self.root, label_set, *try_each(entry, reading))
 
     def account_for_sidecars(self) -> None:
         """Those that a reader then opens count as used."""
@@ -100,6 +105,6 @@ class Tree:
                 account.passed_over("file", path, "Its recording is not there.")
 
 
-def leading_word(path: Path) -> str:
+def patient_prefix(path: Path) -> str:
     """What comes before the first underscore, which in most corpora is the patient."""
     return stem_of(path).split("_")[0]

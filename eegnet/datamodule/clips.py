@@ -9,10 +9,10 @@ import torch
 from torch import Tensor
 
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import KeptAsSpans, label_pairs
+from eegnet.corpora.labels import RunLengthField, label_pairs
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.recording import Recording
-from eegnet.support.context import mirror
+from eegnet.support.context import reflect_indices
 from eegnet.support.layout import Layout
 
 
@@ -50,17 +50,17 @@ class Clip:
     layout: Layout
     mask: np.ndarray
     seconds: range
-    labels: KeptAsSpans[np.ndarray] = KeptAsSpans()
-    pair_labels: KeptAsSpans[np.ndarray | None] = KeptAsSpans(None)
+    labels: RunLengthField[np.ndarray] = RunLengthField()
+    pair_labels: RunLengthField[np.ndarray | None] = RunLengthField(None)
     corpus: str = ""
     patient: str = ""
     recording: Recording | None = None
-    is_ignored: KeptAsSpans[np.ndarray | None] = KeptAsSpans(None)
+    is_ignored: RunLengthField[np.ndarray | None] = RunLengthField(None)
 
     def __len__(self) -> int:
         return len(self.seconds)
 
-    def heeded(self) -> list["Clip"]:
+    def without_ignored(self) -> list["Clip"]:
         """Its parts between the ignored spans, for what learns from EEG without its labels."""
         if self.is_ignored is None:
             return [self]
@@ -81,7 +81,7 @@ class Clip:
         """Seconds of the clip as (pair, frame, feature), mirrored second by second at its ends."""
         low, high = start, stop
         if start < 0 or stop > len(self):
-            wanted = mirror(np.arange(start, stop), len(self))
+            wanted = reflect_indices(np.arange(start, stop), len(self))
             low, high = int(wanted.min()), int(wanted.max()) + 1
         rate = self.layout.frames_per_s
         frames = self.source.read((self.offset_s + low) * rate, (self.offset_s + high) * rate)
@@ -96,7 +96,9 @@ class Clip:
         return values
 
 
-def clips_of(examples: Sequence[Example], store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
+def make_clips(
+    examples: Sequence[Example], store: FeatureStore, pairs: Sequence[str]
+) -> list[Clip]:
     """The recordings' segments as read from `store`, for a system that takes `pairs`."""
     return [clip for example in examples for clip in _clips(example, store, pairs)]
 

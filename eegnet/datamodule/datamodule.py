@@ -13,7 +13,7 @@ from torch.utils.data import DataLoader, Dataset
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import BalancedSampler, Position, balanced_subset, tile
-from eegnet.datamodule.windows import Mix, WindowSampler
+from eegnet.datamodule.windows import WindowMix, WindowSampler
 from eegnet.support import distributed
 
 # Keeps the epochs of a tiny corpus long enough for early stopping to judge them.
@@ -37,7 +37,7 @@ class Batch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batching:
+class BatchSpec:
     """How a stage wants its data: `stretches` per batch, each with `stretch_s` labelled seconds.
 
     With `subset_s`, every epoch holds the same balanced subset, of at most that many seconds.
@@ -50,13 +50,13 @@ class Batching:
     stretches: int
     subset_s: int | None = None
     epoch_s: int | None = None
-    mix: Mix | None = None
+    mix: WindowMix | None = None
 
 
-class Stretches(Dataset[Batch]):
+class CropDataset(Dataset[Batch]):
     """Reads the stretch at a position from disk."""
 
-    def __init__(self, clips: Sequence[Clip], batching: Batching, transform: Transform | None):
+    def __init__(self, clips: Sequence[Clip], batching: BatchSpec, transform: Transform | None):
         self._clips, self._batching, self._transform = clips, batching, transform
 
     def __getitem__(self, position: Position) -> Batch:
@@ -88,7 +88,7 @@ class EegDataModule(pl.LightningDataModule):
         self,
         train: Sequence[Clip],
         val: Sequence[Clip],
-        batching: Batching,
+        batching: BatchSpec,
         transform: Transform | None = None,
         workers: int = 0,
         seed: int = 0,
@@ -136,7 +136,7 @@ class EegDataModule(pl.LightningDataModule):
 
     def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
         return DataLoader(
-            Stretches(clips, self._batching, self._transform),
+            CropDataset(clips, self._batching, self._transform),
             batch_size=self._batching.stretches,
             sampler=positions,
             num_workers=self._workers,

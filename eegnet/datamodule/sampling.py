@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from torch.utils.data import Sampler
 
-from eegnet.corpora.labels import UNKNOWN, spans_in
+from eegnet.corpora.labels import UNKNOWN, run_length_encode
 from eegnet.datamodule.clips import Clip
 
 # The index of a clip, and the second of it at which a stretch starts.
@@ -63,7 +63,7 @@ def tile(clips: Sequence[Clip], stretch_s: int) -> Sequence[Position]:
 def _spans(by_clip: Iterable[np.ndarray], step_s: int) -> Iterator[tuple[int, _Span]]:
     """Given a value for every `step_s` of each clip: each span of one value, after that value."""
     for index, steps in enumerate(by_clip):
-        values, edges = spans_in(steps)
+        values, edges = run_length_encode(steps)
         for value, start, stop in zip(values.tolist(), edges[:-1], edges[1:], strict=True):
             yield value, (index, range(start * step_s, stop * step_s, step_s))
 

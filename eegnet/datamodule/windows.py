@@ -17,7 +17,7 @@ _EDGE = -2
 
 
 @dataclass(frozen=True)
-class Mix:
+class WindowMix:
     """How many windows hold a change of class, a rarer class alone, and the commonest alone."""
 
     edge: PositiveFloat = 1.0
@@ -33,7 +33,13 @@ class WindowSampler(EpochSampler):
     """
 
     def __init__(
-        self, clips: Sequence[Clip], window_s: int, mix: Mix, count: int, seed: int, rank: int = 0
+        self,
+        clips: Sequence[Clip],
+        window_s: int,
+        mix: WindowMix,
+        count: int,
+        seed: int,
+        rank: int = 0,
     ) -> None:
         super().__init__(count, seed, rank)
         self._window_s = window_s

@@ -26,7 +26,7 @@ PAPER_TABLE = _PUBLISHED / _PUBLISHED.sum(1, keepdims=True)
 
 
 @dataclass(frozen=True)
-class Grammar:
+class BigramSettings:
     """The paper's ε, M, λ, α and γ, in that order; then its window and its most rounds."""
 
     prior: PositiveFloat = 0.1
@@ -50,7 +50,7 @@ def count_bigrams(sequences: Iterable[np.ndarray], n_classes: int) -> np.ndarray
     return counts / counts.sum(1, keepdims=True)
 
 
-def smooth(probabilities: Tensor, table: Tensor, grammar: Grammar) -> Tensor:
+def smooth(probabilities: Tensor, table: Tensor, grammar: BigramSettings) -> Tensor:
     """Reweigh (recording, second, class) by each second's neighbours, until no decision changes."""
     settled = torch.zeros_like(probabilities[:, :1, :1], dtype=torch.bool)
     for round_ in range(1, grammar.rounds + 1):
@@ -63,7 +63,7 @@ def smooth(probabilities: Tensor, table: Tensor, grammar: Grammar) -> Tensor:
     return probabilities
 
 
-def _contexts(probabilities: Tensor, grammar: Grammar) -> tuple[Tensor, Tensor]:
+def _contexts(probabilities: Tensor, grammar: BigramSettings) -> tuple[Tensor, Tensor]:
     """What the seconds before, and those after, say about the class next to each second."""
     seconds, reach = probabilities.shape[1], grammar.window_s
     overall = probabilities.sum(1, keepdim=True) + grammar.prior * grammar.prior_weight

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from eegnet.decoding.decoder import runs_of
+from eegnet.decoding.decoder import find_runs
 from eegnet.scoring.alarms import alarms_in
 from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE, AlarmCounts, event_size_of
 
@@ -26,7 +26,7 @@ _EDGE = 1e-7
 _CLEARANCE = 1e-3
 
 
-class Tally(NamedTuple):
+class ThresholdResult(NamedTuple):
     """Each person's false alarms at a threshold, and the share of all seconds in them."""
 
     threshold: float
@@ -60,17 +60,17 @@ class Background:
         self._peaks = np.sort(np.concatenate([_peaks(each) for each in self._levels]))[::-1]
         self.duration_s = int(self._seconds.sum())
 
-    def at(self, threshold: float) -> Tally:
+    def at(self, threshold: float) -> ThresholdResult:
         """Count the false alarms that detection would raise in each recording."""
         counts, sizes, flagged_s = np.zeros(len(self._seconds), int), [], 0
         for index in np.flatnonzero(self._tops >= threshold):
             is_flagged = self._levels[index] >= threshold
-            own = [alarms_in(stop - start) for start, stop in runs_of(is_flagged)]
+            own = [alarms_in(stop - start) for start, stop in find_runs(is_flagged)]
             counts[self._owners[index]] += sum(own)
             sizes += own
             flagged_s += int(is_flagged.sum())
         alarms = AlarmCounts(counts, self._seconds, event_size_of(sizes))
-        return Tally(threshold, alarms, flagged_s / self.duration_s)
+        return ThresholdResult(threshold, alarms, flagged_s / self.duration_s)
 
     def threshold_for(self, false_alarms_per_day: float, most_flagged: float) -> float | None:
         """Find the lowest threshold that meets the rate here, and twice the rate in other people.
@@ -86,7 +86,7 @@ class Background:
         return Background(joined, people)._lowest_allowed(false_alarms_per_day, most_flagged)
 
     def _lowest_allowed(self, false_alarms_per_day: float, most_flagged: float) -> float | None:
-        def excess(tally: Tally) -> float:
+        def excess(tally: ThresholdResult) -> float:
             # Fewer people bound nobody else's rate, and trying to would only cost seizures.
             _, high = tally.alarms.bounds(_RISK, FEWEST_PEOPLE)
             return max(tally.alarms.rate, high / _TOLERANCE) / false_alarms_per_day
@@ -111,7 +111,7 @@ class Background:
             level = self._peaks[self._peaks > level][-1]
         return float(expit(_log_odds(level) - _CLEARANCE))
 
-    def _descending(self) -> Iterator[Tally]:
+    def _descending(self) -> Iterator[ThresholdResult]:
         """Just above each peak; further down, above every fiftieth of those so far."""
         rank = 0
         while rank < len(self._peaks):

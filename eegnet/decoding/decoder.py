@@ -27,7 +27,7 @@ class Decoder:
         """The start and the stop of each event, in seconds."""
         detected = smooth(probability, self.smoothing_s) >= self.threshold
         events: list[tuple[int, int]] = []
-        for start, stop in runs_of(detected):
+        for start, stop in find_runs(detected):
             if events and start - events[-1][1] <= self.merge_gap_s:
                 start, _ = events.pop()
             events.append((start, stop))
@@ -38,7 +38,7 @@ def smooth(probability: np.ndarray, smoothing_s: int) -> np.ndarray:
     return scipy.ndimage.uniform_filter1d(probability.astype(float), smoothing_s, mode="reflect")
 
 
-def runs_of(flags: np.ndarray) -> list[list[int]]:
+def find_runs(flags: np.ndarray) -> list[list[int]]:
     """The start and the stop of each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 

@@ -7,21 +7,21 @@ from functools import cached_property
 import numpy as np
 
 from eegnet.decoding.decoder import Decoder
-from eegnet.decoding.sweeping import THRESHOLDS, curve_of
+from eegnet.decoding.sweeping import THRESHOLDS, threshold_curve
 from eegnet.decoding.tuning import hours_to_resolve
 from eegnet.recordings.events import Events
-from eegnet.scoring.counts import Counts, Figures
-from eegnet.scoring.curves import Curve, Trace, pooled
-from eegnet.scoring.epochs import roc_of, score_epochs
+from eegnet.scoring.counts import Counts, Metrics
+from eegnet.scoring.curves import Curve, ProbabilityTrace, pooled
+from eegnet.scoring.epochs import epoch_roc, score_epochs
 from eegnet.scoring.intervals import (
     patient_weights,
-    share_interval,
+    proportion_interval,
     weighted_auroc,
     weighted_median,
-    widened,
+    widen_interval,
     with_intervals,
 )
-from eegnet.scoring.scorecard import Scored, group, resample, score, scorer_figures
+from eegnet.scoring.scorecard import RecordingScore, group, resample, score, scorer_figures
 
 FALSE_ALARM_RATES = (0, 1, 2.5, 10)
 
@@ -30,7 +30,7 @@ FALSE_ALARM_RATES = (0, 1, 2.5, 10)
 class Evaluation:
     """Traces with the decoder for each. Folds of a cross-validation have their own decoders."""
 
-    parts: Sequence[tuple[Sequence[Trace], Decoder]]
+    parts: Sequence[tuple[Sequence[ProbabilityTrace], Decoder]]
     max_background_share: float
 
     def __post_init__(self) -> None:
@@ -39,7 +39,7 @@ class Evaluation:
         self.hours = sum(trace.seizures.duration_s for trace in self.traces) / 3600
 
     @cached_property
-    def scored(self) -> list[Scored]:
+    def scored(self) -> list[RecordingScore]:
         scored = []
         for traces, decoder in self.parts:
             for trace in traces:
@@ -59,7 +59,7 @@ class Evaluation:
 
     @cached_property
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
-        return roc_of(*self.seconds)
+        return epoch_roc(*self.seconds)
 
     @cached_property
     def curve(self) -> Curve:
@@ -67,7 +67,7 @@ class Evaluation:
         sums = np.zeros((2, len(Counts._fields), len(self.patients), len(THRESHOLDS)))
         for traces, decoder in self.parts:
             rows = np.searchsorted(self.patients, sorted({trace.patient for trace in traces}))
-            curve = curve_of(traces, decoder)
+            curve = threshold_curve(traces, decoder)
             sums[:, :, rows] += np.array([curve.events, curve.seconds])
         return Curve(Counts(*sums[0]), Counts(*sums[1]))
 
@@ -92,7 +92,7 @@ class Evaluation:
             figures[f"curve/sensitivity_at_{rate}_fa_per_24h"] = best
         return figures
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         """Flat keys, as metrics.json has them below a split's name."""
         figures = score_epochs(*self.seconds)
         figures["patients"] = len(self.patients)
@@ -108,10 +108,10 @@ class Evaluation:
         seizures = sum(len(trace.seizures.intervals) for trace in self.traces)
         for name in (f"curve/sensitivity_at_{rate}_fa_per_24h" for rate in FALSE_ALARM_RATES):
             hits = round((figures[name] or 0) * seizures)
-            figures |= widened(figures, name, share_interval(hits, seizures))
+            figures |= widen_interval(figures, name, proportion_interval(hits, seizures))
         return figures
 
 
-def _seconds_of(traces: Sequence[Trace]) -> tuple[np.ndarray, np.ndarray]:
+def _seconds_of(traces: Sequence[ProbabilityTrace]) -> tuple[np.ndarray, np.ndarray]:
     is_seizure, probability = zip(*(trace.seconds for trace in traces), strict=True)
     return np.concatenate(is_seizure), np.concatenate(probability)

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import expit
 
 from eegnet.decoding.decoder import Decoder, smooth
-from eegnet.scoring.curves import Curve, Timeline, Trace
+from eegnet.scoring.curves import Curve, ProbabilityTrace, Timeline
 
 # Dense around 0.5 for cautious models, and within 1e-6 of each end for saturated ones.
 THRESHOLDS = expit(np.sinh(np.arange(-99, 100) / 30))
 
 
 def sweep(
-    traces: Sequence[Trace],
+    traces: Sequence[ProbabilityTrace],
     smoothings_s: Sequence[int],
     merge_gaps_s: Sequence[int],
     min_durations_s: Sequence[int],
@@ -39,8 +39,8 @@ def sweep(
                 yield decoder, timeline.curve(kept, len(thresholds))
 
 
-def curve_of(
-    traces: Sequence[Trace], decoder: Decoder, thresholds: np.ndarray = THRESHOLDS
+def threshold_curve(
+    traces: Sequence[ProbabilityTrace], decoder: Decoder, thresholds: np.ndarray = THRESHOLDS
 ) -> Curve:
     """What the decoder would score with other thresholds."""
     settings = [decoder.smoothing_s], [decoder.merge_gap_s], [decoder.min_duration_s]

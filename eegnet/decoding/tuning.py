@@ -11,9 +11,9 @@ import scipy
 from eegnet.corpora.labels import mostly_covered
 from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import Decoder, DecodingSettings
-from eegnet.decoding.levels import levels_of
 from eegnet.decoding.sweeping import THRESHOLDS, sweep
-from eegnet.scoring.curves import Trace, pooled
+from eegnet.decoding.thresholds import critical_thresholds
+from eegnet.scoring.curves import ProbabilityTrace, pooled
 from eegnet.support.progress import progress
 
 _SMOOTHINGS_S = (1, 5, 11, 21)
@@ -36,7 +36,7 @@ def hours_to_resolve(false_alarms_per_24h: float) -> float:
 
 
 def tune(
-    traces: Sequence[Trace], settings: DecodingSettings, start: Decoder | None = None
+    traces: Sequence[ProbabilityTrace], settings: DecodingSettings, start: Decoder | None = None
 ) -> Decoder:
     """The decoder that best meets the target under OVLP. Ties go to the best F1 over seconds."""
     if settings.target == "false_alarms":
@@ -87,7 +87,7 @@ def tune(
 
 
 def _above_background(
-    traces: Sequence[Trace], settings: DecodingSettings, start: Decoder | None
+    traces: Sequence[ProbabilityTrace], settings: DecodingSettings, start: Decoder | None
 ) -> Decoder:
     """The lowest threshold, from a half up, that the background allows. No seizure is needed.
 
@@ -101,7 +101,7 @@ def _above_background(
     free, beside, between = [], [np.zeros(0)], []
     for trace in traces:
         is_live = trace.is_scored & ~mostly_covered(trace.dead.intervals, len(trace.probability))
-        levels = np.where(is_live, levels_of(trace.probability, decoder), np.nan)
+        levels = np.where(is_live, critical_thresholds(trace.probability, decoder), np.nan)
         is_seizure = mostly_covered(trace.reference.intervals, len(levels)) & trace.is_scored
         # In a review that went by the queue, what is scored was picked for being loud.
         if start and np.sum(~trace.is_scored) > np.sum(trace.is_scored & ~is_seizure):

@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 import torch
 
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
 
@@ -28,12 +28,12 @@ def continues(earlier: Recording, later: Recording) -> bool:
     )
 
 
-def joined_eeg(recordings: Sequence[Recording], device: torch.device) -> Eeg:
+def joined_eeg(recordings: Sequence[Recording], device: torch.device) -> SegmentedEeg:
     """Join recordings of which each `continues` the one before."""
     first, duration_s = recordings[0], sum(each.duration_s for each in recordings)
     waveforms = Waveforms(_Joined(recordings), first.derivations, device)
     name = f"{first.path} with the files that follow it"
-    return Eeg(first.pairs, {range(int(duration_s)): waveforms}, duration_s, name)
+    return SegmentedEeg(first.pairs, {range(int(duration_s)): waveforms}, duration_s, name)
 
 
 def _is_unbroken(recording: Recording) -> bool:

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from eegnet.detection.loading import load
-from eegnet.detection.offline import Opener, detect, for_pairs, warn_of_missing
+from eegnet.detection.loading import load_checkpoint
+from eegnet.detection.offline import RecordingOpener, detect, system_for_pairs, warn_of_missing
 from eegnet.detection.result import Result
-from eegnet.detection.sources import Channels, Eeg, Sampled
+from eegnet.detection.sources import ArrayChannels, ArraySignals, SegmentedEeg
 from eegnet.detection.stream import Stream
 from eegnet.reading import account
-from eegnet.reading.remedies import as_argument, spelled
+from eegnet.reading.remedies import as_argument, remedy_style
 from eegnet.recordings.caps import with_cap_as_renames
-from eegnet.recordings.channels import settle
+from eegnet.recordings.channels import resolve_channels
 from eegnet.recordings.formats.mne_files import channels_of
 from eegnet.recordings.header import Channel, Overrides, Unit
-from eegnet.recordings.quality import warn_of_size
+from eegnet.recordings.quality import warn_of_amplitude
 from eegnet.recordings.recording import wanted_or_own_pairs
-from eegnet.support.errors import UserError, explaining_paths
+from eegnet.support.errors import UserError, os_errors_as_user_errors
 from eegnet.support.progress import progress
 from eegnet.support.settings import check
 
@@ -56,7 +56,7 @@ class Detector:
         device: str = "cpu",
         trust_code: bool = False,
     ) -> None:
-        self._checkpoint = load(Path(checkpoint), threshold, device, trust_code)
+        self._checkpoint = load_checkpoint(Path(checkpoint), threshold, device, trust_code)
         self._system = self._checkpoint.system
 
     @property
@@ -83,8 +83,8 @@ class Detector:
         waited_s = max(int(system.wait_s) - 1, 0)
         return waited_s + system.context_s + system.extractor.margin_s + _RESAMPLING_S
 
-    @spelled(as_argument, ("rename", "cap", "unit"))
-    @explaining_paths()
+    @remedy_style(as_argument, ("rename", "cap", "unit"))
+    @os_errors_as_user_errors()
     @account.warning()
     def __call__(
         self,
@@ -110,29 +110,29 @@ class Detector:
             raise UserError("A file or a Raw has its own channels and rate. Leave them out.")
         if isinstance(eeg, str | os.PathLike):
             overrides = replace(overrides, unit=check(unit, Unit | None, "unit"))
-            recording = Opener(system, overrides)(Path(eeg).expanduser())
-            source = Eeg.of_file(recording, system.device)
+            recording = RecordingOpener(system, overrides)(Path(eeg).expanduser())
+            source = SegmentedEeg.of_file(recording, system.device)
         else:
             if is_raw:
                 overrides, pairs = self._settle(channels_of(eeg, "V"), overrides, "The EEG")
-                signals = Sampled.of_raw(eeg, pairs, overrides)
+                signals = ArraySignals.of_raw(eeg, pairs, overrides)
             elif channels is None or rate_hz is None or unit is None:
                 raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
             else:
                 overrides, pairs = self._settle(_named(channels), overrides, "The EEG")
-                rows = Channels(list(channels), rate_hz, unit, overrides)
-                signals = Sampled.of_array(eeg, rows, pairs)
-            source = Eeg.of_signals(signals, system.device)
+                rows = ArrayChannels(list(channels), rate_hz, unit, overrides)
+                signals = ArraySignals.of_array(eeg, rows, pairs)
+            source = SegmentedEeg.of_signals(signals, system.device)
             seconds = max(source.segments, key=len)
             centre = seconds[len(seconds) // 2]
             middle = source.segments[seconds].read(centre, centre + _CHECKED_S)
-            warn_of_size("The EEG", float(middle.std(1).median()), "Check its unit.")
+            warn_of_amplitude("The EEG", float(middle.std(1).median()), "Check its unit.")
             warn_of_missing("The EEG", system.pairs, source.pairs)
         total_s = sum(map(len, source.segments))
         with progress("Detecting", total=total_s, unit="s", leave=False) as bar:
             return detect(self._checkpoint, source, bar.update)
 
-    @spelled(as_argument, ("cap",))
+    @remedy_style(as_argument, ("cap",))
     @account.warning()
     def stream(
         self, channels: Sequence[str], rate_hz: float, unit: str, cap: str | None = None
@@ -145,8 +145,8 @@ class Detector:
             )
         overrides = Overrides(cap=check(cap, str | None, "cap"))
         overrides, pairs = self._settle(_named(channels), overrides, "The stream")
-        checkpoint = replace(self._checkpoint, system=for_pairs(self._system, pairs))
-        stream = Stream(checkpoint, Channels(list(channels), rate_hz, unit, overrides))
+        checkpoint = replace(self._checkpoint, system=system_for_pairs(self._system, pairs))
+        stream = Stream(checkpoint, ArrayChannels(list(channels), rate_hz, unit, overrides))
         warn_of_missing("The stream", self.pairs, stream.pairs)
         return stream
 
@@ -157,7 +157,7 @@ class Detector:
         overrides = with_cap_as_renames(overrides, [x.label for x in channels], name)
         pairs = self._system.pairs
         if self._system.takes_any_pairs:
-            pairs = wanted_or_own_pairs(settle(channels, overrides), pairs, name)
+            pairs = wanted_or_own_pairs(resolve_channels(channels, overrides), pairs, name)
         return overrides, pairs
 
 

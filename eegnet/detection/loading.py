@@ -4,16 +4,18 @@ from pathlib import Path
 
 import torch
 
-from eegnet.config.checkpoints import locate
+from eegnet.config.checkpoints import resolve_checkpoint
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
 
-def load(path: Path, threshold: float | None, device: str, trust_code: bool) -> Checkpoint:
+def load_checkpoint(
+    path: Path, threshold: float | None, device: str, trust_code: bool
+) -> Checkpoint:
     if threshold is not None and not 0 < threshold <= 1:
         raise UserError(f"The threshold {threshold} is no probability. Give one above 0, up to 1.")
-    checkpoint = Checkpoint.load(locate(path), trust_code)
+    checkpoint = Checkpoint.load(resolve_checkpoint(path), trust_code)
     if threshold is not None and "threshold" not in checkpoint.system.task.decoding_keys:
         raise UserError(f"{path}: takes the likeliest class. Leave the threshold out.")
     try:
@@ -21,4 +23,4 @@ def load(path: Path, threshold: float | None, device: str, trust_code: bool) -> 
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = str(error).splitlines()[0]
         raise UserError(f'The device "{device}" cannot be used ({cause}). Use cpu.') from None
-    return checkpoint.decoding_with(DecodingSettings(threshold=threshold))
+    return checkpoint.with_decoding(DecodingSettings(threshold=threshold))

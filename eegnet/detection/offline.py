@@ -10,29 +10,29 @@ import numpy as np
 
 from eegnet.detection.result import Result
 from eegnet.detection.segment import SegmentDetector
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.reading import account
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.quality import (
-    Fault,
-    faults_in_words,
-    joined_faults,
+    BadSpan,
+    format_bad_spans,
+    merge_bad_spans,
     warn_if_implausible,
     warn_of_repairs,
 )
 from eegnet.recordings.recording import Recording, open_recording
-from eegnet.support.errors import listing
+from eegnet.support.errors import format_list
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
 
-def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -> Result:
+def detect(checkpoint: Checkpoint, eeg: SegmentedEeg, advance: Callable[[int], object]) -> Result:
     """`advance` is told of the seconds done."""
-    system = for_pairs(checkpoint.system, eeg.pairs)
-    finder = replace(checkpoint, system=system).finder()
+    system = system_for_pairs(checkpoint.system, eeg.pairs)
+    finder = replace(checkpoint, system=system).streaming_decoder()
     events: list[Event] = []
-    masked: list[Fault] = []
+    masked: list[BadSpan] = []
     classes = system.task.classes
     probabilities = np.full((math.floor(eeg.duration_s), len(classes)), np.nan, np.float32)
     for seconds, waveforms in eeg.segments.items():
@@ -47,12 +47,12 @@ def detect(checkpoint: Checkpoint, eeg: Eeg, advance: Callable[[int], object]) -
             advance(detector.done_s - told_s)
             told_s = detector.done_s
     if masked:
-        account.caution("masked", eeg.name, f"{eeg.name}: masked {faults_in_words(masked)}.")
+        account.caution("masked", eeg.name, f"{eeg.name}: masked {format_bad_spans(masked)}.")
     events += finder.close(eeg.duration_s)
-    return Result(classes, 0, probabilities, events, joined_faults(masked))
+    return Result(classes, 0, probabilities, events, merge_bad_spans(masked))
 
 
-def for_pairs(system: System, pairs: Sequence[str]) -> System:
+def system_for_pairs(system: System, pairs: Sequence[str]) -> System:
     """Give the system as it reads a recording of these pairs: on them, if they are not its own."""
     return system if set(pairs) <= set(system.pairs) else _moved_to(system, tuple(pairs))
 
@@ -68,12 +68,12 @@ def warn_of_missing(name: object, wanted: Sequence[str], given: Sequence[str]) -
     if 0 < len(missing) < len(wanted):
         message = (
             f"{name} lacks {len(missing)} of the model's {len(wanted)} pairs, which are masked: "
-            f"{listing(missing, len(missing))}"
+            f"{format_list(missing, len(missing))}"
         )
         account.caution("missing pairs", name, message)
 
 
-class Opener:
+class RecordingOpener:
     """Opens files for a model, and warns of whatever in them could mislead it."""
 
     def __init__(self, system: System, overrides: Overrides) -> None:

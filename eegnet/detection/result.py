@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegnet.recordings.event_files import Event
-from eegnet.recordings.quality import Fault
+from eegnet.recordings.quality import BadSpan
 
 if TYPE_CHECKING:
     import mne
@@ -35,7 +35,7 @@ class Result:
     onset_s: int
     probabilities: np.ndarray
     events: Sequence[Event]
-    masked: Sequence[Fault] = ()
+    masked: Sequence[BadSpan] = ()
 
     def to_annotations(self) -> "mne.Annotations":
         """The events, ready for `raw.set_annotations`."""

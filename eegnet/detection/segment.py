@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegnet.decoding.finders import Finder
+from eegnet.decoding.streaming import StreamingDecoder
 from eegnet.detection.result import Result
 from eegnet.features.extraction import extract_seconds
 from eegnet.features.waveforms import Waveforms
-from eegnet.support.context import Latest
+from eegnet.support.context import RangeCache
 from eegnet.systems.system import System
 
 # The most that goes through a model at once.
@@ -24,16 +24,16 @@ class SegmentDetector:
     def __init__(
         self,
         system: System,
-        finder: Finder,
+        finder: StreamingDecoder,
         waveforms: Waveforms,
         pairs: Sequence[str],
         start_s: int,
-        features: Latest | None = None,
+        features: RangeCache | None = None,
     ) -> None:
         self._system, self._finder, self._waveforms = system, finder, waveforms
-        self._mask, self._judge = np.isin(system.pairs, pairs), system.pair_judge
+        self._mask, self._judge = np.isin(system.pairs, pairs), system.pair_classifier
         self._flow = system.flow(self._mask, [self._judge] if self._judge else [])
-        self._features = features or Latest()
+        self._features = features or RangeCache()
         self._judged: list[Tensor] = []
         self.done_s = self._answered_s = start_s
 
@@ -45,7 +45,7 @@ class SegmentDetector:
 
     def _step(self, stop_s: int, is_last: bool) -> Result:
         system, seconds = self._system, range(self.done_s, stop_s)
-        work = partial(features_of, system, self._waveforms, self._mask)
+        work = partial(extract_for_system, system, self._waveforms, self._mask)
         outputs = self._flow.push(self._features.of(self._waveforms, seconds, work), is_last)
         self.done_s, onset_s, classes = stop_s, self._answered_s, system.task.classes
         if self._judge in outputs:
@@ -59,11 +59,15 @@ class SegmentDetector:
                 self._judged = []
         self._answered_s += len(probabilities)
         events = self._finder.push(onset_s, probabilities, by_pair, is_last)
-        masked = self._waveforms.faults(seconds) if seconds and system.extractor.masks_stuck else []
+        masked = (
+            self._waveforms.bad_spans(seconds) if seconds and system.extractor.masks_stuck else []
+        )
         return Result(classes, onset_s, probabilities, events, masked)
 
 
-def features_of(system: System, waveforms: Waveforms, mask: np.ndarray, seconds: range) -> Tensor:
+def extract_for_system(
+    system: System, waveforms: Waveforms, mask: np.ndarray, seconds: range
+) -> Tensor:
     """(pair, frame, feature) for all the system's pairs, rounded as the store rounds them."""
     layout = system.layout
     shape = (layout.pairs, len(seconds) * layout.frames_per_s, layout.features)

@@ -12,8 +12,9 @@ import numpy as np
 import torch
 
 from eegnet.features.waveforms import Waveforms
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.caps import offer_cap
-from eegnet.recordings.channels import settle
+from eegnet.recordings.channels import resolve_channels
 from eegnet.recordings.formats.contents import LIMIT_UV
 from eegnet.recordings.formats.mne_files import channels_of, notes_of
 from eegnet.recordings.formats.timeline import Timeline
@@ -27,17 +28,16 @@ from eegnet.recordings.header import (
     Segment,
     exact_rate,
 )
-from eegnet.recordings.montage import Derivation, derive_from, why_no_average
-from eegnet.recordings.notes import Note
+from eegnet.recordings.montage import Derivation, derive_pairs, explain_missing_average
 from eegnet.recordings.recording import Recording
-from eegnet.support.context import Latest
-from eegnet.support.errors import UserError, listing
+from eegnet.support.context import RangeCache
+from eegnet.support.errors import UserError, format_list
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Eeg:
+class SegmentedEeg:
     """A whole recording: the pairs that it gives, and its unbroken segments by their seconds."""
 
     pairs: tuple[str, ...]
@@ -45,16 +45,16 @@ class Eeg:
     duration_s: float
     name: str = "The EEG"
     # A page asks again for what was last worked out, which for a short recording is all of it.
-    features: Latest = field(default_factory=Latest)
-    traces: Latest = field(default_factory=Latest)
+    features: RangeCache = field(default_factory=RangeCache)
+    traces: RangeCache = field(default_factory=RangeCache)
 
     @classmethod
-    def of_file(cls, recording: Recording, device: torch.device) -> "Eeg":
+    def of_file(cls, recording: Recording, device: torch.device) -> "SegmentedEeg":
         segments = {x.seconds: Waveforms.of(recording, x, device) for x in recording.segments}
         return cls(recording.pairs, segments, recording.duration_s, str(recording.path))
 
     @classmethod
-    def of_signals(cls, signals: "Sampled", device: torch.device) -> "Eeg":
+    def of_signals(cls, signals: "ArraySignals", device: torch.device) -> "SegmentedEeg":
         segments = {
             segment.seconds: Waveforms(
                 signals.part(segment), signals.derivations, device, segment.onset_s, signals.ends
@@ -69,7 +69,7 @@ class Eeg:
 
 
 @dataclass(frozen=True)
-class Channels:
+class ArrayChannels:
     """What the rows of an array are."""
 
     names: Sequence[str]
@@ -95,7 +95,7 @@ class Channels:
         return array
 
 
-class Sampled:
+class ArraySignals:
     """Signals of one rate, which `fetch(rows, start, stop)` gives in the channels' unit.
 
     `notes` may mark gaps and joins, as the annotations of MNE's Raw do.
@@ -103,11 +103,11 @@ class Sampled:
 
     def __init__(
         self,
-        channels: Channels,
+        channels: ArrayChannels,
         pairs: Sequence[str],
         fetch: Callable[[list[int], int, int], np.ndarray],
         samples: int,
-        notes: Sequence[Note] = (),
+        notes: Sequence[Annotation] = (),
     ) -> None:
         self._notes, self._first = notes, 0
         self.channels, self.samples, self._fetch = channels, samples, fetch
@@ -116,26 +116,28 @@ class Sampled:
             Channel(name, channels.unit, self._rate_hz, 1, left_out=why)
             for name, why in zip_longest(channels.names, channels.left_out, fillvalue="")
         ]
-        self.ends = ends = tuple(each.ends for each in settle(named, channels.overrides))
-        self.derivations: dict[str, Derivation] = derive_from(ends, tuple(pairs))
+        self.ends = ends = tuple(each.ends for each in resolve_channels(named, channels.overrides))
+        self.derivations: dict[str, Derivation] = derive_pairs(ends, tuple(pairs))
         if not self.derivations:
             raise UserError(
-                f"The channels ({listing(channels.names)}) give none of the model's pairs "
-                f"({listing(pairs)}).{why_no_average(ends, pairs)} "
+                f"The channels ({format_list(channels.names)}) give none of the model's pairs "
+                f"({format_list(pairs)}).{explain_missing_average(ends, pairs)} "
                 "Name them by their 10-20 electrodes, like Fp1 or Fp1-F7."
                 + offer_cap(channels.names)
             )
 
     @classmethod
-    def of_array(cls, samples: Any, channels: Channels, pairs: Sequence[str]) -> "Sampled":
+    def of_array(
+        cls, samples: Any, channels: ArrayChannels, pairs: Sequence[str]
+    ) -> "ArraySignals":
         array = channels.rows_of(samples)
         return cls(channels, pairs, lambda rows, a, b: array[rows, a:b], array.shape[1])
 
     @classmethod
-    def of_raw(cls, raw: Any, pairs: Sequence[str], overrides: Overrides) -> "Sampled":
+    def of_raw(cls, raw: Any, pairs: Sequence[str], overrides: Overrides) -> "ArraySignals":
         """Only the good EEG channels count. A Raw that is not preloaded is read in pieces."""
         names, left_out = zip(*((x.label, x.left_out) for x in channels_of(raw, "V")), strict=True)
-        channels = Channels(names, raw.info["sfreq"], "V", overrides, left_out)
+        channels = ArrayChannels(names, raw.info["sfreq"], "V", overrides, left_out)
         return cls(channels, pairs, raw.get_data, int(raw.n_times), notes_of(raw))
 
     def segments(self) -> tuple[Segment, ...]:
@@ -145,7 +147,7 @@ class Sampled:
             log.warning("The EEG: %s.", repair)
         return timeline.segments()
 
-    def part(self, segment: Segment) -> "Sampled":
+    def part(self, segment: Segment) -> "ArraySignals":
         """Give one segment's signals, whose samples count from its start."""
         part = copy.copy(self)
         part._first, part.samples = segment.records.start, len(segment.records)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from eegnet.detection.result import Result
 from eegnet.detection.segment import SegmentDetector
-from eegnet.detection.sources import Channels, Sampled
+from eegnet.detection.sources import ArrayChannels, ArraySignals
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.quality import joined_faults
+from eegnet.recordings.quality import merge_bad_spans
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -22,16 +22,16 @@ _HELD_S = 10
 class Stream:
     """Made by `Detector.stream`. It holds only the last seconds, however long it runs."""
 
-    def __init__(self, checkpoint: Checkpoint, channels: Channels) -> None:
+    def __init__(self, checkpoint: Checkpoint, channels: ArrayChannels) -> None:
         system = checkpoint.system
         self._held = np.zeros((len(channels.names), 0), np.float32)
-        self._signals = Sampled(channels, system.pairs, self._fetch, samples=0)
+        self._signals = ArraySignals(channels, system.pairs, self._fetch, samples=0)
         derivations = self._signals.derivations
         self._used = sorted(set().union(*derivations.values()))
         self._waveforms = Waveforms(
             self._signals, derivations, system.device, ends=self._signals.ends
         )
-        self._finder, self._margin_s = checkpoint.finder(), system.extractor.margin_s
+        self._finder, self._margin_s = checkpoint.streaming_decoder(), system.extractor.margin_s
         self._to_hz = system.extractor.rate_hz
         self._detector = SegmentDetector(
             system, self._finder, self._waveforms, list(derivations), 0
@@ -85,5 +85,5 @@ def _joined(results: Sequence[Result]) -> Result:
         results[0],
         probabilities=np.concatenate([each.probabilities for each in results]),
         events=[event for each in results for event in each.events],
-        masked=joined_faults(fault for each in results for fault in each.masked),
+        masked=merge_bad_spans(fault for each in results for fault in each.masked),
     )

@@ -13,17 +13,17 @@ from eegnet.config.composing import CONF, from_mapping
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.simulated import SIMULATORS
-from eegnet.datamodule.clips import clips_of
+from eegnet.datamodule.clips import make_clips
 from eegnet.doctor.comparing import compare, gradients_of, output_of
 from eegnet.doctor.outcomes import Mismatch, Outcome, attempt, failure, silenced
 from eegnet.features.extraction import CPU, build_extractor, extract
 from eegnet.features.store import FeatureStore
-from eegnet.runs.fine_tuning import inheriting
+from eegnet.runs.fine_tuning import inherit_config
 from eegnet.support.devices import trainer_settings
 from eegnet.support.errors import MissingExtra, UserError
-from eegnet.systems.chaining import after
-from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.chaining import transformed_by
+from eegnet.systems.fitting.context import FitContext
+from eegnet.systems.fitting.trainers import TrainerFactory
 from eegnet.systems.stage import Stage
 from eegnet.systems.system import System
 from eegnet.tasks import task_for
@@ -55,7 +55,7 @@ class _Examination:
             settings = {"model": model, **{f"trainer.{k}": v for k, v in _BRIEFLY.items()}}
             config = TrainConfig.of(from_mapping("train", settings, self._folder / model, None))
             # As a run does, which may fill in what the config leaves open.
-            config = inheriting(config, None)
+            config = inherit_config(config, None)
         if self._is_new(features := f"features={config.features['kind']}"):
             yield attempt(features, "forward", partial(self._compare_features, config))
         own = config.model
@@ -76,7 +76,7 @@ class _Examination:
             if self._done.issuperset(kinds):
                 return
             with silenced():
-                fitting, rate = after(fitting, stage.eval()), stage.output.frames_per_s
+                fitting, rate = transformed_by(fitting, stage.eval()), stage.output.frames_per_s
 
     def _is_new(self, kind: str) -> bool:
         is_new = kind not in self._done
@@ -98,7 +98,7 @@ class _Examination:
 
         return compare(features, self._device)
 
-    def _prepared(self, config: TrainConfig) -> tuple[System, Fitting]:
+    def _prepared(self, config: TrainConfig) -> tuple[System, FitContext]:
         """On the CPU, with the first simulated task that the model takes."""
         refusals = []
         for layout in sorted(SIMULATORS, key=lambda name: name != config.data.layout):
@@ -116,10 +116,10 @@ class _Examination:
             raise refusals[0]
         store = FeatureStore(self._folder / "features", config.features)
         store.fill([example.recording for example in examples])
-        clips = clips_of(examples, store, _PAIRS)
+        clips = make_clips(examples, store, _PAIRS)
         if not system.extractor.keeps_units:
             system.normaliser.fit(clips)
-        return system, Fitting(
+        return system, FitContext(
             train=clips,
             val=clips,
             trainers=_trainers(config, CPU),
@@ -132,7 +132,7 @@ class _Examination:
         )
 
     def _check(
-        self, kind: str, stage: Stage, fitting: Fitting, config: TrainConfig, frames_per_s: int
+        self, kind: str, stage: Stage, fitting: FitContext, config: TrainConfig, frames_per_s: int
     ) -> Iterator[Outcome]:
         if type(stage).fit is not Stage.fit:
             yield (outcome := attempt(kind, "training", partial(self._fit, stage, fitting, config)))
@@ -151,12 +151,12 @@ class _Examination:
         for check, work in works.items():
             yield attempt(kind, check, partial(compare, work, self._device))
 
-    def _fit(self, stage: Stage, fitting: Fitting, config: TrainConfig) -> None:
+    def _fit(self, stage: Stage, fitting: FitContext, config: TrainConfig) -> None:
         stage.fit(replace(fitting, trainers=_trainers(config, self._device)))
         if any(each.isnan().any() for each in stage.parameters()):
             raise Mismatch("has left weights that are not numbers")
 
 
-def _trainers(config: TrainConfig, device: torch.device) -> Trainers:
+def _trainers(config: TrainConfig, device: torch.device) -> TrainerFactory:
     options = {**config.trainer.options, **trainer_settings(device)}
-    return Trainers(replace(config.trainer, options=options))
+    return TrainerFactory(replace(config.trainer, options=options))

@@ -7,7 +7,7 @@ from torch import Tensor, fft
 
 from eegnet.features.extractor import IS_FLAT, Extractor
 from eegnet.features.resampling import RATE_HZ, Resampler
-from eegnet.features.samples import without_drift
+from eegnet.features.samples import remove_drift
 from eegnet.kernels.compiler import can_run
 from eegnet.kernels.seconds import measure
 
@@ -49,7 +49,7 @@ class Bands(Extractor):
 
     def forward(self, waveforms: Tensor) -> Tensor:
         # The other order is faster, but moves powers by 1e-4: across saved trees' thresholds.
-        signal = self.resampler.whole(without_drift(waveforms))
+        signal = self.resampler.whole(remove_drift(waveforms))
         if can_run(_KERNEL, signal):
             seconds = signal.shape[-1] // _RATE_HZ - _WINDOW_S
             values = measure(_KERNEL, signal, seconds, len(self.names) + 1)

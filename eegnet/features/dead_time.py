@@ -8,7 +8,7 @@ import torch
 from eegnet.features.resampling import RATE_HZ
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.header import Segment
-from eegnet.recordings.quality import DEAD, SOUND, states_of
+from eegnet.recordings.quality import DEAD, GOOD, classify_seconds
 from eegnet.recordings.recording import Recording
 
 _PIECE_S = 600
@@ -30,10 +30,10 @@ def _dead_in_piece(recording: Recording, segment: Segment, start: int, stop: int
     for pair, derivation in recording.derivations.items():
         alone = replace(recording, derivations={pair: derivation})
         waveforms = Waveforms.of(alone, segment, torch.device("cpu"))
-        is_stuck = waveforms.pair_states(start, stop)[0] != SOUND
+        is_stuck = waveforms.pair_states(start, stop)[0] != GOOD
         # Channels that all carry one test signal look alive, but their differences are flat.
         seconds = waveforms.read(start, stop).numpy().reshape(-1, RATE_HZ)
-        is_dead &= is_stuck | (states_of(seconds) == DEAD)
+        is_dead &= is_stuck | (classify_seconds(seconds) == DEAD)
         if not is_dead.any():
             break
     return is_dead

@@ -24,7 +24,7 @@ _FLOOR = 1e-4
 
 
 @dataclass(frozen=True)
-class Measures:
+class EmgFeatures:
     myop_threshold_uv: float
     wamp_threshold_uv: float
 

@@ -10,7 +10,7 @@ from eegnet.features.bands import Bands
 from eegnet.features.extractor import Extractor
 from eegnet.features.lfcc import Lfcc
 from eegnet.features.samples import Samples
-from eegnet.features.signs import Signs
+from eegnet.features.seizure_features import SeizureFeatures
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
 from eegnet.support.settings import build, check
@@ -21,7 +21,7 @@ _KINDS: dict[str, type[Extractor]] = {
     "lfcc": Lfcc,
     "waveform": Samples,
     "bands": Bands,
-    "signs": Signs,
+    "signs": SeizureFeatures,
 }
 
 
@@ -49,7 +49,7 @@ def extract(
 def extract_seconds(
     waveforms: Waveforms, extractor: Extractor, seconds: range, piece_s: int | None = None
 ) -> Iterator[Tensor]:
-    read = waveforms.read_sound if extractor.masks_stuck else waveforms.read
+    read = waveforms.read_good if extractor.masks_stuck else waveforms.read
     margin_s, piece_s = extractor.margin_s, piece_s or extractor.piece_s
     for start_s in seconds[::piece_s]:
         stop_s = min(start_s + piece_s, seconds.stop)

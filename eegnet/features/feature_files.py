@@ -110,7 +110,7 @@ class _Sink(io.FileIO):
         self.raise_failure()
 
 
-def is_sound(path: Path, recording: Recording, extractor: Extractor) -> bool:
+def is_valid_feature_file(path: Path, recording: Recording, extractor: Extractor) -> bool:
     """Whether the file opens, and is this recording's. Its values are checked as they are read."""
     if not path.exists():
         return False

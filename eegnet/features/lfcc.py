@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat
 from torch import Tensor, nn
 from torchaudio import functional
 
-from eegnet.features.extra import Extra, Measures
+from eegnet.features.extra import EmgFeatures, Extra
 from eegnet.features.extractor import Extractor
 from eegnet.features.resampling import RATE_HZ
 from eegnet.support.errors import UserError
@@ -56,7 +56,7 @@ class Lfcc(Extractor):
                 "Raise features.fft_size."
             )
         self.energy, self.differential_energy = energy, differential_energy
-        self.extra, self._measures = extra, Measures(myop_threshold_uv, wamp_threshold_uv)
+        self.extra, self._measures = extra, EmgFeatures(myop_threshold_uv, wamp_threshold_uv)
         self.deltas, self.delta_deltas = deltas, delta_deltas
 
         base = (

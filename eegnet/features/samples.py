@@ -26,12 +26,12 @@ class Samples(Extractor):
         self.frames_per_s = rate_hz
 
     def forward(self, waveforms: Tensor) -> Tensor:
-        steady = without_drift(waveforms).clamp(-_LIMIT_UV, _LIMIT_UV)
+        steady = remove_drift(waveforms).clamp(-_LIMIT_UV, _LIMIT_UV)
         rate_hz = self.frames_per_s
         return functional.resample(steady, RATE_HZ, rate_hz)[..., rate_hz:-rate_hz, None]
 
 
-def without_drift(waveforms: Tensor) -> Tensor:
+def remove_drift(waveforms: Tensor) -> Tensor:
     """Subtract the mean under a triangle of 2 s, which uses up a second at each end."""
     # An amplifier's offset would cost the running sums their precision.
     centred = waveforms - waveforms.mean(-1, keepdim=True)

@@ -12,7 +12,12 @@ from typing import Any
 import torch
 
 from eegnet.features.extraction import CPU, build_extractor
-from eegnet.features.feature_files import FORMAT_VERSION, StoredFeatures, is_sound, write_features
+from eegnet.features.feature_files import (
+    FORMAT_VERSION,
+    StoredFeatures,
+    is_valid_feature_file,
+    write_features,
+)
 from eegnet.recordings.quality import warn_if_implausible
 from eegnet.recordings.recording import Recording
 from eegnet.support import distributed
@@ -85,7 +90,7 @@ class FeatureStore:
         for index, each in enumerate(
             progress("Checking features", recordings, unit="files", leave=False)
         ):
-            if not is_sound(path := self.path_of(each), each, self.extractor):
+            if not is_valid_feature_file(path := self.path_of(each), each, self.extractor):
                 with suppress(OSError):  # Writing it will report a folder that cannot be changed.
                     path.unlink()
                 warn_if_implausible(each)
@@ -106,7 +111,7 @@ class FeatureStore:
 
         def compute(recording: Recording) -> None:
             # A job beside this one may have been faster.
-            if is_sound(path := self.path_of(recording), recording, self.extractor):
+            if is_valid_feature_file(path := self.path_of(recording), recording, self.extractor):
                 go_on(recording.recorded_s)
             else:
                 write_features(path, recording, self.extractor, _PRECISION, go_on, self._device)

@@ -16,16 +16,16 @@ from eegnet.recordings.header import Header, Segment
 from eegnet.recordings.montage import Derivation
 from eegnet.recordings.quality import (
     DEAD,
+    GOOD,
     SATURATED,
-    SOUND,
-    Fault,
-    faults_in,
+    BadSpan,
+    classify_seconds,
+    find_bad_spans,
     holds_zeros,
-    states_of,
     zero_reference,
 )
 from eegnet.recordings.recording import Recording
-from eegnet.support.context import mirror
+from eegnet.support.context import reflect_indices
 
 # A pair rests on channels that weigh this much in it. So one dead electrode of an average does not
 # strike all the others.
@@ -101,10 +101,10 @@ class Waveforms:
         groups = [self._resampled(rate_hz, to_hz, start, stop) for rate_hz in self._groups]
         return self._montage @ (groups[0] if len(groups) == 1 else torch.cat(groups))
 
-    def read_sound(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
+    def read_good(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
         """As `read`, with NaN for each second of a pair that rests on a stuck channel."""
         values = self.read(start_s, stop_s, to_hz)
-        if (is_stuck := self.pair_states(start_s, stop_s) != SOUND).any():
+        if (is_stuck := self.pair_states(start_s, stop_s) != GOOD).any():
             values.unflatten(1, (-1, to_hz))[torch.from_numpy(is_stuck)] = torch.nan
         return values
 
@@ -113,12 +113,12 @@ class Waveforms:
         states, weights = self._states(start_s, stop_s), self._montage.abs().cpu().numpy()
         dead, saturated = (weights @ (states == each) for each in (DEAD, SATURATED))
         worst = np.where(dead > saturated, DEAD, SATURATED)
-        return np.where(dead + saturated >= _RESTS_ON, worst, SOUND).astype(np.uint8)
+        return np.where(dead + saturated >= _RESTS_ON, worst, GOOD).astype(np.uint8)
 
-    def faults(self, seconds: range) -> list[Fault]:
+    def bad_spans(self, seconds: range) -> list[BadSpan]:
         """When each channel was dead or saturated."""
         labels = [self._signals.label(index) for index in self._order]
-        return faults_in(self._states(seconds.start, seconds.stop), labels, seconds.start)
+        return find_bad_spans(self._states(seconds.start, seconds.stop), labels, seconds.start)
 
     def _states(self, start_s: int, stop_s: int) -> np.ndarray:
         """(channel, second), from the samples as recorded, since resampling blurs a plateau."""
@@ -134,12 +134,12 @@ class Waveforms:
             is_even = (np.diff(starts) == width).all()
             chosen = slice(None, None, width) if is_even else starts.astype(int) - first
             seconds = sliding_window_view(samples, width, 1)[:, chosen]
-            states.append(states_of(seconds))
+            states.append(classify_seconds(seconds))
         found = np.concatenate(states)
         if self._reference is not None:
             row = found[self._order.index(self._reference)]
             if (row == DEAD).all():
-                row[:] = SOUND
+                row[:] = GOOD
             else:
                 # It was only dead for a while, as at the start of a stream.
                 self._reference = None
@@ -185,7 +185,9 @@ class Waveforms:
         if step == 1 and start >= 0 and stop <= length:
             return self._signals.read(channels, start, stop)
         # A step other than 1 skips or repeats a sample now and then, which keeps times true.
-        positions = mirror(np.rint(np.arange(start, stop) * float(step)).astype(int), length)
+        positions = reflect_indices(
+            np.rint(np.arange(start, stop) * float(step)).astype(int), length
+        )
         low, high = int(positions.min()), int(positions.max()) + 1
         return self._signals.read(channels, low, high).take(positions - low, axis=1)
 

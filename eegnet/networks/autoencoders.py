@@ -7,7 +7,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
-from eegnet.networks.layers import initialise, windows_of
+from eegnet.networks.layers import initialise, sliding_windows
 from eegnet.support.layout import Layout
 
 _EDGE = 1e-6
@@ -52,7 +52,7 @@ class StackedAutoencoder(nn.Module):
 
     def inputs(self, features: Tensor) -> Tensor:
         """Each second's window (batch, second, value), taken into [0, 1] by the normal CDF."""
-        windows = windows_of(features, self.context_s, self.frames_per_s).flatten(2)
+        windows = sliding_windows(features, self.context_s, self.frames_per_s).flatten(2)
         return torch.special.ndtr(windows)
 
 

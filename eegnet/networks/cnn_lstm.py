@@ -14,8 +14,8 @@ from eegnet.networks.layers import (
     Share,
     Sizes,
     WindowSeconds,
-    halving,
     initialise,
+    pool_size,
 )
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
@@ -59,7 +59,7 @@ class CnnLstm(nn.Module):
         self.image_layers = nn.Sequential()
         depth, height, width = 1, layout.pairs, layout.features
         for out_depth in channels:
-            pool = (halving(height), halving(width))
+            pool = (pool_size(height), pool_size(width))
             # Every activation is monotonic, so pooling first gives the same for a quarter the work.
             self.image_layers.append(nn.Conv2d(depth, out_depth, _KERNEL, padding="same"))
             self.image_layers.extend([nn.MaxPool2d(pool), self.activation])

@@ -11,9 +11,9 @@ from eegnet.networks.layers import (
     Share,
     Sizes,
     WindowSeconds,
-    halving,
     initialise,
-    windows_of,
+    pool_size,
+    sliding_windows,
 )
 from eegnet.support.layout import Layout
 
@@ -40,7 +40,7 @@ class CnnMlp(nn.Module):
         self.image_layers = nn.Sequential()
         depth, height, width = layout.features, layout.pairs, window_s * layout.frames_per_s
         for out_depth in channels:
-            pool = (halving(height), halving(width))
+            pool = (pool_size(height), pool_size(width))
             first, second = (nn.Conv2d(n, out_depth, 3, padding="same") for n in (depth, out_depth))
             end = nn.Sequential(activate, nn.Dropout(block_dropout))
             self.image_layers.extend([first, activate, second, nn.MaxPool2d(pool), end])
@@ -55,7 +55,7 @@ class CnnMlp(nn.Module):
         self.image_layers.to(memory_format=torch.channels_last)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
-        windows = windows_of(self.noise(features, mask), self.context_s, self.frames_per_s)
+        windows = sliding_windows(self.noise(features, mask), self.context_s, self.frames_per_s)
         images = windows.mT.flatten(0, 1).permute(0, 3, 1, 2)
         logits = self.dense_layers(self.image_layers(images).flatten(1))
         return logits.unflatten(0, windows.shape[:2])

@@ -50,7 +50,7 @@ class GaussianNoise(nn.Module):
         return features + torch.randn_like(features) * (self.deviation * mask[:, :, None, None])
 
 
-def halving(size: int) -> int:
+def pool_size(size: int) -> int:
     """The width of a pool that halves an axis, or leaves it alone once it is down to one."""
     return min(size, 2)
 
@@ -71,7 +71,7 @@ def initialise(layer: nn.Module) -> None:
                 forget_gate.fill_(1)
 
 
-def windows_of(features: Tensor, context_s: int, frames_per_s: int) -> Tensor:
+def sliding_windows(features: Tensor, context_s: int, frames_per_s: int) -> Tensor:
     """A view of the window around each second: (batch, second, pair, feature, frame)."""
     return features.unfold(2, (2 * context_s + 1) * frames_per_s, frames_per_s).transpose(1, 2)
 

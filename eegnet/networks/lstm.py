@@ -4,7 +4,7 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
-from eegnet.networks.layers import Share, WindowSeconds, initialise, windows_of
+from eegnet.networks.layers import Share, WindowSeconds, initialise, sliding_windows
 from eegnet.support.layout import Layout
 
 
@@ -41,7 +41,7 @@ class Lstm(nn.Module):
         if self.training and self.offset_noise:
             # A steady shift of a whole stretch, as another patient would give.
             features = features + self.offset_noise * torch.randn_like(features[:, :, :1])
-        windows = windows_of(self.dropout(features), self.context_s, self.frames_per_s)
+        windows = sliding_windows(self.dropout(features), self.context_s, self.frames_per_s)
         outputs, _ = self.lstm(windows.flatten(2, 3).flatten(0, 1).mT)
         pooled = self.emphasis.softmax(0) @ outputs
         return self.output(self.dropout(pooled)).unflatten(0, windows.shape[:2])

@@ -9,7 +9,7 @@ from eegnet.networks.layers import (
     Share,
     initialise,
     mean_over_pairs,
-    windows_of,
+    sliding_windows,
 )
 from eegnet.support.layout import Layout
 
@@ -38,5 +38,5 @@ class Mlp(nn.Module):
         self.apply(initialise)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
-        seconds = windows_of(features, 0, self.frames_per_s).flatten(3).transpose(1, 2)
+        seconds = sliding_windows(features, 0, self.frames_per_s).flatten(3).transpose(1, 2)
         return mean_over_pairs(self.layers(seconds), mask)

@@ -11,7 +11,7 @@ from torch import Tensor
 from eegnet.kernels.tree_walk import walk
 from eegnet.networks.estimators import Resizable
 from eegnet.support.errors import UserError
-from eegnet.support.process import return_freed_memory
+from eegnet.support.process import trim_heap
 
 _MOST_LEAVES = 2000
 # The copied trees must agree with scikit-learn's on about so many of the rows.
@@ -127,7 +127,7 @@ class BoostedTrees(_Trees):
         self._boost(HistGradientBoostingRegressor(max_iter=self.trees), rows, amounts, seed)
 
     def _boost(self, model: Any, rows: np.ndarray, targets: np.ndarray, seed: int) -> None:
-        return_freed_memory()
+        trim_heap()
         model.set_params(**_BOOSTING, random_state=seed).fit(rows, targets)
         sample = np.asarray(rows[:: max(len(rows) // _CHECKED_ROWS, 1)], np.float32)
         # A missing value takes a branch of its own in scikit-learn, which the copy does not have.

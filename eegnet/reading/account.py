@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from eegnet.support.errors import counted, listing
+from eegnet.support.errors import format_count, format_list
 
 Kind = Literal["file", "row", "column", "note", "channel", "label", "setting", "subject", "cell"]
 _MOST_NAMED = 5
@@ -67,8 +67,8 @@ class Account:
             first, *others = messages
             line = messages[first]
             if others:
-                line += f"\n  Likewise {counted(len(others), 'other recording')}: "
-                line += listing(others, _MOST_NAMED)
+                line += f"\n  Likewise {format_count(len(others), 'other recording')}: "
+                line += format_list(others, _MOST_NAMED)
             lines.append(line)
         return lines
 
@@ -120,17 +120,17 @@ def warning() -> Iterator[None]:
         finally:
             for group in account.summary()["passed_over"]:
                 if group["matters"]:
-                    log.warning("%s", in_words(group))
+                    log.warning("%s", format_group(group))
             for line in account.cautions_in_words():
                 log.warning("%s", line)
 
 
-def in_words(group: dict[str, Any]) -> str:
+def format_group(group: dict[str, Any]) -> str:
     kind, count = group["kind"], group["count"]
-    items = listing(group["items"], len(group["items"]) if kind == "column" else _MOST_NAMED)
+    items = format_list(group["items"], len(group["items"]) if kind == "column" else _MOST_NAMED)
     reason = group["reason"]
     if count > 1:
         reason = re.sub("^Its ", "Each one's ", re.sub("^It ", "Each ", reason))
     # These two are not left out. It is what eegnet had to assume about them that needs a look.
     verb = "Check" if kind in ("subject", "cell") else "Passed over"
-    return f"{verb} {counted(count, kind)} ({items}). {reason}"
+    return f"{verb} {format_count(count, kind)} ({items}). {reason}"

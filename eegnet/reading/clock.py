@@ -58,7 +58,7 @@ def needs_clock(row: Row) -> bool:
     return any(_time_in(row, column) for column in TIMES)
 
 
-def notations_of(rows: Iterable[tuple[Row, Clock]]) -> list[Notation]:
+def infer_notations(rows: Iterable[tuple[Row, Clock]]) -> list[Notation]:
     """Return the notations under which the most rows lie inside their recordings.
 
     A table keeps to one notation, so a row that fits only one settles those that fit several.
@@ -74,7 +74,7 @@ def notations_of(rows: Iterable[tuple[Row, Clock]]) -> list[Notation]:
 def resolve(row: Row, clock: Clock, notations: list[Notation]) -> Interval:
     """Return a row's start and stop in seconds from the recording's first sample.
 
-    `notations` are the table's, from `notations_of`. An empty start is the recording's start,
+    `notations` are the table's, from `infer_notations`. An empty start is the recording's start,
     and an empty stop is infinite. A row that could mean two things is refused.
     """
     times = [time for column in (START, STOP) if (time := _time_in(row, column))]

@@ -50,7 +50,7 @@ class Column(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def key_of(name: str) -> str:
+def column_key(name: str) -> str:
     """`Start (s)`, `start_s` and `START S` name one column."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFD", name)).lower()
 
@@ -58,22 +58,22 @@ def key_of(name: str) -> str:
 @lru_cache(maxsize=4096)
 def says_clock(written: str) -> bool:
     """Say whether a column's name states that it holds times of day."""
-    return re.search(f"(?:{_CLOCK})(?!s$)", key_of(written)) is not None
+    return re.search(f"(?:{_CLOCK})(?!s$)", column_key(written)) is not None
 
 
 @lru_cache(maxsize=4096)
 def says_elapsed(written: str) -> bool:
     """Say whether a column's name states that its times count from the recording's start."""
-    return re.search(_ELAPSED, key_of(written)) is not None
+    return re.search(_ELAPSED, column_key(written)) is not None
 
 
-def matches(header: Sequence[str], name: str) -> list[Column]:
+def matching_columns(header: Sequence[str], name: str) -> list[Column]:
     """The columns that could be the one wanted. `a|b` wants either, and prefers the first."""
     columns = []
     for word in name.split("|"):
         for place, written in enumerate(header):
             scale = _time_scale(written, _WORDS[word]) if word in TIMES else None
-            if scale is not None or key_of(written) == key_of(word):
+            if scale is not None or column_key(written) == column_key(word):
                 columns.append(Column(place, written, 1.0 if scale is None else scale))
     if name == START and not columns:
         for place, written in enumerate(header):
@@ -82,7 +82,7 @@ def matches(header: Sequence[str], name: str) -> list[Column]:
     return columns
 
 
-def choose(
+def select_columns(
     header: Sequence[str],
     required: Sequence[str],
     optional: Sequence[str],
@@ -94,18 +94,22 @@ def choose(
     `standard` are columns that the format defines, and that nobody expects to count.
     """
     names = [*required, *optional]
-    has_end = bool(matches(header, f"{STOP}|{DURATION}"))
+    has_end = bool(matching_columns(header, f"{STOP}|{DURATION}"))
     chosen = {}
     for name in names:
         # Without an end, a column such as `timestamp` is more likely the recording's.
         candidates = [
-            x for x in matches(header, name) if not x.is_vague or has_end or name in required
+            x
+            for x in matching_columns(header, name)
+            if not x.is_vague or has_end or name in required
         ]
         if candidates:
             # Beside a stop, a duration is only a check, and is never worth a refusal.
             with suppress(UserError) if name == DURATION and STOP in chosen else nullcontext():
                 chosen[name.split("|")[0]] = _best(candidates, name, path)
-    if START not in chosen and key_of(chosen.get(STOP, Column(0, "")).written).startswith("offset"):
+    if START not in chosen and column_key(chosen.get(STOP, Column(0, "")).written).startswith(
+        "offset"
+    ):
         raise UserError(
             f'{path}: the column "{chosen[STOP].written}" could be a start or an end. '
             "Name it start_s or stop_s."
@@ -116,9 +120,9 @@ def choose(
     absent = [name for name in names if name.split("|")[0] not in chosen]
     for place, written in enumerate(header):
         if place in places:
-            account.used("column", key_of(written))
-        elif key_of(written):
-            pass_over(written, key_of(written) not in map(key_of, standard), absent)
+            account.used("column", column_key(written))
+        elif column_key(written):
+            pass_over(written, column_key(written) not in map(column_key, standard), absent)
     return chosen
 
 
@@ -128,7 +132,7 @@ def looks_like_time(written: str) -> bool:
     if re.search(rf"\b({_WORDS[DURATION]})\b", words):
         return False
     return bool(
-        matches([written], START)
+        matching_columns([written], START)
         or re.search(r"\b(start|onset|beg[aiu]n|stop|end(ed|s)?\b)(?!.*date)", words)
         or re.search(r"^time\b|\b(latency|clock|elapsed)\b", words)
         or re.search(r"\b(s|secs?|seconds|ms)$", words)
@@ -149,7 +153,7 @@ def _time_scale(written: str, words: str) -> float | None:
     for unit, scale in _SECONDS_PER_UNIT.items():
         around = f"{_QUALIFIER}{{0,3}}"
         if re.fullmatch(
-            rf"{around}(?:{words}){around}(?:in)?(?:{unit}|{_FORMAT})", key_of(written)
+            rf"{around}(?:{words}){around}(?:in)?(?:{unit}|{_FORMAT})", column_key(written)
         ):
             return scale
     return None
@@ -166,12 +170,12 @@ def _best(candidates: list[Column], name: str, path: Path) -> Column:
             f"Give seconds from the start of the file, in a column {name}."
         )
     # Beside `seizure_start`, a plain `start_time` may be the recording's.
-    has_subject = any(re.match("seiz|sz|ictal|event", key_of(x.written)) for x in usable)
+    has_subject = any(re.match("seiz|sz|ictal|event", column_key(x.written)) for x in usable)
     for own in (
-        key_of(name),
+        column_key(name),
         *(() if has_subject else ("onset", "duration", "starttime", "stoptime")),
     ):
-        if exact := [column for column in usable if key_of(column.written) == own]:
+        if exact := [column for column in usable if column_key(column.written) == own]:
             return exact[0]
     if len(usable) > 1:
         raise UserError(

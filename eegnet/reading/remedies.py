@@ -52,7 +52,7 @@ _speaker: ContextVar[tuple[Spelling, Collection[str] | None] | None] = ContextVa
 
 
 @contextmanager
-def spelled(spelling: Spelling, names: Collection[str] | None = None) -> Iterator[None]:
+def remedy_style(spelling: Spelling, names: Collection[str] | None = None) -> Iterator[None]:
     """Meanwhile, remedies offer only these settings of `data`, or else all, in this spelling.
 
     The outermost caller has its way, so a command keeps its flags through the function it calls.

@@ -13,11 +13,20 @@ from itertools import islice
 from pathlib import Path
 
 from eegnet.reading import account
-from eegnet.reading.columns import DURATION, START, STOP, TIMES, Column, choose, key_of, matches
+from eegnet.reading.columns import (
+    DURATION,
+    START,
+    STOP,
+    TIMES,
+    Column,
+    column_key,
+    matching_columns,
+    select_columns,
+)
 from eegnet.reading.text import read_text, split_lines
 from eegnet.reading.times import DAY_S
 from eegnet.reading.workbooks import UNCALCULATED, is_workbook, read_sheets
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 
 MAX_COLUMNS = 1000
 MAX_CELLS = 20_000_000
@@ -132,7 +141,7 @@ class Row:
             why = "It is read as seconds, but may be Excel's count of days. Format it as a time."
             account.passed_over("cell", self.place, why)
         is_number = re.fullmatch(r"\d+\.?\d*", self.cells.get(START, ""))
-        if is_number and key_of(self.written(START)) == "latency":
+        if is_number and column_key(self.written(START)) == "latency":
             why = "It is read as seconds, though EEGLAB counts samples. Name it start_s if it is."
             account.passed_over("cell", f"the latency in {self.path}", why)
 
@@ -223,7 +232,9 @@ def _read_workbook(
         except MissingColumns as error:
             failures.append(error)
             # With some of the columns, it is more likely a table with a slip than a sheet of notes.
-            is_near = any(matches(x, y) for _, x in records[:_MAX_TITLE_LINES] for y in required)
+            is_near = any(
+                matching_columns(x, y) for _, x in records[:_MAX_TITLE_LINES] for y in required
+            )
             others.append((name, is_near, len(records)))
             continue
         below = [record for record in records if record[0] > number]
@@ -240,7 +251,7 @@ def _read_workbook(
         account.passed_over("row", name, why, matters, count)
     if len(used) > 1:
         why = "The rows of all these sheets are used. Hide any sheet that should not count."
-        account.passed_over("cell", f"the sheets {listing(used)} of {path}", why)
+        account.passed_over("cell", f"the sheets {format_list(used)} of {path}", why)
     account.used("row", path, len(rows))
     return rows
 
@@ -254,15 +265,17 @@ def _rows(
 ) -> list[Row]:
     """Make a row of each record below the `heading`, which holds the table's header."""
     path, header = heading.path, heading.header
-    keys = list(map(key_of, header))
+    keys = list(map(column_key, header))
     if repeated := [key for key, count in Counter(keys).items() if key and count > 1]:
         raise heading.error(f'two columns are "{min(repeated)}". Remove one.')
     wanted = [x for name in required for x in (name.split("|") if STOP in name else [name])]
-    columns = choose(header, wanted, optional, standard, path)
+    columns = select_columns(header, wanted, optional, standard, path)
 
     rows, unnamed = [], set()
     for line, cells in records:
-        if not any(cells) or (key_of(cells[0]) == keys[0] and list(map(key_of, cells)) == keys):
+        if not any(cells) or (
+            column_key(cells[0]) == keys[0] and list(map(column_key, cells)) == keys
+        ):
             continue
         if cells[0].startswith("#") and not any(cells[1:]):
             place = _place(path, line, heading.sheet)
@@ -307,7 +320,7 @@ def _find_header(
                 f"{path}: has more than the {MAX_COLUMNS:,} columns that a table may have. "
                 "Check that it is the right file."
             )
-        missing = [name for name in required if not matches(header, name)]
+        missing = [name for name in required if not matching_columns(header, name)]
         if not missing:
             return number, delimiter, header
         fewest_missing = min(fewest_missing, missing, key=len)

@@ -152,7 +152,7 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def folded(text: str) -> str:
+def normalize_text(text: str) -> str:
     """For comparing words, however their letters are cased, composed or spaced."""
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
@@ -162,7 +162,7 @@ def split_unquoted(text: str, separator: str) -> list[str]:
     return re.findall(rf"""(?:"[^"]*"|'[^']*'|\([^()]*\)|\\.|[^{separator}])+""", text)
 
 
-def unquoted(text: str) -> str:
+def unquote(text: str) -> str:
     text = text.strip()
     text = text[1:-1] if len(text) > 1 and text[0] == text[-1] in "\"'" else text
     return re.sub(r"\\(\W)", r"\1", text)

@@ -1,66 +1,92 @@
-"""Labelled spans of time."""
+"""The notes inside a recording. No message quotes one, since it may name the patient."""
 
 import re
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Collection
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
 
 from eegnet.reading import account
-from eegnet.reading.tables import Row
-from eegnet.support.errors import UserError
+from eegnet.reading.text import normalize_text
+from eegnet.recordings.spans import SEIZURE, seizure_class
 
-BACKGROUND = "bckg"
-SEIZURE = "seiz"
-# No class, but time that is neither learned from nor scored.
-IGNORE = "ignore"
+# Vendors write the code page of their machine, and nothing in the file says which.
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "shift_jis", "gbk", "euc_kr")
+# BrainVision puts a marker's type in front, and EDF+ a note's channel behind.
+_WRAPPING = re.compile(
+    r"^(comment|stimulus|response|annotation|event|marker|userdefined)/|@@.*", re.S
+)
+_SEIZURE_WORD = re.compile(
+    r"se[iy]z|siez|\bsz|(?<![a-z-])i[ck]tal|convuls|[eé]pilep(?!tiform)|tonic|clonic|absence|spasm"
+    r"|ictus|onset|\b(gtcs?|fbtcs?|aura|fits?)\b"
+    r"|cris[ei]|anfall|anfald|aanval|napad|nöbet|kohtaus|приступ|судорог|发作|発作|발작"
+)
 
-_TUH_SEIZURES = "seiz fnsz gnsz spsz cpsz absz tnsz cnsz tcsz atsz mysz"
-_SEIZURE_LABELS = {"sz", "seizure", *_TUH_SEIZURES.split()}
-# Non-epileptic seizures, impedance checks and TUH's other events are all "no seizure".
-_TUH_OTHERS = "nesz spsw gped pled eyem eybl artf intr slow chew shiv musc elpp elst calb hphs trip"
-_BACKGROUND_LABELS = {"bckg", "background", "impd", "null", "(null)", *_TUH_OTHERS.split()}
 
+class Annotation(NamedTuple):
+    """Times count from the first sample. `readings` are what its text may say, folded.
 
-@dataclass(frozen=True, order=True)
-class Span:
-    """A label from `start_s` up to `stop_s`, which is infinite for "to the end".
-
-    `pair` is empty unless the label is for one pair alone.
+    `text` is the likeliest of them as it was written, for a reader's eyes alone.
     """
 
-    start_s: float
-    stop_s: float
-    label: str
-    pair: str = ""
+    onset_s: float
+    duration_s: float | None
+    readings: frozenset[str]
+    text: str
 
+    @classmethod
+    def of(
+        cls,
+        onset_s: float,
+        duration_s: float | None,
+        text: str | bytes,
+        parts: tuple[str | bytes, ...] = (),
+    ) -> "Annotation":
+        """Make a note. It also says each of `parts`, such as a marker's text without its type."""
+        return cls(onset_s, duration_s, *_readings(text, parts))
 
-def seizure_class(label: str) -> str | None:
-    """Reduce TUH's and SzCORE's event types to `seiz` or `bckg`; None for any other word."""
-    label = label.lower()
-    if label in _SEIZURE_LABELS or re.match(r"sz[_-](?!free|no|neg)", label):
-        return SEIZURE
-    return BACKGROUND if label in _BACKGROUND_LABELS else None
-
-
-def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
-    name = IGNORE if label.lower() == IGNORE else seizure_class(label)
-    if name is None:
-        raise row.error(
-            f'"{label}" is not a seizure label. '
-            "Write seiz, sz, sz_..., bckg or ignore: files of events are read for seizures alone."
+    def among(self, texts: Collection[str]) -> str | None:
+        """The first of these that it says."""
+        return next(
+            (x for x in texts if normalize_text(x).partition("@@")[0] in self.readings), None
         )
-    return checked_span(row, name, start_s, stop_s)
+
+    @property
+    def is_seizure(self) -> bool:
+        return SEIZURE in map(seizure_class, self.readings)
+
+    @property
+    def looks_like_seizure(self) -> bool:
+        words = (word for text in self.readings for word in re.findall(r"\w+", text))
+        return SEIZURE in map(seizure_class, words) or any(map(_SEIZURE_WORD.search, self.readings))
 
 
-def checked_span(
-    source: Row | Path, label: str, start_s: float, stop_s: float, pair: str = ""
-) -> Span:
-    """Check the times that a table's row gives, or else a file."""
-    where = source if isinstance(source, Path) else source.place
-    if stop_s < max(start_s, 0):
-        raise UserError(
-            f"{where}: the span from {start_s:g} s to {stop_s:g} s is impossible. "
-            "Give seconds from the start of the file, the earlier time first."
-        )
-    if start_s < 0:
-        account.passed_over("label", f"the start of {where}", "It lies before the recording.")
-    return Span(max(start_s, 0), stop_s, label, pair)
+@lru_cache(maxsize=1024)  # Most of a file's notes repeat a few texts.
+def _readings(text: str | bytes, parts: tuple[str | bytes, ...]) -> tuple[frozenset[str], str]:
+    written = [decoded for each in (text, *parts) for decoded in _decodings(each)]
+    texts = list(map(normalize_text, written))
+    # A channel is left out, so that one note on several channels is one note.
+    bare = {_WRAPPING.sub("", each).strip() for each in texts}
+    readings = frozenset(bare | {x for x in texts if "@@" not in x})
+    return readings, written[0].partition("@@")[0].strip()
+
+
+def _decodings(raw: str | bytes) -> list[str]:
+    if isinstance(raw, str):
+        return [raw]
+    with suppress(UnicodeDecodeError):
+        return [raw.decode("utf-8-sig")]
+    return [raw.decode(code_page, "replace") for code_page in _CODE_PAGES]
+
+
+def marks_seizure(note: Annotation, further_texts: Collection[str]) -> bool:
+    """By a seizure label, or by one of the user's texts, which is then accounted for as used."""
+    for text in further_texts:
+        if note.among([text]):
+            account.used("setting", f'the seizure text "{text}"')
+    return note.is_seizure or note.among(further_texts) is not None
+
+
+def expect_seizure_texts(texts: Collection[str]) -> None:
+    for text in texts:
+        account.passed_over("setting", f'the seizure text "{text}"', "No note or event says that.")

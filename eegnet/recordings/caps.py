@@ -10,10 +10,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from eegnet.reading.remedies import offer
-from eegnet.reading.text import folded
+from eegnet.reading.text import normalize_text
 from eegnet.recordings.electrodes import channel_ends, ends_in_file
 from eegnet.recordings.header import Overrides
-from eegnet.support.errors import UserError, choose_from, listing
+from eegnet.support.errors import UserError, choose_from, format_list
 
 # A file may have lost its bad channels, but one without this share of the sites is of another cap.
 _LEAST_SHARE_OF_SITES = 0.75
@@ -160,17 +160,19 @@ def with_cap_as_renames(overrides: Overrides, labels: Sequence[str], where: obje
     cap = cap_named(overrides.cap)
     if _has_site_names(cap, labels):
         return replace(overrides, cap=None)
-    own = {folded(old): new for old, new in overrides.rename.items()}
+    own = {normalize_text(old): new for old, new in overrides.rename.items()}
     if reason := _misfit(cap, labels, own):
         remedy = offer_cap(labels) or " Name the cap that it was recorded with, or none."
         raise UserError(f"{where}: does not fit the cap {cap.name}, since {reason}.{remedy}")
 
-    taken = {_electrode(own[folded(label)]) for label in labels if folded(label) in own}
+    taken = {
+        _electrode(own[normalize_text(label)]) for label in labels if normalize_text(label) in own
+    }
     sites = {contact: site for contact, site in cap.sites.items() if _electrode(site) not in taken}
     renames = {}
     for label in labels:
         found = cap.contact_in(label)
-        if found is None or folded(label) in own:
+        if found is None or normalize_text(label) in own:
             continue
         contact, reference = found
         if contact in sites:
@@ -194,23 +196,23 @@ def _misfit(cap: Cap, labels: Sequence[str], renamed: Mapping[str, str]) -> str:
     """Why these labels are not the cap's, or "". Those that the user renames may be anything."""
     contacts = {label: found[0] for label in labels if (found := cap.contact_in(label))}
     if not contacts:
-        return f"no channel is numbered like {listing(cap.contacts[:2])}"
+        return f"no channel is numbered like {format_list(cap.contacts[:2])}"
     if cap.is_egi and any(ends_in_file(labels)[1]):
         return "its channels are numbered in banks, as on a BioSemi cap"
     strays = [
         f'"{label}"'
         for label, contact in contacts.items()
-        if contact not in cap.contacts and folded(label) not in renamed
+        if contact not in cap.contacts and normalize_text(label) not in renamed
     ]
     if strays:
-        return f"that has no contact {listing(strays, 3)}"
+        return f"that has no contact {format_list(strays, 3)}"
     present = set(contacts.values())
     # The last proves nothing, since an EGI net of any size ends in its vertex.
     if present.isdisjoint(cap.contacts[cap.shared : -1]):
         return f"it has none of the contacts {cap.contacts[cap.shared]} to {cap.contacts[-1]}"
     missing = [contact for contact in cap.sites if contact not in present]
     if len(cap.sites) - len(missing) < _LEAST_SHARE_OF_SITES * len(cap.sites):
-        return f"it lacks the contacts {listing(missing)}"
+        return f"it lacks the contacts {format_list(missing)}"
     return ""
 
 

@@ -12,7 +12,7 @@ from typing import TypeVar
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, read_table
-from eegnet.reading.text import folded
+from eegnet.reading.text import normalize_text
 from eegnet.recordings.electrodes import (
     COMMON_REFERENCE,
     Ends,
@@ -33,13 +33,15 @@ _STANDARD_COLUMNS = (
 _MAY_BE_EEG = ("eeg", "ref", "misc", "other")
 
 
-def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None) -> tuple[C, ...]:
+def resolve_channels(
+    channels: Sequence[C], overrides: Overrides, path: Path | None = None
+) -> tuple[C, ...]:
     """Give each channel its ends, or the reason why it has none, and account for it."""
     rows = _described(path, channels) if path else {}
-    new_names = {folded(old): new for old, new in overrides.rename.items()}
-    labels = {folded(channel.label) for channel in channels}
+    new_names = {normalize_text(old): new for old, new in overrides.rename.items()}
+    labels = {normalize_text(channel.label) for channel in channels}
     for old in overrides.rename:
-        if folded(old) in labels:
+        if normalize_text(old) in labels:
             account.used("setting", f'the renaming of "{old}"')
         account.passed_over("setting", f'the renaming of "{old}"', "No channel has that label.")
 
@@ -49,7 +51,7 @@ def settle(channels: Sequence[C], overrides: Overrides, path: Path | None = None
     references = _references(channels, new_names)
     first_labels: dict[Ends | None, str] = {}
     for channel, ends, is_bank in zip(channels, *found, strict=True):
-        new_name, row = new_names.get(folded(channel.label)), rows.get(channel.label)
+        new_name, row = new_names.get(normalize_text(channel.label)), rows.get(channel.label)
         if new_name is not None:
             ends, is_bank = channel_ends(new_name), False
         # A renaming states both ends only if it names two electrodes, and so does a label.
@@ -73,17 +75,19 @@ def _references(channels: Sequence[Channel], new_names: dict[str, str]) -> dict[
     """Give the electrode, or else a name of its own, for each reference that channels state."""
 
     def electrode(name: str) -> str | None:
-        ends = channel_ends(new_names.get(folded(name), name))
+        ends = channel_ends(new_names.get(normalize_text(name), name))
         return ends[0] if ends and ends[1] == COMMON_REFERENCE else None
 
-    stated = [x for x in channels if folded(x.reference) not in ("", "ref", "common", "n/a")]
+    stated = [
+        x for x in channels if normalize_text(x.reference) not in ("", "ref", "common", "n/a")
+    ]
     # Where a reference has a channel against itself, that channel holds its true signal: zeros, or
     # more if the file was referenced anew and the field was left as it was.
     recorded = {site for x in stated if (site := electrode(x.reference)) == electrode(x.label)}
     references = {}
     for name in {channel.reference for channel in stated}:
         site = electrode(name)
-        references[name] = site if site and site not in recorded else f"({folded(name)})"
+        references[name] = site if site and site not in recorded else f"({normalize_text(name)})"
     return references
 
 
@@ -134,7 +138,7 @@ def _described(path: Path, channels: Sequence[Channel]) -> dict[str, Row]:
     described: dict[str, Row] = {}
     for row in rows:
         name = row.cells["name"]
-        same = [x for x in channels if folded(x.label) == folded(name)]
+        same = [x for x in channels if normalize_text(x.label) == normalize_text(name)]
         # Converters shorten `EEG T3-REF` to `T3`, or respell it as `T7`.
         same = same or [x for x in channels if _site(x.label) == _site(name) is not None]
         described |= {channel.label: row for channel in same}

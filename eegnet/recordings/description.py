@@ -8,7 +8,12 @@ from typing import Any
 
 from eegnet.recordings.channels import NO_ELECTRODE
 from eegnet.recordings.header import Channel, Overrides
-from eegnet.recordings.quality import deviations_uv, reference_in, verdict, warn_if_implausible
+from eegnet.recordings.quality import (
+    amplitude_finding,
+    deviations_uv,
+    find_zero_reference,
+    warn_if_implausible,
+)
 from eegnet.recordings.recording import open_recording, read_header
 from eegnet.support.errors import UserError
 
@@ -32,14 +37,14 @@ def describe(
             header.calibration(channel)
             voltages.append(channel)
     deviations = dict(zip(voltages, deviations_uv(header, voltages), strict=True))
-    reference = reference_in(header, voltages)
+    reference = find_zero_reference(header, voltages)
 
     def finding(channel: Channel) -> str | None:
         if not channel.ends:
             return "no electrode" if channel.left_out == NO_ELECTRODE else "left out"
         if channel not in deviations:
             return "no voltage"
-        return "reference" if channel is reference else verdict(deviations[channel])
+        return "reference" if channel is reference else amplitude_finding(deviations[channel])
 
     ends = [(float(x.onset_s), float(x.onset_s + x.duration_s)) for x in segments]
     return {
@@ -59,7 +64,7 @@ def describe(
         "own_pairs": [pair for pair in pairs if pair not in wanted],
         "missing_pairs": [pair for pair in wanted if pair not in pairs],
         "gaps": [(before[1], after[0]) for before, after in pairwise(ends)],
-        "annotations": len(header.notes() or []),
+        "annotations": len(header.read_annotations() or []),
         "repairs": list(header.repairs),
         "problems": problems,
     }

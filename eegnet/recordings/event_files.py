@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.reading import account
-from eegnet.reading.columns import DURATION, START, STOP, key_of
+from eegnet.reading.columns import DURATION, START, STOP, column_key
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, parse_table, read_rows
 from eegnet.reading.text import read_json, read_text, split_lines
-from eegnet.recordings.annotations import (
+from eegnet.recordings.annotations import Annotation, marks_seizure
+from eegnet.recordings.header import MAX_DURATION_S
+from eegnet.recordings.spans import (
     BACKGROUND,
     IGNORE,
     SEIZURE,
@@ -20,8 +22,6 @@ from eegnet.recordings.annotations import (
     seizure_class,
     seizure_span,
 )
-from eegnet.recordings.header import MAX_DURATION_S
-from eegnet.recordings.notes import Note, marks_seizure
 from eegnet.support.errors import UserError
 from eegnet.support.files import write_text
 
@@ -122,9 +122,9 @@ def _read_table(
 
 def _span(row: Row, seizure_texts: Collection[str]) -> Span:
     """BIDS's `trial_type` is free text, where the other columns have their own few words."""
-    is_free = key_of(row.columns["eventType"].written) == "trialtype"
+    is_free = column_key(row.columns["eventType"].written) == "trialtype"
     label = row.cells["eventType"] if is_free else row.text("eventType")
-    note = Note.of(0, None, label)
+    note = Annotation.of(0, None, label)
     if marks_seizure(note, seizure_texts):
         return checked_span(row, SEIZURE, *row.times())
     if not is_free or seizure_class(label) or label.lower() == IGNORE:

@@ -16,8 +16,8 @@ from typing import Any, Literal
 import numpy as np
 
 from eegnet.reading.remedies import offer
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.electrodes import Ends
-from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
 
 MAX_CHANNELS = 2048
@@ -110,11 +110,11 @@ class Header(ABC):
         """Reads samples that count from the first of `records`, and no more than are asked for."""
 
     @abstractmethod
-    def notes(self) -> list[Note] | None:
+    def read_annotations(self) -> list[Annotation] | None:
         """None if the file has no place for any."""
 
     @property
-    def notes_bytes(self) -> int:
+    def annotation_bytes(self) -> int:
         """How much of the file must be gone through for its notes."""
         return 0
 
@@ -139,7 +139,7 @@ def clock_s(moment: datetime) -> int:
     return moment.hour * 3600 + moment.minute * 60 + moment.second
 
 
-def way_around(channel: Channel) -> str:
+def skip_channel_remedy(channel: Channel) -> str:
     return offer("To do without that channel, add {}", rename={channel.label: "unused"})
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegnet.recordings.formats import EDF, recording_files, suffix_of
 from eegnet.recordings.formats.files import RecordingFiles
-from eegnet.support.errors import Problem, UserError, listing
+from eegnet.support.errors import Problem, UserError, format_list
 from eegnet.support.files import fingerprint, full_digest, sampled_digest
 
 # Where an EDF header states its own length in bytes.
@@ -69,7 +69,7 @@ class RecordingIdentity:
             )
 
 
-def location_of(path: Path) -> Path:
+def canonical_path(path: Path) -> Path:
     """Give the one absolute path of a recording, however the links on the way to it go."""
     if suffix_of(path) in EDF:
         return path.resolve()
@@ -77,7 +77,7 @@ def location_of(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def sharing_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
+def find_shared_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
     """Find the recordings that would read the same file of samples as another one.
 
     That happens when a recording's files are renamed, and its header still names the old ones.
@@ -85,14 +85,14 @@ def sharing_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
     readers: dict[Path, dict[Path, None]] = defaultdict(dict)
     for files in recordings:
         for samples in set(files.samples) - {files.main}:
-            readers[location_of(samples)][files.main] = None
+            readers[canonical_path(samples)][files.main] = None
     problems = {}
     for samples, mains in readers.items():
-        if len(set(map(location_of, mains))) > 1:
+        if len(set(map(canonical_path, mains))) > 1:
             for main in mains:
                 problems[main] = Problem(
                     main,
-                    f"{listing(mains)}: these recordings share one file of samples, "
+                    f"{format_list(mains)}: these recordings share one file of samples, "
                     f"{samples.name}, so one of them would get another's EEG. Correct that name "
                     "in the header of each recording that was renamed.",
                 )

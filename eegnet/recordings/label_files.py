@@ -13,23 +13,23 @@ from eegnet.reading import account
 from eegnet.reading.clock import (
     Clock,
     OutsideRecording,
+    infer_notations,
     needs_clock,
-    notations_of,
     resolve,
     seconds_until,
 )
-from eegnet.reading.columns import DATE, DURATION, START, STOP, matches
+from eegnet.reading.columns import DATE, DURATION, START, STOP, matching_columns
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import MissingColumns, Row, read_table
-from eegnet.reading.text import folded, read_text, split_lines
+from eegnet.reading.text import normalize_text, read_text, split_lines
 from eegnet.reading.times import DAY_S
 from eegnet.reading.workbooks import is_workbook, read_sheets
-from eegnet.recordings.annotations import BACKGROUND, IGNORE, SEIZURE, Span, seizure_class
-from eegnet.recordings.formats import EDF, open_format
+from eegnet.recordings.annotations import Annotation
+from eegnet.recordings.formats import EDF, read_format_header
 from eegnet.recordings.header import Header
-from eegnet.recordings.notes import Note
 from eegnet.recordings.sleep_stages import UNSCORED, WAKE, class_of, stage_named
-from eegnet.support.errors import UserError, choose_from, listing
+from eegnet.recordings.spans import BACKGROUND, IGNORE, SEIZURE, Span, seizure_class
+from eegnet.support.errors import UserError, choose_from, format_list
 
 EPOCH_S = 30.0
 
@@ -52,7 +52,7 @@ class _Label(NamedTuple):
     place: str
 
 
-def clock_of(header: Header) -> Clock:
+def recording_clock(header: Header) -> Clock:
     """Return when a recording starts and how long it lasts, gaps included."""
     ends = [segment.onset_s + segment.duration_s for segment in header.segments()]
     start_date = header.start.date() if header.start else None
@@ -63,32 +63,32 @@ def is_edf(path: Path) -> bool:
     return path.suffix.lower() in EDF
 
 
-def holds_only_notes(path: Path) -> bool:
+def holds_only_annotations(path: Path) -> bool:
     """Say whether a file is EDF+ with annotations and no signal, as a hypnogram is."""
     if not is_edf(path):
         return False
     with account.keeping(), suppress(OSError, UserError), path.open("rb") as file:
         first_label = file.read(_FIRST_LABEL_BYTES.stop)[_FIRST_LABEL_BYTES]
-        return b"df annotations" in first_label.lower() and not open_format(path).channels
+        return b"df annotations" in first_label.lower() and not read_format_header(path).channels
     return False
 
 
 def mentions_seizures(path: Path) -> bool:
     """Say whether a label file is one of seizures and background, and so is no hypnogram."""
     if is_edf(path):
-        return any(note.is_seizure for note in open_format(path).notes() or ())
+        return any(note.is_seizure for note in read_format_header(path).read_annotations() or ())
     words = {word for line in _lines(path) for word in re.findall(r"\w+", line.lower())}
     return BACKGROUND in words or SEIZURE in map(seizure_class, words)
 
 
-def notes_for(path: Path, recording: Clock) -> list[Note]:
+def read_aligned_annotations(path: Path, recording: Clock) -> list[Annotation]:
     """Read the annotations of an EDF+ file, with their onsets counted from a recording's start."""
-    header = open_format(path)
+    header = read_format_header(path)
     account.used("file", path)
-    notes = header.notes()
+    notes = header.read_annotations()
     if notes is None:
         raise UserError(f"{path}: has no EDF+ annotations. Give the file that holds the labels.")
-    delay_s = _delay_s(path, clock_of(header), recording)
+    delay_s = _delay_s(path, recording_clock(header), recording)
     return [note._replace(onset_s=note.onset_s + delay_s) for note in notes]
 
 
@@ -149,8 +149,8 @@ def read_label_file(
         labels, has_times = _read_text(path, recording, classes, meanings, epoch_s)
     if not labels:
         raise UserError(
-            f"{path}: holds no label of the classes {listing(classes)}. Write one on each line, or "
-            "begin a table with a header line such as onset, duration, stage."
+            f"{path}: holds no label of the classes {format_list(classes)}. Write one on each "
+            "line, or begin a table with a header line such as onset, duration, stage."
         )
     names = _classes_of(labels, classes, meanings)
     spans = sorted(Span(x.start_s, x.stop_s, names[x.text]) for x in labels)
@@ -160,7 +160,7 @@ def read_label_file(
 
 def _code(text: str) -> str:
     """Spell `2`, `2.0` and NumPy's `2.000e+00` alike."""
-    return str(int(float(text))) if _NUMBER.fullmatch(text) else folded(text)
+    return str(int(float(text))) if _NUMBER.fullmatch(text) else normalize_text(text)
 
 
 def _is_label(text: str, classes: Sequence[str], meanings: Mapping[str, str]) -> bool:
@@ -172,7 +172,7 @@ def _read_notes(
     path: Path, recording: Clock, classes: Sequence[str], meanings: Mapping[str, str]
 ) -> list[_Label]:
     labels = []
-    for note in notes_for(path, recording):
+    for note in read_aligned_annotations(path, recording):
         name = f"at {note.onset_s:g} s of {path}"
         if not _is_label(note.text, classes, meanings):
             # Lights, arousals and apnoeas are usual beside the stages.
@@ -227,7 +227,7 @@ def _read_timed(rows: list[Row], recording: Clock, epoch_s: float) -> list[_Labe
     has_ends = any(row.has(STOP) or row.has(DURATION) for row in rows)
     if not has_ends:
         rows = [replace(row, cells={**row.cells, DURATION: f"{epoch_s} s"}) for row in rows]
-    notations = notations_of((row, recording) for row in rows if needs_clock(row))
+    notations = infer_notations((row, recording) for row in rows if needs_clock(row))
     labels, outside = [], []
     for row in rows:
         try:
@@ -290,7 +290,7 @@ def _read_list(
         elif epochs or _is_label(text, classes, meanings):
             epochs.append((text, place))
             first_hole = empty
-        elif not matches([text], _LABEL):
+        elif not matching_columns([text], _LABEL):
             titles.append(place)
     for place in titles if epochs else ():
         account.passed_over("row", place, "It is no label, and is taken for a title.")
@@ -323,7 +323,8 @@ def _classes_of(
         place = next(x.place for x in labels if _code(words[x.text]) in numbers)
         example = {"0": "W", "1": "N1", "2": "N2"}
         raise UserError(
-            f"{place}: nothing says what the codes {listing(sorted(numbers, key=int))} mean, and "
+            f"{place}: nothing says what the codes {format_list(sorted(numbers, key=int))} "
+            "mean, and "
             "databases differ: 4 is deep sleep in some, and REM in others. Give the meaning of "
             "each in the manifest, in a column stage_codes with cells like 0=W 1=N1 2=N2 9=ignore."
             + offer("Or add {}", stage_codes=example)

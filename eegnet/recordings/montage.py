@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import Literal
 
 from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 
 MontageName = Literal["tcp", "double_banana", "average"]
 AVERAGE = "AVG"
@@ -58,7 +58,7 @@ def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
     return tuple(dict.fromkeys(pairs))
 
 
-def montage_of(pairs: Iterable[str]) -> MontageName:
+def closest_montage(pairs: Iterable[str]) -> MontageName:
     """The first of those that have the most of these pairs."""
     own = set(pairs)
     return max(MONTAGES, key=lambda name: len(own.intersection(MONTAGES[name])))
@@ -70,11 +70,13 @@ def electrodes_of(pair: str) -> list[str]:
 
 
 def derive(labels: Sequence[str], pairs: Sequence[str] = TCP) -> dict[str, Derivation]:
-    return derive_from(tuple(ends_in_file(labels)[0]), tuple(pairs))
+    return derive_pairs(tuple(ends_in_file(labels)[0]), tuple(pairs))
 
 
 @lru_cache(maxsize=256)  # A corpus's files have few montages between them.
-def derive_from(channels: tuple[Ends | None, ...], pairs: tuple[str, ...]) -> dict[str, Derivation]:
+def derive_pairs(
+    channels: tuple[Ends | None, ...], pairs: tuple[str, ...]
+) -> dict[str, Derivation]:
     """Work out each pair that the channels can give, in the order of `pairs`.
 
     Of two channels between the same electrodes, the first is used. A mastoid stands for an ear
@@ -98,7 +100,7 @@ def own_pairs(channels: Sequence[Ends | None]) -> tuple[str, ...]:
         elif electrode not in by_reference[reference]:
             by_reference[reference].append(electrode)
     for reference, electrodes in by_reference.items():
-        usual = derive_from(tuple((name, reference) for name in electrodes), TCP)
+        usual = derive_pairs(tuple((name, reference) for name in electrodes), TCP)
         pairs += usual or _pairs_among(electrodes)
     return distinct_pairs(x for x in pairs if not all(map(_is_ear, x.split("-"))))
 
@@ -151,12 +153,12 @@ def _derive_on(
     return derivations
 
 
-def why_no_average(channels: Sequence[Ends | None], pairs: Iterable[str]) -> str:
+def explain_missing_average(channels: Sequence[Ends | None], pairs: Iterable[str]) -> str:
     """A sentence after a space, if these pairs need an average that the channels cannot give."""
     groups = _linked_groups(_edges(channels))
     if any(map(_is_neutral, groups)) or not any(x.endswith(f"-{AVERAGE}") for x in pairs):
         return ""
-    found = "; ".join(listing(group, len(group)) for group in groups) or "none"
+    found = "; ".join(format_list(group, len(group)) for group in groups) or "none"
     return (
         f" An average needs {FEWEST_AVERAGED} of the 10-20 system's {len(_AVERAGED)} electrodes, "
         "from both sides of the head, that share a reference or are linked by bipolar channels. "

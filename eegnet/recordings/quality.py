@@ -12,7 +12,7 @@ from eegnet.reading.remedies import offer
 from eegnet.recordings.electrodes import Ends, is_electrode
 from eegnet.recordings.header import Channel, Header
 from eegnet.recordings.recording import Recording
-from eegnet.support.errors import listing
+from eegnet.support.errors import format_list
 
 # Scalp EEG deviates by tens of microvolts, so a unit that is wrong by 1,000 lands outside.
 PLAUSIBLE_UV = (0.3, 3000.0)
@@ -22,7 +22,7 @@ _TYPICAL_UV = (1.0, 500.0)
 _WINDOWS = 8
 _WINDOW_S = 2
 
-SOUND, DEAD, SATURATED = range(3)
+GOOD, DEAD, SATURATED = range(3)
 # No electrode on a scalp keeps within this for a second.
 _DEAD_UV = 0.5
 # The share of a second's samples that lie at its very highest or lowest value.
@@ -34,7 +34,7 @@ _REFERENCE_SITES = {"CZ", "FCZ", "CPZ", "FZ", "PZ", "AFZ", "FPZ", "A1", "A2", "M
 _ZERO_UV = 1.0
 
 
-class Fault(NamedTuple):
+class BadSpan(NamedTuple):
     """Seconds in which a channel was `dead` or `saturated`, which is its `kind`."""
 
     start_s: int
@@ -59,7 +59,9 @@ def deviations_uv(header: Header, channels: Sequence[Channel]) -> list[float]:
     return [deviations[channel] for channel in channels]
 
 
-def verdict(deviation_uv: float, plausible_uv: tuple[float, float] = PLAUSIBLE_UV) -> str | None:
+def amplitude_finding(
+    deviation_uv: float, plausible_uv: tuple[float, float] = PLAUSIBLE_UV
+) -> str | None:
     if deviation_uv == 0:
         return "flat"
     return None if plausible_uv[0] <= deviation_uv <= plausible_uv[1] else "implausible"
@@ -68,11 +70,11 @@ def verdict(deviation_uv: float, plausible_uv: tuple[float, float] = PLAUSIBLE_U
 def warn_if_implausible(recording: Recording) -> None:
     typical_uv = float(np.median(deviations_uv(recording.header, recording.channels)))
     remedy = offer("If the file's unit is wrong, give the true one, like {}", unit="uV").strip()
-    warn_of_size(recording.path, typical_uv, remedy)
+    warn_of_amplitude(recording.path, typical_uv, remedy)
 
 
-def warn_of_size(name: object, typical_uv: float, remedy: str) -> None:
-    if finding := verdict(typical_uv, _TYPICAL_UV):
+def warn_of_amplitude(name: object, typical_uv: float, remedy: str) -> None:
+    if finding := amplitude_finding(typical_uv, _TYPICAL_UV):
         message = f"{name}: most channels are {finding}, deviating by about {typical_uv:,.4g} µV."
         account.caution(finding, name, f"{message} {remedy}")
 
@@ -107,7 +109,7 @@ def holds_zeros(read: Callable[[int, int], np.ndarray], length: int, rate_hz: fl
     return all(np.ptp(values) == 0 and abs(values).max() < _ZERO_UV for values in windows)
 
 
-def reference_in(header: Header, channels: Sequence[Channel]) -> Channel | None:
+def find_zero_reference(header: Header, channels: Sequence[Channel]) -> Channel | None:
     """Find which of a file's channels is a `zero_reference`."""
     records = _longest_stretch(header)
     read = header.reader(records)
@@ -131,36 +133,36 @@ def _windows(length: int, rate_hz: float) -> list[tuple[int, int]]:
     return [(start, start + width) for start in starts]
 
 
-def states_of(seconds: np.ndarray) -> np.ndarray:
-    """Whether each second (..., sample) of a channel in µV is `SOUND`, `DEAD` or `SATURATED`."""
+def classify_seconds(seconds: np.ndarray) -> np.ndarray:
+    """Whether each second (..., sample) of a channel in µV is `GOOD`, `DEAD` or `SATURATED`."""
     highest, lowest = seconds.max(-1, keepdims=True), seconds.min(-1, keepdims=True)
     at_limits = ((seconds == highest) | (seconds == lowest)).sum(-1, dtype=np.uint16)
-    states = np.where(at_limits > _SATURATED_SHARE * seconds.shape[-1], SATURATED, SOUND)
+    states = np.where(at_limits > _SATURATED_SHARE * seconds.shape[-1], SATURATED, GOOD)
     return np.where((highest - lowest)[..., 0] < _DEAD_UV, DEAD, states)
 
 
-def faults_in(states: np.ndarray, channels: Sequence[str], onset_s: int) -> list[Fault]:
-    """Each run of a state other than `SOUND`, from (channel, second)."""
+def find_bad_spans(states: np.ndarray, channels: Sequence[str], onset_s: int) -> list[BadSpan]:
+    """Each run of a state other than `GOOD`, from (channel, second)."""
     faults = []
     for state, kind in ((DEAD, "dead"), (SATURATED, "saturated")):
         edges = np.argwhere(np.diff(states == state, prepend=False, append=False))
         for row, start, _, stop in edges.reshape(-1, 4).tolist():
-            faults.append(Fault(onset_s + start, onset_s + stop, channels[row], kind))
+            faults.append(BadSpan(onset_s + start, onset_s + stop, channels[row], kind))
     return sorted(faults)
 
 
-def joined_faults(faults: Iterable[Fault]) -> list[Fault]:
+def merge_bad_spans(faults: Iterable[BadSpan]) -> list[BadSpan]:
     """Those of consecutive pieces, without the cuts between the pieces."""
-    joined: dict[tuple[int, str, str], Fault] = {}
+    joined: dict[tuple[int, str, str], BadSpan] = {}
     for fault in faults:
         begun = joined.pop((fault.start_s, fault.channel, fault.kind), fault)
         joined[fault[1:]] = begun._replace(stop_s=fault.stop_s)
     return sorted(joined.values())
 
 
-def faults_in_words(faults: Iterable[Fault]) -> str:
+def format_bad_spans(faults: Iterable[BadSpan]) -> str:
     """The longest first."""
     totals_s: Counter[tuple[str, str]] = Counter()
     for fault in faults:
         totals_s[fault.channel, fault.kind] += fault.stop_s - fault.start_s
-    return listing(f"{name} ({kind} for {x:,} s)" for (name, kind), x in totals_s.most_common())
+    return format_list(f"{name} ({kind} for {x:,} s)" for (name, kind), x in totals_s.most_common())

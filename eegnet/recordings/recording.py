@@ -8,9 +8,9 @@ from pathlib import Path
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
 from eegnet.recordings.caps import offer_cap, with_cap_as_renames
-from eegnet.recordings.channels import BANK, NO_ELECTRODE, settle
+from eegnet.recordings.channels import BANK, NO_ELECTRODE, resolve_channels
 from eegnet.recordings.electrodes import Ends
-from eegnet.recordings.formats import open_format
+from eegnet.recordings.formats import read_format_header
 from eegnet.recordings.header import (
     AS_WRITTEN,
     MIN_RATE_HZ,
@@ -18,18 +18,18 @@ from eegnet.recordings.header import (
     Header,
     Overrides,
     Segment,
-    way_around,
+    skip_channel_remedy,
 )
 from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.montage import (
     TCP,
     Derivation,
-    derive_from,
+    derive_pairs,
     electrodes_of,
+    explain_missing_average,
     own_pairs,
-    why_no_average,
 )
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 
 # Labels that make a poor example of a channel to rename.
 _OTHER_SIGNAL = re.compile(r"(?i)E[CKOM]G|resp|flow|S[ap]O2|temp|event|mark|status|trig")
@@ -65,7 +65,7 @@ class Recording:
 
     def among(self, pairs: Sequence[str]) -> tuple[str, ...]:
         """Give those of `pairs` that the file's channels could give."""
-        return tuple(derive_from(_ends_of(self.header.channels), tuple(pairs)))
+        return tuple(derive_pairs(_ends_of(self.header.channels), tuple(pairs)))
 
     def only(self, pairs: Sequence[str]) -> "Recording":
         """The same file, seen through other pairs."""
@@ -75,9 +75,9 @@ class Recording:
 def read_header(path: Path, overrides: Overrides = AS_WRITTEN) -> Header:
     """Parse and check a file of any format, without touching its samples."""
     account.used("file", path)
-    header = open_format(path)
+    header = read_format_header(path)
     overrides = with_cap_as_renames(overrides, [x.label for x in header.channels], path)
-    return replace(header, channels=settle(header.channels, overrides, path))
+    return replace(header, channels=resolve_channels(header.channels, overrides, path))
 
 
 def open_recording(
@@ -112,10 +112,12 @@ def wanted_or_own_pairs(
     The user is then told which were taken for the recording called `name`.
     """
     ends = _ends_of(channels)
-    if derive_from(ends, tuple(wanted)) or not (own := own_pairs(ends)):
+    if derive_pairs(ends, tuple(wanted)) or not (own := own_pairs(ends)):
         return tuple(wanted)
-    taken = listing(own, len(own))
-    message = f"{name} gives none of the pairs {listing(wanted, 3)}, so its own are taken: {taken}."
+    taken = format_list(own, len(own))
+    message = (
+        f"{name} gives none of the pairs {format_list(wanted, 3)}, so its own are taken: {taken}."
+    )
     account.caution(f"own pairs {taken}", name, message + offer_cap([x.label for x in channels]))
     return own
 
@@ -125,7 +127,7 @@ def _ends_of(channels: Sequence[Channel]) -> tuple[Ends | None, ...]:
 
 
 def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
-    derivations = derive_from(_ends_of(header.channels), tuple(pairs))
+    derivations = derive_pairs(_ends_of(header.channels), tuple(pairs))
     if not derivations:
         raise UserError(f"{header.path}: {_why_no_pair(header.channels, pairs)}")
     for channel in _used(header, derivations):
@@ -133,7 +135,7 @@ def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
         if channel.rate_hz < MIN_RATE_HZ:
             raise UserError(
                 f'{header.path}: channel "{channel.label}" has {float(channel.rate_hz):g} Hz, '
-                f"too few samples for EEG.{way_around(channel)}"
+                f"too few samples for EEG.{skip_channel_remedy(channel)}"
             )
     return derivations
 
@@ -141,7 +143,7 @@ def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
 def _why_no_pair(channels: Sequence[Channel], pairs: Sequence[str]) -> str:
     if not channels:
         return "holds annotations alone, and no signals. Give the recording that they belong to."
-    found = listing(
+    found = format_list(
         f'"{x.label}"' + (f' renamed "{x.renamed}"' if x.renamed else "") for x in channels
     )
     reasons = {channel.left_out for channel in channels}
@@ -151,15 +153,15 @@ def _why_no_pair(channels: Sequence[Channel], pairs: Sequence[str]) -> str:
         return f"no channel is a 10-20 electrode (found {found}).{banks}{remedy}"
 
     ends = _ends_of(channels)
-    message = f"its channels ({found}) give none of the pairs {listing(pairs)}."
-    message += why_no_average(ends, pairs)
+    message = f"its channels ({found}) give none of the pairs {format_list(pairs)}."
+    message += explain_missing_average(ends, pairs)
     if reasons - {"", NO_ELECTRODE}:
         message += " Some are left out: eegnet inspect says why."
     if not (own := own_pairs(ends)):
         return message + _offer_names(channels, pairs[0])
     return (
-        f"{message} It has {listing(own)}. A model can read those if it is trained on them, or if "
-        "it takes any pairs, as pretrained and those of model=any_montage do."
+        f"{message} It has {format_list(own)}. A model can read those if it is trained on them, "
+        "or if it takes any pairs, as pretrained and those of model=any_montage do."
         + offer("To choose them, give {}", pairs=list(own))
     )
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from eegnet.reading.text import folded
+from eegnet.reading.text import normalize_text
 
 STAGES = ("W", "N1", "N2", "N3", "REM")
 WAKE = STAGES[0]
@@ -42,7 +42,7 @@ def stage_named(word: str) -> str | None:
 
     A bare number names none, because databases number the stages differently.
     """
-    key = re.sub(r"[^\w?]|_", "", folded(word))
+    key = re.sub(r"[^\w?]|_", "", normalize_text(word))
     key = re.sub(r"^(?:sleep)?(?:stage|stadium|stade)([0-4])$", r"s\1", key)
     for stage, words in _WORDS.items():
         if re.fullmatch(rf"{_PREFIX}(?:{words})(?:sleep)?", key):
@@ -56,7 +56,7 @@ def class_of(word: str, classes: Sequence[str]) -> str | None:
     `S4` thus belongs to `S4`, `N3`, `deep`, `NREM` or `sleep`, whichever is among the classes.
     """
     for name in classes:
-        if folded(name) == folded(word):
+        if normalize_text(name) == normalize_text(word):
             return name
     stage = stage_named(word)
     if stage is None:

@@ -46,7 +46,7 @@ def is_pooled_plot(name: str) -> bool:
     return bool(_POOLED_PLOTS.fullmatch(name.rpartition("/")[2]))
 
 
-def shareable_figures(figures: Mapping[str, Any]) -> dict[str, Any]:
+def shareable_metrics(figures: Mapping[str, Any]) -> dict[str, Any]:
     """Without those of single sources, which are named after folders and files."""
     return {key: value for key, value in figures.items() if not _OF_A_SOURCE.match(key)}
 

@@ -45,7 +45,7 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) 
         collapse_padding=len(columns) > _ROOMY_COLUMNS,
     )
     for row in rows:
-        grid.add_row(*map(show, row))
+        grid.add_row(*map(format_value, row))
     console = Console(markup=False, emoji=False, highlight=False, force_jupyter=False)
     if not console.is_terminal:
         console.width = 240
@@ -54,11 +54,11 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) 
     return f"\n{title}\n{captured.get().rstrip()}"
 
 
-def clock(seconds: float) -> str:
+def format_hms(seconds: float) -> str:
     return f"{int(seconds) // 3600}:{int(seconds) // 60 % 60:02}:{int(seconds) % 60:02}"
 
 
-def show(value: object) -> str:
+def format_value(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.3f}" if abs(value) < 10 else f"{value:,.1f}"
     if isinstance(value, int):
@@ -66,7 +66,7 @@ def show(value: object) -> str:
     return "n/a" if value is None else str(value)
 
 
-def show_rate(value: float | None) -> str:
+def format_rate(value: float | None) -> str:
     """Few false alarms support few digits."""
     if value is None:
         return "n/a"
@@ -87,7 +87,7 @@ def alarms_table(rows: Sequence[Row]) -> str:
         [
             name,
             found(x),
-            show_interval(x, f"alarms/{_RATE}"),
+            format_interval(x, f"alarms/{_RATE}"),
             None if (share := x["alarms/flagged_share"]) is None else f"{share:.1%}",
             f"{x['alarms/hours']:,.2f}",
         ]
@@ -106,14 +106,14 @@ def alarms_table(rows: Sequence[Row]) -> str:
     return "\n".join(lines)
 
 
-def figures_table(title: str, columns: Mapping[str, str], rows: Iterable[Row]) -> str:
+def metrics_table(title: str, columns: Mapping[str, str], rows: Iterable[Row]) -> str:
     """A column for each named figure."""
-    cells = [[name, *(show_interval(x, key) for key in columns)] for name, x in rows]
+    cells = [[name, *(format_interval(x, key) for key in columns)] for name, x in rows]
     return table(title, ["", *columns.values()], cells)
 
 
 def _count_cells(figures: Mapping[str, Any], keys: Iterable[str] = COUNT_NAMES) -> list[object]:
-    return [show_interval(figures, x) if x == _RATE else figures[x] for x in keys]
+    return [format_interval(figures, x) if x == _RATE else figures[x] for x in keys]
 
 
 def scorers_table(title: str, scores: Mapping[str, Any]) -> str:
@@ -145,9 +145,9 @@ def print_paths(paths: Iterable[Path]) -> None:
     print("Wrote", *(f"  {path}" for path in paths if path.exists()), sep="\n", flush=True)
 
 
-def show_interval(figures: Mapping[str, Any], key: str) -> str:
+def format_interval(figures: Mapping[str, Any], key: str) -> str:
     """An interval of no width says only that resampling had nothing to vary, and is left out."""
-    shown = show_rate if key.endswith(_RATE) else show
+    shown = format_rate if key.endswith(_RATE) else format_value
     low, high = figures.get(f"{key}_ci_low"), figures.get(f"{key}_ci_high")
     return shown(figures[key]) + ("" if low == high else f" [{shown(low)}, {shown(high)}]")
 
@@ -155,7 +155,7 @@ def show_interval(figures: Mapping[str, Any], key: str) -> str:
 def splits_table(title: str, names: Mapping[str, str], figures: Mapping[str, Mapping]) -> str:
     """A row for each named figure, and a column for each split."""
     rows = [
-        [name, *(show_interval(x, key) for x in figures.values())] for key, name in names.items()
+        [name, *(format_interval(x, key) for x in figures.values())] for key, name in names.items()
     ]
     return table(title, ["", *figures], rows)
 

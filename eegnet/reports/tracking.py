@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from eegnet.reports import privacy
 from eegnet.support.errors import UserError
-from eegnet.support.files import write_text, writing
+from eegnet.support.files import explain_write_errors, write_text
 from eegnet.support.outputs import ForeignFile, OutputFolder
 from eegnet.support.shell import quote
 
@@ -63,11 +63,11 @@ class Tracker:
 
     def record(self, figures: Mapping[str, float | None]) -> None:
         defined = {name: value for name, value in figures.items() if value is not None}
-        sent = defined if self._patient_data else privacy.shareable_figures(defined)
+        sent = defined if self._patient_data else privacy.shareable_metrics(defined)
         self._send(lambda wandb: wandb.log_metrics(sent, self._step))
         self._write(defined)
         if self._journal:
-            with writing(self._journal), self._journal.open("a") as file:
+            with explain_write_errors(self._journal), self._journal.open("a") as file:
                 file.write("\n" + json.dumps(defined))
 
     def record_image(self, name: str, path: Path) -> None:
@@ -82,7 +82,7 @@ class Tracker:
         if self._csv:
             outputs, path = OutputFolder(Path(self._csv.save_dir)), Path(self._csv.log_dir, _CURVES)
             try:
-                with outputs.appending(path), writing(path), warnings.catch_warnings():
+                with outputs.appending(path), explain_write_errors(path), warnings.catch_warnings():
                     # Lightning threatens the other files there, but leaves them alone.
                     warnings.filterwarnings("ignore", "Experiment logs directory")
                     self._csv.log_metrics(figures, self._step)

@@ -10,8 +10,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from eegnet.reading import account
-from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import read_events
+from eegnet.recordings.spans import SEIZURE
 from eegnet.support.errors import UserError
 from eegnet.support.outputs import OutputFolder
 

@@ -5,11 +5,11 @@ import zlib
 
 import numpy as np
 
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.resampling import RATE_HZ
-from eegnet.features.samples import without_drift
+from eegnet.features.samples import remove_drift
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.quality import SOUND
+from eegnet.recordings.quality import GOOD
 
 BLOCK_S = 10
 STEP_UV = 0.5
@@ -20,7 +20,7 @@ _BLOCKS_AT_ONCE = 6
 class Excerpts:
     """Blocks of 10 s by their number, in at most `budget` bytes of text."""
 
-    def __init__(self, eeg: Eeg, budget: int) -> None:
+    def __init__(self, eeg: SegmentedEeg, budget: int) -> None:
         self._eeg, self._room = eeg, budget
         self.blocks: dict[int, str] = {}
 
@@ -42,12 +42,12 @@ class Excerpts:
     def _read(self, numbers: range) -> dict[int, np.ndarray]:
         first_s, length_s = numbers.start * BLOCK_S, len(numbers) * BLOCK_S
         microvolts = np.zeros((len(self._eeg.pairs), length_s * RATE_HZ), np.float32)
-        states = np.full((len(microvolts), length_s), SOUND, np.uint8)
+        states = np.full((len(microvolts), length_s), GOOD, np.uint8)
         for seconds, waveforms in self._eeg.segments.items():
             start_s, stop_s = max(first_s, seconds.start), min(first_s + length_s, seconds.stop)
             if start_s < stop_s:
                 part = slice((start_s - first_s) * RATE_HZ, (stop_s - first_s) * RATE_HZ)
-                microvolts[:, part] = traces_of(self._eeg, waveforms, range(start_s, stop_s))
+                microvolts[:, part] = read_traces(self._eeg, waveforms, range(start_s, stop_s))
                 own = slice(start_s - first_s, stop_s - first_s)
                 states[:, own] = waveforms.pair_states(start_s, stop_s)
         levels = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype("<i2")
@@ -55,11 +55,11 @@ class Excerpts:
         return dict(zip(numbers, blocks, strict=True))
 
 
-def traces_of(eeg: Eeg, waveforms: Waveforms, seconds: range) -> np.ndarray:
+def read_traces(eeg: SegmentedEeg, waveforms: Waveforms, seconds: range) -> np.ndarray:
     """(pair, sample) of one of its segments, without drift."""
 
     def read(seconds: range) -> np.ndarray:
-        return without_drift(waveforms.read(seconds.start - 1, seconds.stop + 1)).cpu().numpy()
+        return remove_drift(waveforms.read(seconds.start - 1, seconds.stop + 1)).cpu().numpy()
 
     return eeg.traces.of(waveforms, seconds, read)
 

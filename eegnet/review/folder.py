@@ -5,37 +5,37 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from eegnet.corpora.tree import Tree
-from eegnet.detection.offline import Opener, detect
-from eegnet.detection.sources import Eeg
+from eegnet.corpora.tree import FileTree
+from eegnet.detection.offline import RecordingOpener, detect
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.reading import account
-from eegnet.recordings.annotations import Span
 from eegnet.recordings.formats import (
     EDF,
     is_recording,
-    nothing_in,
+    no_recordings_error,
     recording_files,
     stem_of,
     suffix_of,
 )
 from eegnet.recordings.header import Overrides
-from eegnet.recordings.identity import location_of, sharing_samples
-from eegnet.recordings.montage import MONTAGES, montage_of
+from eegnet.recordings.identity import canonical_path, find_shared_samples
+from eegnet.recordings.montage import MONTAGES, closest_montage
 from eegnet.recordings.recording import Recording
+from eegnet.recordings.spans import Span
 from eegnet.reports import unrecorded
 from eegnet.reports.predictions import output_stems
-from eegnet.reports.terminal import clock
+from eegnet.reports.terminal import format_hms
 from eegnet.review.outputs import RecordingOutputs, warn_of_others
-from eegnet.review.page import Review, write_index
+from eegnet.review.page import RecordingPage, write_index
 from eegnet.review.references import Reference, find_references
-from eegnet.support.errors import Problem, listing, sift
+from eegnet.support.errors import Problem, format_list, try_each
 from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
 
-class Outputs(NamedTuple):
+class OutputOptions(NamedTuple):
     """Where to write, and what. A `page_mb` of 0 means no pages."""
 
     folder: Path
@@ -48,7 +48,7 @@ class Outputs(NamedTuple):
 def detect_files(
     checkpoint: Checkpoint,
     inputs: Sequence[Path],
-    outputs: Outputs,
+    outputs: OutputOptions,
     reference: Reference | None,
     overrides: Overrides,
 ) -> tuple[list[dict], list[Problem], Path]:
@@ -63,14 +63,14 @@ def detect_files(
         folder.require_free(index)
     # It would link to pages that this run removes or replaces.
     folder.remove(index)
-    stems, opener = stems_of(files), Opener(checkpoint.system, overrides)
+    stems, opener = output_names(files), RecordingOpener(checkpoint.system, overrides)
     warn_of_others(outputs.folder, stems.values())
 
     def process(file: Path) -> dict:
         return _process(file, stems[file], checkpoint, references.get(file), outputs, opener)
 
     shown = progress("Recordings", files, unit="files") if len(files) > 1 else files
-    rows, failed = sift(process, shown)
+    rows, failed = try_each(process, shown)
     problems += failed
     if rows and not has_index:
         return rows, problems, Path(f"{outputs.folder / rows[0]['stem']}.html")
@@ -86,7 +86,7 @@ def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
     def recordings_in(place: Path) -> list[Path]:
         if is_recording(place) or not place.is_dir():
             return [place]
-        tree = Tree(place)
+        tree = FileTree(place)
         tree.account_for_sidecars()
         # An EDF file stands for its copies in other formats, whose outputs would share its name.
         edf = {x.with_suffix("") for x in tree.every_format if suffix_of(x) in EDF}
@@ -97,17 +97,17 @@ def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
         )
         if found := list(distinct):
             return found
-        raise nothing_in(place, tree.files)
+        raise no_recordings_error(place, tree.files)
 
-    groups, problems = sift(recordings_in, inputs)
+    groups, problems = try_each(recordings_in, inputs)
     found = (recording_files(path) for group in groups for path in group)
-    recordings = list({location_of(each.main): each for each in found}.values())
-    sharing = sharing_samples(recordings)
+    recordings = list({canonical_path(each.main): each for each in found}.values())
+    sharing = find_shared_samples(recordings)
     refused = {problem.path for problem in sharing}
     return [x.main for x in recordings if x.main not in refused], problems + sharing
 
 
-def stems_of(files: Sequence[Path]) -> dict[Path, Path]:
+def output_names(files: Sequence[Path]) -> dict[Path, Path]:
     """The name of each one's outputs, none of which may be the index's."""
     stems = output_stems(files)
     return {file: x / x if str(x).lower() == "index" else x for file, x in stems.items()}
@@ -118,8 +118,8 @@ def _process(
     name: Path,
     checkpoint: Checkpoint,
     reference: Sequence[Span] | None,
-    outputs: Outputs,
-    opener: Opener,
+    outputs: OutputOptions,
+    opener: RecordingOpener,
 ) -> dict:
     """Write one recording's outputs, and return its row of the index."""
     system, own = checkpoint.system, RecordingOutputs(OutputFolder(outputs.folder), name)
@@ -132,15 +132,15 @@ def _process(
     title = name.with_name(file.name).as_posix()
     with own.replacing(wanted):
         recording = opener(file)
-        eeg = Eeg.of_file(recording, system.device)
+        eeg = SegmentedEeg.of_file(recording, system.device)
         with progress("Detecting", total=recording.recorded_s, unit="s", leave=False) as bar:
             result = detect(checkpoint, eeg, bar.update)
         recording.identity.require_unchanged()
         own.write_result(checkpoint, recording, result, outputs.csv_bi, outputs.edf)
         if own.page in wanted:
-            wide = widened(recording, system)
-            shown = eeg if wide.pairs == eeg.pairs else Eeg.of_file(wide, system.device)
-            review = Review(title, checkpoint, result, eeg, shown, reference)
+            wide = with_display_pairs(recording, system)
+            shown = eeg if wide.pairs == eeg.pairs else SegmentedEeg.of_file(wide, system.device)
+            review = RecordingPage(title, checkpoint, result, eeg, shown, reference)
             with own.folder.writing(own.page):
                 review.write(own.page, outputs.page_mb * 10**6)
     is_own_montage = set(eeg.pairs) <= set(system.pairs)
@@ -148,17 +148,17 @@ def _process(
         "name": title,
         "stem": name,
         "link": quote(f"{name.as_posix()}.html", errors="surrogateescape"),
-        "length": clock(eeg.duration_s),
+        "length": format_hms(eeg.duration_s),
         "pairs": f"{len(eeg.pairs)} of {len(system.pairs)}"
         if is_own_montage
-        else listing(eeg.pairs, 3),
+        else format_list(eeg.pairs, 3),
         "finding": system.task.finding(result.events),
-        "is_positive": any(system.task.class_of(x) in system.task.looks for x in result.events),
+        "is_positive": any(system.task.class_of(x) in system.task.styles for x in result.events),
     }
 
 
-def widened(recording: Recording, system: System) -> Recording:
+def with_display_pairs(recording: Recording, system: System) -> Recording:
     """With every readable pair of the model's montage, whether or not the model reads it."""
-    pairs = list(dict.fromkeys([*MONTAGES[montage_of(system.pairs)], *recording.pairs]))
-    readable, _ = sift(lambda pair: recording.only([pair]).pairs[0], pairs)
+    pairs = list(dict.fromkeys([*MONTAGES[closest_montage(system.pairs)], *recording.pairs]))
+    readable, _ = try_each(lambda pair: recording.only([pair]).pairs[0], pairs)
     return recording.only(readable)

@@ -15,8 +15,8 @@ import torch
 from eegnet.detection.result import Result
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.formats.edf_writer import write_edf_annotations
-from eegnet.recordings.identity import location_of
-from eegnet.recordings.quality import Fault
+from eegnet.recordings.identity import canonical_path
+from eegnet.recordings.quality import BadSpan
 from eegnet.recordings.recording import Recording
 from eegnet.reports.predictions import (
     prediction_files,
@@ -25,7 +25,7 @@ from eegnet.reports.predictions import (
     write_probabilities,
 )
 from eegnet.reports.unrecorded import adopt_detection
-from eegnet.support.errors import listing
+from eegnet.support.errors import format_list
 from eegnet.support.files import find_files, fingerprint, full_digest, write_text
 from eegnet.support.outputs import OutputFolder
 from eegnet.systems.checkpoint import Checkpoint
@@ -85,7 +85,7 @@ class RecordingOutputs:
                 write_edf_annotations(
                     self.annotations, result.events, header.start, header.start_clock_s
                 )
-        key, source = self._result_key(checkpoint, recording), str(location_of(recording.path))
+        key, source = self._result_key(checkpoint, recording), str(canonical_path(recording.path))
         self._save("detection", {key: [result.events, result.masked], "recording": source})
 
     def saved_result(self, checkpoint: Checkpoint, recording: Recording) -> Result | None:
@@ -93,7 +93,7 @@ class RecordingOutputs:
         with suppress(OSError, ValueError, TypeError):
             if saved := self._load("detection", self._result_key(checkpoint, recording)):
                 events = [Event(*each)._replace(pairs=tuple(each[-1])) for each in saved[0]]
-                masked = [Fault(*each) for each in saved[1]]
+                masked = [BadSpan(*each) for each in saved[1]]
                 probabilities = read_probabilities(self._stem)
                 return Result(checkpoint.system.task.classes, 0, probabilities, events, masked)
         return None
@@ -106,7 +106,7 @@ class RecordingOutputs:
 
     def _warn_if_of_another(self, recording: Recording) -> None:
         earlier = self._load("detection", "recording")
-        is_other = isinstance(earlier, str) and earlier != str(location_of(recording.path))
+        is_other = isinstance(earlier, str) and earlier != str(canonical_path(recording.path))
         # Path.exists would raise in a folder that may not be entered.
         if is_other and os.path.exists(earlier):  # noqa: PTH110
             log.warning(
@@ -142,7 +142,7 @@ def warn_of_others(folder: Path, names: Iterable[Path]) -> None:
     if others := [x for x in found if x.name.endswith(_PROBABILITIES) and x not in own]:
         log.warning(
             "%s also holds earlier detections, which eegnet score would read with these: %s",
-            *(folder, listing(x.name.removesuffix(_PROBABILITIES) for x in others)),
+            *(folder, format_list(x.name.removesuffix(_PROBABILITIES) for x in others)),
         )
 
 

@@ -11,17 +11,17 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from eegnet.detection.offline import for_pairs
+from eegnet.detection.offline import system_for_pairs
 from eegnet.detection.result import Result
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.resampling import RATE_HZ
-from eegnet.recordings.annotations import Span
-from eegnet.recordings.montage import CHAINS, montage_of
-from eegnet.recordings.quality import faults_in_words
-from eegnet.reports.terminal import clock
+from eegnet.recordings.montage import CHAINS, closest_montage
+from eegnet.recordings.quality import format_bad_spans
+from eegnet.recordings.spans import Span
+from eegnet.reports.terminal import format_hms
 from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
-from eegnet.review.findings import Place, influences_at, places
-from eegnet.review.trends import COLUMN_BYTES, pack_shares, side_of, trends_of
+from eegnet.review.findings import Finding, attributions_at, list_findings
+from eegnet.review.trends import COLUMN_BYTES, compute_trends, pack_probabilities, pair_hemisphere
 from eegnet.support.errors import Problem
 from eegnet.support.files import write_text
 from eegnet.support.progress import progress
@@ -40,23 +40,23 @@ _ONSET_S = 20
 
 
 @dataclass(frozen=True)
-class Review:
+class RecordingPage:
     """`seen` has the model's pairs, and `shown` every pair worth drawing."""
 
     name: str
     checkpoint: Checkpoint
     result: Result
-    seen: Eeg
-    shown: Eeg
+    seen: SegmentedEeg
+    shown: SegmentedEeg
     reference: Sequence[Span] | None
 
     def write(self, path: Path, budget: int) -> None:
         """Write a page of at most about `budget` bytes."""
-        system = for_pairs(self.checkpoint.system, self.seen.pairs)
+        system = system_for_pairs(self.checkpoint.system, self.seen.pairs)
         result, decoding = self.result, self.checkpoint.decoding
-        task, looks = system.task, system.task.looks
+        task, looks = system.task, system.task.styles
         spans = [x for x in self.reference or [] if x.label in looks][:_MOST_REFERENCES]
-        every = places(task, result, spans, self.shown.duration_s)
+        every = list_findings(task, result, spans, self.shown.duration_s)
         listed = every[:_MOST_PLACES]
         data: dict[str, Any] = {
             "duration": self.shown.duration_s,
@@ -77,7 +77,7 @@ class Review:
         excerpts = Excerpts(self.shown, budget - spent)
         held = self._fill(excerpts, listed)
         explained = {
-            place: influences_at(system, self.seen, result, place)
+            place: attributions_at(system, self.seen, result, place)
             for place in progress("Masking pairs", held, unit="events", leave=False)
         }
         ordered = sorted(listed, key=lambda place: place.start_s)
@@ -88,14 +88,14 @@ class Review:
             "review.html",
             path,
             name=self.name,
-            length=clock(self.shown.duration_s),
+            length=format_hms(self.shown.duration_s),
             gaps=len(self.shown.segments) - 1,
             model=self.checkpoint.name,
             decoding=task.rule(decoding),
             finding=task.finding(result.events),
             pairs=self.seen.pairs,
             missing=[pair for pair in system.pairs if pair not in self.seen.pairs],
-            masked=faults_in_words(result.masked),
+            masked=format_bad_spans(result.masked),
             has_reference=self.reference is not None,
             unlisted=len(every) - len(listed),
             without_eeg=len(listed) - len(held),
@@ -106,9 +106,9 @@ class Review:
         columns = min(int(_TRENDS_SHARE * budget) // COLUMN_BYTES, _MOST_COLUMNS)
         total_s = sum(map(len, self.shown.segments))
         with progress("Trends", total=total_s, unit="s", leave=False) as bar:
-            return trends_of(self.shown, columns, bar.update).packed()
+            return compute_trends(self.shown, columns, bar.update).packed()
 
-    def _fill(self, excerpts: Excerpts, listed: Sequence[Place]) -> list[Place]:
+    def _fill(self, excerpts: Excerpts, listed: Sequence[Finding]) -> list[Finding]:
         """Every onset comes before any event's later course. Returns the places that got EEG."""
         held = [x for x in listed if excerpts.hold(x.start_s - _MARGIN_S, x.start_s + _ONSET_S)]
         if self.shown.duration_s <= _HELD_IN_FULL_S:
@@ -122,8 +122,8 @@ def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
     """What a page needs to draw a model's probabilities."""
     task, decoder = checkpoint.system.task, checkpoint.decoding.decoder
     return {
-        "classes": [task.looks[x].name if x in task.looks else None for x in task.classes],
-        "colours": [[look.name, look.colour] for look in task.looks.values()],
+        "classes": [task.styles[x].name if x in task.styles else None for x in task.classes],
+        "colours": [[look.name, look.colour] for look in task.styles.values()],
         "threshold": decoder.threshold if task.has_target else None,
         "smoothing": decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
         "findsSeizures": task.finds_seizures,
@@ -135,7 +135,7 @@ def result_data(result: Result) -> dict[str, str]:
     is_masked = np.zeros(len(result.probabilities), np.uint8)
     for fault in result.masked:
         is_masked[fault.start_s : fault.stop_s] = 1
-    return {"probabilities": pack_shares(result.probabilities.T), "masked": pack(is_masked)}
+    return {"probabilities": pack_probabilities(result.probabilities.T), "masked": pack(is_masked)}
 
 
 def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence[Problem]) -> None:
@@ -144,10 +144,12 @@ def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence
 
 def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
     """The traces in the order in which they are packed, with their chain and their side."""
-    rows, chains = [], CHAINS[montage_of(trained)]
+    rows, chains = [], CHAINS[closest_montage(trained)]
     for pair in pairs:
         chain = next((n for n, chain in enumerate(chains) if pair in chain), len(chains))
-        rows.append({"pair": pair, "chain": chain, "side": side_of(pair), "used": pair in trained})
+        rows.append(
+            {"pair": pair, "chain": chain, "side": pair_hemisphere(pair), "used": pair in trained}
+        )
     return rows
 
 
@@ -155,7 +157,7 @@ def _render(template: str, path: Path, **values: Any) -> None:
     write_text(path, _environment().get_template(template).generate(**values))
 
 
-def rendered(template: str, **values: Any) -> str:
+def render_template(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(**values)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # Loads its submodules on first use.
 
-from eegnet.decoding.decoder import Decoder, runs_of, smooth
+from eegnet.decoding.decoder import Decoder, find_runs, smooth
 from eegnet.detection.result import Result
 
 # A near miss reaches this share of the threshold, and lasts while it keeps this share of its peak.
@@ -22,7 +22,7 @@ class Candidate(NamedTuple):
     is_detected: bool
 
 
-def candidates(result: Result, decoder: Decoder) -> list[Candidate]:
+def list_candidates(result: Result, decoder: Decoder) -> list[Candidate]:
     """One recording's, the most confident first."""
     detected = [Candidate(*event[:3], is_detected=True) for event in result.events]
     return sorted([*detected, *_near_misses(result, decoder)], key=lambda x: (-x[3], -x[2]))
@@ -33,7 +33,7 @@ def _near_misses(result: Result, decoder: Decoder) -> list[Candidate]:
     probability = result.probabilities[:, 1]
     # Below zero where there is no EEG, or where something is listed already.
     level = np.full(len(probability), -1.0)
-    for start, stop in runs_of(~np.isnan(probability)):
+    for start, stop in find_runs(~np.isnan(probability)):
         level[start:stop] = smooth(probability[start:stop], decoder.smoothing_s)
 
     # The flank of a higher peak is no finding of its own.
@@ -53,7 +53,7 @@ def _near_misses(result: Result, decoder: Decoder) -> list[Candidate]:
         distance = abs(np.arange(len(level)) - middle - 0.5)
         is_high = (level >= _KEPT * peak) & (distance < _LONGEST_S / 2)
         is_close = (level >= 0) & (distance < _SHORTEST_S / 2)
-        start, stop = next(x for x in runs_of(is_high | is_close) if x[0] <= middle < x[1])
+        start, stop = next(x for x in find_runs(is_high | is_close) if x[0] <= middle < x[1])
         found.append(Candidate(start, stop, peak, is_detected=False))
         take(start, stop)
     return found

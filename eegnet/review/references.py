@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.corpora.layouts.manifest import stands_for_manifest
-from eegnet.corpora.settings import UNLABELLED, DataSettings, options_of, recognise
-from eegnet.recordings.annotations import Span
+from eegnet.corpora.settings import UNLABELLED, DataSettings, detect_layout, layout_options
+from eegnet.recordings.annotations import expect_seizure_texts
 from eegnet.recordings.event_files import read_events
 from eegnet.recordings.formats import is_recording
-from eegnet.recordings.notes import expect_seizure_texts
+from eegnet.recordings.spans import Span
 from eegnet.scoring.matching import event_files, recording_named
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.files import find_files
 from eegnet.tasks import Task
 
@@ -35,7 +35,7 @@ def find_references(
         raise UserError(f"{place}: no such file or folder. Check --reference.")
     found = _of_corpus(place, files, task, texts) or _of_event_files(place, files, texts)
     if missing := [file.name for file in files if file not in found]:
-        log.warning("%s has no labels for %s.", place, listing(missing))
+        log.warning("%s has no labels for %s.", place, format_list(missing))
     return found
 
 
@@ -46,9 +46,9 @@ def _of_corpus(
         is_corpus = any(map(is_recording, find_files(place)))
     else:
         is_corpus = stands_for_manifest(place)
-    if not is_corpus or (layout := recognise(place)) == UNLABELLED:
+    if not is_corpus or (layout := detect_layout(place)) == UNLABELLED:
         return {}
-    options = {"seizure_texts": texts} if "seizure_texts" in options_of(layout) else {}
+    options = {"seizure_texts": texts} if "seizure_texts" in layout_options(layout) else {}
     corpus = task.reading(DataSettings(layout, options, root=place)).reader()
     spans = {entry.path.resolve(): entry.spans for entry in corpus.entries}
     found: dict[Path, Sequence[Span]] = {

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy  # Loads its submodules on first use.
 
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.resampling import RATE_HZ
 from eegnet.recordings.montage import CHAINS
-from eegnet.review.excerpts import pack, traces_of
+from eegnet.review.excerpts import pack, read_traces
 
 SIDES = ("left", "right")
 # A window of 2 s gives a bin every 0.5 Hz.
@@ -57,23 +57,25 @@ class Trends:
             "topHz": float(HZ[-1]),
             "decibels": _DECIBELS,
             "topMicrovolts": _TOP_UV,
-            "power": pack_shares((decibels - low) / (high - low)),
-            "amplitude": pack_shares(height / math.log10(_TOP_UV)),
+            "power": pack_probabilities((decibels - low) / (high - low)),
+            "amplitude": pack_probabilities(height / math.log10(_TOP_UV)),
         }
 
 
-def pack_shares(shares: np.ndarray) -> str:
+def pack_probabilities(shares: np.ndarray) -> str:
     """Values from 0 to 1 as the bytes 0 to 254, and NaN as 255."""
     return pack(np.nan_to_num(254 * shares.clip(0, 1) + 0.5, nan=255).astype(np.uint8))
 
 
-def side_of(pair: str) -> str:
+def pair_hemisphere(pair: str) -> str:
     """Say which side a pair lies on. Odd electrodes are on the left, and ears do not count."""
     parities = {int(number) % 2 for number in re.findall(r"(?<![AM\d])\d+", pair)}
     return ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
 
 
-def trends_of(eeg: Eeg, most_columns: int, advance: Callable[[int], object]) -> Trends:
+def compute_trends(
+    eeg: SegmentedEeg, most_columns: int, advance: Callable[[int], object]
+) -> Trends:
     """Reads a minute at a time. `advance` is told of the seconds done."""
     length_s = math.floor(eeg.duration_s)
     step_s = math.ceil(length_s / max(most_columns, 1))
@@ -86,7 +88,7 @@ def trends_of(eeg: Eeg, most_columns: int, advance: Callable[[int], object]) -> 
         for start_s in segment[::_PIECE_S]:
             seconds = range(start_s, min(start_s + _PIECE_S, segment.stop))
             read = range(seconds.start - _SETTLING_S, seconds.stop + _SETTLING_S)
-            signals = traces_of(eeg, waveforms, read)[is_used]
+            signals = read_traces(eeg, waveforms, read)[is_used]
             power, sizes[:, start_s : seconds.stop] = _measured(signals, seconds, sides[:, is_used])
             places = np.array(seconds) // step_s
             np.add.at(sums.swapaxes(0, 1), places, power.swapaxes(0, 1))
@@ -100,7 +102,7 @@ def trends_of(eeg: Eeg, most_columns: int, advance: Callable[[int], object]) -> 
 
 def _pairs_by_side(pairs: Sequence[str]) -> tuple[list[str], ...]:
     """The temporal and parasagittal chains, or failing those whatever lies on that side."""
-    sided = ([pair for pair in pairs if side_of(pair) == side] for side in SIDES)
+    sided = ([pair for pair in pairs if pair_hemisphere(pair) == side] for side in SIDES)
     return tuple([pair for pair in own if pair in _LATERAL] or own for own in sided)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.comparison.saved_scores import SavedScores
-from eegnet.comparison.verdict import side_by_side
+from eegnet.comparison.verdict import compare_with_base
 from eegnet.config.schema import JobConfig
 from eegnet.reports.predictions import (
     prediction_files,
@@ -15,7 +15,7 @@ from eegnet.reports.predictions import (
     write_table,
 )
 from eegnet.runs.job import Job, Run
-from eegnet.support.errors import listing
+from eegnet.support.errors import format_list
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.tasks import Prediction, Scores, Task
 
@@ -33,10 +33,10 @@ def warn_of_unused(config: JobConfig, task: Task) -> None:
     unused = [f"decoding.{key}" for key in config.decoding.given if key not in task.decoding_keys]
     unused += ["csv_bi"] * (config.csv_bi and not task.finds_seizures)
     if typed := [key for key in unused if key in config.typed]:
-        log.warning("The task %s has no use for %s.", task.name, listing(typed))
+        log.warning("The task %s has no use for %s.", task.name, format_list(typed))
 
 
-def assess(
+def score_and_save(
     job: Job,
     checkpoint: Checkpoint,
     path: Path,
@@ -49,7 +49,10 @@ def assess(
     """
     config, task, last = job.config, checkpoint.system.task, list(splits)[-1]
     for each in splits[last]:
-        stem, events = config.folder / "predictions" / each.name, each.events(checkpoint.finder())
+        stem, events = (
+            config.folder / "predictions" / each.name,
+            each.events(checkpoint.streaming_decoder()),
+        )
         csv_bi = config.csv_bi and task.finds_seizures
         with job.outputs.writing(*prediction_files(stem, csv_bi)):
             write_probabilities(stem, task.classes, each.probabilities)
@@ -59,8 +62,8 @@ def assess(
     for split, predictions in splits.items():
         scores = task.score(predictions, checkpoint.decoding)
         sources = _sources(checkpoint, predictions)
-        figures[split] = scores.figures()
-        by_source[split] = {name: own.figures() for name, own in sources.items()}
+        figures[split] = scores.metrics()
+        by_source[split] = {name: own.metrics() for name, own in sources.items()}
     scores.warn(f"The {last} split", figures[last])
 
     settings = {key: checkpoint.config[key] for key in _DEFINING_KEYS if key in checkpoint.config}
@@ -81,7 +84,7 @@ def assess(
     if config.plots:
         job.save_plots(last, scores.plots(f"{settings['name']} ({last})"))
 
-    metrics: dict[str, Any] = scores.shared_figures()
+    metrics: dict[str, Any] = scores.shared_metrics()
     metrics |= {f"{split}/{k}": v for split, each in figures.items() for k, v in each.items()}
     for split, named in by_source.items():
         for name, own in named.items():
@@ -89,7 +92,7 @@ def assess(
     wholes = {split: {**figures[split], "sources": by_source[split]} for split in reversed(figures)}
     report = [*scores.overview(wholes), *scores.report(figures)]
     if start:
-        further, verdict = side_by_side(start[0], scores, last, start[1])
+        further, verdict = compare_with_base(start[0], scores, last, start[1])
         metrics, report = metrics | further, [*report, verdict]
     job.outputs.write_json("metrics.json", metrics)
     job.tracker.record({k: v for k, v in metrics.items() if not isinstance(v, str)})

@@ -12,38 +12,52 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegnet.config.checkpoints import locate
+from eegnet.config.checkpoints import resolve_checkpoint
 from eegnet.corpora.corpus import SEIZURES, Entry
 from eegnet.corpora.labels import ignored_time, mostly_covered
-from eegnet.corpora.people import UNKNOWN, Person, corpus_in, is_table, people_of, read_listing
+from eegnet.corpora.people import (
+    UNKNOWN,
+    Person,
+    infer_people,
+    is_table,
+    read_known_corpus,
+    read_listing,
+)
 from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
-from eegnet.decoding.decoder import DecodingSettings, runs_of
-from eegnet.decoding.levels import count_found, levels_of
+from eegnet.decoding.decoder import DecodingSettings, find_runs
+from eegnet.decoding.thresholds import count_found, critical_thresholds
 from eegnet.detection.consecutive import continues, joined_eeg
-from eegnet.detection.loading import load
-from eegnet.detection.offline import Opener, detect
+from eegnet.detection.loading import load_checkpoint
+from eegnet.detection.offline import RecordingOpener, detect
 from eegnet.detection.result import Result
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.dead_time import dead_seconds
 from eegnet.reading import account
 from eegnet.reading.remedies import offer
-from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import recording_files
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.recording import Recording
+from eegnet.recordings.spans import SEIZURE
 from eegnet.reports import unrecorded
 from eegnet.reports.predictions import output_stems
-from eegnet.reports.terminal import clock
-from eegnet.review.folder import find_recordings, widened
-from eegnet.review.page import Review
+from eegnet.reports.terminal import format_hms
+from eegnet.review.folder import find_recordings, with_display_pairs
+from eegnet.review.page import RecordingPage
 from eegnet.runs.provenance import split_seen_in
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.counts import DAY_S
 from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
-from eegnet.support.errors import Problem, UserError, counted, listing, refuse, sift
-from eegnet.support.files import find_files, writing
-from eegnet.support.outputs import OutputFolder, free_name
+from eegnet.support.errors import (
+    Problem,
+    UserError,
+    format_count,
+    format_list,
+    raise_problems,
+    try_each,
+)
+from eegnet.support.files import explain_write_errors, find_files
+from eegnet.support.outputs import OutputFolder, first_free_name
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -53,7 +67,7 @@ _LOUDEST = 5
 log = logging.getLogger(__name__)
 
 
-class Request(NamedTuple):
+class CalibrationRequest(NamedTuple):
     """The arguments of `eegnet calibrate`. A `page_mb` of 0 means no pages."""
 
     checkpoint: Path
@@ -86,7 +100,7 @@ class _Detected(NamedTuple):
 
 
 @account.warning()
-def calibrate(request: Request) -> dict[str, Any]:
+def calibrate(request: CalibrationRequest) -> dict[str, Any]:
     """Write the new checkpoint, and return what --json prints. A bad file stops no other."""
     rate = request.false_alarms_per_day
     if not 0 < rate <= _MOST_PER_DAY:
@@ -94,16 +108,16 @@ def calibrate(request: Request) -> dict[str, Any]:
             f"{rate:g} false alarms a day is no rate to aim for. Give a number above 0, and up to "
             f"{_MOST_PER_DAY:,}, which is one every ten seconds."
         )
-    old = load(request.checkpoint, None, request.device, request.trust_code)
+    old = load_checkpoint(request.checkpoint, None, request.device, request.trust_code)
     if not old.system.task.finds_seizures:
         raise UserError(f"{request.checkpoint}: detects no seizures. Give a model of seizures.")
     files, entries, problems = _find(request.inputs)
     _check_out(request, [*files, *filter(is_table, request.inputs)])
     checking = progress("Checking files", files, unit="files")
-    opened, bad = sift(Opener(old.system, request.overrides), checking)
+    opened, bad = try_each(RecordingOpener(old.system, request.overrides), checking)
     recordings, problems = _distinct(opened), problems + bad
     _require_hours(sum(each.recorded_s for each in recordings), rate, problems)
-    with writing(request.out):
+    with explain_write_errors(request.out):
         request.out.parent.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=request.out.parent).close()
 
@@ -116,11 +130,11 @@ def calibrate(request: Request) -> dict[str, Any]:
         log.warning(
             "The model was trained on %s. It is quieter there than on new EEG, so the threshold "
             "may be too low. Leave out what it has learned from.",
-            listing(learned),
+            format_list(learned),
         )
 
     listed = {path: entry.patient for path, entry in entries.items()}
-    people = people_of([each.path for each in recordings], listed)
+    people = infer_people([each.path for each in recordings], listed)
     _warn_of_people(people)
     numbers = [person.number for person in people]
     background = Background([each.levels for each in detected], numbers)
@@ -128,7 +142,7 @@ def calibrate(request: Request) -> dict[str, Any]:
     threshold = uncut.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
     loudest = _loudest(request, old, detected, background.threshold_showing(_LOUDEST))
     if threshold is None:
-        places = listing(f"{x['file']} at {clock(x['start_s'])}" for x in loudest)
+        places = format_list(f"{x['file']} at {format_hms(x['start_s'])}" for x in loudest)
         raise UserError(
             f"No threshold gives {rate:g} false alarms a day, because the model is certain of a "
             f"seizure in {places}. Look at those, and leave out the files that do hold one. "
@@ -159,12 +173,12 @@ def calibrate(request: Request) -> dict[str, Any]:
 def _find(inputs: Sequence[Path]) -> tuple[list[Path], dict[Path, Entry], list[Problem]]:
     """Find the recordings, and what a manifest or a corpus says of each, by its resolved path."""
     places = [path for path in inputs if not is_table(path)]
-    manifests, problems = sift(read_listing, filter(is_table, inputs))
+    manifests, problems = try_each(read_listing, filter(is_table, inputs))
     listed = [entry.path for manifest in manifests for entry in manifest.entries]
     files, bad = find_recordings([*places, *listed])
     problems += [*bad, *(problem for manifest in manifests for problem in manifest.problems)]
     entries = {}
-    for corpus in [*filter(None, map(corpus_in, places)), *manifests]:
+    for corpus in [*filter(None, map(read_known_corpus, places)), *manifests]:
         for entry in corpus.entries:
             spans = entry.spans if corpus.label_set == SEIZURES else ()
             entries[recording_files(entry.path).main.resolve()] = replace(entry, spans=spans)
@@ -176,12 +190,14 @@ def _natural_order(recording: Recording) -> list[str]:
     return [part.zfill(20) for part in re.split(r"(\d+)", str(recording.path))]
 
 
-def _check_out(request: Request, files: Sequence[Path]) -> None:
+def _check_out(request: CalibrationRequest, files: Sequence[Path]) -> None:
     out = request.out
     if out.is_dir():
         raise UserError(f"{out}: is a folder. Name the new checkpoint's file, like site.ckpt.")
     if out.exists():
-        if any(x.exists() and out.samefile(x) for x in (locate(request.checkpoint), *files)):
+        if any(
+            x.exists() and out.samefile(x) for x in (resolve_checkpoint(request.checkpoint), *files)
+        ):
             raise UserError(f"{out}: is an input, and is never replaced. Choose another name.")
         if not request.overwrite:
             remedy = offer("To replace it, add {}", overwrite=True)
@@ -190,7 +206,7 @@ def _check_out(request: Request, files: Sequence[Path]) -> None:
     request.outputs.require_free(out)
 
 
-def _remove_earlier_pages(request: Request) -> None:
+def _remove_earlier_pages(request: CalibrationRequest) -> None:
     for page in find_files(request.pages, [".html"]) if request.pages.is_dir() else []:
         unrecorded.adopt_file(request.outputs, page, unrecorded.PAGE)
         request.outputs.remove(page)
@@ -217,7 +233,7 @@ def _require_hours(usable_s: int, rate: float, bad: Sequence[Problem], dead_s: i
         message += ". Add recordings"
         supported = math.ceil(hours_needed(1) / hours) if hours else math.inf
         message += f", or ask for {supported} a day or more." if supported <= _MOST_PER_DAY else "."
-        refuse(bad, message)
+        raise_problems(bad, message)
         raise UserError(message)
 
 
@@ -234,18 +250,22 @@ def _detect(
             )
         is_labelled = _labelled_seconds(entries.get(recording.path.resolve()), len(is_dead))
         _warn_of_notes(recording, is_labelled)
-        result = detect(checkpoint, Eeg.of_file(recording, checkpoint.system.device), bar.update)
+        result = detect(
+            checkpoint, SegmentedEeg.of_file(recording, checkpoint.system.device), bar.update
+        )
         recording.identity.require_unchanged()
         levels = np.full(len(result.probabilities), np.nan)
         for segment in recording.segments:
             own = slice(segment.seconds.start, segment.seconds.stop)
-            levels[own] = levels_of(result.probabilities[own, 1], checkpoint.decoding.decoder)
+            levels[own] = critical_thresholds(
+                result.probabilities[own, 1], checkpoint.decoding.decoder
+            )
         labelled_s = np.sum(is_labelled & ~is_dead & np.isfinite(levels))
         levels[is_dead | is_labelled] = np.nan
         return _Detected(recording, result, levels, int(is_dead.sum()), int(labelled_s))
 
     with progress("Detecting", total=sum(x.recorded_s for x in recordings), unit="s") as bar:
-        return sift(run, recordings, lambda recording: recording.path)
+        return try_each(run, recordings, lambda recording: recording.path)
 
 
 def _uncut_background(
@@ -270,7 +290,7 @@ def _uncut_background(
         eeg = joined_eeg([each.recording for each in parts], checkpoint.system.device)
         with progress("Detecting across files", total=len(apart), unit="s", leave=False) as bar:
             probabilities = detect(checkpoint, eeg, bar.update).probabilities
-        levels = levels_of(probabilities[:, 1], checkpoint.decoding.decoder)
+        levels = critical_thresholds(probabilities[:, 1], checkpoint.decoding.decoder)
         return np.where(np.isnan(apart), np.nan, levels)
 
     return Background([levels_over(parts) for _, parts in series], [x for x, _ in series])
@@ -290,7 +310,7 @@ def _warn_of_people(people: Sequence[Person]) -> None:
         log.warning(
             "Nothing tells whose %s are, so they count as one person's. If they are not, give "
             "each person a folder, or give a manifest with the columns path and patient.",
-            counted(unknown, "recording"),
+            format_count(unknown, "recording"),
         )
     if count < FEWEST_PEOPLE:
         log.warning(
@@ -301,29 +321,32 @@ def _warn_of_people(people: Sequence[Person]) -> None:
 
 
 def _warn_of_notes(recording: Recording, is_labelled: np.ndarray) -> None:
-    noted = [x.onset_s for x in recording.header.notes() or () if x.looks_like_seizure]
+    noted = [x.onset_s for x in recording.header.read_annotations() or () if x.looks_like_seizure]
     if onsets := [x for x in noted if not is_labelled[int(np.clip(x, 0, len(is_labelled) - 1))]]:
         log.warning(
             "%s: a note tells of a seizure, at %s. If there is one, leave the file out, or the "
             "threshold will be set to miss such seizures.",
-            *(recording.path, listing(clock(max(each, 0)) for each in onsets)),
+            *(recording.path, format_list(format_hms(max(each, 0)) for each in onsets)),
         )
 
 
 def _loudest(
-    request: Request, checkpoint: Checkpoint, detected: Sequence[_Detected], threshold: float
+    request: CalibrationRequest,
+    checkpoint: Checkpoint,
+    detected: Sequence[_Detected],
+    threshold: float,
 ) -> list[dict[str, Any]]:
     """The highest events at that threshold, with a page for each recording that has one."""
     stretches = [
         (float(each.levels[start:stop].max()), each, start, stop)
         for each in detected
-        for start, stop in runs_of(each.levels >= threshold)
+        for start, stop in find_runs(each.levels >= threshold)
     ]
     stretches = sorted(stretches, key=lambda stretch: -stretch[0])[:_LOUDEST]
     _remove_earlier_pages(request)
     shown = {each.recording.path: each for _, each, *_ in stretches if request.page_mb > 0}
     pages = {
-        path: free_name(request.outputs, Path(f"{request.pages / stem}.html"))
+        path: first_free_name(request.outputs, Path(f"{request.pages / stem}.html"))
         for path, stem in output_stems([*shown]).items()
     }
     for path, each in progress("Drawing pages", shown.items(), unit="pages", leave=False):
@@ -341,15 +364,15 @@ def _loudest(
     ]
 
 
-def _review(checkpoint: Checkpoint, detected: _Detected) -> Review:
+def _review(checkpoint: Checkpoint, detected: _Detected) -> RecordingPage:
     recording, result = detected.recording, detected.result
-    events = checkpoint.finder().over(result.probabilities, None, recording.duration_s)
+    events = checkpoint.streaming_decoder().over(result.probabilities, None, recording.duration_s)
     seen, shown = (
-        Eeg.of_file(x, checkpoint.system.device)
-        for x in (recording, widened(recording, checkpoint.system))
+        SegmentedEeg.of_file(x, checkpoint.system.device)
+        for x in (recording, with_display_pairs(recording, checkpoint.system))
     )
     name = f"{recording.path.name}, with the threshold set to show its loudest stretches"
-    return Review(name, checkpoint, replace(result, events=events), seen, shown, None)
+    return RecordingPage(name, checkpoint, replace(result, events=events), seen, shown, None)
 
 
 def _warn_if_deaf(checkpoint: Checkpoint) -> None:
@@ -363,7 +386,7 @@ def _warn_if_deaf(checkpoint: Checkpoint) -> None:
 
 
 def _at(checkpoint: Checkpoint, threshold: float) -> Checkpoint:
-    return checkpoint.decoding_with(DecodingSettings(threshold=threshold))
+    return checkpoint.with_decoding(DecodingSettings(threshold=threshold))
 
 
 def _figures(checkpoint: Checkpoint, background: Background) -> dict[str, float | None]:

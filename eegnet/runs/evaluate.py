@@ -9,21 +9,21 @@ from eegnet.config.schema import EvaluateConfig
 from eegnet.corpora.corpus import Entry
 from eegnet.corpora.examples import Example
 from eegnet.corpora.own_pairs import own_pairs_in
-from eegnet.corpora.readers import Part, read_corpora
+from eegnet.corpora.readers import ConfiguredCorpus, read_corpora
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
-from eegnet.runs.assessment import assess, warn_of_unused
+from eegnet.runs.assessment import score_and_save, warn_of_unused
 from eegnet.runs.job import Run, start_job
 from eegnet.runs.prediction import predict
 from eegnet.runs.preparation import open_checked, pairs_in_use, system_for
 from eegnet.runs.processes import on_every_device
-from eegnet.runs.provenance import exclude, save_splits, warn_of_leaks
+from eegnet.runs.provenance import handle_bad_files, save_splits, warn_of_leaks
 from eegnet.support import distributed
-from eegnet.support.errors import Problem, UserError, listing
+from eegnet.support.errors import Problem, UserError, format_list
 from eegnet.systems.checkpoint import Checkpoint
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.fitting.trainers import TrainerFactory
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +32,12 @@ def evaluate(config: EvaluateConfig) -> Run:
     return on_every_device(_evaluate, config)
 
 
-def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
+def _evaluate(config: EvaluateConfig, trainers: TrainerFactory) -> Run:
     with start_job(config) as job:
         data, path = config.data, config.checkpoint.absolute()
         checkpoint = Checkpoint.load(config.checkpoint, config.trust_code)
         system = system_for(checkpoint, data)
-        checkpoint = replace(checkpoint, system=system).decoding_with(config.decoding)
+        checkpoint = replace(checkpoint, system=system).with_decoding(config.decoding)
         split, examples, pairs = distributed.on_rank_zero(_prepare, config, checkpoint)
         system = system.with_pairs(pairs)
         checkpoint = replace(checkpoint, system=system)
@@ -45,7 +45,7 @@ def _evaluate(config: EvaluateConfig, trainers: Trainers) -> Run:
         store.fill([example.recording for example in examples])
         system.to(trainers.device)
         predictions = {split: predict(system, store, examples, split, job.scratch)}
-        return distributed.on_rank_zero(assess, job, checkpoint, path, predictions)
+        return distributed.on_rank_zero(score_and_save, job, checkpoint, path, predictions)
 
 
 @account.warning()
@@ -65,8 +65,8 @@ def _prepare(
         labels = {span.label for span in spans if not corpus.label_set.ignores(span)}
         if not labels <= set(task.classes):
             raise UserError(
-                f"{corpus.root}: is labelled {listing(sorted(labels))}, but the model knows "
-                f"{listing(task.classes)}. Evaluate it on a corpus of its own task."
+                f"{corpus.root}: is labelled {format_list(sorted(labels))}, but the model knows "
+                f"{format_list(task.classes)}. Evaluate it on a corpus of its own task."
             )
     split, chosen, problems = _choose(parts, data)
     warn_of_leaks(checkpoint.seen, corpora, split, list(chain(*chosen)))
@@ -77,7 +77,7 @@ def _prepare(
         opened, unreadable = open_checked(part, entries, task, pairs, system.takes_any_pairs)
         examples += opened
         problems += unreadable
-    exclude(config.folder, problems, data.on_error)
+    handle_bad_files(config.folder, problems, data.on_error)
     if not examples:
         raise UserError(
             f"{corpora[0].root}: has nothing to score in the {split} split. "
@@ -91,7 +91,7 @@ def _prepare(
 
 
 def _choose(
-    parts: Sequence[Part], data: DataSettings
+    parts: Sequence[ConfiguredCorpus], data: DataSettings
 ) -> tuple[str, Sequence[Sequence[Entry]], list[Problem]]:
     """The name that the figures get, and each corpus's entries. Everything counts as test."""
     everything = [part.corpus.entries for part in parts]

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import torch
 from omegaconf import OmegaConf
 
-from eegnet.config.composing import resolved
-from eegnet.config.schema import Composed, TrainConfig
-from eegnet.networks.braindecode import Braindecode, settled
-from eegnet.renamed import upgraded_key
+from eegnet.config.composing import resolve_config
+from eegnet.config.schema import ComposedConfig, TrainConfig
+from eegnet.networks.braindecode import Braindecode, resolve_settings
+from eegnet.renamed import upgrade_key
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
@@ -27,10 +27,10 @@ class Start(NamedTuple):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A process that the job starts reads the file, as not every network can be pickled."""
-        return start_of, (self.config,)
+        return load_start, (self.config,)
 
 
-def start_of(config: TrainConfig) -> Start:
+def load_start(config: TrainConfig) -> Start:
     if config.finetune is None:
         return Start(config, None)
     base = Checkpoint.load(config.finetune, config.trust_code)
@@ -42,12 +42,12 @@ def start_of(config: TrainConfig) -> Start:
     return Start(config, base)
 
 
-def settling(config: TrainConfig) -> TrainConfig:
+def resolve_network_config(config: TrainConfig) -> TrainConfig:
     """Fill in what the config leaves to a network of braindecode's, or to its weights."""
-    if not (changes := settled(config.model, config.features, config.data)):
+    if not (changes := resolve_settings(config.model, config.features, config.data)):
         return config
     written = config.written | {key: config.written[key] | x for key, x in changes.items()}
-    return TrainConfig.of(Composed(written, config.folder, config.typed, config.sweep))
+    return TrainConfig.of(ComposedConfig(written, config.folder, config.typed, config.sweep))
 
 
 def load_pretrained(system: System) -> list[str]:
@@ -56,10 +56,10 @@ def load_pretrained(system: System) -> list[str]:
     return [network.load_weights() for network in networks if network.weights]
 
 
-def inheriting(config: TrainConfig, base: Checkpoint | None) -> TrainConfig:
+def inherit_config(config: TrainConfig, base: Checkpoint | None) -> TrainConfig:
     """Take the model from the checkpoint, except for the settings that the user has typed."""
     if base is None:
-        return settling(config)
+        return resolve_network_config(config)
     typed = config.typed
     inherited = {k: v for k, v in base.config.items() if k in ("model", "features", *_INHERITED)}
     inherited["decoding"] = _decoding(config, base)
@@ -78,11 +78,13 @@ def inheriting(config: TrainConfig, base: Checkpoint | None) -> TrainConfig:
         raise UserError("A model is fine-tuned on the features that it knows. Leave features out.")
     for key in typed:
         if key.startswith("model.") or key in _INHERITED:
-            key = key if OmegaConf.select(asked, key) is not None else upgraded_key(key)
+            key = key if OmegaConf.select(asked, key) is not None else upgrade_key(key)
             OmegaConf.update(merged, key, OmegaConf.select(asked, key), merge=False)
     if "data.montage" not in typed and ("model" in typed or not config.data.montage):
         merged.data.montage = base.montage
-    config = TrainConfig.of(Composed(resolved(merged), config.folder, typed, config.sweep))
+    config = TrainConfig.of(
+        ComposedConfig(resolve_config(merged), config.folder, typed, config.sweep)
+    )
     starting_system(config, base.system.task, base.system.pairs, base)
     return config
 
@@ -116,7 +118,7 @@ def starting_system(
     return system
 
 
-def notes_on(
+def comparison_caveats(
     base: Checkpoint, tuned: Checkpoint, split: str, held_out: Sequence[Prediction]
 ) -> list[str]:
     """What a reader must know to weigh the two models' figures on these predictions."""

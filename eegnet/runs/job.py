@@ -15,9 +15,9 @@ from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
 from eegnet.runs.resuming import STATE, is_unfinished, prepare_state, remove_state
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
-from eegnet.support.files import fingerprint, locked, remove, write_text
+from eegnet.support.files import fingerprint, lock_folder, remove, write_text
 from eegnet.support.logs import LogFile, logging_to
-from eegnet.support.outputs import OutputFolder, free_name
+from eegnet.support.outputs import OutputFolder, first_free_name
 from eegnet.support.shell import quote
 
 _RESULTS = ("model.ckpt", "metrics.json", "predictions", "plots")
@@ -69,7 +69,7 @@ class Job:
     def save_plots(self, split: str, figures: Mapping[str, Any]) -> None:
         for name, figure in figures.items():
             # Their names are not known before the work is done, which one must not undo.
-            path = free_name(self.outputs, self.config.folder / "plots" / f"{name}.png")
+            path = first_free_name(self.outputs, self.config.folder / "plots" / f"{name}.png")
             with self.outputs.writing(path):
                 plots.save(figure, path)
             self.tracker.record_image(f"{split}/plots/{name}", path)
@@ -93,7 +93,7 @@ def start_job(config: JobConfig) -> Iterator[Job]:
         return
     folder.mkdir(parents=True, exist_ok=True)
     log_file, curves = folder / f"{kind}.log", folder / "logs" / "metrics.csv"
-    with locked(folder):
+    with lock_folder(folder):
         unrecorded.adopt_run(outputs, folder / STATE)
         outputs.restore()
         has_results = _claim(config, outputs, [log_file, curves])

@@ -5,13 +5,13 @@ from torch.utils.data import DataLoader
 
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.readers import read_corpora
-from eegnet.datamodule.clips import clips_of
-from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.clips import make_clips
+from eegnet.datamodule.datamodule import BatchSpec, EegDataModule
 from eegnet.datamodule.sampling import tile
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
-from eegnet.runs.fine_tuning import settling
-from eegnet.runs.preparation import open_splits, warn_if_one_sided
+from eegnet.runs.fine_tuning import resolve_network_config
+from eegnet.runs.preparation import open_splits, warn_if_single_class
 from eegnet.support.errors import UserError
 from eegnet.systems.normaliser import Normaliser
 from eegnet.tasks import task_for
@@ -28,18 +28,18 @@ class CorpusData(EegDataModule):
         stretch_s: PositiveInt,
         batch_size: PositiveInt,
     ) -> None:
-        config = settling(config)
+        config = resolve_network_config(config)
         data, parts = config.data, read_corpora(config.data)
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)
         splits, pairs = open_splits(parts, task, data.wanted_pairs, keeps_all=False, folder=None)
-        warn_if_one_sided(splits["train"], splits["val"])
+        warn_if_single_class(splits["train"], splits["val"])
         store.fill([example.recording for examples in splits.values() for example in examples])
-        train, val, self._test = (clips_of(each, store, pairs) for each in splits.values())
+        train, val, self._test = (make_clips(each, store, pairs) for each in splits.values())
         self.classes, self.pairs, self.layout = task.classes, tuple(pairs), train[0].layout
         self.normaliser = Normaliser(self.layout.features)
         self.normaliser.fit(train)
-        batching = Batching(context_s, stretch_s, batch_size)
+        batching = BatchSpec(context_s, stretch_s, batch_size)
         super().__init__(train, val, batching, self.normaliser, data.workers, config.seed)
 
     def test_dataloader(self) -> DataLoader:

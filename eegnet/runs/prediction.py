@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.corpora.examples import Example
-from eegnet.datamodule.clips import Clip, clips_of
-from eegnet.decoding.decoder import runs_of
+from eegnet.datamodule.clips import Clip, make_clips
+from eegnet.decoding.decoder import find_runs
 from eegnet.features.dead_time import dead_seconds
 from eegnet.features.store import FeatureStore
 from eegnet.reports.predictions import output_stems
@@ -27,16 +27,16 @@ def predict(
 
     The pairs' probabilities would be most of a split's memory, so they wait in `scratch`.
     """
-    passes, judge = system.passes if system.task.by_pair else [], system.pair_judge
+    passes, judge = system.passes if system.task.by_pair else [], system.pair_classifier
     taps = list(dict.fromkeys(filter(None, [*passes, judge])))
 
     def run(example: Example) -> tuple[np.ndarray, list[np.ndarray], Path | None, list]:
-        clips, length = clips_of([example], store, system.pairs), len(example.labels)
+        clips, length = make_clips([example], store, system.pairs), len(example.labels)
         outputs = [system.predict(clip, taps, bar.update) for clip in clips]
         final, *rest = (_joined(each, clips, length) for each in zip(*outputs, strict=True))
         tapped = dict(zip(taps, rest, strict=True))
         by_pair = _put_aside(tapped[judge], scratch) if judge else None
-        dead = runs_of(dead_seconds(example.recording)) if system.task.finds_seizures else []
+        dead = find_runs(dead_seconds(example.recording)) if system.task.finds_seizures else []
         return final, [tapped[x] for x in passes], by_pair, dead
 
     own = distributed.shard(list(enumerate(examples)))

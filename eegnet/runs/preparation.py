@@ -8,12 +8,12 @@ from pathlib import Path
 from eegnet.corpora.corpus import SPLITS, Entry
 from eegnet.corpora.examples import Example, classes_in, open_examples
 from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, own_pairs_in, pairs_for_training
-from eegnet.corpora.readers import Part
+from eegnet.corpora.readers import ConfiguredCorpus
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
 from eegnet.recordings.montage import MONTAGES, distinct_pairs
-from eegnet.runs.provenance import Examples, exclude
-from eegnet.support.errors import UserError, listing, sift
+from eegnet.runs.provenance import Examples, handle_bad_files
+from eegnet.support.errors import UserError, format_list, try_each
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import Task
@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def open_splits(
-    parts: Sequence[Part],
+    parts: Sequence[ConfiguredCorpus],
     task: Task,
     offered: Sequence[str],
     keeps_all: bool,
@@ -53,9 +53,9 @@ def open_splits(
     if not keeps_all:
         pairs = _pairs_given(splits["train"], pairs)
     for split, examples in splits.items():
-        splits[split], unfit = sift(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
+        splits[split], unfit = try_each(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
         problems += unfit
-    exclude(folder, problems, data.on_error)
+    handle_bad_files(folder, problems, data.on_error)
     is_mixture = any(entry.source for part in parts for entry in part.corpus.entries)
     place = "data.sources" if is_mixture else str(corpus.root)
     choice = "data.test_source, data.fold" if is_mixture else "data.fold"
@@ -66,7 +66,7 @@ def open_splits(
             "alone, give two of their recordings different names in the patient column."
         )
     if not (splits["train"] and splits["val"]):
-        sizes = listing(f"{len(examples)} {split}" for split, examples in splits.items())
+        sizes = format_list(f"{len(examples)} {split}" for split, examples in splits.items())
         raise UserError(
             f"{place}: has too few patients outside the test split. Training and validation "
             f"need at least one each, and the recordings are: {sizes}. Add patients, or change "
@@ -77,7 +77,7 @@ def open_splits(
 
 
 def open_checked(
-    part: Part,
+    part: ConfiguredCorpus,
     entries: Sequence[Entry],
     task: Task,
     pairs: Sequence[str],
@@ -104,14 +104,14 @@ def system_for(checkpoint: Checkpoint, data: DataSettings) -> System:
         is_within = set(pairs) <= set(MONTAGES[data.montage])
         if not (is_within or system.takes_any_pairs):
             raise UserError(
-                f"data.montage={data.montage}, but the model reads {listing(pairs, 22)}, and can "
-                "take no other pairs. Leave data.montage out, or train a new model with it."
+                f"data.montage={data.montage}, but the model reads {format_list(pairs, 22)}, "
+                "and can take no other pairs. Leave data.montage out, or train a new model with it."
             )
         if not is_within:
             log.warning(
                 "The model and its threshold were fitted on other pairs (%s) than those of "
                 "data.montage=%s, which it now reads.",
-                *(listing(pairs, 3), data.montage),
+                *(format_list(pairs, 3), data.montage),
             )
         pairs = MONTAGES[data.montage]
     added = data.wanted_pairs if data.pairs else ()
@@ -123,17 +123,18 @@ def pairs_in_use(system: System, data: DataSettings) -> list[str]:
     pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.wanted_pairs]
     if not pairs:
         raise UserError(
-            f"data.pairs has none of the model's pairs. Choose from: {listing(system.pairs, 22)}."
+            f"data.pairs has none of the model's pairs. Choose from: "
+            f"{format_list(system.pairs, 22)}."
         )
     if data.pairs and (unknown := [pair for pair in data.wanted_pairs if pair not in pairs]):
-        log.warning("The model does not know %s, and does without.", listing(unknown, 22))
+        log.warning("The model does not know %s, and does without.", format_list(unknown, 22))
     return pairs
 
 
 def _pairs_given(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
     given = {pair for x in train for pair in x.recording.among(offered)} or set(offered)
     if absent := [pair for pair in offered if pair not in given]:
-        log.info("No training recording gives %s: the model does without.", listing(absent, 22))
+        log.info("No training recording gives %s: the model does without.", format_list(absent, 22))
     return [pair for pair in offered if pair in given]
 
 
@@ -150,7 +151,7 @@ def _require_classes(
     # A fitted model knows its classes, and each of its stages sees what it can do with one.
     if len(present(train)) < (1 if is_fine_tuning else 2):
         raise UserError(
-            f"{place}: the training split holds only one class, {listing(present(train))}. "
+            f"{place}: the training split holds only one class, {format_list(present(train))}. "
             f"Add recordings of another, or change {choice} or the split column. If the time that "
             "no row covers is one of your own classes, name it in data.background."
         )
@@ -159,16 +160,16 @@ def _require_classes(
     if not is_fine_tuning and (unseen := [name for name in classes if name not in present(train)]):
         log.warning(
             "The training split holds no %s, so the model gives that probability zero.",
-            listing(unseen),
+            format_list(unseen),
         )
 
 
-def warn_if_one_sided(train: Sequence[Example], val: Sequence[Example]) -> None:
+def warn_if_single_class(train: Sequence[Example], val: Sequence[Example]) -> None:
     """`val` is all that is held out. Where training has no other class either, nothing helps."""
     held = classes_in(val)
     if len(held) < 2 and classes_in(train) - held:
         log.warning(
             "The validation split holds only %s, so it is a poor guide to a threshold or to when "
             "training should stop. Raise data.val_share, or give other patients the split val.",
-            listing(held),
+            format_list(held),
         )

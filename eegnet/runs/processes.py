@@ -30,8 +30,8 @@ from eegnet.config.schema import JobConfig
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.support.logs import logging_to_terminal
-from eegnet.support.process import keep_freed_memory, stopping_on_signals
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.support.process import exit_on_signals, keep_freed_memory
+from eegnet.systems.fitting.trainers import TrainerFactory
 
 T = TypeVar("T")
 Config = TypeVar("Config", bound=JobConfig)
@@ -44,10 +44,10 @@ _TORCHRUN = ("RANK", "WORLD_SIZE", "LOCAL_RANK")
 _SRUN = ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "SLURM_LOCALID")
 
 
-def on_every_device(work: Callable[[Config, Trainers], T], config: Config) -> T:
+def on_every_device(work: Callable[[Config, TrainerFactory], T], config: Config) -> T:
     """Returns rank zero's result."""
     with _borrowing_the_process():
-        trainers, nodes = Trainers(config.trainer), config.trainer.num_nodes
+        trainers, nodes = TrainerFactory(config.trainer), config.trainer.num_nodes
         size = len(trainers.devices) * nodes
         if given := launched_world():
             return _join_launched(work, config, trainers, given, size)
@@ -120,9 +120,9 @@ def _settle_where_to_meet() -> None:
 
 
 @contextmanager
-def _connected(world: distributed.World, trainers: Trainers, address: str) -> Iterator[None]:
+def _connected(world: distributed.World, trainers: TrainerFactory, address: str) -> Iterator[None]:
     """Only rank zero may speak."""
-    with distributed.joining(world), ExitStack() as stack:
+    with distributed.join_process_group(world), ExitStack() as stack:
         if (device := trainers.device).type == "cuda":
             torch.cuda.set_device(device)
         backend = "cpu:gloo,cuda:nccl" if device.type == "cuda" else "gloo"
@@ -136,9 +136,9 @@ def _connected(world: distributed.World, trainers: Trainers, address: str) -> It
 
 
 def _join_launched(
-    work: Callable[[Config, Trainers], T],
+    work: Callable[[Config, TrainerFactory], T],
     config: Config,
-    trainers: Trainers,
+    trainers: TrainerFactory,
     world: distributed.World,
     size: int,
 ) -> T:
@@ -164,7 +164,7 @@ def _join_launched(
         return work(replace(config, folder=folder), trainers)
 
 
-def _supervise(work: Callable[[Config, Trainers], T], config: Config, size: int) -> T:
+def _supervise(work: Callable[[Config, TrainerFactory], T], config: Config, size: int) -> T:
     """Start the processes, and end them all as soon as one fails."""
     threads = max(1, torch.get_num_threads() // size)
     # torch would warn in every phase that looking for unused parameters found none.
@@ -203,7 +203,7 @@ def _supervise(work: Callable[[Config, Trainers], T], config: Config, size: int)
 
 def _rank_main(
     rank: int,
-    work: Callable[[Config, Trainers], T],
+    work: Callable[[Config, TrainerFactory], T],
     config: Config,
     size: int,
     threads: int,
@@ -218,10 +218,12 @@ def _rank_main(
     world = distributed.World(rank, size, rank)
     keep_freed_memory()
     with (
-        stopping_on_signals(),
+        exit_on_signals(),
         logging_to_terminal(),
         _borrowing_the_process(),
-        _connected(world, trainers := Trainers(config.trainer), (mailbox / "meeting").as_uri()),
+        _connected(
+            world, trainers := TrainerFactory(config.trainer), (mailbox / "meeting").as_uri()
+        ),
     ):
         try:
             result = work(config, trainers)

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
 from eegnet.corpora.examples import Example
-from eegnet.recordings.formats import EDF, open_format, suffix_of
+from eegnet.recordings.formats import EDF, read_format_header, suffix_of
 from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.quality import warn_of_repairs
-from eegnet.support.errors import Problem, UserError, counted, listing, refuse
+from eegnet.support.errors import Problem, UserError, format_count, format_list, raise_problems
 from eegnet.support.files import fingerprint
 from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
@@ -42,7 +42,7 @@ def warn_of_copies(splits: Examples) -> None:
         log.warning(
             "These recordings have the same samples, so the scores flatter the model: %s. "
             "Keep one of each, or give them one patient.",
-            listing(copies, 3),
+            format_list(copies, 3),
         )
 
 
@@ -50,7 +50,7 @@ def _released_mark(path: Path) -> str:
     """Give the key by which checkpoints knew a recording before it had an identity."""
     if suffix_of(path) not in EDF:
         with suppress(UserError):
-            path = open_format(path).samples_path
+            path = read_format_header(path).samples_path
     size = path.stat().st_size
     if path.is_dir():
         return fingerprint(path.resolve())
@@ -94,7 +94,7 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
     for split, examples in splits.items():
         patients = len({example.entry.patient for example in examples})
         hours = sum(example.recording.recorded_s for example in examples) / 3600
-        sizes = counted(patients, "patient"), counted(len(examples), "recording")
+        sizes = format_count(patients, "patient"), format_count(len(examples), "recording")
         log.info("%s: %s, %s, %.2f h", split, *sizes, hours)
     lacking = [each for rows in described.values() for each in rows if each["missing_pairs"]]
     if lacking:
@@ -102,17 +102,17 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
         log.warning(
             "Some of the model's pairs (%s) are missing from %s, and are masked. "
             "splits.json lists them.",
-            *(listing(absent), counted(len(lacking), "recording")),
+            *(format_list(absent), format_count(len(lacking), "recording")),
         )
     for examples in splits.values():
         for example in examples:
             warn_of_repairs(example.recording.header)
 
 
-def exclude(folder: Path | None, problems: Sequence[Problem], on_error: str) -> None:
+def handle_bad_files(folder: Path | None, problems: Sequence[Problem], on_error: str) -> None:
     """Stop at bad files or, if the user allows it, write down that they were left out."""
     if on_error == "stop":
-        refuse(problems, "To go on without the files concerned, add data.on_error=skip.")
+        raise_problems(problems, "To go on without the files concerned, add data.on_error=skip.")
         return
     exclusions = [{"path": str(path), "reason": reason} for path, reason in problems]
     if folder:
@@ -120,4 +120,6 @@ def exclude(folder: Path | None, problems: Sequence[Problem], on_error: str) -> 
     for reason in dict.fromkeys(reason for _, reason in problems):
         log.warning("Left out: %s", reason)
     if problems and folder:
-        log.warning("Left out %s, listed in exclusions.json.", counted(len(problems), "recording"))
+        log.warning(
+            "Left out %s, listed in exclusions.json.", format_count(len(problems), "recording")
+        )

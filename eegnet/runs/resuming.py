@@ -13,12 +13,12 @@ from yaml import YAMLError
 
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example
-from eegnet.renamed import upgraded
-from eegnet.scoring.counts import Figures
-from eegnet.support.errors import UserError, listing
+from eegnet.renamed import upgrade_config
+from eegnet.scoring.counts import Metrics
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.files import fingerprint, remove, sampled_digest, write_json
 from eegnet.support.outputs import OutputFolder
-from eegnet.support.settings import flattened
+from eegnet.support.settings import flatten_config
 
 FORMAT_VERSION = 1
 STATE = "resume_state"
@@ -43,7 +43,7 @@ def is_unfinished(folder: Path) -> bool:
     return (folder / STATE / _IDENTITY).exists()
 
 
-def finished_metrics(config: TrainConfig) -> Figures | None:
+def finished_metrics(config: TrainConfig) -> Metrics | None:
     """If the run that is to be resumed has nothing left to do."""
     metrics, written = (config.folder / name for name in ("metrics.json", "config.yaml"))
     is_finished = metrics.exists() and written.exists() and not is_unfinished(config.folder)
@@ -93,7 +93,7 @@ def _working_files(state: Path) -> list[Path]:
     return [path for path in files if _WORKING_FILE.fullmatch(path.relative_to(state).as_posix())]
 
 
-def note_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> None:
+def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> None:
     """Write down what a run learns from or, if that has been done, check that it is the same."""
     folder = config.folder
     state = folder / STATE
@@ -122,7 +122,9 @@ def note_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> N
         if value != before[path][aspect]
     ]
     if changes:
-        raise UserError(f"{folder}: was started on other data: {listing(changes, 5)}. {_REMEDY}")
+        raise UserError(
+            f"{folder}: was started on other data: {format_list(changes, 5)}. {_REMEDY}"
+        )
 
 
 def _identity(state: Path) -> dict[str, Any]:
@@ -138,7 +140,7 @@ def _identity(state: Path) -> dict[str, Any]:
 
 
 def _require_same_config(config: TrainConfig, written: Any) -> None:
-    before, now = _flat(upgraded(written)), _flat(json.loads(json.dumps(config.written)))
+    before, now = _flat(upgrade_config(written)), _flat(json.loads(json.dumps(config.written)))
     changes = [
         f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(now.get(key))}"
         for key in {**before, **now}
@@ -146,9 +148,10 @@ def _require_same_config(config: TrainConfig, written: Any) -> None:
     ]
     if changes:
         raise UserError(
-            f"{config.folder}: was started with other settings: {listing(changes, 5)}. {_REMEDY}"
+            f"{config.folder}: was started with other settings: {format_list(changes, 5)}. "
+            f"{_REMEDY}"
         )
 
 
 def _flat(written: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in flattened(written) if not f"{k}.".startswith(_INCIDENTAL)}
+    return {k: v for k, v in flatten_config(written) if not f"{k}.".startswith(_INCIDENTAL)}

@@ -12,37 +12,37 @@ import pytorch_lightning as pl
 
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example, classes_in
-from eegnet.corpora.labels import events_in
+from eegnet.corpora.labels import event_classes
 from eegnet.corpora.readers import read_corpora
-from eegnet.datamodule.clips import Clip, clips_of
+from eegnet.datamodule.clips import Clip, make_clips
 from eegnet.decoding.evaluation import Evaluation
-from eegnet.decoding.levels import finding_ranges
+from eegnet.decoding.thresholds import detection_ranges
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.reports.predictions import output_stems
-from eegnet.runs.assessment import assess, warn_of_unused
+from eegnet.runs.assessment import score_and_save, warn_of_unused
 from eegnet.runs.fine_tuning import (
     Start,
-    inheriting,
+    comparison_caveats,
+    inherit_config,
     load_pretrained,
-    notes_on,
-    start_of,
+    load_start,
     starting_system,
 )
 from eegnet.runs.job import Job, Run, start_job
 from eegnet.runs.prediction import predict
-from eegnet.runs.preparation import open_splits, pairs_in_use, system_for, warn_if_one_sided
+from eegnet.runs.preparation import open_splits, pairs_in_use, system_for, warn_if_single_class
 from eegnet.runs.processes import on_every_device
 from eegnet.runs.provenance import Examples, save_splits, warn_of_copies, warn_of_leaks
-from eegnet.runs.resuming import STATE, finished_metrics, note_data
+from eegnet.runs.resuming import STATE, finished_metrics, record_or_check_data
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.fitting.augmentation import Augmentation
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.optimizers import check_optimizer
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.fitting.trainers import TrainerFactory
 from eegnet.systems.stages.classifier import Classifier
 from eegnet.tasks import Prediction, Task, task_for
 
@@ -64,22 +64,22 @@ class Round(NamedTuple):
 
 def train(config: TrainConfig) -> Run:
     check_optimizer(config.optimizer)
-    start = start_of(config)
-    config = inheriting(config, start.base)
+    start = load_start(config)
+    config = inherit_config(config, start.base)
     if metrics := finished_metrics(config):
         log.info("%s is finished, so there is nothing to resume.", config.folder)
         return Run(config.folder, metrics, config.folder / "model.ckpt")
     return on_every_device(partial(_train, start), config)
 
 
-def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
+def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
     with start_job(config) as job:
         base, path = start.base, config.folder / "model.ckpt"
         task, splits, pairs, rounds = distributed.on_rank_zero(_prepare, config, base)
         store = FeatureStore(config.data.cache / "features", config.features, trainers.device)
         store.fill([example.recording for examples in splits.values() for example in examples])
         # Made once, so that a stage can keep what it works out from a clip for the next round.
-        clips = {x: clips_of([x], store, pairs) for x in (*splits["train"], *splits["val"])}
+        clips = {x: make_clips([x], store, pairs) for x in (*splits["train"], *splits["val"])}
 
         def clips_in(examples: Sequence[Example]) -> list[Clip]:
             return [clip for example in examples for clip in clips[example]]
@@ -91,7 +91,7 @@ def _train(start: Start, config: TrainConfig, trainers: Trainers) -> Run:
             for note in [] if base else load_pretrained(system):
                 log.info("%s", note)
             system.fit(
-                Fitting(
+                FitContext(
                     train=clips_in(current.learned),
                     val=clips_in(current.watched),
                     trainers=trainers,
@@ -181,12 +181,12 @@ def _prepare(
                 account.passed_over("setting", key, why)
     rounds = _rounds(config, splits["train"], splits["val"])
     val = [example for each in rounds for example in each.held_out]
-    warn_if_one_sided(splits["train"], val)
+    warn_if_single_class(splits["train"], val)
     if base:
         for split, examples in {"val": val, "test": splits["test"]}.items():
             warn_of_leaks(base.seen, corpora, split, [example.entry for example in examples])
     warn_of_copies(splits)
-    note_data(config, splits)
+    record_or_check_data(config, splits)
     save_splits(config.folder, splits, pairs)
     return task, splits, pairs, rounds
 
@@ -217,7 +217,7 @@ def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Roun
     """Deal the patients like cards, so that each group gets its share of every kind and source."""
     events: dict[tuple[str, str], set[str]] = defaultdict(set)
     for each in examples:
-        events[each.entry.source, each.entry.patient] |= events_in(each.entry, each.label_set)
+        events[each.entry.source, each.entry.patient] |= event_classes(each.entry, each.label_set)
     order = sorted(events, key=lambda x: (sorted(events[x]), x[0], fingerprint(seed, *x)))
     count = min(count, len(order))
     group_of = {patient: index % count for index, patient in enumerate(order)}
@@ -276,12 +276,12 @@ def _conclude(
     checkpoint = replace(checkpoint, decoding=decoding)
     if isinstance(scores := system.task.score(held_out["val"], decoding), Evaluation):
         # So that calibration can say what another threshold would cost.
-        checkpoint = replace(checkpoint, found_at=finding_ranges(scores.traces, decoding.decoder))
+        checkpoint = replace(checkpoint, found_at=detection_ranges(scores.traces, decoding.decoder))
     _save(job, checkpoint, path)
     if job.config.plots:
         job.save_plots("val", system.plots(val))
     if base is None:
-        return assess(job, checkpoint, path, held_out)
-    notes = notes_on(base, checkpoint, list(held_out)[-1], before)
+        return score_and_save(job, checkpoint, path, held_out)
+    notes = comparison_caveats(base, checkpoint, list(held_out)[-1], before)
     start = system.task.score(before, base.decoding), notes
-    return assess(job, checkpoint, path, held_out, start)
+    return score_and_save(job, checkpoint, path, held_out, start)

@@ -16,7 +16,7 @@ FARTHEST_S = 300
 _SLACK_S = 1e-6
 
 
-class Judged(NamedTuple):
+class AlarmScore(NamedTuple):
     """The counts of a recording, and how many of the false alarms each false event makes up."""
 
     counts: Counts
@@ -25,12 +25,12 @@ class Judged(NamedTuple):
 
 def alarms(reference: Events, hypothesis: Events) -> Counts:
     """Count the seizures found and the false alarms in a recording that is scored whole."""
-    return judge(reference, hypothesis).counts
+    return count_alarms(reference, hypothesis).counts
 
 
-def judge(
+def count_alarms(
     reference: Events, hypothesis: Events, ignored: Events = NOTHING, dead: Events = NOTHING
-) -> Judged:
+) -> AlarmScore:
     """Count the seizures found and the false alarms, by the rules in docs/reference/scoring.md.
 
     A seizure is found by an event that overlaps it and starts at most 30 s before it. An event
@@ -55,7 +55,7 @@ def judge(
             sizes.append(size)
     misses = len(reference.without(ignored).intervals) - len(found)
     exposure_s = reference.without(unscored).duration_s
-    return Judged(Counts(len(found), misses, sum(sizes), math.nan, exposure_s), tuple(sizes))
+    return AlarmScore(Counts(len(found), misses, sum(sizes), math.nan, exposure_s), tuple(sizes))
 
 
 def alarms_in(duration_s: float) -> int:

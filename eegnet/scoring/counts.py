@@ -8,7 +8,7 @@ import numpy as np
 
 DAY_S = 86_400
 
-Figures = dict[str, float | None]
+Metrics = dict[str, float | None]
 
 
 class Counts(NamedTuple):
@@ -39,16 +39,16 @@ class Counts(NamedTuple):
             "false_alarms_per_24h": divide(false_alarms * DAY_S, exposure_s),
         }
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         counts = {name: value for name, value in self._asdict().items() if name != "exposure_s"}
-        return {name: defined(value) for name, value in {**counts, **self.rates()}.items()}
+        return {name: nan_to_none(value) for name, value in {**counts, **self.rates()}.items()}
 
 
 def divide(part: Any, whole: Any) -> np.ndarray:
     return np.divide(part, np.where(whole == 0, np.nan, whole))
 
 
-def defined(value: Any) -> float | None:
+def nan_to_none(value: Any) -> float | None:
     """A plain number for JSON, or None in place of NaN."""
     number = np.asarray(value).item()
     return None if math.isnan(number) else number

@@ -14,11 +14,11 @@ import numpy as np
 from eegnet.corpora.labels import mostly_covered
 from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts, divide
-from eegnet.scoring.ignoring import NOTHING, trimmed, with_edges
+from eegnet.scoring.ignoring import NOTHING, trim_to_scored, widen_ignored
 
 
 @dataclass(frozen=True, eq=False)
-class Trace:
+class ProbabilityTrace:
     """An unbroken recording: its seizures, and each whole second's probability of one.
 
     The probabilities cover the `ignored` spans too, since events are decoded on the whole.
@@ -77,7 +77,7 @@ class Curve:
 class Timeline:
     """Traces laid end to end, `spacing_s` apart, so that a few array operations serve them all."""
 
-    def __init__(self, traces: Sequence[Trace], spacing_s: int = 1) -> None:
+    def __init__(self, traces: Sequence[ProbabilityTrace], spacing_s: int = 1) -> None:
         self.patients, owners = np.unique([each.patient for each in traces], return_inverse=True)
         self._lengths = np.array([len(each.probability) for each in traces])
         self._starts = np.cumsum(self._lengths + spacing_s) - self._lengths
@@ -87,7 +87,7 @@ class Timeline:
         for trace, start, length, owner in zip(
             traces, self._starts, self._lengths, owners, strict=True
         ):
-            for onset_s, stop_s in trimmed(trace.reference, trace.ignored).intervals:
+            for onset_s, stop_s in trim_to_scored(trace.reference, trace.ignored).intervals:
                 # A seizure in the last part of a second falls on the spacing, and is never found.
                 spans.append(
                     (start + math.floor(onset_s), start + min(math.ceil(stop_s), length + 1))
@@ -105,7 +105,7 @@ class Timeline:
         self._recorded_s = self._by_patient([each.is_scored.sum() for each in traces])
         # A run is judged if it has a second of a seizure, or one beyond the ignored spans' edges.
         self._is_judged = touched | self.join(
-            ~mostly_covered(with_edges(x.ignored).intervals, len(x.probability)) for x in traces
+            ~mostly_covered(widen_ignored(x.ignored).intervals, len(x.probability)) for x in traces
         ).astype(bool)
 
     def join(self, levels: Iterable[np.ndarray]) -> np.ndarray:

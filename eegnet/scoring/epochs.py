@@ -3,17 +3,19 @@
 import numpy as np
 
 from eegnet.scoring.confusion import scorable
-from eegnet.scoring.counts import Figures, defined, divide
+from eegnet.scoring.counts import Metrics, divide, nan_to_none
 
 
-def roc_of(is_target: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+def epoch_roc(
+    is_target: np.ndarray, probability: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
     """The false and the true positive rate; None if there is only one class."""
     from sklearn.metrics import roc_curve
 
     return roc_curve(is_target, probability)[:2] if len(np.unique(is_target)) == 2 else None
 
 
-def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
+def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Metrics:
     """Ranking figures, and counts and rates at a threshold of 0.5. None marks the undefined."""
     from sklearn.metrics import average_precision_score, roc_auc_score
 
@@ -24,9 +26,9 @@ def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
     return {
         "auroc": float(roc_auc_score(is_target, probability)) if can_rank else None,
         "auprc": float(average_precision_score(is_target, probability)) if can_rank else None,
-        "sensitivity": defined(divide(hits, targets)),
-        "specificity": defined(divide(others - false_alarms, others)),
-        "balanced_error": defined(
+        "sensitivity": nan_to_none(divide(hits, targets)),
+        "specificity": nan_to_none(divide(others - false_alarms, others)),
+        "balanced_error": nan_to_none(
             (divide(targets - hits, targets) + divide(false_alarms, others)) / 2
         ),
         "true_positives": hits,
@@ -36,15 +38,15 @@ def score_epochs(is_target: np.ndarray, probability: np.ndarray) -> Figures:
     }
 
 
-def score_windows(labels: np.ndarray, probabilities: np.ndarray) -> Figures:
+def score_windows(labels: np.ndarray, probabilities: np.ndarray) -> Metrics:
     """For two classes, over the seconds that have both a label and a prediction."""
     labels, probabilities = scorable(labels, probabilities)
     is_target, probability = labels == 1, probabilities[:, 1]
     figures = score_epochs(is_target, probability)
     recalls = [x for x in (figures["sensitivity"], figures["specificity"]) if x is not None]
     return {
-        "error": defined(divide(((probability >= 0.5) != is_target).sum(), len(labels))),
-        "balanced_accuracy": defined(divide(sum(recalls), len(recalls))),
+        "error": nan_to_none(divide(((probability >= 0.5) != is_target).sum(), len(labels))),
+        "balanced_accuracy": nan_to_none(divide(sum(recalls), len(recalls))),
         **{name: figures[name] for name in ("sensitivity", "specificity", "auroc")},
         "seconds": len(labels),
     }

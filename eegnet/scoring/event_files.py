@@ -9,14 +9,14 @@ from typing import Any
 from eegnet.corpora.corpus import SEIZURES, Entry
 from eegnet.corpora.labels import check_times, ignored_time
 from eegnet.reading import account
-from eegnet.recordings.annotations import SEIZURE
+from eegnet.recordings.annotations import expect_seizure_texts
 from eegnet.recordings.event_files import EventFile, read_events
 from eegnet.recordings.events import Events
-from eegnet.recordings.formats import open_format
-from eegnet.recordings.notes import expect_seizure_texts
+from eegnet.recordings.formats import read_format_header
+from eegnet.recordings.spans import SEIZURE
 from eegnet.scoring.matching import Match, match_files
-from eegnet.scoring.scorecard import Scored, score, scorecard, warn_if_mostly_flagged
-from eegnet.support.errors import UserError, collect, listing
+from eegnet.scoring.scorecard import RecordingScore, score, scorecard, warn_if_mostly_flagged
+from eegnet.support.errors import UserError, format_list, map_or_raise
 from eegnet.support.progress import progress
 
 # Files round a recording's length, some of them to whole seconds.
@@ -34,20 +34,20 @@ def score_files(
     no_hypothesis = [each.name for each in matches if not each.hypothesis]
     no_reference = [each.name for each in matches if not each.reference]
     usable = progress("Scoring", [x for x in matches if x.reference], unit="files", leave=False)
-    card = scorecard(collect(lambda match: _score(match, exact_times, seizure_texts), usable))
+    card = scorecard(map_or_raise(lambda match: _score(match, exact_times, seizure_texts), usable))
     if no_hypothesis:
         log.warning(
             "Counted as having no detections, for lack of a hypothesis: %s",
-            listing(no_hypothesis, 20),
+            format_list(no_hypothesis, 20),
         )
     if no_reference:
-        log.warning("Not scored, for lack of a reference: %s", listing(no_reference, 20))
+        log.warning("Not scored, for lack of a reference: %s", format_list(no_reference, 20))
     warn_if_mostly_flagged(str(hypothesis), card["epoch"]["specificity"])
     unmatched = {"missing_hypotheses": no_hypothesis, "missing_references": no_reference}
     return {**card, **unmatched, "exact_times": exact_times}
 
 
-def _score(match: Match, exact_times: bool, seizure_texts: Sequence[str]) -> Scored:
+def _score(match: Match, exact_times: bool, seizure_texts: Sequence[str]) -> RecordingScore:
     paths = (match.reference, match.hypothesis)
     reference, hypothesis = (
         _listed(entry) if entry else read_events(path, seizure_texts) if path else EventFile(())
@@ -84,7 +84,7 @@ def _score(match: Match, exact_times: bool, seizure_texts: Sequence[str]) -> Sco
 
 def _listed(entry: Entry) -> EventFile:
     """A manifest's labels, with the length that the recording itself gives."""
-    last = open_format(entry.path).segments()[-1]
+    last = read_format_header(entry.path).segments()[-1]
     duration_s = float(last.onset_s + last.duration_s)
     check_times(entry, SEIZURES, duration_s)
     spans = (replace(x, stop_s=min(x.stop_s, duration_s)) for x in entry.spans)

@@ -10,7 +10,7 @@ NOTHING = Events((), 0)
 OVERHANG_S = 10
 
 
-def with_edges(ignored: Events) -> Events:
+def widen_ignored(ignored: Events) -> Events:
     """The ignored spans, widened by as much as a detection may overhang them.
 
     The middle third of a scored stretch is never an edge, or a short one could hold no alarm.
@@ -25,7 +25,7 @@ def with_edges(ignored: Events) -> Events:
     return Events.of([*ignored.intervals, *edges], ignored.duration_s)
 
 
-def trimmed(events: Events, ignored: Events) -> Events:
+def trim_to_scored(events: Events, ignored: Events) -> Events:
     """Each event from its first scored instant to its last. One that has none is dropped."""
 
     def inner(event: Interval) -> Interval:
@@ -38,31 +38,31 @@ def trimmed(events: Events, ignored: Events) -> Events:
     return Events.of(map(inner, events.intervals), events.duration_s)
 
 
-def answerable(hypothesis: Events, reference: Events, ignored: Events) -> Events:
+def drop_overhanging(hypothesis: Events, reference: Events, ignored: Events) -> Events:
     """Without detections that only overhang an ignored span: it may hold a real seizure."""
-    widened, seizures = with_edges(ignored), trimmed(reference, ignored)
+    widened, seizures = widen_ignored(ignored), trim_to_scored(reference, ignored)
 
     def is_excused(event: Interval) -> bool:
         if not (ignored.overlapping(event) and widened.holds(event)):
             return False
-        scored = trimmed(Events((event,), hypothesis.duration_s), ignored)
+        scored = trim_to_scored(Events((event,), hypothesis.duration_s), ignored)
         return not any(map(seizures.overlapping, scored.intervals))
 
     kept = tuple(event for event in hypothesis.intervals if not is_excused(event))
     return Events(kept, hypothesis.duration_s)
 
 
-def shortened(pair: tuple[Events, Events], ignored: Events, most_s: int) -> list[Events]:
+def shorten_ignored(pair: tuple[Events, Events], ignored: Events, most_s: int) -> list[Events]:
     """With up to `most_s` of each ignored span left, for scorers that join events that are near."""
     cuts = Events.of([(a + most_s, b) for a, b in ignored.intervals], ignored.duration_s)
-    return [trimmed(events, ignored).without(cuts) for events in pair]
+    return [trim_to_scored(events, ignored).without(cuts) for events in pair]
 
 
-def parted(pair: tuple[Events, Events], ignored: Events) -> list[Events]:
+def separate_at_ignored(pair: tuple[Events, Events], ignored: Events) -> list[Events]:
     """With a second left of each ignored span that no event runs through, and none of the others.
 
     TAES would otherwise pair events that have merely come to share a whole-second number.
     """
-    inner = [trimmed(events, ignored) for events in pair]
+    inner = [trim_to_scored(events, ignored) for events in pair]
     cuts = [(a + (not any(x.overlapping((a, b)) for x in inner)), b) for a, b in ignored.intervals]
     return [events.without(Events.of(cuts, ignored.duration_s)) for events in inner]

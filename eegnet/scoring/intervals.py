@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import scipy  # Loads its submodules on first use.
 
-from eegnet.scoring.counts import DAY_S, Figures, defined, divide
+from eegnet.scoring.counts import DAY_S, Metrics, divide, nan_to_none
 
 _DRAWS = 2000
 _TAIL = 0.025
@@ -26,7 +26,7 @@ def rate_interval(count: float, exposure_s: float) -> tuple[float, float]:
     return float(low * DAY_S / exposure_s), float(high * DAY_S / exposure_s)
 
 
-def share_interval(hits: float, total: float) -> tuple[float, float]:
+def proportion_interval(hits: float, total: float) -> tuple[float, float]:
     """The exact binomial interval (Clopper and Pearson, 1934) of a share."""
     # TAES's hits can be negative.
     hits, misses = max(hits, 0), total - max(hits, 0)
@@ -35,7 +35,7 @@ def share_interval(hits: float, total: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def widened(figures: Figures, name: str, exact: tuple[float, float]) -> Figures:
+def widen_interval(figures: Metrics, name: str, exact: tuple[float, float]) -> Metrics:
     """A figure's interval: at each end the wider of `exact` and the one that it has, if any."""
     keys = f"{name}_ci_low", f"{name}_ci_high"
     if figures[name] is None:
@@ -62,11 +62,11 @@ def interval(values: np.ndarray) -> tuple[float | None, float | None]:
     return float(low), float(high)
 
 
-def with_intervals(resampled: Mapping[str, np.ndarray]) -> Figures:
+def with_intervals(resampled: Mapping[str, np.ndarray]) -> Metrics:
     """Each figure under `patient_weights` as three flat keys."""
-    figures: Figures = {}
+    figures: Metrics = {}
     for name, values in resampled.items():
-        figures[name] = defined(values[0])
+        figures[name] = nan_to_none(values[0])
         figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(values)
     return figures
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.layouts.bids import NOT_RAW_DATA
 from eegnet.corpora.layouts.manifest import read_manifest, stands_for_manifest
-from eegnet.corpora.readers import heeded_entries
+from eegnet.corpora.readers import drop_ignored_entries
 from eegnet.reading import account
 from eegnet.reading.text import read_text
 from eegnet.recordings.event_files import is_szcore
 from eegnet.recordings.formats import stem_of
-from eegnet.support.errors import UserError, listing, refuse
+from eegnet.support.errors import UserError, format_list, raise_problems
 from eegnet.support.files import find_files
 
 # Where one recording has several of these side by side, as in TUSZ, the first is used.
@@ -79,8 +79,8 @@ def match_files(
     )
     if references.keys().isdisjoint(hypotheses):
         raise UserError(
-            f"{hypothesis}: no file here ({listing(hypotheses, 3)}) is named like one in "
-            f"{reference} ({listing(references, 3)}). Name each hypothesis after its recording."
+            f"{hypothesis}: no file here ({format_list(hypotheses, 3)}) is named like one in "
+            f"{reference} ({format_list(references, 3)}). Name each hypothesis after its recording."
         )
     names = sorted(references.keys() | hypotheses.keys())
     return [Match(name, references.get(name), hypotheses.get(name)) for name in names]
@@ -88,7 +88,7 @@ def match_files(
 
 def _match_listed(corpus: Corpus, hypothesis: Path) -> list[Match]:
     """A manifest's recordings. Where names repeat, the nearest folders tell them apart."""
-    refuse(corpus.problems, "Mend the manifest.")
+    raise_problems(corpus.problems, "Mend the manifest.")
     if corpus.label_set != SEIZURES:
         raise UserError(
             f"{corpus.root}: is labelled for {corpus.label_set}, but only seizures are scored "
@@ -118,8 +118,8 @@ def _match_listed(corpus: Corpus, hypothesis: Path) -> list[Match]:
     claims = Counter(filter(None, keys.values()))
     if not claims:
         raise UserError(
-            f"{hypothesis}: no file here ({listing(files, 3)}) is named like a recording of "
-            f"{corpus.root} ({listing(names, 3)}). Name each hypothesis after its recording."
+            f"{hypothesis}: no file here ({format_list(files, 3)}) is named like a recording of "
+            f"{corpus.root} ({format_list(names, 3)}). Name each hypothesis after its recording."
         )
     if shared := [key for key, count in claims.items() if count > 1]:
         raise UserError(
@@ -127,7 +127,7 @@ def _match_listed(corpus: Corpus, hypothesis: Path) -> list[Match]:
             "Put each hypothesis in a folder that is named like its recording's."
         )
     matches = []
-    for entry in heeded_entries(corpus):
+    for entry in drop_ignored_entries(corpus):
         found, name = keys[entry.path], places[entry.path].name
         name = name if names[name] == 1 else (found or entry.path).as_posix()
         matches.append(Match(name, corpus.root, files[found] if found else None, entry))
@@ -158,7 +158,9 @@ def event_files(folder: Path) -> dict[Path, Path]:
                 why = f"The recording's {first.suffix} file is read instead."
                 account.passed_over("file", path, why, matters=is_later)
     if not files:
-        raise UserError(f"{folder}: holds no file ending in {listing(_SUFFIXES)}. Check the path.")
+        raise UserError(
+            f"{folder}: holds no file ending in {format_list(_SUFFIXES)}. Check the path."
+        )
     return files
 
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from eegnet.recordings.events import Events
 from eegnet.scoring import nedc, szcore
-from eegnet.scoring.alarms import alarms_in, judge
-from eegnet.scoring.counts import DAY_S, Counts, Figures, defined, divide
+from eegnet.scoring.alarms import alarms_in, count_alarms
+from eegnet.scoring.counts import DAY_S, Counts, Metrics, divide, nan_to_none
 from eegnet.scoring.false_alarm_rates import AlarmCounts, event_size_of
-from eegnet.scoring.ignoring import NOTHING, answerable, parted, shortened
+from eegnet.scoring.ignoring import NOTHING, drop_overhanging, separate_at_ignored, shorten_ignored
 from eegnet.scoring.intervals import (
     patient_weights,
+    proportion_interval,
     rate_interval,
-    share_interval,
-    widened,
+    widen_interval,
     with_intervals,
 )
 
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Scored:
+class RecordingScore:
     """A recording, or a part of one between gaps.
 
     Attributes
@@ -64,7 +64,7 @@ def score(
     exact_times: bool = False,
     ignored: Events = NOTHING,
     dead: Events = NOTHING,
-) -> Scored:
+) -> RecordingScore:
     """Scorers of time count every scored instant. Those of events excuse an overhang.
 
     Only `alarms` leaves out the `dead` time. A seizure counts even where the EEG is dead.
@@ -73,21 +73,23 @@ def score(
     def coarse(*pair: Events) -> Iterable[Events]:
         return pair if exact_times else map(szcore.whole_seconds, pair)
 
-    whole = reference, answerable(hypothesis, reference, ignored)
+    whole = reference, drop_overhanging(hypothesis, reference, ignored)
     seizures, detections, flagged = (x.without(ignored) for x in (*whole, hypothesis))
     dead = _outside(dead, reference)
-    judged = judge(*whole, ignored, dead)
+    judged = count_alarms(*whole, ignored, dead)
     scores = {
         "alarms": judged.counts,
         "ovlp": nedc.ovlp(seizures, detections),
         "taes": nedc.taes(seizures, detections),
         "epoch": nedc.epoch(seizures, flagged),
-        "szcore_event": szcore.event(*coarse(*shortened(whole, ignored, szcore.MERGED_S))),
+        "szcore_event": szcore.event(*coarse(*shorten_ignored(whole, ignored, szcore.MERGED_S))),
         "szcore_sample": szcore.sample(*coarse(seizures, flagged)),
     }
     if ignored.intervals:
         # These two are shown some of the ignored time, which is no background and no exposure.
-        scores["taes"] = Counts(*nedc.taes(*parted(whole, ignored))[:3], *scores["taes"][3:])
+        scores["taes"] = Counts(
+            *nedc.taes(*separate_at_ignored(whole, ignored))[:3], *scores["taes"][3:]
+        )
         scores["szcore_event"] = Counts(*scores["szcore_event"][:3], *scores["szcore_sample"][3:])
     latencies_s = tuple(
         detections.starts[found[0]] - event[0]
@@ -104,7 +106,7 @@ def score(
     if dead.intervals:
         unscored = Events.of([*ignored.intervals, *dead.intervals], reference.duration_s)
         live = nedc.epoch(reference.without(unscored), hypothesis.without(unscored))
-    return Scored(name, patient, seizures.duration_s, scores, latencies_s, sizes, live)
+    return RecordingScore(name, patient, seizures.duration_s, scores, latencies_s, sizes, live)
 
 
 def _outside(events: Events, others: Events) -> Events:
@@ -113,7 +115,7 @@ def _outside(events: Events, others: Events) -> Events:
     return Events.of(excluded, events.duration_s).background()
 
 
-def pool(scored: Iterable[Scored]) -> Scores:
+def pool(scored: Iterable[RecordingScore]) -> Scores:
     parts = list(scored)
     return {scorer: Counts.total(each.scores[scorer] for each in parts) for scorer in SCORERS}
 
@@ -126,7 +128,7 @@ def group(items: Iterable[T], by: str) -> dict[str, list[T]]:
     return dict(sorted(groups.items()))
 
 
-def resample(scored: list[Scored]) -> dict[str, np.ndarray]:
+def resample(scored: list[RecordingScore]) -> dict[str, np.ndarray]:
     """Each rate as `scorer/rate`: first as measured, then for each draw of patients."""
     patients = group(scored, "patient").values()
     weights = patient_weights(len(patients))
@@ -142,7 +144,7 @@ def resample(scored: list[Scored]) -> dict[str, np.ndarray]:
     return {**rates, "alarms/flagged_share": _flagged_share(drawn(map(_live_instants, patients)))}
 
 
-def alarm_counts(scored: list[Scored], scorer: str) -> AlarmCounts:
+def alarm_counts(scored: list[RecordingScore], scorer: str) -> AlarmCounts:
     """Give each patient's false alarms under a scorer."""
     totals = [pool(own)[scorer] for own in group(scored, "patient").values()]
     return AlarmCounts(
@@ -152,11 +154,11 @@ def alarm_counts(scored: list[Scored], scorer: str) -> AlarmCounts:
     )
 
 
-def _event_size(scored: list[Scored], scorer: str) -> float:
+def _event_size(scored: list[RecordingScore], scorer: str) -> float:
     return event_size_of([size for each in scored for size in each.event_sizes.get(scorer, ())])
 
 
-def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
+def scorer_figures(scored: list[RecordingScore], drawn: Metrics) -> dict[str, Metrics]:
     """Give each scorer's pooled counts and rates, with their intervals.
 
     `drawn` has the intervals from resampling patients. If it is empty, the recordings are one
@@ -164,19 +166,19 @@ def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
     """
     result = {}
     for scorer, counts in pool(scored).items():
-        own = counts.figures()
+        own = counts.metrics()
         for key in (key for key in drawn if key.startswith(f"{scorer}/")):
             own.setdefault(key.partition("/")[2], drawn[key])
         # Resampling gives no width to "all found", so an exact interval widens it. Seconds come in
         # runs, so alone an exact interval of them would be far too narrow.
         if scorer not in _OF_TIME or own.get("sensitivity_ci_low") is not None:
-            exact = share_interval(counts.hits, counts.hits + counts.misses)
-            own |= widened(own, "sensitivity", exact)
+            exact = proportion_interval(counts.hits, counts.hits + counts.misses)
+            own |= widen_interval(own, "sensitivity", exact)
         if drawn:
             own[f"{_RATE}_ci_low"], own[f"{_RATE}_ci_high"] = _rate_in_others(scored, scorer)
         elif scorer not in _OF_TIME:
             size = _event_size(scored, scorer)
-            own |= widened(
+            own |= widen_interval(
                 own, _RATE, rate_interval(counts.false_alarms / size, counts.exposure_s / size)
             )
         result[scorer] = own
@@ -184,7 +186,7 @@ def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
     exposures_s = alarm_counts(scored, "alarms").exposures_s
     dead_s = sum(each.duration_s - each.scores["alarms"].exposure_s for each in scored)
     result["alarms"] |= {
-        "flagged_share": defined(_flagged_share(_live_instants(scored))),
+        "flagged_share": nan_to_none(_flagged_share(_live_instants(scored))),
         "hours": float(exposures_s.sum() / 3600),
         "dead_hours": dead_s / 3600,
         "people": int(np.count_nonzero(exposures_s)),
@@ -195,12 +197,12 @@ def scorer_figures(scored: list[Scored], drawn: Figures) -> dict[str, Figures]:
     return result
 
 
-def _rate_in_others(scored: list[Scored], scorer: str) -> tuple[float | None, float | None]:
+def _rate_in_others(scored: list[RecordingScore], scorer: str) -> tuple[float | None, float | None]:
     counts = alarm_counts(scored, scorer)
     return _time_interval(counts) if scorer in _OF_TIME else counts.interval()
 
 
-def _flagged_in_others(scored: list[Scored]) -> tuple[float | None, float | None]:
+def _flagged_in_others(scored: list[RecordingScore]) -> tuple[float | None, float | None]:
     instants = [_live_instants(own) for own in group(scored, "patient").values()]
     flagged = np.array([each.false_alarms for each in instants])
     background = flagged + [each.true_negatives for each in instants]
@@ -217,7 +219,7 @@ def _time_interval(instants: AlarmCounts) -> tuple[float | None, float | None]:
     return low, min(high, max(DAY_S, instants.rate))
 
 
-def _live_instants(scored: Iterable[Scored]) -> Counts:
+def _live_instants(scored: Iterable[RecordingScore]) -> Counts:
     return Counts.total(each.live_instants for each in scored)
 
 
@@ -226,7 +228,7 @@ def _flagged_share(instants: Counts) -> np.ndarray:
     return divide(instants.false_alarms, instants.false_alarms + instants.true_negatives)
 
 
-def summary(scored: list[Scored], drawn: Figures | None = None) -> dict[str, Any]:
+def summary(scored: list[RecordingScore], drawn: Metrics | None = None) -> dict[str, Any]:
     """Pooled counts and rates under each scorer's name, with the duration and the latency."""
     latencies_s = [latency for each in scored for latency in each.latencies_s]
     return {
@@ -236,7 +238,7 @@ def summary(scored: list[Scored], drawn: Figures | None = None) -> dict[str, Any
     }
 
 
-def scorecard(scored: list[Scored]) -> dict[str, Any]:
+def scorecard(scored: list[RecordingScore]) -> dict[str, Any]:
     patients = {k: summary(v) for k, v in group(scored, "patient").items()}
     recordings = {
         name: {"patient": parts[0].patient, **summary(parts)}
@@ -251,12 +253,12 @@ def scorecard(scored: list[Scored]) -> dict[str, Any]:
     }
 
 
-def _spread(patients: list[Figures]) -> Figures:
+def _spread(patients: list[Metrics]) -> Metrics:
     """The mean and deviation of patients' rates, which is what SzCORE's benchmark ranks by."""
-    figures: Figures = {}
+    figures: Metrics = {}
     for rate in ("sensitivity", "precision", "f1", "false_alarms_per_24h"):
         values = np.array([each[rate] for each in patients if each[rate] is not None] or [np.nan])
-        figures |= {rate: defined(values.mean()), f"{rate}_std": defined(values.std())}
+        figures |= {rate: nan_to_none(values.mean()), f"{rate}_std": nan_to_none(values.std())}
     return figures
 
 

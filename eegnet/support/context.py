@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 
-def mirror(positions: np.ndarray, length: int) -> np.ndarray:
+def reflect_indices(positions: np.ndarray, length: int) -> np.ndarray:
     """Fold any positions into `range(length)`: -1 becomes 0, and `length` becomes `length - 1`."""
     folded = positions % (2 * length)
     return np.minimum(folded, 2 * length - 1 - folded)
 
 
-class Latest:
+class RangeCache:
     """Keeps the values (pair, time, ...) that were last worked out, to give any of them again."""
 
     def __init__(self) -> None:
@@ -33,7 +33,7 @@ class Latest:
         return values
 
 
-class Sliding:
+class ContextBuffer:
     """Takes seconds along the first axis, and hands each back once its context has arrived.
 
     Only the context is held between calls. `join` concatenates arrays, or tensors.
@@ -59,4 +59,4 @@ class Sliding:
         self._done_s = ready_s
         if wanted[0] == first_s and wanted[-1] < self._received_s:
             return held
-        return held[mirror(wanted, self._received_s) - first_s]
+        return held[reflect_indices(wanted, self._received_s) - first_s]

@@ -39,7 +39,7 @@ def is_rank_zero() -> bool:
 
 
 @contextmanager
-def joining(own: World) -> Iterator[None]:
+def join_process_group(own: World) -> Iterator[None]:
     token = _world.set(own)
     try:
         yield
@@ -50,7 +50,7 @@ def joining(own: World) -> Iterator[None]:
 @contextmanager
 def single_process() -> Iterator[None]:
     """Work as if there were no others, on this process's own device."""
-    with joining(World(0, 1, world().local_rank)):
+    with join_process_group(World(0, 1, world().local_rank)):
         yield
 
 

@@ -29,7 +29,7 @@ class Problem(NamedTuple):
     reason: str
 
 
-def sift(
+def try_each(
     read: Callable[[T], R], items: Iterable[T], path_of: Callable[[T], Any] = lambda item: item
 ) -> tuple[list[R], list[Problem]]:
     """Read every item, and set the bad ones aside."""
@@ -42,7 +42,7 @@ def sift(
     return results, problems
 
 
-def refuse(problems: Sequence[Problem], remedy: str = "") -> None:
+def raise_problems(problems: Sequence[Problem], remedy: str = "") -> None:
     """Report all the problems at once, if there are any."""
     reasons = list(dict.fromkeys(problem.reason for problem in problems))
     if len(reasons) > 1:
@@ -51,14 +51,14 @@ def refuse(problems: Sequence[Problem], remedy: str = "") -> None:
         raise UserError("\n  ".join(reasons) + (remedy and f"\n{remedy}"))
 
 
-def collect(read: Callable[[T], R], items: Iterable[T]) -> list[R]:
+def map_or_raise(read: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Read every item, and report all the bad ones at once."""
-    results, problems = sift(read, items)
-    refuse(problems)
+    results, problems = try_each(read, items)
+    raise_problems(problems)
     return results
 
 
-def listing(items: Iterable[object], most: int = 8) -> str:
+def format_list(items: Iterable[object], most: int = 8) -> str:
     """Join the first few items for use in a message."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
@@ -81,7 +81,7 @@ def choose_from(word: object, choices: Iterable[str], prefix: str = "") -> str:
 
 
 @contextmanager
-def explaining_paths() -> Iterator[None]:
+def os_errors_as_user_errors() -> Iterator[None]:
     """The system's complaint about a path is the user's to mend."""
     try:
         yield
@@ -91,5 +91,5 @@ def explaining_paths() -> Iterator[None]:
         raise UserError(f"{error.filename}: {error.strerror}. Check that path.") from None
 
 
-def counted(count: int, noun: str) -> str:
+def format_count(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"

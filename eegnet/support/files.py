@@ -18,7 +18,7 @@ _DIGEST_BLOCK_BYTES = 65_536
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def explain_write_errors(path: Path) -> Iterator[None]:
     """Explains a failure to write there."""
     try:
         yield
@@ -34,7 +34,7 @@ def atomic(path: Path) -> Iterator[Path]:
     """Give a temporary name for a file or folder, and rename it to `path` on success."""
     partial = _partial_beside(path)
     try:
-        with writing(path):
+        with explain_write_errors(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield partial
             partial.replace(path)
@@ -43,7 +43,7 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Refuse a folder in which another job is at work, where the file system can tell."""
     with (folder / ".lock").open("a") as file:
         if sys.platform != "win32":

@@ -37,7 +37,7 @@ def logging_to_terminal() -> Iterator[None]:
         _logger.propagate = propagate
 
 
-def logging_somewhere() -> AbstractContextManager[None]:
+def default_logging() -> AbstractContextManager[None]:
     """For a call from Python: to the caller's own handlers or, if it has none, the terminal."""
     return nullcontext() if _logger.hasHandlers() else logging_to_terminal()
 

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.support.errors import UserError
-from eegnet.support.files import fingerprint, full_digest, remove, write_json, writing
+from eegnet.support.files import explain_write_errors, fingerprint, full_digest, remove, write_json
 
 FORMAT_VERSION = 1
 PRIVATE = ".eegnet"
@@ -122,7 +122,7 @@ class OutputFolder:
         """Remove an output. Any other file of that name stays."""
         if not self.owns(path):
             return
-        with writing(path):
+        with explain_write_errors(path):
             if self._keep_if_unverified(path):
                 _warn_of_kept_files(self.root.absolute())
             path.unlink(missing_ok=True)
@@ -215,7 +215,7 @@ class OutputFolder:
     def _keep_if_unverified(self, path: Path) -> Path | None:
         if not self._is_unverified(path):
             return None
-        with writing(path):
+        with explain_write_errors(path):
             return path.rename(_old_name(path))
 
     def _move(self, path: Path, other: "OutputFolder") -> None:
@@ -223,7 +223,7 @@ class OutputFolder:
         record, target = self._record_of(path), other.root / self._name_of(path)
         assert record is not None
         other._save(target, record.sha256, record.is_verified)
-        with writing(target):
+        with explain_write_errors(target):
             target.parent.mkdir(parents=True, exist_ok=True)
             path.rename(target)
         self._forget(path)
@@ -249,7 +249,7 @@ class OutputFolder:
                 f"Move both, or {self._remedy}."
             )
         record = _Record(self._name_of(path), sha256, is_verified, is_folder)
-        with writing(path):
+        with explain_write_errors(path):
             place.parent.mkdir(parents=True, exist_ok=True)
         write_json(place, {"format_version": FORMAT_VERSION, **record._asdict()})
 
@@ -258,7 +258,7 @@ class OutputFolder:
             self._record_path(path).unlink(missing_ok=True)
 
 
-def free_name(outputs: OutputFolder, path: Path) -> Path:
+def first_free_name(outputs: OutputFolder, path: Path) -> Path:
     """Return `path` or, if someone else's file has that name, the first free `NAME-2.SUFFIX`."""
     names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
     return next(filter(outputs.is_free, names))

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from types import ModuleType
 
 
-def import_for_good(name: str) -> ModuleType:
+def import_and_freeze_gc(name: str) -> ModuleType:
     """Import a module, and keep the garbage collector from all that is loaded by then.
 
     With torch, it would spend seconds searching those objects, during the import and at the exit.
@@ -36,14 +36,14 @@ def keep_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
-def return_freed_memory() -> None:
+def trim_heap() -> None:
     """Before work whose arrays are too large for the gaps that the heap has kept."""
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager
-def stopping_on_signals() -> Iterator[None]:
+def exit_on_signals() -> Iterator[None]:
     """SIGTERM and Ctrl-C unwind the job, and end it with the status that a scheduler expects.
 
     A handler that a launcher has set stays: submitit's requeues the job.

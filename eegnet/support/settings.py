@@ -54,7 +54,7 @@ def require_known(names: Iterable[str], known: Collection[str], where: str) -> N
             raise UserError(f"{where and f'{where}.'}{name} is not a setting. {remedy}")
 
 
-def wanted_by(factory: Callable, **offered: Any) -> dict[str, Any]:
+def accepted_arguments(factory: Callable, **offered: Any) -> dict[str, Any]:
     """Those of the offered arguments that `factory` asks for."""
     return {k: v for k, v in offered.items() if k in inspect.signature(factory).parameters}
 
@@ -81,10 +81,10 @@ def check(value: Any, annotation: Any, key: str) -> Any:
         raise UserError(f"{key}={shown} is not valid. {nearest}{cause}.") from None
 
 
-def flattened(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def flatten_config(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each value of a nested config, under its dotted key."""
     for key, value in config.items():
         if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
+            yield from flatten_config(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

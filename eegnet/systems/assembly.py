@@ -13,15 +13,15 @@ from torch import nn
 from eegnet.networks.layers import WindowNetwork
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
-from eegnet.support.settings import build, check, wanted_by
-from eegnet.systems.stage import Stage, gives_probabilities, wait_of
+from eegnet.support.settings import accepted_arguments, build, check
+from eegnet.systems.stage import Stage, gives_probabilities, total_wait_s
 from eegnet.systems.stages.classifier import Classifier, Schedule
-from eegnet.systems.targets import class_named, described
+from eegnet.systems.targets import class_named, format_user_error
 from eegnet.systems.tiling import Tiled, WindowSchedule
 from eegnet.tasks import Task
 
 
-def assemble(
+def build_stages(
     model: Mapping[str, Any], layout: Layout, task: Task, key: str = "model"
 ) -> dict[str, Stage]:
     stages = {}
@@ -33,7 +33,7 @@ def assemble(
                 f"{key}.stages: {name} takes context, so it cannot follow a stage that "
                 "remembers the past. Leave it out, and set decoding.smoothing_s."
             )
-        if stages[name].context_s and wait_of(stages.values()):
+        if stages[name].context_s and total_wait_s(stages.values()):
             raise UserError(
                 f"{key}.stages: {name} takes context, so it cannot follow "
                 "a stage that needs the whole recording. Reorder them."
@@ -60,7 +60,9 @@ def _sections(model: Mapping[str, Any], key: str) -> dict[str, tuple[str, dict[s
 def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Task) -> Stage:
     kind = class_named(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
     n_classes = len(task.classes)
-    given = wanted_by(kind, layout=layout, task=task, classes=task.classes, n_classes=n_classes)
+    given = accepted_arguments(
+        kind, layout=layout, task=task, classes=task.classes, n_classes=n_classes
+    )
     if issubclass(kind, Stage):
         return build(kind, settings, where, **given)
     is_tiled = issubclass(kind, WindowNetwork)
@@ -72,7 +74,7 @@ def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Tas
         raise
     except Exception as error:
         raise UserError(
-            f"{where}: {kind.__name__} cannot be built ({described(error)}). "
+            f"{where}: {kind.__name__} cannot be built ({format_user_error(error)}). "
             "Change its settings or its code."
         ) from None
     _try_out(network, layout, n_classes, where)
@@ -93,7 +95,8 @@ def _try_out(network: nn.Module, layout: Layout, n_classes: int, where: str) -> 
         logits = network.eval()(torch.zeros(shape), torch.ones(shape[:2], dtype=torch.bool))
     except Exception as error:
         raise UserError(
-            f"{name} fails on features {shape} and a mask {shape[:2]} ({described(error)}). "
+            f"{name} fails on features {shape} and a mask {shape[:2]} "
+            f"({format_user_error(error)}). "
             "Change its settings, the features or its forward."
         ) from None
     found, wanted = tuple(getattr(logits, "shape", ())), (2, seconds, n_classes)

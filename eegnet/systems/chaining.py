@@ -14,7 +14,7 @@ from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.scratch import map_clips
 from eegnet.support import distributed
 from eegnet.support.progress import progress
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.resuming import fit_or_resume
 from eegnet.systems.flow import Flow
 from eegnet.systems.stage import Stage
@@ -25,7 +25,7 @@ _MOST_STORED_VALUES_PER_S = 400
 log = logging.getLogger(__name__)
 
 
-def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = "") -> None:
+def fit_in_order(stages: Mapping[str, Stage], fitting: FitContext, prefix: str = "") -> None:
     """Fit each stage on the output of those before."""
     for done, (name, stage) in enumerate(stages.items(), 1):
         fitting = replace(fitting, name=prefix + name)
@@ -34,10 +34,10 @@ def fit_in_order(stages: Mapping[str, Stage], fitting: Fitting, prefix: str = ""
         if fit_or_resume(path, stage, fit):
             log.info("%s: fitted before the interruption", fitting.name)
         if any(type(later).fit is not Stage.fit for later in list(stages.values())[done:]):
-            fitting = after(fitting, stage.eval())
+            fitting = transformed_by(fitting, stage.eval())
 
 
-def after(fitting: Fitting, stage: Stage) -> Fitting:
+def transformed_by(fitting: FitContext, stage: Stage) -> FitContext:
     """The data as the next stage sees it."""
     clips = [*fitting.train, *fitting.val]
     if stage.output.values_per_s > _MOST_STORED_VALUES_PER_S:
@@ -49,7 +49,7 @@ def after(fitting: Fitting, stage: Stage) -> Fitting:
     return replace(fitting, train=clips[:split], val=clips[split:], transform=None)
 
 
-def _kept(clips: list[Clip], stage: Stage, fitting: Fitting) -> list[Clip]:
+def _kept(clips: list[Clip], stage: Stage, fitting: FitContext) -> list[Clip]:
     """The stage's output, computed once and kept on disk."""
     device, name = fitting.trainers.device, fitting.name
     stage.to(device)

@@ -8,16 +8,16 @@ from typing import Any
 
 from eegnet.corpora.corpus import LabelSet
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.decoding.finders import Finder
-from eegnet.decoding.levels import Ranges
+from eegnet.decoding.streaming import StreamingDecoder
+from eegnet.decoding.thresholds import Ranges
 from eegnet.recordings.montage import MontageName
-from eegnet.renamed import upgraded
+from eegnet.renamed import upgrade_config
 from eegnet.support.errors import MissingExtra, UserError
 from eegnet.support.offline import NetworkRefused, offline
 from eegnet.support.settings import build
 from eegnet.systems.fitting.tensor_files import load_tensors, save_tensors
 from eegnet.systems.system import System
-from eegnet.systems.targets import OutsideCode, trusting
+from eegnet.systems.targets import UntrustedCodeError, allow_user_code
 from eegnet.tasks import task_for
 
 FORMAT_VERSION = 2
@@ -54,13 +54,13 @@ class Checkpoint:
         """The `data.montage` of its training, if that had one. Its pairs say the rest."""
         return self.config.get("data", {}).get("montage")
 
-    def decoding_with(self, settings: DecodingSettings) -> "Checkpoint":
+    def with_decoding(self, settings: DecodingSettings) -> "Checkpoint":
         """The same model, under whichever settings are given."""
         return replace(self, decoding=replace(self.decoding, **settings.given))
 
-    def finder(self) -> Finder:
+    def streaming_decoder(self) -> StreamingDecoder:
         """Finds the events of one recording."""
-        return self.system.task.finder(self.decoding, self.system.pairs)
+        return self.system.task.streaming_decoder(self.decoding, self.system.pairs)
 
     def save(self, path: Path) -> None:
         system = self.system
@@ -87,11 +87,11 @@ class Checkpoint:
     def load(cls, path: Path, trust_code: bool = False) -> "Checkpoint":
         content = _read(path)
         try:
-            config = upgraded(content["config"])
+            config = upgrade_config(content["config"])
             task = task_for(
                 LabelSet(content["task"], tuple(content["classes"]), content["unlisted"])
             )
-            with trusting(trust_code), nullcontext() if trust_code else offline():
+            with allow_user_code(trust_code), nullcontext() if trust_code else offline():
                 system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
             decoding = build(DecodingSettings, config["decoding"] | content["decoder"], "decoding")
@@ -102,7 +102,7 @@ class Checkpoint:
                 f"{path}: its model downloads something whenever it is built. To allow that, add "
                 "--trust-code, or in a config or Python set trust_code to true."
             ) from None
-        except (OutsideCode, MissingExtra) as error:
+        except (UntrustedCodeError, MissingExtra) as error:
             raise UserError(f"{path}: {error}") from None
         except (KeyError, TypeError, RuntimeError, UserError) as error:
             raise UserError(

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor, nn
 
 from eegnet.datamodule.clips import Clip
-from eegnet.support.context import Sliding
-from eegnet.systems.stage import RecordingStage, Stage, context_of, wait_of
+from eegnet.support.context import ContextBuffer
+from eegnet.systems.stage import RecordingStage, Stage, total_context_s, total_wait_s
 
 Outputs = dict[str, Tensor]
 
@@ -36,8 +36,8 @@ class Flow:
         self._running = {name: stage.running() for name, stage in stages.items()}
         self._transform, self._mask, self._frames_per_s = transform, mask[None], frames_per_s
         self._wanted = {*taps, list(stages)[-1]}
-        self._sliding = Sliding(context_of(self._local.values()), torch.cat)
-        self._wait_s = wait_of(self._rest.values())
+        self._sliding = ContextBuffer(total_context_s(self._local.values()), torch.cat)
+        self._wait_s = total_wait_s(self._rest.values())
         self._gathered: list[Tensor] = []
         self._gathered_s = 0
         self._decided: Outputs = {}
@@ -53,7 +53,7 @@ class Flow:
         outputs: Outputs = {}
         seconds = 0
         if ready is not None:
-            seconds = len(ready) - 2 * context_of(self._local.values())
+            seconds = len(ready) - 2 * total_context_s(self._local.values())
             values = ready.transpose(0, 1).flatten(1, 2)[None]
             if self._transform:
                 values = self._transform(values, self._mask)
@@ -78,7 +78,7 @@ class Flow:
             advance(stop - start)
 
     def _through(self, stages: Mapping[str, Stage], values: Tensor, outputs: Outputs) -> Tensor:
-        unused_s = context_of(stages.values())
+        unused_s = total_context_s(stages.values())
         for name, stage in stages.items():
             values = self._running[name](values, self._mask)
             unused_s -= stage.context_s

@@ -30,7 +30,9 @@ class Normaliser(nn.Module):
         partial = {clip.source for clip in clips if clip.is_ignored is not None}
         files = dict.fromkeys(x.source for x in clips if x.source not in partial)
         moments = [cast(StoredFeatures, file).moments() for file in files]
-        moments += [_moments(x) for clip in clips if clip.source in partial for x in clip.heeded()]
+        moments += [
+            _moments(x) for clip in clips if clip.source in partial for x in clip.without_ignored()
+        ]
         count, sums, squares = torch.from_numpy(np.sum(moments, axis=0))
         mean = sums / count
         self.mean.copy_(mean)

@@ -11,7 +11,7 @@ from torch import Tensor
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import count_classes
 from eegnet.support.layout import Layout
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 
 # In one batch of masks, so that its intermediate results stay in a CPU's cache.
 _MOST_VALUES = 500_000
@@ -55,14 +55,14 @@ class Stage(pl.LightningModule):
         outputs = (self(present.where(x[..., None, None], absent), x) for x in batches)
         return torch.cat([each[:, :, skipped:] for each in outputs])
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         """Learn from the output of the stages before, if there is anything to learn.
 
         Every rank calls it, and gets its own shard of the batches. A fit that cannot be divided
         is marked `@rank_zero_only`. Either way, all end up with rank zero's weights.
         """
 
-    def fine_tune(self, fitting: Fitting) -> None:
+    def fine_tune(self, fitting: FitContext) -> None:
         """Go on learning from other data. A stage that does not define this stays as it is."""
 
     @property
@@ -84,7 +84,7 @@ class _Supervised(Stage):
         self.output = Layout(1, 1, n_classes)
         self.register_buffer("known", torch.ones(n_classes, dtype=torch.bool))
 
-    def note_classes(self, fitting: Fitting) -> None:
+    def note_classes(self, fitting: FitContext) -> None:
         present = torch.from_numpy(count_classes(fitting.train, len(self.known)) > 0)
         self.known.copy_(present | (self.known.cpu() & fitting.is_fine_tuning))
 
@@ -118,12 +118,12 @@ def gives_probabilities(stage: Stage) -> bool:
     return isinstance(stage, WindowClassifier | Postprocessor | RecordingStage)
 
 
-def context_of(stages: Iterable[Stage]) -> int:
+def total_context_s(stages: Iterable[Stage]) -> int:
     """The seconds that stages in a row use up at each end."""
     return sum(stage.context_s for stage in stages)
 
 
-def wait_of(stages: Iterable[Stage]) -> float:
+def total_wait_s(stages: Iterable[Stage]) -> float:
     """The seconds that these stages gather before they first answer; infinite for all there are."""
     return max((stage.wait_s for stage in stages if isinstance(stage, RecordingStage)), default=0)
 

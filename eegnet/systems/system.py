@@ -14,11 +14,11 @@ from torch import Tensor, nn
 from eegnet.datamodule.clips import Clip
 from eegnet.features.extraction import build_extractor
 from eegnet.features.extractor import IS_FLAT
-from eegnet.renamed import upgraded
+from eegnet.renamed import upgrade_config
 from eegnet.support.layout import Layout
-from eegnet.systems.assembly import assemble
+from eegnet.systems.assembly import build_stages
 from eegnet.systems.chaining import fit_in_order
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.flow import Flow
 from eegnet.systems.normaliser import Normaliser
 from eegnet.systems.stage import (
@@ -26,10 +26,10 @@ from eegnet.systems.stage import (
     RecordingStage,
     Stage,
     WindowClassifier,
-    context_of,
     gives_probabilities,
     through,
-    wait_of,
+    total_context_s,
+    total_wait_s,
 )
 from eegnet.tasks import Task
 
@@ -45,7 +45,7 @@ class System(pl.LightningModule):
         pairs: Sequence[str],
     ) -> None:
         super().__init__()
-        self.model_settings, self.feature_settings = upgraded(dict(model)), dict(features)
+        self.model_settings, self.feature_settings = upgrade_config(dict(model)), dict(features)
         self.task, self.pairs = task, tuple(pairs)
         self.extractor = extractor = build_extractor(features)
         names = extractor.names
@@ -53,7 +53,7 @@ class System(pl.LightningModule):
             len(pairs), extractor.frames_per_s, len(names), names[-1] == IS_FLAT, self.pairs
         )
         self.normaliser = Normaliser(layout.features)
-        self._stages: dict[str, Stage] = assemble(self.model_settings, layout, task)
+        self._stages: dict[str, Stage] = build_stages(self.model_settings, layout, task)
         self.stages = nn.ModuleDict(self._stages)
         self.last = list(self._stages)[-1]
 
@@ -68,7 +68,7 @@ class System(pl.LightningModule):
     @property
     def context_s(self) -> int:
         """The seconds needed on each side of those to be classified."""
-        return context_of(self._stages.values())
+        return total_context_s(self._stages.values())
 
     @property
     def past_s(self) -> int:
@@ -94,7 +94,7 @@ class System(pl.LightningModule):
         ]
 
     @property
-    def pair_judge(self) -> str | None:
+    def pair_classifier(self) -> str | None:
         """The stage that says which pairs show an event, if there is one.
 
         A first pass over the pairs says so only where the labels are for single pairs.
@@ -113,9 +113,9 @@ class System(pl.LightningModule):
     @property
     def wait_s(self) -> float:
         """The seconds gathered before the first answer; infinite for the whole recording."""
-        return wait_of(self._stages.values())
+        return total_wait_s(self._stages.values())
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         # Either the features or a pretrained network may need the values as they are.
         keeps_units = any(getattr(each, "keeps_units", False) for each in self.modules())
         if not (fitting.is_fine_tuning or keeps_units):
@@ -137,13 +137,13 @@ class System(pl.LightningModule):
         """
         *earlier, last = self._stages.values()
         is_smoothing = bool(earlier) and gives_probabilities(earlier[-1])
-        stages = earlier if is_smoothing and wait_of([last]) else [*earlier, last]
+        stages = earlier if is_smoothing and total_wait_s([last]) else [*earlier, last]
         # Until the pairs meet, each is either present or absent, so two passes serve every mask.
         apart = list(takewhile(lambda stage: stage.keeps_pairs_apart, stages[:-1]))
         both = torch.stack([masks[0], torch.zeros_like(masks[0])])
         present, absent = through(apart, self.normaliser(torch.stack([features] * 2), both), both)
         joining, *later = stages[len(apart) :]
-        own_past_s = 0 if wait_of(later) or any(stage.past_s for stage in later) else past_s
+        own_past_s = 0 if total_wait_s(later) or any(stage.past_s for stage in later) else past_s
         values = through(later, joining.under_masks(present, absent, masks, own_past_s), masks)
         return values[:, 0, past_s - own_past_s :]
 

@@ -16,12 +16,12 @@ _OWN_PACKAGES = ("eegnet.networks", "eegnet.systems")
 _is_trusted = ContextVar("is_trusted", default=True)
 
 
-class OutsideCode(UserError):
+class UntrustedCodeError(UserError):
     """A class that is not eegnet's own cannot be had."""
 
 
 @contextmanager
-def trusting(is_trusted: bool) -> Iterator[None]:
+def allow_user_code(is_trusted: bool) -> Iterator[None]:
     """A config that the user typed may name any code. One from a checkpoint needs their word."""
     token = _is_trusted.set(is_trusted)
     try:
@@ -41,14 +41,14 @@ def class_named(target: str, where: str) -> type[nn.Module]:
             )
         return getattr(module, name)
     if not _is_trusted.get():
-        raise OutsideCode(
+        raise UntrustedCodeError(
             f"it would run {target}, which is not one of eegnet's classes. If you trust the file, "
             "add --trust-code, or in a config or Python set trust_code to true."
         )
     return _imported(target, where)
 
 
-def described(error: Exception) -> str:
+def format_user_error(error: Exception) -> str:
     """An error in a user's code, with its last line outside the installed libraries."""
     libraries = ("<", sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]))
     frames = traceback.extract_tb(error.__traceback__)
@@ -63,10 +63,10 @@ def _imported(target: str, where: str) -> type[nn.Module]:
     try:
         kind = pkgutil.resolve_name(target)
     except Exception as error:
-        raise OutsideCode(
-            f"{where}._target_={target} cannot be imported ({described(error)}). "
+        raise UntrustedCodeError(
+            f"{where}._target_={target} cannot be imported ({format_user_error(error)}). "
             "Write it as module.Class, and have the module in the working folder or on PYTHONPATH."
         ) from None
     if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
-        raise OutsideCode(f"{where}._target_={target} is no nn.Module. Name such a class.")
+        raise UntrustedCodeError(f"{where}._target_={target} is no nn.Module. Name such a class.")
     return kind

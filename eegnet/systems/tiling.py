@@ -7,8 +7,8 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from eegnet.datamodule.datamodule import Batching
-from eegnet.datamodule.windows import Mix
+from eegnet.datamodule.datamodule import BatchSpec
+from eegnet.datamodule.windows import WindowMix
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.stages.classifier import Classifier, Schedule
@@ -23,7 +23,7 @@ class WindowSchedule(Schedule):
 
     stretch_s: PositiveInt = 60
     hop_s: PositiveInt = 20
-    mix: Mix = field(default_factory=Mix)
+    mix: WindowMix = field(default_factory=WindowMix)
 
     def __post_init__(self) -> None:
         if self.hop_s > self.stretch_s:
@@ -51,9 +51,9 @@ class Tiled(Classifier):
         self.past_s = schedule.hop_s
 
     @property
-    def batching(self) -> Batching:
+    def batching(self) -> BatchSpec:
         schedule = self.schedule
-        return Batching(0, schedule.stretch_s, schedule.stretches, mix=schedule.mix)
+        return BatchSpec(0, schedule.stretch_s, schedule.stretches, mix=schedule.mix)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         return self.running()(values, mask)

@@ -15,10 +15,10 @@ from eegnet.corpora.corpus import LabelSet
 from eegnet.corpora.examples import Example
 from eegnet.corpora.settings import DataSettings
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.decoding.finders import Finder
+from eegnet.decoding.streaming import StreamingDecoder
 from eegnet.recordings.event_files import Event
-from eegnet.reports.terminal import Row, figures_table, show_interval, table
-from eegnet.scoring.counts import Figures
+from eegnet.reports.terminal import Row, format_interval, metrics_table, table
+from eegnet.scoring.counts import Metrics
 from eegnet.scoring.false_alarm_rates import AlarmCounts
 from eegnet.scoring.intervals import with_intervals
 from eegnet.support.discovery import module_names, subclasses_in
@@ -44,17 +44,17 @@ class Prediction:
     by_pair: Path | None = None
     dead: Sequence[tuple[int, int]] = ()
 
-    def heeded(self) -> "Prediction":
+    def without_ignored(self) -> "Prediction":
         """With ignored seconds as gaps, so that they have no say in a recording's class."""
         is_ignored = self.example.is_ignored[:, None]
         return replace(self, probabilities=np.where(is_ignored, np.nan, self.probabilities))
 
-    def events(self, finder: Finder) -> list[Event]:
+    def events(self, finder: StreamingDecoder) -> list[Event]:
         by_pair = np.load(self.by_pair) if self.by_pair else None
         return finder.over(self.probabilities, by_pair, self.example.recording.duration_s)
 
 
-class Look(NamedTuple):
+class ClassStyle(NamedTuple):
     """How a page shows a class. Events of a minor one are listed last."""
 
     name: str
@@ -62,7 +62,7 @@ class Look(NamedTuple):
     is_minor: bool = False
 
 
-class Merit(NamedTuple):
+class Criterion(NamedTuple):
     """A figure that says which of two models is the better. `sign` is -1 if less is better.
 
     `draws` is as measured, then for each draw of `patient_weights`. `errors` is the count of
@@ -89,14 +89,14 @@ class Scores(ABC):
     patients: list[str]
 
     @abstractmethod
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         """Flat keys, as metrics.json has them below a split's name.
 
         A search maximises `auroc` or, where there is none, `balanced_accuracy`.
         """
 
     @abstractmethod
-    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
         """Tables for the terminal, given each split's figures. These scores are the last's."""
 
     @abstractmethod
@@ -127,12 +127,12 @@ class Scores(ABC):
         """
         return None, {}
 
-    def difference_from(self, baseline: Self) -> Figures:
+    def difference_from(self, baseline: Self) -> Metrics:
         """Give the `paired` figures minus those of a baseline on the same EEG, with intervals."""
         own, other = self.paired()[1], baseline.paired()[1]
         return with_intervals({key: own[key] - other[key] for key in own})
 
-    def merits(self) -> list[Merit]:
+    def criteria(self) -> list[Criterion]:
         """What a fine-tuned model is judged by, against its start."""
         return []
 
@@ -140,11 +140,11 @@ class Scores(ABC):
         """Columns and rows for the tracker, by name. `recordings` is written as a file too."""
         return {}
 
-    def shared_figures(self) -> Figures:
+    def shared_metrics(self) -> Metrics:
         """Keys of metrics.json that belong to no split."""
         return {}
 
-    def warn(self, name: str, figures: Figures) -> None:  # noqa: B027
+    def warn(self, name: str, figures: Metrics) -> None:  # noqa: B027
         """Of figures that would mislead."""
 
     @classmethod
@@ -152,7 +152,7 @@ class Scores(ABC):
         """Tables that come first, given the figures of each split or system with its `sources`."""
         title, columns = cls.compared
         rows = with_sources(wholes)
-        return [figures_table(f"By source. {title}", columns, rows)] * (len(rows) > len(wholes))
+        return [metrics_table(f"By source. {title}", columns, rows)] * (len(rows) > len(wholes))
 
     @classmethod
     def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
@@ -163,7 +163,7 @@ class Scores(ABC):
                 x["split"],
                 len(x["runs"]),
                 x["patients"],
-                *(show_interval(x, k) for k in columns),
+                *(format_interval(x, k) for k in columns),
             ]
             for name, x in systems.items()
         ]
@@ -172,7 +172,7 @@ class Scores(ABC):
             known = next(iter(paired.values()))
             columns = {k: v for k, v in (cls.differing or columns).items() if k in known}
             title = f"Difference from {baseline}, with paired intervals"
-            tables.append(figures_table(title, columns, paired.items()))
+            tables.append(metrics_table(title, columns, paired.items()))
         return tables
 
 
@@ -207,7 +207,7 @@ class Task(ABC):
 
     @property
     @abstractmethod
-    def looks(self) -> Mapping[str, Look]:
+    def styles(self) -> Mapping[str, ClassStyle]:
         """The classes that are worth showing."""
 
     def reading(self, data: DataSettings) -> DataSettings:
@@ -230,7 +230,9 @@ class Task(ABC):
         return start
 
     @abstractmethod
-    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
+    def streaming_decoder(
+        self, decoding: DecodingSettings, pairs: Sequence[str]
+    ) -> StreamingDecoder:
         """Finds the events of one recording."""
 
     @abstractmethod

@@ -11,16 +11,16 @@ import numpy as np
 from eegnet.corpora.corpus import ABNORMAL
 from eegnet.corpora.examples import Example
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.decoding.finders import RecordingFinder
+from eegnet.decoding.streaming import RecordingDecoder
 from eegnet.recordings.event_files import Event
 from eegnet.reports import plots
 from eegnet.reports.terminal import confusion_table, splits_table
 from eegnet.scoring.confusion import recalls
-from eegnet.scoring.counts import Figures
-from eegnet.scoring.epochs import roc_of, score_windows
+from eegnet.scoring.counts import Metrics
+from eegnet.scoring.epochs import epoch_roc, score_windows
 from eegnet.scoring.intervals import patient_weights, weighted_auroc, with_intervals
 from eegnet.scoring.scorecard import group
-from eegnet.tasks import Look, Merit, Prediction, Scores, Table
+from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores, Table
 from eegnet.tasks.recordings import Recordings, require_label
 
 _FIGURES = {
@@ -34,7 +34,7 @@ _CELLS = ("true_negatives", "false_positives", "false_negatives", "true_positive
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RecordingPrediction:
     """`label` and `decision` are 0 for normal and 1 for abnormal; `probability` is of abnormal."""
 
     name: str
@@ -44,12 +44,14 @@ class Verdict:
     probability: float
 
 
-class Verdicts(Scores):
+class AbnormalScores(Scores):
     """`windows` are the figures over seconds, which scores.json does not keep."""
 
     compared = "Over recordings; 95% intervals over patients", _FIGURES
 
-    def __init__(self, recordings: Sequence[Verdict], windows: Figures | None = None) -> None:
+    def __init__(
+        self, recordings: Sequence[RecordingPrediction], windows: Metrics | None = None
+    ) -> None:
         self.recordings, self._windows = recordings, windows or {}
         self._by_patient = group(recordings, "patient")
         self.patients = list(self._by_patient)
@@ -59,7 +61,7 @@ class Verdicts(Scores):
             for each in own:
                 counts[each.label, each.decision] += 1
         self.matrix = self._counts.sum(0)
-        self.roc = roc_of(*np.transpose([(x.label, x.probability) for x in recordings]))
+        self.roc = epoch_roc(*np.transpose([(x.label, x.probability) for x in recordings]))
 
     @cached_property
     def resampled(self) -> dict[str, np.ndarray]:
@@ -78,13 +80,13 @@ class Verdicts(Scores):
             "auroc": weighted_auroc(abnormal, normal, weights),
         }
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         cells = dict(zip(_CELLS, self.matrix.ravel().tolist(), strict=True))
         sizes = {"patients": len(self.patients), "recordings": len(self.recordings)}
         windows = {f"per_second/{name}": value for name, value in self._windows.items()}
         return with_intervals(self.resampled) | cells | sizes | windows
 
-    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
         columns = {
             f"{split} recordings": {**x, "count": x["recordings"]} for split, x in figures.items()
         }
@@ -118,16 +120,16 @@ class Verdicts(Scores):
         scored = {(x.patient, Path(x.name).name, x.label) for x in self.recordings}
         return scored, {name: self.resampled[name] for name in ("error", "auroc")}
 
-    def merits(self) -> list[Merit]:
+    def criteria(self) -> list[Criterion]:
         errors = {"sensitivity": int(self.matrix[1, 0]), "specificity": int(self.matrix[0, 1])}
-        return [Merit(k, _FIGURES[k], self.resampled[k], +1, n) for k, n in errors.items()]
+        return [Criterion(k, _FIGURES[k], self.resampled[k], +1, n) for k, n in errors.items()]
 
     def content(self) -> dict[str, Any]:
         return {"verdicts": list(map(asdict, self.recordings))}
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
-        return cls([Verdict(**each) for each in content["verdicts"]])
+        return cls([RecordingPrediction(**each) for each in content["verdicts"]])
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
@@ -137,31 +139,35 @@ class Verdicts(Scores):
 class Abnormal(Recordings):
     """A recording is abnormal if any part of it is."""
 
-    scores, own_labels, has_target = Verdicts, ABNORMAL, True
+    scores, own_labels, has_target = AbnormalScores, ABNORMAL, True
     decoding_keys = ("vote", "threshold")
 
     @property
-    def looks(self) -> Mapping[str, Look]:
-        return {"abnormal": Look("Abnormal")}
+    def styles(self) -> Mapping[str, ClassStyle]:
+        return {"abnormal": ClassStyle("Abnormal")}
 
     def check(self, example: Example) -> None:
         """A recording may have both labels."""
 
-    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> RecordingFinder:
-        return RecordingFinder(self.classes, bool(decoding.vote), decoding.decoder.threshold)
+    def streaming_decoder(
+        self, decoding: DecodingSettings, pairs: Sequence[str]
+    ) -> RecordingDecoder:
+        return RecordingDecoder(self.classes, bool(decoding.vote), decoding.decoder.threshold)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
         verdicts = []
         for each in predictions:
             require_label(example := each.example)
-            (event,) = each.heeded().events(finder := self.finder(decoding, ()))
+            (event,) = each.without_ignored().events(finder := self.streaming_decoder(decoding, ()))
             classes = int(example.labels.max()), self.classes.index(event.label)
             verdicts.append(
-                Verdict(each.name, example.entry.patient, *classes, float(finder.shares[1]))
+                RecordingPrediction(
+                    each.name, example.entry.patient, *classes, float(finder.shares[1])
+                )
             )
         labels = np.concatenate([each.example.labels for each in predictions])
         probabilities = np.concatenate([each.probabilities for each in predictions])
-        return Verdicts(verdicts, score_windows(labels, probabilities))
+        return AbnormalScores(verdicts, score_windows(labels, probabilities))
 
     def finding(self, events: Sequence[Event]) -> str:
         return super().finding(events).capitalize()

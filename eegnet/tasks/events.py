@@ -16,8 +16,8 @@ from eegnet.decoding.decoder import DecodingSettings
 from eegnet.reports import plots
 from eegnet.reports.terminal import confusion_table, table
 from eegnet.scoring.confusion import agreement, confusion_matrix, scorable
-from eegnet.scoring.counts import Figures, defined, divide
-from eegnet.tasks import Look, Merit, Prediction, Scores
+from eegnet.scoring.counts import Metrics, divide, nan_to_none
+from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores
 from eegnet.tasks.spans import ClassScores, Spans, by_patient
 
 _FIGURES = {
@@ -77,19 +77,19 @@ class EventCounts:
         above = np.pad(self.levels[:, ::-1].cumsum(1), ((0, 0), (1, 0)))
         return above[1] / above[1, -1], above[0] / above[0, -1]
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         """Six-way figures have bare names; the others are under `4way/` and `2way/`."""
         (hits, misses), (false_alarms, rejections) = self.matrix("2way")
         curve = self.roc()
         figures = {
-            "sensitivity": defined(divide(hits, hits + misses)),
-            "false_positive_rate": defined(divide(false_alarms, false_alarms + rejections)),
+            "sensitivity": nan_to_none(divide(hits, hits + misses)),
+            "false_positive_rate": nan_to_none(divide(false_alarms, false_alarms + rejections)),
             "auroc": float(np.trapezoid(curve[1], curve[0])) if curve else None,
             "labelled": int(self.counts.sum()),
         }
         for way in WAYS:
             prefix = "" if way == "6way" else f"{way}/"
-            figures |= {prefix + k: defined(v) for k, v in agreement(self.matrix(way)).items()}
+            figures |= {prefix + k: nan_to_none(v) for k, v in agreement(self.matrix(way)).items()}
         return figures
 
 
@@ -113,21 +113,21 @@ class EventScores(Scores):
         repeats = passes and np.array_equal(passes[-1][1].levels, final.levels)
         return dict(passes if repeats else self.results)
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         return {
             key if name == "final" else f"{name}/{key}": value
             for name, counts in self.results.items()
-            for key, value in counts.figures().items()
+            for key, value in counts.metrics().items()
         }
 
-    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
         split = list(figures)[-1]
         matrices = [
             confusion_table(f"{split}, {name}, {way}", names, each.matrix(way))
             for name, each in self._shown.items()
             for way, (names, _) in WAYS.items()
         ]
-        rows = [[name, *map(x.figures().get, _FIGURES)] for name, x in self._shown.items()]
+        rows = [[name, *map(x.metrics().get, _FIGURES)] for name, x in self._shown.items()]
         return [
             *matrices,
             table(f"The {split} split. {_LEGEND}", ["Pass", *_FIGURES.values()], rows),
@@ -147,8 +147,8 @@ class EventScores(Scores):
     def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
         return getattr(plots, kind)({name: x.results["final"].roc() for name, x in systems.items()})
 
-    def merits(self) -> list[Merit]:
-        return ClassScores(EVENTS.classes, "seconds", self.by_patient).merits()
+    def criteria(self) -> list[Criterion]:
+        return ClassScores(EVENTS.classes, "seconds", self.by_patient).criteria()
 
     def content(self) -> dict[str, Any]:
         results = {
@@ -175,13 +175,13 @@ class SixEvents(Spans):
     scores, own_labels, by_pair = EventScores, EVENTS, True
 
     @property
-    def looks(self) -> Mapping[str, Look]:
+    def styles(self) -> Mapping[str, ClassStyle]:
         return {
-            "spsw": Look("Spike or sharp wave"),
-            "pled": Look("Lateralised periodic", "#7c3aed"),
-            "gped": Look("Generalised periodic", "#be185d"),
-            "eyem": Look("Eye movement", "#0e7490", is_minor=True),
-            "artf": Look("Artifact", "#78716c", is_minor=True),
+            "spsw": ClassStyle("Spike or sharp wave"),
+            "pled": ClassStyle("Lateralised periodic", "#7c3aed"),
+            "gped": ClassStyle("Generalised periodic", "#be185d"),
+            "eyem": ClassStyle("Eye movement", "#0e7490", is_minor=True),
+            "artf": ClassStyle("Artifact", "#78716c", is_minor=True),
         }
 
     def check(self, example: Example) -> None:

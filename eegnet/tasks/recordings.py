@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 from eegnet.corpora.examples import Example
-from eegnet.corpora.labels import UNKNOWN, heeded_spans
+from eegnet.corpora.labels import UNKNOWN, scored_spans
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.decoding.finders import RecordingFinder
+from eegnet.decoding.streaming import RecordingDecoder
 from eegnet.recordings.event_files import Event
 from eegnet.scoring.confusion import confusion_matrix
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 from eegnet.tasks import Prediction, Scores
 from eegnet.tasks.spans import ClassScores, Spans, by_patient
 
@@ -21,10 +21,10 @@ class Recordings(Spans):
     by_recording = True
 
     def check(self, example: Example) -> None:
-        spans = heeded_spans(example.entry, example.label_set)
+        spans = scored_spans(example.entry, example.label_set)
         if len(labels := sorted({span.label for span in spans})) > 1:
             raise UserError(
-                f"{example.entry.path}: is labelled {listing(labels)}, but a recording has one "
+                f"{example.entry.path}: is labelled {format_list(labels)}, but a recording has one "
                 "class. Keep one of its rows, or give their times and leave data.task out."
             )
         require_label(example)
@@ -34,14 +34,19 @@ class Recordings(Spans):
                 f"as {taken}. Label the whole recording, or leave data.task out."
             )
 
-    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> RecordingFinder:
-        return RecordingFinder(self.classes, bool(decoding.vote))
+    def streaming_decoder(
+        self, decoding: DecodingSettings, pairs: Sequence[str]
+    ) -> RecordingDecoder:
+        return RecordingDecoder(self.classes, bool(decoding.vote))
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
         rows, matrices = [], []
         for each in predictions:
-            finder, labels = self.finder(decoding, ()), each.example.labels.max(keepdims=True)
-            (event,), patient = each.heeded().events(finder), each.example.entry.patient
+            finder, labels = (
+                self.streaming_decoder(decoding, ()),
+                each.example.labels.max(keepdims=True),
+            )
+            (event,), patient = each.without_ignored().events(finder), each.example.entry.patient
             rows.append(
                 [each.name, patient, self.classes[labels[0]], event.label, *finder.shares.tolist()]
             )

@@ -13,28 +13,28 @@ from eegnet.corpora.corpus import SEIZURES
 from eegnet.corpora.labels import ignored_time
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.evaluation import FALSE_ALARM_RATES, Evaluation
-from eegnet.decoding.finders import Finder, SeizureFinder
+from eegnet.decoding.streaming import SeizureDecoder, StreamingDecoder
 from eegnet.decoding.tuning import tune
-from eegnet.recordings.annotations import SEIZURE
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.events import Events
+from eegnet.recordings.spans import SEIZURE
 from eegnet.reports import plots
 from eegnet.reports.predictions import read_probabilities
 from eegnet.reports.terminal import (
     alarms_table,
     breakdown,
-    clock,
-    figures_table,
+    format_hms,
+    format_value,
+    metrics_table,
     scorers_table,
-    show,
     splits_table,
 )
-from eegnet.scoring.counts import Figures
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.counts import Metrics
+from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.scoring.false_alarm_rates import difference_interval
 from eegnet.scoring.scorecard import alarm_counts, pool, scorecard, warn_if_mostly_flagged
-from eegnet.support.errors import listing
-from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task, with_sources
+from eegnet.support.errors import format_list
+from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores, Table, Task, with_sources
 
 _HEADLINES = {
     "auroc": "AUROC, 1 s epochs",
@@ -74,17 +74,17 @@ class SeizureScores(Evaluation, Scores):
     def _decoder(self) -> Decoder:
         return self.parts[0][1]
 
-    def shared_figures(self) -> Figures:
+    def shared_metrics(self) -> Metrics:
         return {f"decoding/{name}": value for name, value in asdict(self._decoder).items()}
 
-    def warn(self, name: str, figures: Figures) -> None:
+    def warn(self, name: str, figures: Metrics) -> None:
         warn_if_mostly_flagged(name, figures["epoch/specificity"])
         alive = {x.name for x in self.traces if not x.dead.holds((0, len(x.probability)))}
         if flat := sorted({trace.name for trace in self.traces} - alive):
             log.warning(
                 "%s: these recordings are flat or saturated throughout: %s. They add no hours to "
                 "the alarms, but flatter the other scorers. Leave them out.",
-                *(name, listing(flat)),
+                *(name, format_list(flat)),
             )
 
     @classmethod
@@ -94,9 +94,9 @@ class SeizureScores(Evaluation, Scores):
     @classmethod
     def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
         ranking, *difference = super().comparison(systems, baseline)
-        return [ranking, figures_table("OVLP, as tuned", _OVLP, systems.items()), *difference]
+        return [ranking, metrics_table("OVLP, as tuned", _OVLP, systems.items()), *difference]
 
-    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
         last, decoder = list(figures)[-1], self._decoder
         title = (
             f"Pooled over the {last} split. Smoothed over {decoder.smoothing_s} s, "
@@ -124,7 +124,7 @@ class SeizureScores(Evaluation, Scores):
 
     def plots(self, title: str) -> dict[str, Any]:
         columns, rows = breakdown("patient", "ovlp", self._card["patients"], as_text=True)
-        shown = [list(map(show, row)) for row in rows]
+        shown = [list(map(format_value, row)) for row in rows]
         return {
             "false_alarms": plots.false_alarms(title, self),
             "calibration": plots.calibration(title, self),
@@ -146,7 +146,7 @@ class SeizureScores(Evaluation, Scores):
         )
         return scored, {name: self.resampled[name] for name in names}
 
-    def difference_from(self, baseline: Self) -> Figures:
+    def difference_from(self, baseline: Self) -> Metrics:
         figures = super().difference_from(baseline)
         for scorer in ("alarms", "ovlp"):
             key = f"{scorer}/false_alarms_per_24h"
@@ -154,12 +154,12 @@ class SeizureScores(Evaluation, Scores):
             figures[f"{key}_ci_low"], figures[f"{key}_ci_high"] = difference_interval(own, other)
         return figures
 
-    def merits(self) -> list[Merit]:
+    def criteria(self) -> list[Criterion]:
         found, false = "alarms/sensitivity", "alarms/false_alarms_per_24h"
         counts = pool(self.scored)["alarms"]
         return [
-            Merit(found, "Seizures found", self.resampled[found], +1, counts.misses),
-            Merit(
+            Criterion(found, "Seizures found", self.resampled[found], +1, counts.misses),
+            Criterion(
                 false,
                 "False alarms",
                 self.resampled[false],
@@ -207,16 +207,18 @@ class Seizures(Task):
     decoding_keys = tuple(each.name for each in fields(DecodingSettings) if each.name != "vote")
 
     @property
-    def looks(self) -> Mapping[str, Look]:
-        return {SEIZURE: Look("Seizure")}
+    def styles(self) -> Mapping[str, ClassStyle]:
+        return {SEIZURE: ClassStyle("Seizure")}
 
     def tune(
         self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
     ) -> DecodingSettings:
         return replace(decoding, **asdict(tune(_traces(val), decoding, start.decoder)))
 
-    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
-        return SeizureFinder(decoding.decoder, pairs)
+    def streaming_decoder(
+        self, decoding: DecodingSettings, pairs: Sequence[str]
+    ) -> StreamingDecoder:
+        return SeizureDecoder(decoding.decoder, pairs)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
         return SeizureScores([(_traces(predictions), decoding.decoder)], decoding.background_limit)
@@ -226,7 +228,7 @@ class Seizures(Task):
             return "No seizure detected"
         total_s = sum(event.stop_s - event.start_s for event in events)
         count = "1 seizure" if len(events) == 1 else f"{len(events):,} seizures"
-        return f"{count} detected, lasting {clock(total_s)}{' in all' * (len(events) > 1)}"
+        return f"{count} detected, lasting {format_hms(total_s)}{' in all' * (len(events) > 1)}"
 
     def rule(self, decoding: DecodingSettings) -> str:
         decoder = decoding.decoder
@@ -243,7 +245,7 @@ class Seizures(Task):
         return SEIZURE
 
 
-def _traces(predictions: Sequence[Prediction]) -> list[Trace]:
+def _traces(predictions: Sequence[Prediction]) -> list[ProbabilityTrace]:
     """One for each segment, so that gaps are not scored."""
     traces = []
     for each in predictions:
@@ -259,7 +261,9 @@ def _traces(predictions: Sequence[Prediction]) -> list[Trace]:
             )
             probability = each.probabilities[start:stop, 1]
             traces.append(
-                Trace(each.name, entry.patient, probability, reference, start, ignored, dead)
+                ProbabilityTrace(
+                    each.name, entry.patient, probability, reference, start, ignored, dead
+                )
             )
     return traces
 
@@ -273,9 +277,9 @@ def _saved_trace(
     seizures: list,
     ignored: Sequence = (),
     dead: Sequence = (),
-) -> Trace:
+) -> ProbabilityTrace:
     rows = read_probabilities(folder / "predictions" / name)[onset_s : onset_s + int(duration_s)]
     if len(rows) < int(duration_s):
         raise ValueError(f"{name} has too few rows")
     reference, *unscored = (Events.of(each, duration_s) for each in (seizures, ignored, dead))
-    return Trace(name, patient, rows[:, 1], reference, onset_s, *unscored)
+    return ProbabilityTrace(name, patient, rows[:, 1], reference, onset_s, *unscored)

@@ -14,14 +14,14 @@ import numpy as np
 from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import UNKNOWN, mostly_covered
 from eegnet.decoding.decoder import DecodingSettings
-from eegnet.decoding.finders import ClassFinder, Finder
+from eegnet.decoding.streaming import ArgmaxDecoder, StreamingDecoder
 from eegnet.recordings.event_files import Event
 from eegnet.reports import plots
 from eegnet.reports.terminal import confusion_table, splits_table
 from eegnet.scoring.confusion import agreement, confusion_matrix, recalls
-from eegnet.scoring.counts import Figures
+from eegnet.scoring.counts import Metrics
 from eegnet.scoring.intervals import patient_weights, with_intervals
-from eegnet.tasks import Look, Merit, Prediction, Scores, Table, Task
+from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores, Table, Task
 
 _FIGURES = {
     "balanced_accuracy": "Balanced accuracy",
@@ -58,11 +58,11 @@ class ClassScores(Scores):
         each = zip(self.classes, recalls(drawn).T, strict=True)
         return {**agreement(drawn), **{f"recall/{name}": values for name, values in each}}
 
-    def figures(self) -> Figures:
+    def metrics(self) -> Metrics:
         counts = {"patients": len(self.patients), self.unit: int(self.matrix.sum())}
         return with_intervals(self.resampled) | counts
 
-    def report(self, figures: Mapping[str, Figures]) -> list[str]:
+    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
         names = _FIGURES | {f"recall/{name}": f"Recall of {name}" for name in self.classes}
         names |= {"patients": "Patients", self.unit: self.unit.capitalize()}
         return [
@@ -86,11 +86,11 @@ class ClassScores(Scores):
         scored = {k: dict(zip(self.classes, v.sum(1), strict=True)) for k, v in self.counts.items()}
         return scored, {name: self.resampled[name] for name in _FIGURES}
 
-    def merits(self) -> list[Merit]:
+    def criteria(self) -> list[Criterion]:
         # With one class, a model that says nothing else would be perfect.
         scale = 1 if np.count_nonzero(self.matrix.sum(1)) > 1 else np.nan
         signs = {"balanced_accuracy": +1, "error": -1}
-        return [Merit(k, _FIGURES[k], scale * self.resampled[k], x) for k, x in signs.items()]
+        return [Criterion(k, _FIGURES[k], scale * self.resampled[k], x) for k, x in signs.items()]
 
     def content(self) -> dict[str, Any]:
         return {
@@ -117,9 +117,9 @@ class Spans(Task):
     scores: ClassVar[type[Scores]] = ClassScores
 
     @property
-    def looks(self) -> Mapping[str, Look]:
+    def styles(self) -> Mapping[str, ClassStyle]:
         shown = (name for name in self.classes if name != self.label_set.unlisted)
-        return {name: Look(name, colour) for name, colour in zip(shown, cycle(_COLOURS))}
+        return {name: ClassStyle(name, colour) for name, colour in zip(shown, cycle(_COLOURS))}
 
     def check(self, example: Example) -> None:
         spans, labels = example.entry.spans, example.labels
@@ -135,8 +135,10 @@ class Spans(Task):
                     *(example.entry.path, lost, name),
                 )
 
-    def finder(self, decoding: DecodingSettings, pairs: Sequence[str]) -> Finder:
-        return ClassFinder(self.classes, self.looks, pairs)
+    def streaming_decoder(
+        self, decoding: DecodingSettings, pairs: Sequence[str]
+    ) -> StreamingDecoder:
+        return ArgmaxDecoder(self.classes, self.styles, pairs)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
         matrices = [confusion_matrix(x.example.labels, x.probabilities) for x in predictions]
@@ -144,7 +146,7 @@ class Spans(Task):
 
     def finding(self, events: Sequence[Event]) -> str:
         counts = Counter(event.label for event in events)
-        found = [f"{x.name} × {counts[name]:,}" for name, x in self.looks.items() if counts[name]]
+        found = [f"{x.name} × {counts[name]:,}" for name, x in self.styles.items() if counts[name]]
         return ", ".join(found) or "No event detected"
 
     def rule(self, decoding: DecodingSettings) -> str:

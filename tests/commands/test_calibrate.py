@@ -132,7 +132,7 @@ def test_evaluation_leaves_out_dead_time_and_compare_remembers_it(run, tmp_path)
     (tmp_path / "m.csv").write_text("path,patient,label\npartly.edf,a,bckg\n")
     data = "data=manifest", "data.root=m.csv", "data.split=all"
     folder = run("evaluate", f"checkpoint={OLD}", *data)
-    figures = load_run(folder).scores.figures()
+    figures = load_run(folder).scores.metrics()
     assert figures["alarms/dead_hours"] == metrics_of(folder)["test/alarms/dead_hours"] == 0.01
     assert (figures["alarms/hours"], figures["hours"]) == (0.005, 0.015)
 

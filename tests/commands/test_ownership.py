@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from eegnet.commands.cli import main
-from eegnet.detection.loading import load
+from eegnet.detection.loading import load_checkpoint
 from eegnet.recordings.header import AS_WRITTEN
 from eegnet.reports import predictions, unrecorded
 from eegnet.review.marks import Mark, Marks
-from eegnet.review.server.desk import Desk
+from eegnet.review.server.session import ReviewSession
 from eegnet.runs.resuming import prepare_state
 from eegnet.support.errors import UserError
 from eegnet.support.outputs import OutputFolder
@@ -30,7 +30,9 @@ NAMES = ["F7", "T3", "T5", "O1", "T6", "O2"]
 def review(recording, out, checkpoint=MODEL):
     """Detect and mark as a reader at the server's page would."""
     with Marks.open(Path(out)) as marks:
-        desk = Desk(load(checkpoint, 1e-9, "cpu", False), [recording], marks, AS_WRITTEN)
+        desk = ReviewSession(
+            load_checkpoint(checkpoint, 1e-9, "cpu", False), [recording], marks, AS_WRITTEN
+        )
         desk.detect_waiting()
         (shown,) = desk.state(0)["recordings"]
         desk.change(0, shown["revision"], [Mark(1, 3, "seizure")], [], False)

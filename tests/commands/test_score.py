@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegnet.commands.cli import main
-from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import Event, read_events, write_csv_bi, write_szcore
+from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError
 from eegnet.support.files import write_text
 

@@ -15,9 +15,9 @@ from eegnet.commands.cli import main
 from eegnet.corpora.corpus import EVENTS
 from eegnet.corpora.labels import label_seconds
 from eegnet.corpora.layouts import chbmit
-from eegnet.corpora.settings import READERS, recognise
+from eegnet.corpora.settings import READERS, detect_layout
 from eegnet.corpora.simulated.scalp import POSITIONS
-from eegnet.recordings.annotations import Span
+from eegnet.recordings.spans import Span
 from eegnet.support.files import write_text
 
 CSV = "# version = csv_v1.0.0\n# duration = 20.00 secs\n#\nchannel,start_time,stop_time,label,confidence\n"
@@ -65,7 +65,7 @@ def recording(path, start="00.00.00"):
 
 
 def read(layout, root):
-    assert recognise(root) == layout
+    assert detect_layout(root) == layout
     corpus = READERS[layout](root)
     assert not corpus.problems
     return corpus

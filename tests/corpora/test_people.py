@@ -1,7 +1,7 @@
 import pytest
 from helpers import noise, write_edf
 
-from eegnet.corpora.people import people_of, read_listing
+from eegnet.corpora.people import infer_people, read_listing
 from eegnet.support.errors import UserError
 
 
@@ -24,7 +24,7 @@ def test_who_is_who(fields, expected, tmp_path):
     paths = [tmp_path / f"{name}.edf" for name in fields]
     for path, field in zip(paths, fields.values(), strict=True):
         write_edf(path, noise(["T3"], 1), patient=field)
-    assert [person.number for person in people_of(paths, {})] == expected
+    assert [person.number for person in infer_people(paths, {})] == expected
 
 
 def test_a_listing_needs_no_labels_but_one_patient_for_each_file(tmp_path):

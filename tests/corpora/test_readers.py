@@ -5,8 +5,8 @@ from helpers import noise, write_edf, write_manifest
 
 from eegnet.corpora.layouts.bids import read_bids
 from eegnet.corpora.layouts.manifest import read_manifest
-from eegnet.recordings.annotations import Span
-from eegnet.support.errors import UserError, refuse
+from eegnet.recordings.spans import Span
+from eegnet.support.errors import UserError, raise_problems
 
 
 def test_a_manifests_rows_are_gathered_by_file(tmp_path):
@@ -32,7 +32,7 @@ def test_a_manifests_rows_are_gathered_by_file(tmp_path):
 )
 def test_manifest_mistakes(tmp_path, rows, message):
     with pytest.raises(UserError, match=message):
-        refuse(read_manifest(write_manifest(tmp_path, rows)).problems)
+        raise_problems(read_manifest(write_manifest(tmp_path, rows)).problems)
 
 
 @pytest.fixture
@@ -54,4 +54,4 @@ def test_bids(bids):
 def test_a_missing_events_file_never_means_no_seizures(bids):
     next(bids.rglob("*_events.tsv")).unlink()
     with pytest.raises(UserError, match=r"has no sub-01_run-0_events\.tsv"):
-        refuse(read_bids(bids).problems)
+        raise_problems(read_bids(bids).problems)

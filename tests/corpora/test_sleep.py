@@ -15,11 +15,11 @@ from eegnet.corpora.corpus import SEIZURES, SLEEP
 from eegnet.corpora.labels import label_seconds
 from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.corpora.layouts.sleep_edf import read_sleep_edf
-from eegnet.corpora.settings import recognise
+from eegnet.corpora.settings import detect_layout
 from eegnet.reading import account
-from eegnet.recordings.annotations import Span
+from eegnet.recordings.spans import Span
 from eegnet.review.folder import find_recordings
-from eegnet.support.errors import UserError, refuse
+from eegnet.support.errors import UserError, raise_problems
 
 NIGHT = (Span(0, 60, "W"), Span(60, 90, "N1"), Span(90, 150, "N3"), Span(150, 180, "REM"))
 
@@ -54,7 +54,7 @@ def read(folder, text, columns="", cells="", name="a.txt", **settings):
     (folder / "m.csv").write_text(f"path,patient,label{columns}\na.edf,p,{name}{cells}")
     with account.keeping() as kept:
         corpus = read_manifest(folder / "m.csv", **settings)
-    refuse(corpus.problems)
+    raise_problems(corpus.problems)
     return corpus.entries[0].spans, " ".join(
         str(x) for x in kept.summary()["passed_over"] if x["matters"]
     )
@@ -179,7 +179,7 @@ def sleep_edf(tmp_path):
 
 
 def test_sleep_edf(sleep_edf):
-    assert recognise(sleep_edf) == recognise(sleep_edf / "sleep-telemetry") == "sleep_edf"
+    assert detect_layout(sleep_edf) == detect_layout(sleep_edf / "sleep-telemetry") == "sleep_edf"
     with account.keeping() as kept:
         corpus = read_sleep_edf(sleep_edf)
     assert not corpus.problems and not kept.summary()["passed_over"]

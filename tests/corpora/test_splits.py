@@ -8,8 +8,8 @@ from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
 from eegnet.corpora.labels import label_seconds
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpus
-from eegnet.recordings.annotations import Span
-from eegnet.support.errors import UserError, refuse
+from eegnet.recordings.spans import Span
+from eegnet.support.errors import UserError, raise_problems
 
 
 def entry(patient, label="seiz", **placement):
@@ -19,7 +19,7 @@ def entry(patient, label="seiz", **placement):
 def patients(entries, fold=None):
     data = DataSettings("manifest", {}, Path(), fold=fold)
     splits, problems = split_corpus(Corpus(Path("root"), SEIZURES, tuple(entries)), data)
-    refuse(problems)
+    raise_problems(problems)
     return {split: {each.patient for each in found} for split, found in splits.items()}
 
 

@@ -6,10 +6,10 @@ from torch.utils.data import DataLoader
 
 from eegnet.corpora.corpus import SEIZURES, Entry
 from eegnet.corpora.examples import open_examples
-from eegnet.datamodule.clips import clips_of
-from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.clips import make_clips
+from eegnet.datamodule.datamodule import BatchSpec, EegDataModule
 from eegnet.features.store import FeatureStore
-from eegnet.recordings.annotations import Span
+from eegnet.recordings.spans import Span
 from eegnet.systems.normaliser import Normaliser
 
 PAIRS = ["F7-T3", "T3-T5", "T5-O1"]
@@ -29,7 +29,7 @@ def clips(tmp_path_factory):
     examples, _ = open_examples(entries, SEIZURES, PAIRS)
     store = FeatureStore(folder / "store", {})
     store.fill([example.recording for example in examples])
-    return clips_of(examples, store, PAIRS)
+    return make_clips(examples, store, PAIRS)
 
 
 def test_a_short_clip_is_mirrored_and_its_missing_pairs_masked(clips):
@@ -40,14 +40,14 @@ def test_a_short_clip_is_mirrored_and_its_missing_pairs_masked(clips):
 
 
 def test_validation_holds_each_second_once_beside_its_features(clips):
-    batches = list(EegDataModule(clips, clips, Batching(2, 7, 4)).val_dataloader())
+    batches = list(EegDataModule(clips, clips, BatchSpec(2, 7, 4)).val_dataloader())
     labels = torch.cat([batch.labels for batch in batches])
     assert labels[labels >= 0].tolist() == np.concatenate([clip.labels for clip in clips]).tolist()
     assert torch.equal(batches[0].features[1], clips[0].read(5, 16))
 
 
 def test_training_is_balanced_and_changes_by_epoch(clips):
-    loader = EegDataModule(clips, clips, Batching(0, 1, 50)).train_dataloader()
+    loader = EegDataModule(clips, clips, BatchSpec(0, 1, 50)).train_dataloader()
     assert all(batch.labels.sum() == 25 for batch in loader)
     first = list(loader.sampler)
     assert list(loader.sampler) == first
@@ -58,7 +58,7 @@ def test_training_is_balanced_and_changes_by_epoch(clips):
 @pytest.mark.filterwarnings("ignore:This DataLoader will create")
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_workers_give_the_parents_batches(clips, method):
-    loader = EegDataModule(clips, clips, Batching(1, 16, 4), Normaliser(26)).train_dataloader()
+    loader = EegDataModule(clips, clips, BatchSpec(1, 16, 4), Normaliser(26)).train_dataloader()
     expected = list(loader)
     workers = DataLoader(
         loader.dataset, 4, sampler=loader.sampler, num_workers=2, multiprocessing_context=method

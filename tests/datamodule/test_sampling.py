@@ -8,7 +8,7 @@ import pytest
 from eegnet.corpora.corpus import SEIZURES
 from eegnet.corpora.examples import Example
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.datamodule import BatchSpec, EegDataModule
 from eegnet.datamodule.sampling import BalancedSampler, balanced_subset, tile
 from eegnet.support.layout import Layout
 
@@ -90,7 +90,7 @@ def held_bytes(hours):
             Clip(None, 0, None, None, seconds, x.labels, by_pair.copy(), is_ignored=labels < 0)
             for x in examples
         ]
-        data = EegDataModule(own, own, Batching(0, stretch_s=1, stretches=8))
+        data = EegDataModule(own, own, BatchSpec(0, stretch_s=1, stretches=8))
         epochs = [iter(x.sampler) for x in (data.train_dataloader(), data.val_dataloader())]
         assert all(next(epoch) for epoch in epochs)
         return tracemalloc.get_traced_memory()[0]

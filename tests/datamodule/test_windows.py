@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batching, Stretches
-from eegnet.datamodule.windows import Mix, WindowSampler
+from eegnet.datamodule.datamodule import BatchSpec, CropDataset
+from eegnet.datamodule.windows import WindowMix, WindowSampler
 from eegnet.support.layout import Layout
 
 
@@ -29,27 +29,27 @@ def classes_in(clips, positions, window_s):
 @pytest.mark.parametrize("window_s", [10, 11])
 def test_the_kinds_of_window_come_in_the_stated_mix_in_every_batch(window_s):
     clips = [clip((0, 500), (1, 30), (0, 9), (-1, 40)), clip((1, 4)), clip((-1, 50))]
-    sampler = WindowSampler(clips, window_s, Mix(1, 0.7, 1.5), 3200, seed=0)
+    sampler = WindowSampler(clips, window_s, WindowMix(1, 0.7, 1.5), 3200, seed=0)
     kinds = classes_in(clips, sampler, window_s)
     assert Counter(kinds) == pytest.approx({(0, 1): 1000, (1,): 700, (0,): 1500}, abs=3)
     assert all(len(set(kinds[start : start + 8])) == 3 for start in range(0, 3200, 8))
 
 
 def test_an_onset_near_a_clips_end_falls_anywhere_in_the_window():
-    sampler = WindowSampler([clip((0, 70), (1, 31))], 60, Mix(), 6000, seed=0)
+    sampler = WindowSampler([clip((0, 70), (1, 31))], 60, WindowMix(), 6000, seed=0)
     places = Counter(70 - start for _, start in sampler if 0 < 70 - start < 60)
     assert len(places) == 59 and max(places.values()) < 3 * min(places.values())
 
 
 def test_sources_and_rarer_classes_get_equal_parts():
     clips = [clip((0, 900), corpus="a"), clip((0, 9), corpus="b"), clip((1, 50)), clip((2, 5))]
-    drawn = Counter(index for index, _ in WindowSampler(clips, 10, Mix(), 400, seed=0))
+    drawn = Counter(index for index, _ in WindowSampler(clips, 10, WindowMix(), 400, seed=0))
     assert drawn == pytest.approx(dict.fromkeys(range(4), 100), abs=2)
 
 
 def test_each_epoch_and_rank_has_its_own_draw():
     def draw(epoch, rank):
-        sampler = WindowSampler([clip((0, 99), (1, 30))], 10, Mix(), 16, 0, rank)
+        sampler = WindowSampler([clip((0, 99), (1, 30))], 10, WindowMix(), 16, 0, rank)
         sampler.set_epoch(epoch)
         return tuple(sampler)
 
@@ -57,6 +57,6 @@ def test_each_epoch_and_rank_has_its_own_draw():
 
 
 def test_the_mirror_image_before_a_clip_has_no_labels():
-    batch = Stretches([clip((0, 1), (1, 2))], Batching(0, 6, 1), None)[0, -2]
+    batch = CropDataset([clip((0, 1), (1, 2))], BatchSpec(0, 6, 1), None)[0, -2]
     assert batch.features.flatten().tolist() == [1, 0, 0, 1, 2, 2]
     assert batch.labels.tolist() == [-1, -1, 0, 1, 1, -1]

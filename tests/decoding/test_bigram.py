@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 
-from eegnet.decoding.bigram import Grammar, count_bigrams, smooth
+from eegnet.decoding.bigram import BigramSettings, count_bigrams, smooth
 
 TABLE = torch.tensor([[0.9, 0.1], [0.2, 0.8]])
 
@@ -15,7 +15,7 @@ def test_one_round_worked_by_hand():
     # left = [0.85, 0.23] / 1.1, and through the table [0.811, 0.269] / 1.1;
     # right = [0.75, 0.33] / 1.1, and through the table [0.708, 0.414] / 1.1.
     first, second = 0.4 * 0.811 * 0.708, 0.6 * 0.269 * 0.414
-    smoothed = smooth(seconds, TABLE, Grammar(rounds=1))
+    smoothed = smooth(seconds, TABLE, BigramSettings(rounds=1))
     assert smoothed[0, 1, 0] == pytest.approx(first / (first + second), abs=1e-6)
 
 
@@ -44,7 +44,7 @@ def test_each_recording_is_iterated_until_its_own_decisions_settle():
         rng.dirichlet([1, 1, 1], (4, 30)),
         rng.dirichlet([1, 1, 1], 3) / 2 + np.eye(3) / 2,
     )
-    smoothed = smooth(torch.tensor(recordings), torch.tensor(table), Grammar())
+    smoothed = smooth(torch.tensor(recordings), torch.tensor(table), BigramSettings())
     np.testing.assert_allclose(smoothed, [by_the_equations(p, table) for p in recordings])
 
 

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from scipy.special import expit, logit
 
 from eegnet.decoding.calibration import Background
-from eegnet.decoding.decoder import Decoder, runs_of
-from eegnet.decoding.levels import count_found, finding_ranges, levels_of
+from eegnet.decoding.decoder import Decoder, find_runs
+from eegnet.decoding.thresholds import count_found, critical_thresholds, detection_ranges
 from eegnet.recordings.events import Events
-from eegnet.scoring.alarms import alarms, judge
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.alarms import alarms, count_alarms
+from eegnet.scoring.curves import ProbabilityTrace
 
 
 def spikes(hours, log_odds):
@@ -32,15 +32,17 @@ def test_levels_and_ranges_agree_with_the_decoder(seed, smoothing_s, merge_gap_s
     for threshold in rng.random(6):
         decoder = Decoder(smoothing_s, threshold, merge_gap_s, min_duration_s)
         events = decoder(probability)
-        assert runs_of(levels_of(probability, decoder) >= threshold) == list(map(list, events))
-        ranges = finding_ranges([Trace("a", "a", probability, seizure)], decoder)
+        assert find_runs(critical_thresholds(probability, decoder) >= threshold) == list(
+            map(list, events)
+        )
+        ranges = detection_ranges([ProbabilityTrace("a", "a", probability, seizure)], decoder)
         assert count_found(ranges, threshold) == alarms(seizure, Events.of(events, 80.5)).hits
 
 
 def test_a_seizure_is_lost_when_its_event_starts_too_early():
     probability = np.repeat([0.25, 0.75], [40, 10])
-    trace = Trace("a", "a", probability, Events.of([(40, 50)], 50))
-    assert finding_ranges([trace], Decoder()) == [[(0.25, 0.75)]]
+    trace = ProbabilityTrace("a", "a", probability, Events.of([(40, 50)], 50))
+    assert detection_ranges([trace], Decoder()) == [[(0.25, 0.75)]]
 
 
 @pytest.mark.parametrize("start", [0, 99, 100, 380])
@@ -49,9 +51,9 @@ def test_ranges_agree_with_the_alarms_amid_ignored_time(start):
         np.repeat([0.25, 0.75], [start, 500 - start]),
         Events.of([(400, 420)], 500),
     )
-    trace = Trace("a", "a", probability, seizure, ignored=seizure.background())
-    hits = judge(seizure, Events.of([(start, 500)], 500), trace.ignored).counts.hits
-    assert count_found(finding_ranges([trace], Decoder()), 0.5) == hits == (start >= 100)
+    trace = ProbabilityTrace("a", "a", probability, seizure, ignored=seizure.background())
+    hits = count_alarms(seizure, Events.of([(start, 500)], 500), trace.ignored).counts.hits
+    assert count_found(detection_ranges([trace], Decoder()), 0.5) == hits == (start >= 100)
 
 
 def test_long_events_count_by_five_minutes_and_gaps_not_at_all():

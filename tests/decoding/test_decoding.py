@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.evaluation import Evaluation
-from eegnet.decoding.sweeping import curve_of
+from eegnet.decoding.sweeping import threshold_curve
 from eegnet.decoding.tuning import tune
 from eegnet.recordings.events import Events
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.scoring.nedc import ovlp
 
 
@@ -18,7 +18,7 @@ def trace(length, seizures, bursts, patient="a"):
     probability = np.full(length, 0.05)
     for start, stop, height in bursts:
         probability[start:stop] = height
-    return Trace(patient, patient, probability, Events.of(seizures, length))
+    return ProbabilityTrace(patient, patient, probability, Events.of(seizures, length))
 
 
 def test_each_step_by_hand():
@@ -36,10 +36,12 @@ def test_the_curve_equals_decoding_and_scoring_each_threshold(seed, smoothing, g
     for index, length in enumerate(rng.integers(1, 40, 5)):
         seizures = np.sort(rng.integers(0, 2 * length + 3, 2 * rng.integers(4))).reshape(-1, 2) / 2
         traces.append(
-            Trace("", f"p{index % 2}", rng.random(length), Events.of(seizures, length + 0.9))
+            ProbabilityTrace(
+                "", f"p{index % 2}", rng.random(length), Events.of(seizures, length + 0.9)
+            )
         )
     decoder, thresholds = Decoder(smoothing, 0.5, gap, shortest), np.linspace(0.1, 0.9, 9)
-    curve = curve_of(traces, decoder, thresholds)
+    curve = threshold_curve(traces, decoder, thresholds)
     for column, threshold in enumerate(thresholds):
         decode = replace(decoder, threshold=threshold)
         each = [
@@ -67,12 +69,12 @@ def day():
     ],
 )
 def test_tuning_meets_the_target(day, settings, hits, false_alarms):
-    figures = Evaluation([(day, tune(day, DecodingSettings(**settings)))], 0.2).figures()
+    figures = Evaluation([(day, tune(day, DecodingSettings(**settings)))], 0.2).metrics()
     assert (figures["ovlp/hits"], figures["ovlp/false_alarms"]) == (hits, false_alarms)
 
 
 def test_the_curve_is_named_apart_from_the_tuned_setting(day):
-    figures = Evaluation([(day, Decoder(threshold=0.8))], 0.2).figures()
+    figures = Evaluation([(day, Decoder(threshold=0.8))], 0.2).metrics()
     assert (figures["ovlp/sensitivity"], figures["median_latency_s"]) == (0.5, 3)
     assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
     assert figures["curve/sensitivity_at_1_fa_per_24h"] == 1
@@ -82,7 +84,7 @@ def test_flagging_everything_does_not_win_and_short_data_is_pointed_out(caplog):
     clips = [trace(100, [(70, 100)], [(70, 100, 0.9)]), trace(100, [(70, 100)], [], "b")]
     decoder = tune(clips, DecodingSettings("sensitivity", 1))
     assert "too short to resolve 1 false alarms" in caplog.text
-    figures = Evaluation([(clips, decoder)], 0.2).figures()
+    figures = Evaluation([(clips, decoder)], 0.2).metrics()
     assert figures["ovlp/hits"] == 1 and figures["epoch/false_alarms"] == 0
     assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
     assert figures["curve/sensitivity_at_10_fa_per_24h"] is None

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegnet.decoding.decoder import Decoder
-from eegnet.decoding.finders import SeizureFinder
+from eegnet.decoding.streaming import SeizureDecoder
 
 
 @given(
@@ -15,7 +15,7 @@ from eegnet.decoding.finders import SeizureFinder
     st.lists(st.integers(0, 60), max_size=8),
 )
 def test_seizures_found_in_pieces_are_the_decoders(values, decoder, cuts):
-    seizure, finder = np.array(values, np.float32), SeizureFinder(decoder, [])
+    seizure, finder = np.array(values, np.float32), SeizureDecoder(decoder, [])
     pieces = np.split(np.stack([1 - seizure, seizure], 1), sorted(cuts))
     events, onset_s = [], 0
     for piece in pieces:
@@ -27,7 +27,7 @@ def test_seizures_found_in_pieces_are_the_decoders(values, decoder, cuts):
 
 
 def test_a_seizure_is_given_once_nothing_can_join_it():
-    finder = SeizureFinder(Decoder(merge_gap_s=2), [])
+    finder = SeizureDecoder(Decoder(merge_gap_s=2), [])
     seconds = np.eye(2, dtype=np.float32)[[0, 1, 1, 0, 0, 0, 0]]
     counts = [len(finder.push(at, row[None], None, False)) for at, row in enumerate(seconds)]
     assert counts == [0, 0, 0, 0, 0, 1, 0]

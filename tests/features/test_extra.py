@@ -4,7 +4,7 @@ from typing import get_args
 import pytest
 import torch
 
-from eegnet.features.extra import Extra, Measures
+from eegnet.features.extra import EmgFeatures, Extra
 from eegnet.features.lfcc import Lfcc
 
 # Its steps are -4, 5 and -10. Its spectrum has the powers 0, 26 and 196, at 0, 62.5 and 125 Hz.
@@ -32,7 +32,7 @@ BY_HAND = {
 @pytest.mark.parametrize("name", get_args(Extra))
 def test_each_measure_by_hand(name):
     windows = torch.tensor(WINDOW).expand(2, 3, 4)
-    measured = Measures(myop_threshold_uv=4, wamp_threshold_uv=5).measure(name, windows)
+    measured = EmgFeatures(myop_threshold_uv=4, wamp_threshold_uv=5).measure(name, windows)
     torch.testing.assert_close(measured, torch.full((2, 3), float(BY_HAND[name])))
 
 
@@ -46,5 +46,5 @@ def test_it_joins_before_the_derivatives_and_fits_half_precision(name):
     kept = [extended.names.index(x) for x in plain.names]
     torch.testing.assert_close(features[..., kept], plain(signals))
     # Frame 10 is the first after the margin.
-    expected = Measures(20, 10).feature(name, signals[:, 238:288])
+    expected = EmgFeatures(20, 10).feature(name, signals[:, 238:288])
     torch.testing.assert_close(features[:, 0, extended.names.index(name)], expected)

@@ -3,15 +3,15 @@ import pytest
 import torch
 from scipy import signal, stats
 
-from eegnet.features.signs import BANDS_HZ, LEVELS, Signs
-from eegnet.recordings.quality import DEAD, SATURATED, SOUND, states_of
+from eegnet.features.seizure_features import BANDS_HZ, LEVELS, SeizureFeatures
+from eegnet.recordings.quality import DEAD, GOOD, SATURATED, classify_seconds
 
 TIME = np.arange(20 * 64) / 64
 
 
 def signs_of(waveform):
-    values = Signs()(torch.tensor(waveform, dtype=torch.float32)[None])[0].numpy()
-    return dict(zip(Signs.names, values.T, strict=True))
+    values = SeizureFeatures()(torch.tensor(waveform, dtype=torch.float32)[None])[0].numpy()
+    return dict(zip(SeizureFeatures.names, values.T, strict=True))
 
 
 def noise():
@@ -38,14 +38,16 @@ def test_levels_and_moments_agree_with_scipy():
         expected = np.log(power[(hz >= low) & (hz < high)].sum() / 4) / 2
         assert signs[name][5] == pytest.approx(expected, abs=0.02)
     # Narrowing uses up the first second.
-    wave = Signs().narrowed(torch.tensor(noise()).float()).numpy()[round(8.5 * 64) :][:128]
+    wave = (
+        SeizureFeatures().narrowed(torch.tensor(noise()).float()).numpy()[round(8.5 * 64) :][:128]
+    )
     kurtosis = stats.moment(wave, 4, center=0) / stats.moment(wave, 2, center=0) ** 2
     assert signs["kurtosis"][5] == pytest.approx(np.log(kurtosis + 0.1), abs=1e-3)
 
 
 def test_a_gain_moves_the_levels_alone():
     plain, loud = signs_of(noise()), signs_of(3 * noise())
-    for name in Signs.names:
+    for name in SeizureFeatures.names:
         assert loud[name] - plain[name] == pytest.approx(np.log(3) * (name in LEVELS), abs=1e-3)
 
 
@@ -60,4 +62,4 @@ def test_stuck_seconds_are_flat_and_spoil_no_other():
 def test_the_state_of_a_second():
     wave = 100 * np.sin(2 * np.pi * 3 * np.arange(250) / 250)
     seconds = np.stack([wave, wave / 1000 + 7, wave.clip(-60, 60), wave.round()])
-    assert states_of(seconds).tolist() == [SOUND, DEAD, SATURATED, SOUND]
+    assert classify_seconds(seconds).tolist() == [GOOD, DEAD, SATURATED, GOOD]

@@ -47,7 +47,7 @@ def test_a_store_is_used_as_it_is_and_agrees_with_todays_features(path, tmp_path
 
 @pytest.mark.parametrize("path", sorted(HERE.rglob("scores.json")), ids=lambda x: x.parent.name)
 def test_saved_scores_give_the_runs_figures(path):
-    figures = load_run(path.parent).scores.figures()
+    figures = load_run(path.parent).scores.metrics()
     metrics = json.loads(path.with_name("metrics.json").read_text())
     for key in (x for x in metrics if x.startswith("test/") and "per_second" not in x):
         then, now = metrics[key], figures[key.removeprefix("test/")]

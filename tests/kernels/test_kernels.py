@@ -15,7 +15,7 @@ from torch.testing import assert_close
 
 from eegnet.features.bands import Bands
 from eegnet.features.resampling import Resampler
-from eegnet.features.signs import Signs
+from eegnet.features.seizure_features import SeizureFeatures
 from eegnet.kernels import compiler, hmm_scores
 from eegnet.kernels.conv_pool import conv_pool
 from eegnet.kernels.ranks import summarise
@@ -150,7 +150,7 @@ def test_every_kernel_builds(name):
 
 
 @needs_compiler
-@pytest.mark.parametrize("extractor", [Bands(), Signs()], ids=["bands", "signs"])
+@pytest.mark.parametrize("extractor", [Bands(), SeizureFeatures()], ids=["bands", "signs"])
 @pytest.mark.parametrize(("pairs", "seconds"), [(1, 1), (8, 2), (11, 17)])
 def test_features_equal_their_plain_form(threads, plainly, extractor, pairs, seconds):
     time_s = (

@@ -17,7 +17,7 @@ from eegnet.config.schema import TrainConfig
 from eegnet.corpora.corpus import SEIZURES
 from eegnet.features.samples import Samples
 from eegnet.networks.braindecode.catalogue import class_named
-from eegnet.runs.fine_tuning import load_pretrained, settling
+from eegnet.runs.fine_tuning import load_pretrained, resolve_network_config
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import task_for
@@ -64,7 +64,7 @@ def save(folder, name, **changes):
 def started(name, weights, settings=None):
     """The system that training would begin with, and what is said of its weights."""
     own = {"model": "braindecode", "model.name": name, "model.weights": weights, **(settings or {})}
-    config = settling(TrainConfig.of(from_mapping("train", own, None, None)))
+    config = resolve_network_config(TrainConfig.of(from_mapping("train", own, None, None)))
     system = System(config.model, config.features, task_for(SEIZURES), config.data.wanted_pairs)
     return system.eval(), "".join(load_pretrained(system))
 

@@ -14,11 +14,11 @@ import eegnet
 from eegnet.commands.cli import main
 from eegnet.corpora.layouts.bids import read_bids
 from eegnet.corpora.layouts.manifest import read_manifest
-from eegnet.corpora.settings import recognise
+from eegnet.corpora.settings import detect_layout
 from eegnet.reading import account
-from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events
-from eegnet.support.errors import UserError, refuse
+from eegnet.recordings.spans import Span
+from eegnet.support.errors import UserError, raise_problems
 from eegnet.support.files import write_text
 
 STARTS = {"start_s": 1, "Onset": 1, "Start time (sec)": 1, "t_start": 1, "seizure_begin_ms": 1000}
@@ -97,7 +97,7 @@ def test_columns_may_be_renamed_reordered_and_added(folder, start, end, extras, 
 def test_a_doubtful_time_is_never_the_start_or_the_end(folder, columns, cells, message):
     write_text(folder / "m.csv", f"path,patient,label,{columns}\na.edf,a,seiz,{cells}")
     with pytest.raises(UserError, match=message):
-        refuse(read_manifest(folder / "m.csv").problems)
+        raise_problems(read_manifest(folder / "m.csv").problems)
 
 
 @pytest.mark.parametrize(
@@ -227,7 +227,7 @@ def test_neither_a_name_nor_a_folder_above_the_root_makes_a_layout(tmp_path, abo
     root = write_edf(tmp_path / above / f"corpus/{name}.edf", noise(["T5", "O1"], 1)).parent
     for other in ("notes.csv", "notes.lab", "notes.tse"):
         write_text(root / other, "nothing")
-    assert recognise(root) == "unlabelled"
+    assert detect_layout(root) == "unlabelled"
 
 
 def test_a_part_of_tuab_keeps_its_label(tmp_path):

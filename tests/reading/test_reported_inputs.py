@@ -102,7 +102,7 @@ def test_manifest_end_column():
 
 def test_nihon_kohden_notes():
     assert eegnet.inspect("a.edf")["annotations"] == 1
-    assert read_header(Path("a.edf")).notes()[0].onset_s == pytest.approx(1.14)
+    assert read_header(Path("a.edf")).read_annotations()[0].onset_s == pytest.approx(1.14)
 
 
 def test_no_signals_message(refusal):

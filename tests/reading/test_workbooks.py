@@ -10,10 +10,10 @@ from helpers import noise, write_edf
 import eegnet
 from eegnet.corpora.layouts.manifest import is_manifest, read_manifest
 from eegnet.reading import account
-from eegnet.recordings.annotations import Span
 from eegnet.recordings.event_files import read_events
+from eegnet.recordings.spans import Span
 from eegnet.scoring.matching import match_files
-from eegnet.support.errors import UserError, refuse
+from eegnet.support.errors import UserError, raise_problems
 
 HEADER = ["path", "patient", "label", "start", "end"]
 ROW = ["a.edf", 7, "seiz", 50, 80.0]
@@ -51,7 +51,7 @@ def patch(path, old, new):
 
 def spans_of(path):
     corpus = read_manifest(path)
-    refuse(corpus.problems)
+    raise_problems(corpus.problems)
     assert [entry.patient for entry in corpus.entries] == ["7"]
     return list(corpus.entries[0].spans)
 

@@ -89,7 +89,7 @@ def test_bad_channels_gaps_and_a_late_first_sample(tmp_path):
     recording = open_recording(save(raw.crop(2), tmp_path / "a_raw.fif"))
     assert recording.pairs == ("T5-O1",)
     assert [x.seconds for x in recording.segments] == [range(8), range(11, 18)]
-    assert recording.header.notes()[0][:2] == (2, 2)
+    assert recording.header.read_annotations()[0][:2] == (2, 2)
     assert len(pickle.dumps(recording)) < 5000
 
 
@@ -205,5 +205,5 @@ def test_persyst_whatever_its_patients_fields_hold(tmp_path):
     np.testing.assert_allclose(
         header.reader(range(2500))(header.channels, 7, 99), digits[7:99].T / 5, rtol=1e-5
     )
-    (note,) = header.notes()
+    (note,) = header.read_annotations()
     assert note[:2] == (4, 3) and note.among(["Crise épileptique"])

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegnet.recordings.electrodes import channel_ends
-from eegnet.recordings.montage import MONTAGES, TCP, derive, montage_of, parse_pairs
+from eegnet.recordings.montage import MONTAGES, TCP, closest_montage, derive, parse_pairs
 from eegnet.support.errors import UserError
 
 ELECTRODES = sorted({name for pair in TCP for name in pair.split("-")})
@@ -133,7 +133,7 @@ def test_the_montages_and_their_names():
         "average": 19,
     }
     assert set(BANANA) - set(TCP) == {"FZ-CZ", "CZ-PZ"}
-    assert [montage_of(pairs[1:]) for pairs in MONTAGES.values()] == list(MONTAGES)
+    assert [closest_montage(pairs[1:]) for pairs in MONTAGES.values()] == list(MONTAGES)
     assert parse_pairs(["t7-avg"], "pairs") == ("T3-AVG",)
 
 

@@ -21,8 +21,8 @@ from scipy.io import loadmat, savemat
 from vendor_files import MICROVOLTS, STORED
 
 import eegnet
-from eegnet.detection.sources import Eeg, Sampled
-from eegnet.recordings.formats import limits, open_format, recording_files
+from eegnet.detection.sources import ArraySignals, SegmentedEeg
+from eegnet.recordings.formats import limits, read_format_header, recording_files
 from eegnet.recordings.header import AS_WRITTEN, Overrides
 from eegnet.recordings.recording import open_recording
 from eegnet.support.errors import UserError
@@ -68,7 +68,7 @@ def name_of(value):
 def test_samples_and_the_start_in_every_format(tmp_path, writer, capfd):
     path = writer(tmp_path)
     capfd.readouterr()
-    header = pickle.loads(pickle.dumps(open_format(path)))
+    header = pickle.loads(pickle.dumps(read_format_header(path)))
     expected = {write.nihon_kohden: NIHON_UV, write.nedf: NEDF_UV}.get(writer, MICROVOLTS)
     assert [x.label.upper() for x in header.channels[:3]] == ["FP1", "F7", "T3"]
     assert (spans(header), header.repairs) == ([(0, 20)], ())
@@ -93,7 +93,7 @@ def test_ordinary_files_give_what_mne_gives(tmp_path, writer):
     path = writer(tmp_path)
     options = {"ch_type": "eeg"} if writer is write.nicolet else {}
     expected = mne.io.read_raw(path, **options).get_data([0, 1, 2]) * 1e6
-    np.testing.assert_allclose(microvolts(open_format(path)), expected, atol=1e-3)
+    np.testing.assert_allclose(microvolts(read_format_header(path)), expected, atol=1e-3)
 
 
 def text_table(table, first=""):
@@ -168,7 +168,7 @@ def test_neuroscans_sample_width_is_told_from_smooth_or_noisy_samples(tmp_path, 
     size *= 50 if width == 4 else 1
     for signal in (white, white.cumsum(1) / 30):
         stored = (signal * size).astype(int)
-        header = open_format(write.neuroscan(tmp_path, width, count=0, stored=stored))
+        header = read_format_header(write.neuroscan(tmp_path, width, count=0, stored=stored))
         np.testing.assert_allclose(microvolts(header), stored / 2, 1e-5)
 
 
@@ -204,9 +204,9 @@ MFF_EVENT = (
     ids=name_of,
 )
 def test_a_pause_is_a_gap_and_notes_keep_their_true_times(tmp_path, writer, options, note):
-    header = open_format(writer(tmp_path, **options))
+    header = read_format_header(writer(tmp_path, **options))
     assert spans(header) == [(0, 10), (70, 80)]
-    assert [x[:2] for x in header.notes() if x.is_seizure] == ([note] if note else [])
+    assert [x[:2] for x in header.read_annotations() if x.is_seizure] == ([note] if note else [])
     expected = NIHON_UV if writer is write.nihon_kohden else MICROVOLTS
     later = header.reader(header.segments()[1].records)(header.channels, 5, 50)
     np.testing.assert_allclose(later, expected[:, 1005:1050], 1e-5)
@@ -230,15 +230,15 @@ def test_a_pause_is_a_gap_and_notes_keep_their_true_times(tmp_path, writer, opti
     ids=name_of,
 )
 def test_a_break_of_unknown_length_splits_the_recording_and_is_named(tmp_path, writer):
-    header = open_format(writer(tmp_path))
+    header = read_format_header(writer(tmp_path))
     assert spans(header) == [(0, 10), (10, 20)]
     assert "1 break of unknown length (at 10 s)" in header.repairs[0]
 
 
 def test_notes_keep_their_durations_and_their_own_rate(tmp_path):
-    assert [x[:2] for x in open_format(write.curry(tmp_path)).notes()] == [(5, 3)]
+    assert [x[:2] for x in read_format_header(write.curry(tmp_path)).read_annotations()] == [(5, 3)]
     path = write.gdf(tmp_path, [(1001, 1, 600)], event_hz=200)
-    assert [x[:2] for x in open_format(path).notes()] == [(5, 3)]
+    assert [x[:2] for x in read_format_header(path).read_annotations()] == [(5, 3)]
 
 
 @pytest.mark.parametrize(
@@ -267,12 +267,12 @@ def test_each_channel_is_measured_against_its_stated_reference(tmp_path, writer)
 
 def test_a_new_segments_date_may_lack_its_microseconds(tmp_path):
     path = write.brainvision(tmp_path, ["New Segment,,1001,1,0,20200131100115"])
-    assert spans(open_format(path)) == [(0, 10), (74.75, 84.75)]
+    assert spans(read_format_header(path)) == [(0, 10), (74.75, 84.75)]
 
 
 def test_persysts_comments_have_times_in_any_notation(tmp_path):
     path = write.persyst(tmp_path, comments=".5 ,2.,0,0,a, b\n1.2e+01,3E0,0,0,c\nof two lines\n")
-    notes = [(x.onset_s, x.duration_s, x.text) for x in open_format(path).notes()]
+    notes = [(x.onset_s, x.duration_s, x.text) for x in read_format_header(path).read_annotations()]
     assert notes == [(0.5, 2, "a, b"), (12, 3, "c")]
 
 
@@ -283,11 +283,11 @@ def test_persyst_needs_no_right_to_make_links(tmp_path, monkeypatch, name):
 
     path = write.persyst(tmp_path, File=name)
     monkeypatch.setattr("os.symlink", refuse)
-    np.testing.assert_allclose(microvolts(open_format(path)), MICROVOLTS)
+    np.testing.assert_allclose(microvolts(read_format_header(path)), MICROVOLTS)
 
 
 def test_a_curry_event_is_known_by_its_remark_and_its_code(tmp_path):
-    (note,) = open_format(write.curry(tmp_path)).notes()
+    (note,) = read_format_header(write.curry(tmp_path)).read_annotations()
     assert note.readings == {"seizure", "1"}
 
 
@@ -295,13 +295,13 @@ def test_nihon_kohdens_further_inputs_have_their_usual_names(tmp_path):
     content = write.nihon_kohden(tmp_path).read_bytes()
     for old, new in [(10, 26), (12, 104)]:
         content = content.replace(bytes([old]) + bytes(9), bytes([new]) + bytes(9))
-    header = open_format(write.written(tmp_path / "a.EEG", content))
+    header = read_format_header(write.written(tmp_path / "a.EEG", content))
     assert [x.label for x in header.channels] == ["Fp1", "X1", "X16"]
 
 
 @pytest.mark.parametrize(("count", "n_samples"), [(1300, 1300), (7, 2000), (-732, 2000)])
 def test_neuroscans_count_of_samples_is_used_if_it_is_plausible(tmp_path, count, n_samples):
-    header = open_format(write.neuroscan(tmp_path, 4, count))
+    header = read_format_header(write.neuroscan(tmp_path, 4, count))
     assert header.n_records == n_samples
     assert bool(header.repairs) == (n_samples < 2000)
     np.testing.assert_allclose(microvolts(header, 0, 1300), MICROVOLTS[:, :1300])
@@ -317,7 +317,7 @@ def test_neuroscans_count_of_samples_is_used_if_it_is_plausible(tmp_path, count,
 )
 def test_a_flaw_beside_a_gdf_files_samples_is_named(tmp_path, alter, repair):
     path = write.gdf(tmp_path, [(5, 1, 0)])
-    header = open_format(write.written(path, alter(path.read_bytes())))
+    header = read_format_header(write.written(path, alter(path.read_bytes())))
     assert spans(header) == [(0, 20)] and repair in header.repairs[0]
     np.testing.assert_allclose(microvolts(header), MICROVOLTS)
 
@@ -326,17 +326,17 @@ def test_a_flaw_beside_a_gdf_files_samples_is_named(tmp_path, alter, repair):
 def test_an_eeglab_dataset_may_lie_inside_another(tmp_path, inside):
     path = write.eeglab(tmp_path, [("seizure", 501, 300)], inside)
     savemat(path, {"EEG": {"EEG": loadmat(path)["EEG"]}})
-    header = open_format(path)
-    assert [x[:2] for x in header.notes()] == [(5, 3)]
+    header = read_format_header(path)
+    assert [x[:2] for x in header.read_annotations()] == [(5, 3)]
     np.testing.assert_allclose(microvolts(header), MICROVOLTS)
 
 
 def test_eeglabs_channels_and_events_may_be_columns(tmp_path):
     event = {"type": ["go", "seizure"], "latency": [101.0, 501.0], "duration": [0.0, 300.0]}
     chanlocs = {"labels": np.array(write.LABELS, object)}
-    header = open_format(write.eeglab(tmp_path, event=event, chanlocs=chanlocs))
+    header = read_format_header(write.eeglab(tmp_path, event=event, chanlocs=chanlocs))
     assert [x.label for x in header.channels] == write.LABELS
-    notes = [(x.onset_s, x.duration_s, x.text) for x in header.notes()]
+    notes = [(x.onset_s, x.duration_s, x.text) for x in header.read_annotations()]
     assert notes == [(1, None, "go"), (5, 3, "seizure")]
 
 
@@ -348,14 +348,14 @@ def test_the_first_of_eeglabs_linked_references_is_not_the_reference(tmp_path):
 def test_eeglabs_text_may_have_two_bytes_to_a_character(tmp_path):
     content = write.eeglab(tmp_path, [("ab", 501, 300)]).read_bytes()
     wide = content.replace(b"\x10\0\2\0ab\0\0", b"\4\0\4\0" + "発作".encode("utf-16-le"))
-    (note,) = open_format(write.written(tmp_path / "a.set", wide)).notes()
+    (note,) = read_format_header(write.written(tmp_path / "a.set", wide)).read_annotations()
     assert note.text == "発作"
 
 
 def test_an_empty_file_of_markers_is_named(tmp_path):
     path = write.brainvision(tmp_path)
     (tmp_path / "a.vmrk").write_bytes(b"")
-    assert open_format(path).repairs == ("the file with its notes is empty",)
+    assert read_format_header(path).repairs == ("the file with its notes is empty",)
 
 
 def test_ants_segments_are_placed_by_their_dates(tmp_path, monkeypatch):
@@ -363,7 +363,7 @@ def test_ants_segments_are_placed_by_their_dates(tmp_path, monkeypatch):
     monkeypatch.setattr("antio.libeep.InputCNT.get_start_time_and_fraction", lambda _: TEN)
     days = 43_861 + (10 * 3600 + 70) / 86_400
     path = write.ant(tmp_path, segments=f"NumberSegments=\t2\n{days}\t0.5\t1000\n")
-    assert spans(open_format(path)) == [(0, 10), (70.5, 80.5)]
+    assert spans(read_format_header(path)) == [(0, 10), (70.5, 80.5)]
 
 
 def test_unknown_coordinates_leave_no_channel_out(tmp_path):
@@ -454,7 +454,7 @@ DEEP = "<a>" * 1000 + "</a>" * 1000
 )
 def test_a_refusal_gives_the_true_cause(tmp_path, writer, cause):
     with pytest.raises(UserError, match=cause):
-        open_format(writer(tmp_path))
+        read_format_header(writer(tmp_path))
 
 
 def noted_edf(folder):
@@ -483,7 +483,7 @@ def noted_edf(folder):
 def test_too_many_notes_are_refused(tmp_path, writer, monkeypatch):
     monkeypatch.setattr(limits, "MAX_NOTES", 2)
     with pytest.raises(UserError, match="more than the 2 annotations"):
-        open_format(writer(tmp_path)).notes()
+        read_format_header(writer(tmp_path)).read_annotations()
 
 
 @pytest.mark.parametrize(
@@ -493,7 +493,7 @@ def test_a_missing_package_is_named(tmp_path, writer, package, monkeypatch):
     path = writer(tmp_path)
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(UserError, match=f"pip install {package}"):
-        open_format(path)
+        read_format_header(path)
 
 
 @pytest.mark.parametrize(
@@ -501,9 +501,9 @@ def test_a_missing_package_is_named(tmp_path, writer, package, monkeypatch):
 )
 def test_a_cut_file_is_read_as_far_as_it_goes(tmp_path, writer):
     path = writer(tmp_path)
-    whole = microvolts(open_format(path))
+    whole = microvolts(read_format_header(path))
     path.write_bytes(path.read_bytes()[:-5001])
-    header = open_format(path)
+    header = read_format_header(path)
     assert header.repairs and 1000 < header.n_records < 2000
     np.testing.assert_array_equal(
         microvolts(header, 0, header.n_records), whole[:, : header.n_records]
@@ -532,7 +532,7 @@ def test_an_altered_file_gives_finite_samples_or_a_message(tmp_path_factory, wri
 
 def test_renamed_files_are_found_and_an_unread_one_is_named(tmp_path):
     write.brainvision(tmp_path, DataFile="Mr Secret.eeg")
-    (repair,) = open_format(tmp_path / "a.vhdr").repairs
+    (repair,) = read_format_header(tmp_path / "a.vhdr").repairs
     assert "a.eeg is read" in repair and "Secret" not in repair
     write.brainvision(tmp_path)
     for suffix in (".vhdr", ".eeg"):
@@ -540,7 +540,7 @@ def test_renamed_files_are_found_and_an_unread_one_is_named(tmp_path):
     files = recording_files(tmp_path / "b.eeg")
     assert (files.main.name, [x.name for x in files.samples]) == ("b.vhdr", ["a.eeg"])
     assert {x.name for x in files.others} == {"b.vhdr", "a.vmrk"}
-    assert "b.eeg is unread" in open_format(files.main).repairs[0]
+    assert "b.eeg is unread" in read_format_header(files.main).repairs[0]
     (tmp_path / "a.vhdr").unlink()
     groups = eegnet.inspect(tmp_path)["account"]["passed_over"]
     assert [x["items"] for x in groups if x["matters"]] == [[str(tmp_path / "b.eeg")]]
@@ -572,7 +572,7 @@ def test_an_open_file_is_not_used_once_any_part_has_changed(tmp_path):
     second = save(2e-6)[1].read_bytes()
     parts = save(1e-6)
     assert recording_files(parts[0]).samples == tuple(parts)
-    header = open_format(parts[0])
+    header = read_format_header(parts[0])
     held = header.reader(range(200_000))
     parts[1].write_bytes(second)
     assert held(header.channels, 100_000, 100_001)[0] == pytest.approx(1)
@@ -580,7 +580,7 @@ def test_an_open_file_is_not_used_once_any_part_has_changed(tmp_path):
 
 
 def test_a_compressed_fif_is_unpacked_once_for_all_pieces(tmp_path, monkeypatch):
-    header = open_format(fif(tmp_path, name="a_raw.fif.gz"))
+    header = read_format_header(fif(tmp_path, name="a_raw.fif.gz"))
     read = header.reader(range(2000))
     monkeypatch.setattr(gzip.GzipFile, "__init__", None)
     np.testing.assert_allclose(read(header.channels, 1500, 1600), MICROVOLTS[:, 1500:1600], 1e-5)
@@ -597,23 +597,23 @@ def test_another_threads_output_is_not_swallowed(tmp_path, monkeypatch, capsys):
 
     capsys.readouterr()
     monkeypatch.setattr(mne.io, "read_raw", read_while_printing)
-    open_format(path)
+    read_format_header(path)
     assert capsys.readouterr().out == "an address\n"
 
 
 def test_a_start_is_that_of_the_first_sample_and_is_never_invented(tmp_path):
     raw_of().crop(2.5).save(tmp_path / "a_raw.fif")
-    cropped = open_format(tmp_path / "a_raw.fif")
+    cropped = read_format_header(tmp_path / "a_raw.fif")
     assert (cropped.start, cropped.start_clock_s) == (TEN + timedelta(seconds=2.5), 36_002)
-    timeless = open_format(write.persyst(tmp_path, time=None, times={0: 0}))
+    timeless = read_format_header(write.persyst(tmp_path, time=None, times={0: 0}))
     assert (timeless.start, timeless.start_clock_s) == (None, None)
-    stamped = open_format(write.persyst(tmp_path, time=None, times={0: 36_000.5}))
+    stamped = read_format_header(write.persyst(tmp_path, time=None, times={0: 36_000.5}))
     assert stamped.start == TEN + timedelta(seconds=0.5)
 
 
 def test_a_raw_has_the_gaps_of_its_file():
-    signals = Sampled.of_raw(raw_of((10, 3, "BAD_ACQ_SKIP")).crop(2), ["FP1-F7"], AS_WRITTEN)
-    segments = Eeg.of_signals(signals, torch.device("cpu")).segments
+    signals = ArraySignals.of_raw(raw_of((10, 3, "BAD_ACQ_SKIP")).crop(2), ["FP1-F7"], AS_WRITTEN)
+    segments = SegmentedEeg.of_signals(signals, torch.device("cpu")).segments
     assert list(segments) == [range(8), range(11, 18)]
     later = segments[range(11, 18)].read(11, 12, 100)[0]
     np.testing.assert_allclose(later, (MICROVOLTS[0] - MICROVOLTS[1])[1300:1400], atol=1e-3)
@@ -621,5 +621,5 @@ def test_a_raw_has_the_gaps_of_its_file():
 
 def test_eximias_samples_are_microvolts(tmp_path):
     np.full((1450, 64), 1000, "<i2").tofile(tmp_path / "a.nxe")
-    header = open_format(tmp_path / "a.nxe")
+    header = read_format_header(tmp_path / "a.nxe")
     assert header.reader(range(1450))(header.channels[4:5], 0, 1) == pytest.approx(76.3, abs=0.1)

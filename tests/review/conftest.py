@@ -10,10 +10,10 @@ import requests
 from helpers import data_of
 from playwright.sync_api import sync_playwright
 
-from eegnet.detection.loading import load
+from eegnet.detection.loading import load_checkpoint
 from eegnet.recordings.header import AS_WRITTEN
 from eegnet.review.marks import Marks
-from eegnet.review.server.serving import listening
+from eegnet.review.server.serving import start_server
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 # Keeps the words that were drawn on each canvas since it was last cleared.
@@ -77,8 +77,8 @@ def serve(model, tmp_path):
     def serve(*inputs, threshold=1e-9, checkpoint=model):
         stack.close()
         marks = stack.enter_context(Marks.open(tmp_path / "out"))
-        loaded = load(checkpoint, threshold, "cpu", False)
-        server = stack.enter_context(listening(loaded, inputs, marks, AS_WRITTEN, 0))
+        loaded = load_checkpoint(checkpoint, threshold, "cpu", False)
+        server = stack.enter_context(start_server(loaded, inputs, marks, AS_WRITTEN, 0))
         thread = threading.Thread(target=server.run)
         thread.start()
         stack.callback(thread.join)

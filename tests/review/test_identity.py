@@ -22,7 +22,7 @@ from eegnet.recordings.recording import open_recording
 from eegnet.review import folder
 from eegnet.review.marks import Mark, Marks, manifest, store
 from eegnet.review.marks.exports import export
-from eegnet.review.server import desk
+from eegnet.review.server import session
 from eegnet.runs.provenance import split_seen_in
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
@@ -123,9 +123,9 @@ def growing(tmp_path, monkeypatch):
             path.write_bytes(whole)
         return detect(*arguments)
 
-    for module in (folder, desk):
+    for module in (folder, session):
         monkeypatch.setattr(module, "detect", finishing)
-    monkeypatch.setattr(desk, "_SETTLING_S", 0)
+    monkeypatch.setattr(session, "_SETTLING_S", 0)
     return path
 
 

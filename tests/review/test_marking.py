@@ -13,7 +13,7 @@ from playwright.sync_api import expect
 
 from eegnet.recordings.formats.edf_writer import write_edf as write_with_notes
 from eegnet.review.queue import Candidate
-from eegnet.review.server import desk
+from eegnet.review.server import session
 
 ELECTRODES = ["FP1", "F7", "T3", "T5", "O1", "FP2", "F8", "T4", "T6", "O2", "C3", "CZ"]
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -165,7 +165,7 @@ def with_queue(page, serve, tmp_path, monkeypatch):
 
     def with_queue(*spans):
         found = [Candidate(a, b, 0.9 - i / 10, is_hit) for i, (a, b, is_hit) in enumerate(spans)]
-        monkeypatch.setattr(desk, "candidates", lambda *_: found)
+        monkeypatch.setattr(session, "list_candidates", lambda *_: found)
         path = write_edf(tmp_path / "a.edf", noise(ELECTRODES[1:5], 600, 50), 50)
         page.goto(serve(path).address)
         expect(page.locator("#accept")).to_be_enabled()

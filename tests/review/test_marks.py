@@ -14,7 +14,7 @@ from eegnet.detection.result import Result
 from eegnet.recordings.event_files import Event, read_events
 from eegnet.recordings.recording import open_recording
 from eegnet.review.marks import Mark, Marks, store
-from eegnet.review.queue import candidates
+from eegnet.review.queue import list_candidates
 from eegnet.support.errors import UserError
 
 MADE = [Mark(0, 30, "read"), Mark(10, 20, "seizure"), Mark(18, 25, "unsure")]
@@ -114,6 +114,6 @@ def test_near_misses_follow_the_detections_and_are_peaks_of_their_own():
     level = sum(top * np.exp(-(((seconds - at) / width) ** 2)) for at, top, width in hills)
     events = [Event(77, 124, 0.6), Event(293, 308, 0.8)]
     result = Result(("bckg", "seiz"), 0, np.stack([1 - level, level], 1), events)
-    found = candidates(result, Decoder(threshold=0.5, smoothing_s=1))
+    found = list_candidates(result, Decoder(threshold=0.5, smoothing_s=1))
     middles = [(round((x.start_s + x.stop_s) / 2, -1), x.is_detected) for x in found]
     assert middles == [(300, True), (100, True), (600, False), (500, False)]

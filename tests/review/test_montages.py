@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from eegnet.commands.cli import main
 from eegnet.recordings.montage import MONTAGES, electrodes_of
 from eegnet.recordings.recording import open_recording
-from eegnet.review.server.montages import montages_of
+from eegnet.review.server.montages import available_montages
 
 SCALP = [electrodes_of(pair)[0] for pair in MONTAGES["average"]]
 SHORT = ["data.n_patients=5", "data.duration_s=30", "trainer.limit_train_batches=1"]
@@ -37,4 +37,4 @@ def test_the_pages_follow_the_checkpoint(montage, run, serve, page, tmp_path):
 
 def test_one_side_of_the_head_is_not_shown_as_an_average(tmp_path):
     path = write_edf(tmp_path / "a.edf", noise(MONTAGES["double_banana"], 2))
-    assert list(montages_of(open_recording(path))) == ["double_banana", "tcp"]
+    assert list(available_montages(open_recording(path))) == ["double_banana", "tcp"]

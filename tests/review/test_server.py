@@ -12,8 +12,8 @@ import pytest
 from helpers import noise, write_edf
 
 from eegnet.commands.cli import main
-from eegnet.review.server import desk
-from eegnet.review.server.serving import browsing
+from eegnet.review.server import session
+from eegnet.review.server.serving import open_in_browser
 
 ELECTRODES = ["FP1", "F7", "T3", "T5", "O1", "FP2", "F8", "T4", "T6", "O2"]
 SCREEN = {"recording": 0, "montage": "tcp", "start": 0, "seconds": 5}
@@ -121,7 +121,7 @@ def test_detections_are_reused_and_new_ones_leave_the_marks(serve, model, path, 
     command = ["detect", str(model), str(path), f"--out={out}", "--threshold=1e-9"]
     main(command)
     with monkeypatch.context() as patch:
-        patch.delattr(desk, "detect")
+        patch.delattr(session, "detect")
         server = serve(path)
     assert first(server)["candidates"][0]["is_detected"] and (out / "a.html").exists()
     server.ask("/marks", marking(server, [1, 2, "seizure"]))
@@ -160,7 +160,7 @@ def test_the_token_reaches_the_browser_in_a_private_file(tmp_path, monkeypatch):
     opened = []
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.setattr(webbrowser, "open", opened.append)
-    with browsing("http://127.0.0.1:9/?token=secret", tmp_path):
+    with open_in_browser("http://127.0.0.1:9/?token=secret", tmp_path):
         while not opened:
             time.sleep(0.01)
         file = Path(opened[0].removeprefix("file://"))

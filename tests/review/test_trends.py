@@ -8,10 +8,10 @@ import pytest
 import scipy
 from helpers import noise, write_edf
 
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.extraction import CPU
 from eegnet.recordings.recording import open_recording
-from eegnet.review.trends import HZ, side_of, trends_of
+from eegnet.review.trends import HZ, compute_trends, pair_hemisphere
 
 LEFT, RIGHT = ["F7-T3", "T3-T5"], ["F8-T4", "T4-T6"]
 TIME = np.arange(150 * 250) / 250
@@ -21,7 +21,7 @@ TIME = np.arange(150 * 250) / 250
 def trends(tmp_path):
     def trends(signals, columns=15, **options):
         recording = open_recording(write_edf(tmp_path / "a.edf", signals, **options))
-        return trends_of(Eeg.of_file(recording, CPU), columns, lambda _: None)
+        return compute_trends(SegmentedEeg.of_file(recording, CPU), columns, lambda _: None)
 
     return trends
 
@@ -73,4 +73,11 @@ def test_gaps_and_a_missing_side_are_empty_and_a_flat_pair_lowers_nothing(trends
 
 def test_a_reference_at_the_other_ear_leaves_a_pair_on_its_side():
     pairs = ["C3-A2", "C4-M1", "A1-T3", "FT10-A1", "FPZ-CZ", "C3-C4"]
-    assert [side_of(x) for x in pairs] == ["left", "right", "left", "right", "middle", "middle"]
+    assert [pair_hemisphere(x) for x in pairs] == [
+        "left",
+        "right",
+        "left",
+        "right",
+        "middle",
+        "middle",
+    ]

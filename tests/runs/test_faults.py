@@ -14,7 +14,7 @@ from helpers import (
 from pytorch_lightning.loggers import WandbLogger
 
 from eegnet.commands.cli import main
-from eegnet.support.files import locked
+from eegnet.support.files import lock_folder
 from eegnet.systems.stages.classifier import Classifier
 
 
@@ -101,6 +101,6 @@ def test_wandb_failing_costs_nothing_else(train, tmp_path, monkeypatch, capsys):
 
 def test_two_jobs_cannot_share_a_folder(train, tmp_path):
     (tmp_path / "run").mkdir()
-    with locked(tmp_path / "run"):
+    with lock_folder(tmp_path / "run"):
         status, errors = suffer((print,), *train)
     assert status == 2 and "another job is running" in errors

@@ -113,7 +113,7 @@ def test_both_models_are_scored_on_the_same_patients(trained, run, tmp_path, mon
     assert {k: metrics[f"start/{k}"] for k in metrics_of(alone)} == metrics_of(alone)
     assert metrics["test/seconds"] == 8 and "tuned on them" not in metrics["verdict_notes"]
     assert {len(rows) for rows in probabilities_of(tuned).values()} == {14}
-    assert load_run(tuned).scores.figures().items() >= {"seconds": 8, "hours": 8 / 3600}.items()
+    assert load_run(tuned).scores.metrics().items() >= {"seconds": 8, "hours": 8 / 3600}.items()
 
 
 @pytest.mark.parametrize("has_seizure", [False, True])
@@ -121,7 +121,7 @@ def test_a_review_with_at_most_one_seizure_keeps_what_it_cannot_learn(
     trained, run, tmp_path, has_seizure
 ):
     old = Checkpoint.load(trained / "model.ckpt")
-    old.decoding_with(DecodingSettings(threshold=0.321)).save(base := tmp_path / "model.ckpt")
+    old.with_decoding(DecodingSettings(threshold=0.321)).save(base := tmp_path / "model.ckpt")
     tuned = run("train", f"finetune={base}", "inner_folds=2", *reviewed(tmp_path, has_seizure, 0))
     metrics = metrics_of(tuned)
     assert (metrics["val/patients"], metrics["verdict"]) == (2, "too little EEG to tell")

@@ -8,7 +8,7 @@ from helpers import assert_same_predictions, data_of, metrics_of, probabilities_
 
 from eegnet.corpora.corpus import SEIZURES, Entry
 from eegnet.corpora.examples import Example
-from eegnet.recordings.annotations import Span
+from eegnet.recordings.spans import Span
 from eegnet.runs.train import inner_folds
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System

@@ -11,9 +11,9 @@ from eegnet.commands.cli import main
 from eegnet.corpora.corpus import EVENTS, Entry
 from eegnet.corpora.labels import label_pairs
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.annotations import Span
 from eegnet.recordings.montage import MONTAGES
 from eegnet.recordings.recording import open_recording
+from eegnet.recordings.spans import Span
 from eegnet.systems.checkpoint import Checkpoint
 
 DATA = ["data.n_patients=5", "data.duration_s=30"]
@@ -65,7 +65,7 @@ def test_what_cannot_give_an_average_says_why(averaged, tmp_path):
 def test_a_dead_electrode_strikes_only_its_own_pair(tmp_path):
     signals = noise(SCALP, 3) | {"C3": np.zeros(750)}
     recording = open_recording(write_edf(tmp_path / "a.edf", signals), AVERAGE)
-    values = Waveforms.of(recording, recording.segments[0], torch.device("cpu")).read_sound(0, 3)
+    values = Waveforms.of(recording, recording.segments[0], torch.device("cpu")).read_good(0, 3)
     assert [x for x, row in zip(AVERAGE, values, strict=True) if row.isnan().any()] == ["C3-AVG"]
 
 
@@ -74,7 +74,7 @@ def test_pages_grey_out_the_pairs_that_the_model_masks(tmp_path):
     recording = open_recording(write_edf(tmp_path / "a.edf", signals), AVERAGE)
     waveforms = Waveforms.of(recording, recording.segments[0], torch.device("cpu"))
     # With most of the average dead, even a live electrode's pair is not to be trusted.
-    assert waveforms.read_sound(0, 3).isnan().all() and waveforms.pair_states(0, 3).all()
+    assert waveforms.read_good(0, 3).isnan().all() and waveforms.pair_states(0, 3).all()
 
 
 def test_a_fixed_model_keeps_its_montage(averaged, run, refusal):

@@ -12,7 +12,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
 from eegnet.commands.cli import main
-from eegnet.config.schema import Composed, TrainConfig
+from eegnet.config.schema import ComposedConfig, TrainConfig
 from eegnet.corpora.corpus import ABNORMAL, EVENTS, SEIZURES
 from eegnet.systems.fitting.optimizers import check_optimizer
 from eegnet.systems.system import System
@@ -43,7 +43,7 @@ def test_a_presets_jobs_differ_and_each_builds_its_system(preset):
         ]
     assert len({json.dumps(each) for each in configs}) == len(jobs)
     for config in configs:
-        typed = TrainConfig.of(Composed(config, ROOT))
+        typed = TrainConfig.of(ComposedConfig(config, ROOT))
         check_optimizer(typed.optimizer)
         task = task_for(TASKS[typed.data.layout])
         System(typed.model, typed.features, task, typed.data.wanted_pairs)

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from eegnet.comparison.verdict import side_by_side
+from eegnet.comparison.verdict import compare_with_base
 from eegnet.decoding.decoder import Decoder
 from eegnet.recordings.events import Events
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.tasks.seizures import SeizureScores
 from eegnet.tasks.spans import ClassScores
 
@@ -18,7 +18,7 @@ def scores(found, false_alarms, seizures):
         probability = np.zeros(100)
         probability[5], probability[20 : 20 + 2 * count : 2] = index < found, 1
         reference = Events.of([(0, 10)] * seizures, 100)
-        traces.append(Trace(str(index), str(index), probability, reference))
+        traces.append(ProbabilityTrace(str(index), str(index), probability, reference))
     return SeizureScores([(traces, Decoder())], 0.2)
 
 
@@ -35,7 +35,7 @@ def scores(found, false_alarms, seizures):
     ],
 )
 def test_the_verdict_on_seizures(old, new, seizures, expected):
-    metrics, text = side_by_side(scores(*old, seizures), scores(*new, seizures), "test", [])
+    metrics, text = compare_with_base(scores(*old, seizures), scores(*new, seizures), "test", [])
     assert metrics["verdict"] == expected and expected in text
 
 
@@ -45,7 +45,7 @@ def test_many_seconds_do_not_make_up_for_few_patients(patients, expected):
         ClassScores("ab", "seconds", dict.fromkeys("pqrstu"[:patients], np.array(matrix)))
         for matrix in ([[500, 500], [500, 500]], [[900, 100], [100, 900]])
     )
-    assert side_by_side(old, new, "val", [])[0]["verdict"] == expected
+    assert compare_with_base(old, new, "val", [])[0]["verdict"] == expected
 
 
 def test_a_paired_difference_of_false_alarms_allows_for_people_not_seen():

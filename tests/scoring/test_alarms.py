@@ -9,7 +9,7 @@ from scipy import stats
 from eegnet.recordings.events import Events
 from eegnet.reports.terminal import alarms_table
 from eegnet.scoring.alarms import alarms
-from eegnet.scoring.intervals import rate_interval, share_interval
+from eegnet.scoring.intervals import proportion_interval, rate_interval
 from eegnet.scoring.scorecard import score, scorecard
 
 DURATION_S = 2000
@@ -74,13 +74,15 @@ def test_it_agrees_with_counting_second_by_second(reference, hypothesis):
 def test_the_exact_intervals_leave_each_tail_its_share():
     assert rate_interval(0, 660) == pytest.approx((0, -math.log(0.025) * 86_400 / 660))
     assert rate_interval(0, 0) == (0, math.inf)
-    assert share_interval(10, 10) == pytest.approx((0.025**0.1, 1))
+    assert proportion_interval(10, 10) == pytest.approx((0.025**0.1, 1))
     for count in (1, 7, 300):
         low, high = rate_interval(count, 86_400)
         tails = stats.poisson.sf(count - 1, low), stats.poisson.cdf(count, high)
         assert tails == pytest.approx((0.025, 0.025))
     for hits in (0, 3, 10):
-        assert share_interval(hits, 10) == pytest.approx(stats.binomtest(hits, 10).proportion_ci())
+        assert proportion_interval(hits, 10) == pytest.approx(
+            stats.binomtest(hits, 10).proportion_ci()
+        )
 
 
 @pytest.mark.parametrize(

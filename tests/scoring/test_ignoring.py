@@ -5,10 +5,10 @@ import pytest
 
 from eegnet.decoding.decoder import Decoder
 from eegnet.decoding.evaluation import Evaluation
-from eegnet.decoding.levels import count_found, finding_ranges
-from eegnet.decoding.sweeping import curve_of
+from eegnet.decoding.sweeping import threshold_curve
+from eegnet.decoding.thresholds import count_found, detection_ranges
 from eegnet.recordings.events import Events
-from eegnet.scoring.curves import Trace, pooled
+from eegnet.scoring.curves import ProbabilityTrace, pooled
 from eegnet.scoring.scorecard import pool, score, summary
 
 LENGTH_S = 600
@@ -72,14 +72,19 @@ def random_trace(rng, patient="p"):
         return Events.of(zip(starts, starts + rng.integers(1, longest_s, count), strict=True), 600)
 
     probability = rng.random(LENGTH_S // 6).repeat(6) * rng.uniform(0.8, 1, LENGTH_S)
-    return Trace(patient, patient, probability, spans(4, 50), 0, spans(5, rng.choice([8, 150])))
+    return ProbabilityTrace(
+        patient, patient, probability, spans(4, 50), 0, spans(5, rng.choice([8, 150]))
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_curves_and_ranges_agree_with_the_scorers(seed):
     rng, thresholds = np.random.default_rng(seed), np.linspace(0.05, 0.9, 7)
     traces, decoder = [random_trace(rng, x) for x in "aab"], Decoder(5, 0.5, 3, 3)
-    curve, ranges = pooled(curve_of(traces, decoder, thresholds)), finding_ranges(traces, decoder)
+    curve, ranges = (
+        pooled(threshold_curve(traces, decoder, thresholds)),
+        detection_ranges(traces, decoder),
+    )
     for index, threshold in enumerate(thresholds):
         scores = pool(Evaluation([(traces, replace(decoder, threshold=threshold))], 1).scored)
         assert [x[index] for x in curve.events[:3]] == list(scores["ovlp"][:3])
@@ -101,6 +106,6 @@ def test_what_lies_deep_inside_an_ignored_span_changes_no_figure(seed):
         probability[290:310] = 0
         reference = Events.of([*trace.reference.intervals, (start, start + 30)], LENGTH_S)
         changed = replace(trace, probability=probability, reference=reference, ignored=ignored)
-        return Evaluation([([changed], Decoder(5, 0.4, 3, 3))], 0.5).figures()
+        return Evaluation([([changed], Decoder(5, 0.4, 3, 3))], 0.5).metrics()
 
     assert figures() == figures()

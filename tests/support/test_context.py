@@ -1,10 +1,10 @@
 import numpy as np
 
-from eegnet.support.context import Latest
+from eegnet.support.context import RangeCache
 
 
 def test_only_seconds_that_are_not_at_hand_are_worked_out():
-    latest, asked = Latest(), []
+    latest, asked = RangeCache(), []
 
     def halves(seconds):
         asked.append(seconds)

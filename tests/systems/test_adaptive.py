@@ -9,14 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from eegnet.config.checkpoints import SHIPPED
-from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated.scalp import POSITIONS, ScalpSimulator
 from eegnet.detection import Detector
-from eegnet.detection.segment import features_of
-from eegnet.detection.sources import Channels, Eeg, Sampled
-from eegnet.recordings.quality import Fault
-from eegnet.systems.adaptive.baseline import Past, sampled
-from eegnet.systems.adaptive.evidence import pooled
-from eegnet.systems.adaptive.lessons import Lessons
+from eegnet.detection.segment import extract_for_system
+from eegnet.detection.sources import ArrayChannels, ArraySignals, SegmentedEeg
+from eegnet.recordings.quality import BadSpan
+from eegnet.systems.adaptive.baseline import BaselineBuffer, sampled
+from eegnet.systems.adaptive.features import pool_pairs
+from eegnet.systems.adaptive.training_samples import TrainingSamples
 from eegnet.systems.checkpoint import Checkpoint
 
 NAMES, RATE = list(POSITIONS), 250
@@ -28,7 +28,7 @@ def detector():
 
 
 def simulated(seconds, seizure=None, seed=5):
-    scalp = Scalp(seconds, RATE, np.random.default_rng(seed))
+    scalp = ScalpSimulator(seconds, RATE, np.random.default_rng(seed))
     scalp.add_background()
     scalp.add_posterior_rhythm(10)
     if seizure:
@@ -41,10 +41,12 @@ def simulated(seconds, seizure=None, seed=5):
 @torch.no_grad()
 def test_masks_that_share_a_calm_past_give_what_each_gives_alone():
     system = Checkpoint.load(SHIPPED).system
-    signals = Sampled.of_array(simulated(130, (103, 25)), Channels(NAMES, RATE, "uV"), system.pairs)
-    (waveforms,) = Eeg.of_signals(signals, system.device).segments.values()
+    signals = ArraySignals.of_array(
+        simulated(130, (103, 25)), ArrayChannels(NAMES, RATE, "uV"), system.pairs
+    )
+    (waveforms,) = SegmentedEeg.of_signals(signals, system.device).segments.values()
     masks = ~torch.eye(1 + len(system.pairs), dtype=torch.bool)[:, 1:]
-    features = features_of(system, waveforms, masks[0].numpy(), range(125))
+    features = extract_for_system(system, waveforms, masks[0].numpy(), range(125))
     alone = system(features.expand(len(masks), -1, -1, -1), masks)[:, 95:]
     assert alone[..., 1].logit().std(0).max() > 0.05
     torch.testing.assert_close(system.under_masks(features, masks, 95), alone)
@@ -52,8 +54,8 @@ def test_masks_that_share_a_calm_past_give_what_each_gives_alone():
 
 def test_pooling_by_hand():
     values = torch.tensor([8.0, 1, torch.nan, 2, 7, 3, 4, 5, 6])[None, :, None]
-    assert pooled(values).tolist() == [[7.5, 4.5, 1]]
-    assert pooled(values[:, 2:3]).isnan().all()
+    assert pool_pairs(values).tolist() == [[7.5, 4.5, 1]]
+    assert pool_pairs(values[:, 2:3]).isnan().all()
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 2500), st.sampled_from([0.02, 0.8]))
@@ -64,7 +66,7 @@ def test_the_baseline_is_that_of_a_plain_loop(seed, seconds, calm_share):
 
     def past(start, stop):
         columns = (values[:, None, None], is_calm, eras)
-        return Past.of(*(torch.tensor(x[start:stop][sampled(start)]) for x in columns))
+        return BaselineBuffer.of(*(torch.tensor(x[start:stop][sampled(start)]) for x in columns))
 
     whole = past(cut, seconds).after(past(0, cut).recent())
     baselines, counts = whole.baselines(cut, torch.tensor(eras[cut:]))
@@ -82,10 +84,10 @@ def test_lessons_are_read_back_in_the_order_of_the_draw(tmp_path):
         rise = 10.0 * index + np.arange(3)[:, None]
         np.savez(path, rise=rise, change=-rise, pattern=rise, pair=rise)
     marks = np.array([divmod(x, 3) for x in range(6)], [("file", int), ("row", int)])
-    rows = Lessons(files, marks).where(np.array([5, 0, 3, 0, 2])).read()
+    rows = TrainingSamples(files, marks).where(np.array([5, 0, 3, 0, 2])).read()
     assert rows.evidence.tolist() == [[x, -x, x] for x in (12, 0, 10, 0, 2)]
     assert rows.marks["file"].tolist() == [1, 0, 1, 0, 0]
-    assert Lessons(files, marks[:0]).read().evidence.shape == (0, 3)
+    assert TrainingSamples(files, marks[:0]).read().evidence.shape == (0, 3)
 
 
 def test_what_ships_is_small_and_names_no_folder(detector):
@@ -126,7 +128,7 @@ def test_stuck_channels_are_masked_and_reported(detector, caplog):
     with caplog.at_level(logging.WARNING):
         result = detector(eeg, NAMES, RATE, "uV")
     assert not result.events and np.isfinite(result.probabilities).all()
-    assert {Fault(0, 60, "C3", "dead"), Fault(90, 120, "C3", "saturated")} < set(result.masked)
+    assert {BadSpan(0, 60, "C3", "dead"), BadSpan(90, 120, "C3", "saturated")} < set(result.masked)
     assert "dead for 60 s" in caplog.text
 
 

@@ -6,7 +6,7 @@ import torch
 from helpers import data_of, metrics_of, scored_files
 
 from eegnet.corpora.corpus import SEIZURES
-from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated.scalp import POSITIONS, ScalpSimulator
 from eegnet.detection import Detector
 from eegnet.recordings.montage import TCP
 from eegnet.support.layout import Layout
@@ -50,7 +50,7 @@ def test_only_the_set_of_pairs_counts(fitted):
 
 def test_it_names_the_pairs_that_show_the_seizure(fitted):
     def eeg(has_seizure):
-        scalp = Scalp(200, 250, np.random.default_rng(5))
+        scalp = ScalpSimulator(200, 250, np.random.default_rng(5))
         scalp.add_background()
         if has_seizure:
             scalp.add_focal_seizure(80, 50)
@@ -98,7 +98,7 @@ def test_flat_frames_are_left_out_by_hand():
 @pytest.mark.parametrize("noise_uv", [0, 1])
 def test_a_flat_pair_counts_as_missing_and_a_dropout_as_background(fitted, noise_uv):
     rng, detector = np.random.default_rng(5), Detector(fitted / "model.ckpt")
-    scalp = Scalp(300, 250, rng)
+    scalp = ScalpSimulator(300, 250, rng)
     scalp.add_background()
     scalp.add_focal_seizure(60, 50)
     by_name = dict(zip(map(str.upper, POSITIONS), scalp.microvolts, strict=True))

@@ -8,7 +8,7 @@ from eegnet.config.schema import AugmentSettings
 from eegnet.features.lfcc import Lfcc
 from eegnet.features.samples import Samples
 from eegnet.recordings.montage import TCP
-from eegnet.systems.fitting.augmentation import Augmentation, other_side
+from eegnet.systems.fitting.augmentation import Augmentation, mirror_pair_indices
 from eegnet.systems.normaliser import Normaliser
 
 PAIRS = ["F7-T3", "F8-T4", "C3-CZ", "CZ-C4", "T5-O1"]
@@ -32,11 +32,11 @@ def test_neutral_settings_change_nothing(signal):
 
 
 def test_each_pair_of_the_montage_has_an_image():
-    order, signs = other_side(TCP)
+    order, signs = mirror_pair_indices(TCP)
     images = {pair: (TCP[index], sign) for pair, index, sign in zip(TCP, order, signs, strict=True)}
     assert images["FP1-F7"] == ("FP2-F8", 1) and images["T4-A2"] == ("A1-T3", -1)
     assert all(order[image] == index != image for index, image in enumerate(order))
-    assert other_side(["T9-AVG", "CZ-AVG", "T10-AVG"]) == ([2, 1, 0], [1, 1, 1])
+    assert mirror_pair_indices(["T9-AVG", "CZ-AVG", "T10-AVG"]) == ([2, 1, 0], [1, 1, 1])
 
 
 def test_swapped_sides_are_what_the_mirrored_head_would_give(signal):

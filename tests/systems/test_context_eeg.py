@@ -12,7 +12,7 @@ from eegnet.features.samples import Samples
 from eegnet.networks.autoencoders import SparseAutoencoder
 from eegnet.networks.cbow import Cbow
 from eegnet.support.layout import Layout
-from eegnet.systems.stages.context_eeg import Dictionary, Plan, WordVectors
+from eegnet.systems.stages.context_eeg import Dictionary, PretrainingSchedule, WordVectors
 
 
 def test_common_words_get_short_paths():
@@ -58,7 +58,7 @@ def test_the_sparse_loss_by_hand():
 
 @torch.no_grad()
 def test_a_fragments_vector_is_the_mean_expected_around_it():
-    stage = WordVectors(Layout(1, 1, 2), Plan(), size=1, neighbours=1)
+    stage = WordVectors(Layout(1, 1, 2), PretrainingSchedule(), size=1, neighbours=1)
     stage.cbow.vectors.copy_(torch.tensor([[0.0], [12.0]]))
     activations = torch.tensor([[[[0.3, 0.1], [0.2, 0.2], [0.0, 0.9]]]])
     assert stage(activations, None).flatten().tolist() == pytest.approx(
@@ -69,8 +69,12 @@ def test_a_fragments_vector_is_the_mean_expected_around_it():
 @torch.no_grad()
 @pytest.mark.parametrize("keep_activations", [True, False])
 def test_another_gain_changes_only_the_level(keep_activations):
-    dictionary = Dictionary(Layout(1, 1, 20), Plan(), words=4, hidden=8, level_apart=True).eval()
-    vectors = WordVectors(dictionary.output, Plan(), 3, 1, keep_activations, level_apart=True)
+    dictionary = Dictionary(
+        Layout(1, 1, 20), PretrainingSchedule(), words=4, hidden=8, level_apart=True
+    ).eval()
+    vectors = WordVectors(
+        dictionary.output, PretrainingSchedule(), 3, 1, keep_activations, level_apart=True
+    )
     fragments = 2 * torch.randn(1, 1, 3, 20).sign()
     own, louder, flat = (vectors(dictionary(x * fragments, None), None) for x in (1, 4, 0))
     assert own.shape[-1] == vectors.output.features == 4 * keep_activations + 3 + 1

@@ -14,7 +14,7 @@ from helpers import (
 )
 
 from eegnet.systems.checkpoint import Checkpoint
-from eegnet.systems.stage import gives_probabilities, through, wait_of
+from eegnet.systems.stage import gives_probabilities, through, total_wait_s
 
 
 @pytest.fixture(params=MODELS)
@@ -56,7 +56,7 @@ def test_many_masks_at_once_give_what_each_gives_alone(fitted, past_s, monkeypat
     monkeypatch.setattr("eegnet.systems.stage._MOST_VALUES", 2 * features.numel())
     masks = torch.tensor([[1, 0, 1, 1], [0, 0, 1, 1], [1, 0, 1, 0]], dtype=torch.bool)
     stages = list(system.stages.values())
-    if len(stages) > 1 and wait_of(stages[-1:]) and gives_probabilities(stages[-2]):
+    if len(stages) > 1 and total_wait_s(stages[-1:]) and gives_probabilities(stages[-2]):
         stages.pop()
     alone = [through(stages, system.normaliser(features, x), x)[0, 0] for x in masks.split(1)]
     together = system.under_masks(features[0], masks, past_s)

@@ -10,12 +10,12 @@ from omegaconf import OmegaConf
 
 from eegnet.config.schema import TrainerSettings
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batching
+from eegnet.datamodule.datamodule import BatchSpec
 from eegnet.support.layout import Layout
-from eegnet.support.settings import flattened
+from eegnet.support.settings import flatten_config
 from eegnet.systems.fitting.callbacks import weight_averaging
-from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.fitting.context import FitContext
+from eegnet.systems.fitting.trainers import TrainerFactory
 
 
 class Worsening(pl.LightningModule):
@@ -39,10 +39,12 @@ class Worsening(pl.LightningModule):
 def test_with_no_patience_every_epoch_runs_and_the_last_is_kept(tmp_path, patience, epochs, kept):
     source = SimpleNamespace(read=lambda start, stop: np.zeros((1, stop - start, 1)))
     clips = [Clip(source, 0, Layout(1, 1, 1), np.ones(1, bool), range(2), np.arange(2))]
-    trainers = Trainers(TrainerSettings({"limit_train_batches": 1, "num_sanity_val_steps": 0}))
+    trainers = TrainerFactory(
+        TrainerSettings({"limit_train_batches": 1, "num_sanity_val_steps": 0})
+    )
     records, module = [], Worsening()
-    fitting = Fitting(clips, clips, trainers, {}, records.append, 0, 0, tmp_path, name="phase")
-    fitting.run(module, Batching(0, 1, 2), 6, patience)
+    fitting = FitContext(clips, clips, trainers, {}, records.append, 0, 0, tmp_path, name="phase")
+    fitting.run(module, BatchSpec(0, 1, 2), 6, patience)
     assert (records[-1]["phase/epoch"], module.weight.item()) == (epochs, kept)
 
 
@@ -68,7 +70,7 @@ def test_the_papers_presets_neither_stop_early_nor_average(preset, epochs):
         model = OmegaConf.to_container(compose("train", [f"experiment={preset}"]).model)
 
     def values_of(name):
-        return [value for key, value in flattened(model) if key.endswith(f".{name}")]
+        return [value for key, value in flatten_config(model) if key.endswith(f".{name}")]
 
     assert sorted(values_of("max_epochs")) == epochs
     assert values_of("patience") == [None] * len(epochs)

@@ -46,4 +46,4 @@ def test_ignored_seconds_have_no_say_in_a_recordings_class():
     )
     abnormal = np.where(LABELS < 0, 0, 0.6)
     prediction = Prediction("a", example, np.stack([1 - abnormal, abnormal], 1))
-    assert task_for(ABNORMAL).score([prediction], DecodingSettings()).figures()["error"] == 0
+    assert task_for(ABNORMAL).score([prediction], DecodingSettings()).metrics()["error"] == 0

@@ -14,20 +14,22 @@ from eegnet.networks.autoencoders import DenoisingAutoencoder
 from eegnet.networks.incremental_pca import IncrementalPca
 from eegnet.support.layout import Layout
 from eegnet.systems import HmmScores, Pca
-from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.fitting.context import FitContext
+from eegnet.systems.fitting.trainers import TrainerFactory
 
 SMALL_SDA = ["model=hmm_sda", "model.sda.sizes=[30,20]", "model.hmm.mixtures=2", *SMALL_DATA]
 
 
 def fitting_of(values, labels, folder):
-    """A `Fitting` over one clip of values (pair, frame, feature)."""
+    """A `FitContext` over one clip of values (pair, frame, feature)."""
     pairs, frames, features = values.shape
     layout = Layout(pairs, frames // len(labels), features)
     values.transpose(0, 1).contiguous().numpy().tofile(folder / "values")
     source = ScratchFile(folder / "values", layout)
     clips = [Clip(source, 0, layout, np.ones(pairs, bool), range(len(labels)), labels)]
-    return Fitting(clips, clips, Trainers(TrainerSettings({})), {}, lambda _: None, 0, 0, folder)
+    return FitContext(
+        clips, clips, TrainerFactory(TrainerSettings({})), {}, lambda _: None, 0, 0, folder
+    )
 
 
 def test_pca_streams_and_finds_the_components_of_all_windows(tmp_path, monkeypatch):

@@ -16,11 +16,11 @@ from sklearn.metrics import roc_auc_score
 
 from eegnet.commands.cli import main
 from eegnet.corpora.corpus import ABNORMAL
-from eegnet.decoding.finders import RecordingFinder
+from eegnet.decoding.streaming import RecordingDecoder
 from eegnet.support.layout import Layout
 from eegnet.systems.stages.recordings import RandomForest, log_band_powers
 from eegnet.tasks import task_for
-from eegnet.tasks.abnormal import Verdict, Verdicts
+from eegnet.tasks.abnormal import AbnormalScores, RecordingPrediction
 
 QUICK = ["trainer.limit_train_batches=2", "trainer.limit_val_batches=2"]
 
@@ -40,7 +40,9 @@ def test_the_figures_by_hand():
         ("d", 0, 0.2),
         ("e", 0, 0.3),
     ]
-    figures = Verdicts([Verdict("", x, label, int(p > 0.5), p) for x, label, p in rows]).figures()
+    figures = AbnormalScores(
+        [RecordingPrediction("", x, label, int(p > 0.5), p) for x, label, p in rows]
+    ).metrics()
     expected = {"error": 2 / 7, "sensitivity": 2 / 3, "specificity": 3 / 4, "auroc": 11 / 12}
     expected |= {"balanced_accuracy": 17 / 24, "false_negatives": 1, "true_negatives": 3}
     assert {key: figures[key] for key in expected} == pytest.approx(expected)
@@ -49,11 +51,11 @@ def test_the_figures_by_hand():
 
 def test_a_vote_and_a_mean_may_differ():
     seconds = np.array([[1 - x, x] for x in (0.55, 0.6, np.nan, 0.05)])
-    assert RecordingFinder(ABNORMAL.classes, True, 0.5).over(seconds, None, 4)[0][2:4] == (
+    assert RecordingDecoder(ABNORMAL.classes, True, 0.5).over(seconds, None, 4)[0][2:4] == (
         pytest.approx(2 / 3),
         "abnormal",
     )
-    assert RecordingFinder(ABNORMAL.classes, False, 0.5).over(seconds, None, 4)[0][2:4] == (
+    assert RecordingDecoder(ABNORMAL.classes, False, 0.5).over(seconds, None, 4)[0][2:4] == (
         pytest.approx(0.6),
         "normal",
     )

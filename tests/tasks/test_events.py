@@ -16,12 +16,12 @@ from sklearn import metrics as reference
 from eegnet.commands.cli import main
 from eegnet.corpora.corpus import EVENTS, Entry
 from eegnet.corpora.examples import open_examples
-from eegnet.datamodule.clips import clips_of
-from eegnet.datamodule.datamodule import Batching, EegDataModule
+from eegnet.datamodule.clips import make_clips
+from eegnet.datamodule.datamodule import BatchSpec, EegDataModule
 from eegnet.decoding.bigram import PAPER_TABLE
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.features.store import FeatureStore
-from eegnet.recordings.annotations import Span
+from eegnet.recordings.spans import Span
 from eegnet.systems.stages.classifier import blend
 from eegnet.systems.stages.enhancer import overrule
 from eegnet.tasks import task_for
@@ -37,8 +37,8 @@ def test_a_label_reaches_the_batch_on_its_own_pair_and_second(tmp_path):
     (example,), _ = open_examples([Entry(path, "a", spans)], EVENTS, pairs)
     store = FeatureStore(tmp_path, {})
     store.fill([example.recording])
-    clips = clips_of([example], store, pairs)
-    (batch,) = EegDataModule(clips, clips, Batching(0, 4, 1)).val_dataloader()
+    clips = make_clips([example], store, pairs)
+    (batch,) = EegDataModule(clips, clips, BatchSpec(0, 4, 1)).val_dataloader()
     assert batch.labels.tolist() == [[-1, 2, -1, 4]]
     assert batch.pair_labels.tolist() == [[[-1] * 4, [-1, 5, -1, 4], [-1, 2, -1, 4]]]
 
@@ -48,7 +48,7 @@ def test_figures_agree_with_scikit_learn():
     labels = rng.integers(-1, 6, 900)
     probabilities = rng.dirichlet(np.ones(6), 900) * 0.8 + 0.2 * np.eye(6)[labels]
     halves = (EventCounts.of(labels[s], probabilities[s]) for s in (slice(400), slice(400, None)))
-    figures = (next(halves) + next(halves)).figures()
+    figures = (next(halves) + next(halves)).metrics()
     true, scores = labels[labels >= 0], probabilities[labels >= 0]
     decided = scores.argmax(1)
     for prefix, top in (("", 5), ("4way/", 3)):
@@ -96,7 +96,7 @@ def test_events_name_the_pairs_that_the_first_pass_points_to():
             np.full((5, 6), np.nan),
         ]
     )
-    finder = task_for(EVENTS).finder(DecodingSettings(), ["left", "right", "masked"])
+    finder = task_for(EVENTS).streaming_decoder(DecodingSettings(), ["left", "right", "masked"])
     events = finder.over(seconds, by_pair, len(seconds))
     assert events == [(1, 3, 1, "pled", ("left",)), (3, 4, 1, "eyem", ("right",))]
 

@@ -10,7 +10,7 @@ from sklearn import metrics as reference
 
 import eegnet
 from eegnet.commands.cli import main
-from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
+from eegnet.corpora.simulated.scalp import POSITIONS, ScalpSimulator
 from eegnet.tasks.spans import ClassScores
 
 # Each stage's rhythm, in Hz.
@@ -21,7 +21,7 @@ HEADER = "path,patient,split,label,start_s,stop_s\n"
 
 
 def write_night(path, stages, seed):
-    scalp = Scalp(SPAN_S * len(stages), 250, np.random.default_rng(seed))
+    scalp = ScalpSimulator(SPAN_S * len(stages), 250, np.random.default_rng(seed))
     scalp.add_background()
     scalp.add_artifacts()
     for index, stage in enumerate(stages):
@@ -151,7 +151,7 @@ def test_the_figures_by_hand():
         "a": np.array([[3, 1, 0], [0, 2, 0], [0, 0, 0]]),
         "b": np.array([[1, 1, 0], [0, 1, 1], [0, 0, 0]]),
     }
-    figures = ClassScores("xyz", "seconds", counts).figures()
+    figures = ClassScores("xyz", "seconds", counts).metrics()
     expected = {"balanced_accuracy": 17 / 24, "error": 0.3, "kappa": 26 / 56, "recall/z": None}
     # A draw holds one patient twice, or both.
     expected |= {"error_ci_low": 1 / 6, "error_ci_high": 1 / 2}

@@ -9,16 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_named, split_of
-from eegnet.corpora.tree import Tree, leading_word
+from eegnet.corpora.tree import FileTree, patient_prefix
 from eegnet.reading import account
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
-from eegnet.recordings.annotations import Span
+from eegnet.recordings.annotations import expect_seizure_texts
 from eegnet.recordings.channels import is_inside_subject
 from eegnet.recordings.event_files import EventFile, read_events
-from eegnet.recordings.formats import EDF, open_format, stem_of, suffix_of
-from eegnet.recordings.notes import expect_seizure_texts
-from eegnet.support.errors import UserError, listing
+from eegnet.recordings.formats import EDF, read_format_header, stem_of, suffix_of
+from eegnet.recordings.spans import Span
+from eegnet.support.errors import UserError, format_list
 
 # BIDS keeps other copies of the same recordings in these.
 NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
@@ -29,19 +29,19 @@ _STANDARD_COLUMNS = ("age", "sex", "gender", "hand", "handedness", "weight", "he
 Placement = tuple[str | None, int | None]
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     has_events = any(path.name.lower().endswith("_events.tsv") for path in tree.files)
     return has_events and any(_is_raw_eeg(tree, path) for path in tree.recordings)
 
 
 def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
     """`seizure_texts` are further kinds of event that mark a seizure."""
-    tree = Tree(root)
+    tree = FileTree(root)
     expect_seizure_texts(seizure_texts)
     paths = [path for path in tree.recordings if _is_raw_eeg(tree, path)]
     tops, subjects = {path: _dataset_of(path) for path in paths}, defaultdict(set)
     for path, top in tops.items():
-        subjects[top].add(leading_word(path))
+        subjects[top].add(patient_prefix(path))
     datasets = {top: _Dataset(top, own, root) for top, own in subjects.items()}
     for subject, count in Counter(x for own in subjects.values() for x in own).items():
         if count > 1:
@@ -49,7 +49,7 @@ def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
             account.passed_over("subject", subject, why)
 
     def entry(path: Path) -> Entry:
-        subject, dataset = leading_word(path), datasets[tops[path]]
+        subject, dataset = patient_prefix(path), datasets[tops[path]]
         folder = next((name for name in tree.folders_of(path) if name.startswith("sub-")), subject)
         if _number_free(folder) != _number_free(subject):
             raise UserError(
@@ -86,7 +86,7 @@ def _in_true_time(table: EventFile, path: Path) -> tuple[Span, ...]:
     if suffix_of(path) in EDF:
         return table.spans
     try:
-        segments = [x for x in open_format(path).segments() if x.records]
+        segments = [x for x in read_format_header(path).segments() if x.records]
     except UserError:
         return table.spans  # The file is refused when it is checked.
     stored_s = [float(x.records.start * x.duration_s / len(x.records)) for x in segments]
@@ -108,15 +108,15 @@ def _in_true_time(table: EventFile, path: Path) -> tuple[Span, ...]:
     return tuple(map(moved, table.spans))
 
 
-def _is_raw_eeg(tree: Tree, path: Path) -> bool:
+def _is_raw_eeg(tree: FileTree, path: Path) -> bool:
     return bool(re.fullmatch(r"(?i)sub-.*_eeg", stem_of(path))) and not _is_copy(tree, path)
 
 
-def _is_copy(tree: Tree, path: Path) -> bool:
+def _is_copy(tree: FileTree, path: Path) -> bool:
     return not NOT_RAW_DATA.isdisjoint(path.relative_to(tree.root).parts)
 
 
-def _account_for_others(tree: Tree, paths: Sequence[Path]) -> None:
+def _account_for_others(tree: FileTree, paths: Sequence[Path]) -> None:
     others = set(tree.recordings) - set(paths)
     for path in tree.files:
         if _is_copy(tree, path):
@@ -134,7 +134,7 @@ def _account_for_others(tree: Tree, paths: Sequence[Path]) -> None:
             account.passed_over("file", path, "It is not named like sub-01_..._eeg.edf.")
 
 
-def _rows(tree: Tree, ending: str, key: str) -> list[Row]:
+def _rows(tree: FileTree, ending: str, key: str) -> list[Row]:
     """Of tables that nothing depends on, so that a bad one stops nothing."""
     rows = []
     for path in (x for x in tree.files if x.name.endswith(ending) and not _is_copy(tree, x)):
@@ -189,8 +189,8 @@ class _Dataset:
             and not self._placements
         ):
             raise UserError(
-                f"{table}: no row matches a subject ({listing(unlisted)}), so its splits would be "
-                "lost. Write each participant_id as its folder is named."
+                f"{table}: no row matches a subject ({format_list(unlisted)}), so its splits "
+                "would be lost. Write each participant_id as its folder is named."
             )
         for subject in unlisted if rows else ():
             account.passed_over("subject", subject, "It has no row in participants.tsv.")

@@ -7,16 +7,16 @@ from pathlib import Path
 from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.download import fetch
 from eegnet.corpora.physionet import Cases, Patients, read_cases
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.tree import FileTree
 from eegnet.reading.tables import Row, read_fields
-from eegnet.recordings.annotations import SEIZURE, Span, checked_span
+from eegnet.recordings.spans import SEIZURE, Span, checked_span
 from eegnet.support.errors import UserError
 
 CASES = Cases(r"chb\d\d", "{}-summary.txt", "chb01/chb01_01.edf")
 PRECEDENCE = 6
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     return CASES.fit(tree)
 
 

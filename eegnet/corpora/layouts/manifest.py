@@ -25,14 +25,35 @@ from eegnet.corpora.corpus import (
     split_of,
 )
 from eegnet.reading import account
-from eegnet.reading.clock import Clock, Notation, needs_clock, notations_of, resolve
-from eegnet.reading.columns import DATE, DURATION, START, STOP, TIMES, looks_like_time, matches
+from eegnet.reading.clock import Clock, Notation, infer_notations, needs_clock, resolve
+from eegnet.reading.columns import (
+    DATE,
+    DURATION,
+    START,
+    STOP,
+    TIMES,
+    looks_like_time,
+    matching_columns,
+)
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, read_table
-from eegnet.reading.text import folded, read_text
+from eegnet.reading.text import normalize_text, read_text
 from eegnet.reading.times import parse_time
 from eegnet.reading.workbooks import SPREADSHEETS, is_workbook, read_sheets
-from eegnet.recordings.annotations import (
+from eegnet.recordings.annotations import Annotation, expect_seizure_texts, marks_seizure
+from eegnet.recordings.event_files import read_events
+from eegnet.recordings.formats import is_recording, read_format_header
+from eegnet.recordings.label_files import (
+    EPOCH_S,
+    is_edf,
+    mentions_seizures,
+    read_aligned_annotations,
+    read_label_file,
+    recording_clock,
+)
+from eegnet.recordings.montage import parse_pairs
+from eegnet.recordings.sleep_stages import class_of
+from eegnet.recordings.spans import (
     BACKGROUND,
     IGNORE,
     SEIZURE,
@@ -40,20 +61,7 @@ from eegnet.recordings.annotations import (
     checked_span,
     seizure_class,
 )
-from eegnet.recordings.event_files import read_events
-from eegnet.recordings.formats import is_recording, open_format
-from eegnet.recordings.label_files import (
-    EPOCH_S,
-    clock_of,
-    is_edf,
-    mentions_seizures,
-    notes_for,
-    read_label_file,
-)
-from eegnet.recordings.montage import parse_pairs
-from eegnet.recordings.notes import Note, expect_seizure_texts, marks_seizure
-from eegnet.recordings.sleep_stages import class_of
-from eegnet.support.errors import UserError, choose_from, sift
+from eegnet.support.errors import UserError, choose_from, try_each
 from eegnet.support.files import require_content
 
 TABLES = (".csv", ".tsv", ".txt", *SPREADSHEETS)
@@ -102,12 +110,12 @@ def read_manifest(
         why = "A seizure on any pair is a seizure."
         why += " What is ignored on one is ignored on all." * (len(telling) < len(rows))
         account.passed_over("column", '"channel"', why)
-    located, lost = sift(
+    located, lost = try_each(
         lambda row: (_locate(row, "path"), row),
         rows,
         lambda row: Path(row.optional("path") or root),
     )
-    clock = cache(lambda path: clock_of(open_format(path)))
+    clock = cache(lambda path: recording_clock(read_format_header(path)))
     if label_set in (SEIZURES, EVENTS):
         _check_untimed(located, label_set, clock)
     # By the real path, so that two names for one file cannot land in two splits.
@@ -118,7 +126,7 @@ def read_manifest(
     _account_for_shared_files([own for _, own in files.values()], label_set.classes)
     spellings: dict[str, str] = {}
     written = [row.cells["label"] for row in telling if not _names_file(row, label_set.classes)]
-    words = {folded(x): x for x in (*(classes or ()), *written) if x}
+    words = {normalize_text(x): x for x in (*(classes or ()), *written) if x}
     remedy = offer("For classes of your own, give {}", classes=list(words.values())[:_MOST_OFFERED])
     notations = _notations(located, clock)
     labels = _Labels(
@@ -130,10 +138,10 @@ def read_manifest(
         spans = [span for row in own for span in labels.spans(row, path)]
         is_noted = any(_is_word(row, _FROM_FILE, label_set.classes) for row in own)
         return Entry(
-            path, spans=tuple(spans), from_notes=is_noted, **_placement(path, own, spellings)
+            path, spans=tuple(spans), from_annotations=is_noted, **_placement(path, own, spellings)
         )
 
-    entries, problems = sift(entry, files.values(), lambda file: file[0])
+    entries, problems = try_each(entry, files.values(), lambda file: file[0])
     return Corpus(root, label_set, sorted(entries, key=lambda each: each.path), [*lost, *problems])
 
 
@@ -175,7 +183,7 @@ def _check_untimed(
     """Catch an event that would last its whole file by a slip, which is right only for a clip."""
     has_times = any(row.cells.get(name) for _, row in located for name in TIMES)
     for path, row in located:
-        label = folded(row.cells["label"])
+        label = normalize_text(row.cells["label"])
         is_event = label not in ("", _FROM_FILE) and seizure_class(label) != BACKGROUND
         is_event = is_event or (label_set == EVENTS and label in EVENTS.classes[:-1])
         if not is_event or _names_file(row, ()) or (row.cells.get(START) and row.end_column()):
@@ -207,7 +215,7 @@ def _check_untimed(
 
 def _is_part_of(name: str, cell: str, path: Path, clock: Callable[[Path], Clock]) -> bool:
     """Say whether a cell is a duration well below the recording's, and so must be the label's."""
-    for column in matches([name], DURATION):
+    for column in matching_columns([name], DURATION):
         with suppress(UserError, ValueError):
             return 0 < float(cell.replace(",", ".")) * column.scale < 0.9 * clock(path).duration_s
     return False
@@ -230,7 +238,7 @@ def _notations(located: list[tuple[Path, Row]], clock: Callable[[Path], Clock]) 
         with suppress(UserError):
             if needs_clock(row):
                 timed.append((row, clock(path)))
-    return notations_of(timed)
+    return infer_notations(timed)
 
 
 def _locate(row: Row, column: str) -> Path:
@@ -266,19 +274,19 @@ def _placement(path: Path, rows: list[Row], spellings: dict[str, str]) -> dict:
 
 
 def _spelled(label: str, classes: Sequence[str]) -> str | None:
-    return next((name for name in classes if folded(name) == folded(label)), None)
+    return next((name for name in classes if normalize_text(name) == normalize_text(label)), None)
 
 
 def _is_word(row: Row, word: str, classes: Sequence[str]) -> bool:
     """Whether its label is that word of ours, which a class of the same name overrules."""
-    return folded(row.cells["label"]) == word and not _spelled(word, classes)
+    return normalize_text(row.cells["label"]) == word and not _spelled(word, classes)
 
 
 def _names_file(row: Row, classes: Sequence[str]) -> bool:
     """Say whether a row's label is the path of a label file."""
     label = row.cells["label"]
-    if folded(row.written("label")) == "hypnogram":
-        return folded(label) not in ("", IGNORE)
+    if normalize_text(row.written("label")) == "hypnogram":
+        return normalize_text(label) not in ("", IGNORE)
     return _LABEL_FILE.fullmatch(label) is not None and not _spelled(label, classes)
 
 
@@ -305,7 +313,7 @@ class _Labels:
             account.passed_over("row", f"the times of {row.place}", why)
         if not is_noted:
             return self._from_label_file(row, path)
-        notes = open_format(path).notes()
+        notes = read_format_header(path).read_annotations()
         if notes is None:
             raise UserError(f"{path}: has no EDF+ annotations. Give its labels in the manifest.")
         return _noted(notes, path, self.label_set, self.seizure_texts)
@@ -316,7 +324,7 @@ class _Labels:
         label = seizure_class(written) if is_seizures else _spelled(written, classes)
         if _is_word(row, IGNORE, classes):
             label = IGNORE
-        elif is_seizures and marks_seizure(Note.of(0, None, written), self.seizure_texts):
+        elif is_seizures and marks_seizure(Annotation.of(0, None, written), self.seizure_texts):
             label = SEIZURE
         if label is None:
             choices = choose_from(written, classes)
@@ -338,7 +346,9 @@ class _Labels:
     def _from_label_file(self, row: Row, path: Path) -> list[Span]:
         file = _locate(row, "label")
         if self.label_set == SEIZURES and is_edf(file):
-            return _noted(notes_for(file, self.clock(path)), file, SEIZURES, self.seizure_texts)
+            return _noted(
+                read_aligned_annotations(file, self.clock(path)), file, SEIZURES, self.seizure_texts
+            )
         if self.label_set == SEIZURES:
             if spans := read_events(file, self.seizure_texts).spans:
                 return list(spans)
@@ -363,7 +373,7 @@ def _stage_codes(row: Row) -> dict[str, str]:
 
 
 def _noted(
-    notes: list[Note], path: Path, label_set: LabelSet, seizure_texts: Sequence[str]
+    notes: list[Annotation], path: Path, label_set: LabelSet, seizure_texts: Sequence[str]
 ) -> list[Span]:
     spans = []
     for note in notes:

@@ -5,26 +5,26 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import ABNORMAL, Corpus, Entry, split_of
 from eegnet.corpora.layouts import tuab
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.tree import FileTree
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
 
 PRECEDENCE = 4
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     numbered = [path for path in tree.recordings if path.stem.isdigit()]
     has_table = (table := _table_in(tree)) is not None and "recordname" in read_text(table).lower()
     return bool(numbered) and (has_table or tuab.fits(tree))
 
 
-def _table_in(tree: Tree) -> Path | None:
+def _table_in(tree: FileTree) -> Path | None:
     return tree.find_beside(tree.root / "any", ["Labels.csv"])
 
 
 def read_nmt(root: Path) -> Corpus:
     """Labels.csv, where it is present, must agree with the folders or stand in for them."""
-    tree = Tree(root)
+    tree = FileTree(root)
     table = _table_in(tree)
     rows = read_table(table, ["recordname", "label"], ["loc"], ["age", "gender"]) if table else []
     listed: dict[str, Row] = {}

@@ -6,12 +6,12 @@ from pathlib import Path
 from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.download import fetch
 from eegnet.corpora.physionet import Cases, Patients, read_cases
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.tree import FileTree
 from eegnet.reading.clock import seconds_until
 from eegnet.reading.tables import Row, read_fields
 from eegnet.reading.times import parse_time
-from eegnet.recordings.annotations import SEIZURE, Span
-from eegnet.recordings.formats import open_format
+from eegnet.recordings.formats import read_format_header
+from eegnet.recordings.spans import SEIZURE, Span
 from eegnet.support.errors import UserError
 
 CASES = Cases(r"PN\d\d", "Seizures-list-{}.txt", "PN00/PN00-1.edf")
@@ -21,7 +21,7 @@ _TRUE_TIMES = {("pn00-3.edf", "19.29.29"): "18.29.29"}
 PRECEDENCE = 7
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     return CASES.fit(tree)
 
 
@@ -37,7 +37,7 @@ def _entry(path: Path, source: Path, clocks: list[tuple[float, float]] | None) -
     if not clocks:
         raise UserError(f"{path}: has no seizure in {source.name}. Copy that file again.")
     # The header's start, not the list's, which is three hours out for one file.
-    began_s = open_format(path).start_clock_s
+    began_s = read_format_header(path).start_clock_s
     if began_s is None:
         raise UserError(f"{path}: its header has no valid start time. Copy the file again.")
     onsets = [seconds_until(start, began_s) for start, _ in clocks]

@@ -9,13 +9,13 @@ from pathlib import Path
 from pydantic import NonNegativeFloat
 
 from eegnet.corpora.corpus import SLEEP, Corpus, Entry
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.tree import FileTree
 from eegnet.reading import account
-from eegnet.recordings.annotations import IGNORE, Span
-from eegnet.recordings.formats import open_format
-from eegnet.recordings.label_files import clock_of, read_label_file
+from eegnet.recordings.formats import read_format_header
+from eegnet.recordings.label_files import read_label_file, recording_clock
 from eegnet.recordings.sleep_stages import WAKE, stage_named
-from eegnet.support.errors import UserError, listing
+from eegnet.recordings.spans import IGNORE, Span
+from eegnet.support.errors import UserError, format_list
 
 PRECEDENCE = 8
 
@@ -23,7 +23,7 @@ PRECEDENCE = 8
 _NAME = re.compile(r"(?i)(?P<night>(?P<person>(?:SC4|ST7)\d\d)\d)\w\w-(?P<kind>PSG|Hypnogram)\.edf")
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     return not _files(tree, "psg").keys().isdisjoint(_files(tree, "hypnogram"))
 
 
@@ -37,7 +37,7 @@ def read_sleep_edf(
     With `wake_margin_min`, only that many minutes before the first sleep and after the last are
     labelled. `classes` may join the five stages into fewer, such as wake, NREM and REM.
     """
-    tree = Tree(root)
+    tree = FileTree(root)
     label_set = replace(SLEEP, classes=tuple(classes or SLEEP.classes))
     hypnograms, recordings = _files(tree, "hypnogram"), _files(tree, "psg")
     for night in hypnograms.keys() - recordings.keys():
@@ -55,9 +55,11 @@ def read_sleep_edf(
                 f"{path}: has no {path.name[:7]}?-Hypnogram.edf beside it. Copy that file there."
             )
         if len(own) > 1:
-            names = listing(each.name for each in own)
+            names = format_list(each.name for each in own)
             raise UserError(f"{path}: has several hypnograms ({names}). Keep one beside it.")
-        spans = read_label_file(own[0], clock_of(open_format(path)), label_set.classes)
+        spans = read_label_file(
+            own[0], recording_clock(read_format_header(path)), label_set.classes
+        )
         if wake_margin_min is not None:
             spans = _around_sleep(spans, 60 * wake_margin_min)
         return Entry(path, name["person"].upper(), tuple(spans), tree.split_of(path))
@@ -68,7 +70,7 @@ def read_sleep_edf(
     return tree.corpus(label_set, entry, "SC4001E0-PSG.edf")
 
 
-def _files(tree: Tree, kind: str) -> dict[tuple[Path, str], list[Path]]:
+def _files(tree: FileTree, kind: str) -> dict[tuple[Path, str], list[Path]]:
     """Return the recordings or the hypnograms, by their folder and their night."""
     files = defaultdict(list)
     for path in tree.files:

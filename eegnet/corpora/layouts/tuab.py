@@ -6,8 +6,8 @@ import re
 from pathlib import Path
 
 from eegnet.corpora.corpus import ABNORMAL, Corpus, Entry
-from eegnet.corpora.tree import Tree, leading_word
-from eegnet.recordings.annotations import Span
+from eegnet.corpora.tree import FileTree, patient_prefix
+from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError
 
 PRECEDENCE = 5
@@ -17,22 +17,22 @@ _PART = re.compile(
 )
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     return 2 * sum(bool(label_by_folder(tree, x)) for x in tree.recordings) > len(tree.recordings)
 
 
 def read_tuab(root: Path) -> Corpus:
-    tree = Tree(root)
+    tree = FileTree(root)
 
     def entry(path: Path) -> Entry:
         return labelled_entry(
-            path, leading_word(path), label_by_folder(tree, path), tree.split_of(path)
+            path, patient_prefix(path), label_by_folder(tree, path), tree.split_of(path)
         )
 
     return tree.corpus(ABNORMAL, entry, "edf/train/normal/01_tcp_ar/aaaaaaav_s004_t000.edf")
 
 
-def label_by_folder(tree: Tree, path: Path) -> str | None:
+def label_by_folder(tree: FileTree, path: Path) -> str | None:
     label = next((name for name in tree.folders_of(path) if name in ABNORMAL.classes), None)
     part = _PART.search(Path(os.path.abspath(tree.root)).as_posix())  # noqa: PTH100
     return label or (part and (part[1] or part[2]).lower())

@@ -5,11 +5,11 @@ from collections import defaultdict
 from pathlib import Path
 
 from eegnet.corpora.corpus import EVENTS, Corpus, Entry
-from eegnet.corpora.tree import Tree, leading_word
+from eegnet.corpora.tree import FileTree, patient_prefix
 from eegnet.reading.tables import Row, read_rows
-from eegnet.recordings.annotations import Span, checked_span
 from eegnet.recordings.montage import TCP
-from eegnet.support.errors import UserError, listing
+from eegnet.recordings.spans import Span, checked_span
+from eegnet.support.errors import UserError, format_list
 
 LABEL_SUFFIXES = (".rec", ".lab")
 
@@ -19,7 +19,7 @@ _LAB_TICKS_PER_S = 100_000
 PRECEDENCE = 2
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     labelled = {
         (x.parent, re.sub(r"_ch\d+$", "", x.stem.lower())) for x in tree.ending_in(LABEL_SUFFIXES)
     }
@@ -27,7 +27,7 @@ def fits(tree: Tree) -> bool:
 
 
 def read_tuev(root: Path) -> Corpus:
-    tree = Tree(root)
+    tree = FileTree(root)
     labs: dict[Path, list[tuple[Path, int]]] = defaultdict(list)
     for path in tree.ending_in([".lab"]):
         if parts := re.fullmatch(r"(.+)_ch(\d+)\.lab", path.name.lower()):
@@ -47,7 +47,7 @@ def read_tuev(root: Path) -> Corpus:
             raise UserError(f"{path}: its label files are empty. Copy them again.")
         # An eval file is named like gped_047_a_.edf, after one of its classes and its patient.
         in_eval = re.match(rf"(?:{'|'.join(EVENTS.classes)})_(\d+)_", path.stem.lower())
-        patient = in_eval[1] if in_eval else leading_word(path)
+        patient = in_eval[1] if in_eval else patient_prefix(path)
         return Entry(path, patient, tuple(spans), tree.split_of(path))
 
     return tree.corpus(EVENTS, entry, "edf/train/aaaaaaar/aaaaaaar_00000001.edf")
@@ -73,7 +73,9 @@ def _read_lab(path: Path, channel: int) -> list[Span]:
         if label.strip("()") == "null":
             continue
         if label not in EVENTS.classes:
-            raise row.error(f'"{label}" is not an event. Write one of {listing(EVENTS.classes)}.')
+            raise row.error(
+                f'"{label}" is not an event. Write one of {format_list(EVENTS.classes)}.'
+            )
         start_s, stop_s = (row.number(column) / _LAB_TICKS_PER_S for column in ("start", "stop"))
         spans.append(checked_span(row, label, start_s, stop_s, _pair(row, channel)))
     return spans

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
-from eegnet.corpora.tree import Tree, leading_word
+from eegnet.corpora.tree import FileTree, patient_prefix
 from eegnet.recordings.event_files import read_events
 
 # In order of preference: labels for the whole head before those for single pairs.
@@ -12,7 +12,7 @@ LABEL_SUFFIXES = (".csv_bi", ".tse_bi", ".tse", ".csv", ".lbl_bi", ".lbl")
 PRECEDENCE = 3
 
 
-def fits(tree: Tree) -> bool:
+def fits(tree: FileTree) -> bool:
     """A plain .csv could be anything, unless the recording is named as TUH names them."""
     for path in tree.recordings:
         labels = tree.find_beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
@@ -22,10 +22,10 @@ def fits(tree: Tree) -> bool:
 
 
 def read_tusz(root: Path) -> Corpus:
-    tree = Tree(root)
+    tree = FileTree(root)
 
     def entry(path: Path) -> Entry:
         labels = tree.beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
-        return Entry(path, leading_word(path), read_events(labels).spans, tree.split_of(path))
+        return Entry(path, patient_prefix(path), read_events(labels).spans, tree.split_of(path))
 
     return tree.corpus(SEIZURES, entry, "edf/train/.../aaaaaaac_s001_t000.edf")

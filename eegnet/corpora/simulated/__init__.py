@@ -11,9 +11,9 @@ from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.corpora.simulated.abnormal import abnormal, normal
 from eegnet.corpora.simulated.events import with_events
-from eegnet.corpora.simulated.scalp import POSITIONS, Scalp
-from eegnet.recordings.annotations import SEIZURE, Span
+from eegnet.corpora.simulated.scalp import POSITIONS, ScalpSimulator
 from eegnet.recordings.formats.edf_writer import write_edf
+from eegnet.recordings.spans import SEIZURE, Span
 from eegnet.support.errors import UserError
 from eegnet.support.files import atomic, fingerprint
 from eegnet.support.progress import progress
@@ -26,7 +26,7 @@ _RANGE_UV = 3000
 _SEIZURE_EVERY_S = 150
 
 # The kinds of patient, who take turns.
-Fills = Sequence[Callable[[Scalp], list[Span]]]
+Fills = Sequence[Callable[[ScalpSimulator], list[Span]]]
 Patients = Annotated[int, Field(ge=3)]
 Duration = Annotated[int, Field(ge=20, le=86_400)]
 
@@ -49,7 +49,7 @@ def simulate_abnormal(
     return _simulate([normal, abnormal], cache, seed, n_patients, duration_s)
 
 
-def _with_seizures(scalp: Scalp) -> list[Span]:
+def _with_seizures(scalp: ScalpSimulator) -> list[Span]:
     scalp.add_background()
     scalp.add_posterior_rhythm(scalp.rng.uniform(8.5, 11.5))
     scalp.add_slow_bursts()
@@ -87,7 +87,7 @@ def _write_corpus(fills: Fills, folder: Path, seed: int, n_patients: int, durati
         turn, kind = divmod(index, len(fills))
         # By the turn, so that the rate says nothing about the class.
         rate_hz = _RATES_HZ[turn % len(_RATES_HZ)]
-        scalp = Scalp(duration_s, rate_hz, np.random.default_rng([seed, index]))
+        scalp = ScalpSimulator(duration_s, rate_hz, np.random.default_rng([seed, index]))
         spans = fills[kind](scalp)
         patient, split = f"sim{index:03}", _SPLITS[index % len(_SPLITS)]
         _write_edf(folder / f"{patient}.edf", scalp, spans, has_ears=index % 7 != 6)
@@ -98,7 +98,7 @@ def _write_corpus(fills: Fills, folder: Path, seed: int, n_patients: int, durati
     (folder / "manifest.csv").write_text("\n".join(lines) + "\n")
 
 
-def _write_edf(path: Path, scalp: Scalp, spans: list[Span], has_ears: bool) -> None:
+def _write_edf(path: Path, scalp: ScalpSimulator, spans: list[Span], has_ears: bool) -> None:
     signals = dict(zip(POSITIONS, scalp.microvolts, strict=True))
     if not has_ears:
         del signals["A1"], signals["A2"]

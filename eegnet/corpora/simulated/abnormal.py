@@ -1,16 +1,16 @@
 """Simulated normal and abnormal recordings. Both have artifacts and spells of drowsiness."""
 
-from eegnet.corpora.simulated.scalp import FOCI, POSITIONS, Scalp, field
-from eegnet.recordings.annotations import Span
+from eegnet.corpora.simulated.scalp import FOCI, POSITIONS, ScalpSimulator, source_topography
+from eegnet.recordings.spans import Span
 
 
-def normal(scalp: Scalp) -> list[Span]:
+def normal(scalp: ScalpSimulator) -> list[Span]:
     _add_common(scalp)
     scalp.add_posterior_rhythm(scalp.rng.uniform(8.5, 12))
     return [Span(0, scalp.duration_s, "normal")]
 
 
-def abnormal(scalp: Scalp) -> list[Span]:
+def abnormal(scalp: ScalpSimulator) -> list[Span]:
     """Some diffuse slowing, and one marked finding: more of it, asymmetry, or discharges."""
     rng = scalp.rng
     _add_common(scalp)
@@ -20,21 +20,23 @@ def abnormal(scalp: Scalp) -> list[Span]:
     size_uv = rng.uniform(14, 28) if finding == "slowing" else rng.uniform(6, 16)
     for place in POSITIONS.values():
         scalp.add(
-            size_uv * scalp.gain * field(place, 0.3), 0, scalp.noise(scalp.duration_s, 1, 6, 1)
+            size_uv * scalp.gain * source_topography(place, 0.3),
+            0,
+            scalp.noise(scalp.duration_s, 1, 6, 1),
         )
     if finding == "asymmetry":
-        weights = field((0.9 if sides[0] == 1 else -0.9, -0.2), 0.45)
+        weights = source_topography((0.9 if sides[0] == 1 else -0.9, -0.2), 0.45)
         scalp.add(
             rng.uniform(25, 50) * scalp.gain * weights, 0, scalp.noise(scalp.duration_s, 1, 4)
         )
     if finding == "discharges":
-        weights = field(POSITIONS[rng.choice(FOCI)], 0.45)
+        weights = source_topography(POSITIONS[rng.choice(FOCI)], 0.45)
         for start_s in scalp.onsets(per_minute=rng.uniform(10, 40)):
             scalp.add_discharge(weights, start_s, rng.uniform(80, 170))
     return [Span(0, scalp.duration_s, "abnormal")]
 
 
-def _add_common(scalp: Scalp) -> None:
+def _add_common(scalp: ScalpSimulator) -> None:
     scalp.add_background()
     scalp.add_slow_bursts()
     scalp.add_artifacts()

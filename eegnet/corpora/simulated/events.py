@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from eegnet.corpora.simulated.scalp import FOCI, POSITIONS, Scalp, field
-from eegnet.recordings.annotations import BACKGROUND, Span
+from eegnet.corpora.simulated.scalp import FOCI, POSITIONS, ScalpSimulator, source_topography
 from eegnet.recordings.montage import TCP
+from eegnet.recordings.spans import BACKGROUND, Span
 
 # A pair is labelled if it sees at least this share of what the best pair sees.
 _VISIBLE = 0.5
@@ -12,7 +12,7 @@ _SLOT_S = 2
 _BACKGROUND_PAIRS = 4
 
 
-def with_events(scalp: Scalp) -> list[Span]:
+def with_events(scalp: ScalpSimulator) -> list[Span]:
     """One run of periodic discharges, and brief events scattered over the rest."""
     rng = scalp.rng
     scalp.add_background()
@@ -27,7 +27,7 @@ def with_events(scalp: Scalp) -> list[Span]:
             continue
         kind = rng.choice(["spsw", "eyem", "artf", BACKGROUND, ""], p=[0.05, 0.07, 0.1, 0.53, 0.25])
         if kind == "spsw":
-            weights = field(focus, 0.35)
+            weights = source_topography(focus, 0.35)
             scalp.add_discharge(weights, start_s + rng.uniform(0.15, 0.5), rng.uniform(70, 150))
             spans += _labels(weights, start_s, 1, "spsw")
         elif kind == "eyem":
@@ -42,9 +42,13 @@ def with_events(scalp: Scalp) -> list[Span]:
     return spans
 
 
-def _periodic(scalp: Scalp, start_s: int, duration_s: int, is_lateral: bool) -> list[Span]:
+def _periodic(scalp: ScalpSimulator, start_s: int, duration_s: int, is_lateral: bool) -> list[Span]:
     rng = scalp.rng
-    weights = field(POSITIONS[rng.choice(FOCI)], 0.5) if is_lateral else field((0, 0.4), 0.7)
+    weights = (
+        source_topography(POSITIONS[rng.choice(FOCI)], 0.5)
+        if is_lateral
+        else source_topography((0, 0.4), 0.7)
+    )
     period_s, size_uv = rng.uniform(0.5, 1.1), rng.uniform(80, 170)
     for onset_s in np.arange(start_s, start_s + duration_s - 0.3, period_s):
         scalp.add_discharge(
@@ -53,21 +57,21 @@ def _periodic(scalp: Scalp, start_s: int, duration_s: int, is_lateral: bool) -> 
     return _labels(weights, start_s, duration_s, "pled" if is_lateral else "gped")
 
 
-def _eye_movement(scalp: Scalp, start_s: float) -> np.ndarray:
+def _eye_movement(scalp: ScalpSimulator, start_s: float) -> np.ndarray:
     """A blink, or a glance that moves the two temples in opposite directions."""
     if scalp.rng.random() < 0.6:
         return scalp.add_blink(start_s)
-    weights = field((-0.8, 0.8), 0.3) - field((0.8, 0.8), 0.3)
+    weights = source_topography((-0.8, 0.8), 0.3) - source_topography((0.8, 0.8), 0.3)
     wave = np.interp(scalp.times(0.6), [0, 0.06, 0.5, 0.6], [0, 1, 0.7, 0])
     scalp.add(scalp.rng.choice([-1, 1]) * scalp.rng.uniform(60, 130) * weights, start_s, wave)
     return weights
 
 
-def _artifact(scalp: Scalp, start_s: int) -> np.ndarray:
+def _artifact(scalp: ScalpSimulator, start_s: int) -> np.ndarray:
     """Muscle, or the jumps and drift of one loose electrode."""
     if scalp.rng.random() < 0.65:
         return scalp.add_muscle(start_s, _SLOT_S)
-    weights = field(POSITIONS[scalp.rng.choice(FOCI)], 0.05)
+    weights = source_topography(POSITIONS[scalp.rng.choice(FOCI)], 0.05)
     for onset_s in start_s + np.array([0, 1]) + scalp.rng.uniform(0.05, 0.4, 2):
         scalp.add(scalp.rng.uniform(100, 300) * weights, onset_s, np.exp(-scalp.times(0.6) / 0.12))
     return weights

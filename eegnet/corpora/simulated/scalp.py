@@ -23,12 +23,12 @@ FOCI = ("F7", "T3", "T5", "F3", "C3", "F8", "T4", "T6", "F4", "C4")
 Place = tuple[float, float] | np.ndarray
 
 
-def field(centre: Place, width: float) -> np.ndarray:
+def source_topography(centre: Place, width: float) -> np.ndarray:
     """How strongly each electrode sees a source."""
     return np.exp(-((_XY - centre) ** 2).sum(1) / (2 * width**2))
 
 
-class Scalp:
+class ScalpSimulator:
     """One patient's recording, built up a source at a time. `microvolts` is (electrode, sample)."""
 
     def __init__(self, duration_s: int, rate_hz: int, rng: np.random.Generator) -> None:
@@ -71,10 +71,10 @@ class Scalp:
         vigilance = np.exp(0.15 * self.noise(self.duration_s, 0.01, 0.1))
         for row, place in zip(self.microvolts, POSITIONS.values(), strict=True):
             wave = self.noise(self.duration_s, 0.5, 90, slope) * vigilance
-            self.add(14 * self.gain * field(place, 0.3), 0, wave)
+            self.add(14 * self.gain * source_topography(place, 0.3), 0, wave)
             row += 0.6 * self.rng.standard_normal(len(row), np.float32)
         beta = self.rng.uniform(1, 4) * self.gain * self.noise(self.duration_s, 15, 25)
-        self.add(field((0, 0.5), 0.5), 0, beta)
+        self.add(source_topography((0, 0.5), 0.5), 0, beta)
 
     def add_posterior_rhythm(self, hz: float, sides: Iterable[float] = (1, 1)) -> None:
         """`sides` scales it on the left and on the right."""
@@ -82,18 +82,20 @@ class Scalp:
         size = self.rng.uniform(8, 20) * self.gain
         for electrode, share in zip(("O1", "O2"), sides, strict=True):
             wave = waxing * self.noise(self.duration_s, hz - 0.7, hz + 0.7)
-            self.add(share * size * field(POSITIONS[electrode], 0.45), 0, wave)
+            self.add(share * size * source_topography(POSITIONS[electrode], 0.45), 0, wave)
 
     def add_slow_bursts(self) -> None:
         """The large, irregular delta of drowsiness, which an amplitude threshold mistakes."""
         for start_s in self.onsets(per_minute=0.8):
             wave = self.noise(self.rng.uniform(3, 10), 0.5, 3, slope=1)
-            weights = self.rng.uniform(40, 90) * field(self.rng.uniform(-0.6, 0.6, 2), 0.6)
+            weights = self.rng.uniform(40, 90) * source_topography(
+                self.rng.uniform(-0.6, 0.6, 2), 0.6
+            )
             self.add(self.gain * weights, start_s, wave * scipy.signal.windows.tukey(len(wave)))
 
     def add_blink(self, start_s: float) -> np.ndarray:
         """Returns how strongly each electrode sees it, as `add_muscle` does."""
-        weights = field((0, 1.2), 0.45)
+        weights = source_topography((0, 1.2), 0.45)
         wave = scipy.signal.windows.hann(len(self.times(self.rng.uniform(0.3, 0.5))))
         self.add(self.rng.uniform(150, 350) * weights, start_s, wave)
         return weights
@@ -103,8 +105,8 @@ class Scalp:
         for electrode in self.rng.choice(["F7", "T3", "T5", "F8", "T4", "T6"], 3, replace=False):
             wave = self.noise(duration_s, 20, 100)
             wave *= scipy.signal.windows.tukey(len(wave), 0.3)
-            self.add(size * field(POSITIONS[electrode], 0.25), start_s, wave)
-            weights += field(POSITIONS[electrode], 0.25)
+            self.add(size * source_topography(POSITIONS[electrode], 0.25), start_s, wave)
+            weights += source_topography(POSITIONS[electrode], 0.25)
         return weights
 
     def add_discharge(self, weights: np.ndarray, start_s: float, size_uv: float) -> None:
@@ -131,15 +133,15 @@ class Scalp:
         wave = np.sin(2 * np.pi * cycle) - 1.2 * spike(cycle, 0.75, 0.06)
         course = np.linspace(0, 1, len(wave))
         wave *= self.rng.uniform(35, 65) * self.gain * scipy.signal.windows.tukey(len(wave), 0.1)
-        self.add(field(place, 0.35), start_s, wave * (0.7 + 0.3 * course))
-        self.add(field(place, 0.9), start_s, np.roll(wave, self.rate_hz // 40) * course)
+        self.add(source_topography(place, 0.35), start_s, wave * (0.7 + 0.3 * course))
+        self.add(source_topography(place, 0.9), start_s, np.roll(wave, self.rate_hz // 40) * course)
 
     def add_generalised_seizure(self, start_s: float, duration_s: float) -> None:
         """Spikes and waves over both frontal lobes, slowing from about 4 Hz to about 2.5 Hz."""
         cycle = self._cycle(duration_s, self.rng.uniform(3.5, 4.5), self.rng.uniform(2.2, 2.8))
         wave = 0.6 * np.sin(2 * np.pi * cycle) - 1.8 * spike(cycle, 0.25, 0.035)
         wave *= self.rng.uniform(50, 90) * self.gain * scipy.signal.windows.tukey(len(wave), 0.05)
-        self.add(field((0, 0.4), 0.7), start_s, wave)
+        self.add(source_topography((0, 0.4), 0.7), start_s, wave)
 
     def _cycle(self, duration_s: float, first_hz: float, last_hz: float) -> np.ndarray:
         """How far through its cycle, from 0 to 1, a rhythm of gliding frequency is."""

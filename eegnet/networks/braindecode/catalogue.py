@@ -21,7 +21,7 @@ OUR_ARGUMENTS = (
 
 
 @dataclass(frozen=True)
-class Traits:
+class ModelInfo:
     """`rate_hz`, `scaling` and `montage` are those of a class's published weights."""
 
     rate_hz: int | None = None
@@ -45,37 +45,37 @@ class Traits:
 
 
 _TRAITS = {
-    "BENDR": Traits(computed_channel="SCALE"),
-    "BIOT": Traits(200, "percentile", channel_order="BIOT_CHANNEL_ORDER"),
-    "CBraMod": Traits(200, "100uV", "average", window_s=4, takes_any_channels=True),
-    "DGCNN": Traits(needs_positions=True),
-    "EEGDINO": Traits(200, "100uV", "average"),
-    "Labram": Traits(
+    "BENDR": ModelInfo(computed_channel="SCALE"),
+    "BIOT": ModelInfo(200, "percentile", channel_order="BIOT_CHANNEL_ORDER"),
+    "CBraMod": ModelInfo(200, "100uV", "average", window_s=4, takes_any_channels=True),
+    "DGCNN": ModelInfo(needs_positions=True),
+    "EEGDINO": ModelInfo(200, "100uV", "average"),
+    "Labram": ModelInfo(
         *(200, "100uV", "average"),
         window_s=4,
         needs_positions=True,
         takes_any_channels=True,
         time_table="temporal_embedding",
     ),
-    "LUNA": Traits(
+    "LUNA": ModelInfo(
         *(256, "z_score"),
         window_s=5,
         needs_positions=True,
         takes_any_channels=True,
         pretraining_parts=("decoder_head.", "channel_emb."),
     ),
-    "REVE": Traits(downloads=True),
-    "STEEGFormer": Traits(downloads=True),
+    "REVE": ModelInfo(downloads=True),
+    "STEEGFormer": ModelInfo(downloads=True),
 }
 
 
-def traits_of(name: str) -> Traits:
-    return _TRAITS.get(name, Traits())
+def model_info(name: str) -> ModelInfo:
+    return _TRAITS.get(name, ModelInfo())
 
 
 def would_download(name: str, has_channels: bool) -> bool:
     """Say whether building that class fetches a table, with or without the channels' names."""
-    return traits_of(name).downloads and (has_channels or name == "REVE")
+    return model_info(name).downloads and (has_channels or name == "REVE")
 
 
 def classifiers() -> dict[str, type[nn.Module]]:

@@ -13,7 +13,7 @@ from eegnet.support.errors import UserError
 _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
-class Channel(BaseModel):
+class PositionedChannel(BaseModel):
     """`position` is x, y and z in metres."""
 
     name: str
@@ -70,6 +70,6 @@ def saved_channels(
     }
 
 
-def as_chs_info(channels: Sequence[Channel]) -> list[dict[str, Any]]:
+def as_chs_info(channels: Sequence[PositionedChannel]) -> list[dict[str, Any]]:
     """In the form of MNE's `info["chs"]`."""
     return [{"ch_name": x.name, "kind": "eeg", "loc": np.pad(x.position, (0, 9))} for x in channels]

@@ -13,12 +13,12 @@ from torch import Tensor, nn
 from eegnet.networks.braindecode.catalogue import (
     Scaling,
     class_named,
-    traits_of,
+    model_info,
     with_layers,
     would_download,
 )
-from eegnet.networks.braindecode.channels import Channel, as_chs_info
-from eegnet.networks.braindecode.weights import Weights, is_of_head
+from eegnet.networks.braindecode.channels import PositionedChannel, as_chs_info
+from eegnet.networks.braindecode.weights import Weights, is_head_parameter
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.support.offline import require_network
@@ -51,7 +51,7 @@ class Braindecode(nn.Module):
         weights: str | None = None,
         freeze_encoder: bool = False,
         scaling: Scaling | None = None,
-        channels: dict[str, Channel] | None = None,
+        channels: dict[str, PositionedChannel] | None = None,
     ) -> None:
         super().__init__()
         if layout.features != 1:
@@ -70,14 +70,14 @@ class Braindecode(nn.Module):
                     f"braindecode's {name} needs a name and a position for each pair. Make it the "
                     "first stage, and leave model.channels out."
                 )
-            if weights and not traits_of(name).takes_any_channels:
+            if weights and not model_info(name).takes_any_channels:
                 # A channel that we lack reads a row of zeros, which comes after the pairs.
                 self._rows = [pairs.index(x) if x in pairs else len(pairs) for x in channels]
                 pairs = tuple(channels)
             sizes |= {"n_chans": len(pairs), "chs_info": as_chs_info([channels[x] for x in pairs])}
             if "ch_names" in inspect.signature(kind.forward).parameters:
                 self._told = {"ch_names": [channels[pair].name for pair in pairs]}
-        if traits_of(name).computed_channel:
+        if model_info(name).computed_channel:
             sizes.pop("chs_info", None)
         arguments = with_layers(kind, options or {})
         if would_download(name, "chs_info" in sizes | arguments):
@@ -93,7 +93,7 @@ class Braindecode(nn.Module):
             ) from None
         self._is_frozen = freeze_encoder
         for key, parameter in self.model.named_parameters():
-            if freeze_encoder and not is_of_head(key):
+            if freeze_encoder and not is_head_parameter(key):
                 parameter.requires_grad_(False)
         if not any(each.requires_grad for each in self.parameters()):
             raise UserError(f"{name}'s head has nothing to learn. Set model.freeze_encoder=false.")
@@ -106,7 +106,7 @@ class Braindecode(nn.Module):
         if self._is_frozen and self.training:
             # Its statistics stay as they are too. Lightning would warn if `train` did this.
             for key, module in self.model.named_modules():
-                module.training = is_of_head(key)
+                module.training = is_head_parameter(key)
         spare = ((2 * self.context_s + 1) * self.rate_hz - self.samples) // 2
         signals = features[:, :, spare:, 0]
         if self._rows:

@@ -11,15 +11,15 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from eegnet.networks.braindecode.catalogue import arguments_of, classifiers, traits_of
-from eegnet.support.errors import MissingExtra, UserError, counted, listing
+from eegnet.networks.braindecode.catalogue import arguments_of, classifiers, model_info
+from eegnet.support.errors import MissingExtra, UserError, format_count, format_list
 
 # As braindecode's `save_pretrained` writes them.
 _CONFIG, _TENSORS = "config.json", ("model.safetensors", "pytorch_model.bin")
 _HUB_NAME = re.compile(r"(\w[\w.-]*/\w[\w.-]*)(?:/(.+))?")
 
 
-def is_of_head(name: str) -> bool:
+def is_head_parameter(name: str) -> bool:
     """Every class of braindecode's calls its head the same."""
     return "final_layer" in name.split(".")
 
@@ -40,11 +40,11 @@ class Weights:
     def load_into(self, model: nn.Module) -> str:
         """Fill all of the encoder, and the head if it fits. Gives what was done, in words."""
         name, own = type(model).__name__, model.state_dict()
-        traits, renamed = traits_of(name), getattr(model, "mapping", None) or {}
+        traits, renamed = model_info(name), getattr(model, "mapping", None) or {}
         saved = {renamed.get(key, key): value for key, value in _tensors(self.path).items()}
         notes = []
         if unused := [x for x in saved if x.startswith(traits.pretraining_parts)]:
-            notes.append(f"Its {counted(len(unused), 'tensor')} for pretraining are left out.")
+            notes.append(f"Its {format_count(len(unused), 'tensor')} for pretraining are left out.")
         table = traits.time_table
         if (
             table in saved
@@ -55,8 +55,8 @@ class Weights:
             notes.append(f"The window is shorter, and uses the beginning of {table}.")
         saved = {key: value for key, value in saved.items() if key not in unused}
 
-        encoder = {key: value for key, value in saved.items() if not is_of_head(key)}
-        if misfits := _misfits(encoder, {k: v for k, v in own.items() if not is_of_head(k)}):
+        encoder = {key: value for key, value in saved.items() if not is_head_parameter(key)}
+        if misfits := _misfits(encoder, {k: v for k, v in own.items() if not is_head_parameter(k)}):
             raise UserError(
                 f"model.weights={self.source} does not fit {name}: {misfits}. "
                 f"{self._hint(name)}Set model.name, model.options and model.window_s to those "
@@ -86,7 +86,7 @@ def _misfits(saved: Mapping[str, Tensor], own: Mapping[str, Tensor]) -> str:
             if key in saved and saved[key].shape != value.shape
         ],
     }
-    return "; ".join(f"{kind} {listing(keys, 3)}" for kind, keys in kinds.items() if keys)
+    return "; ".join(f"{kind} {format_list(keys, 3)}" for kind, keys in kinds.items() if keys)
 
 
 def _find(source: str) -> Path:
@@ -159,5 +159,5 @@ def _tensors(path: Path) -> dict[str, Tensor]:
             "write it with save_pretrained. An eegnet checkpoint goes in finetune= instead."
         )
     if broken := [key for key, value in saved.items() if value.isnan().any()]:
-        raise UserError(f"{path}: has NaN in {listing(broken, 3)}. Use other weights.")
+        raise UserError(f"{path}: has NaN in {format_list(broken, 3)}. Use other weights.")
     return saved

@@ -79,7 +79,7 @@ _OTHER_FIF = r"([-_](epo|ave|ica|cov|trans|fwd|inv|proj|eve|annot)|_split-0*([2-
 _UNREAD = {".trc": "Micromed", ".e": "Nicolet", ".erd": "Natus", ".xdf": "XDF", ".nwb": "NWB"}
 
 
-def open_format(path: Path) -> Header:
+def read_format_header(path: Path) -> Header:
     """A file is EDF by its suffix or its first bytes. Any of a recording's files may be named."""
     require_content(path)
     if _is_edf(path):
@@ -184,7 +184,7 @@ def list_folder(root: Path) -> tuple[list[Path], list[Path]]:
     return files, recordings
 
 
-def one_format_each(recordings: Sequence[Path]) -> list[Path]:
+def drop_duplicate_formats(recordings: Sequence[Path]) -> list[Path]:
     """Files of one name share their labels, so they are one recording, which must count once."""
     kept: dict[Path, Path] = {}
     for path in sorted(recordings, key=lambda x: list(_COMPANIONS).index(suffix_of(x))):
@@ -193,7 +193,7 @@ def one_format_each(recordings: Sequence[Path]) -> list[Path]:
     return sorted(kept.values())
 
 
-def nothing_in(root: Path, files: Sequence[Path]) -> UserError:
+def no_recordings_error(root: Path, files: Sequence[Path]) -> UserError:
     """For a folder without a recording."""
     for path in files:
         if _unread(path):

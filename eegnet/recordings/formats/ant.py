@@ -6,6 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import Contents, StoredChannel, checked_rate, marker
 from eegnet.recordings.formats.fields import read_header_text
 from eegnet.recordings.formats.files import RecordingFiles, sibling
@@ -20,7 +21,6 @@ from eegnet.recordings.formats.limits import (
 )
 from eegnet.recordings.formats.samples import Fetch, Opened
 from eegnet.recordings.formats.timeline import Pause, pauses_between
-from eegnet.recordings.notes import Note
 
 SIGNATURE = rb"RIFF|RF64"
 _HEADER_BYTES = 2**20
@@ -119,7 +119,7 @@ def _later_segments(path: Path | None) -> list[tuple[float, int]]:
     ]
 
 
-def _triggers(path: Path, cnt: Any, rate_hz: float) -> tuple[list[Note], list[Pause]]:
+def _triggers(path: Path, cnt: Any, rate_hz: float) -> tuple[list[Annotation], list[Pause]]:
     """Give the notes, and the places where the amplifier was disconnected."""
     check_notes(path, cnt.get_trigger_count())
     notes, pauses = [], []

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import (
     NO_NOTES,
     Contents,
@@ -36,7 +37,6 @@ from eegnet.recordings.formats.samples import (
     shortfall,
 )
 from eegnet.recordings.formats.timeline import pauses_between, seconds_of
-from eegnet.recordings.notes import Note
 
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _SECTIONS = ("common infos", "binary infos", "ascii infos", "channel infos")
@@ -170,7 +170,9 @@ def _open_table(path: Path) -> Fetch:
     return fetch_from(_read_table(fields, _samples_file(fields) or path))
 
 
-def _read_markers(path: Path, rate_hz: float) -> tuple[list[Note], dict[int, datetime | None]]:
+def _read_markers(
+    path: Path, rate_hz: float
+) -> tuple[list[Annotation], dict[int, datetime | None]]:
     """Give the notes, and the time that each New Segment marker states for its sample."""
     content = read_bytes(path)
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):

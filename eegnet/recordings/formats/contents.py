@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.files import RecordingFiles
 from eegnet.recordings.formats.limits import (
     MAX_BREAKS,
@@ -29,9 +30,8 @@ from eegnet.recordings.header import (
     Segment,
     clock_s,
     exact_rate,
-    way_around,
+    skip_channel_remedy,
 )
-from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
 
 # Far beyond any amplifier's range, and small enough to be squared in single precision.
@@ -63,7 +63,7 @@ class Contents:
     n_records: int
     samples: Samples
     _: KW_ONLY
-    notes: Sequence[Note] = ()
+    notes: Sequence[Annotation] = ()
     notes_count_pauses: bool = False
     pauses: Sequence[Pause] = ()
     start: datetime | None = field(default=None, repr=False)
@@ -77,13 +77,13 @@ class StoredHeader(Header):
     """The header of any format but EDF. It holds no open file, so it can go to another process."""
 
     samples: Samples
-    annotations: tuple[Note, ...] = field(repr=False)
+    annotations: tuple[Annotation, ...] = field(repr=False)
     unbroken: tuple[Segment, ...]
 
     def segments(self) -> list[Segment]:
         return list(self.unbroken)
 
-    def notes(self) -> list[Note]:
+    def read_annotations(self) -> list[Annotation]:
         return list(self.annotations)
 
     def calibration(self, channel: StoredChannel) -> tuple[float, float]:
@@ -92,7 +92,7 @@ class StoredHeader(Header):
         if not (gain and math.isfinite(gain)):
             raise UserError(
                 f'{self.path}: channel "{channel.label}" has no usable calibration (a resolution '
-                f"of {channel.gain:g}). Export the file again.{way_around(channel)}"
+                f"of {channel.gain:g}). Export the file again.{skip_channel_remedy(channel)}"
             )
         return gain, -gain * channel.zero
 
@@ -112,7 +112,7 @@ class StoredHeader(Header):
                 raise UserError(
                     f'{self.path}: channel "{channel.label}" is {values[row, sample]} at '
                     f"{float(onset_s + (start + sample) / channel.rate_hz):g} s. "
-                    f"Mend the file.{way_around(channel)}"
+                    f"Mend the file.{skip_channel_remedy(channel)}"
                 )
             return values.astype(np.float32)
 
@@ -149,7 +149,9 @@ def header_of(files: RecordingFiles, contents: Contents) -> StoredHeader:
     )
 
 
-def _within(notes: Sequence[Note], end_s: float, slack_s: float) -> tuple[list[Note], list[str]]:
+def _within(
+    notes: Sequence[Annotation], end_s: float, slack_s: float
+) -> tuple[list[Annotation], list[str]]:
     """Cut the notes to the recording, and name a loss. Some exporters are a sample off."""
     kept, is_cut = [], False
     for note in notes:
@@ -175,10 +177,10 @@ def checked_rate(path: Path, rate_hz: float, name: str) -> Fraction:
 
 def marker(
     sample: float, length: float, rate_hz: float, text: str | bytes, *parts: str | bytes
-) -> Note:
+) -> Annotation:
     """Make a note of a marker that counts in samples. One that lasts a sample has no duration."""
     duration_s = length / rate_hz if 1.5 < length < math.inf else None
-    return Note.of(sample / rate_hz, duration_s, text, parts)
+    return Annotation.of(sample / rate_hz, duration_s, text, parts)
 
 
 def of_type(kind: str) -> str:

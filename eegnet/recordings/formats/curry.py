@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import (
     Contents,
     StoredChannel,
@@ -35,7 +36,6 @@ from eegnet.recordings.formats.samples import (
     parse_table,
     shortfall,
 )
-from eegnet.recordings.notes import Note
 from eegnet.support.files import require_content
 
 _COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
@@ -179,7 +179,7 @@ def _channels(
     return sorted(channels, key=lambda channel: channel.row)
 
 
-def _notes(path: Path, rate_hz: float) -> list[Note]:
+def _notes(path: Path, rate_hz: float) -> list[Annotation]:
     text = read_header_text(path)
     rows = [line.split() for line in _listed(path, text, "NUMBER_LIST") if line]
     remarks = _listed(path, text, "REMARK_LIST")

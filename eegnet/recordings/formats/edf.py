@@ -12,6 +12,7 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.edf_records import (
     first_onset_s,
     keeps_time,
@@ -28,10 +29,9 @@ from eegnet.recordings.header import (
     Header,
     Reader,
     Segment,
-    way_around,
+    skip_channel_remedy,
 )
-from eegnet.recordings.notes import Note
-from eegnet.support.errors import UserError, counted
+from eegnet.support.errors import UserError, format_count
 
 _BLOCK_BYTES = 256
 # In a file that says it is continuous, smaller jumps than this are only its clock's.
@@ -73,11 +73,11 @@ class EdfHeader(Header):
     def reader(self, records: range) -> Reader:
         return lambda channels, start, stop: read_microvolts(self, channels, records, start, stop)
 
-    def notes(self) -> list[Note] | None:
+    def read_annotations(self) -> list[Annotation] | None:
         return read_notes(self) if self.annotation_channels else None
 
     @property
-    def notes_bytes(self) -> int:
+    def annotation_bytes(self) -> int:
         return self.n_records * self.record_bytes if self.annotation_channels else 0
 
     def calibration(self, channel: EdfChannel) -> tuple[float, float]:
@@ -91,7 +91,7 @@ class EdfHeader(Header):
             raise UserError(
                 f'{self.path}: channel "{channel.label}" has no usable calibration (physical '
                 f"range {low:g} to {high:g}, digital range {digital_low:g} to {digital_high:g}). "
-                f"Export the file again.{way_around(channel)}"
+                f"Export the file again.{skip_channel_remedy(channel)}"
             )
         return gain, offset
 
@@ -171,7 +171,7 @@ def _with_jumps(header: EdfHeader) -> EdfHeader:
     if max(gaps_s) < _JITTER_S or len(gaps_s) > max(header.n_records / 2, 2):
         doubt = "its records' times do not fit their duration, so it is read as continuous"
         return replace(header, repairs=(*header.repairs, doubt))
-    gaps = counted(len(gaps_s), "gap")
+    gaps = format_count(len(gaps_s), "gap")
     repair = f"it says that it is continuous, but its records' times show {gaps}"
     return replace(broken, repairs=(*header.repairs, repair))
 

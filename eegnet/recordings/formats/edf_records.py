@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from eegnet.reading import account
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.limits import MAX_BREAKS, check_count, check_notes
 from eegnet.recordings.header import GAP_TOLERANCE_S, MAX_DURATION_S, Segment
-from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
 
 if TYPE_CHECKING:
@@ -136,7 +136,7 @@ def _record_onsets(header: "EdfHeader") -> list[Fraction]:
     return onsets
 
 
-def read_notes(header: "EdfHeader") -> list[Note]:
+def read_notes(header: "EdfHeader") -> list[Annotation]:
     lists = (
         each[0]
         for piece in _records_in_pieces(header)
@@ -149,7 +149,7 @@ def read_notes(header: "EdfHeader") -> list[Note]:
             # A note with no text keeps the time of its record.
             first_s = 0.0 if text else onset_s
         if text:
-            notes.append(Note.of(onset_s - first_s, duration_s, text))
+            notes.append(Annotation.of(onset_s - first_s, duration_s, text))
             check_notes(header.path, len(notes))
     return list({note[:3]: note for note in notes}.values())
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats import matlab
 from eegnet.recordings.formats.contents import (
     Contents,
@@ -31,7 +32,6 @@ from eegnet.recordings.formats.samples import (
     shortfall,
 )
 from eegnet.recordings.formats.timeline import Pause
-from eegnet.recordings.notes import Note
 
 _WANTED: dict[str, Any] = {
     **dict.fromkeys(("nbchan", "trials", "pnts", "srate", "ref"), ()),
@@ -138,7 +138,7 @@ def _channels(
     return channels
 
 
-def _events(events: list[dict[str, Any]], rate_hz: float) -> tuple[list[Note], list[Pause]]:
+def _events(events: list[dict[str, Any]], rate_hz: float) -> tuple[list[Annotation], list[Pause]]:
     """Latencies count from 1. A boundary lies between two samples, and lasts what was cut out."""
     notes, pauses = [], []
     for event in events:

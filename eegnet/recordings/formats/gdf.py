@@ -9,12 +9,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import Contents, StoredChannel, checked_rate, marker
 from eegnet.recordings.formats.fields import padded_text, parse_moment, parse_number
 from eegnet.recordings.formats.limits import check_channels, check_notes, damaged, unsupported
 from eegnet.recordings.formats.samples import Binary, Block, Column, count_records, shortfall
 from eegnet.recordings.formats.timeline import Pause, pauses_between, seconds_of
-from eegnet.recordings.notes import Note
 
 _BLOCK_BYTES = 256
 _TYPES = {
@@ -153,7 +153,7 @@ def _events(
     fastest_hz: float,
     record_hz: Fraction,
     start: datetime | None,
-) -> tuple[list[Note], list[Pause]] | None:
+) -> tuple[list[Annotation], list[Pause]] | None:
     """Read the table of events at the file's position, or give None if it is damaged.
 
     The table counts samples at a rate of its own.

@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from eegnet.reading import account
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import (
     MARKED_BAD,
     Contents,
@@ -31,7 +32,6 @@ from eegnet.recordings.formats.limits import (
 )
 from eegnet.recordings.formats.samples import Fetch, Opened
 from eegnet.recordings.formats.timeline import pauses_between
-from eegnet.recordings.notes import Note
 from eegnet.support import files
 
 # The types of sensor that have samples: an electrode, and the reference.
@@ -181,7 +181,7 @@ def _moment(text: str) -> datetime | None:
         return None
 
 
-def _notes(path: Path, start: datetime | None, rate_hz: float) -> list[Note]:
+def _notes(path: Path, start: datetime | None, rate_hz: float) -> list[Annotation]:
     tracks, count = sorted(path.glob("Events*.xml")), 0
     for track in tracks:
         count += len(re.findall(rb"<(?:\w+:)?event[\s/>]", read_bytes(track)))

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import (
     MARKED_BAD,
     Contents,
@@ -18,7 +19,6 @@ from eegnet.recordings.formats.contents import (
 from eegnet.recordings.formats.limits import check_notes, require_package
 from eegnet.recordings.formats.samples import Fetch, Opened, Samples, count_records
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, exact_rate
-from eegnet.recordings.notes import Note
 from eegnet.support.errors import UserError
 
 _EXIMIA_CHANNELS = 64
@@ -90,7 +90,7 @@ def channels_of(raw: Any, usual_unit: str) -> list[StoredChannel]:
     return channels
 
 
-def notes_of(raw: Any) -> list[Note]:
+def notes_of(raw: Any) -> list[Annotation]:
     """Give a Raw's annotations, with times that count from its first sample."""
     rate_hz, annotations = raw.info["sfreq"], raw.annotations
     onsets = ((annotations.onset - raw.first_time) * rate_hz).tolist()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import (
     MARKED_BAD,
     Contents,
@@ -18,7 +19,6 @@ from eegnet.recordings.formats.fields import padded_text, parse_moment
 from eegnet.recordings.formats.limits import check_channels, check_notes, damaged, unsupported
 from eegnet.recordings.formats.samples import Binary, Block, shortfall
 from eegnet.recordings.formats.timeline import Pause
-from eegnet.recordings.notes import Note
 
 _SETUP_BYTES, _CHANNEL_BYTES = 900, 75
 _EVENT_LAYOUTS = {1: "<HBBI", 2: "<HBBI11x", 3: "<HBBI11x"}
@@ -110,7 +110,7 @@ def _width_by_samples(path: Path, offset: int, n_bytes: int, n_channels: int) ->
 
 def _events(
     path: Path, table: int, offset: int, frame_bytes: int, rate_hz: float
-) -> tuple[list[Note], list[Pause]]:
+) -> tuple[list[Annotation], list[Pause]]:
     with path.open("rb") as file:
         file.seek(table)
         kind, n_bytes = struct.unpack("<BI4x", file.read(9))

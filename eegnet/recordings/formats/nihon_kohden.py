@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import NO_NOTES, Contents, StoredChannel, checked_rate
 from eegnet.recordings.formats.fields import (
     entries_of,
@@ -18,7 +19,6 @@ from eegnet.recordings.formats.files import sibling
 from eegnet.recordings.formats.limits import check_channels, damaged, unsupported
 from eegnet.recordings.formats.samples import Binary, Block, count_records, shortfall
 from eegnet.recordings.formats.timeline import pauses_between, seconds_of
-from eegnet.recordings.notes import Note
 
 _MODELS = (b"EEG-1100", b"EEG-1200A", b"EEG-2100", b"QI-403A", b"DAE-2100D")
 # The inputs that are named alike on every recorder, in the order of their codes.
@@ -129,7 +129,7 @@ def _registered_start(path: Path | None) -> datetime | None:
     return parse_moment(stated, "%Y%m%d%H%M%S")
 
 
-def _notes(path: Path) -> list[Note]:
+def _notes(path: Path) -> list[Annotation]:
     """Read the log, whose times count recorded seconds alone."""
     content = read_bytes(path)
     count = sum(content[_TABLE_AT : _TABLE_AT + 1])
@@ -145,7 +145,7 @@ def _notes(path: Path) -> list[Note]:
             onset_s = 3600 * int(entry[20:22]) + 60 * int(entry[22:24]) + int(entry[24:26])
             fraction_s = int(rest[24:30]) / 1e6 if rest[24:30].isdigit() else 0
             text = (entry[:20] + rest[:20]).replace(b"\0", b"")
-            notes.append(Note.of(onset_s + fraction_s, None, text))
+            notes.append(Annotation.of(onset_s + fraction_s, None, text))
     return notes
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.contents import Contents, StoredChannel, checked_rate, marker
 from eegnet.recordings.formats.fields import (
     Fields,
@@ -21,7 +22,6 @@ from eegnet.recordings.formats.limits import check_channels, check_notes, damage
 from eegnet.recordings.formats.samples import Binary, Block, count_records
 from eegnet.recordings.formats.timeline import pauses_between
 from eegnet.recordings.header import clock_s
-from eegnet.recordings.notes import Note
 
 _TYPES = {"0": "<i2", "7": "<i4"}
 _DATES = ("%m/%d/%Y", "%m/%d/%y", "%Y.%m.%d", "%Y/%m/%d", "%Y-%m-%d", "%d-%m-%Y", "%d.%m.%Y")
@@ -108,7 +108,7 @@ def _clock(patient: Fields, first_s: float) -> tuple[datetime | None, list[str]]
     return datetime.min + timedelta(seconds=first_s), []
 
 
-def _comments(path: Path, text: str, rate_hz: float) -> list[Note]:
+def _comments(path: Path, text: str, rate_hz: float) -> list[Annotation]:
     check_notes(path, sum(1 for _ in _COMMENT.finditer(text)))
     return [
         marker(float(onset_s) * rate_hz, float(duration_s) * rate_hz, rate_hz, comment)

@@ -8,9 +8,9 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
+from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.header import GAP_TOLERANCE_S, MAX_DURATION_S, Segment
-from eegnet.recordings.notes import Note
-from eegnet.support.errors import counted, listing
+from eegnet.support.errors import format_count, format_list
 
 _EPOCH = datetime(2000, 1, 1)
 # A computer's clock and an amplifier's may drift apart by this share of the time.
@@ -61,7 +61,11 @@ class Timeline:
     """
 
     def __init__(
-        self, n_records: int, rate_hz: Fraction, pauses: Iterable[Pause], notes: Sequence[Note]
+        self,
+        n_records: int,
+        rate_hz: Fraction,
+        pauses: Iterable[Pause],
+        notes: Sequence[Annotation],
     ) -> None:
         self._rate_hz, self._n_records = rate_hz, n_records
         joins = [Pause(self._record(x.onset_s)) for x in notes if x.readings & _JOINS]
@@ -103,7 +107,7 @@ class Timeline:
             for records in kept or [range(0)]
         )
 
-    def moved(self, note: Note) -> Note:
+    def moved(self, note: Annotation) -> Annotation:
         """Move a note whose times count stored samples alone to its true times."""
         if not self.pauses:
             return note
@@ -121,10 +125,10 @@ class Timeline:
         """Name the breaks, since other programs give other times after them."""
         repairs = []
         if unknown := [record for record, length_s in self.pauses if length_s is None]:
-            times = listing((f"{float(self._time_s(record)):g} s" for record in unknown), 5)
+            times = format_list((f"{float(self._time_s(record)):g} s" for record in unknown), 5)
             repairs.append(
-                f"it has {counted(len(unknown), 'break')} of unknown length (at {times}), where it "
-                "is split; later times count as if no time had passed"
+                f"it has {format_count(len(unknown), 'break')} of unknown length (at {times}), "
+                "where it is split; later times count as if no time had passed"
             )
         if self._lost_s[-1]:
             repairs.append(

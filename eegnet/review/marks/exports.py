@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.recordings.annotations import BACKGROUND, IGNORE
 from eegnet.recordings.event_files import Event, write_csv_bi, write_szcore
 from eegnet.recordings.formats.edf_writer import write_edf_annotations
+from eegnet.recordings.spans import BACKGROUND, IGNORE
 from eegnet.reports.predictions import output_stems
-from eegnet.review.marks.storage import Reviewed
-from eegnet.review.marks.timeline import LABELS, stretches
+from eegnet.review.marks.storage import MarkedRecording
+from eegnet.review.marks.timeline import LABELS, verdict_spans
 from eegnet.support.errors import UserError
 
 COMPLETE, INCOMPLETE = "complete", "incomplete"
@@ -16,7 +16,7 @@ COMPLETE, INCOMPLETE = "complete", "incomplete"
 _BIDS_ENDING = "_eeg"
 
 
-def export(recordings: Sequence[Reviewed], folder: Path) -> None:
+def export(recordings: Sequence[MarkedRecording], folder: Path) -> None:
     """Other programs take unlisted time for background, so what is not fully judged lies apart.
 
     Its tables have rows labelled `ignore` too, which is no label of TUH's or of SzCORE's.
@@ -27,7 +27,7 @@ def export(recordings: Sequence[Reviewed], folder: Path) -> None:
         raise UserError(f"{folder}: is not an empty folder. Give --export a new one.")
     stems = output_stems([Path(each.path) for each in recordings], _BIDS_ENDING)
     for each in recordings:
-        spans = stretches(each.marks, each.duration_s)
+        spans = verdict_spans(each.marks, each.duration_s)
         notes = [Event(x.start_s, x.stop_s, 1, x.label) for x in spans if x.label != "read"]
         rows = [
             x._replace(label=IGNORE if LABELS[x.label] == IGNORE else "sz")

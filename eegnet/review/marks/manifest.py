@@ -12,12 +12,12 @@ from eegnet.reading import account
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
 from eegnet.recordings.formats import stem_of
-from eegnet.recordings.identity import location_of
-from eegnet.review.marks.storage import MarksFile, Reviewed
+from eegnet.recordings.identity import canonical_path
+from eegnet.review.marks.storage import MarkedRecording, MarksFile
 from eegnet.review.marks.timeline import labels
 from eegnet.scoring.matching import Match
 from eegnet.support.errors import UserError
-from eegnet.support.files import fingerprint, full_digest, write_text, writing
+from eegnet.support.files import explain_write_errors, fingerprint, full_digest, write_text
 from eegnet.support.outputs import OutputFolder
 
 _PLACING = ("patient", "split", "fold")
@@ -44,7 +44,7 @@ class Manifest:
         # Digests of the edited file, and of the last one whose edits were taken.
         self._edited = self._taken = ""
 
-    def with_edits(self, recordings: Mapping[Path, Reviewed]) -> dict[Path, Reviewed]:
+    def with_edits(self, recordings: Mapping[Path, MarkedRecording]) -> dict[Path, MarkedRecording]:
         """Return the recordings with any patient, split or fold that was typed into the file."""
         edited, rows = dict(recordings), self._edited_rows(recordings)
         self._edited = full_digest(self.path) if rows else ""
@@ -61,7 +61,7 @@ class Manifest:
             edited[key] = edited[key].model_copy(update={"placing": placing})
         return edited
 
-    def write(self, recordings: Mapping[Path, Reviewed]) -> None:
+    def write(self, recordings: Mapping[Path, MarkedRecording]) -> None:
         """List these recordings. Call it once the edits in the file are safe in marks.json."""
         self._taken = self._edited
         try:
@@ -77,7 +77,7 @@ class Manifest:
             self.problem = ""
             self._listed = {key: _cells(each) for key, each in recordings.items()}
 
-    def _edited_rows(self, recordings: Mapping[Path, Reviewed]) -> list[tuple[Path, Row]]:
+    def _edited_rows(self, recordings: Mapping[Path, MarkedRecording]) -> list[tuple[Path, Row]]:
         """Settle `path`, and return its rows with their recordings if the user has edited it."""
         before, rows = self.path, []
         for number in count(1):
@@ -87,7 +87,7 @@ class Manifest:
             if self._folder.has_record(self.path) or self.path == self._released:
                 with account.keeping(), suppress(UserError):
                     for row in read_table(self.path, ["path", "patient"], _PLACING[1:]):
-                        key = location_of(self.path.parent / row.cells["path"])
+                        key = canonical_path(self.path.parent / row.cells["path"])
                         if key in recordings:
                             rows.append((key, row))
             if rows:
@@ -99,7 +99,7 @@ class Manifest:
     def _keep_edited(self) -> None:
         names = (self.path.with_name(f"reviewed.edited-{n}.csv") for n in count(1))
         copy = next(name for name in names if not name.exists())
-        with writing(self.path):
+        with explain_write_errors(self.path):
             self.path.rename(copy)
         log.warning(
             "%s was edited, and your version is now %s. Its patients, splits and folds are kept, "
@@ -116,7 +116,7 @@ def patient_named(path: Path) -> str | None:
     return None if patient == name else patient
 
 
-def as_text(recordings: Iterable[Reviewed]) -> str:
+def as_text(recordings: Iterable[MarkedRecording]) -> str:
     """Write out the manifest of these recordings."""
     listed = sorted(recordings, key=lambda x: x.path)
     placing = [x for x in _PLACING if x == "patient" or any(x in y.placing for y in listed)]
@@ -131,7 +131,7 @@ def as_text(recordings: Iterable[Reviewed]) -> str:
     return text.getvalue()
 
 
-def _cells(reviewed: Reviewed) -> dict[str, str]:
+def _cells(reviewed: MarkedRecording) -> dict[str, str]:
     # A file whose patient is unknown stands for one, under its whole path.
     return {"patient": patient_named(Path(reviewed.path)) or reviewed.path, **reviewed.placing}
 

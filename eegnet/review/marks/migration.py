@@ -7,10 +7,10 @@ a header. It also counted time without the pauses of formats whose pauses were t
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.recordings.formats import open_format
+from eegnet.recordings.formats import read_format_header
 from eegnet.recordings.header import Header, Segment
 from eegnet.recordings.identity import RecordingIdentity
-from eegnet.review.marks.storage import Reviewed
+from eegnet.review.marks.storage import MarkedRecording
 from eegnet.review.marks.timeline import Mark
 from eegnet.support.files import sampled_digest
 
@@ -19,7 +19,7 @@ _SAME_DURATION_S = 0.02
 _SAME_MOMENT_S = 2
 
 
-def migrate_in_place(old: Reviewed, marked_at: float) -> Reviewed:
+def migrate_in_place(old: MarkedRecording, marked_at: float) -> MarkedRecording:
     """Tie marks to the recording that lies at their path, or else flag them as outdated.
 
     `marked_at` is the time at which marks.json was last written. Raises `UserError` or `OSError`
@@ -29,7 +29,7 @@ def migrate_in_place(old: Reviewed, marked_at: float) -> Reviewed:
     header_at = identity.files.main.stat().st_mtime
     samples_at = max((each.stat().st_mtime for each in identity.files.samples), default=0)
     has_new_samples = samples_at > max(marked_at, header_at) + _SAME_MOMENT_S
-    header = open_format(identity.files.main)
+    header = read_format_header(identity.files.main)
     # Where the digest was of a header alone, the start can tell another recording in its place.
     starts = {old.start_clock_s, header.start_clock_s} - {None}
     has_new_start = identity.files.main not in identity.files.samples and len(starts) > 1
@@ -37,7 +37,9 @@ def migrate_in_place(old: Reviewed, marked_at: float) -> Reviewed:
     return new or old.model_copy(update={"samples": ""})
 
 
-def migrate_moved(old: Reviewed, identity: RecordingIdentity, header: Header) -> Reviewed | None:
+def migrate_moved(
+    old: MarkedRecording, identity: RecordingIdentity, header: Header
+) -> MarkedRecording | None:
     """Tie marks to a recording at another path, if that is the one that was marked."""
     main = identity.files.main
     if main in identity.files.samples:
@@ -53,7 +55,9 @@ def migrate_moved(old: Reviewed, identity: RecordingIdentity, header: Header) ->
     return new
 
 
-def _migrate(old: Reviewed, identity: RecordingIdentity, header: Header) -> Reviewed | None:
+def _migrate(
+    old: MarkedRecording, identity: RecordingIdentity, header: Header
+) -> MarkedRecording | None:
     main, segments = identity.files.main, header.segments()
     if old.digest != (sampled_digest(main) if main.is_file() else main.name):
         return None

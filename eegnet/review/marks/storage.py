@@ -24,7 +24,7 @@ MAX_BYTES = 64 * 2**20
 _ABANDONED_S = 5
 
 
-class Reviewed(BaseModel, frozen=True, allow_inf_nan=False):
+class MarkedRecording(BaseModel, frozen=True, allow_inf_nan=False):
     """One recording's marks, and what the recording was when they were last changed.
 
     `digest`, `samples` and `stamp` are from its `RecordingIdentity`. In format 1, `samples` is None
@@ -49,7 +49,7 @@ class MarksFile(BaseModel):
 
     format_version: int = FORMAT_VERSION
     manifest: str = ""
-    recordings: list[Reviewed] = []
+    recordings: list[MarkedRecording] = []
 
 
 def read_marks(path: Path) -> MarksFile:
@@ -92,7 +92,7 @@ def write_marks(path: Path, content: MarksFile) -> None:
 
 
 @contextmanager
-def taking_turns(lock: Path) -> Iterator[None]:
+def folder_mutex(lock: Path) -> Iterator[None]:
     """Keep other processes out of the block, even on a file system without locks.
 
     Making the folder `lock` is atomic everywhere.

@@ -12,26 +12,26 @@ from typing import NamedTuple, Self, get_args
 from eegnet.reading import account
 from eegnet.reading.remedies import as_override
 from eegnet.recordings.header import AS_WRITTEN, Overrides
-from eegnet.recordings.identity import RecordingIdentity, location_of
+from eegnet.recordings.identity import RecordingIdentity, canonical_path
 from eegnet.recordings.recording import Recording
 from eegnet.review.marks.manifest import Manifest, as_text, patient_named
 from eegnet.review.marks.migration import migrate_in_place, migrate_moved
 from eegnet.review.marks.storage import (
+    MarkedRecording,
     MarksFile,
-    Reviewed,
+    folder_mutex,
     read_marks,
-    taking_turns,
     write_marks,
 )
-from eegnet.review.marks.timeline import Mark, Verdict, painted
-from eegnet.support.errors import UserError, listing
-from eegnet.support.files import fingerprint, locked, writing
+from eegnet.review.marks.timeline import Mark, Verdict, add_mark
+from eegnet.support.errors import UserError, format_list
+from eegnet.support.files import explain_write_errors, fingerprint, lock_folder
 from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 from eegnet.support.shell import quote
 
 # By the location of each recording's main file.
-_Recordings = dict[Path, Reviewed]
+_Recordings = dict[Path, MarkedRecording]
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class Conflict(UserError):
     """The marks are no longer those that a change was meant for."""
 
 
-class Change(NamedTuple):
+class MarkChange(NamedTuple):
     """The marks that came and went. To undo it, add the one and remove the other."""
 
     added: list[Mark]
@@ -70,9 +70,9 @@ class Marks:
     @contextmanager
     def open(cls, folder: Path, overrides: Overrides = AS_WRITTEN) -> Iterator[Self]:
         """Open a folder's marks, and keep other processes out where the file system can."""
-        with writing(folder):
+        with explain_write_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
-        with locked(folder):
+        with lock_folder(folder):
             marks = cls(folder, overrides)
             marks._check_files()
             yield marks
@@ -89,7 +89,7 @@ class Marks:
         return self._manifest.problem
 
     @property
-    def reviewed(self) -> list[Reviewed]:
+    def reviewed(self) -> list[MarkedRecording]:
         """The recordings that reviewed.csv lists."""
         return list(self._listed(self._recordings).values())
 
@@ -102,17 +102,17 @@ class Marks:
 
     def of(self, path: Path) -> tuple[Mark, ...]:
         """Give a recording's marks."""
-        known = self._recordings.get(location_of(path))
+        known = self._recordings.get(canonical_path(path))
         return known.marks if known else ()
 
     def patient_of(self, path: Path) -> str | None:
         """Give a recording's patient, or None if neither a person nor the file's name says."""
-        known = self._recordings.get(location_of(path))
+        known = self._recordings.get(canonical_path(path))
         return (known.placing.get("patient") if known else None) or patient_named(path)
 
     def is_outdated(self, path: Path) -> bool:
         """Whether the recording is no longer the one that its marks were made on."""
-        known = self._recordings.get(key := location_of(path))
+        known = self._recordings.get(key := canonical_path(path))
         return known is not None and self._differs(key, known)
 
     def change(
@@ -122,7 +122,7 @@ class Marks:
         remove: Sequence[Mark] = (),
         *,
         is_undo: bool = False,
-    ) -> Change:
+    ) -> MarkChange:
         """Remove marks, and then lay others over what is there. An undo may cover nothing.
 
         Outdated marks are then taken to be of the recording as it is now.
@@ -136,10 +136,10 @@ class Marks:
             if is_covering or not before.issuperset(remove):
                 raise Conflict("Those marks have been changed since. Look at them again.")
             for mark in add:
-                marks = painted(marks, _checked(mark, recording))
+                marks = add_mark(marks, _checked(mark, recording))
             update = {"marks": tuple(marks), "placing": known.placing}
             recordings[key] = described.model_copy(update=update)
-        return Change(sorted(set(marks) - before), sorted(before - set(marks)))
+        return MarkChange(sorted(set(marks) - before), sorted(before - set(marks)))
 
     def set_patient(self, recording: Recording, patient: str) -> None:
         """Say whose recording it is. An empty id brings back what the file's name says."""
@@ -154,7 +154,7 @@ class Marks:
 
     def follow(self, recording: Recording) -> None:
         """Check a recording against its marks, and bring its marks here if it has been moved."""
-        key = location_of(recording.path)
+        key = canonical_path(recording.path)
         if known := self._recordings.get(key):
             self._look_at(key, known, recording.identity)
             if not self._differs(key, known):
@@ -173,7 +173,7 @@ class Marks:
             stored = read_marks(self._path)
             if stored == self._stored:
                 return
-            recordings = {location_of(Path(x.path)): x for x in stored.recordings}
+            recordings = {canonical_path(Path(x.path)): x for x in stored.recordings}
             # No recording is ever taken out, so one that is missing has moved, or was lost.
             moved = {x.samples for key, x in recordings.items() if key not in self._recordings}
             kept = {k: x for k, x in self._recordings.items() if x.samples not in moved}
@@ -191,7 +191,7 @@ class Marks:
     @contextmanager
     def _editing(self) -> Iterator[_Recordings]:
         """Give the recordings as they are on disk, and store what the block makes of them."""
-        with self._lock, taking_turns(self.folder.private / "marks.lock"):
+        with self._lock, folder_mutex(self.folder.private / "marks.lock"):
             self.refresh()
             recordings = self._manifest.with_edits(self._recordings)
             yield recordings
@@ -205,13 +205,13 @@ class Marks:
             self.generation += 1
             self._manifest.write(listed)
 
-    def _describe(self, recording: Recording) -> tuple[Path, Reviewed]:
+    def _describe(self, recording: Recording) -> tuple[Path, MarkedRecording]:
         """Give a recording's key, and its entry without any marks."""
         identity, header = recording.identity, recording.header
         identity.require_unchanged()
-        key = location_of(recording.path)
+        key = canonical_path(recording.path)
         self._found[key] = identity.content
-        return key, Reviewed(
+        return key, MarkedRecording(
             path=_absolute(recording.path),
             digest=identity.content,
             samples=identity.samples,
@@ -222,7 +222,9 @@ class Marks:
             settings=self._settings,
         )
 
-    def _move(self, source: Path, key: Path, moved: Reviewed, identity: RecordingIdentity) -> None:
+    def _move(
+        self, source: Path, key: Path, moved: MarkedRecording, identity: RecordingIdentity
+    ) -> None:
         self._found[key] = identity.content
         with self._editing() as recordings:
             if (left := recordings.pop(source, None)) is None:
@@ -233,14 +235,14 @@ class Marks:
             update = {"path": _absolute(identity.files.main), "placing": left.placing}
             recordings[key] = moved.model_copy(update=update)
 
-    def _look_at(self, key: Path, known: Reviewed, identity: RecordingIdentity) -> None:
+    def _look_at(self, key: Path, known: MarkedRecording, identity: RecordingIdentity) -> None:
         is_untouched = identity.stamp == known.stamp
         self._found[key] = known.digest if is_untouched else identity.content
 
-    def _differs(self, key: Path, known: Reviewed) -> bool:
+    def _differs(self, key: Path, known: MarkedRecording) -> bool:
         return self._found.get(key, known.digest) != known.digest
 
-    def _listed(self, recordings: Mapping[Path, Reviewed]) -> _Recordings:
+    def _listed(self, recordings: Mapping[Path, MarkedRecording]) -> _Recordings:
         return {key: x for key, x in recordings.items() if x.marks and not self._differs(key, x)}
 
     def _check_files(self) -> None:
@@ -266,7 +268,7 @@ class Marks:
             log.warning(
                 "These marked recordings are not where they were: %s. Their marks are kept, and "
                 "follow each one that is recognised in its new place.",
-                listing(lost),
+                format_list(lost),
             )
         if len({x.settings for x in self.reviewed}) > 1:
             log.warning(
@@ -277,7 +279,7 @@ class Marks:
             )
 
 
-def _moved_to(recording: Recording, lost: Reviewed) -> Reviewed | None:
+def _moved_to(recording: Recording, lost: MarkedRecording) -> MarkedRecording | None:
     """Give a lost recording's entry if `recording` has its samples, and else None."""
     if not lost.samples:
         return migrate_moved(lost, recording.identity, recording.header)

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from eegnet.recordings.annotations import BACKGROUND, IGNORE, SEIZURE, Span
+from eegnet.recordings.spans import BACKGROUND, IGNORE, SEIZURE, Span
 
 Verdict = Literal["seizure", "rejected", "unsure", "read"]
 
@@ -33,7 +33,7 @@ class Mark(NamedTuple):
         return is_same_layer and self.start_s < other.stop_s and other.start_s < self.stop_s
 
 
-def painted(marks: Iterable[Mark], new: Mark) -> list[Mark]:
+def add_mark(marks: Iterable[Mark], new: Mark) -> list[Mark]:
     """A verdict cuts its time out of earlier ones. Read stretches that meet become one."""
     kept = []
     for old in marks:
@@ -48,7 +48,7 @@ def painted(marks: Iterable[Mark], new: Mark) -> list[Mark]:
     return sorted([*kept, new])
 
 
-def stretches(marks: Sequence[Mark], duration_s: float) -> list[Span]:
+def verdict_spans(marks: Sequence[Mark], duration_s: float) -> list[Span]:
     """The whole recording, each moment once, under its verdict or else as `unread`."""
     edges = sorted({0, duration_s, *(min(edge, duration_s) for x in marks for edge in x[:2])})
     verdicts = np.full(len(edges) - 1, "unread", object)
@@ -60,7 +60,9 @@ def stretches(marks: Sequence[Mark], duration_s: float) -> list[Span]:
 
 def labels(marks: Sequence[Mark], duration_s: float) -> list[Span]:
     """The same as `seiz`, `bckg` and `ignore`."""
-    return _joined(Span(x.start_s, x.stop_s, LABELS[x.label]) for x in stretches(marks, duration_s))
+    return _joined(
+        Span(x.start_s, x.stop_s, LABELS[x.label]) for x in verdict_spans(marks, duration_s)
+    )
 
 
 def _joined(spans: Iterable[Span]) -> list[Span]:

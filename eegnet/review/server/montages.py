@@ -11,15 +11,15 @@ from eegnet.recordings.montage import (
     FEWEST_AVERAGED,
     MONTAGES,
     Derivation,
-    derive_from,
+    closest_montage,
+    derive_pairs,
     electrodes_of,
-    montage_of,
 )
 from eegnet.recordings.recording import Recording
 from eegnet.support.errors import UserError
 
 
-class Trace(NamedTuple):
+class DisplayTrace(NamedTuple):
     name: str
     chain: int
     derivation: Derivation
@@ -32,14 +32,14 @@ class Montage(NamedTuple):
     """
 
     title: str
-    traces: list[Trace]
+    traces: list[DisplayTrace]
     missing: list[str]
     is_average: bool = False
 
 
-def montages_of(recording: Recording) -> dict[str, Montage]:
+def available_montages(recording: Recording) -> dict[str, Montage]:
     """Those that the file can give. Under TCP come any further pairs that the model reads."""
-    usual = (*MONTAGES["tcp"], *MONTAGES[montage_of(recording.pairs)])
+    usual = (*MONTAGES["tcp"], *MONTAGES[closest_montage(recording.pairs)])
     further = [pair for pair in recording.pairs if pair not in usual]
     montages = {
         "double_banana": _bipolar("Double banana", recording, CHAINS["double_banana"]),
@@ -51,17 +51,17 @@ def montages_of(recording: Recording) -> dict[str, Montage]:
     return {name: montage for name, montage in montages.items() if montage.traces}
 
 
-def heart_of(recording: Recording) -> list[Trace]:
+def find_ecg_channel(recording: Recording) -> list[DisplayTrace]:
     """The ECG, if there is one, by which a reader tells its artifact from spikes."""
     channels = recording.header.channels
     found = [i for i in _readable(recording) if re.search("(?i)E[CK]G", channels[i].label)]
-    return [Trace("ECG", -1, {index: 1}) for index in found[:1]]
+    return [DisplayTrace("ECG", -1, {index: 1}) for index in found[:1]]
 
 
 def _bipolar(title: str, recording: Recording, chains: Sequence[Sequence[str]]) -> Montage:
     places = {pair: place for place, chain in enumerate(chains) for pair in chain}
     derived = _derived(recording, places)
-    traces = [Trace(pair, places[pair], derivation) for pair, derivation in derived.items()]
+    traces = [DisplayTrace(pair, places[pair], derivation) for pair, derivation in derived.items()]
     return Montage(title, traces, [pair for pair in places if pair not in derived])
 
 
@@ -78,7 +78,7 @@ def _average(recording: Recording) -> Montage:
     own = dict.fromkeys(x.ends[1] for x in recording.header.channels if x.ends)
     options = [{**against(x), **({x: {}} if x in places else {})} for x in own if "-" not in x]
     derived = max(options, key=len, default={})
-    traces = [Trace(f"{x}-AVG", places[x], derived[x]) for x in places if x in derived]
+    traces = [DisplayTrace(f"{x}-AVG", places[x], derived[x]) for x in places if x in derived]
     missing = [x for pair in chains for x in electrodes_of(pair) if x not in derived]
     return Montage("Average", traces if len(traces) >= FEWEST_AVERAGED else [], missing, True)
 
@@ -86,7 +86,7 @@ def _average(recording: Recording) -> Montage:
 def _derived(recording: Recording, pairs: Iterable[str]) -> dict[str, Derivation]:
     readable = _readable(recording)
     ends = (x.ends if i in readable else None for i, x in enumerate(recording.header.channels))
-    return derive_from(tuple(ends), tuple(pairs))
+    return derive_pairs(tuple(ends), tuple(pairs))
 
 
 def _readable(recording: Recording) -> list[int]:

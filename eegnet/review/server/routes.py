@@ -21,9 +21,9 @@ from eegnet.recordings.header import MAX_DURATION_S
 from eegnet.review.marks import Mark
 from eegnet.review.marks.exports import export
 from eegnet.review.marks.store import Conflict
-from eegnet.review.page import model_data, rendered
-from eegnet.review.server.desk import Desk
-from eegnet.support.errors import UserError, explaining_paths
+from eegnet.review.page import model_data, render_template
+from eegnet.review.server.session import ReviewSession
+from eegnet.support.errors import UserError, os_errors_as_user_errors
 from eegnet.support.files import find_files
 
 _LONGEST_SCREEN_S = 120
@@ -62,12 +62,12 @@ class _Patient(_About, extra="forbid"):
 Q = TypeVar("Q", bound=_Question)
 
 
-def application(desk: Desk) -> Starlette:
+def create_app(desk: ReviewSession) -> Starlette:
     def route(path: str, kind: type[Q], answer: Callable[[Q], Any], method: str = "GET") -> Route:
         def respond(question: Q) -> Response:
             if isinstance(question, _About) and not 0 <= question.recording < len(desk.cases):
                 raise HTTPException(404, "That is none of the recordings under review.")
-            with explaining_paths():
+            with os_errors_as_user_errors():
                 return _response(answer(question))
 
         async def endpoint(request: Request) -> Response:
@@ -81,7 +81,7 @@ def application(desk: Desk) -> Starlette:
 
     def page(_: _Question) -> Response:
         checkpoint = desk.checkpoint
-        text = rendered(
+        text = render_template(
             "desk.html",
             model=checkpoint.name,
             decoding=checkpoint.system.task.rule(checkpoint.decoding),
@@ -102,7 +102,7 @@ def application(desk: Desk) -> Starlette:
         route("/state", _Since, lambda x: desk.state(x.since)),
         route("/layout", _About, lambda x: desk.layout(x.recording)),
         route("/overview", _About, lambda x: desk.overview(x.recording)),
-        route("/notes", _About, lambda x: desk.notes(x.recording)),
+        route("/notes", _About, lambda x: desk.read_annotations(x.recording)),
         route("/screen", _Screen, screen),
         route("/export", _Question, lambda _: _zipped(desk)),
         route("/marks", _Change, change, "POST"),
@@ -129,7 +129,7 @@ def _refusal(request: Request, error: Exception) -> Response:
     return PlainTextResponse(message.encode(errors="backslashreplace"), status)
 
 
-def _zipped(desk: Desk) -> Response:
+def _zipped(desk: ReviewSession) -> Response:
     """A download reaches the reader through a tunnel too, and leaves no copy to go stale."""
     content = io.BytesIO()
     with TemporaryDirectory() as folder, zipfile.ZipFile(content, "w") as archive:

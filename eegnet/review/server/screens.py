@@ -10,16 +10,16 @@ import numpy as np
 from eegnet.features.extraction import CPU
 from eegnet.features.resampling import RATE_HZ
 from eegnet.features.waveforms import Waveforms
-from eegnet.recordings.quality import SOUND
+from eegnet.recordings.quality import GOOD
 from eegnet.recordings.recording import Recording
-from eegnet.review.server.montages import heart_of, montages_of
-from eegnet.review.trends import side_of
+from eegnet.review.server.montages import available_montages, find_ecg_channel
+from eegnet.review.trends import pair_hemisphere
 from eegnet.support.errors import UserError, choose_from
 
 
 class Screens:
     def __init__(self, recording: Recording) -> None:
-        self._montages, self._heart = montages_of(recording), heart_of(recording)
+        self._montages, self._heart = available_montages(recording), find_ecg_channel(recording)
         traces = [*self._heart, *(x for each in self._montages.values() for x in each.traces)]
         self._channels = sorted({index for trace in traces for index in trace.derivation})
         self._recording = replace(recording, derivations={str(x): {x: 1} for x in self._channels})
@@ -34,7 +34,7 @@ class Screens:
                 "title": montage.title,
                 "missing": montage.missing,
                 "rows": [
-                    {"pair": x.name, "chain": x.chain, "side": side_of(x.name)}
+                    {"pair": x.name, "chain": x.chain, "side": pair_hemisphere(x.name)}
                     for x in [*montage.traces, *self._heart]
                 ],
             }
@@ -52,7 +52,7 @@ class Screens:
         traces = [*montage.traces, *self._heart]
         signs = np.array([[x.derivation.get(i, 0) for i in self._channels] for x in traces], "f4")
         rows = np.full((len(traces), len(seconds), RATE_HZ), np.nan, np.float32)
-        states = np.full(rows.shape[:2], SOUND, np.uint8)
+        states = np.full(rows.shape[:2], GOOD, np.uint8)
         for segment in self._recording.segments:
             own = segment.seconds
             if part := range(max(own.start, seconds.start), min(own.stop, seconds.stop)):
@@ -66,7 +66,7 @@ class Screens:
         if montage.is_average:
             scalp = slice(len(montage.traces))
             # The same electrodes throughout, since a change would put a step into every trace.
-            if (is_sound := (states[scalp] == SOUND).all(1)).any():
+            if (is_sound := (states[scalp] == GOOD).all(1)).any():
                 rows[scalp] -= rows[scalp][is_sound].mean(0)
             else:
                 rows[scalp] -= rows[scalp].mean(0)

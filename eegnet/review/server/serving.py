@@ -18,16 +18,16 @@ from eegnet.reading import account
 from eegnet.recordings.header import Overrides
 from eegnet.review.folder import find_recordings
 from eegnet.review.marks import Marks
-from eegnet.review.server.desk import Desk
 from eegnet.review.server.guard import Guard
-from eegnet.review.server.routes import application
-from eegnet.support.errors import Problem, UserError, refuse
+from eegnet.review.server.routes import create_app
+from eegnet.review.server.session import ReviewSession
+from eegnet.support.errors import Problem, UserError, raise_problems
 from eegnet.systems.checkpoint import Checkpoint
 
 _HOST = "127.0.0.1"
 
 
-class Listening(NamedTuple):
+class ReviewServer(NamedTuple):
     """Requests wait from now on, and `run` answers them until a signal or `server.should_exit`."""
 
     address: str
@@ -39,14 +39,14 @@ class Listening(NamedTuple):
 
 
 @contextmanager
-def listening(
+def start_server(
     checkpoint: Checkpoint, inputs: Sequence[Path], marks: Marks, overrides: Overrides, port: int
-) -> Iterator[Listening]:
+) -> Iterator[ReviewServer]:
     """Detection runs meanwhile. Port 0 is any free one."""
-    desk = Desk(checkpoint, _files(inputs), marks, overrides)
+    desk = ReviewSession(checkpoint, _files(inputs), marks, overrides)
     token = secrets.token_urlsafe(24)
     config = uvicorn.Config(
-        Guard(application(desk), token),
+        Guard(create_app(desk), token),
         # Its log of requests would show the token.
         access_log=False,
         log_config=None,
@@ -59,11 +59,11 @@ def listening(
     )
     with _bound(port) as listener, desk.detecting():
         address = f"http://{_HOST}:{listener.getsockname()[1]}/?token={token}"
-        yield Listening(address, uvicorn.Server(config), listener)
+        yield ReviewServer(address, uvicorn.Server(config), listener)
 
 
 @contextmanager
-def browsing(address: str, folder: Path) -> Iterator[None]:
+def open_in_browser(address: str, folder: Path) -> Iterator[None]:
     """By way of a private file, since other users can see a command's arguments."""
     hints = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
     if sys.platform == "linux" and not any(map(os.environ.get, hints)):
@@ -82,7 +82,7 @@ def browsing(address: str, folder: Path) -> Iterator[None]:
 def _files(inputs: Sequence[Path]) -> list[Path]:
     files, problems = find_recordings(inputs)
     lost = [x for x in files if not x.exists() and not x.is_symlink()]
-    refuse(
+    raise_problems(
         [*problems, *(Problem(x, f"{x}: no such file or folder. Check the path.") for x in lost)]
     )
     return files

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from eegnet.systems.adaptive.evidence import median_of
+from eegnet.systems.adaptive.features import median_of
 
 # The past is sampled this often, and a sample counts from the time of the next.
 STEP_S = 10
@@ -14,7 +14,7 @@ PAST_S = 600
 _HELD_S = 1800
 
 
-class Past(NamedTuple):
+class BaselineBuffer(NamedTuple):
     """The samples (sample, pair, feature) of the last half hour, and which of them were calm.
 
     An era lasts until the amplifier's gain changes. Nothing is compared across eras.
@@ -25,16 +25,20 @@ class Past(NamedTuple):
     eras: Tensor
 
     @classmethod
-    def of(cls, samples: Tensor, is_calm: Tensor, eras: Tensor) -> "Past":
+    def of(cls, samples: Tensor, is_calm: Tensor, eras: Tensor) -> "BaselineBuffer":
         """A sample without EEG is never calm."""
         return cls(samples, is_calm & samples[..., 0].isfinite().any(1), eras)
 
-    def after(self, earlier: "Past | None") -> "Past":
-        return self if earlier is None else Past(*map(torch.cat, zip(earlier, self, strict=True)))
+    def after(self, earlier: "BaselineBuffer | None") -> "BaselineBuffer":
+        return (
+            self
+            if earlier is None
+            else BaselineBuffer(*map(torch.cat, zip(earlier, self, strict=True)))
+        )
 
-    def recent(self) -> "Past":
+    def recent(self) -> "BaselineBuffer":
         """All that later baselines can need."""
-        return Past(*(each[-_HELD_S // STEP_S - 2 :].clone() for each in self))
+        return BaselineBuffer(*(each[-_HELD_S // STEP_S - 2 :].clone() for each in self))
 
     def baselines(self, start_s: int, eras: Tensor) -> tuple[Tensor, Tensor]:
         """For each second of the last piece: its baseline, and the calm samples that this rests on.

@@ -38,7 +38,7 @@ class Augmentation:
     def _of_features(self, normaliser: Normaliser) -> Change:
         settings, rate = self.settings, self.extractor.frames_per_s
         is_waveform = self.extractor.names == ("microvolts",)
-        order, signs = map(torch.tensor, other_side(self.pairs))
+        order, signs = map(torch.tensor, mirror_pair_indices(self.pairs))
         step = None if is_waveform else _gain_step(self.extractor) / normaliser.deviation
 
         def change(values: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
@@ -67,7 +67,7 @@ class Augmentation:
         return _mask_run(values + noise, 2, self.settings.time_mask), mask
 
 
-def other_side(pairs: Sequence[str]) -> tuple[list[int], list[int]]:
+def mirror_pair_indices(pairs: Sequence[str]) -> tuple[list[int], list[int]]:
     """The index of each pair's mirror image, or its own if there is none, and the image's sign."""
 
     def opposite(number: re.Match[str]) -> str:

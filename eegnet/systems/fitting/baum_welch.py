@@ -10,11 +10,11 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.hmm import FitReport, GmmHmm, Statistics
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.phases import Accumulation
 
 # From a batch to the frames, labels and optionally lengths that `GmmHmm.statistics` takes.
@@ -32,7 +32,7 @@ class BaumWelch(Accumulation):
         self._sequences = sequences
         self._total: Statistics | None = None
 
-    def fit(self, fitting: Fitting, batching: Batching, iterations: int) -> None:
+    def fit(self, fitting: FitContext, batching: BatchSpec, iterations: int) -> None:
         # The balanced draw, unlike a batch of the subset, is sure to hold every class.
         with distributed.single_process():
             sample = next(iter(fitting.data(replace(batching, subset_s=None)).train_dataloader()))

@@ -24,7 +24,7 @@ OPTIMIZERS: dict[str, type[optim.Optimizer]] = {
 }
 
 
-def configure(
+def build_optimizer(
     parameters: Iterable[nn.Parameter], settings: OptimizerSettings
 ) -> OptimizerLRSchedulerConfig:
     """Build the optimizer. After n steps its rate is lr / (1 + decay * n)."""
@@ -38,7 +38,7 @@ def check_optimizer(settings: OptimizerSettings) -> None:
     kind = OPTIMIZERS[settings.name]
     require_known(settings.options, [*inspect.signature(kind).parameters, "decay"][1:], "optimizer")
     try:
-        configure([nn.Parameter(torch.zeros(1))], settings)
+        build_optimizer([nn.Parameter(torch.zeros(1))], settings)
     except (TypeError, ValueError) as error:
         raise UserError(
             f"optimizer: {error}. See the arguments of torch.optim.{kind.__name__}."

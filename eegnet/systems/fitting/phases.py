@@ -37,7 +37,7 @@ class Unsupervised(pl.LightningModule):
         self.log("val_loss", mean, batch_size=len(losses), sync_dist=True)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
-        return optimizers.configure(self._learned(), self._optimizer)
+        return optimizers.build_optimizer(self._learned(), self._optimizer)
 
 
 class Accumulation(pl.LightningModule):

@@ -31,7 +31,7 @@ _OWN_BUFFERS: dict[str, Any] = (
 )
 
 
-class Trainers:
+class TrainerFactory:
     """Makes a Lightning trainer for each phase of fitting, from the user's arguments."""
 
     def __init__(self, settings: TrainerSettings) -> None:

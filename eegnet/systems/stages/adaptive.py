@@ -8,23 +8,28 @@ import torch
 from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor
 
-from eegnet.features.signs import Signs
+from eegnet.features.seizure_features import SeizureFeatures
 from eegnet.networks.estimators import Logistic
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
-from eegnet.systems.adaptive.baseline import PAST_S, Past, sampled
-from eegnet.systems.adaptive.evidence import (
+from eegnet.systems.adaptive.baseline import PAST_S, BaselineBuffer, sampled
+from eegnet.systems.adaptive.ensemble import NO_EEG, Ensemble
+from eegnet.systems.adaptive.features import (
     CONTEXT_S,
-    Course,
-    change_of,
-    course_of,
-    pooled,
-    rise_of,
+    Trajectory,
+    baseline_increase,
+    compute_trajectory,
+    gain_invariant_change,
+    pool_pairs,
 )
-from eegnet.systems.adaptive.judges import NO_EEG, Judges
-from eegnet.systems.adaptive.lessons import DILUTED, PLAIN, Lessons, lessons_of
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.adaptive.training_samples import (
+    DILUTED,
+    PLAIN,
+    TrainingSamples,
+    make_training_samples,
+)
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import PairClassifier, Postprocessor
 from eegnet.tasks import Task
 
@@ -57,9 +62,9 @@ class Adaptive(PairClassifier):
                 f"model=adaptive finds seizures, but the labels are for {task.label_set}. "
                 "Use model=any_montage."
             )
-        if (layout.frames_per_s, layout.features) != (1, len(Signs.names)):
+        if (layout.frames_per_s, layout.features) != (1, len(SeizureFeatures.names)):
             raise UserError("model=adaptive reads features=signs alone. Leave features out.")
-        self.judges, self.pair = Judges(trees, rows), Logistic(n_classes, penalty=0.003)
+        self.judges, self.pair = Ensemble(trees, rows), Logistic(n_classes, penalty=0.003)
         self.max_hours = max_hours
         self.output = Layout(layout.pairs, 1, 2 * n_classes)
 
@@ -72,7 +77,7 @@ class Adaptive(PairClassifier):
 
     def under_masks(self, present: Tensor, absent: Tensor, masks: Tensor, past_s: int) -> Tensor:
         """The baselines are those of the first mask, so the past is judged only once."""
-        course = course_of(present, masks[0])
+        course = compute_trajectory(present, masks[0])
         difference, calm_samples, _ = _Running(self).compared(course, only_samples=True)
         difference, pattern = difference[past_s:], course.pattern[past_s:]
         differences, patterns = (
@@ -80,13 +85,16 @@ class Adaptive(PairClassifier):
             for each in (difference, pattern)
         )
         counts = calm_samples[past_s:].repeat(len(masks))
-        whole = self.log_odds(differences, pooled(patterns), counts).amax(-1).sigmoid()
+        whole = self.log_odds(differences, pool_pairs(patterns), counts).amax(-1).sigmoid()
         by_pair = self.by_pair(difference, pattern) * masks[..., None]
         return _output(whole.view(len(masks), -1), by_pair)
 
     def log_odds(self, difference: Tensor, pattern: Tensor, calm_samples: Tensor) -> Tensor:
         """The judges' two answers (second, 2), given the pooled pattern."""
-        rise, change = pooled(rise_of(difference)), pooled(change_of(difference))
+        rise, change = (
+            pool_pairs(baseline_increase(difference)),
+            pool_pairs(gain_invariant_change(difference)),
+        )
         log_odds = self.judges(rise, change, pattern)
         has_past = (calm_samples >= _ENOUGH_SAMPLES) & rise[:, 0].isfinite()
         log_odds[:, 1].masked_fill_(has_past, NO_EEG)
@@ -94,11 +102,11 @@ class Adaptive(PairClassifier):
 
     def by_pair(self, difference: Tensor, pattern: Tensor) -> Tensor:
         """The probability (pair, second) that each takes part."""
-        evidence = torch.cat([rise_of(difference).nan_to_num(), pattern], -1)
+        evidence = torch.cat([baseline_increase(difference).nan_to_num(), pattern], -1)
         return self.pair(evidence).softmax(-1)[..., 1].nan_to_num().T
 
     @rank_zero_only
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         lessons = self._lessons(fitting)
         if len(np.unique(lessons["is_seizure"][lessons["has_baseline"]])) < 2:
             raise UserError(
@@ -115,7 +123,7 @@ class Adaptive(PairClassifier):
         self.pair.fit(rows.pair.astype(np.float32), rows.is_seizure.astype(int))
 
     @rank_zero_only
-    def fine_tune(self, fitting: Fitting) -> None:
+    def fine_tune(self, fitting: FitContext) -> None:
         lessons = self._lessons(fitting)
         if not (lessons["kind"] == PLAIN).any():
             raise UserError(
@@ -124,9 +132,9 @@ class Adaptive(PairClassifier):
             )
         self.judges.fine_tune(lessons, fitting.seed)
 
-    def _lessons(self, fitting: Fitting) -> Lessons:
+    def _lessons(self, fitting: FitContext) -> TrainingSamples:
         folder = fitting.scratch / f"{fitting.name}.lessons"
-        return lessons_of(fitting.train, self.max_hours, fitting.seed, folder)
+        return make_training_samples(fitting.train, self.max_hours, fitting.seed, folder)
 
 
 @dataclass
@@ -134,31 +142,33 @@ class _Running:
     """One recording on its way through the stage."""
 
     stage: Adaptive
-    past: Past | None = None
+    past: BaselineBuffer | None = None
     era: Tensor | int = 0
     done_s: int = 0
 
     def __call__(self, values: Tensor, mask: Tensor) -> Tensor:
-        course = course_of(values[0], mask[0])
+        course = compute_trajectory(values[0], mask[0])
         difference, _, log_odds = self.compared(course)
         whole, by_pair = log_odds.amax(-1).sigmoid(), self.stage.by_pair(difference, course.pattern)
         return _output(whole[None], by_pair[None])
 
-    def compared(self, course: Course, only_samples: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+    def compared(
+        self, course: Trajectory, only_samples: bool = False
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """Each second less its baseline, the calm samples that this rests on, and the log odds.
 
         With `only_samples`, the log odds are for no more seconds than the baselines need.
         """
         own, every = sampled(self.done_s), slice(None)
         judged, among = (own, every) if only_samples else (every, own)
-        pattern, samples = pooled(course.pattern[judged]), course.at(own).usual
+        pattern, samples = pool_pairs(course.pattern[judged]), course.at(own).usual
         eras = self.era + course.is_new_gain.cumsum(0)
 
         # Which samples are calm depends on the baselines, and those on which were calm before.
         # Each round settles at least one more, and most often the first settles all.
         is_calm = torch.ones_like(samples[:, 0, 0], dtype=torch.bool)
         while True:
-            past = Past.of(samples, is_calm, eras[own]).after(self.past)
+            past = BaselineBuffer.of(samples, is_calm, eras[own]).after(self.past)
             baseline, calm_samples = past.baselines(self.done_s, eras)
             difference = course.present - baseline
             log_odds = self.stage.log_odds(difference[judged], pattern, calm_samples[judged])

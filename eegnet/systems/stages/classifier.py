@@ -11,11 +11,11 @@ from pytorch_lightning.utilities.types import OptimizerLRSchedulerConfig
 from torch import Tensor, nn
 
 from eegnet.corpora.labels import UNKNOWN
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.support import distributed
 from eegnet.systems.fitting import optimizers
 from eegnet.systems.fitting.augmentation import Change
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import WindowClassifier
 
 
@@ -45,13 +45,13 @@ class Classifier(WindowClassifier):
         self._validated: list[tuple[Tensor, Tensor]] = []
 
     @property
-    def batching(self) -> Batching:
-        return Batching(self.context_s, self.schedule.stretch_s, self.schedule.stretches)
+    def batching(self) -> BatchSpec:
+        return BatchSpec(self.context_s, self.schedule.stretch_s, self.schedule.stretches)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         return self._probabilities(self.network(values, mask).float())[:, None]
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         self.note_classes(fitting)
         self._optimizer = replace(fitting.optimizer, lr=self.schedule.lr or fitting.optimizer.lr)
         if fitting.augmentation:
@@ -61,7 +61,7 @@ class Classifier(WindowClassifier):
             self, self.batching, schedule.max_epochs, schedule.patience, schedule.average_weights
         )
 
-    def fine_tune(self, fitting: Fitting) -> None:
+    def fine_tune(self, fitting: FitContext) -> None:
         if fitting.has_two_classes():
             self.fit(fitting)
 
@@ -102,7 +102,7 @@ class Classifier(WindowClassifier):
             self.log("val_auroc", float(np.mean(aurocs)), batch_size=1)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
-        return optimizers.configure(self.parameters(), self._optimizer)
+        return optimizers.build_optimizer(self.parameters(), self._optimizer)
 
     def _probabilities(self, logits: Tensor) -> Tensor:
         scores = nn.functional.logsigmoid(logits) if self.schedule.loss == "mse" else logits

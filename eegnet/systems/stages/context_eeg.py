@@ -12,14 +12,14 @@ from torch import Tensor, nn
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.datamodule.sampling import BalancedSampler
 from eegnet.networks.autoencoders import SparseAutoencoder
 from eegnet.networks.cbow import Cbow
-from eegnet.networks.layers import WindowSeconds, windows_of
+from eegnet.networks.layers import WindowSeconds, sliding_windows
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.phases import Losses, Unsupervised
 from eegnet.systems.stage import Stage
 
@@ -33,7 +33,7 @@ _LOWEST_LEVEL = 0.01
 
 
 @dataclass(frozen=True)
-class Plan:
+class PretrainingSchedule:
     """An epoch draws at most `max_hours`, in batches of about `fragments`."""
 
     lr: PositiveFloat = 0.002
@@ -42,11 +42,13 @@ class Plan:
     max_epochs: PositiveInt = 30
     patience: PositiveInt | None = 3
 
-    def batching(self, layout: Layout, context_s: int) -> Batching:
+    def batching(self, layout: Layout, context_s: int) -> BatchSpec:
         stretches = max(2, round(self.fragments / (_STRETCH_S * layout.pairs)))
-        return Batching(context_s, _STRETCH_S, stretches, epoch_s=math.ceil(3600 * self.max_hours))
+        return BatchSpec(context_s, _STRETCH_S, stretches, epoch_s=math.ceil(3600 * self.max_hours))
 
-    def run(self, fitting: Fitting, batching: Batching, model: nn.Module, losses: Losses) -> None:
+    def run(
+        self, fitting: FitContext, batching: BatchSpec, model: nn.Module, losses: Losses
+    ) -> None:
         phase = Unsupervised(model, model, losses, replace(fitting.optimizer, lr=self.lr))
         fitting.run(phase, batching, self.max_epochs, self.patience)
 
@@ -62,7 +64,7 @@ class Fragments(Stage):
         self.output = Layout(layout.pairs, 1, window_s * layout.frames_per_s * layout.features)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        return windows_of(values, self.context_s, self.frames_per_s).flatten(3).transpose(1, 2)
+        return sliding_windows(values, self.context_s, self.frames_per_s).flatten(3).transpose(1, 2)
 
 
 class Dictionary(Stage):
@@ -77,7 +79,7 @@ class Dictionary(Stage):
     def __init__(
         self,
         layout: Layout,
-        fit: Plan,
+        fit: PretrainingSchedule,
         words: Annotated[int, Field(ge=2)] = 250,
         hidden: PositiveInt = 500,
         sparsity: Annotated[float, Field(gt=0, lt=1)] = 0.05,
@@ -99,7 +101,7 @@ class Dictionary(Stage):
         code = self.autoencoder(values / level)
         return torch.cat([code, level.log()], dim=-1) if self.level_apart else code
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         self.plan.run(fitting, self.plan.batching(self.output, 0), self.autoencoder, self._losses)
 
     def _losses(self, batch: Batch, generator: torch.Generator | None) -> Tensor:
@@ -158,7 +160,7 @@ class WordVectors(Stage):
     def __init__(
         self,
         layout: Layout,
-        fit: Plan,
+        fit: PretrainingSchedule,
         size: PositiveInt = 50,
         neighbours: PositiveInt = 2,
         keep_activations: bool = True,
@@ -177,7 +179,7 @@ class WordVectors(Stage):
         kept = own[..., : self.words * self.keep_activations]
         return torch.cat([kept, vectors, own[..., self.words :]], dim=-1)
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         batching = self.plan.batching(self.output, self.context_s)
         batches = islice(fitting.data(batching).train_dataloader(), _SAMPLE_BATCHES)
         sample = Batch(*map(torch.cat, zip(*batches, strict=True)))

@@ -13,19 +13,19 @@ from eegnet.corpora.corpus import LabelSet
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
 from eegnet.datamodule.sampling import count_classes
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.layout import Layout
 from eegnet.support.settings import check
-from eegnet.systems.assembly import assemble
+from eegnet.systems.assembly import build_stages
 from eegnet.systems.chaining import fit_in_order
-from eegnet.systems.fitting.fitting import Fitting
-from eegnet.systems.stage import WindowClassifier, context_of, through
+from eegnet.systems.fitting.context import FitContext
+from eegnet.systems.stage import WindowClassifier, through, total_context_s
 from eegnet.tasks import Task
 from eegnet.tasks.spans import Spans
 
 
 @dataclass(frozen=True)
-class Detector:
+class DetectorSettings:
     """A two-class `model` that tells its class from those it is trained `against`."""
 
     model: dict[str, Any]
@@ -50,19 +50,21 @@ class Enhancer(WindowClassifier):
         super().__init__(len(classes := task.classes))
         self.register_buffer("known", None)  # Each branch keeps its own.
         self._classes, self._frames_per_s = list(classes), layout.frames_per_s
-        self._detectors = {k: check(v, Detector, f"detectors.{k}") for k, v in detectors.items()}
-        self._branches = {"classifier": assemble(classifier, layout, task, "classifier")}
+        self._detectors = {
+            k: check(v, DetectorSettings, f"detectors.{k}") for k, v in detectors.items()
+        }
+        self._branches = {"classifier": build_stages(classifier, layout, task, "classifier")}
         for name, detector in self._detectors.items():
             if not {name, *detector.against} <= set(classes):
                 raise UserError(
-                    f"This model detects {name}, but the corpus has {listing(classes)}. "
+                    f"This model detects {name}, but the corpus has {format_list(classes)}. "
                     "Choose another model, or a corpus of events such as data=simulated_events."
                 )
             one_class = _OneClass(LabelSet("", ("other", name)))
             where = f"detectors.{name}.model"
-            self._branches[name] = assemble(detector.model, layout, one_class, where)
+            self._branches[name] = build_stages(detector.model, layout, one_class, where)
         self.branches = nn.ModuleDict({k: nn.ModuleDict(v) for k, v in self._branches.items()})
-        self.context_s = max(context_of(each.values()) for each in self._branches.values())
+        self.context_s = max(total_context_s(each.values()) for each in self._branches.values())
         self.register_buffer("fitted", torch.zeros(len(detectors), dtype=torch.bool))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
@@ -76,7 +78,7 @@ class Enhancer(WindowClassifier):
             )
         return probabilities
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         fit_in_order(self._branches["classifier"], fitting, prefix="classifier_")
         for index, (name, detector) in enumerate(self._detectors.items()):
             # One entry more than there are classes, which is where a label of -1 looks.
@@ -90,12 +92,12 @@ class Enhancer(WindowClassifier):
                 fit_in_order(self._branches[name], own, f"{name}_")
                 self.fitted[index] = True
 
-    def fine_tune(self, fitting: Fitting) -> None:
+    def fine_tune(self, fitting: FitContext) -> None:
         self.fit(fitting)
 
     def _run(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:
         stages = self._branches[branch].values()
-        spare = (self.context_s - context_of(stages)) * self._frames_per_s
+        spare = (self.context_s - total_context_s(stages)) * self._frames_per_s
         return through(stages, values[:, :, spare : values.shape[2] - spare], mask)
 
 

@@ -10,7 +10,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 from torch import Tensor
 
 from eegnet.corpora.labels import UNKNOWN
-from eegnet.datamodule.datamodule import Batch, Batching, Stretches
+from eegnet.datamodule.datamodule import Batch, BatchSpec, CropDataset
 from eegnet.datamodule.sampling import balanced_subset
 from eegnet.networks.estimators import Logistic, SupportVectors
 from eegnet.networks.layers import mean_over_pairs
@@ -20,7 +20,7 @@ from eegnet.support.distributed import rank_zero_only
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.support.progress import progress
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import PairClassifier, WindowClassifier
 from eegnet.tasks import Task
 
@@ -53,7 +53,7 @@ class PairOdds(PairClassifier):
         return torch.cat([values, self.among_known(self.logistic(values)).softmax(-1)], dim=-1)
 
     @rank_zero_only
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         self.note_classes(fitting)
         self.logistic.fit(*_rows(fitting, self.max_hours, lambda stretch: stretch.pair_labels))
 
@@ -79,7 +79,7 @@ class TreesAndLogistic(WindowClassifier):
         max_hours: PositiveFloat = 25.0,
     ) -> None:
         super().__init__(n_classes := len(task.classes))
-        self._quiet = next((i for i, x in enumerate(task.classes) if x not in task.looks), 0)
+        self._quiet = next((i for i, x in enumerate(task.classes) if x not in task.styles), 0)
         if (layout.pairs, layout.frames_per_s) != (1, 1):
             raise UserError(
                 "model.stages: TreesAndLogistic needs a row a second. Put it after pool."
@@ -97,22 +97,22 @@ class TreesAndLogistic(WindowClassifier):
         return judged.where(values.isfinite().all(-1, keepdim=True), quiet)
 
     @rank_zero_only
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         self.note_classes(fitting)
         rows, labels = _rows(fitting, self.max_hours, lambda stretch: stretch.labels[None])
         self.forest.fit(rows, labels, fitting.seed)
         self.logistic.fit(rows, labels)
 
-    def fine_tune(self, fitting: Fitting) -> None:
+    def fine_tune(self, fitting: FitContext) -> None:
         if fitting.has_two_classes():
             self.fit(fitting)
 
 
 def _rows(
-    fitting: Fitting, max_hours: float, labels_of: Callable[[Batch], Tensor]
+    fitting: FitContext, max_hours: float, labels_of: Callable[[Batch], Tensor]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The features (row, feature) and the class of every labelled pair and second of a subset."""
-    stretches = Stretches(fitting.train, Batching(0, _STRETCH_S, 1), fitting.transform)
+    stretches = CropDataset(fitting.train, BatchSpec(0, _STRETCH_S, 1), fitting.transform)
     most_s = round(3600 * max_hours)
     subset = balanced_subset(fitting.train, _STRETCH_S, most_s, fitting.seed, keep_commonest=True)
     rows, labels = [], []
@@ -153,10 +153,10 @@ class Svm(WindowClassifier):
         return self.among_known(margins).softmax(-1)[:, None]
 
     @rank_zero_only
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         self.note_classes(fitting)
         most = max(self.max_examples, len(self.known))
-        loader = fitting.data(Batching(0, 1, _SECONDS_PER_BATCH, epoch_s=most)).train_dataloader()
+        loader = fitting.data(BatchSpec(0, 1, _SECONDS_PER_BATCH, epoch_s=most)).train_dataloader()
         rows, labels = [], []
         for batch in progress(f"Reading for {fitting.name}", loader, unit="batches", leave=False):
             # One pair of each second, from among those that are labelled as the second is.

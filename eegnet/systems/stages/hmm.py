@@ -5,12 +5,12 @@ import math
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from torch import Tensor
 
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.hmm import GmmHmm
 from eegnet.hmm.model import Topology
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.baum_welch import BaumWelch
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import PairClassifier
 
 _STRETCH_S = 16
@@ -52,9 +52,9 @@ class HmmScores(PairClassifier):
         scores = self.hmm.viterbi_score(values.unflatten(2, (-1, self.frames_per_s)))
         return self.among_known(scores * mask[:, :, None, None] / self.temperature).softmax(-1)
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         self.note_classes(fitting)
-        batching = Batching(0, _STRETCH_S, _STRETCHES, subset_s=math.ceil(3600 * self.max_hours))
+        batching = BatchSpec(0, _STRETCH_S, _STRETCHES, subset_s=math.ceil(3600 * self.max_hours))
         BaumWelch(self.hmm, self._sequences, self.tolerance).fit(fitting, batching, self.iterations)
 
     def _sequences(self, batch: Batch) -> tuple[Tensor, Tensor]:

@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 
 from eegnet.corpora.corpus import EVENTS
-from eegnet.decoding.bigram import PAPER_TABLE, Grammar, count_bigrams, smooth
+from eegnet.decoding.bigram import PAPER_TABLE, BigramSettings, count_bigrams, smooth
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import RecordingStage
 
 
@@ -23,7 +23,7 @@ class LanguageModel(RecordingStage):
         self,
         layout: Layout,
         classes: Sequence[str],
-        grammar: Grammar,
+        grammar: BigramSettings,
         table: Literal["counted", "paper"] = "counted",
     ) -> None:
         super().__init__()
@@ -40,7 +40,7 @@ class LanguageModel(RecordingStage):
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         return smooth(values[:, 0], self.table, self.grammar)[:, None]
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         labels = (clip.labels for clip in fitting.train)
         table = PAPER_TABLE if self._source == "paper" else count_bigrams(labels, len(self.table))
         self.table.copy_(torch.from_numpy(table))

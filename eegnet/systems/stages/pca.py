@@ -7,12 +7,12 @@ from pydantic import PositiveFloat, PositiveInt
 from torch import Tensor, nn
 
 from eegnet.corpora.labels import UNKNOWN
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.networks.incremental_pca import IncrementalPca
 from eegnet.networks.layers import WindowSeconds
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.layout import Layout
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.phases import Accumulation
 from eegnet.systems.stage import Stage
 
@@ -67,9 +67,9 @@ class Pca(Stage):
         return values.unflatten(2, (-1, self.frames_per_s)).transpose(1, 2).flatten(2).mT
 
     @rank_zero_only
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         stretches = math.ceil(self.batch_size / (_STRETCH_S * self.output.pairs))
-        batching = Batching(
+        batching = BatchSpec(
             self.window_s // 2, _STRETCH_S, stretches, math.ceil(3600 * self.max_hours)
         )
         phase = _Streaming(self)

@@ -13,19 +13,19 @@ from torch import Tensor
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.hmm import GmmHmm
 from eegnet.hmm.model import Topology
 from eegnet.networks.estimators import Neighbours, Projection
 from eegnet.networks.layers import mean_over_pairs
 from eegnet.networks.trees import ExtraTrees, Forest
-from eegnet.support.context import mirror
+from eegnet.support.context import reflect_indices
 from eegnet.support.distributed import rank_zero_only
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.layout import Layout
 from eegnet.support.progress import progress
 from eegnet.systems.fitting.baum_welch import BaumWelch
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import RecordingStage
 from eegnet.tasks import Task
 
@@ -51,7 +51,7 @@ class _RecordingClassifier(RecordingStage):
         if not task.by_recording:
             raise UserError(
                 f"This model classifies whole recordings, but the corpus has spans of "
-                f"{listing(task.classes)}. Choose another model, or such a corpus as data=tuab."
+                f"{format_list(task.classes)}. Choose another model, or such a corpus as data=tuab."
             )
         self.output, self.frames_per_s = Layout(1, 1, len(task.classes)), layout.frames_per_s
         self.wait_s = max(1, round(60 * minutes))
@@ -72,7 +72,7 @@ class _RecordingClassifier(RecordingStage):
         excerpts = []
         for whole in clips:
             if (label := whole.labels.max()) != UNKNOWN:
-                clip = max(whole.heeded(), key=lambda part: min(len(part), self.wait_s))
+                clip = max(whole.without_ignored(), key=lambda part: min(len(part), self.wait_s))
                 seconds = clip.seconds[: self.wait_s]
                 labels = np.full(len(seconds), label)
                 excerpts.append(replace(clip, seconds=seconds, labels=labels, pair_labels=None))
@@ -108,9 +108,9 @@ class SequenceHmm(_RecordingClassifier):
         per_second = self.hmm(excerpt)[:, :, None] * self.frames_per_s / excerpt.shape[2]
         return (mean_over_pairs(per_second, mask)[:, 0] / self.temperature).softmax(-1)
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         clips = self.excerpts(fitting.train)
-        batching = Batching(0, max(map(len, clips)), _RECORDINGS_PER_BATCH, subset_s=sys.maxsize)
+        batching = BatchSpec(0, max(map(len, clips)), _RECORDINGS_PER_BATCH, subset_s=sys.maxsize)
         phase = BaumWelch(self.hmm, self._sequences, self.tolerance)
         phase.fit(replace(fitting, train=clips), batching, self.iterations)
 
@@ -137,13 +137,13 @@ class _OneRow(_RecordingClassifier):
     def rows(self, excerpt: Tensor, mask: Tensor) -> Tensor:
         """All the values. A short recording is mirrored, as zeros would tell its length."""
         seconds = excerpt.unflatten(2, (-1, self.frames_per_s))
-        order = torch.from_numpy(mirror(np.arange(self.wait_s), seconds.shape[2]))
+        order = torch.from_numpy(reflect_indices(np.arange(self.wait_s), seconds.shape[2]))
         return seconds[:, :, order].flatten(1)
 
     @rank_zero_only
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         clips = self.excerpts(fitting.train)
-        loader = replace(fitting, val=clips).data(Batching(0, self.wait_s, 1)).val_dataloader()
+        loader = replace(fitting, val=clips).data(BatchSpec(0, self.wait_s, 1)).val_dataloader()
         batches = progress(f"Reading for {fitting.name}", loader, unit="recordings", leave=False)
         excerpts = (
             (batch.features[:, :, : len(clip) * self.frames_per_s], batch.mask)
@@ -172,7 +172,7 @@ class NearestNeighbours(_OneRow):
         super().__init__(layout, task, minutes, components)
         self.estimator, self.neighbours = Neighbours(len(task.classes), neighbours), neighbours
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         super().fit(fitting)
         if self.neighbours >= len(fitting.train):
             log.warning(
@@ -219,7 +219,7 @@ class RandomForest(_OneRow):
         typical = mean_over_pairs(summary, mask)[:, None]
         return summary.where(mask[..., None, None], typical).flatten(1)
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         if isinstance(self.estimator, ExtraTrees):
             # A handful of recordings could not be split at all.
             most = max(1, len(fitting.train) // _FEWEST_LEAVES)

@@ -10,11 +10,11 @@ from torch import Tensor
 
 from eegnet.config.schema import OptimizerSettings
 from eegnet.corpora.labels import UNKNOWN
-from eegnet.datamodule.datamodule import Batch, Batching
+from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.networks.autoencoders import DenoisingAutoencoder, StackedAutoencoder
 from eegnet.networks.layers import Share, Sizes, WindowSeconds
 from eegnet.support.layout import Layout
-from eegnet.systems.fitting.fitting import Fitting
+from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.phases import Unsupervised
 from eegnet.systems.stages.classifier import Classifier, Schedule
 
@@ -44,9 +44,9 @@ class Sda(Classifier):
         super().__init__(StackedAutoencoder(layout, n_classes, sizes, window_s), n_classes, fit)
         self.pretraining = pretrain
 
-    def fit(self, fitting: Fitting) -> None:
+    def fit(self, fitting: FitContext) -> None:
         plan, stack = self.pretraining, cast(StackedAutoencoder, self.network)
-        batching = Batching(self.context_s, plan.stretch_s, plan.stretches)
+        batching = BatchSpec(self.context_s, plan.stretch_s, plan.stretches)
         sgd = OptimizerSettings("sgd", {}, plan.lr)
         for depth, layer in enumerate(stack.layers if plan.max_epochs else ()):
             losses = partial(_layer_losses, stack, depth, plan.corruption)
@@ -55,7 +55,7 @@ class Sda(Classifier):
             named.run(phase, batching, plan.max_epochs, plan.patience)
         super().fit(fitting)
 
-    def fine_tune(self, fitting: Fitting) -> None:
+    def fine_tune(self, fitting: FitContext) -> None:
         if fitting.has_two_classes():
             super().fit(fitting)
 

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from eegnet.decoding.decoder import Decoder, runs_of, smooth
+from eegnet.decoding.decoder import Decoder, find_runs, smooth
 from eegnet.recordings.event_files import Event
-from eegnet.support.context import Sliding
+from eegnet.support.context import ContextBuffer
 
 
-class Finder:
+class StreamingDecoder:
     """Memory is constant. `by_pair` is (pair, second, class), NaN for a masked pair, or None."""
 
     def push(
@@ -29,7 +29,7 @@ class Finder:
     ) -> list[Event]:
         """All the events of a recording whose gaps are NaN."""
         events = []
-        for start, stop in runs_of(~np.isnan(probabilities[:, 0])):
+        for start, stop in find_runs(~np.isnan(probabilities[:, 0])):
             pairs = None if by_pair is None else by_pair[:, start:stop]
             events += self.push(start, probabilities[start:stop], pairs, is_last=True)
         return events + self.close(duration_s)
@@ -63,12 +63,12 @@ def _stacked(probabilities: np.ndarray, by_pair: np.ndarray | None) -> np.ndarra
     return own if by_pair is None else np.hstack([own, np.nan_to_num(by_pair.swapaxes(0, 1))])
 
 
-class SeizureFinder(Finder):
+class SeizureDecoder(StreamingDecoder):
     """Gives what the decoder gives for the whole, each event once no later one can join it."""
 
     def __init__(self, decoder: Decoder, pairs: Sequence[str]) -> None:
         self._decoder, self._pairs = decoder, pairs
-        self._sliding = Sliding(decoder.smoothing_s // 2, np.concatenate)
+        self._sliding = ContextBuffer(decoder.smoothing_s // 2, np.concatenate)
         self._open: _Open | None = None
         self._gap_sums = np.zeros(())
 
@@ -86,7 +86,7 @@ class SeizureFinder(Finder):
             for second, is_detected, row in zip(seconds, detected, rows, strict=True):
                 events += self._step(second, is_detected, row)
         if is_last:
-            self._sliding = Sliding(reach_s, np.concatenate)
+            self._sliding = ContextBuffer(reach_s, np.concatenate)
             events += self._end()
         return events
 
@@ -108,7 +108,7 @@ class SeizureFinder(Finder):
         return []
 
 
-class ClassFinder(Finder):
+class ArgmaxDecoder(StreamingDecoder):
     """Gives each run of seconds that has one likeliest class, if that is among `reported`."""
 
     def __init__(
@@ -134,7 +134,7 @@ class ClassFinder(Finder):
         return [event for event in events if event.label in self._reported]
 
 
-class RecordingFinder(Finder):
+class RecordingDecoder(StreamingDecoder):
     """Gives one event that spans the recording.
 
     A class's share is that of the seconds' votes or, without `vote`, its mean probability. The

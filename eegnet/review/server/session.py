@@ -11,24 +11,24 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from eegnet.detection.offline import Opener, detect
+from eegnet.detection.offline import RecordingOpener, detect
 from eegnet.detection.result import Result
-from eegnet.detection.sources import Eeg
+from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.extraction import CPU
 from eegnet.reading import account
 from eegnet.recordings.header import Overrides
-from eegnet.recordings.montage import montage_of
-from eegnet.recordings.quality import faults_in_words
+from eegnet.recordings.montage import closest_montage
+from eegnet.recordings.quality import format_bad_spans
 from eegnet.recordings.recording import Recording
-from eegnet.review.folder import stems_of, widened
+from eegnet.review.folder import output_names, with_display_pairs
 from eegnet.review.marks import Mark, Marks
-from eegnet.review.marks.store import Change, Conflict
+from eegnet.review.marks.store import Conflict, MarkChange
 from eegnet.review.outputs import RecordingOutputs
 from eegnet.review.page import result_data
-from eegnet.review.queue import Candidate, candidates
+from eegnet.review.queue import Candidate, list_candidates
 from eegnet.review.server.screens import Screens
-from eegnet.review.trends import trends_of
-from eegnet.support.errors import UserError, counted, explaining_paths
+from eegnet.review.trends import compute_trends
+from eegnet.support.errors import UserError, format_count, os_errors_as_user_errors
 from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -45,7 +45,7 @@ class _Stopped(Exception):
 
 
 @dataclass
-class Case:
+class SessionRecording:
     """One recording. `version` is the desk's at its last change, so pages fetch only what is new.
 
     `candidates` is None until it has been through detection. `result` and `trends` are held only
@@ -72,7 +72,7 @@ class Case:
         return self.candidates is None and not self.problem
 
 
-class Desk:
+class ReviewSession:
     """Only the queue is held in memory. EEG, probabilities and trends are read when asked for."""
 
     def __init__(
@@ -80,11 +80,13 @@ class Desk:
     ) -> None:
         self.checkpoint, self.marks = checkpoint, marks
         self.cases = [
-            Case(file, RecordingOutputs(marks.folder, stem), stem.with_name(file.name).as_posix())
-            for file, stem in stems_of(files).items()
+            SessionRecording(
+                file, RecordingOutputs(marks.folder, stem), stem.with_name(file.name).as_posix()
+            )
+            for file, stem in output_names(files).items()
         ]
         self._wanted = self.cases[0]
-        self._opener = Opener(checkpoint.system, overrides)
+        self._opener = RecordingOpener(checkpoint.system, overrides)
         self._versions, self._lock, self._stop = count(2), threading.RLock(), threading.Event()
         self._has_told_of_pages = False
         self._has_work, self._marks_generation = threading.Event(), -1
@@ -121,7 +123,7 @@ class Desk:
     def layout(self, index: int) -> dict[str, Any]:
         """What it takes to draw a recording's EEG. Asking puts it next in line for detection."""
         self._wanted = self.cases[index]
-        recording, own = self._opened(self._wanted), montage_of(self.checkpoint.system.pairs)
+        recording, own = self._opened(self._wanted), closest_montage(self.checkpoint.system.pairs)
         return {
             # Readers are used to the double banana, so TCP comes first only where it was chosen.
             "opensIn": own if self.checkpoint.montage or own != "tcp" else "double_banana",
@@ -141,21 +143,21 @@ class Desk:
         case = self.cases[index]
         recording = self._opened(case)
         result = case.result or case.outputs.saved_result(self.checkpoint, recording)
-        shown = widened(recording, self.checkpoint.system)
+        shown = with_display_pairs(recording, self.checkpoint.system)
         return {
             "result": result and result_data(result),
             "trends": case.trends or case.outputs.saved_trends(shown),
         }
 
-    def notes(self, index: int) -> list[tuple[float, float, str]]:
+    def read_annotations(self, index: int) -> list[tuple[float, float, str]]:
         """They may name the patient, so they go to the page and nowhere else."""
-        notes = self._opened(self.cases[index]).header.notes() or []
+        notes = self._opened(self.cases[index]).header.read_annotations() or []
         shown = {(x.onset_s, x.duration_s or 0, x.text[:_NOTE_LETTERS]) for x in notes}
         return sorted(shown)[:_MOST_NOTES]
 
     def change(
         self, index: int, revision: str, add: Sequence[Mark], remove: Sequence[Mark], is_undo: bool
-    ) -> Change:
+    ) -> MarkChange:
         """`revision` names the marks that the reader saw."""
         case = self.cases[index]
         seen, recording = case.recording, self._opened(case)
@@ -189,7 +191,7 @@ class Desk:
                 with self._changing(case):
                     case.marking = marking
 
-    def _summary(self, index: int, case: Case) -> dict[str, Any]:
+    def _summary(self, index: int, case: SessionRecording) -> dict[str, Any]:
         return {
             "index": index,
             "name": case.name,
@@ -203,7 +205,7 @@ class Desk:
         }
 
     @contextmanager
-    def _changing(self, case: Case) -> Iterator[None]:
+    def _changing(self, case: SessionRecording) -> Iterator[None]:
         with self._lock:
             yield
             case.version = next(self._versions)
@@ -211,12 +213,12 @@ class Desk:
     def _screens_of(self, index: int) -> Screens:
         return self._screens(index, self._opened(self.cases[index]).identity.stamp)
 
-    def _opened(self, case: Case) -> Recording:
+    def _opened(self, case: SessionRecording) -> Recording:
         if case.recording and case.recording.identity.is_current():
             return case.recording
         return self._open(case)
 
-    def _open(self, case: Case) -> Recording:
+    def _open(self, case: SessionRecording) -> Recording:
         recording = self._opener.open(case.path)
         self.marks.follow(recording)
         with self._changing(case):
@@ -244,12 +246,12 @@ class Desk:
             self._attempt(case)
         found = sum(x.is_detected for case in self.cases for x in case.candidates or ())
         done = sum(not case.problem for case in self.cases)
-        log.info("Found %s in %s.", counted(found, "event"), counted(done, "recording"))
+        log.info("Found %s in %s.", format_count(found, "event"), format_count(done, "recording"))
 
-    def _attempt(self, case: Case) -> None:
+    def _attempt(self, case: SessionRecording) -> None:
         """A bad file stops no other, and must not leave the page waiting for it."""
         try:
-            with explaining_paths():
+            with os_errors_as_user_errors():
                 self._prepare(case)
         except _Stopped:
             raise
@@ -264,15 +266,20 @@ class Desk:
             with self._changing(case):
                 case.problem = problem
 
-    def _prepare(self, case: Case) -> None:
+    def _prepare(self, case: SessionRecording) -> None:
         checkpoint, system = self.checkpoint, self.checkpoint.system
         # Even if the page has opened it, so that this thread's account hears what was used.
         recording = self._open(case)
         self._opener.check(recording)
-        advance, shown = self._counter(case, 2 * recording.recorded_s), widened(recording, system)
+        advance, shown = (
+            self._counter(case, 2 * recording.recorded_s),
+            with_display_pairs(recording, system),
+        )
         advance(0)
         if not case.outputs.saved_trends(shown):
-            trends = trends_of(Eeg.of_file(shown, CPU), _MOST_COLUMNS, advance).packed()
+            trends = compute_trends(
+                SegmentedEeg.of_file(shown, CPU), _MOST_COLUMNS, advance
+            ).packed()
             recording.identity.require_unchanged()
             with suppress(UserError):
                 case.outputs.save_trends(shown, trends)
@@ -280,14 +287,14 @@ class Desk:
         with self._changing(case):
             case.has_trends, case.progress = True, 0.5
         if not (result := case.outputs.saved_result(checkpoint, recording)):
-            result = detect(checkpoint, Eeg.of_file(recording, system.device), advance)
+            result = detect(checkpoint, SegmentedEeg.of_file(recording, system.device), advance)
             recording.identity.require_unchanged()
             self._write(case.outputs, recording, result)
             case.result = None if case.outputs.saved_result(checkpoint, recording) else result
-        found = candidates(result, checkpoint.decoding.decoder)
+        found = list_candidates(result, checkpoint.decoding.decoder)
         with self._changing(case):
             recording.identity.require_unchanged()
-            case.candidates, case.masked = found, faults_in_words(result.masked)
+            case.candidates, case.masked = found, format_bad_spans(result.masked)
 
     def _write(self, outputs: RecordingOutputs, recording: Recording, result: Result) -> None:
         """Write the detection in each form that the folder has it in. A failure stops nothing."""
@@ -303,7 +310,7 @@ class Desk:
                 outputs.folder.root,
             )
 
-    def _counter(self, case: Case, total_s: int) -> Callable[[int], None]:
+    def _counter(self, case: SessionRecording, total_s: int) -> Callable[[int], None]:
         def advance(seconds: int) -> None:
             if self._stop.is_set():
                 raise _Stopped

@@ -15,7 +15,7 @@ from eegnet.networks.braindecode.catalogue import (
     OUR_ARGUMENTS,
     arguments_of,
     class_named,
-    traits_of,
+    model_info,
     would_download,
 )
 from eegnet.networks.braindecode.channels import (
@@ -26,7 +26,7 @@ from eegnet.networks.braindecode.channels import (
 )
 from eegnet.networks.braindecode.weights import Weights
 from eegnet.recordings.montage import AVERAGE, MONTAGES
-from eegnet.support.errors import UserError, listing
+from eegnet.support.errors import UserError, format_list
 from eegnet.support.settings import check
 
 _TARGET = "eegnet.networks.Braindecode"
@@ -45,7 +45,7 @@ class _Signal(BaseModel):
     chs_info: list[SavedChannel] | None = None
 
 
-def settled(
+def resolve_settings(
     model: Mapping[str, Any], features: Mapping[str, Any], data: DataSettings
 ) -> dict[str, dict[str, Any]]:
     """The changes to `model`, `features` and `data`. Another kind of model needs none."""
@@ -60,7 +60,7 @@ def settled(
     class_named(name)
     if features.get("kind") != "waveform":
         raise UserError("braindecode's networks take the signal itself. Set features=waveform.")
-    traits, source = traits_of(name), check(model.get("weights"), str | None, "model.weights")
+    traits, source = model_info(name), check(model.get("weights"), str | None, "model.weights")
     _refuse_download(model)
     if source:
         return _Pretrained(name, Weights.of(source)).settled(model, features, data)
@@ -93,7 +93,7 @@ def _refuse_download(network: Mapping[str, Any]) -> None:
 
 class _Pretrained:
     def __init__(self, name: str, weights: Weights) -> None:
-        self.name, self.traits, self.config = name, traits_of(name), weights.config
+        self.name, self.traits, self.config = name, model_info(name), weights.config
         self.where = f"model.weights={weights.source}"
         try:
             self.signal = _Signal.model_validate(self.config)
@@ -149,7 +149,7 @@ class _Pretrained:
     def _options(self) -> dict[str, Any]:
         arguments = arguments_of(class_named(self.name))
         if foreign := [x for x in self.config if x not in (*arguments, "braindecode_version")]:
-            log.warning("%s: %s does not take its %s.", self.where, self.name, listing(foreign))
+            log.warning("%s: %s does not take its %s.", self.where, self.name, format_list(foreign))
         return {k: v for k, v in self.config.items() if k in arguments and k not in OUR_ARGUMENTS}
 
     def _pairs(self, data: DataSettings) -> tuple[dict[str, Any], Sequence[str]]:
@@ -170,7 +170,7 @@ class _Pretrained:
         if len(set(pairs)) < len(names):
             odd = [x for x in names if pairs.count(pair_of(x) or "") != 1]
             raise UserError(
-                f"{self.where}: its channels {listing(odd)} are no scalp electrodes, or repeat "
+                f"{self.where}: its channels {format_list(odd)} are no scalp electrodes, or repeat "
                 "one. Name them by their electrodes in its config.json."
             )
         if data.pairs is None and data.montage is None:
@@ -179,11 +179,11 @@ class _Pretrained:
         if not given or (data.pairs and len(given) < len(data.wanted_pairs)):
             key = "data.pairs" if data.pairs else "data.montage"
             raise UserError(
-                f"{self.where}: is tied to {listing(pairs, 22)}, which {key} does not keep to. "
+                f"{self.where}: is tied to {format_list(pairs, 22)}, which {key} does not keep to. "
                 f"Leave {key} out."
             )
         if absent := [pair for pair in pairs if pair not in given]:
-            log.warning("%s: gets zeros for %s.", self.where, listing(absent, 22))
+            log.warning("%s: gets zeros for %s.", self.where, format_list(absent, 22))
         return {"pairs": given}, pairs
 
     def _channel_names(self) -> Sequence[str]:
@@ -203,13 +203,13 @@ class _Pretrained:
                 "like 'data.pairs=[C3-AVG,C4-AVG]'."
             )
         if data.pairs is None:
-            self._assumed("data.pairs", listing(pairs, 22))
+            self._assumed("data.pairs", format_list(pairs, 22))
         return changes, pairs
 
 
 def _montage(name: str, data: DataSettings, is_own: bool) -> tuple[dict[str, Any], Sequence[str]]:
     """With `is_own`, the class's montage applies unless the user has chosen."""
-    own = traits_of(name).montage
+    own = model_info(name).montage
     if is_own and own and data.montage is None and data.pairs is None:
         return {"montage": own}, MONTAGES[own]
     if name == "Labram" and not all(x.endswith(f"-{AVERAGE}") for x in data.wanted_pairs):

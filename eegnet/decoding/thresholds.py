@@ -9,13 +9,13 @@ import scipy
 from eegnet.decoding.decoder import Decoder, smooth
 from eegnet.recordings.events import Events
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
-from eegnet.scoring.curves import Trace
+from eegnet.scoring.curves import ProbabilityTrace
 
 # A seizure is found by a threshold above the first of some pair, and up to its second.
 Ranges = Sequence[tuple[float, float]]
 
 
-def levels_of(probability: np.ndarray, decoder: Decoder) -> np.ndarray:
+def critical_thresholds(probability: np.ndarray, decoder: Decoder) -> np.ndarray:
     """For each second, the highest threshold at which it is part of an event."""
     margin = decoder.merge_gap_s + decoder.min_duration_s
     levels = np.pad(smooth(probability, decoder.smoothing_s).clip(0, 1), margin)
@@ -23,14 +23,17 @@ def levels_of(probability: np.ndarray, decoder: Decoder) -> np.ndarray:
     return scipy.ndimage.grey_opening(joined, decoder.min_duration_s)[margin:-margin]
 
 
-def finding_ranges(traces: Sequence[Trace], decoder: Decoder) -> list[Ranges]:
+def detection_ranges(traces: Sequence[ProbabilityTrace], decoder: Decoder) -> list[Ranges]:
     """For each seizure, the thresholds at which `alarms` counts it as found.
 
     They are sorted, so that their order tells nothing about the recordings.
     """
     found: list[Ranges] = []
     for trace in traces:
-        levels, scored = levels_of(trace.probability, decoder), np.flatnonzero(trace.is_scored)
+        levels, scored = (
+            critical_thresholds(trace.probability, decoder),
+            np.flatnonzero(trace.is_scored),
+        )
         onsets_s = [
             seizure[0]
             for seizure in trace.reference.intervals

@@ -13,16 +13,22 @@ from torch import Tensor
 
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
-from eegnet.decoding.decoder import runs_of
+from eegnet.decoding.decoder import find_runs
 from eegnet.features.extraction import CPU
-from eegnet.features.signs import NARROW_RATE_HZ, Signs
+from eegnet.features.seizure_features import NARROW_RATE_HZ, SeizureFeatures
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import Recording
 from eegnet.support.files import atomic, fingerprint
 from eegnet.support.progress import progress
-from eegnet.systems.adaptive import mishaps
-from eegnet.systems.adaptive.baseline import Past, sampled
-from eegnet.systems.adaptive.evidence import CONTEXT_S, change_of, course_of, pooled, rise_of
+from eegnet.systems.adaptive import augmentation
+from eegnet.systems.adaptive.baseline import BaselineBuffer, sampled
+from eegnet.systems.adaptive.features import (
+    CONTEXT_S,
+    baseline_increase,
+    compute_trajectory,
+    gain_invariant_change,
+    pool_pairs,
+)
 
 _PASSAGE_S, _BEFORE_ONSET_S, _VARIED_S = 360, 90, 180
 # A mishap needs a past to stand out from, and time to show.
@@ -37,9 +43,9 @@ _SEIZURE_COPIES, _DILUTED_COPIES = 5, 3
 # Where every seizure has fewer pairs than this, diluted copies show what a focal one is like.
 _MANY_PAIRS = 6
 _TENSE_SHARE = 0.3
-_MISHAPS: Sequence[mishaps.Mishap | None] = (
-    *(None, None, mishaps.gain_change, mishaps.late_connection),
-    *[mishaps.artefact] * 3,
+_MISHAPS: Sequence[augmentation.Mishap | None] = (
+    *(None, None, augmentation.gain_change, augmentation.late_connection),
+    *[augmentation.add_artifact] * 3,
 )
 
 
@@ -78,7 +84,7 @@ class Rows(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Lessons:
+class TrainingSamples:
     """Rows on disk, in a file for each passage. Only their marks are in memory."""
 
     files: Sequence[Path]
@@ -87,8 +93,8 @@ class Lessons:
     def __getitem__(self, mark: str) -> np.ndarray:
         return self.marks[mark]
 
-    def where(self, chosen: np.ndarray) -> "Lessons":
-        return Lessons(self.files, self.marks[chosen])
+    def where(self, chosen: np.ndarray) -> "TrainingSamples":
+        return TrainingSamples(self.files, self.marks[chosen])
 
     def read(self) -> Rows:
         order = self["file"].argsort(kind="stable")
@@ -115,7 +121,9 @@ class _Passage(NamedTuple):
 _known: WeakKeyDictionary[Clip, dict[tuple[int, int, bool], Path]] = WeakKeyDictionary()
 
 
-def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int, folder: Path) -> Lessons:
+def make_training_samples(
+    clips: Sequence[Clip], most_hours: float, seed: int, folder: Path
+) -> TrainingSamples:
     """Within each class, the sources weigh the same, and all together weigh 1.
 
     The files of passages that are new go into `folder`, which must last as long as the clips do.
@@ -133,7 +141,7 @@ def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int, folder: Path
         earlier_s = np.cumsum([0, *(x.stop - x.start for x in group[:-1])])
         chosen += group[: np.searchsorted(earlier_s, 3600 * most_hours / len(groups))]
 
-    signs, files, parts = Signs(), [], []
+    signs, files, parts = SeizureFeatures(), [], []
     making = progress("Making up mishaps", chosen, unit="passages", leave=False)
     for index, passage in enumerate(making):
         known = _known.setdefault(passage.clip, {})
@@ -146,7 +154,7 @@ def lessons_of(clips: Sequence[Clip], most_hours: float, seed: int, folder: Path
         with np.load(known[key]) as stored:
             parts.append(marks := stored["marks"])
         marks["file"], marks["row"] = index, np.arange(len(marks))
-    lessons = Lessons(files, np.concatenate(parts))
+    lessons = TrainingSamples(files, np.concatenate(parts))
     source = np.unique([x.clip.corpus for x in chosen], return_inverse=True)[1][lessons["file"]]
     for is_own in (lessons["is_seizure"], ~lessons["is_seizure"]):
         totals = np.bincount(source[is_own], lessons["weight"][is_own])
@@ -164,11 +172,11 @@ def _passages(clip: Clip, seed: int) -> Iterator[tuple[_Passage, bool]]:
         return _Passage(clip, recording, start, stop, int(own[:12], 16))
 
     is_left = (labels := clip.labels) != 1
-    for onset, _ in runs_of(labels == 1):
+    for onset, _ in find_runs(labels == 1):
         start, stop = max(onset - _BEFORE_ONSET_S, 0), min(onset + _VARIED_S, len(clip))
         is_left[start:stop] = False
         yield passage(start, stop), True
-    for first, last in runs_of(is_left):
+    for first, last in find_runs(is_left):
         for start in range(first, last, _PASSAGE_S):
             stop = min(start + _PASSAGE_S, last)
             if (labels[start:stop] == 0).any():
@@ -176,7 +184,7 @@ def _passages(clip: Clip, seed: int) -> Iterator[tuple[_Passage, bool]]:
 
 
 @torch.no_grad()
-def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
+def _copies(passage: _Passage, signs: SeizureFeatures) -> Iterator[Rows]:
     clip, recording, start, stop, seed, is_diluted = passage
     rng, labels = np.random.default_rng(seed), clip.labels[start:stop]
     recorded = clip.read(start - CONTEXT_S, stop + CONTEXT_S)[torch.from_numpy(clip.mask)]
@@ -185,9 +193,7 @@ def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
     seconds = range(clip.seconds.start + start - 1, clip.seconds.start + stop + 1)
     segment = next(x for x in recording.segments if x.seconds == clip.seconds)
     waveforms = Waveforms.of(recording, segment, CPU)
-    signal = signs.narrowed(
-        waveforms.read_sound(seconds.start, seconds.stop, signs.rate_hz)
-    ).numpy()
+    signal = signs.narrowed(waveforms.read_good(seconds.start, seconds.stop, signs.rate_hz)).numpy()
     signal = np.nan_to_num(signal[np.isnan(signal).mean(1) < 0.05])
     if not len(signal):
         return
@@ -204,21 +210,30 @@ def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
 
     calm_s = int(np.append(labels == 1, True).argmax())
     for _ in range(_SEIZURE_COPIES if 1 in labels else 0):
-        yield rows_of(*mishaps.varied(rng, some_pairs((2, 4, 6, 8, 16)), labels, 1.18), PLAIN)
+        yield rows_of(
+            *augmentation.perturb_speed_and_spectrum(
+                rng, some_pairs((2, 4, 6, 8, 16)), labels, 1.18
+            ),
+            PLAIN,
+        )
     # Ignored EEG may hold a seizure, so none is mixed in as background.
     known_s = int(np.append(labels != 0, True).argmax())
     for _ in range(_DILUTED_COPIES if is_diluted and known_s >= _LEAD_S else 0):
-        pairs = mishaps.diluted(rng, signal, known_s - _BLURRED_S, rng.choice((4, 8, 16)))
-        yield rows_of(*mishaps.varied(rng, pairs, labels, 1.18), DILUTED)
+        pairs = augmentation.mix_with_background(
+            rng, signal, known_s - _BLURRED_S, rng.choice((4, 8, 16))
+        )
+        yield rows_of(*augmentation.perturb_speed_and_spectrum(rng, pairs, labels, 1.18), DILUTED)
     for mishap in _MISHAPS if calm_s >= 2 * _LEAD_S else ():
         first = int(rng.integers(max(calm_s - _VARIED_S, 0) + 1))
         last = min(first + _VARIED_S, calm_s)
         pairs = some_pairs((2, 2, 4, 6, 8, 16))[:, first * NARROW_RATE_HZ : last * NARROW_RATE_HZ]
         # Slowed down, an adult's alpha rhythm is a child's, or a drowsy person's.
         slowest = 1.8 if mishap is None or rng.random() < 0.3 else 1.12
-        varied, own = mishaps.varied(rng, pairs, labels[first:last], slowest)
+        varied, own = augmentation.perturb_speed_and_spectrum(
+            rng, pairs, labels[first:last], slowest
+        )
         if rng.random() < _TENSE_SHARE:
-            varied = mishaps.tense(rng, varied)
+            varied = augmentation.add_tonic_emg(rng, varied)
         if mishap:
             start_s = int(rng.integers(_LEAD_S, len(own) - _LEAD_S // 2))
             mishap(rng, varied, start_s * NARROW_RATE_HZ)
@@ -227,11 +242,11 @@ def _copies(passage: _Passage, signs: Signs) -> Iterator[Rows]:
 
 def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, kind: int) -> Rows:
     """The labels say which of the past was calm."""
-    course = course_of(signs, torch.ones(len(signs), dtype=torch.bool))
+    course = compute_trajectory(signs, torch.ones(len(signs), dtype=torch.bool))
     own, is_seizure = sampled(0), labels == 1
     # All in one era, so that the trees can bear a new gain that goes unnoticed.
     eras = torch.zeros(len(labels), dtype=torch.long)
-    past = Past.of(course.at(own).usual, torch.from_numpy(~is_seizure[own]), eras[own])
+    past = BaselineBuffer.of(course.at(own).usual, torch.from_numpy(~is_seizure[own]), eras[own])
     weight = np.where(is_seizure, min(_FULL_WEIGHT_S / max(is_seizure.sum(), 1), 1), 1.0)
     is_kept = (labels != UNKNOWN) & course.present[..., 0].isfinite().any(1).numpy()
     for onset in np.flatnonzero(np.diff(is_seizure, prepend=is_seizure[0]) & is_seizure):
@@ -240,10 +255,15 @@ def _rows(rng: np.random.Generator, signs: Tensor, labels: np.ndarray, kind: int
     kept = np.flatnonzero(is_kept)[::_THINNING]
 
     difference = (course.present - past.baselines(0, eras)[0])[kept]
-    rise, pattern = rise_of(difference), course.pattern[kept]
+    rise, pattern = baseline_increase(difference), course.pattern[kept]
     pairs = rng.integers(len(signs), size=len(kept))
     pair = torch.cat([rise.nan_to_num(), pattern], -1)[np.arange(len(kept)), pairs]
-    evidence = (pooled(rise), pooled(change_of(difference)), pooled(pattern), pair)
+    evidence = (
+        pool_pairs(rise),
+        pool_pairs(gain_invariant_change(difference)),
+        pool_pairs(pattern),
+        pair,
+    )
     rows = Rows._make([*(each.half().numpy() for each in evidence), np.zeros(len(kept), _MARKS)])
     marks = rows.marks
     marks["is_seizure"], marks["kind"], marks["weight"] = is_seizure[kept], kind, weight[kept]

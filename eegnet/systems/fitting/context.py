@@ -18,13 +18,13 @@ from torch import nn
 from eegnet.config.schema import OptimizerSettings
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.clips import Clip
-from eegnet.datamodule.datamodule import Batch, Batching, EegDataModule
+from eegnet.datamodule.datamodule import Batch, BatchSpec, EegDataModule
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
 from eegnet.systems.fitting.augmentation import Augmentation
 from eegnet.systems.fitting.callbacks import Curves, KeepBest, KeepSignals, Record, weight_averaging
 from eegnet.systems.fitting.resuming import EveryEpoch, fit_or_resume
-from eegnet.systems.fitting.trainers import Trainers
+from eegnet.systems.fitting.trainers import TrainerFactory
 
 # Settings meant for gradient steps would leave a module that learns from sums with half a sum.
 _WHOLE_PASSES: dict[str, Any] = {
@@ -43,7 +43,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitContext:
     """The data as the stage `name` sees it, and the run's settings.
 
     The folder `scratch` keeps whatever is finished, and work that is found there is not done again.
@@ -51,7 +51,7 @@ class Fitting:
 
     train: Sequence[Clip]
     val: Sequence[Clip]
-    trainers: Trainers
+    trainers: TrainerFactory
     optimizer: OptimizerSettings
     record: Record
     seed: int
@@ -69,7 +69,7 @@ class Fitting:
             log.warning("%s cannot learn from one class alone, and stays as it is.", self.name)
         return len(found) > 1
 
-    def data(self, batching: Batching) -> EegDataModule:
+    def data(self, batching: BatchSpec) -> EegDataModule:
         return EegDataModule(
             self.train, self.val, batching, self.transform, self.workers, self.seed
         )
@@ -80,13 +80,13 @@ class Fitting:
         The clips in `train` are not that: a first stage's are yet to be normalised.
         """
         return (
-            replace(self, val=self.train).data(Batching(context_s, stretch_s, 8)).val_dataloader()
+            replace(self, val=self.train).data(BatchSpec(context_s, stretch_s, 8)).val_dataloader()
         )
 
     def run(
         self,
         module: pl.LightningModule,
-        batching: Batching,
+        batching: BatchSpec,
         max_epochs: int,
         patience: int | None,
         average: bool = False,
@@ -101,14 +101,14 @@ class Fitting:
         fit = partial(self._fit, module, batching, max_epochs, callbacks)
         fit_or_resume(self.scratch / f"{self.name}.phase.ckpt", module, fit)
 
-    def accumulate(self, module: pl.LightningModule, batching: Batching, max_epochs: int) -> None:
+    def accumulate(self, module: pl.LightningModule, batching: BatchSpec, max_epochs: int) -> None:
         """Pass the training data to a module that learns from sums, without gradients."""
         self._fit(module, batching, max_epochs, [], **_WHOLE_PASSES)
 
     def _fit(
         self,
         module: pl.LightningModule,
-        batching: Batching,
+        batching: BatchSpec,
         max_epochs: int,
         callbacks: list[pl.Callback],
         **fixed: Any,

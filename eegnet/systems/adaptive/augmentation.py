@@ -9,14 +9,14 @@ import numpy as np
 import scipy
 from numpy.random import Generator
 
-from eegnet.features.signs import NARROW_RATE_HZ as _RATE
-from eegnet.features.signs import PASS_HZ
+from eegnet.features.seizure_features import NARROW_RATE_HZ as _RATE
+from eegnet.features.seizure_features import PASS_HZ
 
 # It is given a signal and the sample at which to strike, and changes the signal in place.
 Mishap = Callable[[Generator, np.ndarray, int], None]
 
 
-def varied(
+def perturb_speed_and_spectrum(
     rng: Generator, signal: np.ndarray, labels: np.ndarray, slowest: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """As from another person and amplifier: slower or faster, and with the spectrum tilted."""
@@ -28,7 +28,7 @@ def varied(
     return stretched, labels[np.arange(seconds) * len(labels) // seconds]
 
 
-def diluted(rng: Generator, signal: np.ndarray, calm_s: int, pairs: int) -> np.ndarray:
+def mix_with_background(rng: Generator, signal: np.ndarray, calm_s: int, pairs: int) -> np.ndarray:
     """A milder and more focal seizure, on any number of pairs: each is mixed with background."""
     calm, samples = signal[:, : calm_s * _RATE], signal.shape[1]
     calm = np.pad(calm, ((0, 0), (0, samples + calm.shape[1])), "symmetric")
@@ -40,7 +40,7 @@ def diluted(rng: Generator, signal: np.ndarray, calm_s: int, pairs: int) -> np.n
     return shares * signal[chosen] + np.sqrt(1 - shares**2) * background
 
 
-def tense(rng: Generator, signal: np.ndarray) -> np.ndarray:
+def add_tonic_emg(rng: Generator, signal: np.ndarray) -> np.ndarray:
     """With steady muscle activity throughout, which would otherwise pass for a seizure's."""
     muscle = _noise(rng, signal.shape, rng.uniform(-2.5, -0.5))
     field = (rng.random((len(signal), 1)) < rng.uniform(0.3, 0.9)) * rng.random((len(signal), 1))
@@ -94,7 +94,7 @@ def _chewing(rng: Generator, pairs: int, samples: int) -> tuple[np.ndarray, floa
 _ARTEFACTS = (*[_noisy_electrode, _movement, _blinks] * 2, _muscle, _electrode_pops, _chewing)
 
 
-def artefact(rng: Generator, signal: np.ndarray, start: int) -> None:
+def add_artifact(rng: Generator, signal: np.ndarray, start: int) -> None:
     struck = signal[:, start : start + round(_between(rng, 15, 120)) * _RATE]
     wave, share = _ARTEFACTS[rng.integers(len(_ARTEFACTS))](rng, *struck.shape)
     weights = (rng.random(len(signal)) < share) * rng.uniform(0.4, 1, len(signal))

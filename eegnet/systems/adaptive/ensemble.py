@@ -6,7 +6,7 @@ from torch import Tensor
 
 from eegnet.networks.estimators import Resizable
 from eegnet.networks.trees import BoostedTrees
-from eegnet.systems.adaptive.lessons import DILUTED, MISHAP, PLAIN, Lessons, Rows
+from eegnet.systems.adaptive.training_samples import DILUTED, MISHAP, PLAIN, Rows, TrainingSamples
 
 NO_EEG = -10.0
 _RISE_SHARE = 0.65
@@ -20,7 +20,7 @@ _HOLD = 0.1
 _SEIZURE_SHARE, _REMEMBERED = 0.3, 1000
 
 
-class Judges(Resizable):
+class Ensemble(Resizable):
     """Three sets of boosted trees, and a fourth that fine-tuning adds to correct them.
 
     `rise` asks how far the levels have risen, and can only grow surer as they do. `change` asks
@@ -44,7 +44,7 @@ class Judges(Resizable):
             both += self.site(torch.cat([rise, change, pattern], -1).nan_to_num())[:, None]
         return both.where(torch.stack([rise[:, 0], pattern[:, 0]], -1).isfinite(), NO_EEG)
 
-    def fit(self, lessons: Lessons, seed: int) -> None:
+    def fit(self, lessons: TrainingSamples, seed: int) -> None:
         rng, has_baseline = np.random.default_rng(seed), lessons["has_baseline"]
         rows = self._drawn(rng, lessons, has_baseline & (lessons["kind"] != MISHAP))
         self.rise.fit(rows.rise, rows.is_seizure, seed)
@@ -57,7 +57,7 @@ class Judges(Resizable):
         self.remembered = torch.from_numpy(rows.evidence[:_REMEMBERED])
 
     @torch.no_grad()
-    def fine_tune(self, lessons: Lessons, seed: int) -> None:
+    def fine_tune(self, lessons: TrainingSamples, seed: int) -> None:
         """Learn what the log odds lack, while the remembered seizures stay as they are."""
         rng, lessons = np.random.default_rng(seed), lessons.where(lessons["kind"] == PLAIN)
         pieces = (map(torch.from_numpy, rows[:3]) for rows in lessons.pieces())
@@ -72,10 +72,12 @@ class Judges(Resizable):
             seed,
         )
 
-    def _drawn(self, rng: np.random.Generator, lessons: Lessons, suits: np.ndarray) -> Rows:
+    def _drawn(self, rng: np.random.Generator, lessons: TrainingSamples, suits: np.ndarray) -> Rows:
         return lessons.where(self._draw(rng, lessons, suits)).read()
 
-    def _draw(self, rng: np.random.Generator, lessons: Lessons, suits: np.ndarray) -> np.ndarray:
+    def _draw(
+        self, rng: np.random.Generator, lessons: TrainingSamples, suits: np.ndarray
+    ) -> np.ndarray:
         """Rows by their weight times how well each suits, with a fixed share of seizures."""
         weight, is_seizure = lessons["weight"] * suits, lessons["is_seizure"]
         for is_own, share in ((is_seizure, _SEIZURE_SHARE), (~is_seizure, 1 - _SEIZURE_SHARE)):

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from eegnet.features.signs import BANDS_HZ, LEVELS, SHAPES, SIGNED
+from eegnet.features.seizure_features import BANDS_HZ, LEVELS, SHAPES, SIGNED
 from eegnet.kernels.ranks import summarise
 
 CONTEXT_S = 10
@@ -36,15 +36,15 @@ _LEAST_STEP, _MOST_STRAY, _STRAY_SHARE, _FEWEST_PAIRS = 0.45, 0.3, 0.28, 6
 _HISS, _HISSING_SHARE = -0.45, 0.75
 
 
-class Course(NamedTuple):
+class Trajectory(NamedTuple):
     """`present` is held against the baseline. `pattern` is shape and evolution, and needs none."""
 
     present: Tensor
     pattern: Tensor
     is_new_gain: Tensor
 
-    def at(self, seconds: slice) -> "Course":
-        return Course(*(each[seconds] for each in self))
+    def at(self, seconds: slice) -> "Trajectory":
+        return Trajectory(*(each[seconds] for each in self))
 
     @property
     def usual(self) -> Tensor:
@@ -54,7 +54,7 @@ class Course(NamedTuple):
         return self.present.masked_fill(hissing > _HISSING_SHARE * live, torch.nan)
 
 
-def course_of(signs: Tensor, mask: Tensor) -> Course:
+def compute_trajectory(signs: Tensor, mask: Tensor) -> Trajectory:
     """From signs (pair, second, sign), less `CONTEXT_S` seconds at each end."""
     signs = signs.transpose(0, 1)
     is_flat = (signs[..., -1:] > 0) | ~mask[:, None]
@@ -81,7 +81,7 @@ def course_of(signs: Tensor, mask: Tensor) -> Course:
         steps.unfold(0, CONTEXT_S, 1).nanmean(-1),
     ]
     is_live = present[..., :1].isfinite()
-    return Course(
+    return Trajectory(
         present[..., _COMPARED],
         _without(torch.cat(pattern, -1).nan_to_num(), ~is_live),
         _is_even_step(drift[..., :_N_BANDS].where(is_live, torch.nan).flatten(1)),
@@ -102,12 +102,12 @@ def _is_even_step(steps: Tensor) -> Tensor:
     return (step.abs() > _LEAST_STEP) & is_even & is_wide
 
 
-def rise_of(difference: Tensor) -> Tensor:
+def baseline_increase(difference: Tensor) -> Tensor:
     """Of the levels and the spectrum's order, from the present less the baseline."""
     return difference[..., : _N_LEVELS + 1]
 
 
-def change_of(difference: Tensor) -> Tensor:
+def gain_invariant_change(difference: Tensor) -> Tensor:
     """What is left of that difference if the amplifier's gain may have changed meanwhile."""
     levels, bands = difference[..., :_N_LEVELS], difference[..., :_N_BANDS]
     beyond_all = levels - median_of(bands.flatten(1).T[None])[0, :, None, None]
@@ -116,7 +116,7 @@ def change_of(difference: Tensor) -> Tensor:
     return torch.cat([beyond_all, beyond_own, *sizes, difference[..., _N_LEVELS:]], -1)
 
 
-def pooled(values: Tensor) -> Tensor:
+def pool_pairs(values: Tensor) -> Tensor:
     """Over the pairs: the mean of each feature's top quarter, its median and its minimum."""
     return summarise(values).flatten(1)
 

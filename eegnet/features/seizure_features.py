@@ -36,7 +36,7 @@ _FAINT_UV = 0.2
 _TINY = 1e-8
 
 
-class Signs(Extractor):
+class SeizureFeatures(Extractor):
     """One frame a second, from windows of 2 and 4 s that are centred on it."""
 
     frames_per_s = 1

@@ -12,18 +12,18 @@ from eegnet.corpora.labels import ignored_time
 from eegnet.corpora.layouts.manifest import TABLES, is_manifest
 from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, pairs_for_training
 from eegnet.corpora.readers import read_corpus, without_shared_samples
-from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, options_of, recognise
+from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, detect_layout, layout_options
 from eegnet.corpora.splits import split_corpus
-from eegnet.corpora.tree import Tree
+from eegnet.corpora.tree import FileTree
 from eegnet.reading import account
-from eegnet.recordings.annotations import IGNORE
 from eegnet.recordings.caps import cap_named
 from eegnet.recordings.description import describe
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import is_recording
 from eegnet.recordings.quality import warn_if_implausible
 from eegnet.recordings.recording import Recording
-from eegnet.support.errors import Problem, UserError, sift
+from eegnet.recordings.spans import IGNORE
+from eegnet.support.errors import Problem, UserError, try_each
 from eegnet.support.settings import build
 
 # The most files of a corpus whose amplitude is checked.
@@ -34,23 +34,23 @@ def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
     """Describe a file or a corpus, under the keys of a `data` config that are given."""
     is_corpus = path.suffix.lower() in TABLES or (path.is_dir() and not is_recording(path))
     with account.keeping() as kept:
-        layout = settings["layout"] or (recognise(path) if is_corpus else "")
+        layout = settings["layout"] or (detect_layout(path) if is_corpus else "")
         given = {key: value for key, value in settings.items() if value is not None}
         data = build(DataSettings, {**given, "layout": layout, "root": path}, "")
         if data.cap is not None:
             cap_named(data.cap)
-        if data.options and not (layout in LAYOUTS and "seizure_texts" in options_of(layout)):
+        if data.options and not (layout in LAYOUTS and "seizure_texts" in layout_options(layout)):
             raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
         if layout:
-            found = survey(path, data)
+            found = describe_corpus(path, data)
         else:
             found = describe(path, data.wanted_pairs, data.overrides, data.allows_own_pairs)
     return {**found, "warnings": kept.cautions_in_words(), "account": kept.summary()}
 
 
-def survey(root: Path, data: DataSettings) -> dict[str, Any]:
+def describe_corpus(root: Path, data: DataSettings) -> dict[str, Any]:
     if (layout := data.layout) == UNLABELLED:
-        tree = Tree(root)
+        tree = FileTree(root)
         corpus = Corpus(root, SEIZURES, [Entry(path, "", ()) for path in tree.recordings])
         corpus = without_shared_samples(corpus)
         for path in filter(is_manifest, tree.ending_in(TABLES)):
@@ -70,7 +70,7 @@ def survey(root: Path, data: DataSettings) -> dict[str, Any]:
     given = [example.recording.among(pairs) for example in examples]
     # A wrong unit is mostly a whole site's, and a large corpus must stay quick to inspect.
     measured = examples[:: math.ceil(len(examples) / _MOST_MEASURED) or 1]
-    _, damaged = sift(warn_if_implausible, [x.recording for x in measured], lambda x: x.path)
+    _, damaged = try_each(warn_if_implausible, [x.recording for x in measured], lambda x: x.path)
     problems = [*corpus.problems, *unreadable, *damaged]
     try:
         problems += split_corpus(corpus, data)[1]
