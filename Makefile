@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: train test lint install
+.PHONY: train test quick lint lint-js docs install
 
 # The simulated corpus is small, so smaller batches learn it in fewer epochs than the defaults.
 train: install
@@ -16,6 +16,16 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lint-js: node_modules
+	node_modules/.bin/eslint --max-warnings 0 eegnet
+
+docs: install
+	$(BIN)/mkdocs build --strict
+
+node_modules: package.json
+	npm install --no-package-lock --no-audit --no-fund
+	touch $@
 
 install: $(INSTALLED)
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from eegnet.detection import Detector
     from eegnet.runs.job import Run
 
+__version__ = "0.3.0"
 __all__ = [
     "Detector",
     "Run",

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
 
+from eegnet import __version__
 from eegnet.reading.remedies import as_flag, remedy_style
 from eegnet.support.errors import UserError, os_errors_as_user_errors
 from eegnet.support.logs import logging_to_terminal
@@ -41,6 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         prog="eegnet", description="From clinical EEG to a trained, scored detector."
     )
+    parser.add_argument("--version", action="version", version=f"eegnet {__version__}")
     subcommands = parser.add_subparsers(dest="command", required=True)
     for name, summary in COMMANDS.items():
         subcommands.add_parser(name, help=summary)

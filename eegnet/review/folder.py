@@ -5,34 +5,21 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from eegnet.corpora.tree import FileTree
+from eegnet.detection.inputs import find_recordings, output_names
 from eegnet.detection.offline import RecordingOpener, detect
+from eegnet.detection.outputs import RecordingOutputs, warn_of_others
 from eegnet.detection.sources import SegmentedEeg
 from eegnet.reading import account
-from eegnet.recordings.formats import (
-    EDF,
-    is_recording,
-    no_recordings_error,
-    recording_files,
-    stem_of,
-    suffix_of,
-)
 from eegnet.recordings.header import Overrides
-from eegnet.recordings.identity import canonical_path, find_shared_samples
-from eegnet.recordings.montage import MONTAGES, closest_montage
-from eegnet.recordings.recording import Recording
 from eegnet.recordings.spans import Span
 from eegnet.reports import unrecorded
-from eegnet.reports.predictions import output_stems
 from eegnet.reports.terminal import format_hms
-from eegnet.review.outputs import RecordingOutputs, warn_of_others
-from eegnet.review.page import RecordingPage, write_index
+from eegnet.review.page import RecordingPage, with_display_pairs, write_index
 from eegnet.review.references import Reference, find_references
 from eegnet.support.errors import Problem, format_list, try_each
 from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
-from eegnet.systems.system import System
 
 
 class OutputOptions(NamedTuple):
@@ -80,39 +67,6 @@ def detect_files(
     return rows, problems, index
 
 
-def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
-    """List the main file of each recording in these files and folders, and what is amiss."""
-
-    def recordings_in(place: Path) -> list[Path]:
-        if is_recording(place) or not place.is_dir():
-            return [place]
-        tree = FileTree(place)
-        tree.account_for_sidecars()
-        # An EDF file stands for its copies in other formats, whose outputs would share its name.
-        edf = {x.with_suffix("") for x in tree.every_format if suffix_of(x) in EDF}
-        distinct = (
-            x
-            for x in tree.every_format
-            if suffix_of(x) in EDF or x.with_name(stem_of(x)) not in edf
-        )
-        if found := list(distinct):
-            return found
-        raise no_recordings_error(place, tree.files)
-
-    groups, problems = try_each(recordings_in, inputs)
-    found = (recording_files(path) for group in groups for path in group)
-    recordings = list({canonical_path(each.main): each for each in found}.values())
-    sharing = find_shared_samples(recordings)
-    refused = {problem.path for problem in sharing}
-    return [x.main for x in recordings if x.main not in refused], problems + sharing
-
-
-def output_names(files: Sequence[Path]) -> dict[Path, Path]:
-    """The name of each one's outputs, none of which may be the index's."""
-    stems = output_stems(files)
-    return {file: x / x if str(x).lower() == "index" else x for file, x in stems.items()}
-
-
 def _process(
     file: Path,
     name: Path,
@@ -155,10 +109,3 @@ def _process(
         "finding": system.task.finding(result.events),
         "is_positive": any(system.task.class_of(x) in system.task.styles for x in result.events),
     }
-
-
-def with_display_pairs(recording: Recording, system: System) -> Recording:
-    """With every readable pair of the model's montage, whether or not the model reads it."""
-    pairs = list(dict.fromkeys([*MONTAGES[closest_montage(system.pairs)], *recording.pairs]))
-    readable, _ = try_each(lambda pair: recording.only([pair]).pairs[0], pairs)
-    return recording.only(readable)

@@ -15,17 +15,19 @@ from eegnet.detection.offline import system_for_pairs
 from eegnet.detection.result import Result
 from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.resampling import RATE_HZ
-from eegnet.recordings.montage import CHAINS, closest_montage
+from eegnet.recordings.montage import CHAINS, MONTAGES, closest_montage
 from eegnet.recordings.quality import format_bad_spans
+from eegnet.recordings.recording import Recording
 from eegnet.recordings.spans import Span
 from eegnet.reports.terminal import format_hms
 from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
 from eegnet.review.findings import Finding, attributions_at, list_findings
 from eegnet.review.trends import COLUMN_BYTES, compute_trends, pack_probabilities, pair_hemisphere
-from eegnet.support.errors import Problem
+from eegnet.support.errors import Problem, try_each
 from eegnet.support.files import write_text
 from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
+from eegnet.systems.system import System
 
 _FOLDER = Path(__file__).with_name("assets")
 _CODE_BYTES = 100_000
@@ -116,6 +118,13 @@ class RecordingPage:
         for place in sorted(held, key=lambda each: each.stop_s - each.start_s):
             excerpts.hold(place.start_s, place.stop_s + _MARGIN_S)
         return held
+
+
+def with_display_pairs(recording: Recording, system: System) -> Recording:
+    """With every readable pair of the model's montage, whether or not the model reads it."""
+    pairs = list(dict.fromkeys([*MONTAGES[closest_montage(system.pairs)], *recording.pairs]))
+    readable, _ = try_each(lambda pair: recording.only([pair]).pairs[0], pairs)
+    return recording.only(readable)
 
 
 def model_data(checkpoint: Checkpoint) -> dict[str, Any]:

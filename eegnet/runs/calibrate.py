@@ -27,6 +27,7 @@ from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import DecodingSettings, find_runs
 from eegnet.decoding.thresholds import count_found, critical_thresholds
 from eegnet.detection.consecutive import continues, joined_eeg
+from eegnet.detection.inputs import find_recordings
 from eegnet.detection.loading import load_checkpoint
 from eegnet.detection.offline import RecordingOpener, detect
 from eegnet.detection.result import Result
@@ -42,8 +43,7 @@ from eegnet.recordings.spans import SEIZURE
 from eegnet.reports import unrecorded
 from eegnet.reports.predictions import output_stems
 from eegnet.reports.terminal import format_hms
-from eegnet.review.folder import find_recordings, with_display_pairs
-from eegnet.review.page import RecordingPage
+from eegnet.review.page import RecordingPage, with_display_pairs
 from eegnet.runs.provenance import split_seen_in
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.counts import DAY_S

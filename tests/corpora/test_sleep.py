@@ -16,9 +16,9 @@ from eegnet.corpora.labels import label_seconds
 from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.corpora.layouts.sleep_edf import read_sleep_edf
 from eegnet.corpora.settings import detect_layout
+from eegnet.detection.inputs import find_recordings
 from eegnet.reading import account
 from eegnet.recordings.spans import Span
-from eegnet.review.folder import find_recordings
 from eegnet.support.errors import UserError, raise_problems
 
 NIGHT = (Span(0, 60, "W"), Span(60, 90, "N1"), Span(90, 150, "N3"), Span(150, 180, "REM"))

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import uvicorn
 
+from eegnet.detection.inputs import find_recordings
 from eegnet.reading import account
 from eegnet.recordings.header import Overrides
-from eegnet.review.folder import find_recordings
 from eegnet.review.marks import Marks
 from eegnet.review.server.guard import Guard
 from eegnet.review.server.routes import create_app

@@ -11,7 +11,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from eegnet.detection.inputs import output_names
 from eegnet.detection.offline import RecordingOpener, detect
+from eegnet.detection.outputs import RecordingOutputs
 from eegnet.detection.result import Result
 from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.extraction import CPU
@@ -20,11 +22,9 @@ from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import closest_montage
 from eegnet.recordings.quality import format_bad_spans
 from eegnet.recordings.recording import Recording
-from eegnet.review.folder import output_names, with_display_pairs
 from eegnet.review.marks import Mark, Marks
 from eegnet.review.marks.store import Conflict, MarkChange
-from eegnet.review.outputs import RecordingOutputs
-from eegnet.review.page import result_data
+from eegnet.review.page import result_data, with_display_pairs
 from eegnet.review.queue import Candidate, list_candidates
 from eegnet.review.server.screens import Screens
 from eegnet.review.trends import compute_trends
