@@ -36,10 +36,27 @@ _CHECKED_S = 2
 
 
 class Detector:
-    """Loads a run's model.ckpt. `threshold` replaces the one that was tuned.
+    """A trained model that detects events in recordings, arrays and live streams.
 
-    `trust_code` lets the checkpoint import a network that is not eegnet's own.
-    Whatever the caller can mend raises `UserError`.
+    Call it on a finished recording, or use `stream` for samples that are still arriving.
+
+    Parameters
+    ----------
+    checkpoint : str or Path
+        A run's `model.ckpt`, or `"pretrained"` for the seizure detector that comes with eegnet.
+    threshold : float, optional
+        A probability above 0 and up to 1, used instead of the checkpoint's tuned threshold.
+        A model that takes the likeliest class has no threshold.
+    device : str
+        The device to compute on, such as `"cuda"`.
+    trust_code : bool
+        Whether the checkpoint may import a network of your own, and so run its code.
+
+    Raises
+    ------
+    UserError
+        For whatever the caller can mend, here and in every method. The message gives the cause
+        and the remedy.
 
     Examples
     --------
@@ -61,21 +78,23 @@ class Detector:
 
     @property
     def classes(self) -> tuple[str, ...]:
+        """The names of the model's classes, in the order of the probabilities' columns."""
         return self._system.task.classes
 
     @property
     def pairs(self) -> tuple[str, ...]:
-        """Those that the model takes. It does without any that a recording lacks.
+        """The pairs (bipolar derivations, such as `FP1-F7`) that the model takes.
 
-        A model that takes any pairs reads a recording that gives none of these through its own.
+        Those that a recording lacks are masked. If a recording gives none of them, a model that
+        takes any pairs reads the recording's own instead.
         """
         return self._system.pairs
 
     @property
     def delay_s(self) -> int | None:
-        """The most that a stream must run past a second's end before it gives that second.
+        """The most seconds that a stream must run past a second's end before it gives that second.
 
-        None if the model needs the whole recording.
+        It is `None` if the model needs the whole recording, and so cannot stream.
         """
         system = self._system
         if math.isinf(system.wait_s):
@@ -95,11 +114,29 @@ class Detector:
         rename: Mapping[str, str] | None = None,
         cap: str | None = None,
     ) -> Result:
-        """Detect in a recording's file, an MNE Raw, or an array (channel, sample).
+        """Detect events in a whole recording.
 
-        An array needs `channels`, `rate_hz` and `unit`. For a file, `unit` overrules the header.
-        `rename` replaces channels' labels, as `data.rename` does, and `cap` names a cap with
-        numbered contacts, as `data.cap` does.
+        Parameters
+        ----------
+        eeg : str, Path, mne.io.Raw or array of shape (n_channels, n_samples)
+            A recording's file, an MNE `Raw`, or the samples themselves. An array needs
+            `channels`, `rate_hz` and `unit`.
+        channels : sequence of str, optional
+            The label of each row of an array, such as `"Fp1"` or `"Fp1-F7"`.
+        rate_hz : float, optional
+            The sampling rate of an array.
+        unit : {"uV", "mV", "V", "nV"}, optional
+            The unit of an array. For a file, it overrules the header. A `Raw` takes none.
+        rename : mapping of str to str, optional
+            New labels for channels, by their present labels, as in the setting `data.rename`.
+        cap : str, optional
+            The name of a cap whose numbered electrodes are mapped to 10-20 sites, such as
+            `"biosemi128"`, as in the setting `data.cap`.
+
+        Returns
+        -------
+        Result
+            The probabilities of every whole second, and the events.
         """
         system = self._system
         overrides = Overrides(
@@ -137,7 +174,29 @@ class Detector:
     def stream(
         self, channels: Sequence[str], rate_hz: float, unit: str, cap: str | None = None
     ) -> Stream:
-        """Start on a recording that arrives in chunks. `cap` is as in a call of the detector."""
+        """Start detecting in a recording that arrives in chunks.
+
+        Parameters
+        ----------
+        channels : sequence of str
+            The label of each row of the chunks, such as `"Fp1"` or `"Fp1-F7"`.
+        rate_hz : float
+            The sampling rate.
+        unit : {"uV", "mV", "V", "nV"}
+            The unit of the samples.
+        cap : str, optional
+            The name of a cap with numbered electrodes, as in the setting `data.cap`.
+
+        Returns
+        -------
+        Stream
+            A new stream, to push the chunks into.
+
+        Raises
+        ------
+        UserError
+            If the model needs the whole recording, in which case `delay_s` is `None`.
+        """
         if self.delay_s is None:
             raise UserError(
                 f"{self._checkpoint.config['name']} needs the whole recording, so it cannot "

@@ -1,4 +1,4 @@
-"""What a detector gives."""
+"""The probabilities and events that detection returns."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,20 +15,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """For a whole recording, or for what one chunk of a stream has completed.
+    """The probabilities and events of a whole recording, or of what a stream's chunk completed.
 
     Attributes
     ----------
-    classes
+    classes : tuple of str
         The names of the columns of `probabilities`.
-    onset_s
-        The second of the first row, counted from the first sample.
-    probabilities
-        (second, class). A second in a gap of the recording has NaN.
-    events
-        In order of time.
-    masked
-        When each channel was dead or saturated, if the model masks such channels.
+    onset_s : int
+        The second of the first row of `probabilities`, counted from the first sample.
+    probabilities : ndarray of shape (n_seconds, n_classes)
+        Each second's probability of each class, with NaN in a gap of the recording.
+    events : sequence of Event
+        The events, in order of time.
+    masked : sequence of named tuples
+        When each channel was dead or saturated, with the fields `start_s`, `stop_s`, `channel`
+        and `kind`. It is empty unless the model masks such channels.
     """
 
     classes: tuple[str, ...]
@@ -38,7 +39,13 @@ class Result:
     masked: Sequence[BadSpan] = ()
 
     def to_annotations(self) -> "mne.Annotations":
-        """The events, ready for `raw.set_annotations`."""
+        """Convert the events to MNE's annotations, ready for `raw.set_annotations`.
+
+        Returns
+        -------
+        mne.Annotations
+            Each event's onset and duration in seconds, with its label as the description.
+        """
         import mne  # Optional, and slow to import.
 
         return mne.Annotations(

@@ -20,7 +20,18 @@ _HELD_S = 10
 
 
 class Stream:
-    """Made by `Detector.stream`. It holds only the last seconds, however long it runs."""
+    """Detection on a recording whose samples arrive in chunks.
+
+    Start one with `Detector.stream`, `push` each chunk, and `finish` at the end. It holds only
+    the last seconds of EEG, however long it runs.
+
+    Examples
+    --------
+    >>> stream = detector.stream(["Fp1", "F7", "T3"], rate_hz=256, unit="uV")
+    >>> for chunk in chunks:
+    ...     print(stream.push(chunk).events)
+    >>> print(stream.finish().events)
+    """
 
     def __init__(self, checkpoint: Checkpoint, channels: ArrayChannels) -> None:
         system = checkpoint.system
@@ -40,13 +51,31 @@ class Stream:
 
     @property
     def pairs(self) -> tuple[str, ...]:
-        """The pairs that are read: those of the model that the channels give, or else their own."""
+        """Those of the model's pairs that the channels give.
+
+        If they give none, a model that takes any pairs reads the channels' own instead.
+        """
         return tuple(self._signals.derivations)
 
     def push(self, samples: ArrayLike) -> Result:
-        """Take the next samples (channel, sample), however few, and give what they complete.
+        """Take the next samples, and return the seconds and events that they complete.
 
-        A chunk that is refused leaves the stream as it was.
+        Parameters
+        ----------
+        samples : array of shape (n_channels, n_samples)
+            The next chunk, however short, with the stream's channels, rate and unit.
+
+        Returns
+        -------
+        Result
+            The newly completed seconds, which begin at its `onset_s`, and the events that have
+            ended. There may be none of either.
+
+        Raises
+        ------
+        UserError
+            If the chunk has the wrong shape or a value that cannot be EEG, or the stream is
+            finished. A chunk that is refused leaves the stream as it was.
         """
         self._require_open()
         signals = self._signals
@@ -64,7 +93,13 @@ class Stream:
         return result
 
     def finish(self) -> Result:
-        """End the stream, and give the seconds and events that were still waiting for context."""
+        """End the stream, and return the seconds and events that were still waiting.
+
+        Returns
+        -------
+        Result
+            The last seconds, which were waiting for later context, and the remaining events.
+        """
         self._require_open()
         self._is_finished, duration_s = True, self._signals.duration_s
         result = _joined(list(self._detector.steps(math.floor(duration_s), is_last=True)))
