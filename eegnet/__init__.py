@@ -1,6 +1,9 @@
 """From clinical EEG in EDF files to a trained, scored detector.
 
-Whatever the caller can mend raises `UserError`. torch is imported only once it is needed.
+Start with `Detector` to run a model on recordings, or with `train` to fit one. The names in
+`__all__` are public, and keep working in later versions. A path may be a string or a `Path`, and a
+checkpoint may be `"pretrained"`. Whatever the caller can mend raises `UserError`.
+`import eegnet` is quick, because torch is imported only once it is needed.
 """
 
 import importlib

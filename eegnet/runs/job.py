@@ -30,15 +30,18 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Run:
-    """A finished training or evaluation. Printing it shows its tables.
+    """A finished training or evaluation.
+
+    Printing a run shows the tables that the command would print.
 
     Attributes
     ----------
-    folder
-        Where its files are.
-    metrics
-        As in metrics.json. An undefined figure is None, and fine-tuning's verdict is text.
-    checkpoint
+    folder : Path
+        The folder that holds the run's files.
+    metrics : dict
+        The keys and values of `metrics.json`. An undefined metric is None, and the verdict on
+        fine-tuning is text.
+    checkpoint : Path
         The model that was trained or evaluated.
     """
 

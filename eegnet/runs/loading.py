@@ -18,7 +18,20 @@ from eegnet.tasks import task_for
 
 
 class CorpusData(EegDataModule):
-    """What `load_data` gives. Its `classes`, `pairs` and `layout` describe the batches."""
+    """A corpus as a `LightningDataModule`, which `eegnet.load_data` returns.
+
+    It has loaders for training, validation and, if the corpus has that split, the test.
+    `eegnet.load_data` describes their batches.
+
+    Attributes
+    ----------
+    classes : tuple of str
+        The names of the classes, which a batch's labels index.
+    pairs : tuple of str
+        The names of the channel pairs, in the order of a batch's pair axis.
+    layout : Layout
+        The sizes of the features, as the numbers `pairs`, `frames_per_s` and `features`.
+    """
 
     @account.warning()
     def __init__(
@@ -43,6 +56,13 @@ class CorpusData(EegDataModule):
         super().__init__(train, val, batching, self.normaliser, data.workers, config.seed)
 
     def test_dataloader(self) -> DataLoader:
+        """Return a loader that covers each second of the test split once.
+
+        Raises
+        ------
+        UserError
+            If the corpus has no test split.
+        """
         if not self._test:
             raise UserError("The corpus has no test split. Set data.fold, or give it one.")
         return self._shared(self._test, tile(self._test, self._batching.stretch_s))
