@@ -12,35 +12,34 @@ from eegnet.commands.flags import (
     add_seizure_text_flag,
     overrides_of,
 )
+from eegnet.detection.batch import OutputOptions, detect_files
 from eegnet.detection.loading import load_checkpoint
 from eegnet.reports.terminal import print_paths, table
-from eegnet.review.folder import OutputOptions, detect_files
-from eegnet.review.references import Reference
+from eegnet.review.page import BatchPages
 from eegnet.support.errors import UserError, raise_problems
 from eegnet.support.process import keep_freed_memory
 
 
 def main(arguments: Sequence[str]) -> None:
-    args = _parse(arguments)
+    """Run `eegnet detect`, print a table of the findings, and report the files that failed."""
+    args = _parse_arguments(arguments)
     keep_freed_memory()
     checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
     if args.csv_bi and not checkpoint.system.task.finds_seizures:
         raise UserError(f"{args.checkpoint}: detects no seizures. Leave --csv-bi out.")
     if args.seizure_text and not args.reference:
         raise UserError("--seizure-text is for the labels of --reference. Give that too.")
-    reference = args.reference and Reference(args.reference, args.seizure_text)
-    outputs = OutputOptions(args.out, args.page_mb, args.csv_bi, args.edf)
-    rows, problems, page = detect_files(
-        checkpoint, args.inputs, outputs, reference, overrides_of(args)
-    )
+    options = OutputOptions(args.out, args.page_mb, args.csv_bi, args.edf)
+    pages = BatchPages(checkpoint, args.reference, args.seizure_text)
+    rows, problems, page = detect_files(checkpoint, args.inputs, options, overrides_of(args), pages)
     if rows:
-        cells = [[row[key] for key in ("name", "length", "pairs", "finding")] for row in rows]
+        cells = [[row.name, row.length, row.pairs, row.finding] for row in rows]
         print(table(checkpoint.name, ["Recording", "Length", "Pairs", "Finding"], cells))
         print_paths([args.out, page])
     raise_problems(problems, f"{len(rows)} other recordings were read." if rows else "")
 
 
-def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+def _parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="eegnet detect",
         description="Run a trained model on recordings, and show its findings.",

@@ -9,14 +9,16 @@ from eegnet.commands.flags import add_checkpoint, add_detector_flags, add_inputs
 from eegnet.detection.loading import load_checkpoint
 from eegnet.reports.terminal import print_paths
 from eegnet.review.marks import Marks
-from eegnet.review.marks.exports import COMPLETE, INCOMPLETE, export
+from eegnet.review.marks.exports import export
+from eegnet.review.marks.store import describe_next_steps
 from eegnet.review.server.serving import open_in_browser, start_server
-from eegnet.support.errors import UserError, format_count
+from eegnet.support.errors import UserError
 from eegnet.support.process import exit_on_signals
 
 
 def main(arguments: Sequence[str]) -> None:
-    args = _parse(arguments)
+    """Run `eegnet review`: serve the recordings until Ctrl-C, or only export the marks."""
+    args = _parse_arguments(arguments)
     checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
     if not checkpoint.system.task.finds_seizures:
         raise UserError(
@@ -26,8 +28,7 @@ def main(arguments: Sequence[str]) -> None:
     overrides = overrides_of(args)
     with Marks.open(args.out, overrides) as marks:
         if args.export:
-            export(marks.reviewed, args.export)
-            print_paths([args.export / COMPLETE, args.export / INCOMPLETE])
+            print_paths(export(marks.reviewed, args.export))
             return
         # Ctrl-C is how a review ends, and no failure.
         with (
@@ -38,26 +39,11 @@ def main(arguments: Sequence[str]) -> None:
         ):
             print(f"{server.address}\nEach mark is saved as it is made. Ctrl-C ends.", flush=True)
             server.run()
-    _print_next_steps(marks, args.checkpoint)
+    if marks.reviewed:
+        print(f"\n{describe_next_steps(marks, args.checkpoint)}")
 
 
-def _print_next_steps(marks: Marks, checkpoint: Path) -> None:
-    if not marks.reviewed:
-        return
-    if marks.manifest_problem:
-        print(f"\n{marks.manifest_problem} The marks are saved, and the next review writes it.")
-        return
-    print(f"\n{marks.manifest} lists {format_count(len(marks.reviewed), 'recording')}.")
-    if unknown := sum(not marks.patient_of(Path(x.path)) for x in marks.reviewed):
-        print(
-            f"The patient is unknown for {unknown:,} of them, so each such file counts as a "
-            "patient. If some are of one person, give them one id in its patient column, or a "
-            "model may be tested on a person whom it has learned."
-        )
-    print(f"To learn from it:\n  {marks.training_command(checkpoint)}")
-
-
-def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+def _parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="eegnet review",
         description="Read recordings in a browser, and correct a seizure model's detections.",

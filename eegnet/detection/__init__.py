@@ -1,4 +1,9 @@
-"""Using a trained model from Python: on files, on MNE's Raw, on arrays and on live streams."""
+"""Running a trained model on files, MNE's Raw, arrays and live streams.
+
+Start at `Detector`, the public interface. `offline` detects in a finished recording and `stream`
+in a live one, both through `segment`. `batch` detects in many files, and `outputs` writes and
+reads back each one's results.
+"""
 
 from eegnet.detection.detector import Detector
 from eegnet.detection.result import Result

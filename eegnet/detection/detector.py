@@ -24,15 +24,14 @@ from eegnet.recordings.header import Channel, Overrides, Unit
 from eegnet.recordings.quality import warn_of_amplitude
 from eegnet.recordings.recording import wanted_or_own_pairs
 from eegnet.support.errors import UserError, os_errors_as_user_errors
-from eegnet.support.progress import progress
 from eegnet.support.settings import check
 
 if TYPE_CHECKING:
     import mne
 
 # Resampling looks ahead by less than this, at every usual rate.
-_RESAMPLING_S = 1
-_CHECKED_S = 2
+_RESAMPLING_DELAY_S = 1
+_AMPLITUDE_CHECK_S = 2
 
 
 class Detector:
@@ -100,7 +99,7 @@ class Detector:
         if math.isinf(system.wait_s):
             return None
         waited_s = max(int(system.wait_s) - 1, 0)
-        return waited_s + system.context_s + system.extractor.margin_s + _RESAMPLING_S
+        return waited_s + system.context_s + system.extractor.margin_s + _RESAMPLING_DELAY_S
 
     @remedy_style(as_argument, ("rename", "cap", "unit"))
     @os_errors_as_user_errors()
@@ -138,36 +137,31 @@ class Detector:
         Result
             The probabilities of every whole second, and the events.
         """
-        system = self._system
-        overrides = Overrides(
-            check(rename or {}, dict[str, str], "rename"), cap=check(cap, str | None, "cap")
-        )
+        renames = check(rename or {}, dict[str, str], "rename")
+        overrides = Overrides(renames, cap=check(cap, str | None, "cap"))
         is_file, is_raw = isinstance(eeg, str | os.PathLike), hasattr(eeg, "get_channel_types")
         if (is_file or is_raw) and (channels is not None or rate_hz or (unit and is_raw)):
             raise UserError("A file or a Raw has its own channels and rate. Leave them out.")
         if isinstance(eeg, str | os.PathLike):
             overrides = replace(overrides, unit=check(unit, Unit | None, "unit"))
-            recording = RecordingOpener(system, overrides)(Path(eeg).expanduser())
-            source = SegmentedEeg.of_file(recording, system.device)
+            recording = RecordingOpener(self._system, overrides)(Path(eeg).expanduser())
+            return detect(self._checkpoint, SegmentedEeg.of_file(recording, self._system.device))
+        if is_raw:
+            overrides, pairs = self._resolve_pairs(channels_of(eeg, "V"), overrides, "The EEG")
+            signals = ArraySignals.of_raw(eeg, pairs, overrides)
+        elif channels is None or rate_hz is None or unit is None:
+            raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
         else:
-            if is_raw:
-                overrides, pairs = self._settle(channels_of(eeg, "V"), overrides, "The EEG")
-                signals = ArraySignals.of_raw(eeg, pairs, overrides)
-            elif channels is None or rate_hz is None or unit is None:
-                raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
-            else:
-                overrides, pairs = self._settle(_named(channels), overrides, "The EEG")
-                rows = ArrayChannels(list(channels), rate_hz, unit, overrides)
-                signals = ArraySignals.of_array(eeg, rows, pairs)
-            source = SegmentedEeg.of_signals(signals, system.device)
-            seconds = max(source.segments, key=len)
-            centre = seconds[len(seconds) // 2]
-            middle = source.segments[seconds].read(centre, centre + _CHECKED_S)
-            warn_of_amplitude("The EEG", float(middle.std(1).median()), "Check its unit.")
-            warn_of_missing("The EEG", system.pairs, source.pairs)
-        total_s = sum(map(len, source.segments))
-        with progress("Detecting", total=total_s, unit="s", leave=False) as bar:
-            return detect(self._checkpoint, source, bar.update)
+            overrides, pairs = self._resolve_pairs(_as_channels(channels), overrides, "The EEG")
+            array_channels = ArrayChannels(list(channels), rate_hz, unit, overrides)
+            signals = ArraySignals.of_array(eeg, array_channels, pairs)
+        segmented = SegmentedEeg.of_signals(signals, self._system.device)
+        longest = max(segmented.segments, key=len)
+        middle_s = longest[len(longest) // 2]
+        excerpt = segmented.segments[longest].read(middle_s, middle_s + _AMPLITUDE_CHECK_S)
+        warn_of_amplitude("The EEG", float(excerpt.std(1).median()), "Check its unit.")
+        warn_of_missing("The EEG", self.pairs, segmented.pairs)
+        return detect(self._checkpoint, segmented)
 
     @remedy_style(as_argument, ("cap",))
     @account.warning()
@@ -203,23 +197,27 @@ class Detector:
                 "stream. Call the detector on the finished recording, or train another model."
             )
         overrides = Overrides(cap=check(cap, str | None, "cap"))
-        overrides, pairs = self._settle(_named(channels), overrides, "The stream")
+        overrides, pairs = self._resolve_pairs(_as_channels(channels), overrides, "The stream")
         checkpoint = replace(self._checkpoint, system=system_for_pairs(self._system, pairs))
         stream = Stream(checkpoint, ArrayChannels(list(channels), rate_hz, unit, overrides))
         warn_of_missing("The stream", self.pairs, stream.pairs)
         return stream
 
-    def _settle(
+    def _resolve_pairs(
         self, channels: Sequence[Channel], overrides: Overrides, name: str
     ) -> tuple[Overrides, tuple[str, ...]]:
-        """For EEG without a file: give the cap as renames, and the pairs to read."""
-        overrides = with_cap_as_renames(overrides, [x.label for x in channels], name)
+        """Choose the pairs to read from the channels of an array, a Raw or a stream.
+
+        Return the overrides, with any cap turned into renames, and those pairs. Messages call the
+        EEG `name`.
+        """
+        overrides = with_cap_as_renames(overrides, [channel.label for channel in channels], name)
         pairs = self._system.pairs
         if self._system.takes_any_pairs:
             pairs = wanted_or_own_pairs(resolve_channels(channels, overrides), pairs, name)
         return overrides, pairs
 
 
-def _named(labels: Sequence[str]) -> list[Channel]:
-    """Channels of which only the labels matter."""
+def _as_channels(labels: Sequence[str]) -> list[Channel]:
+    """Wrap labels in `Channel` objects whose unit and rate are placeholders."""
     return [Channel(label, "uV", Fraction(1), 1) for label in labels]

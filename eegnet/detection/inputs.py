@@ -18,33 +18,49 @@ from eegnet.support.errors import Problem, try_each
 
 
 def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
-    """List the main file of each recording in these files and folders, and what is amiss."""
+    """Find the recordings among files and in folders.
 
-    def recordings_in(place: Path) -> list[Path]:
-        if is_recording(place) or not place.is_dir():
-            return [place]
-        tree = FileTree(place)
-        tree.account_for_sidecars()
-        # An EDF file stands for its copies in other formats, whose outputs would share its name.
-        edf = {x.with_suffix("") for x in tree.every_format if suffix_of(x) in EDF}
-        distinct = (
-            x
-            for x in tree.every_format
-            if suffix_of(x) in EDF or x.with_name(stem_of(x)) not in edf
-        )
-        if found := list(distinct):
-            return found
-        raise no_recordings_error(place, tree.files)
+    Parameters
+    ----------
+    inputs : sequence of Path
+        Recordings, or folders to search with their subfolders.
 
-    groups, problems = try_each(recordings_in, inputs)
-    found = (recording_files(path) for group in groups for path in group)
-    recordings = list({canonical_path(each.main): each for each in found}.values())
+    Returns
+    -------
+    files : list of Path
+        The main file of each recording, once however often it was named.
+    problems : list of Problem
+        The folders without recordings, and the recordings that share a file of samples.
+    """
+    groups, problems = try_each(_recordings_at, inputs)
+    candidates = (recording_files(path) for group in groups for path in group)
+    recordings = list({canonical_path(files.main): files for files in candidates}.values())
     sharing = find_shared_samples(recordings)
     refused = {problem.path for problem in sharing}
-    return [x.main for x in recordings if x.main not in refused], problems + sharing
+    return [files.main for files in recordings if files.main not in refused], problems + sharing
 
 
 def output_names(files: Sequence[Path]) -> dict[Path, Path]:
-    """The name of each one's outputs, none of which may be the index's."""
-    stems = output_stems(files)
-    return {file: x / x if str(x).lower() == "index" else x for file, x in stems.items()}
+    """Return the relative path, without a suffix, under which each recording's outputs go.
+
+    A recording called "index" gets a subfolder, since its page would replace index.html.
+    """
+    return {
+        file: stem / stem if str(stem).lower() == "index" else stem
+        for file, stem in output_stems(files).items()
+    }
+
+
+def _recordings_at(path: Path) -> list[Path]:
+    """List the recordings in a folder, or return just the path if it is no folder of them."""
+    if is_recording(path) or not path.is_dir():
+        return [path]
+    tree = FileTree(path)
+    tree.account_for_sidecars()
+    files = tree.every_format
+    if not files:
+        raise no_recordings_error(path, tree.files)
+    # An EDF file stands for its copies in other formats, whose outputs would share its name.
+    edf_stems = {file.with_suffix("") for file in files if suffix_of(file) in EDF}
+    copies = {file for file in files if file.with_name(stem_of(file)) in edf_stems}
+    return [file for file in files if suffix_of(file) in EDF or file not in copies]

@@ -1,10 +1,10 @@
-"""The files that detection writes for one recording, and the reuse of what they hold."""
+"""The files that detection writes for one recording, and the cache of what they hold."""
 
 import hashlib
 import json
 import logging
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 
 import torch
 
+from eegnet.detection.offline import Detection
 from eegnet.detection.result import Result
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.formats.edf_writer import write_edf_annotations
@@ -39,7 +40,20 @@ log = logging.getLogger(__name__)
 
 
 class RecordingOutputs:
-    """One recording's files in a folder of outputs. All their names begin with `name`."""
+    """One recording's files in a folder of outputs.
+
+    Parameters
+    ----------
+    folder : OutputFolder
+        The folder, which records the files that eegnet wrote.
+    name : Path
+        The relative path with which the names of the recording's files begin.
+
+    Attributes
+    ----------
+    probabilities, events, csv_bi, annotations, page : Path
+        The path of each output, whether or not it has been written.
+    """
 
     def __init__(self, folder: OutputFolder, name: Path) -> None:
         self.folder, self._stem = folder, folder.root / name
@@ -49,33 +63,32 @@ class RecordingOutputs:
         adopt_detection(folder, self._stem)
 
     @contextmanager
-    def replacing(self, wanted: Collection[Path]) -> Iterator[None]:
-        """Let the block write the `wanted` files, and remove the other earlier outputs.
+    def replacing(self, *, csv_bi: bool, edf: bool, page: bool) -> Iterator[None]:
+        """Let the block write new outputs, and afterwards remove the earlier ones that are stale.
 
-        If the block fails they all go, so that no later command takes them for new.
+        The arguments say which of the optional files the block writes. If the block fails, all
+        the outputs are removed, so that no later command takes them for new.
         """
+        optional = {self.page: page, self.csv_bi: csv_bi, self.annotations: edf}
+        wanted = [self.probabilities, self.events, *(path for path in optional if optional[path])]
         self.folder.require_free(*wanted)
-        every = [self.csv_bi, self.annotations, self.page, self.events, self.probabilities]
-        stale = every
+        stale = [self.csv_bi, self.annotations, self.page, self.events, self.probabilities]
         try:
             yield
-            stale = [path for path in every if path not in wanted]
+            stale = [path for path in stale if path not in wanted]
         finally:
             for path in stale:
                 self.folder.remove(path)
                 if path.exists() and self.folder.has_record(path):
                     log.warning("%s is of an earlier run. It was edited, so it stays.", path)
 
-    def write_result(
-        self,
-        checkpoint: Checkpoint,
-        recording: Recording,
-        result: Result,
-        csv_bi: bool,
-        edf: bool,
-    ) -> None:
-        """Write the probabilities and the events, with a note of what they were made from."""
-        self._warn_if_of_another(recording)
+    def write_result(self, detection: Detection, csv_bi: bool, edf: bool) -> None:
+        """Write the probabilities and the events, and cache them for `saved_result`.
+
+        With `csv_bi` and `edf`, the events are also written in TUH's format and as EDF+.
+        """
+        checkpoint, recording, _, result = detection
+        self._warn_if_overwriting_another(recording)
         with self.folder.writing(*prediction_files(self._stem, csv_bi)):
             write_probabilities(self._stem, result.classes, result.probabilities)
             write_events(self._stem, result.events, recording.duration_s, csv_bi)
@@ -86,26 +99,29 @@ class RecordingOutputs:
                     self.annotations, result.events, header.start, header.start_clock_s
                 )
         key, source = self._result_key(checkpoint, recording), str(canonical_path(recording.path))
-        self._save("detection", {key: [result.events, result.masked], "recording": source})
+        self._write_cache("detection", {key: [result.events, result.masked], "recording": source})
 
     def saved_result(self, checkpoint: Checkpoint, recording: Recording) -> Result | None:
-        """Read an earlier result back, if it is of this very model and recording."""
+        """Read back the cached result of this very model and recording, or return None."""
         with suppress(OSError, ValueError, TypeError):
-            if saved := self._load("detection", self._result_key(checkpoint, recording)):
-                events = [Event(*each)._replace(pairs=tuple(each[-1])) for each in saved[0]]
-                masked = [BadSpan(*each) for each in saved[1]]
+            if saved := self._read_cache("detection", self._result_key(checkpoint, recording)):
+                events = [Event(*row)._replace(pairs=tuple(row[-1])) for row in saved[0]]
+                masked = [BadSpan(*row) for row in saved[1]]
                 probabilities = read_probabilities(self._stem)
                 return Result(checkpoint.system.task.classes, 0, probabilities, events, masked)
         return None
 
     def save_trends(self, recording: Recording, packed: dict[str, Any]) -> None:
-        self._save("trends", {_recording_key(recording): packed})
+        """Cache a recording's spectrograms and aEEG, as they are packed for a page."""
+        self._write_cache("trends", {_recording_key(recording): packed})
 
     def saved_trends(self, recording: Recording) -> dict[str, Any] | None:
-        return self._load("trends", _recording_key(recording))
+        """Read back the cached trends of this very recording, or return None."""
+        return self._read_cache("trends", _recording_key(recording))
 
-    def _warn_if_of_another(self, recording: Recording) -> None:
-        earlier = self._load("detection", "recording")
+    def _warn_if_overwriting_another(self, recording: Recording) -> None:
+        """Warn if these outputs were last written for another recording that still exists."""
+        earlier = self._read_cache("detection", "recording")
         is_other = isinstance(earlier, str) and earlier != str(canonical_path(recording.path))
         # Path.exists would raise in a folder that may not be entered.
         if is_other and os.path.exists(earlier):  # noqa: PTH110
@@ -116,38 +132,47 @@ class RecordingOutputs:
             )
 
     def _result_key(self, checkpoint: Checkpoint, recording: Recording) -> str:
+        """Fingerprint all that a cached result depends on: model, recording and written table."""
         system = checkpoint.system
         model = _weights_key(system), system.model_settings, system.feature_settings, system.pairs
         written = full_digest(self.probabilities)
         return fingerprint(model, checkpoint.decoding.decoder, _recording_key(recording), written)
 
-    def _cache(self, kind: str) -> Path:
+    def _cache_path(self, kind: str) -> Path:
+        """Return the path of the hidden cache file of a kind, "detection" or "trends"."""
         return self._stem.with_name(f".{self._stem.name}.{kind}")
 
-    def _save(self, kind: str, content: dict[str, Any]) -> None:
-        if self.folder.is_free(path := self._cache(kind)):
+    def _write_cache(self, kind: str, content: dict[str, Any]) -> None:
+        """Write the cache file of a kind as JSON, unless a file of the user's has its name."""
+        if self.folder.is_free(path := self._cache_path(kind)):
             with self.folder.writing(path):
                 write_text(path, json.dumps(content))
 
-    def _load(self, kind: str, key: str) -> Any:
+    def _read_cache(self, kind: str, key: str) -> Any:
+        """Return the value under a key in a cache file, or None if it is missing or damaged."""
         with suppress(OSError, ValueError, AttributeError, RecursionError):
-            return json.loads(self._cache(kind).read_bytes()).get(key)
+            return json.loads(self._cache_path(kind).read_bytes()).get(key)
         return None
 
 
-def warn_of_others(folder: Path, names: Iterable[Path]) -> None:
-    """Warn of other recordings' detections in a folder. They stay, since people gather them."""
-    own = {Path(f"{folder / name}{_PROBABILITIES}") for name in names}
-    found = find_files(folder, [".tsv"]) if folder.is_dir() else []
-    if others := [x for x in found if x.name.endswith(_PROBABILITIES) and x not in own]:
+def warn_of_other_detections(folder: Path, names: Iterable[Path]) -> None:
+    """Warn if a folder holds detections of other recordings than those with these output names.
+
+    They are not removed, since people gather detections in one folder.
+    """
+    current = {Path(f"{folder / name}{_PROBABILITIES}") for name in names}
+    tables = find_files(folder, [".tsv"]) if folder.is_dir() else []
+    others = [path for path in tables if path.name.endswith(_PROBABILITIES) and path not in current]
+    if others:
         log.warning(
             "%s also holds earlier detections, which eegnet score would read with these: %s",
-            *(folder, format_list(x.name.removesuffix(_PROBABILITIES) for x in others)),
+            *(folder, format_list(path.name.removesuffix(_PROBABILITIES) for path in others)),
         )
 
 
 def _recording_key(recording: Recording) -> str:
-    # The channels as they were settled, so that flags and sidecars count alike.
+    """Fingerprint a recording's files and the way in which its channels are read."""
+    # The channels as they were resolved, so that flags and sidecars count alike.
     channels = list(map(repr, recording.header.channels))
     identity = recording.identity
     return fingerprint(
@@ -157,6 +182,7 @@ def _recording_key(recording: Recording) -> str:
 
 @lru_cache(maxsize=1)
 def _weights_key(system: System) -> str:
+    """Return the SHA-256 digest of a system's weights."""
     digest = hashlib.sha256()
     for values in system.state_dict().values():
         digest.update(values.cpu().contiguous().reshape(-1).view(torch.uint8).numpy().tobytes())

@@ -1,4 +1,4 @@
-"""Files, arrays and MNE's Raw, all seen as segments of pairs."""
+"""One view of files, arrays and MNE's Raw, as unbroken segments of pairs."""
 
 import copy
 import logging
@@ -38,26 +38,44 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class SegmentedEeg:
-    """A whole recording: the pairs that it gives, and its unbroken segments by their seconds."""
+    """A whole recording, as the waveforms of its unbroken segments.
+
+    Attributes
+    ----------
+    pairs : tuple of str
+        The pairs that the recording gives.
+    segments : dict of range to Waveforms
+        Each segment's waveforms, by the whole seconds that it covers.
+    duration_s : float
+        The recording's length, gaps included.
+    name : str
+        What messages call the recording.
+    features, traces : RangeCache
+        The features and the display traces that were last computed.
+    """
 
     pairs: tuple[str, ...]
     segments: dict[range, Waveforms]
     duration_s: float
     name: str = "The EEG"
-    # A page asks again for what was last worked out, which for a short recording is all of it.
+    # A page asks again for the last seconds computed, which in a short recording are all of them.
     features: RangeCache = field(default_factory=RangeCache)
     traces: RangeCache = field(default_factory=RangeCache)
 
     @classmethod
     def of_file(cls, recording: Recording, device: torch.device) -> "SegmentedEeg":
-        segments = {x.seconds: Waveforms.of(recording, x, device) for x in recording.segments}
+        """Wrap an opened file, whose samples are read onto `device` when they are asked for."""
+        segments = {
+            part.seconds: Waveforms.of(recording, part, device) for part in recording.segments
+        }
         return cls(recording.pairs, segments, recording.duration_s, str(recording.path))
 
     @classmethod
     def of_signals(cls, signals: "ArraySignals", device: torch.device) -> "SegmentedEeg":
+        """Wrap the signals of an array or a Raw, leaving out segments with no whole second."""
         segments = {
             segment.seconds: Waveforms(
-                signals.part(segment), signals.derivations, device, segment.onset_s, signals.ends
+                signals.crop(segment), signals.derivations, device, segment.onset_s, signals.ends
             )
             for segment in signals.segments()
             if segment.seconds
@@ -70,7 +88,7 @@ class SegmentedEeg:
 
 @dataclass(frozen=True)
 class ArrayChannels:
-    """What the rows of an array are."""
+    """The labels, sampling rate and unit of the rows of an array of EEG."""
 
     names: Sequence[str]
     rate_hz: float
@@ -85,7 +103,8 @@ class ArrayChannels:
         if self.unit.casefold() not in MICROVOLTS_PER_UNIT:
             raise UserError(f'unit="{self.unit}" is not a voltage. Give "uV", "mV", "V" or "nV".')
 
-    def rows_of(self, samples: Any) -> np.ndarray:
+    def check_array(self, samples: Any) -> np.ndarray:
+        """Return the samples as an array, or refuse them unless they are (channel, sample)."""
         array = np.asarray(samples)
         if array.ndim != 2 or len(array) != len(self.names) or array.dtype.kind not in "fiu":
             raise UserError(
@@ -96,9 +115,10 @@ class ArrayChannels:
 
 
 class ArraySignals:
-    """Signals of one rate, which `fetch(rows, start, stop)` gives in the channels' unit.
+    """The channels of an array, a Raw or a stream, with the interface that `Waveforms` reads.
 
-    `notes` may mark gaps and joins, as the annotations of MNE's Raw do.
+    `fetch(rows, start, stop)` returns samples in the channels' unit. `annotations` may mark gaps
+    and joins, as those of MNE's Raw do. Channels that give none of `pairs` are refused.
     """
 
     def __init__(
@@ -106,22 +126,23 @@ class ArraySignals:
         channels: ArrayChannels,
         pairs: Sequence[str],
         fetch: Callable[[list[int], int, int], np.ndarray],
-        samples: int,
-        notes: Sequence[Annotation] = (),
+        n_samples: int,
+        annotations: Sequence[Annotation] = (),
     ) -> None:
-        self._notes, self._first = notes, 0
-        self.channels, self.samples, self._fetch = channels, samples, fetch
+        self.channels, self.n_samples = channels, n_samples
+        self._fetch, self._annotations = fetch, annotations
+        self._offset = 0
         self._rate_hz = exact_rate(channels.rate_hz)
         named = [
-            Channel(name, channels.unit, self._rate_hz, 1, left_out=why)
-            for name, why in zip_longest(channels.names, channels.left_out, fillvalue="")
+            Channel(name, channels.unit, self._rate_hz, 1, left_out=reason)
+            for name, reason in zip_longest(channels.names, channels.left_out, fillvalue="")
         ]
-        self.ends = ends = tuple(each.ends for each in resolve_channels(named, channels.overrides))
-        self.derivations: dict[str, Derivation] = derive_pairs(ends, tuple(pairs))
+        self.ends = tuple(channel.ends for channel in resolve_channels(named, channels.overrides))
+        self.derivations: dict[str, Derivation] = derive_pairs(self.ends, tuple(pairs))
         if not self.derivations:
             raise UserError(
                 f"The channels ({format_list(channels.names)}) give none of the model's pairs "
-                f"({format_list(pairs)}).{explain_missing_average(ends, pairs)} "
+                f"({format_list(pairs)}).{explain_missing_average(self.ends, pairs)} "
                 "Name them by their 10-20 electrodes, like Fp1 or Fp1-F7."
                 + offer_cap(channels.names)
             )
@@ -130,32 +151,37 @@ class ArraySignals:
     def of_array(
         cls, samples: Any, channels: ArrayChannels, pairs: Sequence[str]
     ) -> "ArraySignals":
-        array = channels.rows_of(samples)
-        return cls(channels, pairs, lambda rows, a, b: array[rows, a:b], array.shape[1])
+        """Wrap an array of shape (n_channels, n_samples)."""
+        array = channels.check_array(samples)
+        return cls(
+            channels, pairs, lambda rows, start, stop: array[rows, start:stop], array.shape[1]
+        )
 
     @classmethod
     def of_raw(cls, raw: Any, pairs: Sequence[str], overrides: Overrides) -> "ArraySignals":
-        """Only the good EEG channels count. A Raw that is not preloaded is read in pieces."""
-        names, left_out = zip(*((x.label, x.left_out) for x in channels_of(raw, "V")), strict=True)
+        """Wrap the good EEG channels of an MNE Raw, which need not be preloaded."""
+        raw_channels = channels_of(raw, "V")
+        names = [channel.label for channel in raw_channels]
+        left_out = [channel.left_out for channel in raw_channels]
         channels = ArrayChannels(names, raw.info["sfreq"], "V", overrides, left_out)
         return cls(channels, pairs, raw.get_data, int(raw.n_times), notes_of(raw))
 
     def segments(self) -> tuple[Segment, ...]:
-        """Cut the signals at their gaps and joins."""
-        timeline = Timeline(self.samples, self._rate_hz, (), self._notes)
+        """Return the unbroken segments between the annotated gaps and joins."""
+        timeline = Timeline(self.n_samples, self._rate_hz, (), self._annotations)
         for repair in timeline.repairs():
             log.warning("The EEG: %s.", repair)
         return timeline.segments()
 
-    def part(self, segment: Segment) -> "ArraySignals":
-        """Give one segment's signals, whose samples count from its start."""
-        part = copy.copy(self)
-        part._first, part.samples = segment.records.start, len(segment.records)
-        return part
+    def crop(self, segment: Segment) -> "ArraySignals":
+        """Return a view of one segment's signals, whose samples count from its start."""
+        cropped = copy.copy(self)
+        cropped._offset, cropped.n_samples = segment.records.start, len(segment.records)
+        return cropped
 
     @property
     def duration_s(self) -> Fraction:
-        return self.samples / self._rate_hz
+        return self.n_samples / self._rate_hz
 
     def rate_hz(self, channel: int) -> Fraction:
         return self._rate_hz
@@ -164,15 +190,23 @@ class ArraySignals:
         return self.channels.names[channel]
 
     def length(self, channel: int) -> int:
-        return self.samples
+        """Return the number of samples of a channel."""
+        return self.n_samples
 
     def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
-        start, stop = self._first + start, self._first + stop
+        """Return the samples from `start` to `stop` in µV, of shape (n_channels, n_samples)."""
+        start, stop = self._offset + start, self._offset + stop
         return self.microvolts(channels, self._fetch(list(channels), start, stop), start)
 
     def microvolts(self, channels: Sequence[int], values: np.ndarray, start: int) -> np.ndarray:
+        """Convert samples to float32 µV, and refuse any that is NaN, infinite or absurdly large.
+
+        `channels` and `start`, the index of the first sample, locate a bad value in the message.
+        """
         scaled = values.astype(float) * MICROVOLTS_PER_UNIT[self.channels.unit.casefold()]
-        for row, sample in np.argwhere(~(abs(scaled) < LIMIT_UV))[:1].tolist():
+        invalid = np.argwhere(~(abs(scaled) < LIMIT_UV))
+        if len(invalid):
+            row, sample = invalid[0].tolist()
             raise UserError(
                 f"Channel {self.channels.names[channels[row]]} is {values[row, sample]} at "
                 f"{float((start + sample) / self._rate_hz):g} s. Leave it out, or mend it."

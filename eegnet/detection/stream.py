@@ -1,7 +1,6 @@
 """Detection on samples as they arrive."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,13 +15,13 @@ from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
 # Beyond the features' margin: what the resampler looks back on, and what mirrors the end.
-_HELD_S = 10
+_EXTRA_BUFFER_S = 10
 
 
 class Stream:
     """Detection on a recording whose samples arrive in chunks.
 
-    Start one with `Detector.stream`, `push` each chunk, and `finish` at the end. It holds only
+    Start one with `Detector.stream`, `push` result chunk, and `finish` at the end. It holds only
     the last seconds of EEG, however long it runs.
 
     Examples
@@ -35,17 +34,17 @@ class Stream:
 
     def __init__(self, checkpoint: Checkpoint, channels: ArrayChannels) -> None:
         system = checkpoint.system
-        self._held = np.zeros((len(channels.names), 0), np.float32)
-        self._signals = ArraySignals(channels, system.pairs, self._fetch, samples=0)
+        self._buffer = np.zeros((len(channels.names), 0), np.float32)
+        self._signals = ArraySignals(channels, system.pairs, self._read_buffer, n_samples=0)
         derivations = self._signals.derivations
-        self._used = sorted(set().union(*derivations.values()))
+        self._used_channels = sorted(set().union(*derivations.values()))
         self._waveforms = Waveforms(
             self._signals, derivations, system.device, ends=self._signals.ends
         )
-        self._finder, self._margin_s = checkpoint.streaming_decoder(), system.extractor.margin_s
-        self._to_hz = system.extractor.rate_hz
+        self._decoder = checkpoint.streaming_decoder()
+        self._margin_s, self._to_hz = system.extractor.margin_s, system.extractor.rate_hz
         self._detector = SegmentDetector(
-            system, self._finder, self._waveforms, list(derivations), 0
+            system, self._decoder, self._waveforms, list(derivations), 0
         )
         self._is_finished = False
 
@@ -79,17 +78,18 @@ class Stream:
         """
         self._require_open()
         signals = self._signals
-        chunk = signals.channels.rows_of(samples)
-        signals.microvolts(self._used, chunk[self._used], signals.samples)
-        self._held = np.hstack([self._held, chunk])
-        signals.samples += chunk.shape[1]
+        chunk = signals.channels.check_array(samples)
+        # Converting refuses bad values, before anything has changed.
+        signals.microvolts(self._used_channels, chunk[self._used_channels], signals.n_samples)
+        self._buffer = np.hstack([self._buffer, chunk])
+        signals.n_samples += chunk.shape[1]
         done_s = self._detector.done_s
         stop_s = max(math.floor(signals.duration_s) - self._margin_s, done_s)
         while stop_s > done_s and not self._waveforms.reaches(stop_s + self._margin_s, self._to_hz):
             stop_s -= 1
-        result = _joined(list(self._detector.steps(stop_s, is_last=False)))
-        held_s = signals.duration_s - stop_s + self._margin_s + _HELD_S
-        self._held = self._held[:, -math.ceil(held_s * signals.channels.rate_hz) :].copy()
+        result = self._advance(stop_s, is_last=False)
+        keep_s = signals.duration_s - stop_s + self._margin_s + _EXTRA_BUFFER_S
+        self._buffer = self._buffer[:, -math.ceil(keep_s * signals.channels.rate_hz) :].copy()
         return result
 
     def finish(self) -> Result:
@@ -101,24 +101,28 @@ class Stream:
             The last seconds, which were waiting for later context, and the remaining events.
         """
         self._require_open()
-        self._is_finished, duration_s = True, self._signals.duration_s
-        result = _joined(list(self._detector.steps(math.floor(duration_s), is_last=True)))
-        last = self._finder.close(float(duration_s)) if duration_s >= 1 else []
-        return replace(result, events=[*result.events, *last])
+        self._is_finished = True
+        duration_s = self._signals.duration_s
+        result = self._advance(math.floor(duration_s), is_last=True)
+        last_events = self._decoder.close(float(duration_s)) if duration_s >= 1 else []
+        return replace(result, events=[*result.events, *last_events])
 
-    def _fetch(self, rows: list[int], start: int, stop: int) -> np.ndarray:
-        first = self._signals.samples - self._held.shape[1]
-        return self._held[rows, start - first : stop - first]
+    def _advance(self, stop_s: int, is_last: bool) -> Result:
+        """Run the model up to the second `stop_s`, and return all that this completes."""
+        steps = list(self._detector.steps(stop_s, is_last))
+        return replace(
+            steps[0],
+            probabilities=np.concatenate([step.probabilities for step in steps]),
+            events=[event for step in steps for event in step.events],
+            masked=merge_bad_spans(span for step in steps for span in step.masked),
+        )
+
+    def _read_buffer(self, rows: list[int], start: int, stop: int) -> np.ndarray:
+        """Return these channels' buffered samples, by their indices since the stream began."""
+        first = self._signals.n_samples - self._buffer.shape[1]
+        return self._buffer[rows, start - first : stop - first]
 
     def _require_open(self) -> None:
+        """Raise `UserError` if the stream has been finished."""
         if self._is_finished:
             raise UserError("The stream is finished. Start another with detector.stream(...).")
-
-
-def _joined(results: Sequence[Result]) -> Result:
-    return replace(
-        results[0],
-        probabilities=np.concatenate([each.probabilities for each in results]),
-        events=[event for each in results for event in each.events],
-        masked=merge_bad_spans(fault for each in results for fault in each.masked),
-    )

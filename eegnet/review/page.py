@@ -1,4 +1,4 @@
-"""The review page of one recording, and the index of several."""
+"""The offline HTML page of one recording, and the index of several."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
-from eegnet.detection.offline import system_for_pairs
+from eegnet.detection.batch import Summary
+from eegnet.detection.offline import Detection, system_for_pairs
 from eegnet.detection.result import Result
 from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.resampling import RATE_HZ
@@ -22,6 +24,7 @@ from eegnet.recordings.spans import Span
 from eegnet.reports.terminal import format_hms
 from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
 from eegnet.review.findings import Finding, attributions_at, list_findings
+from eegnet.review.references import find_references
 from eegnet.review.trends import COLUMN_BYTES, compute_trends, pack_probabilities, pair_hemisphere
 from eegnet.support.errors import Problem, try_each
 from eegnet.support.files import write_text
@@ -29,110 +32,183 @@ from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 
-_FOLDER = Path(__file__).with_name("assets")
+_ASSETS = Path(__file__).with_name("assets")
 _CODE_BYTES = 100_000
 _TRENDS_SHARE = 0.1
-_MOST_COLUMNS = 8640
-_PLACE_BYTES = 500
-_MOST_PLACES = 1000
-_MOST_REFERENCES = 5000
-_HELD_IN_FULL_S = 600
+_MAX_TREND_COLUMNS = 8640
+_FINDING_BYTES = 500
+_MAX_FINDINGS = 1000
+_MAX_REFERENCE_SPANS = 5000
+_EMBEDDED_IN_FULL_S = 600
 _MARGIN_S = 10
 _ONSET_S = 20
 
 
 @dataclass(frozen=True)
 class RecordingPage:
-    """`seen` has the model's pairs, and `shown` every pair worth drawing."""
+    """A self-contained HTML page with one recording's findings, trends and excerpts of EEG.
+
+    Attributes
+    ----------
+    name : str
+        The page's title.
+    checkpoint : Checkpoint
+        The model that detected.
+    result : Result
+        Its probabilities and events.
+    model_eeg : SegmentedEeg
+        The recording, through the pairs that the model read.
+    display_eeg : SegmentedEeg
+        The recording, through every pair that is drawn.
+    reference : sequence of Span or None
+        Labels to show beside the detections.
+    """
 
     name: str
     checkpoint: Checkpoint
     result: Result
-    seen: SegmentedEeg
-    shown: SegmentedEeg
+    model_eeg: SegmentedEeg
+    display_eeg: SegmentedEeg
     reference: Sequence[Span] | None
 
-    def write(self, path: Path, budget: int) -> None:
-        """Write a page of at most about `budget` bytes."""
-        system = system_for_pairs(self.checkpoint.system, self.seen.pairs)
-        result, decoding = self.result, self.checkpoint.decoding
-        task, looks = system.task, system.task.styles
-        spans = [x for x in self.reference or [] if x.label in looks][:_MOST_REFERENCES]
-        every = list_findings(task, result, spans, self.shown.duration_s)
-        listed = every[:_MOST_PLACES]
+    def write(self, path: Path, max_bytes: int) -> None:
+        """Write the page, with as much EEG as fits into about `max_bytes` in all."""
+        system = system_for_pairs(self.checkpoint.system, self.model_eeg.pairs)
+        task, result, duration_s = system.task, self.result, self.display_eeg.duration_s
+        spans = [span for span in self.reference or [] if span.label in task.styles]
+        spans = spans[:_MAX_REFERENCE_SPANS]
+        findings = list_findings(task, result, spans, duration_s)
+        listed = findings[:_MAX_FINDINGS]
         data: dict[str, Any] = {
-            "duration": self.shown.duration_s,
-            "stretches": [[each.start, each.stop] for each in self.shown.segments],
-            "rows": _rows(self.shown.pairs, system.pairs),
+            "duration": duration_s,
+            "stretches": [[part.start, part.stop] for part in self.display_eeg.segments],
+            "rows": _trace_rows(self.display_eeg.pairs, system.pairs),
             **model_data(self.checkpoint),
             "result": result_data(result),
-            "trends": self._trends(budget),
+            "trends": self._packed_trends(max_bytes),
             "reference": [
-                [x.start_s, min(x.stop_s, self.shown.duration_s), looks[x.label].name]
-                for x in spans
+                [span.start_s, min(span.stop_s, duration_s), task.styles[span.label].name]
+                for span in spans
             ],
             "rate": RATE_HZ,
             "blockSeconds": BLOCK_S,
             "step": STEP_UV,
         }
-        spent = _CODE_BYTES + len(json.dumps(data)) + _PLACE_BYTES * len(listed)
-        excerpts = Excerpts(self.shown, budget - spent)
-        held = self._fill(excerpts, listed)
-        explained = {
-            place: attributions_at(system, self.seen, result, place)
-            for place in progress("Masking pairs", held, unit="events", leave=False)
+        used_bytes = _CODE_BYTES + len(json.dumps(data)) + _FINDING_BYTES * len(listed)
+        excerpts = Excerpts(self.display_eeg, max_bytes - used_bytes)
+        embedded = self._embed_eeg(excerpts, listed)
+        attributions = {
+            finding: attributions_at(system, self.model_eeg, result, finding)
+            for finding in progress("Masking pairs", embedded, unit="events", leave=False)
         }
-        ordered = sorted(listed, key=lambda place: place.start_s)
-        data["places"] = [{**x._asdict(), "influences": explained.get(x)} for x in ordered]
+        ordered = sorted(listed, key=lambda finding: finding.start_s)
+        data["places"] = [
+            {**item._asdict(), "influences": attributions.get(item)} for item in ordered
+        ]
         data["first"] = ordered.index(listed[0])
         data["blocks"] = excerpts.blocks
-        _render(
+        chunks = render_template(
             "review.html",
-            path,
             name=self.name,
-            length=format_hms(self.shown.duration_s),
-            gaps=len(self.shown.segments) - 1,
+            length=format_hms(duration_s),
+            gaps=len(self.display_eeg.segments) - 1,
             model=self.checkpoint.name,
-            decoding=task.rule(decoding),
+            decoding=task.rule(self.checkpoint.decoding),
             finding=task.finding(result.events),
-            pairs=self.seen.pairs,
-            missing=[pair for pair in system.pairs if pair not in self.seen.pairs],
+            pairs=self.model_eeg.pairs,
+            missing=[pair for pair in system.pairs if pair not in self.model_eeg.pairs],
             masked=format_bad_spans(result.masked),
             has_reference=self.reference is not None,
-            unlisted=len(every) - len(listed),
-            without_eeg=len(listed) - len(held),
+            unlisted=len(findings) - len(listed),
+            without_eeg=len(listed) - len(embedded),
             data=data,
         )
+        write_text(path, chunks)
 
-    def _trends(self, budget: int) -> dict[str, Any]:
-        columns = min(int(_TRENDS_SHARE * budget) // COLUMN_BYTES, _MOST_COLUMNS)
-        total_s = sum(map(len, self.shown.segments))
+    def _packed_trends(self, max_bytes: int) -> dict[str, Any]:
+        """Compute the spectrograms and the aEEG, coarse enough for a page of `max_bytes`."""
+        columns = min(int(_TRENDS_SHARE * max_bytes) // COLUMN_BYTES, _MAX_TREND_COLUMNS)
+        total_s = sum(map(len, self.display_eeg.segments))
         with progress("Trends", total=total_s, unit="s", leave=False) as bar:
-            return compute_trends(self.shown, columns, bar.update).packed()
+            return compute_trends(self.display_eeg, columns, bar.update).packed()
 
-    def _fill(self, excerpts: Excerpts, listed: Sequence[Finding]) -> list[Finding]:
-        """Every onset comes before any event's later course. Returns the places that got EEG."""
-        held = [x for x in listed if excerpts.hold(x.start_s - _MARGIN_S, x.start_s + _ONSET_S)]
-        if self.shown.duration_s <= _HELD_IN_FULL_S:
-            excerpts.hold(0, _HELD_IN_FULL_S)
-        for place in sorted(held, key=lambda each: each.stop_s - each.start_s):
-            excerpts.hold(place.start_s, place.stop_s + _MARGIN_S)
-        return held
+    def _embed_eeg(self, excerpts: Excerpts, listed: Sequence[Finding]) -> list[Finding]:
+        """Add the EEG around findings to `excerpts` while it has room, and return those that fit.
+
+        Every finding's onset is added before the rest of any finding.
+        """
+        embedded = []
+        for finding in listed:
+            if excerpts.hold(finding.start_s - _MARGIN_S, finding.start_s + _ONSET_S):
+                embedded.append(finding)
+        if self.display_eeg.duration_s <= _EMBEDDED_IN_FULL_S:
+            excerpts.hold(0, _EMBEDDED_IN_FULL_S)
+        for finding in sorted(embedded, key=lambda finding: finding.stop_s - finding.start_s):
+            excerpts.hold(finding.start_s, finding.stop_s + _MARGIN_S)
+        return embedded
+
+
+class BatchPages:
+    """The writer of the pages of `eegnet detect`, which is handed to `detect_files`.
+
+    Parameters
+    ----------
+    checkpoint : Checkpoint
+        The model that detects.
+    reference : Path or None
+        Labels to show beside the detections: a corpus, a manifest or event files.
+    seizure_texts : sequence of str
+        Further annotation texts that mean a seizure in the reference.
+    """
+
+    def __init__(
+        self, checkpoint: Checkpoint, reference: Path | None, seizure_texts: Sequence[str]
+    ) -> None:
+        self._checkpoint, self._reference, self._texts = checkpoint, reference, seizure_texts
+        self._labels: dict[Path, Sequence[Span]] = {}
+
+    def prepare(self, files: Sequence[Path]) -> None:
+        """Read the reference labels of these recordings, if a reference was given."""
+        if self._reference and files:
+            task = self._checkpoint.system.task
+            self._labels = find_references(self._reference, files, task, self._texts)
+
+    def write_page(self, path: Path, title: str, detection: Detection, max_bytes: int) -> None:
+        """Write one recording's page, of at most about `max_bytes`."""
+        checkpoint, recording, eeg, result = detection
+        display_eeg = eeg
+        widened = with_display_pairs(recording, checkpoint.system)
+        if widened.pairs != eeg.pairs:
+            display_eeg = SegmentedEeg.of_file(widened, checkpoint.system.device)
+        labels = self._labels.get(recording.identity.files.main)
+        RecordingPage(title, checkpoint, result, eeg, display_eeg, labels).write(path, max_bytes)
+
+    def write_index(self, path: Path, rows: Sequence[Summary], problems: Sequence[Problem]) -> None:
+        """Write the page that links to the recordings' pages and lists the files that failed."""
+        pages = (row.page.relative_to(path.parent).as_posix() for row in rows)
+        links = [quote(page, errors="surrogateescape") for page in pages]
+        values = {"model": self._checkpoint.name, "rows": rows, "problems": problems}
+        write_text(path, render_template("index.html", links=links, **values))
 
 
 def with_display_pairs(recording: Recording, system: System) -> Recording:
-    """With every readable pair of the model's montage, whether or not the model reads it."""
+    """Return the recording with every readable pair of the model's montage, for drawing.
+
+    This includes the pairs that the model itself does not read.
+    """
     pairs = list(dict.fromkeys([*MONTAGES[closest_montage(system.pairs)], *recording.pairs]))
     readable, _ = try_each(lambda pair: recording.only([pair]).pairs[0], pairs)
     return recording.only(readable)
 
 
 def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
-    """What a page needs to draw a model's probabilities."""
+    """Return the classes, colours, threshold and smoothing by which a page draws probabilities."""
     task, decoder = checkpoint.system.task, checkpoint.decoding.decoder
     return {
-        "classes": [task.styles[x].name if x in task.styles else None for x in task.classes],
-        "colours": [[look.name, look.colour] for look in task.styles.values()],
+        "classes": [
+            task.styles[name].name if name in task.styles else None for name in task.classes
+        ],
+        "colours": [[style.name, style.colour] for style in task.styles.values()],
         "threshold": decoder.threshold if task.has_target else None,
         "smoothing": decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
         "findsSeizures": task.finds_seizures,
@@ -140,52 +216,49 @@ def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
 
 
 def result_data(result: Result) -> dict[str, str]:
-    """Each second's probabilities, and whether the model masked any channel in it."""
+    """Pack each second's probabilities, and whether a channel was masked in it, for a page."""
     is_masked = np.zeros(len(result.probabilities), np.uint8)
-    for fault in result.masked:
-        is_masked[fault.start_s : fault.stop_s] = 1
+    for span in result.masked:
+        is_masked[span.start_s : span.stop_s] = 1
     return {"probabilities": pack_probabilities(result.probabilities.T), "masked": pack(is_masked)}
 
 
-def write_index(path: Path, model: str, rows: Sequence[dict], problems: Sequence[Problem]) -> None:
-    _render("index.html", path, model=model, rows=rows, problems=problems)
-
-
-def _rows(pairs: Sequence[str], trained: Sequence[str]) -> list[dict[str, Any]]:
-    """The traces in the order in which they are packed, with their chain and their side."""
-    rows, chains = [], CHAINS[closest_montage(trained)]
+def _trace_rows(pairs: Sequence[str], model_pairs: Sequence[str]) -> list[dict[str, Any]]:
+    """Describe each trace of a page: its pair, chain and side, and whether the model reads it."""
+    chains = CHAINS[closest_montage(model_pairs)]
+    rows = []
     for pair in pairs:
-        chain = next((n for n, chain in enumerate(chains) if pair in chain), len(chains))
-        rows.append(
-            {"pair": pair, "chain": chain, "side": pair_hemisphere(pair), "used": pair in trained}
-        )
+        chain = next((index for index, chain in enumerate(chains) if pair in chain), len(chains))
+        side = pair_hemisphere(pair)
+        rows.append({"pair": pair, "chain": chain, "side": side, "used": pair in model_pairs})
     return rows
 
 
-def _render(template: str, path: Path, **values: Any) -> None:
-    write_text(path, _environment().get_template(template).generate(**values))
+def render_template(template: str, **values: Any) -> Iterator[str]:
+    """Fill a Jinja template of the assets folder, and yield its HTML in chunks."""
+    return _environment().get_template(template).generate(**values)
 
 
-def render_template(template: str, **values: Any) -> str:
-    return _environment().get_template(template).render(**values)
+def _json_chunks(data: object) -> Iterator[Markup]:
+    """Yield data as JSON for a script element, one value of a dictionary at a time.
 
-
-def _json_pieces(data: object) -> Iterator[Markup]:
-    """A dictionary's values come one by one. Without a "<", no text can end its script element."""
+    Each "<" is escaped, so that no text can end the element.
+    """
     if not (data and isinstance(data, dict)):
         yield Markup(json.dumps(data).replace("<", r"\u003c"))
         return
     for index, (key, value) in enumerate(data.items()):
-        yield ("," if index else "{") + next(_json_pieces(str(key))) + ":"
-        yield from _json_pieces(value)
+        yield ("," if index else "{") + next(_json_chunks(str(key))) + ":"
+        yield from _json_chunks(value)
     yield Markup("}")
 
 
 @cache  # Compiling the templates takes longer than filling them.
 def _environment() -> Environment:
+    """Create the Jinja environment of the pages, in which `inline(name)` inserts an asset."""
     environment = Environment(
-        loader=FileSystemLoader(_FOLDER), autoescape=True, undefined=StrictUndefined
+        loader=FileSystemLoader(_ASSETS), autoescape=True, undefined=StrictUndefined
     )
-    environment.globals["inline"] = cache(lambda name: Markup((_FOLDER / name).read_text("utf-8")))
-    environment.filters["json_pieces"] = _json_pieces
+    environment.globals["inline"] = cache(lambda name: Markup((_ASSETS / name).read_text("utf-8")))
+    environment.filters["json_chunks"] = _json_chunks
     return environment

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 from eegnet.corpora.layouts.manifest import stands_for_manifest
 from eegnet.corpora.settings import UNLABELLED, DataSettings, detect_layout, layout_options
@@ -19,63 +18,59 @@ from eegnet.tasks import Task
 log = logging.getLogger(__name__)
 
 
-class Reference(NamedTuple):
-    """`place` is a corpus, a manifest, a folder of event files, or one recording's events."""
-
-    place: Path
-    seizure_texts: Sequence[str] = ()
-
-
 def find_references(
-    reference: Reference, files: Sequence[Path], task: Task
+    source: Path, files: Sequence[Path], task: Task, texts: Sequence[str]
 ) -> dict[Path, Sequence[Span]]:
-    place, texts = reference
+    """Read the reference labels of each of `files` that has any, and warn of the others.
+
+    `source` is a corpus, a manifest, a folder of event files, or one recording's event file.
+    `texts` are further annotation texts that mean a seizure.
+    """
     expect_seizure_texts(texts)
-    if not place.exists():
-        raise UserError(f"{place}: no such file or folder. Check --reference.")
-    found = _of_corpus(place, files, task, texts) or _of_event_files(place, files, texts)
-    if missing := [file.name for file in files if file not in found]:
-        log.warning("%s has no labels for %s.", place, format_list(missing))
-    return found
+    if not source.exists():
+        raise UserError(f"{source}: no such file or folder. Check --reference.")
+    labels = _corpus_labels(source, files, task, texts) or _event_file_labels(source, files, texts)
+    if missing := [file.name for file in files if file not in labels]:
+        log.warning("%s has no labels for %s.", source, format_list(missing))
+    return labels
 
 
-def _of_corpus(
-    place: Path, files: Sequence[Path], task: Task, texts: Sequence[str]
+def _corpus_labels(
+    source: Path, files: Sequence[Path], task: Task, texts: Sequence[str]
 ) -> dict[Path, Sequence[Span]]:
-    if place.is_dir():
-        is_corpus = any(map(is_recording, find_files(place)))
+    """Read these files' labels from a corpus or a manifest, or none if `source` is neither."""
+    if source.is_dir():
+        is_corpus = any(map(is_recording, find_files(source)))
     else:
-        is_corpus = stands_for_manifest(place)
-    if not is_corpus or (layout := detect_layout(place)) == UNLABELLED:
+        is_corpus = stands_for_manifest(source)
+    if not is_corpus or (layout := detect_layout(source)) == UNLABELLED:
         return {}
     options = {"seizure_texts": texts} if "seizure_texts" in layout_options(layout) else {}
-    corpus = task.reading(DataSettings(layout, options, root=place)).reader()
+    corpus = task.reading(DataSettings(layout, options, root=source)).reader()
     spans = {entry.path.resolve(): entry.spans for entry in corpus.entries}
-    found: dict[Path, Sequence[Span]] = {
-        x: spans[x.resolve()] for x in files if x.resolve() in spans
-    }
-    for problem in corpus.problems if found or place.is_file() else ():
-        log.warning("%s", problem.reason)
-    return found
+    labelled = [file for file in files if file.resolve() in spans]
+    if labelled or source.is_file():
+        for problem in corpus.problems:
+            log.warning("%s", problem.reason)
+    return {file: spans[file.resolve()] for file in labelled}
 
 
-def _of_event_files(
-    place: Path, files: Sequence[Path], texts: Sequence[str]
+def _event_file_labels(
+    source: Path, files: Sequence[Path], texts: Sequence[str]
 ) -> dict[Path, Sequence[Span]]:
-    if place.is_dir():
-        labelled = event_files(place)
-        found: dict[Path, Sequence[Span]] = {}
+    """Read these files' labels from one event file, or from a folder of them matched by name."""
+    if source.is_dir():
+        by_recording = event_files(source)
+        labels: dict[Path, Sequence[Span]] = {}
         for file in files:
-            named = [key for key in labelled if key.name == recording_named(file)]
-            if len(named) > 1:
-                named = [
-                    key for key in named if file.absolute().with_name(key.name).match(str(key))
-                ]
-            if len(named) == 1:
-                found[file] = read_events(labelled[named[0]], texts).spans
-        return found
-    if stands_for_manifest(place):
+            keys = [key for key in by_recording if key.name == recording_named(file)]
+            if len(keys) > 1:
+                keys = [key for key in keys if file.absolute().with_name(key.name).match(str(key))]
+            if len(keys) == 1:
+                labels[file] = read_events(by_recording[keys[0]], texts).spans
+        return labels
+    if stands_for_manifest(source):
         return {}
     if len(files) > 1:
-        raise UserError(f"{place}: labels one recording. Give --reference a folder or a manifest.")
-    return {files[0]: read_events(place, texts).spans}
+        raise UserError(f"{source}: labels one recording. Give --reference a folder or a manifest.")
+    return {files[0]: read_events(source, texts).spans}

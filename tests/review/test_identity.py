@@ -16,10 +16,10 @@ import pytest
 from helpers import ROOT, noise, write_edf
 
 from eegnet.commands.cli import main
+from eegnet.detection import offline
 from eegnet.recordings.event_files import read_events
 from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.recording import open_recording
-from eegnet.review import folder
 from eegnet.review.marks import Mark, Marks, manifest, store
 from eegnet.review.marks.exports import export
 from eegnet.review.server import session
@@ -115,7 +115,7 @@ def test_a_recording_named_by_its_samples_shows_its_marks(serve, tmp_path):
 def growing(tmp_path, monkeypatch):
     """A file whose copying ends during the first detection in it."""
     path = write_edf(tmp_path / "a.edf", noise(NAMES, 30))
-    whole, detect = path.read_bytes(), folder.detect
+    whole, detect = path.read_bytes(), offline.detect
     path.write_bytes(whole[: len(whole) // 2])
 
     def finishing(*arguments):
@@ -123,9 +123,8 @@ def growing(tmp_path, monkeypatch):
             path.write_bytes(whole)
         return detect(*arguments)
 
-    for module in (folder, session):
-        monkeypatch.setattr(module, "detect", finishing)
-    monkeypatch.setattr(session, "_SETTLING_S", 0)
+    monkeypatch.setattr(offline, "detect", finishing)
+    monkeypatch.setattr(session, "_RETRY_DELAY_S", 0)
     return path
 
 
@@ -135,7 +134,7 @@ def test_detect_refuses_a_file_that_grew_meanwhile(growing, model, refusal, tmp_
     assert not list(tmp_path.glob("out/a*"))
 
 
-def test_a_review_judges_all_of_a_file_that_grew_meanwhile(growing, serve):
+def test_a_review_detects_in_all_of_a_file_that_grew_meanwhile(growing, serve):
     shown = first(serve(growing))
     assert shown["duration"] == shown["candidates"][0]["stop_s"] == 30
 
@@ -174,7 +173,7 @@ def test_a_model_knows_its_recordings_by_their_samples(model, tmp_path):
 
 
 def test_without_locks_two_reviews_keep_each_others_marks(tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "locked", lambda _: nullcontext())
+    monkeypatch.setattr(store, "lock_folder", lambda _: nullcontext())
     a, b = (
         open_recording(write_edf(tmp_path / f"{x}.edf", noise(NAMES, 20, seed=x))) for x in (0, 1)
     )

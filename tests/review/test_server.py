@@ -121,7 +121,7 @@ def test_detections_are_reused_and_new_ones_leave_the_marks(serve, model, path, 
     command = ["detect", str(model), str(path), f"--out={out}", "--threshold=1e-9"]
     main(command)
     with monkeypatch.context() as patch:
-        patch.delattr(session, "detect")
+        patch.delattr(session, "detect_recording")
         server = serve(path)
     assert first(server)["candidates"][0]["is_detected"] and (out / "a.html").exists()
     server.ask("/marks", marking(server, [1, 2, "seizure"]))

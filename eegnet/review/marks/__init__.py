@@ -1,6 +1,6 @@
-"""What a reader has said of recordings: kept on disk, and written as labels.
+"""A reader's marks on recordings, kept on disk and written as labels for training.
 
-A script reviews as the browser does:
+Start at `Marks`. A script reviews as the browser does:
 
     with Marks.open(folder) as marks:
         recording = open_recording(path)

@@ -20,15 +20,15 @@ _SAME_MOMENT_S = 2
 
 
 def migrate_in_place(old: MarkedRecording, marked_at: float) -> MarkedRecording:
-    """Tie marks to the recording that lies at their path, or else flag them as outdated.
+    """Upgrade a format 1 entry for the recording at its path, or else flag it as outdated.
 
     `marked_at` is the time at which marks.json was last written. Raises `UserError` or `OSError`
     if the recording cannot be read.
     """
     identity = RecordingIdentity.of(Path(old.path))
-    header_at = identity.files.main.stat().st_mtime
-    samples_at = max((each.stat().st_mtime for each in identity.files.samples), default=0)
-    has_new_samples = samples_at > max(marked_at, header_at) + _SAME_MOMENT_S
+    header_mtime = identity.files.main.stat().st_mtime
+    samples_mtime = max((file.stat().st_mtime for file in identity.files.samples), default=0)
+    has_new_samples = samples_mtime > max(marked_at, header_mtime) + _SAME_MOMENT_S
     header = read_format_header(identity.files.main)
     # Where the digest was of a header alone, the start can tell another recording in its place.
     starts = {old.start_clock_s, header.start_clock_s} - {None}
@@ -40,7 +40,7 @@ def migrate_in_place(old: MarkedRecording, marked_at: float) -> MarkedRecording:
 def migrate_moved(
     old: MarkedRecording, identity: RecordingIdentity, header: Header
 ) -> MarkedRecording | None:
-    """Tie marks to a recording at another path, if that is the one that was marked."""
+    """Upgrade a format 1 entry for a recording at another path, or return None if it is another."""
     main = identity.files.main
     if main in identity.files.samples:
         return _migrate(old, identity, header)
@@ -58,6 +58,7 @@ def migrate_moved(
 def _migrate(
     old: MarkedRecording, identity: RecordingIdentity, header: Header
 ) -> MarkedRecording | None:
+    """Upgrade a format 1 entry, or return None unless its digest and length fit the recording."""
     main, segments = identity.files.main, header.segments()
     if old.digest != (sampled_digest(main) if main.is_file() else main.name):
         return None
@@ -66,7 +67,7 @@ def _migrate(
     if abs(old.duration_s - duration_s) <= _SAME_DURATION_S:
         marks, duration_s = old.marks, old.duration_s
     elif abs(old.duration_s - recorded_s) <= _SAME_DURATION_S:
-        marks = tuple(_with_pauses(mark, segments) for mark in old.marks)
+        marks = tuple(_shift_by_pauses(mark, segments) for mark in old.marks)
     else:
         return None
     return old.model_copy(
@@ -82,8 +83,8 @@ def _migrate(
     )
 
 
-def _with_pauses(mark: Mark, segments: Sequence[Segment]) -> Mark:
-    """Move a mark's edges to the true times of the samples that they lay on."""
+def _shift_by_pauses(mark: Mark, segments: Sequence[Segment]) -> Mark:
+    """Convert a mark's times from recorded seconds, without pauses, to seconds since the start."""
     start_s, stop_s, recorded_s = mark.start_s, mark.stop_s, 0.0
     for segment in segments:
         paused_s = float(segment.onset_s) - recorded_s

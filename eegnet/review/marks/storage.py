@@ -53,7 +53,7 @@ class MarksFile(BaseModel):
 
 
 def read_marks(path: Path) -> MarksFile:
-    """Read marks.json in any released format. A missing file has no marks."""
+    """Read marks.json in any released format, taking a missing file as one without marks."""
     if not os.path.lexists(path):
         return MarksFile()
     remedy = "Restore it from a backup, or give --out another folder."
@@ -66,6 +66,7 @@ def read_marks(path: Path) -> MarksFile:
                 f"{path}: has format {version}, and this eegnet reads up to {FORMAT_VERSION}. "
                 "Upgrade eegnet."
             )
+        # Looking the recordings up refuses a file without them, which the default would pass.
         return MarksFile.model_validate({**content, "recordings": content["recordings"]})
     except (ValueError, KeyError, TypeError, RecursionError, MemoryError):
         raise UserError(f"{path}: is damaged, or holds no marks of eegnet's. {remedy}") from None
@@ -95,7 +96,7 @@ def write_marks(path: Path, content: MarksFile) -> None:
 def folder_mutex(lock: Path) -> Iterator[None]:
     """Keep other processes out of the block, even on a file system without locks.
 
-    Making the folder `lock` is atomic everywhere.
+    The mutex is the folder `lock`, since making a folder is atomic everywhere.
     """
     deadline = time.monotonic() + _ABANDONED_S
     while time.monotonic() < deadline:

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from statistics import mode
 from typing import NamedTuple, Self, get_args
 
 from eegnet.reading import account
@@ -14,7 +15,7 @@ from eegnet.reading.remedies import as_override
 from eegnet.recordings.header import AS_WRITTEN, Overrides
 from eegnet.recordings.identity import RecordingIdentity, canonical_path
 from eegnet.recordings.recording import Recording
-from eegnet.review.marks.manifest import Manifest, as_text, patient_named
+from eegnet.review.marks.manifest import Manifest, format_manifest, patient_from_name
 from eegnet.review.marks.migration import migrate_in_place, migrate_moved
 from eegnet.review.marks.storage import (
     MarkedRecording,
@@ -24,7 +25,7 @@ from eegnet.review.marks.storage import (
     write_marks,
 )
 from eegnet.review.marks.timeline import Mark, Verdict, add_mark
-from eegnet.support.errors import UserError, format_list
+from eegnet.support.errors import UserError, format_count, format_list
 from eegnet.support.files import explain_write_errors, fingerprint, lock_folder
 from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
@@ -37,39 +38,64 @@ log = logging.getLogger(__name__)
 
 
 class Conflict(UserError):
-    """The marks are no longer those that a change was meant for."""
+    """The error for a change that was meant for marks which have been changed since."""
 
 
 class MarkChange(NamedTuple):
-    """The marks that came and went. To undo it, add the one and remove the other."""
+    """The marks that a change added and removed. Swapping the two undoes it."""
 
     added: list[Mark]
     removed: list[Mark]
 
 
 class Marks:
-    """The marks in one folder. Several threads may share them.
+    """The marks of all the recordings in one review's folder.
 
-    Each change is applied to what marks.json holds at that moment, and is on disk when its call
-    returns. A recording is named by its main file. `generation` rises whenever anything changes.
+    Get one from `Marks.open`. Each change is applied to what marks.json holds at that moment, and
+    is on disk when its call returns. A recording is named by its main file. Several threads may
+    share one object.
+
+    Attributes
+    ----------
+    folder : OutputFolder
+        The folder that holds marks.json and reviewed.csv.
+    generation : int
+        A counter that rises whenever anything changes.
     """
 
     def __init__(self, folder: Path, overrides: Overrides) -> None:
         self.folder, self._path = OutputFolder(folder), folder / "marks.json"
-        given = {"rename": dict(overrides.rename), "unit": overrides.unit, "cap": overrides.cap}
-        self._settings = tuple(as_override(name, value) for name, value in given.items() if value)
-        self._lock, self.generation = threading.RLock(), 0
+        settings = {"rename": dict(overrides.rename), "unit": overrides.unit, "cap": overrides.cap}
+        self._settings = tuple(
+            as_override(name, value) for name, value in settings.items() if value
+        )
+        self._lock = threading.RLock()
+        self.generation = 0
         self._stored = MarksFile()
         self._recordings: _Recordings = {}
         # By a recording's path, the digest of what lay there when it was last looked at.
-        self._found: dict[Path, str] = {}
+        self._seen_digests: dict[Path, str] = {}
         self.refresh()
         self._manifest = Manifest(self.folder, self._stored)
 
     @classmethod
     @contextmanager
     def open(cls, folder: Path, overrides: Overrides = AS_WRITTEN) -> Iterator[Self]:
-        """Open a folder's marks, and keep other processes out where the file system can."""
+        """Open a folder's marks, and keep other processes out where the file system can.
+
+        Parameters
+        ----------
+        folder : Path
+            The review's folder, which is created if need be.
+        overrides : Overrides
+            The corrections to labels and unit under which the recordings are read. They are
+            stored with the marks, so that training reads the files in the same way.
+
+        Yields
+        ------
+        Marks
+            The marks, which are saved once more when the block ends.
+        """
         with explain_write_errors(folder):
             folder.mkdir(parents=True, exist_ok=True)
         with lock_folder(folder):
@@ -85,35 +111,42 @@ class Marks:
 
     @property
     def manifest_problem(self) -> str:
-        """Why reviewed.csv is behind the marks; empty if it is not."""
+        """The reason why reviewed.csv is behind the marks, or an empty string if it is not."""
         return self._manifest.problem
 
     @property
     def reviewed(self) -> list[MarkedRecording]:
         """The recordings that reviewed.csv lists."""
-        return list(self._listed(self._recordings).values())
+        return list(self._listable(self._recordings).values())
 
     def training_command(self, checkpoint: Path) -> str:
-        """Give the command that fine-tunes on the marks, reading the files as their reader did."""
-        settings = [x.settings for x in self.reviewed] or [self._settings]
-        start, root = _setting("finetune", checkpoint), _setting("data.root", self.manifest)
-        words = ["eegnet train", start, "data=manifest", root, *max(settings, key=settings.count)]
-        return " ".join(words)
+        """Return the command that fine-tunes a checkpoint on the marks.
+
+        It reads the files with the settings under which most of them were reviewed.
+        """
+        settings = [marked.settings for marked in self.reviewed] or [self._settings]
+        start, root = (
+            _path_override("finetune", checkpoint),
+            _path_override("data.root", self.manifest),
+        )
+        return " ".join(["eegnet train", start, "data=manifest", root, *mode(settings)])
 
     def of(self, path: Path) -> tuple[Mark, ...]:
-        """Give a recording's marks."""
+        """Return the marks of the recording at a path, in order of time."""
         known = self._recordings.get(canonical_path(path))
         return known.marks if known else ()
 
     def patient_of(self, path: Path) -> str | None:
-        """Give a recording's patient, or None if neither a person nor the file's name says."""
+        """Return a recording's patient, or None if neither a person nor the file's name says."""
         known = self._recordings.get(canonical_path(path))
-        return (known.placing.get("patient") if known else None) or patient_named(path)
+        if known and known.placing.get("patient"):
+            return known.placing["patient"]
+        return patient_from_name(path)
 
     def is_outdated(self, path: Path) -> bool:
-        """Whether the recording is no longer the one that its marks were made on."""
+        """Return whether the recording at a path has changed since it was marked."""
         known = self._recordings.get(key := canonical_path(path))
-        return known is not None and self._differs(key, known)
+        return known is not None and self._has_changed(key, known)
 
     def change(
         self,
@@ -123,63 +156,87 @@ class Marks:
         *,
         is_undo: bool = False,
     ) -> MarkChange:
-        """Remove marks, and then lay others over what is there. An undo may cover nothing.
+        """Remove some marks of a recording, lay others over what is left, and save them.
 
         Outdated marks are then taken to be of the recording as it is now.
+
+        Parameters
+        ----------
+        recording : Recording
+            The opened recording.
+        add : sequence of Mark
+            New marks, which are clipped to the recording and replace those that they cover.
+        remove : sequence of Mark
+            Marks to remove, exactly as they are stored.
+        is_undo : bool
+            Whether this reverses an earlier change. If so, the new marks may cover no other.
+
+        Returns
+        -------
+        MarkChange
+            The marks that came and went.
+
+        Raises
+        ------
+        Conflict
+            If a mark to remove is not there, or an undo would cover a mark.
         """
-        key, described = self._describe(recording)
+        key, blank = self._blank_entry(recording)
         with self._editing() as recordings:
-            known = recordings.get(key, described)
+            known = recordings.get(key, blank)
             before = set(known.marks)
             marks = sorted(before - set(remove))
             is_covering = is_undo and any(new.clashes(old) for new in add for old in marks)
             if is_covering or not before.issuperset(remove):
                 raise Conflict("Those marks have been changed since. Look at them again.")
             for mark in add:
-                marks = add_mark(marks, _checked(mark, recording))
+                marks = add_mark(marks, _clip_mark(mark, recording))
             update = {"marks": tuple(marks), "placing": known.placing}
-            recordings[key] = described.model_copy(update=update)
+            recordings[key] = blank.model_copy(update=update)
         return MarkChange(sorted(set(marks) - before), sorted(before - set(marks)))
 
     def set_patient(self, recording: Recording, patient: str) -> None:
-        """Say whose recording it is. An empty id brings back what the file's name says."""
-        key, described = self._describe(recording)
+        """Store a recording's patient id. An empty id brings back what the file's name says."""
+        key, blank = self._blank_entry(recording)
         with self._editing() as recordings:
-            known = recordings.get(key, described)
+            known = recordings.get(key, blank)
             placing = {**known.placing, "patient": " ".join(patient.split())}
             placing = {name: cell for name, cell in placing.items() if cell}
             # An id says nothing of whether outdated marks still fit the EEG.
-            kept = known if known.marks else described
+            kept = known if known.marks else blank
             recordings[key] = kept.model_copy(update={"placing": placing})
 
     def follow(self, recording: Recording) -> None:
-        """Check a recording against its marks, and bring its marks here if it has been moved."""
+        """Check whether a recording has changed since it was marked, or has been moved.
+
+        If it is a marked recording under a new path, its marks move to that path.
+        """
         key = canonical_path(recording.path)
         if known := self._recordings.get(key):
-            self._look_at(key, known, recording.identity)
-            if not self._differs(key, known):
+            self._note_digest(key, known, recording.identity)
+            if not self._has_changed(key, known):
                 return
-        for source, each in self._recordings.items():
-            is_lost = source != key and (not source.exists() or self._differs(source, each))
-            if is_lost and (moved := _moved_to(recording, each)):
+        for source, marked in self._recordings.items():
+            is_lost = source != key and (not source.exists() or self._has_changed(source, marked))
+            if is_lost and (moved := _match_moved(recording, marked)):
                 self._move(source, key, moved, recording.identity)
                 return
         if known:
             self.save()
 
     def refresh(self) -> None:
-        """Take in whatever another process has written to marks.json."""
+        """Reload marks.json, to take in whatever another process has written to it."""
         with self._lock:
             stored = read_marks(self._path)
             if stored == self._stored:
                 return
-            recordings = {canonical_path(Path(x.path)): x for x in stored.recordings}
+            recordings = {canonical_path(Path(new.path)): new for new in stored.recordings}
             # No recording is ever taken out, so one that is missing has moved, or was lost.
-            moved = {x.samples for key, x in recordings.items() if key not in self._recordings}
-            kept = {k: x for k, x in self._recordings.items() if x.samples not in moved}
-            for key, each in recordings.items():
-                if key in self._recordings and self._recordings[key].digest != each.digest:
-                    self._found.pop(key, None)
+            moved = {new.samples for key, new in recordings.items() if key not in self._recordings}
+            kept = {key: old for key, old in self._recordings.items() if old.samples not in moved}
+            for key, new in recordings.items():
+                if key in self._recordings and self._recordings[key].digest != new.digest:
+                    self._seen_digests.pop(key, None)
             self._stored, self._recordings = stored, kept | recordings
             self.generation += 1
 
@@ -190,13 +247,13 @@ class Marks:
 
     @contextmanager
     def _editing(self) -> Iterator[_Recordings]:
-        """Give the recordings as they are on disk, and store what the block makes of them."""
+        """Yield the entries under a lock, and save the block's changes to them to both files."""
         with self._lock, folder_mutex(self.folder.private / "marks.lock"):
             self.refresh()
             recordings = self._manifest.with_edits(self._recordings)
             yield recordings
-            listed = self._listed(recordings)
-            text = as_text(listed.values())
+            listed = self._listable(recordings)
+            text = format_manifest(listed.values())
             stored = MarksFile(manifest=fingerprint(text), recordings=list(recordings.values()))
             if stored != self._stored:
                 write_marks(self._path, stored)
@@ -205,12 +262,12 @@ class Marks:
             self.generation += 1
             self._manifest.write(listed)
 
-    def _describe(self, recording: Recording) -> tuple[Path, MarkedRecording]:
-        """Give a recording's key, and its entry without any marks."""
+    def _blank_entry(self, recording: Recording) -> tuple[Path, MarkedRecording]:
+        """Return a recording's key, and a new entry that identifies it and has no marks."""
         identity, header = recording.identity, recording.header
         identity.require_unchanged()
         key = canonical_path(recording.path)
-        self._found[key] = identity.content
+        self._seen_digests[key] = identity.content
         return key, MarkedRecording(
             path=_absolute(recording.path),
             digest=identity.content,
@@ -225,52 +282,60 @@ class Marks:
     def _move(
         self, source: Path, key: Path, moved: MarkedRecording, identity: RecordingIdentity
     ) -> None:
-        self._found[key] = identity.content
+        """Store the entry that was under the key `source` under its recording's new key."""
+        self._seen_digests[key] = identity.content
         with self._editing() as recordings:
-            if (left := recordings.pop(source, None)) is None:
+            if (old_entry := recordings.pop(source, None)) is None:
                 return
             # Marks of yet another recording, as when two files have swapped their names.
             if displaced := recordings.get(key):
-                recordings[source] = displaced.model_copy(update={"path": left.path})
-            update = {"path": _absolute(identity.files.main), "placing": left.placing}
+                recordings[source] = displaced.model_copy(update={"path": old_entry.path})
+            update = {"path": _absolute(identity.files.main), "placing": old_entry.placing}
             recordings[key] = moved.model_copy(update=update)
 
-    def _look_at(self, key: Path, known: MarkedRecording, identity: RecordingIdentity) -> None:
+    def _note_digest(self, key: Path, known: MarkedRecording, identity: RecordingIdentity) -> None:
+        """Note the digest of a marked file as it is now, reading it only if it was touched."""
         is_untouched = identity.stamp == known.stamp
-        self._found[key] = known.digest if is_untouched else identity.content
+        self._seen_digests[key] = known.digest if is_untouched else identity.content
 
-    def _differs(self, key: Path, known: MarkedRecording) -> bool:
-        return self._found.get(key, known.digest) != known.digest
+    def _has_changed(self, key: Path, known: MarkedRecording) -> bool:
+        """Return whether a file's digest, when last seen, differed from that in its entry."""
+        return self._seen_digests.get(key, known.digest) != known.digest
 
-    def _listed(self, recordings: Mapping[Path, MarkedRecording]) -> _Recordings:
-        return {key: x for key, x in recordings.items() if x.marks and not self._differs(key, x)}
+    def _listable(self, recordings: Mapping[Path, MarkedRecording]) -> _Recordings:
+        """Select the entries for reviewed.csv: those with marks, whose files have not changed."""
+        return {
+            key: marked
+            for key, marked in recordings.items()
+            if marked.marks and not self._has_changed(key, marked)
+        }
 
     def _check_files(self) -> None:
-        """Migrate marks of an earlier format, and find those whose recording has changed."""
+        """Upgrade entries of an earlier format, and warn of changed or missing recordings."""
         migrated = {}
-        present = [(key, each) for key, each in self._recordings.items() if key.exists()]
-        for key, each in progress("Checking marked files", present, unit="files", leave=False):
+        present = [(key, marked) for key, marked in self._recordings.items() if key.exists()]
+        for key, marked in progress("Checking marked files", present, unit="files", leave=False):
             # One that cannot be read just now is reported when it is opened.
             with suppress(UserError, OSError), account.keeping():
-                if each.samples is None:
-                    each = migrated[key] = migrate_in_place(each, self._path.stat().st_mtime)
-                self._look_at(key, each, RecordingIdentity.of(Path(each.path)))
-            if each.marks and self._differs(key, each):
+                if marked.samples is None:
+                    marked = migrated[key] = migrate_in_place(marked, self._path.stat().st_mtime)
+                self._note_digest(key, marked, RecordingIdentity.of(Path(marked.path)))
+            if marked.marks and self._has_changed(key, marked):
                 log.warning(
                     "%s: has changed since it was marked, so reviewed.csv leaves it out. Check "
                     "its marks; changing any of them lists it again.",
-                    each.path,
+                    marked.path,
                 )
         with self._editing() as recordings:
-            for key, each in migrated.items():
-                recordings[key] = each.model_copy(update={"placing": recordings[key].placing})
-        if lost := [x.path for x in self.reviewed if not Path(x.path).exists()]:
+            for key, marked in migrated.items():
+                recordings[key] = marked.model_copy(update={"placing": recordings[key].placing})
+        if lost := [marked.path for marked in self.reviewed if not Path(marked.path).exists()]:
             log.warning(
                 "These marked recordings are not where they were: %s. Their marks are kept, and "
                 "follow each one that is recognised in its new place.",
                 format_list(lost),
             )
-        if len({x.settings for x in self.reviewed}) > 1:
+        if len({marked.settings for marked in self.reviewed}) > 1:
             log.warning(
                 "%s: its recordings were read with different --rename, --cap or --unit, and "
                 "training takes one of each for a manifest. Review each kind in a folder of its "
@@ -279,23 +344,36 @@ class Marks:
             )
 
 
-def _moved_to(recording: Recording, lost: MarkedRecording) -> MarkedRecording | None:
-    """Give a lost recording's entry if `recording` has its samples, and else None."""
+def describe_next_steps(marks: Marks, checkpoint: Path) -> str:
+    """Return the advice that ends a review: what the manifest lists, and how to train on it."""
+    if marks.manifest_problem:
+        return f"{marks.manifest_problem} The marks are saved, and the next review writes it."
+    lines = [f"{marks.manifest} lists {format_count(len(marks.reviewed), 'recording')}."]
+    if unknown := sum(not marks.patient_of(Path(marked.path)) for marked in marks.reviewed):
+        lines.append(
+            f"The patient is unknown for {unknown:,} of them, so each such file counts as a "
+            "patient. If some are of one person, give them one id in its patient column, or a "
+            "model may be tested on a person whom it has learned."
+        )
+    return "\n".join([*lines, f"To learn from it:\n  {marks.training_command(checkpoint)}"])
+
+
+def _match_moved(recording: Recording, lost: MarkedRecording) -> MarkedRecording | None:
+    """Return a lost recording's entry if `recording` has the same samples, and else None."""
     if not lost.samples:
         return migrate_moved(lost, recording.identity, recording.header)
     return lost if lost.samples == recording.identity.samples else None
 
 
 def _absolute(path: Path) -> str:
-    # Links stay, since the name of their target may say nothing.
+    """Make a path absolute without following links, whose targets' names may say nothing."""
     return os.path.abspath(path)  # noqa: PTH100
 
 
-def _checked(mark: Mark, recording: Recording) -> Mark:
-    start_s, stop_s = (
-        round(max(mark.start_s, 0), 2),
-        min(round(mark.stop_s, 2), recording.duration_s),
-    )
+def _clip_mark(mark: Mark, recording: Recording) -> Mark:
+    """Round a mark to 10 ms and clip it to the recording, or refuse it if it is invalid."""
+    start_s = round(max(mark.start_s, 0), 2)
+    stop_s = min(round(mark.stop_s, 2), recording.duration_s)
     if mark.stop_s >= recording.duration_s:
         stop_s = recording.duration_s
     if not (start_s < stop_s and mark.verdict in get_args(Verdict)):
@@ -306,7 +384,7 @@ def _checked(mark: Mark, recording: Recording) -> Mark:
     return Mark(start_s, stop_s, mark.verdict)
 
 
-def _setting(key: str, path: Path) -> str:
-    """Quoted for Hydra and for the shell, where either needs it."""
+def _path_override(key: str, path: Path) -> str:
+    """Write `key=path` for a command line, quoted for Hydra and the shell where needed."""
     is_plain = re.fullmatch(r"[A-Za-z0-9_./-]+", str(path))
     return f"{key}={path}" if is_plain else quote(f'{key}="{path.as_posix()}"')

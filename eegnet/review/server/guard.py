@@ -12,7 +12,7 @@ MAX_BODY_BYTES = 2**19
 
 # Any port, since a tunnel's may be another. It is the name that gives a foreign site away.
 _LOOPBACK = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:\d{1,5})?", re.IGNORECASE)
-_HEADERS = {
+_SECURITY_HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -22,22 +22,31 @@ _HEADERS = {
 
 
 class Guard:
-    """The token is in each address. A cookie would go to every other port of the machine too."""
+    """ASGI middleware that refuses every request but those of the server's own page.
+
+    The token is in each address, since a cookie would go to every other port of the machine too.
+    """
 
     def __init__(self, app: ASGIApp, token: str) -> None:
         self._app, self._token = app, token.encode()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_closed(message: Message) -> None:
+        """Pass a request on to the app or refuse it, and add security headers to the response."""
+
+        async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                MutableHeaders(scope=message).update(_SECURITY_HEADERS)
             await send(message)
 
         refusal = self._refusal(Request(scope))
         app = PlainTextResponse(*refusal) if refusal else self._app
-        await app(scope, receive, send_closed)
+        await app(scope, receive, send_with_headers)
 
     def _refusal(self, request: Request) -> tuple[str, int] | None:
+        """Return the message and HTTP status with which to refuse a request, or None to allow it.
+
+        The host, the origin, the token and the body's length are checked.
+        """
         headers = request.headers
         hosts = headers.getlist("host")
         if len(hosts) != 1 or not _LOOPBACK.fullmatch(hosts[0]):

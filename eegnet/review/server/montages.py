@@ -20,15 +20,17 @@ from eegnet.support.errors import UserError
 
 
 class DisplayTrace(NamedTuple):
+    """One trace on the screen: its name, its chain's index, and the channels that it sums."""
+
     name: str
     chain: int
     derivation: Derivation
 
 
 class Montage(NamedTuple):
-    """`missing` are the traces that the file cannot give.
+    """The traces of one montage, and in `missing` the names of those that the file cannot give.
 
-    With `is_average`, the traces share any one reference, and their mean is yet to be taken away.
+    With `is_average`, the traces share any one reference, and their mean is yet to be subtracted.
     """
 
     title: str
@@ -38,62 +40,85 @@ class Montage(NamedTuple):
 
 
 def available_montages(recording: Recording) -> dict[str, Montage]:
-    """Those that the file can give. Under TCP come any further pairs that the model reads."""
+    """Return the display montages that a recording can give, by name.
+
+    Any further pairs that the model reads are shown under those of TCP.
+    """
     usual = (*MONTAGES["tcp"], *MONTAGES[closest_montage(recording.pairs)])
-    further = [pair for pair in recording.pairs if pair not in usual]
+    extra = [pair for pair in recording.pairs if pair not in usual]
     montages = {
-        "double_banana": _bipolar("Double banana", recording, CHAINS["double_banana"]),
-        "tcp": _bipolar("TCP", recording, [*CHAINS["tcp"], further]),
-        "average": _average(recording),
+        "double_banana": _bipolar_montage("Double banana", recording, CHAINS["double_banana"]),
+        "tcp": _bipolar_montage("TCP", recording, [*CHAINS["tcp"], extra]),
+        "average": _average_montage(recording),
     }
     if not any(trace.name in MONTAGES["tcp"] for trace in montages["tcp"].traces):
-        montages["tcp"] = _bipolar("As recorded", recording, [further])
+        montages["tcp"] = _bipolar_montage("As recorded", recording, [extra])
     return {name: montage for name, montage in montages.items() if montage.traces}
 
 
 def find_ecg_channel(recording: Recording) -> list[DisplayTrace]:
-    """The ECG, if there is one, by which a reader tells its artifact from spikes."""
+    """Return the trace of the first readable ECG channel in a list, which is empty without one.
+
+    A reader needs it to tell the heart's artifact from spikes.
+    """
     channels = recording.header.channels
-    found = [i for i in _readable(recording) if re.search("(?i)E[CK]G", channels[i].label)]
-    return [DisplayTrace("ECG", -1, {index: 1}) for index in found[:1]]
+    for index in _readable_channels(recording):
+        if re.search("(?i)E[CK]G", channels[index].label):
+            return [DisplayTrace("ECG", -1, {index: 1})]
+    return []
 
 
-def _bipolar(title: str, recording: Recording, chains: Sequence[Sequence[str]]) -> Montage:
-    places = {pair: place for place, chain in enumerate(chains) for pair in chain}
-    derived = _derived(recording, places)
-    traces = [DisplayTrace(pair, places[pair], derivation) for pair, derivation in derived.items()]
-    return Montage(title, traces, [pair for pair in places if pair not in derived])
+def _bipolar_montage(title: str, recording: Recording, chains: Sequence[Sequence[str]]) -> Montage:
+    """Build a montage from chains of pairs, with the pairs that the recording can give."""
+    chain_of = {pair: index for index, chain in enumerate(chains) for pair in chain}
+    derived = _derive(recording, chain_of)
+    traces = [
+        DisplayTrace(pair, chain_of[pair], derivation) for pair, derivation in derived.items()
+    ]
+    return Montage(title, traces, [pair for pair in chain_of if pair not in derived])
 
 
-def _average(recording: Recording) -> Montage:
-    """Of the electrodes that a model would average."""
-    chains = {pair: place for place, chain in enumerate(CHAINS["average"]) for pair in chain}
-    places = {electrodes_of(pair)[0]: chains[pair] for pair in _derived(recording, chains)}
+def _average_montage(recording: Recording) -> Montage:
+    """Build the average-reference montage, over the electrodes that a model would average.
+
+    It has no traces if the recording gives too few of them.
+    """
+    chains = {pair: index for index, chain in enumerate(CHAINS["average"]) for pair in chain}
+    chain_of = {electrodes_of(pair)[0]: chains[pair] for pair in _derive(recording, chains)}
 
     def against(reference: str) -> dict[str, Derivation]:
-        derived = _derived(recording, (f"{name}-{reference}" for name in places))
-        return {pair.split("-")[0]: derivation for pair, derivation in derived.items()}
+        """Derive each electrode that the file can give against one reference electrode."""
+        pairs = _derive(recording, (f"{name}-{reference}" for name in chain_of))
+        by_electrode = {pair.split("-")[0]: derivation for pair, derivation in pairs.items()}
+        if reference in chain_of:
+            by_electrode[reference] = {}
+        return by_electrode
 
     # The file's own reference comes first, so that one dead channel spoils one trace alone.
-    own = dict.fromkeys(x.ends[1] for x in recording.header.channels if x.ends)
-    options = [{**against(x), **({x: {}} if x in places else {})} for x in own if "-" not in x]
-    derived = max(options, key=len, default={})
-    traces = [DisplayTrace(f"{x}-AVG", places[x], derived[x]) for x in places if x in derived]
-    missing = [x for pair in chains for x in electrodes_of(pair) if x not in derived]
+    references = dict.fromkeys(ch.ends[1] for ch in recording.header.channels if ch.ends)
+    derived = max((against(name) for name in references if "-" not in name), key=len, default={})
+    present = [name for name in chain_of if name in derived]
+    traces = [DisplayTrace(f"{name}-AVG", chain_of[name], derived[name]) for name in present]
+    missing = [name for pair in chains for name in electrodes_of(pair) if name not in derived]
     return Montage("Average", traces if len(traces) >= FEWEST_AVERAGED else [], missing, True)
 
 
-def _derived(recording: Recording, pairs: Iterable[str]) -> dict[str, Derivation]:
-    readable = _readable(recording)
-    ends = (x.ends if i in readable else None for i, x in enumerate(recording.header.channels))
+def _derive(recording: Recording, pairs: Iterable[str]) -> dict[str, Derivation]:
+    """Return how each of these pairs is summed from readable channels, omitting the impossible."""
+    readable = _readable_channels(recording)
+    ends = (ch.ends if i in readable else None for i, ch in enumerate(recording.header.channels))
     return derive_pairs(tuple(ends), tuple(pairs))
 
 
-def _readable(recording: Recording) -> list[int]:
-    """A channel that the model does not read may be broken, and must not block the others."""
+def _readable_channels(recording: Recording) -> list[int]:
+    """Return the indices of the channels with a valid calibration and a rate fit for EEG.
+
+    A channel that the model does not read may be broken, and must not block the others.
+    """
     indices = []
     for index, channel in enumerate(recording.header.channels):
         with suppress(UserError):
             recording.header.calibration(channel)
-            indices += [index] * (channel.rate_hz >= MIN_RATE_HZ)
+            if channel.rate_hz >= MIN_RATE_HZ:
+                indices.append(index)
     return indices

@@ -28,13 +28,14 @@ _HOST = "127.0.0.1"
 
 
 class ReviewServer(NamedTuple):
-    """Requests wait from now on, and `run` answers them until a signal or `server.should_exit`."""
+    """A server whose port is open, with the address, token included, of its page."""
 
     address: str
     server: uvicorn.Server
     listener: socket.socket
 
     def run(self) -> None:
+        """Answer requests until a signal arrives or `server.should_exit` is set."""
         self.server.run([self.listener])
 
 
@@ -42,11 +43,30 @@ class ReviewServer(NamedTuple):
 def start_server(
     checkpoint: Checkpoint, inputs: Sequence[Path], marks: Marks, overrides: Overrides, port: int
 ) -> Iterator[ReviewServer]:
-    """Detection runs meanwhile. Port 0 is any free one."""
-    desk = ReviewSession(checkpoint, _files(inputs), marks, overrides)
+    """Open a port on this machine for a review, and detect in the background during the block.
+
+    Parameters
+    ----------
+    checkpoint : Checkpoint
+        The seizure model.
+    inputs : sequence of Path
+        Recordings, or folders to search for them.
+    marks : Marks
+        The open marks, whose folder also takes the detections.
+    overrides : Overrides
+        The user's corrections to the channels' labels and unit.
+    port : int
+        The port to listen on, or 0 for any free one.
+
+    Yields
+    ------
+    ReviewServer
+        Requests wait until its `run` is called.
+    """
+    session = ReviewSession(checkpoint, _require_recordings(inputs), marks, overrides)
     token = secrets.token_urlsafe(24)
     config = uvicorn.Config(
-        Guard(create_app(desk), token),
+        Guard(create_app(session), token),
         # Its log of requests would show the token.
         access_log=False,
         log_config=None,
@@ -57,14 +77,18 @@ def start_server(
         proxy_headers=False,
         timeout_graceful_shutdown=5,
     )
-    with _bound(port) as listener, desk.detecting():
+    with _listen(port) as listener, session.detecting():
         address = f"http://{_HOST}:{listener.getsockname()[1]}/?token={token}"
         yield ReviewServer(address, uvicorn.Server(config), listener)
 
 
 @contextmanager
 def open_in_browser(address: str, folder: Path) -> Iterator[None]:
-    """By way of a private file, since other users can see a command's arguments."""
+    """Open an address in the user's browser, if there is a screen to show it on.
+
+    The browser gets a private file in `folder` that redirects there, since other users can see a
+    command's arguments. The file lasts as long as the block.
+    """
     hints = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
     if sys.platform == "linux" and not any(map(os.environ.get, hints)):
         # Without a screen, a text browser would take over the terminal.
@@ -79,16 +103,18 @@ def open_in_browser(address: str, folder: Path) -> Iterator[None]:
 
 
 @account.warning()
-def _files(inputs: Sequence[Path]) -> list[Path]:
+def _require_recordings(inputs: Sequence[Path]) -> list[Path]:
+    """Find the recordings in files and folders, and raise `UserError` for any bad input."""
     files, problems = find_recordings(inputs)
-    lost = [x for x in files if not x.exists() and not x.is_symlink()]
-    raise_problems(
-        [*problems, *(Problem(x, f"{x}: no such file or folder. Check the path.") for x in lost)]
-    )
+    for file in files:
+        if not file.exists() and not file.is_symlink():
+            problems.append(Problem(file, f"{file}: no such file or folder. Check the path."))
+    raise_problems(problems)
     return files
 
 
-def _bound(port: int) -> socket.socket:
+def _listen(port: int) -> socket.socket:
+    """Return a socket that listens on a port of the loopback address."""
     try:
         listener = socket.create_server((_HOST, port))
     except (OSError, OverflowError) as error:
