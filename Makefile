@@ -9,8 +9,13 @@ train: install
 	$(BIN)/python train.py model=cnn_lstm model.fit.stretches=4 model.fit.max_epochs=12 optimizer.lr=0.001
 
 # Tests start dozens of processes, and each would compile the package anew without its bytecode.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
 test: install
-	PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
+
+quick: install
+	$(PYTEST) -m "not slow"
 
 lint: install
 	$(BIN)/ruff check .

@@ -2,9 +2,11 @@ import fcntl
 import gc
 import os
 import signal
+from collections.abc import Mapping
 from pathlib import Path
 from unittest.mock import patch
 
+import hydra_cache
 import pytest
 import torch
 from helpers import (
@@ -28,6 +30,16 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+hydra_cache.install()
+
+# A test that needs one of these trains a model or starts a browser, and `make quick` leaves it out.
+_SLOW_FIXTURES = {"cache", "browser"}
+_SMALLER = {
+    "adaptive": ["model.judge.trees=20", "inner_folds=2"],
+    "abnormal_knn": ["model.neighbours=1"],
+    "abnormal_hmm_pca": ["model.pca.components=3"],
+    "abnormal_hmm": ["model.hmm.minutes=0.3"],
+}
 
 
 def pytest_configure(config):
@@ -35,9 +47,17 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore:The `srun` command is available")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if _SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_collection_finish():
     # What is imported by now stays, so the garbage collector need not search it again and again.
     gc.freeze()
+    gc.set_threshold(50_000, 20, 20)
 
 
 @pytest.fixture(autouse=True)
@@ -51,6 +71,13 @@ def real_data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real EEG: set EEGNET_TEST_DATA to its folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def shared_folder(tmp_path_factory):
+    """A folder that all of xdist's workers share."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
 
 @pytest.fixture(scope="session")
@@ -75,29 +102,41 @@ def run(tmp_path_factory, cache):
 
 
 @pytest.fixture(scope="session")
-def trained(run):
-    return run("train", *SMALL_DATA, *SMALL_CNN_LSTM, "plots=true", "csv_bi=true")
+def train_once(run, shared_folder):
+    """Train under a name, unless any worker has. They share the run, so no test may change it."""
+
+    def train_once(name, *settings):
+        link = shared_folder / f"run_{name}"
+        with link.with_suffix(".lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not link.exists():
+                link.symlink_to(run("train", *settings))
+        return link.resolve()
+
+    return train_once
 
 
 @pytest.fixture(scope="session")
-def every_model(run, tmp_path_factory):
-    """{model: its run}. xdist's workers share these, so a test must not change them."""
-    own = {
-        "adaptive": ["model.judge.trees=20", "inner_folds=2"],
-        "abnormal_knn": ["model.neighbours=1"],
-        "abnormal_hmm_pca": ["model.pca.components=3"],
-        "abnormal_hmm": ["model.hmm.minutes=0.3"],
-    }
-    short = "trainer.limit_train_batches=3"
-    base = tmp_path_factory.getbasetemp()
-    shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    links = {model: shared / f"model_{model}" for model in MODELS}
-    with (shared / "models.lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        for x, link in links.items():
-            if not link.exists():
-                link.symlink_to(run("train", f"model={x}", short, *data_of(x), *own.get(x, [])))
-    return {model: link.resolve() for model, link in links.items()}
+def trained(train_once):
+    return train_once("default", *SMALL_DATA, *SMALL_CNN_LSTM, "plots=true", "csv_bi=true")
+
+
+@pytest.fixture(scope="session")
+def every_model(train_once):
+    """{model: its run}. Each is trained when a test first asks for it."""
+
+    class Runs(Mapping):
+        def __getitem__(self, model):
+            settings = [*data_of(model), "trainer.limit_train_batches=3", *_SMALLER.get(model, [])]
+            return train_once(model, f"model={model}", *settings)
+
+        def __iter__(self):
+            return iter(MODELS)
+
+        def __len__(self):
+            return len(MODELS)
+
+    return Runs()
 
 
 @pytest.fixture

@@ -10,18 +10,16 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from eegnet.commands.cli import main
+from processes import CONTEXT
 
-# Importing torch and Lightning once, for all these processes, saves minutes.
-_CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["eegnet.runs.train", "torch._dynamo", "sklearn.metrics"])
+from eegnet.commands.cli import main
 
 
 def suffer(fault, *arguments):
     """Returns the exit status and standard error. `fault` is a function and its arguments."""
     with TemporaryDirectory() as folder:
         path = Path(folder, "errors")
-        process = _CONTEXT.Process(target=_run, args=(fault, list(map(str, arguments)), path))
+        process = CONTEXT.Process(target=_run, args=(fault, list(map(str, arguments)), path))
         process.start()
         process.join(200)
         process.kill()

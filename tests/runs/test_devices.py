@@ -3,10 +3,10 @@
 import os
 import signal
 import socket
-import subprocess
 import sys
 import time
 
+import pytest
 import torch
 from helpers import (
     ROOT,
@@ -15,9 +15,9 @@ from helpers import (
     assert_same_predictions,
     data_of,
     metrics_of,
-    python,
 )
 from omegaconf import OmegaConf
+from processes import forked_python, started_python
 
 from eegnet.commands.cli import main
 
@@ -34,14 +34,10 @@ def as_two_launched_processes(commands, cwd):
     script = f"from eegnet.commands.cli import main; list(map(main, {commands!r}))"
     env = {**os.environ, "WORLD_SIZE": "2", "MASTER_ADDR": "127.0.0.1", "MASTER_PORT": str(port)}
     env["GLOO_SOCKET_IFNAME"] = "lo" if sys.platform == "linux" else "lo0"
-    with subprocess.Popen(
-        [sys.executable, "-c", script], cwd=cwd, env=env | {"RANK": "1", "LOCAL_RANK": "1"}
-    ) as other:
-        try:
-            first = python("-c", script, cwd=cwd, env=env | {"RANK": "0", "LOCAL_RANK": "0"})
-            assert (first.returncode, other.wait(30)) == (0, 0), first.stderr
-        finally:
-            other.kill()
+    with started_python("-c", script, cwd=cwd, env=env | {"RANK": "1", "LOCAL_RANK": "1"}) as other:
+        first = forked_python("-c", script, cwd=cwd, env=env | {"RANK": "0", "LOCAL_RANK": "0"})
+        assert first.returncode == 0, first.stderr
+        assert other.output().returncode == 0
 
 
 def test_two_processes_fit_every_kind_of_stage_and_score_each_second_once(run, trained, tmp_path):
@@ -76,13 +72,13 @@ def test_a_sweep_on_two_devices_resumes_and_has_a_folder_and_a_wandb_run_for_eac
         [ROOT / "train.py", *small, *devices, *sweep],
         {**os.environ, "HOME": str(tmp_path)},
     )
-    with subprocess.Popen([sys.executable, *command], cwd=tmp_path, env=env) as first:
+    with started_python(*command, cwd=tmp_path, env=env) as first:
         while not (tmp_path / "sweep/0/resume_state/network.epoch.ckpt").exists():
-            assert first.poll() is None
+            assert first.is_alive()
             time.sleep(0.01)
         first.terminate()
-    assert first.returncode == 128 + signal.SIGTERM
-    result = python(*command, cwd=tmp_path, env=env)
+        assert first.output().returncode == 128 + signal.SIGTERM
+    result = forked_python(*command, cwd=tmp_path, env=env)
     assert result.returncode == 0 and result.stderr.count("going on after epoch") == 1
     jobs = sorted(path for path in (tmp_path / "sweep").iterdir() if path.is_dir())
     assert_same_predictions(*jobs, tolerance=1e-6)
@@ -103,10 +99,11 @@ def test_launches_that_cannot_work_are_refused(run, refusal, monkeypatch, tmp_pa
     assert "python train.py -m trainer.devices=2" in refusal(main, sweep)
 
 
+@pytest.mark.slow
 def test_submitit_jobs_build_one_store_at_once(tmp_path):
     settings = ["model=hmm", *SMALL_DATA, "trainer.max_epochs=2", "plots=false", "name=a,b"]
     places = ["cluster=local", "data.cache=cache", "hydra.sweep.dir=sweep"]
-    assert python(ROOT / "train.py", *settings, *places, cwd=tmp_path).returncode == 0
+    assert forked_python(ROOT / "train.py", *settings, *places, cwd=tmp_path).returncode == 0
     assert_same_predictions(tmp_path / "sweep/0", tmp_path / "sweep/1")
     assert len([x for x in tmp_path.glob("cache/features/*/*") if x.is_file()]) == 5
 

@@ -6,17 +6,17 @@ from helpers import (
     metrics_of,
     noise,
     probabilities_of,
-    python,
     write_edf,
     write_manifest,
 )
+from processes import forked_python
 
 from eegnet.commands.cli import main
 
 
 def test_a_fresh_process_repeats_the_training_runs_score(trained, cache, tmp_path):
     settings = [f"checkpoint={trained}/model.ckpt", f"data.cache={cache}", "hydra.run.dir=out"]
-    result = python(ROOT / "evaluate.py", *settings, *SMALL_DATA, cwd=tmp_path)
+    result = forked_python(ROOT / "evaluate.py", *settings, *SMALL_DATA, cwd=tmp_path)
     assert result.returncode == 0
     assert "AUROC" in result.stdout and str(tmp_path / "out/metrics.json") in result.stdout
     assert_same_predictions(trained, tmp_path / "out")

@@ -3,11 +3,11 @@
 import json
 import os
 import socket
-import subprocess
 import sys
 
 import pytest
 from helpers import ROOT, write_manifest
+from processes import forked_python
 from wandb_files import records
 
 from eegnet.reports.privacy import WITHHELD, is_pooled_plot, shareable
@@ -54,7 +54,7 @@ def runs(tmp_path_factory):
     env = {key: value for key, value in os.environ.items() if not key.startswith("WANDB_")}
     env |= {"HOME": str(home), "WANDB_MODE": "offline", "WANDB_SAVE_CODE": "true"}
     env |= {"SLURM_SUBMIT_DIR": str(corpus), "PYTHONPATH": str(ROOT)}
-    subprocess.run([sys.executable, script], cwd=corpus, env=env, check=True, timeout=300)
+    assert forked_python(script, cwd=corpus, env=env).returncode == 0
     return {key: sweep / "0" for key, sweep in folders.items()}
 
 

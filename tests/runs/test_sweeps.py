@@ -7,11 +7,14 @@ from helpers import (
     SMALL_CNN_LSTM,
     SMALL_DATA,
     metrics_of,
+    noise,
     python,
-    scored_files,
+    write_edf,
 )
+from processes import forked_python
 from wandb_files import records
 
+import eegnet
 from eegnet.config.launching import launch
 from eegnet.config.schema import TrainConfig
 
@@ -33,7 +36,7 @@ def test_each_job_has_its_own_closed_wandb_run_even_when_one_fails(tmp_path, cac
     env |= {"HOME": str(tmp_path), "NETRC": str(tmp_path / "none")}
     sweep = ["-m", "data.fold=0,9,1", "logger=wandb", "hydra.sweep.dir=Smith"]
     small = [*SMALL_DATA, *SMALL_CNN_LSTM, f"data.cache={cache}", "trainer.max_epochs=1"]
-    result = python(ROOT / "train.py", *sweep, *small, cwd=tmp_path, env=env)
+    result = forked_python(ROOT / "train.py", *sweep, *small, cwd=tmp_path, env=env)
     assert result.returncode == 2
     assert "wandb sync" in result.stderr
 
@@ -63,13 +66,18 @@ def test_the_wheel_trains_and_detects_outside_the_checkout(tmp_path, cache):
     python("-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
-    script = "from eegnet.commands import cli; print(cli.__file__); cli.main()"
     small = [*SMALL_DATA, *SMALL_CNN_LSTM, f"data.cache={cache}", "trainer.max_epochs=1"]
+    path = write_edf(tmp_path / "a.edf", noise(["T3", "T5"], 10))
+    commands = [["train", *small, "hydra.run.dir=run"], ["detect", "run/model.ckpt", "a.edf"]]
+    script = (
+        f"from eegnet.commands import cli; print(cli.__file__); list(map(cli.main, {commands}))"
+    )
     env = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
-    result = python("-c", script, "train", *small, "hydra.run.dir=run", cwd=tmp_path, env=env)
+    result = python("-c", script, cwd=tmp_path, env=env)
     assert result.stdout.startswith(str(tmp_path / "site"))
     assert metrics_of(tmp_path / "run")["test/seconds"] == 40
-    path = scored_files(tmp_path / "run")[0]
-    python("-c", script, "detect", "run/model.ckpt", path, "--out=out", cwd=tmp_path, env=env)
-    assert "drawTraces" in (tmp_path / f"out/{path.stem}.html").read_text()
+    assert "drawTraces" in (tmp_path / f"detections/{path.stem}.html").read_text()
     assert (tmp_path / "site/eegnet/systems/pretrained.ckpt").stat().st_size < 2 * 10**6
+    assert "CC BY 4.0" in (tmp_path / "site/eegnet/systems/pretrained-credits.txt").read_text()
+    assert next(tmp_path.glob("*.whl")).name.startswith(f"eegnet-{eegnet.__version__}-")
+    assert f"\nversion: {eegnet.__version__}\n" in (ROOT / "CITATION.cff").read_text()
