@@ -38,7 +38,7 @@ def main():
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         template = Path(folder, "template.edf")
-        write_edf(template, dict.fromkeys(POSITIONS, np.zeros(500)), 250, 200, notes=[])
+        write_edf(template, dict.fromkeys(POSITIONS, np.zeros(500)), 250, 200, annotations=[])
         trees = {n: build_tree(Path(folder, str(n)), n, template) for n in (1000, 10_000)}
         # The small tree is indexed ten times over, so that both timings meet as much noise.
         times = best_times(

@@ -1,7 +1,7 @@
 """The account of what the readers used, and of what they passed over and why.
 
-Every reader reports its files, rows, columns, notes and channels here. `inspect` shows the whole
-account, and the other commands warn of whatever in it could change a result.
+Every reader reports its files, rows, columns, annotations and channels here. `inspect` shows the
+whole account, and the other commands warn of whatever in it could change a result.
 """
 
 import logging
@@ -17,18 +17,23 @@ from typing import Any, Literal, NamedTuple
 from eegnet.support.errors import format_count, format_list
 
 Kind = Literal["file", "row", "column", "note", "channel", "label", "setting", "subject", "cell"]
-_MOST_NAMED = 5
+_MAX_LISTED = 5
 
 log = logging.getLogger(__name__)
 
 
 class _Reason(NamedTuple):
+    """Why an item was skipped, and whether that could change a result."""
+
     text: str
     matters: bool
 
 
 class Account:
-    """An item that any reader has used counts as used, and each is counted once."""
+    """A log of the files, rows, channels and settings that readers used or skipped.
+
+    An item that any reader has used counts as used, and each is counted once.
+    """
 
     def __init__(self) -> None:
         self._items: dict[tuple[Kind, str], tuple[str, int, _Reason | None]] = {}
@@ -36,11 +41,13 @@ class Account:
         self.cautions: dict[str, dict[str, str]] = defaultdict(dict)
 
     def enter(self, kind: Kind, item: object, count: int, reason: _Reason | None) -> None:
+        """Record an item as skipped for a `reason`, or as used if that is None."""
         key = kind, os.path.abspath(item) if isinstance(item, Path) else str(item)  # noqa: PTH100
         if count and (key not in self._items or self._items[key][2]):
             self._items[key] = str(item), count, reason
 
     def summary(self) -> dict[str, Any]:
+        """Count the used items by kind, and group the skipped ones by kind and reason."""
         used: Counter[str] = Counter()
         groups = defaultdict(list)
         for (kind, _), (item, count, reason) in self._items.items():
@@ -61,33 +68,47 @@ class Account:
         return {"used": dict(used), "passed_over": sorted(passed_over, key=lambda x: -x["matters"])}
 
     def cautions_in_words(self) -> list[str]:
-        """Give each topic's first message, with the names of the other recordings after it."""
+        """Format one warning per topic: its first message, then the other recordings' names."""
         lines = []
         for messages in self.cautions.values():
             first, *others = messages
             line = messages[first]
             if others:
                 line += f"\n  Likewise {format_count(len(others), 'other recording')}: "
-                line += format_list(others, _MOST_NAMED)
+                line += format_list(others, _MAX_LISTED)
             lines.append(line)
         return lines
 
 
-_open: ContextVar[Account | None] = ContextVar("account", default=None)
+_active: ContextVar[Account | None] = ContextVar("account", default=None)
 
 
 def used(kind: Kind, item: object, count: int = 1) -> None:
-    """`count` lets one item stand for several, such as all the rows of a table."""
-    if account := _open.get():
+    """Record in the active account, if there is one, that a reader used an item.
+
+    `count` lets one item stand for several, such as all the rows of a table.
+    """
+    if account := _active.get():
         account.enter(kind, item, count, None)
 
 
 def passed_over(kind: Kind, item: object, why: str, matters: bool = True, count: int = 1) -> None:
-    """`why` is a sentence that fits one item or many, and then any remedy.
+    """Record in the active account, if there is one, that a reader skipped an item.
 
-    What does not matter, such as a README or an ECG channel, gets no warning.
+    Parameters
+    ----------
+    kind
+        What the item is, such as "file" or "row".
+    item
+        Its path or name, as the user will see it.
+    why
+        A sentence that fits one item or many, and then any remedy.
+    matters
+        Whether it could change a result. A README or an ECG channel cannot, and gets no warning.
+    count
+        The number of things that the item stands for.
     """
-    if account := _open.get():
+    if account := _active.get():
         account.enter(kind, item, count, _Reason(why, matters))
 
 
@@ -96,7 +117,7 @@ def caution(topic: str, recording: object, message: str) -> None:
 
     An open account gathers the recordings of one topic, so that a folder gets one warning for it.
     """
-    if account := _open.get():
+    if account := _active.get():
         account.cautions[topic][str(recording)] = message
     else:
         log.warning("%s", message)
@@ -104,16 +125,20 @@ def caution(topic: str, recording: object, message: str) -> None:
 
 @contextmanager
 def keeping() -> Iterator[Account]:
-    token = _open.set(account := Account())
+    """Collect what readers use and skip inside the block in a new `Account`, with no warnings."""
+    token = _active.set(account := Account())
     try:
         yield account
     finally:
-        _open.reset(token)
+        _active.reset(token)
 
 
 @contextmanager
 def warning() -> Iterator[None]:
-    """Keep an account and warn from it, even after an error, which it may well explain."""
+    """Collect what readers skip inside the block, and log warnings about it at the end.
+
+    They are logged even after an error, which they may well explain.
+    """
     with keeping() as account:
         try:
             yield
@@ -126,8 +151,9 @@ def warning() -> Iterator[None]:
 
 
 def format_group(group: dict[str, Any]) -> str:
+    """Format a group of skipped items from `Account.summary` as a warning."""
     kind, count = group["kind"], group["count"]
-    items = format_list(group["items"], len(group["items"]) if kind == "column" else _MOST_NAMED)
+    items = format_list(group["items"], len(group["items"]) if kind == "column" else _MAX_LISTED)
     reason = group["reason"]
     if count > 1:
         reason = re.sub("^Its ", "Each one's ", re.sub("^It ", "Each ", reason))

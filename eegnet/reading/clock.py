@@ -21,8 +21,8 @@ from eegnet.support.errors import UserError
 Interval = tuple[float, float]
 
 # A label may begin this long before its recording, if it reaches into it.
-_MOST_BEFORE_S = 3600
-_SAY_WHICH = (
+_MAX_LEAD_S = 3600
+_NAME_REMEDY = (
     "Name the columns start_clock and stop_clock for times of day, or start_elapsed and "
     "stop_elapsed for times since the start, and write those as h:mm:ss."
 )
@@ -54,8 +54,8 @@ def seconds_until(clock_s: float, since_s: float) -> float:
 
 
 def needs_clock(row: Row) -> bool:
-    """Say whether a row has a time that is no plain number."""
-    return any(_time_in(row, column) for column in TIMES)
+    """Return whether a row has a time, such as `23:59:50`, that is no plain number."""
+    return any(_parse_cell(row, column) for column in TIMES)
 
 
 def infer_notations(rows: Iterable[tuple[Row, Clock]]) -> list[Notation]:
@@ -65,9 +65,9 @@ def infer_notations(rows: Iterable[tuple[Row, Clock]]) -> list[Notation]:
     """
     fitting: Counter[Notation] = Counter()
     for row, clock in rows:
-        for notation in _allowed(row):
+        for notation in _allowed_notations(row):
             with suppress(UserError):
-                fitting[notation] += bool(_intervals(row, clock, notation))
+                fitting[notation] += bool(_candidate_intervals(row, clock, notation))
     return [x for x in Notation if fitting[x] == max(fitting.values(), default=0)]
 
 
@@ -77,8 +77,8 @@ def resolve(row: Row, clock: Clock, notations: list[Notation]) -> Interval:
     `notations` are the table's, from `infer_notations`. An empty start is the recording's start,
     and an empty stop is infinite. A row that could mean two things is refused.
     """
-    times = [time for column in (START, STOP) if (time := _time_in(row, column))]
-    allowed = _allowed(row)
+    times = [time for column in (START, STOP) if (time := _parse_cell(row, column))]
+    allowed = _allowed_notations(row)
     if clock.start_s is None and times and Notation.CLOCK in allowed:
         raise row.error(
             f"{_quoted(row)} may be a time of day, but the recording's header has no start time. "
@@ -87,15 +87,15 @@ def resolve(row: Row, clock: Clock, notations: list[Notation]) -> Interval:
         )
     # A row that can be read in one way alone, as one with a date, needs no help from the others.
     usable = allowed if len(allowed) == 1 else [x for x in allowed if x in notations] or allowed
-    readings: dict[Interval, Notation] = {}
+    candidates: dict[Interval, Notation] = {}
     for notation in usable:
-        for interval in _intervals(row, clock, notation):
-            readings.setdefault(interval, notation)
-    if not readings:
+        for interval in _candidate_intervals(row, clock, notation):
+            candidates.setdefault(interval, notation)
+    if not candidates:
         raise OutsideRecording(f"{row.place}: {_why_outside(row, clock, usable)}")
-    if len(readings) > 1:
-        raise row.error(_why_ambiguous(row, readings))
-    ((interval, notation),) = readings.items()
+    if len(candidates) > 1:
+        raise row.error(_why_ambiguous(row, candidates))
+    ((interval, notation),) = candidates.items()
     if times:
         _account_for_assumptions(row, clock, notation, times)
     length_s = None
@@ -105,7 +105,8 @@ def resolve(row: Row, clock: Clock, notations: list[Notation]) -> Interval:
     return interval
 
 
-def _time_in(row: Row, column: str) -> Time | None:
+def _parse_cell(row: Row, column: str) -> Time | None:
+    """Parse a row's cell as a written time, or return None if it is empty or a plain number."""
     cell = row.cells.get(column, "")
     if cell and column != DURATION and says_clock(row.written(column)):
         cell = re.sub(r"^(\d\d?)\.(\d\d)$|^(\d\d)(\d\d)$", r"\1\3:\2\4", cell)
@@ -117,8 +118,8 @@ def _time_in(row: Row, column: str) -> Time | None:
     return parse_time(cell)
 
 
-def _allowed(row: Row) -> list[Notation]:
-    """Return the notations that the columns' names and the cells' spelling leave open."""
+def _allowed_notations(row: Row) -> list[Notation]:
+    """Return the time notations that fit both a row's column names and its cells."""
     stated, spelled = set(Notation), set(Notation)
     for column in (START, STOP):
         name = row.written(column).lower()
@@ -130,35 +131,36 @@ def _allowed(row: Row) -> list[Notation]:
             stated -= {Notation.MINUTES}
         elif "m:ss" in name:
             stated &= {Notation.MINUTES}
-        if time := _time_in(row, column):
+        if time := _parse_cell(row, column):
             spelled -= {x for x, value in zip(Notation, time[:3], strict=True) if value is None}
     if not stated & spelled:
         raise row.error(
-            f"the times do not agree with each other, or with their columns' names. {_SAY_WHICH}"
+            f"the times do not agree with each other, or with their columns' names. {_NAME_REMEDY}"
         )
     return [x for x in Notation if x in stated & spelled]
 
 
-def _intervals(row: Row, clock: Clock, notation: Notation) -> list[Interval]:
+def _candidate_intervals(row: Row, clock: Clock, notation: Notation) -> list[Interval]:
     """Return each part of the recording that the row could mean in one notation."""
-    starts = _moments(row, START, clock, notation) if row.cells.get(START) else [0.0]
+    starts = _candidate_times(row, START, clock, notation) if row.cells.get(START) else [0.0]
     intervals = []
     for start_s in starts:
-        for stop_s in _stops(row, start_s, clock, notation):
-            reaches_in = start_s >= 0 or (start_s > -_MOST_BEFORE_S and 0 < stop_s < math.inf)
+        for stop_s in _candidate_stops(row, start_s, clock, notation):
+            reaches_in = start_s >= 0 or (start_s > -_MAX_LEAD_S and 0 < stop_s < math.inf)
             if reaches_in and start_s <= stop_s and start_s < clock.duration_s:
                 intervals.append((round(start_s, 6), round(stop_s, 6)))
     return intervals
 
 
-def _stops(row: Row, start_s: float, clock: Clock, notation: Notation) -> list[float]:
+def _candidate_stops(row: Row, start_s: float, clock: Clock, notation: Notation) -> list[float]:
+    """Return the times in seconds at which a row that starts at `start_s` could stop."""
     end = row.end_column()
     if end is None:
         return [math.inf]
     if end == DURATION:
         return [start_s + _length_s(row, clock)]
-    later = [x for x in _moments(row, STOP, clock, notation) if x >= start_s]
-    time = _time_in(row, STOP)
+    later = [x for x in _candidate_times(row, STOP, clock, notation) if x >= start_s]
+    time = _parse_cell(row, STOP)
     if notation != Notation.CLOCK or time is None:
         return later
     # A stop just before its start is a slip, and not the same time on the next day.
@@ -168,9 +170,9 @@ def _stops(row: Row, start_s: float, clock: Clock, notation: Notation) -> list[f
     return (near or inside)[:1] if row.cells.get(START) else inside or near
 
 
-def _moments(row: Row, column: str, clock: Clock, notation: Notation) -> list[float]:
+def _candidate_times(row: Row, column: str, clock: Clock, notation: Notation) -> list[float]:
     """Return the seconds from the recording's start at which one cell could lie, in order."""
-    time = _time_in(row, column)
+    time = _parse_cell(row, column)
     if time is None:
         return [row.number(column)]
     if notation != Notation.CLOCK:
@@ -178,15 +180,15 @@ def _moments(row: Row, column: str, clock: Clock, notation: Notation) -> list[fl
         return [] if length_s is None else [length_s]
     if time.clock_s is None or clock.start_s is None:
         return []
-    dates = time.dates or (_dates_beside(row, clock) if column == START else frozenset())
+    dates = time.dates or (_row_dates(row, clock) if column == START else frozenset())
     if dates and clock.start_date:
-        days = sorted((each - clock.start_date).days for each in dates)
+        days = sorted((day_date - clock.start_date).days for day_date in dates)
         return [day * DAY_S + time.clock_s - clock.start_s for day in days]
     first_s = seconds_until(time.clock_s, clock.start_s)
     return [first_s + day * DAY_S for day in range(-1, math.ceil(clock.duration_s / DAY_S) + 1)]
 
 
-def _dates_beside(row: Row, clock: Clock) -> frozenset[date]:
+def _row_dates(row: Row, clock: Clock) -> frozenset[date]:
     """Read the column of dates, which in a night's table may give the evening's throughout."""
     cell = row.optional(DATE)
     dates = parse_dates(cell) if cell else frozenset()
@@ -196,8 +198,8 @@ def _dates_beside(row: Row, clock: Clock) -> frozenset[date]:
 
 
 def _length_s(row: Row, clock: Clock) -> float:
-    """Read the duration, as a number or as a time such as `0:01:30`."""
-    time, name = _time_in(row, DURATION), row.written(DURATION)
+    """Read a row's duration in seconds, from a number or a time such as `0:01:30`."""
+    time, name = _parse_cell(row, DURATION), row.written(DURATION)
     if time is None or time.hours_s is None or time.minutes_s is None:
         return row.number(DURATION)
     if "h:mm" in name.lower():
@@ -211,11 +213,13 @@ def _length_s(row: Row, clock: Clock) -> float:
 
 
 def _quoted(row: Row) -> str:
-    column = next(x for x in TIMES if _time_in(row, x))
+    """Quote a row's first written time with its column's name, for a message."""
+    column = next(x for x in TIMES if _parse_cell(row, x))
     return f'{row.written(column)} "{row.cells[column]}"'
 
 
 def _why_outside(row: Row, clock: Clock, notations: list[Notation]) -> str:
+    """Explain that a row's times lie outside the recording, with a remedy."""
     cells = ", ".join(f'{row.written(x)} "{row.cells[x]}"' for x in TIMES if row.cells.get(x))
     meanings = " or as ".join(x.value for x in notations[:2])
     began = ""
@@ -226,21 +230,23 @@ def _why_outside(row: Row, clock: Clock, notations: list[Notation]) -> str:
         f"{cells}, read as {meanings}, is no span of the recording, which {began}lasts "
         f"{clock.duration_s:g} s. Correct the times, with the earlier one first."
     )
-    start = _time_in(row, START)
+    start = _parse_cell(row, START)
     if (start and start.dates) or row.optional(DATE):
         why += " If the header's date was changed to hide it, leave the date out."
     return why
 
 
-def _why_ambiguous(row: Row, readings: dict[Interval, Notation]) -> str:
-    if len(set(readings.values())) > 1:
+def _why_ambiguous(row: Row, candidates: dict[Interval, Notation]) -> str:
+    """Explain that a row's times fit several parts of the recording, with a remedy."""
+    if len(set(candidates.values())) > 1:
         meanings = " or ".join(
             f"{notation.value} ({start_s:g} to {stop_s:g} s)"
-            for (start_s, stop_s), notation in list(readings.items())[: len(Notation)]
+            for (start_s, stop_s), notation in list(candidates.items())[: len(Notation)]
         )
-        return f"{_quoted(row)} could be {meanings}, as the recording holds each. {_SAY_WHICH}"
-    start = _time_in(row, START)
-    if len((start and start.dates) or parse_dates(row.cells.get(DATE, ""))) > 1:
+        return f"{_quoted(row)} could be {meanings}, as the recording holds each. {_NAME_REMEDY}"
+    start = _parse_cell(row, START)
+    dates = start.dates if start and start.dates else parse_dates(row.cells.get(DATE, ""))
+    if len(dates) > 1:
         return "the day and the month could be either way round. Write the date like 2024-12-31."
     return (
         f"{_quoted(row)} comes more than once in the recording, which lasts over a day. Write "
@@ -250,8 +256,9 @@ def _why_ambiguous(row: Row, readings: dict[Interval, Notation]) -> str:
 
 
 def _account_for_assumptions(row: Row, clock: Clock, notation: Notation, times: list[Time]) -> None:
+    """Warn of each assumption that was needed to place a row's times."""
     reasons = []
-    if notation != Notation.CLOCK and Notation.CLOCK in _allowed(row):
+    if notation != Notation.CLOCK and Notation.CLOCK in _allowed_notations(row):
         reasons.append(
             "It counts from the recording's start, since times of day would not fit. "
             "To say so, name the columns start_elapsed and stop_elapsed."

@@ -11,7 +11,8 @@ from typing import NamedTuple
 from eegnet.reading import account
 from eegnet.support.errors import UserError, did_you_mean
 
-START, STOP, DURATION = TIMES = ("start_s", "stop_s", "duration_s")
+TIMES = ("start_s", "stop_s", "duration_s")
+START, STOP, DURATION = TIMES
 DATE = "date"
 # In English, and then French, German, Spanish, Italian, Portuguese and Dutch, without accents.
 _WORDS = {
@@ -38,7 +39,9 @@ _FORMAT = "(?:h?hmm(?:ss)?|m?mss|hms|24h)"
 
 
 class Column(NamedTuple):
-    """`written` is its name in the file. A time is multiplied by `scale` to give seconds.
+    """A table's column, with its index in `place` and its name in the file in `written`.
+
+    A time in it is multiplied by `scale` to give seconds.
 
     A column `is_vague` if it is taken for the start under a name such as `time`.
     """
@@ -49,26 +52,37 @@ class Column(NamedTuple):
     is_vague: bool = False
 
 
+class ColumnSpec(NamedTuple):
+    """The columns that a reader wants. `standard` ones belong to the format, and are not read."""
+
+    required: Sequence[str]
+    optional: Sequence[str]
+    standard: Sequence[str]
+
+
 @lru_cache(maxsize=4096)
 def column_key(name: str) -> str:
-    """`Start (s)`, `start_s` and `START S` name one column."""
+    """Normalise a column's name, so that `Start (s)`, `start_s` and `START S` compare equal."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFD", name)).lower()
 
 
 @lru_cache(maxsize=4096)
 def says_clock(written: str) -> bool:
-    """Say whether a column's name states that it holds times of day."""
+    """Return whether a column's name states that it holds times of day."""
     return re.search(f"(?:{_CLOCK})(?!s$)", column_key(written)) is not None
 
 
 @lru_cache(maxsize=4096)
 def says_elapsed(written: str) -> bool:
-    """Say whether a column's name states that its times count from the recording's start."""
+    """Return whether a column's name states that its times count from the recording's start."""
     return re.search(_ELAPSED, column_key(written)) is not None
 
 
 def matching_columns(header: Sequence[str], name: str) -> list[Column]:
-    """The columns that could be the one wanted. `a|b` wants either, and prefers the first."""
+    """Find the columns of a header that match a wanted name or its usual synonyms.
+
+    The name `a|b` matches either, and prefers the first.
+    """
     columns = []
     for word in name.split("|"):
         for place, written in enumerate(header):
@@ -82,34 +96,22 @@ def matching_columns(header: Sequence[str], name: str) -> list[Column]:
     return columns
 
 
-def select_columns(
-    header: Sequence[str],
-    required: Sequence[str],
-    optional: Sequence[str],
-    standard: Sequence[str],
-    path: Path,
-) -> dict[str, Column]:
-    """Return the column for each wanted name that has one. All others go into the account.
-
-    `standard` are columns that the format defines, and that nobody expects to count.
-    """
-    names = [*required, *optional]
+def select_columns(header: Sequence[str], spec: ColumnSpec, path: Path) -> dict[str, Column]:
+    """Choose a header's column for each wanted name, and report the others as skipped."""
+    names = [*spec.required, *spec.optional]
     has_end = bool(matching_columns(header, f"{STOP}|{DURATION}"))
     chosen = {}
     for name in names:
         # Without an end, a column such as `timestamp` is more likely the recording's.
-        candidates = [
-            x
-            for x in matching_columns(header, name)
-            if not x.is_vague or has_end or name in required
-        ]
+        candidates = matching_columns(header, name)
+        if not has_end and name not in spec.required:
+            candidates = [column for column in candidates if not column.is_vague]
         if candidates:
             # Beside a stop, a duration is only a check, and is never worth a refusal.
             with suppress(UserError) if name == DURATION and STOP in chosen else nullcontext():
-                chosen[name.split("|")[0]] = _best(candidates, name, path)
-    if START not in chosen and column_key(chosen.get(STOP, Column(0, "")).written).startswith(
-        "offset"
-    ):
+                chosen[name.split("|")[0]] = _choose_column(candidates, name, path)
+    stop_key = column_key(chosen[STOP].written) if STOP in chosen else ""
+    if START not in chosen and stop_key.startswith("offset"):
         raise UserError(
             f'{path}: the column "{chosen[STOP].written}" could be a start or an end. '
             "Name it start_s or stop_s."
@@ -122,12 +124,13 @@ def select_columns(
         if place in places:
             account.used("column", column_key(written))
         elif column_key(written):
-            pass_over(written, column_key(written) not in map(column_key, standard), absent)
+            matters = column_key(written) not in map(column_key, spec.standard)
+            _report_unknown_column(written, matters, absent)
     return chosen
 
 
 def looks_like_time(written: str) -> bool:
-    """Say whether a column that is not understood may, by its name, hold a label's times."""
+    """Return whether a column that is not understood may, by its name, hold a label's times."""
     words = " ".join(re.findall(r"[^\W\d_]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", written))).lower()
     if re.search(rf"\b({_WORDS[DURATION]})\b", words):
         return False
@@ -139,7 +142,8 @@ def looks_like_time(written: str) -> bool:
     )
 
 
-def pass_over(written: str, matters: bool = True, absent: Sequence[str] = ()) -> None:
+def _report_unknown_column(written: str, matters: bool, absent: Sequence[str]) -> None:
+    """Report a column as skipped, and suggest which of the `absent` names it may be."""
     remedy = did_you_mean(written, [name.split("|")[0] for name in absent], cutoff=0.75).strip()
     if START in absent and looks_like_time(written):
         remedy = "If it holds a label's times, give them in start_s and stop_s."
@@ -159,8 +163,11 @@ def _time_scale(written: str, words: str) -> float | None:
     return None
 
 
-def _best(candidates: list[Column], name: str, path: Path) -> Column:
-    """Our own name wins, and then BIDS's or TUH's. Two other names for one time are ambiguous."""
+def _choose_column(candidates: list[Column], name: str, path: Path) -> Column:
+    """Choose one of the columns that match a name, or refuse them as ambiguous.
+
+    eegnet's own name wins, and then BIDS's or TUH's.
+    """
     if name not in TIMES:
         return candidates[0]
     usable = [column for column in candidates if column.scale]
@@ -171,11 +178,11 @@ def _best(candidates: list[Column], name: str, path: Path) -> Column:
         )
     # Beside `seizure_start`, a plain `start_time` may be the recording's.
     has_subject = any(re.match("seiz|sz|ictal|event", column_key(x.written)) for x in usable)
-    for own in (
-        column_key(name),
-        *(() if has_subject else ("onset", "duration", "starttime", "stoptime")),
-    ):
-        if exact := [column for column in usable if column_key(column.written) == own]:
+    preferred = [column_key(name)]
+    if not has_subject:
+        preferred += ["onset", "duration", "starttime", "stoptime"]
+    for key in preferred:
+        if exact := [column for column in usable if column_key(column.written) == key]:
             return exact[0]
     if len(usable) > 1:
         raise UserError(

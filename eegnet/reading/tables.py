@@ -19,6 +19,7 @@ from eegnet.reading.columns import (
     STOP,
     TIMES,
     Column,
+    ColumnSpec,
     column_key,
     matching_columns,
     select_columns,
@@ -62,26 +63,30 @@ class Row:
     @property
     def place(self) -> str:
         """The file and the line, for a message."""
-        return _place(self.path, self.line, self.sheet)
+        return _format_location(self.path, self.line, self.sheet)
 
     def error(self, message: str) -> UserError:
+        """Build a `UserError` whose message begins with this row's file and line."""
         return UserError(f"{self.place}: {message}")
 
     def has(self, column: str) -> bool:
+        """Return whether the table has a column, even if this row's cell is empty."""
         return column in self.cells
 
     def optional(self, column: str) -> str | None:
-        """The cell, or None where it is absent, empty or `n/a`."""
+        """Return a cell's text, or None where it is absent, empty or `n/a`."""
         cell = self.cells.get(column, "")
         return None if cell.lower() in _EMPTY else cell
 
     def text(self, column: str) -> str:
+        """Return a cell's text, and refuse an empty one."""
         cell = self.cells.get(column)
         if not cell or cell.lower() == "n/a":
             raise self.error(f"{self.written(column)} is empty. Fill it in.")
         return cell
 
     def number(self, column: str) -> float:
+        """Parse a cell as a finite number. One in a column of times is converted to seconds."""
         cell = self.cells.get(column) or self.text(column)
         if re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell):
             raise self.error(
@@ -102,10 +107,10 @@ class Row:
         return value * self.columns[column].scale if has_scale else value
 
     def times(self, may_be_open: bool = False) -> tuple[float, float]:
-        """The start and the stop in seconds, from a stop or a duration.
+        """Return the row's start and stop in seconds, the latter from a stop or a duration.
 
         If the span `may_be_open`, an empty cell stands for the recording's start or its end. No
-        other cell does, not even `n/a`: that would stretch a label over the whole recording.
+        other cell does, not even `n/a`: that would extend a label over the whole recording.
         """
         start_s = self.number(START) if self.cells.get(START) or not may_be_open else 0.0
         end = self.end_column()
@@ -114,7 +119,7 @@ class Row:
         else:
             end = end or (STOP if self.has(STOP) else DURATION)
             # Rounded, so that 0.7 + 0.1 ends at 0.8 as it would in a column of stops.
-            stop_s = round(self.number(end) + start_s * (end == DURATION), 9)
+            stop_s = round(self.number(end) + (start_s if end == DURATION else 0), 9)
         length_s = None
         if self.optional(DURATION):
             with suppress(UserError):
@@ -128,7 +133,7 @@ class Row:
         return next(filter(self.optional, ends), ends[0] if ends else None)
 
     def account_for_times(self, times: tuple[float, float], length_s: float | None) -> None:
-        """Name what is doubtful in a row that was read as `times`, with the duration `length_s`."""
+        """Warn of anything doubtful in a row read as `times`, with the duration `length_s`."""
         start_s, stop_s = times
         if self.has(START) and bool(self.cells[START]) != bool(self.end_column()):
             why = "It is empty beside a time, and stands for the recording's start or its end."
@@ -151,11 +156,11 @@ class Row:
 
 
 def _looks_like_days(cell: str) -> bool:
-    """Say whether a number is a whole second as Excel stores it, in days since midnight or 1900."""
-    found = re.fullmatch(r"(?:0|[34]\d{4})[.,](\d{7,}[1-9])", cell)
-    if not found:
+    """Return whether a number looks like Excel's form of a time: whole seconds, in days."""
+    match = re.fullmatch(r"(?:0|[34]\d{4})[.,](\d{7,}[1-9])", cell)
+    if not match:
         return False
-    seconds = float(f"0.{found[1]}") * DAY_S
+    seconds = float(f"0.{match[1]}") * DAY_S
     return abs(seconds - round(seconds)) < 0.001
 
 
@@ -175,13 +180,24 @@ def read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
 def read_table(
     path: Path, required: Sequence[str], optional: Sequence[str] = (), standard: Sequence[str] = ()
 ) -> list[Row]:
-    """Read the rows below the first line that names all the `required` columns.
+    """Read the rows below the first line that names all the required columns.
 
-    A name like `a|b` takes either column, and calls it `a`. Any column that is neither asked for
-    nor `standard` in the format gets a warning. The file may be text or an .xlsx workbook.
+    Parameters
+    ----------
+    path
+        A delimited text file or an .xlsx workbook.
+    required, optional
+        The names of the columns to read. A name like `a|b` takes either, and calls it `a`.
+    standard
+        Further columns that the format defines. Any other column gets a warning.
+
+    Returns
+    -------
+    list of Row
+        The rows, without empty lines and comments.
     """
     if is_workbook(path):
-        return _read_workbook(path, required, optional, standard)
+        return _read_workbook(path, ColumnSpec(required, optional, standard))
     return parse_table(read_text(path), path, required, optional, standard)
 
 
@@ -205,9 +221,9 @@ def parse_table(
             f"{path}: has more than the {MAX_CELLS:,} cells that a table may have. "
             "Remove the columns that are not needed."
         )
-    records = _records(lines, number, delimiter, path)
+    records = _parse_records(lines, number, delimiter, path)
     blank = Row(path, number, {}, header=header)
-    rows = _rows(blank, records, required, optional, standard)
+    rows = _make_rows(blank, records, ColumnSpec(required, optional, standard))
     for row in rows:
         if any(row.values[len(header) :]):
             raise row.error(
@@ -218,9 +234,7 @@ def parse_table(
     return rows
 
 
-def _read_workbook(
-    path: Path, required: Sequence[str], optional: Sequence[str], standard: Sequence[str]
-) -> list[Row]:
+def _read_workbook(path: Path, spec: ColumnSpec) -> list[Row]:
     """Join the tables of all the visible sheets that have the required columns."""
     rows, used, failures, others = [], [], [], []
     for sheet in read_sheets(path):
@@ -228,13 +242,12 @@ def _read_workbook(
         records = [(number, list(map(_trim, cells))) for number, cells in sheet.records()]
         titles = ((number, "", cells) for number, cells in islice(records, _MAX_TITLE_LINES))
         try:
-            number, _, header = _find_header(titles, path, required)
+            number, _, header = _find_header(titles, path, spec.required)
         except MissingColumns as error:
             failures.append(error)
             # With some of the columns, it is more likely a table with a slip than a sheet of notes.
-            is_near = any(
-                matching_columns(x, y) for _, x in records[:_MAX_TITLE_LINES] for y in required
-            )
+            top = [cells for _, cells in records[:_MAX_TITLE_LINES]]
+            is_near = any(matching_columns(cells, name) for cells in top for name in spec.required)
             others.append((name, is_near, len(records)))
             continue
         below = [record for record in records if record[0] > number]
@@ -243,7 +256,7 @@ def _read_workbook(
             continue
         used.append(f'"{sheet.name}"')
         blank = Row(path, number, {}, header=header, sheet=sheet.name)
-        rows += _rows(blank, below, required, optional, standard)
+        rows += _make_rows(blank, below, spec)
     if failures and not used:
         raise min(failures, key=lambda error: len(str(error)))
     for name, matters, count in others:
@@ -256,29 +269,24 @@ def _read_workbook(
     return rows
 
 
-def _rows(
-    heading: Row,
-    records: Iterable[Record],
-    required: Sequence[str],
-    optional: Sequence[str],
-    standard: Sequence[str],
-) -> list[Row]:
+def _make_rows(heading: Row, records: Iterable[Record], spec: ColumnSpec) -> list[Row]:
     """Make a row of each record below the `heading`, which holds the table's header."""
     path, header = heading.path, heading.header
     keys = list(map(column_key, header))
     if repeated := [key for key, count in Counter(keys).items() if key and count > 1]:
         raise heading.error(f'two columns are "{min(repeated)}". Remove one.')
-    wanted = [x for name in required for x in (name.split("|") if STOP in name else [name])]
-    columns = select_columns(header, wanted, optional, standard, path)
+    wanted = [x for name in spec.required for x in (name.split("|") if STOP in name else [name])]
+    columns = select_columns(header, spec._replace(required=wanted), path)
 
     rows, unnamed = [], set()
     for line, cells in records:
-        if not any(cells) or (
-            column_key(cells[0]) == keys[0] and list(map(column_key, cells)) == keys
-        ):
+        if not any(cells):
+            continue
+        # A header that is repeated. The first comparison spares most rows the second.
+        if column_key(cells[0]) == keys[0] and list(map(column_key, cells)) == keys:
             continue
         if cells[0].startswith("#") and not any(cells[1:]):
-            place = _place(path, line, heading.sheet)
+            place = _format_location(path, line, heading.sheet)
             account.passed_over("row", place, "It is a comment.", matters=False)
             continue
         values = cells + [""] * (len(header) - len(cells))
@@ -295,6 +303,7 @@ def _rows(
 
 
 def _check_formulas(row: Row) -> None:
+    """Refuse a workbook's row with a formula that failed or has no saved value."""
     for column, cell in row.cells.items():
         if cell == UNCALCULATED:
             raise row.error(
@@ -305,7 +314,8 @@ def _check_formulas(row: Row) -> None:
             raise row.error(f"{row.written(column)} is the error {cell}. Correct its formula.")
 
 
-def _place(path: Path, line: int, sheet: str | None) -> str:
+def _format_location(path: Path, line: int, sheet: str | None) -> str:
+    """Format a file and line, or a file, sheet and row, for a message."""
     return f"{path}, line {line}" if sheet is None else f'{path}, sheet "{sheet}", row {line}'
 
 
@@ -330,7 +340,8 @@ def _find_header(
     )
 
 
-def _records(lines: list[str], start: int, delimiter: str, path: Path) -> Iterator[Record]:
+def _parse_records(lines: list[str], start: int, delimiter: str, path: Path) -> Iterator[Record]:
+    """Yield the line number and the trimmed cells of each CSV record after line `start`."""
     body = io.StringIO("\n".join(line.rstrip(" ") for line in lines[start:]))
     reader = csv.reader(body, delimiter=delimiter, skipinitialspace=True, strict=True)
     line = start + 1
@@ -343,16 +354,16 @@ def _records(lines: list[str], start: int, delimiter: str, path: Path) -> Iterat
 
 
 def _trim(cell: str) -> str:
+    """Normalise a cell's Unicode, and strip its surrounding and zero-width spaces."""
     return unicodedata.normalize("NFC", cell).replace("\u200b", "").strip()
 
 
 def read_fields(path: Path) -> list[tuple[str, Row]]:
-    """Read the lines like `File Name: a.edf`: the key in lower case, and a row with its `value`."""
+    """Read lines like `File Name: a.edf` as a lower-case key and a row with a `value` cell."""
     fields = []
     for number, line in enumerate(split_lines(read_text(path), path), start=1):
         key, colon, value = line.partition(":")
         if colon:
-            fields.append(
-                (" ".join(key.lower().split()), Row(path, number, {"value": _trim(value)}))
-            )
+            row = Row(path, number, {"value": _trim(value)})
+            fields.append((" ".join(key.lower().split()), row))
     return fields

@@ -20,7 +20,7 @@ MAX_LINE_CHARACTERS = 100_000
 MAX_JSON_BYTES = 16 * 2**20
 MAX_JSON_DEPTH = 100
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -53,21 +53,18 @@ def read_text(path: Path) -> str:
     if kind := spreadsheet_kind(path):
         raise UserError(f"{path}: {_SPREADSHEETS[kind]}")
     try:
-        if path.stat().st_size > MAX_TEXT_BYTES:
-            raise UserError(
-                f"{path}: larger than the {MAX_TEXT_BYTES >> 20} MB allowed for a text file. "
-                "Check that it is the right file."
-            )
+        _check_size(path, MAX_TEXT_BYTES, "a text file")
         raw = path.read_bytes()
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Check the path.") from None
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(_guess_encoding(raw))
     except UnicodeDecodeError as error:
         log.warning(
             "%s, line %d: not UTF-8, so the file is read as Windows-1252. If names look wrong, "
             "save it as UTF-8.",
-            *(path, raw.count(b"\n", 0, error.start) + 1),
+            path,
+            raw.count(b"\n", 0, error.start) + 1,
         )
         text = raw.decode("cp1252", errors="replace")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
@@ -95,11 +92,8 @@ def split_lines(text: str, path: Path) -> list[str]:
 def read_json(path: Path) -> Any:
     """Parse a JSON sidecar, unless it is too large or too deeply nested for one."""
     require_content(path)
-    if path.is_file() and path.stat().st_size > MAX_JSON_BYTES:
-        raise UserError(
-            f"{path}: larger than the {MAX_JSON_BYTES >> 20} MB allowed for a JSON sidecar. "
-            "Check that it is the right file."
-        )
+    if path.is_file():
+        _check_size(path, MAX_JSON_BYTES, "a JSON sidecar")
     try:
         content = json.loads(read_text(path))
     except ValueError as error:
@@ -107,7 +101,7 @@ def read_json(path: Path) -> Any:
     except RecursionError:
         pass
     else:
-        if _depth(content) <= MAX_JSON_DEPTH:
+        if _nesting_depth(content) <= MAX_JSON_DEPTH:
             return content
     raise UserError(
         f"{path}: is nested more than the {MAX_JSON_DEPTH} levels deep that a JSON sidecar may "
@@ -115,7 +109,17 @@ def read_json(path: Path) -> Any:
     )
 
 
-def _depth(content: Any) -> int:
+def _check_size(path: Path, max_bytes: int, kind: str) -> None:
+    """Refuse a file that is too large for its `kind`."""
+    if path.stat().st_size > max_bytes:
+        raise UserError(
+            f"{path}: larger than the {max_bytes >> 20} MB allowed for {kind}. "
+            "Check that it is the right file."
+        )
+
+
+def _nesting_depth(content: Any) -> int:
+    """Return how many levels of lists and dictionaries parsed JSON has."""
     depth, level = 0, [content]
     while level := [x for x in level if isinstance(x, dict | list)]:
         depth += 1
@@ -143,8 +147,9 @@ def spreadsheet_kind(path: Path) -> str | None:
     return None
 
 
-def _encoding(raw: bytes) -> str:
-    for mark, encoding in _MARKS.items():
+def _guess_encoding(raw: bytes) -> str:
+    """Guess a text's Unicode encoding from its byte order mark or its first bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if raw.startswith(mark):
             return encoding
     if raw[:4].count(0) == 2:
@@ -153,7 +158,7 @@ def _encoding(raw: bytes) -> str:
 
 
 def normalize_text(text: str) -> str:
-    """For comparing words, however their letters are cased, composed or spaced."""
+    """Normalise a text's case, Unicode composition and spaces, for comparing it."""
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
 
 
@@ -163,6 +168,7 @@ def split_unquoted(text: str, separator: str) -> list[str]:
 
 
 def unquote(text: str) -> str:
+    """Strip the quotes around what a user typed, and the backslashes before punctuation."""
     text = text.strip()
     text = text[1:-1] if len(text) > 1 and text[0] == text[-1] in "\"'" else text
     return re.sub(r"\\(\W)", r"\1", text)

@@ -60,45 +60,47 @@ def parse_time(text: str) -> Time | None:
     text = text.replace("\N{FULLWIDTH COLON}", ":")
     text = re.sub(r"(\d:\d\d:\d\d):(\d{3})\b", r"\1.\2", text)
     text = re.sub(r"^t(?=\d\d:)", "", text)
-    if (found := _TIME.fullmatch(text)) and (time := _time_of(found)):
+    if (match := _TIME.fullmatch(text)) and (time := _interpret_match(match)):
         return time
-    if found := _LENGTH.fullmatch(text):
-        hours, minutes, seconds = (float(x.replace(",", ".")) for x in found.groups("0"))
+    if match := _LENGTH.fullmatch(text):
+        hours, minutes, seconds = (float(x.replace(",", ".")) for x in match.groups("0"))
         length_s = hours * 3600 + minutes * 60 + seconds
         is_full_hour = text.endswith("h") and hours <= 24
         return Time(length_s % DAY_S if is_full_hour else None, length_s, length_s)
     return None
 
 
-def _time_of(found: re.Match[str]) -> Time | None:
-    first, second, third = (int(found[x] or 0) for x in ("first", "second", "third"))
-    fraction = float((found["fraction"] or "0").replace(",", "."))
-    dates = parse_dates(found["date"]) if found["date"] else frozenset()
-    if found["date"] and not dates:
+def _interpret_match(match: re.Match[str]) -> Time | None:
+    """Interpret a match of the time pattern in every valid way, or return None."""
+    first, second, third = (int(match[x] or 0) for x in ("first", "second", "third"))
+    fraction = float((match["fraction"] or "0").replace(",", "."))
+    dates = parse_dates(match["date"]) if match["date"] else frozenset()
+    if match["date"] and not dates:
         return None
-    is_clock = bool(dates or found["half"] or found["zone"] or found[0].endswith("uhr"))
-    is_number = not found["mark"] or (found["mark"] == "." and not found["third"])
-    if is_number and not (found["half"] or (is_clock and found["mark"])):
+    is_clock = bool(dates or match["half"] or match["zone"] or match[0].endswith("uhr"))
+    is_number = not match["mark"] or (match["mark"] == "." and not match["third"])
+    if is_number and not (match["half"] or (is_clock and match["mark"])):
         return None
-    if found["fraction"] and not found["third"]:
+    if match["fraction"] and not match["third"]:
         minutes_s = first * 60 + second + fraction
-        return Time(None, minutes_s, minutes_s) if found["mark"] == ":" and not is_clock else None
-    if (found["mark"], found["next_mark"]) == (":", ".") and not (is_clock or found["fraction"]):
+        return Time(None, minutes_s, minutes_s) if match["mark"] == ":" and not is_clock else None
+    if (match["mark"], match["next_mark"]) == (":", ".") and not (is_clock or match["fraction"]):
         # 1:20.25 is a stopwatch's minutes, or a time of day with mixed marks.
-        minutes_s = first * 60 + second + float(f"0.{found['third']}")
-        may_be_clock = first <= 24 and len(found["third"]) == 2
+        minutes_s = first * 60 + second + float(f"0.{match['third']}")
+        may_be_clock = first <= 24 and len(match["third"]) == 2
         on_clock_s = first * 3600 + second * 60 + third
         return Time(on_clock_s if may_be_clock else None, minutes_s, minutes_s)
-    if found["half"]:
-        if first > 12 and found["half"] == "a":
+    if match["half"]:
+        if first > 12 and match["half"] == "a":
             return None
-        first = first if first > 12 else first % 12 + 12 * (found["half"] == "p")
+        if first <= 12:
+            first = first % 12 + (12 if match["half"] == "p" else 0)
     hours_s = first * 3600 + second * 60 + third + fraction
     # Midnight and the hour after it are also written 24:00 to 24:59.
     clock_s = hours_s if first <= 24 else None
     if is_clock:
-        return None if clock_s is None else Time(clock_s, None, None, dates, bool(found["zone"]))
-    has_two_parts = found["mark"] == ":" and not found["third"]
+        return None if clock_s is None else Time(clock_s, None, None, dates, bool(match["zone"]))
+    has_two_parts = match["mark"] == ":" and not match["third"]
     return Time(clock_s, hours_s, first * 60 + second if has_two_parts else hours_s)
 
 

@@ -44,7 +44,7 @@ class Sheet(NamedTuple):
 
 
 def is_workbook(path: Path) -> bool:
-    """Say whether a file is an .xlsx workbook. Its content decides, whatever its name."""
+    """Return whether a file is an .xlsx workbook. Its content decides, whatever its name."""
     return spreadsheet_kind(path) == "xlsx"
 
 
@@ -63,8 +63,8 @@ def read_sheets(path: Path) -> list[Sheet]:
             parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
             sheets = []
             for sheet in reader.wb.worksheets:
-                cells = _values(sheet, path)
-                _complete(cells, reader.archive.read(parts[sheet.title]), path)
+                cells = _read_cells(sheet, path)
+                _fill_special_cells(cells, reader.archive.read(parts[sheet.title]), path)
                 sheets.append(Sheet(sheet.title, sheet.sheet_state != "visible", cells))
             return sheets
     except UserError:
@@ -97,12 +97,14 @@ def _check_size(archive: zipfile.ZipFile, path: Path) -> None:
 
 
 def _too_large(path: Path, limit: str) -> UserError:
+    """Build the error for a workbook that exceeds a limit."""
     return UserError(
         f"{path}: has more than the {limit} that a workbook may have. Save the table as CSV."
     )
 
 
-def _values(sheet: Any, path: Path) -> Cells:
+def _read_cells(sheet: Any, path: Path) -> Cells:
+    """Read a worksheet's non-empty cells as text, by row and column."""
     # Some programs state a sheet's size wrongly, and openpyxl would believe them.
     sheet.reset_dimensions()
     cells: Cells = {}
@@ -111,15 +113,16 @@ def _values(sheet: Any, path: Path) -> Cells:
         visited += len(row)
         if number > _LAST_ROW or visited > 10 * MAX_CELLS:
             raise _too_large(path, f"{MAX_CELLS:,} cells")
-        if texts := {x.column: _text(x.value, x.number_format) for x in row if x.value is not None}:
+        texts = {x.column: _as_text(x.value, x.number_format) for x in row if x.value is not None}
+        if texts:
             cells[number] = texts
     if len(cells) * len({column for row in cells.values() for column in row}) > 10 * MAX_CELLS:
         raise _too_large(path, f"{MAX_CELLS:,} cells")
     return cells
 
 
-def _text(value: Any, number_format: str) -> str:
-    """Spell a typed value so that the readers of text understand it in one way only."""
+def _as_text(value: Any, number_format: str) -> str:
+    """Format a cell's typed value as text that the table readers cannot misread."""
     if isinstance(value, timedelta):
         return f"{value.total_seconds():.3f} s"
     if isinstance(value, datetime | time):
@@ -138,7 +141,7 @@ def _text(value: Any, number_format: str) -> str:
     return str(value)
 
 
-def _complete(cells: Cells, xml: bytes, path: Path) -> None:
+def _fill_special_cells(cells: Cells, xml: bytes, path: Path) -> None:
     """Fill in merged cells and mark formulas without a value, which openpyxl gives as empty."""
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 

@@ -1,4 +1,4 @@
-"""Which electrodes a file's channels measure, by their labels, the sidecars and the user's word."""
+"""Mapping a file's channels to electrodes, from their labels, sidecars and user overrides."""
 
 import os
 import re
@@ -36,8 +36,23 @@ _MAY_BE_EEG = ("eeg", "ref", "misc", "other")
 def resolve_channels(
     channels: Sequence[C], overrides: Overrides, path: Path | None = None
 ) -> tuple[C, ...]:
-    """Give each channel its ends, or the reason why it has none, and account for it."""
-    rows = _described(path, channels) if path else {}
+    """Work out the electrodes and the unit of each channel, and enter it in the account.
+
+    Parameters
+    ----------
+    channels
+        The channels as the file states them.
+    overrides
+        The user's renames and unit. A cap must already have been turned into renames.
+    path
+        The recording, if it is a file. A BIDS channels.tsv that applies to it is read.
+
+    Returns
+    -------
+    tuple of Channel
+        Each has its `ends` set, or else the reason in `left_out`.
+    """
+    rows = _read_sidecar_rows(path, channels) if path else {}
     new_names = {normalize_text(old): new for old, new in overrides.rename.items()}
     labels = {normalize_text(channel.label) for channel in channels}
     for old in overrides.rename:
@@ -45,36 +60,38 @@ def resolve_channels(
             account.used("setting", f'the renaming of "{old}"')
         account.passed_over("setting", f'the renaming of "{old}"', "No channel has that label.")
 
-    settled = []
-    found = ends_in_file([channel.label for channel in channels])
-    contact = next(compress((channel.label for channel in channels), found[1]), "")
-    references = _references(channels, new_names)
+    resolved = []
+    all_ends, bank_flags = ends_in_file([channel.label for channel in channels])
+    contact = next(compress((channel.label for channel in channels), bank_flags), "")
+    references = _resolve_references(channels, new_names)
     first_labels: dict[Ends | None, str] = {}
-    for channel, ends, is_bank in zip(channels, *found, strict=True):
-        new_name, row = new_names.get(normalize_text(channel.label)), rows.get(channel.label)
+    for channel, ends, is_bank in zip(channels, all_ends, bank_flags, strict=True):
+        new_name = new_names.get(normalize_text(channel.label))
+        row = rows.get(channel.label)
         if new_name is not None:
             ends, is_bank = channel_ends(new_name), False
         # A renaming states both ends only if it names two electrodes, and so does a label.
         if ends and channel.reference in references and not is_electrode(ends[1]):
             ends = ends[0], references[channel.reference]
-        why = (
-            (BANK if is_bank else NO_ELECTRODE) if not ends else channel.left_out or _objection(row)
-        )
-        _account_for(channel, why, path, contact)
-        if not why and first_labels.setdefault(ends, channel.label) != channel.label:
+        if ends:
+            reason = channel.left_out or _sidecar_exclusion(row)
+        else:
+            reason = BANK if is_bank else NO_ELECTRODE
+        _report_channel(channel, reason, path, contact)
+        if not reason and first_labels.setdefault(ends, channel.label) != channel.label:
             item = f'"{channel.label}", after "{first_labels[ends]}"'
             account.passed_over("channel", item, "It measures the same electrodes as the first.")
-        unit = overrides.unit or _unit(channel, row)
-        settled.append(
-            replace(channel, unit=unit, ends=None if why else ends, left_out=why, renamed=new_name)
-        )
-    return tuple(settled)
+        unit = overrides.unit or _resolve_unit(channel, row)
+        ends = None if reason else ends
+        resolved.append(replace(channel, unit=unit, ends=ends, left_out=reason, renamed=new_name))
+    return tuple(resolved)
 
 
-def _references(channels: Sequence[Channel], new_names: dict[str, str]) -> dict[str, str]:
-    """Give the electrode, or else a name of its own, for each reference that channels state."""
+def _resolve_references(channels: Sequence[Channel], new_names: dict[str, str]) -> dict[str, str]:
+    """Map each reference that channels state to its electrode, or to a placeholder name."""
 
     def electrode(name: str) -> str | None:
+        """Return the single electrode that a name stands for after renaming, or None."""
         ends = channel_ends(new_names.get(normalize_text(name), name))
         return ends[0] if ends and ends[1] == COMMON_REFERENCE else None
 
@@ -91,22 +108,27 @@ def _references(channels: Sequence[Channel], new_names: dict[str, str]) -> dict[
     return references
 
 
-def _account_for(channel: Channel, why: str, path: Path | None, contact: str) -> None:
+def _report_channel(channel: Channel, reason: str, path: Path | None, contact: str) -> None:
+    """Enter a channel in the account: as used, or as left out for a `reason`.
+
+    `contact` is the label to use as an example in the remedy for bank contacts.
+    """
     name = f'"{channel.label}"'
-    if not why:
+    if not reason:
         account.used("channel", name)
-    elif why == BANK:
+    elif reason == BANK:
         remedy = offer("Name each one that is a site after all, like {}", rename={contact: contact})
-        account.passed_over("channel", f"contact {name}", why + remedy)
-    elif why == NO_ELECTRODE:
-        account.passed_over("channel", name, why, matters=False)
+        account.passed_over("channel", f"contact {name}", reason + remedy)
+    elif reason == NO_ELECTRODE:
+        account.passed_over("channel", name, reason, matters=False)
     else:
         account.passed_over(
-            "channel", f"{name} of {path or 'the EEG'}", f"{why} Its pairs are masked."
+            "channel", f"{name} of {path or 'the EEG'}", f"{reason} Its pairs are masked."
         )
 
 
-def _objection(row: Row | None) -> str:
+def _sidecar_exclusion(row: Row | None) -> str:
+    """Return why a row of channels.tsv excludes its channel (status or type), or ""."""
     if row is None:
         return ""
     status, kind = ((row.optional(name) or "").lower() for name in ("status", "type"))
@@ -117,62 +139,72 @@ def _objection(row: Row | None) -> str:
     return f"channels.tsv gives it the type {kind}." if kind and kind not in _MAY_BE_EEG else ""
 
 
-def _unit(channel: Channel, row: Row | None) -> str:
-    """The header's, since converters often leave a wrong one in channels.tsv; or else that."""
-    stated = (row and row.optional("units")) or ""
-    own, other = (MICROVOLTS_PER_UNIT.get(each.casefold()) for each in (channel.unit, stated))
-    if row and own and other and own != other:
-        why = "The recording states another unit, which is used."
-        account.passed_over("column", f'"units" of {row.path}', why)
-    return stated if other and not own else channel.unit
+def _resolve_unit(channel: Channel, row: Row | None) -> str:
+    """Return a channel's unit from the header or, if that is no voltage, from channels.tsv.
+
+    The header wins, since converters often leave a wrong unit in channels.tsv.
+    """
+    stated = (row.optional("units") or "") if row else ""
+    header_scale = MICROVOLTS_PER_UNIT.get(channel.unit.casefold())
+    sidecar_scale = MICROVOLTS_PER_UNIT.get(stated.casefold())
+    if row and header_scale and sidecar_scale and header_scale != sidecar_scale:
+        reason = "The recording states another unit, which is used."
+        account.passed_over("column", f'"units" of {row.path}', reason)
+    return stated if sidecar_scale and not header_scale else channel.unit
 
 
-def _described(path: Path, channels: Sequence[Channel]) -> dict[str, Row]:
-    """The rows of a BIDS recording's channels.tsv, by the label of their channel."""
-    sidecar = _channels_file(path)
-    rows = (
-        read_table(sidecar, ["name"], ["type", "units", "status"], _STANDARD_COLUMNS)
-        if sidecar
-        else []
-    )
-    described: dict[str, Row] = {}
-    for row in rows:
+def _read_sidecar_rows(path: Path, channels: Sequence[Channel]) -> dict[str, Row]:
+    """Read a BIDS recording's channels.tsv into a row for each channel label."""
+    sidecar = _find_channels_tsv(path)
+    if sidecar is None:
+        return {}
+    rows: dict[str, Row] = {}
+    for row in read_table(sidecar, ["name"], ["type", "units", "status"], _STANDARD_COLUMNS):
         name = row.cells["name"]
-        same = [x for x in channels if normalize_text(x.label) == normalize_text(name)]
+        matches = [x for x in channels if normalize_text(x.label) == normalize_text(name)]
         # Converters shorten `EEG T3-REF` to `T3`, or respell it as `T7`.
-        same = same or [x for x in channels if _site(x.label) == _site(name) is not None]
-        described |= {channel.label: row for channel in same}
-        if not same:
-            why = "The recording has no such channel."
-            account.passed_over("row", f"{row.path}, line {row.line}", why, bool(_objection(row)))
-    return described
+        if not matches and (electrodes := _electrodes_in(name)):
+            matches = [x for x in channels if _electrodes_in(x.label) == electrodes]
+        rows |= {channel.label: row for channel in matches}
+        if not matches:
+            reason = "The recording has no such channel."
+            matters = bool(_sidecar_exclusion(row))
+            account.passed_over("row", f"{row.path}, line {row.line}", reason, matters)
+    return rows
 
 
-def _site(label: str) -> tuple[str, ...] | None:
+def _electrodes_in(label: str) -> tuple[str, ...] | None:
+    """Return the one or two electrodes that a label names, ignoring any other reference."""
     ends = channel_ends(label)
-    return ends and (ends if is_electrode(ends[1]) else ends[:1])
+    return ends[:1] if ends and not is_electrode(ends[1]) else ends
 
 
-def _channels_file(path: Path) -> Path | None:
-    """By BIDS's rule: the nearest whose name's parts are all in the recording's."""
+def _find_channels_tsv(path: Path) -> Path | None:
+    """Find the channels.tsv that applies to a recording by BIDS's inheritance principle.
+
+    That is the nearest one whose name has no entity that the recording's name lacks.
+    """
     parts = set(path.name.lower().split("_")[:-1])
     if not path.name.lower().startswith("sub-"):
         return None
     for folder in Path(os.path.abspath(path)).parents:  # noqa: PTH100
         tables = _channel_tables(folder, folder.stat().st_mtime_ns)
-        fitting = [path for path, own in tables if own <= parts]
+        fitting = [path for path, entities in tables if entities <= parts]
         if fitting or not is_inside_subject(folder):
-            return max(fitting, key=lambda each: each.name.count("_"), default=None)
+            return max(fitting, key=lambda table: table.name.count("_"), default=None)
     return None
 
 
 @lru_cache(maxsize=64)
 def _channel_tables(folder: Path, changed_ns: int) -> list[tuple[Path, set[str]]]:
-    """Each with its name's parts. A folder of hundreds of recordings is listed once."""
+    """List a folder's channels.tsv files, each with the BIDS entities in its name.
+
+    The cache lists a folder of hundreds of recordings once, until `changed_ns` changes.
+    """
     paths = (path for path in folder.iterdir() if path.name.lower().endswith("channels.tsv"))
     return [(path, set(path.name.lower().split("_")[:-1])) for path in paths]
 
 
 def is_inside_subject(folder: Path) -> bool:
-    """Whether BIDS's dataset goes on above this folder."""
+    """Return whether a folder is a BIDS subject, session or eeg folder."""
     return re.fullmatch(r"(?i)(sub|ses)-.+|eeg", folder.name) is not None

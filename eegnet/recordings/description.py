@@ -21,7 +21,11 @@ from eegnet.support.errors import UserError
 def describe(
     path: Path, wanted: Sequence[str], overrides: Overrides, or_own_pairs: bool = False
 ) -> dict[str, Any]:
-    """Annotations are counted and not shown, since their text may name the patient."""
+    """Summarise a file's channels, pairs, gaps and problems for `eegnet inspect`.
+
+    `wanted` are the pairs to look for. Annotations are counted and not shown, since their text may
+    name the patient.
+    """
     header = read_header(path, overrides)
     segments = header.segments()
     try:
@@ -40,6 +44,7 @@ def describe(
     reference = find_zero_reference(header, voltages)
 
     def finding(channel: Channel) -> str | None:
+        """Return a word on what is wrong or special about a channel, or None."""
         if not channel.ends:
             return "no electrode" if channel.left_out == NO_ELECTRODE else "left out"
         if channel not in deviations:

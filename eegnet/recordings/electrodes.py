@@ -23,16 +23,20 @@ _BANK_SIZE = {**dict.fromkeys(("A", "M", "N", "I", "O", "FP", "SP"), 4), "C": 7,
 
 
 def channel_ends(label: str) -> Ends | None:
-    """`EEG T7-Ref` gives (T3, REF). A label that names no scalp electrode gives None."""
-    return _ends(_words(label))
+    """Parse a channel label into its electrode and its reference.
+
+    `EEG T7-Ref` gives (T3, REF). A label that names no scalp electrode gives None.
+    """
+    return _ends_from_words(_split_label(label))
 
 
 def is_electrode(name: str) -> bool:
+    """Return whether an upper-case name has the form of a 10-10 site, such as FP1 or CZ."""
     return re.fullmatch(_SITE, name) is not None
 
 
 def ends_in_file(labels: Sequence[str]) -> tuple[list[Ends | None], list[bool]]:
-    """The same for all of a file's labels, and which of them only look like 10-20 names.
+    """Parse all of a file's labels into (electrode, reference), and flag bank contacts.
 
     Amplifiers' banks and depth electrodes count their contacts from 1 under each letter, so C3 and
     F4 may be among them. Only the other labels can tell.
@@ -42,23 +46,27 @@ def ends_in_file(labels: Sequence[str]) -> tuple[list[Ends | None], list[bool]]:
 
 @lru_cache(maxsize=256)
 def _ends_in_file(labels: tuple[str, ...]) -> tuple[list[Ends | None], list[bool]]:
-    worded = list(map(_words, labels))
-    if any(words[:1] == ["03"] for words in worded):
+    """Compute and cache the result of `ends_in_file`."""
+    tokenized = list(map(_split_label, labels))
+    if any(words[:1] == ["03"] for words in tokenized):
         # Then 01 and 02 count inputs, and are no slips for O1 and O2.
-        worded = [words[1:] if words and words[0].isdigit() else words for words in worded]
+        tokenized = [words[1:] if words and words[0].isdigit() else words for words in tokenized]
     # Nihon Kohden calls its further inputs POL, which tells `POL F7` from `EEG F7`.
-    is_further = [label.upper().startswith("POL") for label in labels]
-    groups = list(zip(is_further, worded, strict=True))
-    banks = {
-        x: _banks([word for own, words in groups if own == x for word in words])
-        for x in set(is_further)
-    }
-    # A site may stand beside its contact, as in `Fp1 (A1)`.
-    ends = [_ends([word for word in words if word not in banks[own]]) for own, words in groups]
-    return ends, [not own and bool(_ends(words)) for own, words in zip(ends, worded, strict=True)]
+    is_pol = [label.upper().startswith("POL") for label in labels]
+    group_words: dict[bool, list[str]] = defaultdict(list)
+    for group, words in zip(is_pol, tokenized, strict=True):
+        group_words[group] += words
+    banks = {group: _bank_contacts(words) for group, words in group_words.items()}
+    ends, is_bank = [], []
+    for group, words in zip(is_pol, tokenized, strict=True):
+        # A site may stand beside its contact, as in `Fp1 (A1)`.
+        ends.append(_ends_from_words([word for word in words if word not in banks[group]]))
+        is_bank.append(not ends[-1] and bool(_ends_from_words(words)))
+    return ends, is_bank
 
 
-def _words(label: str) -> list[str]:
+def _split_label(label: str) -> list[str]:
+    """Split a channel label into upper-case words, without a prefix such as EEG."""
     bare = _SIGNAL_TYPE.sub("", label.upper().replace(".", ""))
     bare = re.sub(r"\b(FP|[FCTPO]) (\d|Z)\b", r"\1\2", bare)
     if _AGAINST_REFERENCE.match(bare):
@@ -67,7 +75,8 @@ def _words(label: str) -> list[str]:
     return [joined[1], joined[4]] if joined else [x for x in _SEPARATOR.split(bare) if x]
 
 
-def _ends(words: Sequence[str]) -> Ends | None:
+def _ends_from_words(words: Sequence[str]) -> Ends | None:
+    """Turn a label's words into (electrode, reference), or None if they name no electrode."""
     # Old and new name together, as in `T3/T7`, are one electrode.
     names = list(dict.fromkeys(_SYNONYMS.get(word, word) for word in words))
     if len(words) == 2 and words[0] == words[1]:
@@ -79,14 +88,15 @@ def _ends(words: Sequence[str]) -> Ends | None:
     return names[0], "-".join(names[1:]) or COMMON_REFERENCE
 
 
-def _banks(words: Sequence[str]) -> set[str]:
-    """The words that number a bank's contacts."""
+def _bank_contacts(words: Sequence[str]) -> set[str]:
+    """Return the words that look like 10-20 sites but number the contacts of a bank."""
     rows: dict[str, set[int]] = defaultdict(set)
     sites = [site for word in words if (site := re.fullmatch(_SITE, word))]
     for site in sites:
         rows[site[1]].add(0 if site[2] == "Z" else int(site[2]))
 
     def counting_to(size_of: Callable[[str], int]) -> set[str]:
+        """Return the letter prefixes that have every number from 1 up to their `size_of`."""
         return {row for row in rows if rows[row] >= set(range(1, size_of(row) + 1))}
 
     certain = counting_to(lambda row: _BANK_SIZE.get(row, 11))

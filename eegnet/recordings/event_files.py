@@ -25,16 +25,8 @@ from eegnet.recordings.spans import (
 from eegnet.support.errors import UserError
 from eegnet.support.files import write_text
 
-_SZCORE_COLUMNS = (
-    "onset",
-    "duration",
-    "eventType",
-    "confidence",
-    "channels",
-    "dateTime",
-    "recordingDuration",
-)
-_CSV_COLUMNS = ("channel", "start_time", "stop_time", "label", "confidence")
+_SZCORE_HEADER = "onset\tduration\teventType\tconfidence\tchannels\tdateTime\trecordingDuration"
+_CSV_HEADER = "channel,start_time,stop_time,label,confidence"
 # TUH's, SzCORE's, SeizeIT2's and BIDS's columns that do not bear on whether there is a seizure.
 _STANDARD_COLUMNS = (
     *("channel", "channels", "confidence", "dateTime", "lateralization", "localization"),
@@ -44,7 +36,7 @@ _DURATION_COMMENT = re.compile(r"""(?im)^[ \t"]*#[ \t]*duration\s*=\s*([^\s";]*[
 
 
 class Event(NamedTuple):
-    """What a model found. `pairs` are those that show it, if the model judges single pairs."""
+    """An event that a model detected. `pairs` show it, if the model classifies single pairs."""
 
     start_s: float
     stop_s: float
@@ -62,7 +54,7 @@ class EventFile:
 
     @property
     def covered_s(self) -> float | None:
-        """Where the rows end, if they leave no hole from 0 on."""
+        """The end of the last span, or None unless the spans cover all the time from 0 on."""
         reached_s = 0.0
         for span in sorted(self.spans):
             if span.start_s > reached_s + 0.01:
@@ -72,26 +64,37 @@ class EventFile:
 
     @property
     def duration_s(self) -> float | None:
-        """Rows tell the length only with background among them: a lone seizure may start at 0."""
+        """The recording's length as stated, or as the spans imply it, or None.
+
+        The spans imply it only with background among them, since a lone seizure may start at 0.
+        """
         has_background = any(span.label in (BACKGROUND, IGNORE) for span in self.spans)
         return self.stated_s or (self.covered_s if has_background else None)
 
 
 def read_events(path: Path, seizure_texts: Collection[str] = ()) -> EventFile:
-    """Read any of the formats. The content decides which, and the suffix only where it cannot.
+    """Read a file of seizure events in any of TUH's, SzCORE's or BIDS's formats.
 
-    `seizure_texts` are further labels that mark a seizure.
+    Parameters
+    ----------
+    path
+        The file. Its content decides the format, and its suffix only where that cannot.
+    seizure_texts
+        Further labels that mark a seizure.
+
+    Returns
+    -------
+    EventFile
+        Spans in seconds, labelled `seiz`, `bckg` or `ignore`.
     """
-    text, suffix = read_text(path), path.suffix.lower()
+    text = read_text(path)
+    suffix = path.suffix.lower()
     lines = split_lines(text, path)
     is_table = is_szcore(text) or re.search(r"(?im)^[^#\n]*stop.?time", text)
+    may_be_tse = not is_table and suffix not in (".csv_bi", ".csv")
     if suffix in (".lbl", ".lbl_bi") and not is_szcore(text):
         spans, stated_s = _read_lbl(lines, path), None
-    elif (
-        not is_table
-        and suffix not in (".csv_bi", ".csv")
-        and ("tse_v" in text or suffix in (".tse", ".tse_bi"))
-    ):
+    elif may_be_tse and ("tse_v" in text or suffix in (".tse", ".tse_bi")):
         spans, stated_s = _read_tse(text, path), None
     else:
         spans, stated_s = _read_table(text, path, seizure_texts)
@@ -103,16 +106,20 @@ def read_events(path: Path, seizure_texts: Collection[str] = ()) -> EventFile:
 
 
 def is_szcore(text: str) -> bool:
+    """Return whether a table's text has SzCORE's eventType or BIDS's trial_type column."""
     return re.search(r"(?i)^[^#\n]*(event|trial).?type", text, re.MULTILINE) is not None
 
 
 def _read_table(
     text: str, path: Path, seizure_texts: Collection[str]
 ) -> tuple[list[Span], float | None]:
-    """TUH's csv, SzCORE's events and BIDS's differ only in the names of their columns."""
+    """Parse a table of events into spans, and the recording's length if it is stated.
+
+    TUH's csv, SzCORE's events and BIDS's differ only in the names of their columns.
+    """
     required = [START, f"{STOP}|{DURATION}", "eventType|trial_type|label"]
     rows = parse_table(text, path, required, ["recordingDuration"], _STANDARD_COLUMNS)
-    spans = [_span(row, seizure_texts) for row in rows]
+    spans = [_row_to_span(row, seizure_texts) for row in rows]
     stated = next((row for row in rows if row.optional("recordingDuration")), None)
     if comment := _DURATION_COMMENT.search(text):
         line = text.count("\n", 0, comment.end()) + 1
@@ -120,19 +127,25 @@ def _read_table(
     return spans, stated.number("recordingDuration") if stated else _sidecar_duration_s(path)
 
 
-def _span(row: Row, seizure_texts: Collection[str]) -> Span:
-    """BIDS's `trial_type` is free text, where the other columns have their own few words."""
-    is_free = column_key(row.columns["eventType"].written) == "trialtype"
-    label = row.cells["eventType"] if is_free else row.text("eventType")
-    note = Annotation.of(0, None, label)
-    if marks_seizure(note, seizure_texts):
+def _row_to_span(row: Row, seizure_texts: Collection[str]) -> Span:
+    """Convert a row of events to a span. Free text that is no seizure gives an empty one.
+
+    BIDS's `trial_type` is free text, where the other columns have their own few words.
+    """
+    is_free_text = column_key(row.columns["eventType"].written) == "trialtype"
+    label = row.cells["eventType"] if is_free_text else row.text("eventType")
+    annotation = Annotation.of(0, None, label)
+    if marks_seizure(annotation, seizure_texts):
         return checked_span(row, SEIZURE, *row.times())
-    if not is_free or seizure_class(label) or label.lower() == IGNORE:
+    if not is_free_text or seizure_class(label) or label.lower() == IGNORE:
         return seizure_span(row, label, *row.times())
-    # Converters copy a recording's notes here, so only a bare code is repeated, never free text.
-    is_code = bool(re.fullmatch(r"[\w/-]+", label)) and (note.looks_like_seizure or label.islower())
-    place, text = row.place, label if is_code else "TEXT"
-    if note.looks_like_seizure:
+    # Converters copy a recording's annotations here, so only a bare code is repeated, never free
+    # text.
+    is_word = bool(re.fullmatch(r"[\w/-]+", label))
+    is_code = is_word and (annotation.looks_like_seizure or label.islower())
+    place = row.place
+    text = label if is_code else "TEXT"
+    if annotation.looks_like_seizure:
         why = "It looks like a seizure, but is not counted as one."
         why += offer("If it is one, add {}", seizure_texts=[text])
     else:
@@ -144,6 +157,7 @@ def _span(row: Row, seizure_texts: Collection[str]) -> Span:
 
 
 def _read_tse(text: str, path: Path) -> list[Span]:
+    """Read the spans of a TUH .tse file."""
     if not text.strip():
         raise UserError(f"{path}: is empty. Give a seizure-free recording one bckg row.")
     return [
@@ -153,7 +167,10 @@ def _read_tse(text: str, path: Path) -> list[Span]:
 
 
 def _read_lbl(lines: list[str], path: Path) -> list[Span]:
-    """Each label has a probability for every symbol of its level, and takes the likeliest."""
+    """Parse the lines of a TUH .lbl file into spans.
+
+    Each label has a probability for every symbol of its level, and takes the likeliest.
+    """
     symbols: dict[str, dict[int, str]] = {}
     spans = []
     for number, line in enumerate(map(str.lower, lines), start=1):
@@ -176,6 +193,7 @@ def _read_lbl(lines: list[str], path: Path) -> list[Span]:
 
 
 def _sidecar_duration_s(path: Path) -> float | None:
+    """Read RecordingDuration from the BIDS sidecar of an events file, if there is one."""
     sidecar = path.with_name(path.stem.removesuffix("_events") + "_eeg.json")
     if not sidecar.is_file():
         return None
@@ -187,7 +205,10 @@ def _sidecar_duration_s(path: Path) -> float | None:
 
 
 def write_szcore(path: Path, detections: Iterable[Event], duration_s: float) -> None:
-    """The recording's date is left out, as it could help to identify the patient."""
+    """Write detections as an SzCORE TSV file.
+
+    The recording's date is left out, as it could help to identify the patient.
+    """
     rows = [
         (f"{a:.2f}", f"{b - a:.2f}", label, f"{confidence:.4f}", ",".join(pairs) or "n/a")
         for a, b, confidence, label, pairs in detections
@@ -195,11 +216,12 @@ def write_szcore(path: Path, detections: Iterable[Event], duration_s: float) -> 
     length = f"{duration_s:.4f}".removesuffix("00")
     # SzCORE reads the duration from the first row, so there always is one.
     rows = rows or [("0.00", length, BACKGROUND, "n/a", "n/a")]
-    lines = [_SZCORE_COLUMNS, *((*row, "n/a", length) for row in rows)]
-    write_text(path, "".join("\t".join(line) + "\n" for line in lines))
+    lines = [_SZCORE_HEADER, *("\t".join([*row, "n/a", length]) for row in rows)]
+    write_text(path, "\n".join(lines) + "\n")
 
 
 def write_csv_bi(path: Path, detections: Iterable[Event], duration_s: float) -> None:
+    """Write detections as a TUH csv_bi file, which NEDC's scorer reads."""
     rows = [
         f"TERM,{a:.4f},{b:.4f},{IGNORE if label == IGNORE else SEIZURE},{confidence:.4f}"
         for a, b, confidence, label, _ in detections
@@ -210,7 +232,7 @@ def write_csv_bi(path: Path, detections: Iterable[Event], duration_s: float) -> 
         f"# duration = {duration_s:.4f} secs",
         "# montage_file = nedc_eas_default_montage.txt",
         "#",
-        ",".join(_CSV_COLUMNS),
+        _CSV_HEADER,
         *(rows or [f"TERM,0.0000,{duration_s:.4f},{BACKGROUND},1.0000"]),
     ]
     write_text(path, "\n".join(lines) + "\n")

@@ -21,7 +21,7 @@ class Events:
 
     @classmethod
     def of(cls, intervals: Iterable[Interval], duration_s: float) -> "Events":
-        """Clip to the recording, drop what is empty, sort, and join what overlaps or touches."""
+        """Build events from any intervals, by clipping, sorting and merging those that touch."""
         joined: list[Interval] = []
         for start, stop in sorted((max(a, 0), min(b, duration_s)) for a, b in intervals):
             if not _precedes(start, stop):
@@ -33,20 +33,21 @@ class Events:
         return cls(tuple(joined), duration_s)
 
     def background(self) -> "Events":
+        """Return the intervals of the recording that lie outside all events."""
         gaps = zip([0, *self.stops], [*self.starts, self.duration_s], strict=True)
         return Events(tuple(gap for gap in gaps if _precedes(*gap)), self.duration_s)
 
     def overlapping(self, interval: Interval) -> range:
-        """The indices of the events that overlap an interval. Touching does not count."""
+        """Return the indices of the events that overlap an interval. Touching does not count."""
         return range(bisect_right(self.stops, interval[0]), bisect_left(self.starts, interval[1]))
 
     def holds(self, interval: Interval) -> bool:
-        """Whether one event covers all of an interval."""
+        """Return whether one event covers all of an interval."""
         last = bisect_right(self.starts, interval[0]) - 1
         return last >= 0 and interval[1] <= self.stops[last]
 
     def without(self, cuts: "Events") -> "Events":
-        """The same events once that time is taken out of the recording, and the rest closed up.
+        """Cut the intervals `cuts` out of the time axis, and shift later events to close the gaps.
 
         An event that runs through a cut stays one. Two that come to touch stay two.
         """
@@ -55,6 +56,7 @@ class Events:
         removed_s = [0, *accumulate(stop - start for start, stop in cuts.intervals)]
 
         def moved(time_s: float) -> float:
+            """Map a time onto the axis from which the cuts are removed."""
             begun = bisect_right(cuts.starts, time_s)
             return (max(time_s, cuts.stops[begun - 1]) if begun else time_s) - removed_s[begun]
 
@@ -71,4 +73,5 @@ class Events:
 
 
 def _precedes(earlier: float, later: float) -> bool:
+    """Return whether one time is before another, at the precision of NEDC's scorer."""
     return round(earlier, _DECIMALS) < round(later, _DECIMALS)

@@ -1,4 +1,4 @@
-"""What a recording's file says of itself, whatever its format.
+"""The header of a recording in any format: its channels, segments and start.
 
 Nothing here holds the patient's name. The date is kept out of every `repr`, and no message or log
 may show it, since it helps to identify the patient.
@@ -60,7 +60,9 @@ class Segment:
 
 @dataclass(frozen=True)
 class Channel:
-    """One signal of a file. `ends` is None if it cannot be used, and `left_out` then says why.
+    """One signal of a file, with its (electrode, reference) in `ends`.
+
+    `ends` is None if the channel cannot be used, and `left_out` then says why.
 
     `label` stays the file's own, by which the user knows it. `reference` is what it is measured
     against, in a format that states that apart from the label.
@@ -77,19 +79,33 @@ class Channel:
     reference: str = ""
 
 
-# Channels that share a rate, a start and a stop, to float32 µV as (channel, sample).
+# Takes channels that share a rate, a start and a stop. Returns float32 µV as (channel, sample).
 Reader = Callable[[Sequence[Any], int, int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Header(ABC):
-    """A recording's channels and times, and the way to its samples and notes.
+    """A recording's channels and times, with access to its samples and annotations.
 
-    `samples_path` is where the samples begin. `repairs` says where the file overruled itself.
-    `start` is the local date and time of the first sample, or None if the file has no usable date.
-    `start_clock_s` is that time of day in whole seconds, which may be known without a date.
-    `revision` is above 0 where earlier versions read other samples or times from such a file, so
-    that what they computed from it is not used again.
+    Parameters
+    ----------
+    path
+        The recording's main file.
+    samples_path
+        The first file that holds samples.
+    channels
+        Every signal but the annotations.
+    n_records
+        The number of complete data records. In most formats a record is one sample.
+    start_clock_s
+        The time of day at the start in whole seconds, which may be known without a date.
+    repairs
+        A message for each inconsistency in the file that the reader worked around.
+    start
+        The local date and time of the first sample, or None if the file has no usable date.
+    revision
+        Above 0 where earlier versions read other samples or times from such a file, so that
+        what they computed from it is not used again.
     """
 
     path: Path
@@ -103,23 +119,26 @@ class Header(ABC):
 
     @abstractmethod
     def segments(self) -> list[Segment]:
-        """The file, cut at its gaps."""
+        """Split the recording into continuous segments at its gaps."""
 
     @abstractmethod
     def reader(self, records: range) -> Reader:
-        """Reads samples that count from the first of `records`, and no more than are asked for."""
+        """Return a function that reads microvolts, counting samples from the first of `records`.
+
+        The function reads no more of the file than it is asked for.
+        """
 
     @abstractmethod
     def read_annotations(self) -> list[Annotation] | None:
-        """None if the file has no place for any."""
+        """Read the annotations, or return None if the file has no place for any."""
 
     @property
     def annotation_bytes(self) -> int:
-        """How much of the file must be gone through for its notes."""
+        """The number of bytes that must be scanned to read the annotations."""
         return 0
 
     def calibration(self, channel: Any) -> tuple[float, float]:
-        """The gain and offset that turn the channel's stored numbers into microvolts."""
+        """Return the gain and offset that turn a channel's stored numbers into microvolts."""
         scale = MICROVOLTS_PER_UNIT.get(channel.unit.casefold())
         if scale is None:
             raise UserError(
@@ -130,16 +149,17 @@ class Header(ABC):
 
 
 def exact_rate(rate_hz: float) -> Fraction:
-    """For a source that gives its rate as a float, and not as samples per record."""
+    """Convert a sampling rate from a float to the nearest simple fraction."""
     return Fraction(float(rate_hz)).limit_denominator(10**6)
 
 
 def clock_s(moment: datetime) -> int:
-    """Give a moment's time of day in whole seconds since midnight."""
+    """Return a moment's time of day in whole seconds since midnight."""
     return moment.hour * 3600 + moment.minute * 60 + moment.second
 
 
 def skip_channel_remedy(channel: Channel) -> str:
+    """Return a sentence for an error message that tells the user how to drop a channel."""
     return offer("To do without that channel, add {}", rename={channel.label: "unused"})
 
 

@@ -33,16 +33,16 @@ class RecordingIdentity:
         """Take the identity of the recording that `path` is a file of."""
         files = recording_files(path)
         states = []
-        for each in (*files.samples, *files.others):
+        for file in files.paths:
             with suppress(OSError):
-                status = each.stat()
-                states.append((each.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+                status = file.stat()
+                states.append((file.name, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
         return cls(files, fingerprint(states))
 
     @cached_property
     def content(self) -> str:
         """A digest of every byte of every file. It stays the same when the files are moved."""
-        digests = [full_digest(each) for each in (*self.files.samples, *self.files.others)]
+        digests = [full_digest(file) for file in self.files.paths]
         self.require_unchanged()
         return fingerprint(digests)
 
@@ -52,12 +52,12 @@ class RecordingIdentity:
 
         It stays the same when the files are renamed, or when the header is made anonymous.
         """
-        digests = [sampled_digest(each, _samples_offset(each)) for each in self.files.samples]
+        digests = [sampled_digest(file, _samples_offset(file)) for file in self.files.samples]
         self.require_unchanged()
         return fingerprint(digests)
 
     def is_current(self) -> bool:
-        """Whether the files are still as they were."""
+        """Return whether the files are still as they were."""
         return self.of(self.files.main).stamp == self.stamp
 
     def require_unchanged(self) -> None:
@@ -70,7 +70,7 @@ class RecordingIdentity:
 
 
 def canonical_path(path: Path) -> Path:
-    """Give the one absolute path of a recording, however the links on the way to it go."""
+    """Return the one absolute path of a recording, however the links on the way to it go."""
     if suffix_of(path) in EDF:
         return path.resolve()
     # DataLad links all equal files to one target, and many recordings have equal headers.
@@ -100,6 +100,7 @@ def find_shared_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
 
 
 def _samples_offset(path: Path) -> int:
+    """Return the byte at which an EDF file's samples begin, or 0 for any other format."""
     if suffix_of(path) not in EDF:
         return 0
     with suppress(ValueError), path.open("rb") as file:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
@@ -38,6 +38,7 @@ _LABEL = (
 )
 _EPOCH = "epoch|epoch_number|epoch_no|epoch_index"
 _NUMBER = re.compile(r"[+-]?\d{1,9}(\.0*)?(e\+00)?")
+_TWO_CELLS = re.compile(r"[^\t,;|\s][ \"]*[\t,;|]+[ \"]*[^\t,;|\s]")
 _FIRST_LABEL_BYTES = slice(256, 272)
 # Scorers leave out a last, incomplete epoch, or score it as if it were whole.
 _SLACK_EPOCHS = 2
@@ -64,7 +65,7 @@ def is_edf(path: Path) -> bool:
 
 
 def holds_only_annotations(path: Path) -> bool:
-    """Say whether a file is EDF+ with annotations and no signal, as a hypnogram is."""
+    """Return whether a file is EDF+ with annotations and no signal, as a hypnogram is."""
     if not is_edf(path):
         return False
     with account.keeping(), suppress(OSError, UserError), path.open("rb") as file:
@@ -74,10 +75,11 @@ def holds_only_annotations(path: Path) -> bool:
 
 
 def mentions_seizures(path: Path) -> bool:
-    """Say whether a label file is one of seizures and background, and so is no hypnogram."""
+    """Return whether a label file is one of seizures and background, and so is no hypnogram."""
     if is_edf(path):
-        return any(note.is_seizure for note in read_format_header(path).read_annotations() or ())
-    words = {word for line in _lines(path) for word in re.findall(r"\w+", line.lower())}
+        annotations = read_format_header(path).read_annotations() or ()
+        return any(annotation.is_seizure for annotation in annotations)
+    words = {word for line in _read_lines(path) for word in re.findall(r"\w+", line.lower())}
     return BACKGROUND in words or SEIZURE in map(seizure_class, words)
 
 
@@ -85,32 +87,32 @@ def read_aligned_annotations(path: Path, recording: Clock) -> list[Annotation]:
     """Read the annotations of an EDF+ file, with their onsets counted from a recording's start."""
     header = read_format_header(path)
     account.used("file", path)
-    notes = header.read_annotations()
-    if notes is None:
+    annotations = header.read_annotations()
+    if annotations is None:
         raise UserError(f"{path}: has no EDF+ annotations. Give the file that holds the labels.")
     delay_s = _delay_s(path, recording_clock(header), recording)
-    return [note._replace(onset_s=note.onset_s + delay_s) for note in notes]
+    return [annotation._replace(onset_s=annotation.onset_s + delay_s) for annotation in annotations]
 
 
-def _delay_s(path: Path, own: Clock, recording: Clock) -> float:
+def _delay_s(path: Path, file: Clock, recording: Clock) -> float:
     """Return how long after its recording a file of annotations starts."""
-    if own.start_s == recording.start_s and not (own.start_date and recording.start_date):
+    if file.start_s == recording.start_s and not (file.start_date and recording.start_date):
         return 0.0
-    is_blank = any(x.start_s == 0 and not x.start_date for x in (own, recording))
-    if own.start_s is None or recording.start_s is None or is_blank:
+    is_blank = any(x.start_s == 0 and not x.start_date for x in (file, recording))
+    if file.start_s is None or recording.start_s is None or is_blank:
         why = "It or its recording has no start time, so both are taken to start together."
         account.passed_over("cell", f"the start of {path}", why)
         return 0.0
-    if own.start_date and recording.start_date:
-        days = (own.start_date - recording.start_date).days
-        delay_s = days * DAY_S + own.start_s - recording.start_s
+    if file.start_date and recording.start_date:
+        days = (file.start_date - recording.start_date).days
+        delay_s = days * DAY_S + file.start_s - recording.start_s
         if -DAY_S / 2 < delay_s < recording.duration_s:
             return delay_s
         why = "Its date is not its recording's, so only its time of day is used."
         account.passed_over("cell", f"the start of {path}", why)
-        if own.start_s == 0:
+        if file.start_s == 0:
             return 0.0
-    delay_s = seconds_until(own.start_s, recording.start_s)
+    delay_s = seconds_until(file.start_s, recording.start_s)
     is_after = delay_s < min(recording.duration_s, DAY_S - 3600)
     return delay_s if is_after else delay_s - DAY_S
 
@@ -142,64 +144,58 @@ def read_label_file(
     list of Span
         In order of time, with equal neighbours joined. Movement and unscored time are `ignore`.
     """
-    meanings = {_code(code): word for code, word in (codes or {}).items()}
+    meanings = {_normalize_code(code): word for code, word in (codes or {}).items()}
+
+    def is_label(text: str) -> bool:
+        """Return whether a text is a code, a sleep stage or one of the classes."""
+        is_code = _normalize_code(text) in meanings or _NUMBER.fullmatch(text)
+        return bool(is_code or stage_named(text) or class_of(text, classes))
+
     if is_edf(path):
-        labels, has_times = _read_notes(path, recording, classes, meanings), True
+        labels, has_times = _read_edf_labels(path, recording, classes, is_label), True
     else:
-        labels, has_times = _read_text(path, recording, classes, meanings, epoch_s)
+        labels, has_times = _read_text_labels(path, recording, is_label, epoch_s)
     if not labels:
         raise UserError(
             f"{path}: holds no label of the classes {format_list(classes)}. Write one on each "
             "line, or begin a table with a header line such as onset, duration, stage."
         )
-    names = _classes_of(labels, classes, meanings)
+    names = _map_to_classes(labels, classes, meanings)
     spans = sorted(Span(x.start_s, x.stop_s, names[x.text]) for x in labels)
-    _account_for_length(path, spans, recording.duration_s, epoch_s, has_times)
-    return _joined(spans, recording.duration_s)
+    _check_length(path, spans, recording.duration_s, epoch_s, has_times)
+    return _clip_and_merge(spans, recording.duration_s)
 
 
-def _code(text: str) -> str:
-    """Spell `2`, `2.0` and NumPy's `2.000e+00` alike."""
+def _normalize_code(text: str) -> str:
+    """Normalise a label's code, so that `2`, `2.0` and NumPy's `2.000e+00` compare equal."""
     return str(int(float(text))) if _NUMBER.fullmatch(text) else normalize_text(text)
 
 
-def _is_label(text: str, classes: Sequence[str], meanings: Mapping[str, str]) -> bool:
-    is_code = _code(text) in meanings or _NUMBER.fullmatch(text)
-    return bool(is_code or stage_named(text) or class_of(text, classes))
-
-
-def _read_notes(
-    path: Path, recording: Clock, classes: Sequence[str], meanings: Mapping[str, str]
+def _read_edf_labels(
+    path: Path, recording: Clock, classes: Sequence[str], is_label: Callable[[str], bool]
 ) -> list[_Label]:
+    """Read labels from the annotations of an EDF+ file, and account for all the others."""
     labels = []
-    for note in read_aligned_annotations(path, recording):
-        name = f"at {note.onset_s:g} s of {path}"
-        if not _is_label(note.text, classes, meanings):
+    for annotation in read_aligned_annotations(path, recording):
+        name = f"at {annotation.onset_s:g} s of {path}"
+        if not is_label(annotation.text):
             # Lights, arousals and apnoeas are usual beside the stages.
-            matters = "stage" in note.text.lower() or not any(map(stage_named, classes))
+            matters = "stage" in annotation.text.lower() or not any(map(stage_named, classes))
             account.passed_over("note", name, "Its text is none of the classes.", matters)
-        elif not note.duration_s:
+        elif not annotation.duration_s:
             account.passed_over("note", name, "It has no duration.")
         else:
             account.used("note", name)
-            stop_s = note.onset_s + note.duration_s
-            labels.append(_Label(note.onset_s, stop_s, note.text, str(path)))
+            labels.append(_Label(annotation.onset_s, annotation.stop_s, annotation.text, str(path)))
     return labels
 
 
-def _read_text(
-    path: Path,
-    recording: Clock,
-    classes: Sequence[str],
-    meanings: Mapping[str, str],
-    epoch_s: float,
+def _read_text_labels(
+    path: Path, recording: Clock, is_label: Callable[[str], bool], epoch_s: float
 ) -> tuple[list[_Label], bool]:
     """Return the labels of a table or a list, and whether the file gives their times."""
-    lines = _lines(path)
-    has_columns = any(
-        re.search(r"[^\t,;|\s][ \"]*[\t,;|]+[ \"]*[^\t,;|\s]", x) for x in lines[-50:]
-    )
-    if has_columns:
+    lines = _read_lines(path)
+    if any(map(_TWO_CELLS.search, lines[-50:])):
         with suppress(MissingColumns):
             rows = read_table(path, [_LABEL, START], [STOP, DURATION, DATE], _EPOCH.split("|"))
             return _read_timed(rows, recording, epoch_s), True
@@ -208,10 +204,11 @@ def _read_text(
         with suppress(MissingColumns):
             rows = read_table(path, [_LABEL])
             return _as_epochs([(x.cells["stage"] or "?", x.place) for x in rows], epoch_s), False
-    return _read_list(path, lines, recording, classes, meanings, epoch_s), False
+    return _read_list(path, lines, recording, is_label, epoch_s), False
 
 
-def _lines(path: Path) -> list[str]:
+def _read_lines(path: Path) -> list[str]:
+    """Read a text file's lines, or a workbook's visible rows with tabs between their cells."""
     if not is_workbook(path):
         return split_lines(read_text(path), path)
     sheets = [sheet.cells for sheet in read_sheets(path) if sheet.cells and not sheet.is_hidden]
@@ -254,6 +251,7 @@ def _read_timed(rows: list[Row], recording: Clock, epoch_s: float) -> list[_Labe
 
 
 def _read_numbered(rows: list[Row], epoch_s: float) -> list[_Label]:
+    """Read labels from table rows that number their epochs from 0 or from 1."""
     numbers = [row.number("epoch") for row in rows]
     first = min(numbers, default=0)
     seen = set()
@@ -271,23 +269,21 @@ def _read_numbered(rows: list[Row], epoch_s: float) -> list[_Label]:
 
 
 def _read_list(
-    path: Path,
-    lines: list[str],
-    recording: Clock,
-    classes: Sequence[str],
-    meanings: Mapping[str, str],
-    epoch_s: float,
+    path: Path, lines: list[str], recording: Clock, is_label: Callable[[str], bool], epoch_s: float
 ) -> list[_Label]:
     """Read a file with one label on each line, below any title."""
     epochs: list[tuple[str, str]] = []
-    titles, empty, first_hole = [], "", ""
+    titles = []
+    empty = first_hole = ""
     for number, line in enumerate(lines, start=1):
-        text, place = line.strip().strip("\"',;\t \u200b\xa0"), f"{path}, line {number}"
+        text = line.strip().strip("\"',;\t \u200b\xa0")
+        place = f"{path}, line {number}"
         if text.startswith(("#", "%")):
             account.passed_over("row", place, "It is a comment.", matters=False)
         elif not text:
-            empty = empty or (place if epochs else "")
-        elif epochs or _is_label(text, classes, meanings):
+            if epochs and not empty:
+                empty = place
+        elif epochs or is_label(text):
             epochs.append((text, place))
             first_hole = empty
         elif not matching_columns([text], _LABEL):
@@ -304,34 +300,34 @@ def _read_list(
 
 
 def _as_epochs(epochs: list[tuple[str, str]], epoch_s: float) -> list[_Label]:
+    """Turn (text, place in the file) pairs into labels of consecutive epochs."""
     return [
         _Label(index * epoch_s, (index + 1) * epoch_s, text, place)
         for index, (text, place) in enumerate(epochs)
     ]
 
 
-def _classes_of(
+def _map_to_classes(
     labels: list[_Label], classes: Sequence[str], meanings: Mapping[str, str]
 ) -> dict[str, str]:
-    """Return the class of each text among the labels."""
+    """Map each distinct label text to its class, and refuse a text that has none."""
     places = {label.text: label.place for label in reversed(labels)}
-    words = {text: meanings.get(_code(text), text) for text in places}
-    numbers = {_code(x) for x in words.values() if _NUMBER.fullmatch(x)} - set(classes)
+    words = {text: meanings.get(_normalize_code(text), text) for text in places}
+    numbers = {_normalize_code(x) for x in words.values() if _NUMBER.fullmatch(x)} - set(classes)
     # Beside a W or an R, the numbers 1 to 4 can only be the stages of those names.
     has_letters = any(stage_named(text) in (WAKE, "REM") for text in places)
     if numbers and not (has_letters and numbers <= set("1234")):
-        place = next(x.place for x in labels if _code(words[x.text]) in numbers)
+        place = next(x.place for x in labels if _normalize_code(words[x.text]) in numbers)
         example = {"0": "W", "1": "N1", "2": "N2"}
         raise UserError(
             f"{place}: nothing says what the codes {format_list(sorted(numbers, key=int))} "
-            "mean, and "
-            "databases differ: 4 is deep sleep in some, and REM in others. Give the meaning of "
-            "each in the manifest, in a column stage_codes with cells like 0=W 1=N1 2=N2 9=ignore."
-            + offer("Or add {}", stage_codes=example)
+            "mean, and databases differ: 4 is deep sleep in some, and REM in others. Give the "
+            "meaning of each in the manifest, in a column stage_codes with cells like "
+            "0=W 1=N1 2=N2 9=ignore." + offer("Or add {}", stage_codes=example)
         )
     names = {}
     for text, word in reversed(words.items()):
-        word = _code(word) if _NUMBER.fullmatch(word) else word
+        word = _normalize_code(word) if _NUMBER.fullmatch(word) else word
         name = class_of(f"N{word}" if word in numbers else word, classes)
         if name is None and stage_named(word) != UNSCORED:
             raise UserError(
@@ -343,10 +339,13 @@ def _classes_of(
     return names
 
 
-def _account_for_length(
+def _check_length(
     path: Path, spans: list[Span], duration_s: float, epoch_s: float, has_times: bool
 ) -> None:
-    """Name a file whose length suggests another recording, or another length of epoch."""
+    """Warn of labels whose length suggests another recording or epoch length.
+
+    Labels that all lie outside the recording are refused.
+    """
     if not any(span.stop_s > 0 and span.start_s < duration_s for span in spans):
         raise UserError(
             f"{path}: none of its labels lies inside the recording, which lasts {duration_s:g} s. "
@@ -380,8 +379,8 @@ def _account_for_length(
         account.passed_over("cell", name, why)
 
 
-def _joined(spans: list[Span], duration_s: float) -> list[Span]:
-    """Cut sorted spans to the recording, and join each to an equal one that it follows."""
+def _clip_and_merge(spans: list[Span], duration_s: float) -> list[Span]:
+    """Clip sorted spans to the recording, and merge adjacent ones that have the same label."""
     joined: list[Span] = []
     for span in spans:
         start_s, stop_s = max(span.start_s, 0.0), min(span.stop_s, duration_s)

@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import Literal
 
-from eegnet.recordings.electrodes import Ends, channel_ends, ends_in_file, is_electrode
+from eegnet.recordings.electrodes import Ends, channel_ends, is_electrode
 from eegnet.support.errors import UserError, format_list
 
 MontageName = Literal["tcp", "double_banana", "average"]
@@ -34,7 +34,7 @@ TCP = MONTAGES["tcp"]
 
 # The weight with which each channel, by index, enters a pair. In a bipolar pair it is 1 or -1.
 Derivation = dict[int, float]
-_Edges = dict[str, list[tuple[str, int, int]]]
+_Graph = dict[str, list[tuple[str, int, int]]]
 
 _MASTOIDS = {"A1": "M1", "A2": "M2"}
 _EARS = {mastoid: ear for ear, mastoid in _MASTOIDS.items()}
@@ -59,18 +59,14 @@ def parse_pairs(names: Iterable[str], where: str) -> tuple[str, ...]:
 
 
 def closest_montage(pairs: Iterable[str]) -> MontageName:
-    """The first of those that have the most of these pairs."""
-    own = set(pairs)
-    return max(MONTAGES, key=lambda name: len(own.intersection(MONTAGES[name])))
+    """Return the name of the first montage that shares the most pairs with `pairs`."""
+    unique = set(pairs)
+    return max(MONTAGES, key=lambda name: len(unique.intersection(MONTAGES[name])))
 
 
 def electrodes_of(pair: str) -> list[str]:
-    """Its two, or its one if the other end is the average."""
+    """Return a pair's two electrodes, or its one if the other end is the average."""
     return [name for name in pair.split("-") if name != AVERAGE]
-
-
-def derive(labels: Sequence[str], pairs: Sequence[str] = TCP) -> dict[str, Derivation]:
-    return derive_pairs(tuple(ends_in_file(labels)[0]), tuple(pairs))
 
 
 @lru_cache(maxsize=256)  # A corpus's files have few montages between them.
@@ -81,9 +77,21 @@ def derive_pairs(
 
     Of two channels between the same electrodes, the first is used. A mastoid stands for an ear
     that is missing. An ear stands for a mastoid only where there would be no pair otherwise.
+
+    Parameters
+    ----------
+    channels
+        Each channel's (electrode, reference), or None for one that is not used.
+    pairs
+        The wanted pairs, such as `FP1-F7`.
+
+    Returns
+    -------
+    dict
+        For each pair that can be derived, the weight of each channel by its index.
     """
-    edges = _edges(channels)
-    return _derive_on(edges, pairs, _MASTOIDS) or _derive_on(edges, pairs, _EARS)
+    graph = _build_graph(channels)
+    return _derive_on_graph(graph, pairs, _MASTOIDS) or _derive_on_graph(graph, pairs, _EARS)
 
 
 def own_pairs(channels: Sequence[Ends | None]) -> tuple[str, ...]:
@@ -118,7 +126,7 @@ def distinct_pairs(pairs: Iterable[str]) -> tuple[str, ...]:
 
 
 def _pairs_among(electrodes: Sequence[str]) -> list[str]:
-    """Each against the opposite ear, as in sleep scoring. Without ears, each against the next."""
+    """Pair each electrode with the opposite ear, as in sleep scoring, or else with the next."""
     ears = sorted(filter(_is_ear, electrodes), key=_side)
     if not ears:
         return [f"{first}-{second}" for first, second in pairwise(electrodes)]
@@ -126,83 +134,94 @@ def _pairs_among(electrodes: Sequence[str]) -> list[str]:
 
 
 def _is_ear(electrode: str) -> bool:
+    """Return whether an electrode is an ear (A1, A2) or a mastoid (M1, M2)."""
     return electrode in _MASTOIDS or electrode in _EARS
 
 
 def _side(electrode: str) -> str:
+    """Return whether an electrode is on the "left", the "right" or in the "middle"."""
     if electrode.endswith("Z"):
         return "middle"
     return "left" if int(electrode[-1]) % 2 else "right"
 
 
-def _derive_on(
-    edges: _Edges, pairs: Sequence[str], stand_ins: Mapping[str, str]
+def _derive_on_graph(
+    graph: _Graph, pairs: Sequence[str], stand_ins: Mapping[str, str]
 ) -> dict[str, Derivation]:
-    averaged = next(filter(_is_neutral, _linked_groups(edges)), [])
+    """Derive pairs along the electrode graph, using `stand_ins` for missing electrodes."""
+    averaged = next(filter(_can_average, _linked_groups(graph)), [])
     derivations = {}
     for pair in pairs:
         start, stop = (
-            name if name in edges else stand_ins.get(name, name) for name in pair.split("-")
+            name if name in graph else stand_ins.get(name, name) for name in pair.split("-")
         )
-        paths = _shortest_paths(edges, start)
+        paths = _shortest_paths(graph, start)
         # With too few electrodes to average, channels that are recorded against AVG still serve.
         if stop == AVERAGE and averaged and averaged[0] in paths:
-            derivations[pair] = _mean([paths[name] for name in averaged])
+            derivations[pair] = _mean_derivation([paths[name] for name in averaged])
         elif path := paths.get(stop):
             derivations[pair] = path
     return derivations
 
 
 def explain_missing_average(channels: Sequence[Ends | None], pairs: Iterable[str]) -> str:
-    """A sentence after a space, if these pairs need an average that the channels cannot give."""
-    groups = _linked_groups(_edges(channels))
-    if any(map(_is_neutral, groups)) or not any(x.endswith(f"-{AVERAGE}") for x in pairs):
+    """Explain why the channels cannot give the average reference that `pairs` need.
+
+    The sentence begins with a space, to be appended to a message. It is "" if nothing is missing.
+    """
+    groups = _linked_groups(_build_graph(channels))
+    if any(map(_can_average, groups)) or not any(x.endswith(f"-{AVERAGE}") for x in pairs):
         return ""
-    found = "; ".join(format_list(group, len(group)) for group in groups) or "none"
+    linked_text = "; ".join(format_list(group, len(group)) for group in groups) or "none"
+    if len(groups) > 1:
+        linked_text = f"only separate groups: {linked_text}"
     return (
         f" An average needs {FEWEST_AVERAGED} of the 10-20 system's {len(_AVERAGED)} electrodes, "
         "from both sides of the head, that share a reference or are linked by bipolar channels. "
-        f"These channels link {'only separate groups: ' * (len(groups) > 1)}{found}."
+        f"These channels link {linked_text}."
     )
 
 
-def _edges(channels: Sequence[Ends | None]) -> _Edges:
-    edges: _Edges = defaultdict(list)
+def _build_graph(channels: Sequence[Ends | None]) -> _Graph:
+    """Build the electrode graph: each electrode's (neighbour, channel index, sign) entries."""
+    graph: _Graph = defaultdict(list)
     for index, ends in enumerate(channels):
         if ends:
-            edges[ends[0]].append((ends[1], index, +1))
-            edges[ends[1]].append((ends[0], index, -1))
-    return edges
+            graph[ends[0]].append((ends[1], index, +1))
+            graph[ends[1]].append((ends[0], index, -1))
+    return graph
 
 
-def _shortest_paths(edges: _Edges, start: str) -> dict[str, Derivation]:
-    """`start` against each electrode or reference that it is linked to."""
+def _shortest_paths(graph: _Graph, start: str) -> dict[str, Derivation]:
+    """Derive `start` against each node that it is linked to, by breadth-first search."""
     paths: dict[str, Derivation] = {start: {}}
     queue = deque([start])
     while queue:
         electrode = queue.popleft()
-        for neighbour, channel, sign in edges.get(electrode, []):
+        for neighbour, channel, sign in graph.get(electrode, []):
             if neighbour not in paths:
                 paths[neighbour] = {**paths[electrode], channel: sign}
                 queue.append(neighbour)
     return paths
 
 
-def _linked_groups(edges: _Edges) -> list[list[str]]:
-    """The electrodes of the average that can be set against each other. The largest come first."""
+def _linked_groups(graph: _Graph) -> list[list[str]]:
+    """Group the 10-20 electrodes that channels link to each other, largest group first."""
     groups: list[list[str]] = []
     for name in _AVERAGED:
-        if name in edges and not any(name in group for group in groups):
-            linked = _shortest_paths(edges, name)
+        if name in graph and not any(name in group for group in groups):
+            linked = _shortest_paths(graph, name)
             groups.append([other for other in _AVERAGED if other in linked])
     return sorted(groups, key=len, reverse=True)
 
 
-def _is_neutral(group: Sequence[str]) -> bool:
+def _can_average(group: Sequence[str]) -> bool:
+    """Return whether a group of electrodes is large and bilateral enough to average."""
     return len(group) >= FEWEST_AVERAGED and {"left", "right"} <= set(map(_side, group))
 
 
-def _mean(derivations: Sequence[Derivation]) -> Derivation:
+def _mean_derivation(derivations: Sequence[Derivation]) -> Derivation:
+    """Average the channel weights of several derivations, dropping those that cancel."""
     totals: Counter[int] = Counter()
     for derivation in derivations:
         totals.update(derivation)

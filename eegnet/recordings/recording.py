@@ -1,4 +1,4 @@
-"""A file seen through a montage."""
+"""Opening a file as a `Recording`: its header, with the pairs of a montage derived from it."""
 
 import re
 from collections.abc import Sequence
@@ -51,12 +51,13 @@ class Recording:
 
     @property
     def pairs(self) -> tuple[str, ...]:
+        """The names of the pairs that are derived, such as `FP1-F7`."""
         return tuple(self.derivations)
 
     @property
     def channels(self) -> list[Channel]:
-        """Those that the pairs are made of."""
-        return _used(self.header, self.derivations)
+        """The channels that the pairs are derived from."""
+        return _used_channels(self.header, self.derivations)
 
     @property
     def recorded_s(self) -> int:
@@ -64,16 +65,19 @@ class Recording:
         return sum(len(segment.seconds) for segment in self.segments)
 
     def among(self, pairs: Sequence[str]) -> tuple[str, ...]:
-        """Give those of `pairs` that the file's channels could give."""
+        """Return those of `pairs` that can be derived from the file's channels."""
         return tuple(derive_pairs(_ends_of(self.header.channels), tuple(pairs)))
 
     def only(self, pairs: Sequence[str]) -> "Recording":
-        """The same file, seen through other pairs."""
-        return replace(self, derivations=_derive(self.header, pairs))
+        """Return the same recording with `pairs` derived in place of its present ones."""
+        return replace(self, derivations=_derive_checked(self.header, pairs))
 
 
 def read_header(path: Path, overrides: Overrides = AS_WRITTEN) -> Header:
-    """Parse and check a file of any format, without touching its samples."""
+    """Read a file's header in any format, and map its channels to electrodes.
+
+    The samples are not touched.
+    """
     account.used("file", path)
     header = read_format_header(path)
     overrides = with_cap_as_renames(overrides, [x.label for x in header.channels], path)
@@ -87,15 +91,29 @@ def open_recording(
     *,
     or_own_pairs: bool = False,
 ) -> Recording:
-    """Check that a file gives at least one second of one of `pairs` in microvolts.
+    """Open a recording, and check that it gives at least a second of one of `pairs`.
 
-    With `or_own_pairs`, a file that gives none of them is seen through the pairs that it has.
+    Parameters
+    ----------
+    path
+        Any of the recording's files. No samples are read.
+    pairs
+        The wanted pairs, such as `FP1-F7`. Those that the channels cannot give are left out.
+    overrides
+        The user's channel renames, unit and cap.
+    or_own_pairs
+        Whether a file that gives none of `pairs` falls back on the pairs that it has.
+
+    Returns
+    -------
+    Recording
+        Its header, derivations and continuous segments.
     """
     identity = RecordingIdentity.of(path)
     header = read_header(path, overrides)
     if or_own_pairs:
         pairs = wanted_or_own_pairs(header.channels, pairs, path)
-    derivations = _derive(header, pairs)
+    derivations = _derive_checked(header, pairs)
     segments = header.segments()
     usable = tuple(segment for segment in segments if segment.seconds)
     if not usable:
@@ -107,30 +125,32 @@ def open_recording(
 def wanted_or_own_pairs(
     channels: Sequence[Channel], wanted: Sequence[str], name: object
 ) -> tuple[str, ...]:
-    """Give `wanted`, unless the channels give none of those and have pairs of their own.
+    """Return `wanted`, unless the channels give none of those and have pairs of their own.
 
     The user is then told which were taken for the recording called `name`.
     """
     ends = _ends_of(channels)
-    if derive_pairs(ends, tuple(wanted)) or not (own := own_pairs(ends)):
+    if derive_pairs(ends, tuple(wanted)) or not (others := own_pairs(ends)):
         return tuple(wanted)
-    taken = format_list(own, len(own))
+    taken = format_list(others, len(others))
     message = (
         f"{name} gives none of the pairs {format_list(wanted, 3)}, so its own are taken: {taken}."
     )
     account.caution(f"own pairs {taken}", name, message + offer_cap([x.label for x in channels]))
-    return own
+    return others
 
 
 def _ends_of(channels: Sequence[Channel]) -> tuple[Ends | None, ...]:
+    """Return each channel's (electrode, reference), or None for one that is left out."""
     return tuple(channel.ends for channel in channels)
 
 
-def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
+def _derive_checked(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
+    """Derive pairs from a header, and refuse it if it gives none or a channel is unusable."""
     derivations = derive_pairs(_ends_of(header.channels), tuple(pairs))
     if not derivations:
-        raise UserError(f"{header.path}: {_why_no_pair(header.channels, pairs)}")
-    for channel in _used(header, derivations):
+        raise UserError(f"{header.path}: {_explain_no_pair(header.channels, pairs)}")
+    for channel in _used_channels(header, derivations):
         header.calibration(channel)
         if channel.rate_hz < MIN_RATE_HZ:
             raise UserError(
@@ -140,34 +160,39 @@ def _derive(header: Header, pairs: Sequence[str]) -> dict[str, Derivation]:
     return derivations
 
 
-def _why_no_pair(channels: Sequence[Channel], pairs: Sequence[str]) -> str:
+def _explain_no_pair(channels: Sequence[Channel], pairs: Sequence[str]) -> str:
+    """Explain why channels give none of `pairs`, with a remedy."""
     if not channels:
         return "holds annotations alone, and no signals. Give the recording that they belong to."
-    found = format_list(
+    labels = format_list(
         f'"{x.label}"' + (f' renamed "{x.renamed}"' if x.renamed else "") for x in channels
     )
     reasons = {channel.left_out for channel in channels}
     if reasons <= {NO_ELECTRODE, BANK}:
-        banks = " They number the contacts of banks or depth electrodes." * (BANK in reasons)
-        remedy = _offer_names(channels, pairs[0])
-        return f"no channel is a 10-20 electrode (found {found}).{banks}{remedy}"
+        message = f"no channel is a 10-20 electrode (found {labels})."
+        if BANK in reasons:
+            message += " They number the contacts of banks or depth electrodes."
+        return message + _renaming_remedy(channels, pairs[0])
 
     ends = _ends_of(channels)
-    message = f"its channels ({found}) give none of the pairs {format_list(pairs)}."
+    message = f"its channels ({labels}) give none of the pairs {format_list(pairs)}."
     message += explain_missing_average(ends, pairs)
     if reasons - {"", NO_ELECTRODE}:
         message += " Some are left out: eegnet inspect says why."
-    if not (own := own_pairs(ends)):
-        return message + _offer_names(channels, pairs[0])
+    if not (others := own_pairs(ends)):
+        return message + _renaming_remedy(channels, pairs[0])
     return (
-        f"{message} It has {format_list(own)}. A model can read those if it is trained on them, "
+        f"{message} It has {format_list(others)}. A model can read those if it is trained on them, "
         "or if it takes any pairs, as pretrained and those of model=any_montage do."
-        + offer("To choose them, give {}", pairs=list(own))
+        + offer("To choose them, give {}", pairs=list(others))
     )
 
 
-def _offer_names(channels: Sequence[Channel], pair: str) -> str:
-    """Remedies for channels whose labels give no pair. Pasted as it is, the last gives `pair`."""
+def _renaming_remedy(channels: Sequence[Channel], pair: str) -> str:
+    """Suggest a cap or a renaming for channels whose labels give no pair.
+
+    Pasted as it is, the suggested renaming gives `pair`.
+    """
     usable = [x for x in channels if x.left_out in ("", NO_ELECTRODE, BANK)]
     usable = [x for x in usable if not _OTHER_SIGNAL.search(x.label)] or usable
     if not usable:
@@ -186,5 +211,6 @@ def _offer_names(channels: Sequence[Channel], pair: str) -> str:
     return renaming
 
 
-def _used(header: Header, derivations: dict[str, Derivation]) -> list[Channel]:
+def _used_channels(header: Header, derivations: dict[str, Derivation]) -> list[Channel]:
+    """Return the channels that any of the derivations uses, in the file's order."""
     return [header.channels[index] for index in sorted(set().union(*derivations.values()))]

@@ -42,6 +42,7 @@ def seizure_class(label: str) -> str | None:
 
 
 def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
+    """Build a row's span as `seiz`, `bckg` or `ignore`, and refuse any other label."""
     name = IGNORE if label.lower() == IGNORE else seizure_class(label)
     if name is None:
         raise row.error(
@@ -54,7 +55,10 @@ def seizure_span(row: Row, label: str, start_s: float, stop_s: float) -> Span:
 def checked_span(
     source: Row | Path, label: str, start_s: float, stop_s: float, pair: str = ""
 ) -> Span:
-    """Check the times that a table's row gives, or else a file."""
+    """Build a span, refusing impossible times and clipping a negative start to 0.
+
+    `source` is the table row or the file to name in a message.
+    """
     where = source if isinstance(source, Path) else source.place
     if stop_s < max(start_s, 0):
         raise UserError(

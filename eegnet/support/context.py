@@ -1,4 +1,4 @@
-"""Giving each second its context, in a whole recording or in one that arrives in pieces.
+"""Adding context to each second of a recording, whether it is whole or arrives in chunks.
 
 Beyond a recording's ends lies its mirror image. Zeros would look like a flat channel, and would
 tell a model where the recording begins and ends.
@@ -11,52 +11,57 @@ import numpy as np
 
 
 def reflect_indices(positions: np.ndarray, length: int) -> np.ndarray:
-    """Fold any positions into `range(length)`: -1 becomes 0, and `length` becomes `length - 1`."""
+    """Reflect indices into `range(length)`: -1 becomes 0, and `length` becomes `length - 1`."""
     folded = positions % (2 * length)
     return np.minimum(folded, 2 * length - 1 - folded)
 
 
 class RangeCache:
-    """Keeps the values (pair, time, ...) that were last worked out, to give any of them again."""
+    """A cache of the values (pair, time, ...) last computed for a range of seconds."""
 
     def __init__(self) -> None:
-        self._kept: tuple[object, range, Any] = None, range(0), None
+        self._cached: tuple[object, range, Any] = None, range(0), None
 
     def of(self, source: object, seconds: range, work: Callable[[range], Any]) -> Any:
-        """Those seconds of `source`. They are passed to `work` unless they are all at hand."""
-        kept_source, kept, values = self._kept
-        if source is kept_source and seconds and seconds[0] in kept and seconds[-1] in kept:
-            per_s = values.shape[1] // len(kept)
-            return values[:, (seconds.start - kept.start) * per_s :][:, : len(seconds) * per_s]
+        """Return `work(seconds)`, or a slice of the last result for `source` that covers them."""
+        cached_source, cached, values = self._cached
+        if source is cached_source and seconds and seconds[0] in cached and seconds[-1] in cached:
+            per_s = values.shape[1] // len(cached)
+            return values[:, (seconds.start - cached.start) * per_s :][:, : len(seconds) * per_s]
         values = work(seconds)
-        self._kept = source, seconds, values
+        self._cached = source, seconds, values
         return values
 
 
 class ContextBuffer:
-    """Takes seconds along the first axis, and hands each back once its context has arrived.
+    """A buffer that releases a stream's seconds once their context has arrived.
+
+    Seconds lie along the first axis.
 
     Only the context is held between calls. `join` concatenates arrays, or tensors.
     """
 
     def __init__(self, context_s: int, join: Callable[[list], Any]) -> None:
         self._context_s, self._join = context_s, join
-        self._held: Any = None
+        self._buffer: Any = None
         self._received_s = self._done_s = 0
 
     def push(self, seconds: Any, is_last: bool) -> Any:
-        """The seconds that are now complete, with `context_s` more at each end; None if none is."""
-        held = seconds if self._held is None else self._join([self._held, seconds])
-        self._held = held
+        """Add a chunk, and return the seconds that are now complete, or None if none is.
+
+        They come with `context_s` more seconds at each end. `is_last` marks the end of the stream.
+        """
+        buffer = seconds if self._buffer is None else self._join([self._buffer, seconds])
+        self._buffer = buffer
         self._received_s += len(seconds)
         ready_s = self._received_s - (0 if is_last else self._context_s)
         if ready_s <= self._done_s:
             return None
-        first_s = self._received_s - len(held)
+        first_s = self._received_s - len(buffer)
         wanted = np.arange(self._done_s - self._context_s, ready_s + self._context_s)
         # A copy, so that the rest can be freed.
-        self._held = self._join([held[max(ready_s - self._context_s, 0) - first_s :]])
+        self._buffer = self._join([buffer[max(ready_s - self._context_s, 0) - first_s :]])
         self._done_s = ready_s
         if wanted[0] == first_s and wanted[-1] < self._received_s:
-            return held
-        return held[reflect_indices(wanted, self._received_s) - first_s]
+            return buffer
+        return buffer[reflect_indices(wanted, self._received_s) - first_s]

@@ -6,8 +6,10 @@ from eegnet.support.errors import UserError
 
 
 def usable_device(name: str) -> torch.device:
+    """Return the torch device of this name, or raise `UserError` if it cannot be used."""
     try:
-        torch.zeros(1, device=(device := torch.device(name)))
+        device = torch.device(name)
+        torch.zeros(1, device=device)
     except (RuntimeError, AssertionError, ImportError) as error:
         cause = str(error).splitlines()[0].split(". ")[0]
         raise UserError(f'The device "{name}" cannot be used ({cause}). Use cpu.') from None
@@ -15,6 +17,6 @@ def usable_device(name: str) -> torch.device:
 
 
 def trainer_settings(device: torch.device) -> dict[str, object]:
-    """The keys under `trainer` that put a run on it."""
+    """Return the Lightning `accelerator` and `devices` settings that select a device."""
     chosen = 1 if device.type == "cpu" or device.index is None else [device.index]
     return {"accelerator": device.type, "devices": chosen}

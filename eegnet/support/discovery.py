@@ -9,20 +9,21 @@ from typing import Any
 
 
 def module_names(package: str) -> list[str]:
-    return [each.name for each in pkgutil.iter_modules(importlib.import_module(package).__path__)]
+    """List the names of a package's modules, without importing them."""
+    return [info.name for info in pkgutil.iter_modules(importlib.import_module(package).__path__)]
 
 
 def modules_in(package: str, names: Sequence[str] = ()) -> dict[str, ModuleType]:
-    """Those that are named, or else all."""
+    """Import a package's modules, all or only `names`, and return them by name."""
     return {x: importlib.import_module(f"{package}.{x}") for x in names or module_names(package)}
 
 
 def subclasses_in(package: str, base: type, names: Sequence[str] = ()) -> dict[str, Any]:
-    """The public subclasses that the package's files define and that can be built, by name."""
+    """Find the public, concrete subclasses of `base` in a package's modules, by name."""
     return {
-        name: kind
+        name: cls
         for module in modules_in(package, names).values()
-        for name, kind in inspect.getmembers(module, inspect.isclass)
-        if issubclass(kind, base) and kind.__module__ == module.__name__
-        if not (name.startswith("_") or inspect.isabstract(kind))
+        for name, cls in inspect.getmembers(module, inspect.isclass)
+        if issubclass(cls, base) and cls.__module__ == module.__name__
+        if not (name.startswith("_") or inspect.isabstract(cls))
     }

@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 
 class World(NamedTuple):
-    """This process's rank among `size`. `local_rank` counts the processes of one machine."""
+    """A process's rank among `size` processes. `local_rank` counts those of one machine."""
 
     rank: int
     size: int
@@ -31,6 +31,7 @@ _world = ContextVar("world", default=_SINGLE)
 
 
 def world() -> World:
+    """Return this process's rank and the number of processes in its job."""
     return _world.get()
 
 
@@ -39,8 +40,9 @@ def is_rank_zero() -> bool:
 
 
 @contextmanager
-def join_process_group(own: World) -> Iterator[None]:
-    token = _world.set(own)
+def join_process_group(process_world: World) -> Iterator[None]:
+    """Make `world()` return this rank and size inside the block."""
+    token = _world.set(process_world)
     try:
         yield
     finally:
@@ -49,18 +51,18 @@ def join_process_group(own: World) -> Iterator[None]:
 
 @contextmanager
 def single_process() -> Iterator[None]:
-    """Work as if there were no others, on this process's own device."""
+    """Act inside the block as the job's only process, on this process's own device."""
     with join_process_group(World(0, 1, world().local_rank)):
         yield
 
 
 def shard(items: Sequence[T]) -> Sequence[T]:
-    """This process's part. Each item goes to exactly one."""
+    """Return this rank's share of the items. Each item goes to exactly one rank."""
     return items[world().rank :: world().size]
 
 
 def all_gather(value: T) -> list[T]:
-    """Every process's value, in order of rank."""
+    """Collect a value from every process, in order of rank."""
     values = [value] * world().size
     if len(values) > 1:
         dist.all_gather_object(values, value)
@@ -68,19 +70,19 @@ def all_gather(value: T) -> list[T]:
 
 
 def barrier() -> None:
-    """Until all have come this far."""
+    """Wait until every process has reached this call."""
     all_gather(None)
 
 
-def on_rank_zero(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-    """Rank zero does the work alone, and all get its result or its `UserError`."""
+def on_rank_zero(function: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+    """Call a function on rank zero alone, and give all ranks its result or its `UserError`."""
     if world().size == 1:
-        return work(*args, **kwargs)
+        return function(*args, **kwargs)
     outcome: list[Any] = [None]
     if is_rank_zero():
         try:
             with single_process():
-                outcome = [work(*args, **kwargs)]
+                outcome = [function(*args, **kwargs)]
         except UserError as error:
             outcome = [error]
     dist.broadcast_object_list(outcome)
@@ -90,11 +92,12 @@ def on_rank_zero(work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
 
 
 def broadcast_weights(module: nn.Module) -> None:
+    """Copy rank zero's state dict into the module on every rank."""
     if world().size > 1:
         state = on_rank_zero(lambda: {k: v.cpu() for k, v in module.state_dict().items()})
         module.load_state_dict(state)
 
 
-def rank_zero_only(work: Callable[P, T]) -> Callable[P, T]:
-    """`on_rank_zero` as a decorator."""
-    return wraps(work)(lambda *args, **kwargs: on_rank_zero(work, *args, **kwargs))
+def rank_zero_only(function: Callable[P, T]) -> Callable[P, T]:
+    """Decorate a function to run on rank zero alone, with its result sent to all ranks."""
+    return wraps(function)(lambda *args, **kwargs: on_rank_zero(function, *args, **kwargs))

@@ -19,6 +19,7 @@ class MissingExtra(UserError):
 
     @classmethod
     def of(cls, what: str, extra: str) -> "MissingExtra":
+        """Build the error that says which pip `extra` installs the missing dependency `what`."""
         return cls(f"{what} is not installed. In eegnet's folder, run: pip install '.[{extra}]'")
 
 
@@ -32,7 +33,10 @@ class Problem(NamedTuple):
 def try_each(
     read: Callable[[T], R], items: Iterable[T], path_of: Callable[[T], Any] = lambda item: item
 ) -> tuple[list[R], list[Problem]]:
-    """Read every item, and set the bad ones aside."""
+    """Apply `read` to every item, and return the results and a `Problem` per `UserError`.
+
+    `path_of` gives the file to name for an item that fails.
+    """
     results, problems = [], []
     for item in items:
         try:
@@ -43,16 +47,16 @@ def try_each(
 
 
 def raise_problems(problems: Sequence[Problem], remedy: str = "") -> None:
-    """Report all the problems at once, if there are any."""
+    """Raise one `UserError` that lists all the problems, if there are any."""
     reasons = list(dict.fromkeys(problem.reason for problem in problems))
     if len(reasons) > 1:
         reasons.insert(0, f"{len(reasons)} problems were found:")
     if reasons:
-        raise UserError("\n  ".join(reasons) + (remedy and f"\n{remedy}"))
+        raise UserError("\n  ".join(reasons) + (f"\n{remedy}" if remedy else ""))
 
 
 def map_or_raise(read: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """Read every item, and report all the bad ones at once."""
+    """Apply `read` to every item, and raise one `UserError` that lists all the failures."""
     results, problems = try_each(read, items)
     raise_problems(problems)
     return results
@@ -68,21 +72,21 @@ def format_list(items: Iterable[object], most: int = 8) -> str:
 def did_you_mean(
     word: object, choices: Iterable[str], prefix: str = "", cutoff: float = 0.6
 ) -> str:
-    """A question that names the nearest choice, with a space after it; empty if none is near."""
+    """Return "Did you mean ...? " with the choice nearest to `word`, or "" if none is near."""
     spelled = {choice.lower(): choice for choice in choices}
     nearest = get_close_matches(str(word).lower(), spelled, 1, cutoff)
     return f"Did you mean {prefix}{spelled[nearest[0]]}? " if nearest else ""
 
 
 def choose_from(word: object, choices: Iterable[str], prefix: str = "") -> str:
-    """The remedy for a word that is none of the choices."""
+    """Return a remedy for an invalid `word`, which suggests the nearest choice and lists all."""
     names = list(choices)
     return f"{did_you_mean(word, names, prefix)}Choose from: {', '.join(names)}."
 
 
 @contextmanager
 def os_errors_as_user_errors() -> Iterator[None]:
-    """The system's complaint about a path is the user's to mend."""
+    """Turn an `OSError` about a path inside the block into a `UserError`."""
     try:
         yield
     except OSError as error:
@@ -92,4 +96,5 @@ def os_errors_as_user_errors() -> Iterator[None]:
 
 
 def format_count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    """Format a count with its noun, as in "1 file" or "1,200 files"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -19,7 +19,7 @@ _DIGEST_BLOCK_BYTES = 65_536
 
 @contextmanager
 def explain_write_errors(path: Path) -> Iterator[None]:
-    """Explains a failure to write there."""
+    """Turn an `OSError` inside the block into a `UserError` about writing to `path`."""
     try:
         yield
     except OSError as error:
@@ -31,7 +31,7 @@ def explain_write_errors(path: Path) -> Iterator[None]:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Give a temporary name for a file or folder, and rename it to `path` on success."""
+    """Yield a temporary path for a file or folder, and rename it to `path` on success."""
     partial = _partial_beside(path)
     try:
         with explain_write_errors(path):
@@ -44,7 +44,10 @@ def atomic(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Refuse a folder in which another job is at work, where the file system can tell."""
+    """Lock a folder for the block, or refuse it if another job holds the lock.
+
+    Nothing is locked where the file system has no locks.
+    """
     with (folder / ".lock").open("a") as file:
         if sys.platform != "win32":
             import fcntl
@@ -61,7 +64,10 @@ def lock_folder(folder: Path) -> Iterator[None]:
 
 
 def remove(path: Path) -> None:
-    """A folder is renamed first, so that a kill leaves none half deleted under its own name."""
+    """Delete a file or a folder, if it exists.
+
+    A folder is renamed first, so that a kill leaves none half deleted under its own name.
+    """
     if path.is_dir():
         shutil.rmtree(path.rename(_partial_beside(path)))
     elif path.exists():
@@ -69,10 +75,12 @@ def remove(path: Path) -> None:
 
 
 def _partial_beside(path: Path) -> Path:
+    """Return a unique, hidden temporary name in the folder of `path`."""
     return path.with_name(f".{uuid.uuid4().hex}.partial")
 
 
 def write_text(path: Path, text: str | Iterator[str]) -> None:
+    """Write a text, or the chunks of one, to a UTF-8 file atomically."""
     with (
         atomic(path) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file,
@@ -81,11 +89,12 @@ def write_text(path: Path, text: str | Iterator[str]) -> None:
 
 
 def write_json(path: Path, content: object) -> None:
+    """Write indented JSON atomically. NaN is refused."""
     write_text(path, json.dumps(content, indent=2, allow_nan=False) + "\n")
 
 
 def fingerprint(*values: object) -> str:
-    """A short name that is stable across processes and changes with any of the values."""
+    """Hash values into 20 hexadecimal digits that are the same in every process."""
     text = json.dumps(values, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:20]
 
@@ -99,7 +108,8 @@ def full_digest(path: Path) -> str:
 def sampled_digest(path: Path, offset: int = 0) -> str:
     """Digest a file's size and a megabyte spread over it, both from byte `offset` on."""
     size = path.stat().st_size - offset
-    digest, spare = hashlib.sha256(b"%d" % size), max(size - _DIGEST_BLOCK_BYTES, 0)
+    digest = hashlib.sha256(b"%d" % size)
+    spare = max(size - _DIGEST_BLOCK_BYTES, 0)
     with path.open("rb") as file:
         for block in range(_DIGEST_BLOCKS):
             file.seek(offset + spare * block // (_DIGEST_BLOCKS - 1))
@@ -108,7 +118,10 @@ def sampled_digest(path: Path, offset: int = 0) -> str:
 
 
 def require_content(path: Path) -> None:
-    """DataLad, git-annex and Git LFS leave a link or a stub where a file is yet to be fetched."""
+    """Raise `UserError` if a file is only a placeholder for content that was never fetched.
+
+    DataLad, git-annex and Git LFS leave a link or a stub where a file is yet to be fetched.
+    """
     stub = b""
     with suppress(OSError), path.open("rb") as file:
         stub = file.read(32)
@@ -135,9 +148,10 @@ def find_files(
     """
 
     def refuse(error: OSError) -> None:
+        """Report a folder that cannot be listed as a `UserError`."""
         raise UserError(f"{error.filename}: {error.strerror}. Check the folder's permissions.")
 
-    found = []
+    files = []
     visited = set()
     for folder, subfolders, names in os.walk(root, onerror=refuse, followlinks=True):
         real = os.path.realpath(folder)
@@ -148,5 +162,5 @@ def find_files(
         names += [name for name in subfolders if Path(name).suffix.lower() in bundles]
         subfolders[:] = sorted(x for x in set(subfolders) - set(names) if not x.startswith("."))
         paths = (Path(folder, name) for name in names if not name.startswith("."))
-        found += [path for path in paths if not suffixes or path.suffix.lower() in suffixes]
-    return sorted(found)
+        files += [path for path in paths if not suffixes or path.suffix.lower() in suffixes]
+    return sorted(files)

@@ -5,10 +5,20 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Layout:
-    """Describes a tensor (batch, pair, frame, feature) that holds whole seconds.
+    """The shape of a tensor (batch, pair, frame, feature) that holds whole seconds.
 
-    With `marks_flat`, the last feature is positive where the pair is too faint to judge by.
-    `pair_names` are given only to a system's first stage.
+    Parameters
+    ----------
+    pairs
+        The number of channel pairs.
+    frames_per_s
+        The number of frames in a second.
+    features
+        The number of features in a frame.
+    marks_flat
+        Whether the last feature is positive where the pair is too faint to classify.
+    pair_names
+        The pairs' names, which only a system's first stage is given.
     """
 
     pairs: int
@@ -19,4 +29,5 @@ class Layout:
 
     @property
     def values_per_s(self) -> int:
+        """The number of values in one second, over all pairs."""
         return self.pairs * self.frames_per_s * self.features

@@ -36,7 +36,10 @@ def require_network() -> None:
 
 @cache
 def _add_hook() -> None:
+    """Install, once, the audit hook that blocks network calls while a thread is `offline`."""
+
     def hook(event: str, arguments: tuple) -> None:
+        """Refuse an audit event that would use the network while this thread is offline."""
         if event in _NETWORK_EVENTS:
             require_network()
 

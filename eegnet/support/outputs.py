@@ -58,12 +58,12 @@ class OutputFolder:
 
     @property
     def aside(self) -> "OutputFolder":
-        """Where `replacing` keeps the earlier outputs meanwhile."""
+        """The hidden folder in which `replacing` keeps the earlier outputs meanwhile."""
         return OutputFolder(self.private / "replaced")
 
     def owns(self, path: Path) -> bool:
-        """Whether eegnet wrote this file, and nobody is known to have changed it since."""
-        record = self._record_of(path)
+        """Return whether eegnet wrote this file, and nobody is known to have changed it since."""
+        record = self._load_record(path)
         if record is None or path.is_symlink():
             return False
         if record.is_folder:
@@ -71,7 +71,7 @@ class OutputFolder:
         return path.is_file() and record.sha256 in (None, full_digest(path))
 
     def is_free(self, path: Path) -> bool:
-        """Whether an output may be written under this name."""
+        """Return whether an output may be written here: the name is unused, or the file is ours."""
         return not os.path.lexists(path) or self.owns(path)
 
     def require_free(self, *paths: Path) -> None:
@@ -79,7 +79,7 @@ class OutputFolder:
         for path in paths:
             if self.is_free(path):
                 continue
-            was_ours = self._record_of(path) is not None
+            was_ours = self._load_record(path) is not None
             cause = "has changed since eegnet wrote it" if was_ours else "is not eegnet's"
             raise ForeignFile(
                 f"{path}: exists, and {cause}, so it is left as it is. Move it, or {self._remedy}."
@@ -126,31 +126,31 @@ class OutputFolder:
             if self._keep_if_unverified(path):
                 _warn_of_kept_files(self.root.absolute())
             path.unlink(missing_ok=True)
-            self._forget(path)
+            self._delete_record(path)
 
     def adopt(self, path: Path, is_verified: bool = False) -> None:
         """Record a file that an earlier version wrote. One that has a record keeps it."""
         if path.is_file() and not path.is_symlink() and not self.has_record(path):
-            self._save(path, full_digest(path), is_verified)
+            self._save_record(path, full_digest(path), is_verified)
 
     def has_record(self, path: Path) -> bool:
-        """Whether a file of this name was ever recorded, whatever has become of it."""
-        return self._record_of(path) is not None
+        """Return whether a file of this name was ever recorded, whatever has become of it."""
+        return self._load_record(path) is not None
 
     def claim_folder(self, folder: Path) -> None:
         """Record a folder for working files, which change too often to be recorded singly."""
-        self._save(folder, None, is_verified=True, is_folder=True)
+        self._save_record(folder, None, is_verified=True, is_folder=True)
 
     def release_folder(self, folder: Path) -> None:
-        """Give up a folder of working files, and remove it as far as it is empty."""
-        for each, _, _ in os.walk(folder, topdown=False):
+        """Return up a folder of working files, and remove it as far as it is empty."""
+        for directory, _, _ in os.walk(folder, topdown=False):
             with suppress(OSError):
-                Path(each).rmdir()
-        self._forget(folder)
+                Path(directory).rmdir()
+        self._delete_record(folder)
 
     @contextmanager
     def replacing(self, paths: Iterable[Path]) -> Iterator[None]:
-        """Set these outputs aside. They go if the block succeeds, and come back if it fails."""
+        """Move outputs aside for the block. Delete them if it succeeds, and restore them if not."""
         aside = self.aside
         for path in filter(self.owns, paths):
             self._move(path, aside)
@@ -166,19 +166,20 @@ class OutputFolder:
             self._discard()
 
     def restore(self) -> None:
-        """Undo `replacing`, even if its process was killed."""
+        """Put back the outputs that `replacing` moved aside, even if its process was killed."""
         aside = self.aside
         for path in aside.recorded():
-            original = self.root / aside._name_of(path)
+            original = self.root / aside._relative_name(path)
             self.remove(original)
             self.require_free(original)
             aside._move(path, self)
         remove(aside.root)
 
     def _discard(self) -> None:
+        """Delete the outputs that were replaced, keeping unverified ones as `NAME.old`."""
         discarded = OutputFolder(self.private / "discarded")
         for path in discarded.recorded():
-            original = self.root / discarded._name_of(path)
+            original = self.root / discarded._relative_name(path)
             if discarded._is_unverified(path):
                 original.parent.mkdir(parents=True, exist_ok=True)
                 path.rename(_old_name(original))
@@ -187,14 +188,16 @@ class OutputFolder:
         remove(discarded.root)
 
     def _remove_empty_parents(self, path: Path) -> None:
+        """Remove the empty folders between a path and the root."""
         with suppress(OSError):
             for parent in path.relative_to(self.root).parents[:-1]:
                 (self.root / parent).rmdir()
 
     @contextmanager
     def _recording(self, paths: Iterable[Path]) -> Iterator[None]:
+        """Mark files as being written during the block, and record their checksums after it."""
         for path in paths:
-            self._save(path, None, is_verified=False)
+            self._save_record(path, None, is_verified=False)
         try:
             yield
         finally:
@@ -202,17 +205,19 @@ class OutputFolder:
             for path in paths:
                 with suppress(UserError, OSError):
                     if path.is_file():
-                        self._save(path, full_digest(path), is_verified=True)
+                        self._save_record(path, full_digest(path), is_verified=True)
                     else:
-                        self._forget(path)
+                        self._delete_record(path)
 
     def _is_unverified(self, path: Path) -> bool:
-        record = self._record_of(path)
+        """Return whether a non-empty file has a record but no checksum that proves it ours."""
+        record = self._load_record(path)
         if record is None or record.is_verified or not path.is_file():
             return False
         return path.stat().st_size > 0
 
     def _keep_if_unverified(self, path: Path) -> Path | None:
+        """Rename an unverified output to `NAME.old`, and return that path, or else None."""
         if not self._is_unverified(path):
             return None
         with explain_write_errors(path):
@@ -220,40 +225,46 @@ class OutputFolder:
 
     def _move(self, path: Path, other: "OutputFolder") -> None:
         """Move an output to the same name in another folder, with its record."""
-        record, target = self._record_of(path), other.root / self._name_of(path)
+        record = self._load_record(path)
+        target = other.root / self._relative_name(path)
         assert record is not None
-        other._save(target, record.sha256, record.is_verified)
+        other._save_record(target, record.sha256, record.is_verified)
         with explain_write_errors(target):
             target.parent.mkdir(parents=True, exist_ok=True)
             path.rename(target)
-        self._forget(path)
+        self._delete_record(path)
 
-    def _name_of(self, path: Path) -> str:
+    def _relative_name(self, path: Path) -> str:
+        """Return a path relative to the root, with forward slashes."""
         return path.relative_to(self.root).as_posix()
 
     def _record_path(self, path: Path) -> Path:
+        """Return the file that holds an output's record."""
         # A hash, so that a search for outputs by their endings finds no record.
-        return self.private / fingerprint(self._name_of(path))
+        return self.private / fingerprint(self._relative_name(path))
 
-    def _record_of(self, path: Path) -> _Record | None:
+    def _load_record(self, path: Path) -> _Record | None:
+        """Read an output's record, or return None if it has no valid one."""
         return _read_record(self._record_path(path))
 
-    def _save(
+    def _save_record(
         self, path: Path, sha256: str | None, is_verified: bool, is_folder: bool = False
     ) -> None:
-        place = self._record_path(path)
+        """Write an output's record, and refuse to overwrite a damaged or newer record."""
+        file = self._record_path(path)
         # A power cut can leave a record empty.
-        if place.is_file() and place.stat().st_size and not self.has_record(path):
+        if file.is_file() and file.stat().st_size and not self.has_record(path):
             raise ForeignFile(
-                f"{place}: should be the record of {path}, but is damaged or of a newer eegnet. "
+                f"{file}: should be the record of {path}, but is damaged or of a newer eegnet. "
                 f"Move both, or {self._remedy}."
             )
-        record = _Record(self._name_of(path), sha256, is_verified, is_folder)
+        record = _Record(self._relative_name(path), sha256, is_verified, is_folder)
         with explain_write_errors(path):
-            place.parent.mkdir(parents=True, exist_ok=True)
-        write_json(place, {"format_version": FORMAT_VERSION, **record._asdict()})
+            file.parent.mkdir(parents=True, exist_ok=True)
+        write_json(file, {"format_version": FORMAT_VERSION, **record._asdict()})
 
-    def _forget(self, path: Path) -> None:
+    def _delete_record(self, path: Path) -> None:
+        """Delete an output's record, if it has a valid one."""
         if self.has_record(path):
             self._record_path(path).unlink(missing_ok=True)
 
@@ -265,6 +276,7 @@ def first_free_name(outputs: OutputFolder, path: Path) -> Path:
 
 
 def _read_record(path: Path) -> _Record | None:
+    """Parse a record's file, or return None if it is missing, damaged or of another version."""
     try:
         content = json.loads(path.read_bytes())
         return _Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
@@ -273,16 +285,19 @@ def _read_record(path: Path) -> _Record | None:
 
 
 def _is_inside(name: str) -> bool:
+    """Return whether a recorded name is relative and stays inside its folder."""
     return not (Path(name).is_absolute() or ".." in Path(name).parts)
 
 
 def _old_name(path: Path) -> Path:
+    """Return the first unused name of `NAME.old`, `NAME.old2` and so on."""
     names = (Path(f"{path}.old{n if n > 1 else ''}") for n in count(1))
     return next(name for name in names if not os.path.lexists(name))
 
 
 @cache  # Once for each folder.
 def _warn_of_kept_files(root: Path) -> None:
+    """Warn that unverified outputs in a folder were renamed to end in `.old`."""
     log.warning(
         "%s holds outputs of an earlier eegnet or of a job that was killed, and they may have been "
         "edited since. Those that made way now end in .old, and can be deleted.",

@@ -29,7 +29,10 @@ def import_and_freeze_gc(name: str) -> ModuleType:
 
 
 def keep_freed_memory() -> None:
-    """glibc returns each large tensor to the system, and faulting it back slows a CPU by 10%."""
+    """Tell glibc's allocator to keep freed memory for reuse.
+
+    By default it returns each large tensor to the system, and faulting it back slows a CPU by 10%.
+    """
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3
         ctypes.CDLL(None).mallopt(trim_threshold, 512 << 20)
@@ -37,33 +40,39 @@ def keep_freed_memory() -> None:
 
 
 def trim_heap() -> None:
-    """Before work whose arrays are too large for the gaps that the heap has kept."""
+    """Return the heap's free memory to the system, where the allocator is glibc's.
+
+    Call it before work whose arrays are too large for the gaps that the heap has kept.
+    """
     if platform.libc_ver()[0] == "glibc":
         ctypes.CDLL(None).malloc_trim(0)
 
 
 @contextmanager
 def exit_on_signals() -> Iterator[None]:
-    """SIGTERM and Ctrl-C unwind the job, and end it with the status that a scheduler expects.
+    """Turn SIGTERM and Ctrl-C inside the block into `SystemExit`, with status 128 + signal.
 
     A handler that a launcher has set stays: submitit's requeues the job.
     """
-    own = os.getpid()
+    pid = os.getpid()
 
     def stop(number: int, frame: object) -> None:
-        if os.getpid() != own:
+        """Handle a signal by unwinding the job."""
+        if os.getpid() != pid:
             raise KeyboardInterrupt  # A forked loader, which ends quietly on this.
-        for each in taken:
-            signal.signal(each, signal.SIG_IGN)  # A second signal must not break off the unwinding.
+        for other in replaced:
+            # A second signal must not break off the unwinding.
+            signal.signal(other, signal.SIG_IGN)
         sys.exit(128 + number)
 
-    usual = {signal.SIGTERM: signal.SIG_DFL, signal.SIGINT: signal.default_int_handler}
+    defaults = {signal.SIGTERM: signal.SIG_DFL, signal.SIGINT: signal.default_int_handler}
     is_main = threading.current_thread() is threading.main_thread()
-    taken = {
-        x: signal.signal(x, stop) for x in usual if is_main and signal.getsignal(x) == usual[x]
-    }
+    replaced = {}
+    for number, default in defaults.items():
+        if is_main and signal.getsignal(number) == default:
+            replaced[number] = signal.signal(number, stop)
     try:
         yield
     finally:
-        for number, handler in taken.items():
+        for number, handler in replaced.items():
             signal.signal(number, handler)

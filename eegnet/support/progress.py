@@ -16,7 +16,7 @@ def progress(
     unit: str,
     leave: bool = True,
 ) -> tqdm:
-    """Wrap `items`, or count up to `total` by calls of `update`.
+    """Create a progress bar that wraps `items`, or counts up to `total` by calls of `update`.
 
     With `leave=False` the bar appears only if the work takes a while, and goes when it is done.
     """

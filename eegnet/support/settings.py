@@ -20,14 +20,32 @@ Rest = Annotated[dict[str, Any], "the rest"]
 
 
 def build(factory: Callable[..., T], settings: Mapping[str, Any], where: str, **given: Any) -> T:
-    """Call `factory` with the user's `settings`, found under the key `where`, and with `given`."""
+    """Call a class or function with a config's settings, checked against its annotations.
+
+    Parameters
+    ----------
+    factory
+        The class or function to call.
+    settings
+        The user's values, by the name of the argument.
+    where
+        Their dotted key in the config, such as "model", for error messages.
+    **given
+        Arguments that the code supplies, and the user may not set.
+
+    Returns
+    -------
+    object
+        What `factory` returns.
+    """
     return bind(factory, settings, where, **given)()
 
 
 def bind(factory: Callable[..., T], settings: Mapping, where: str, **given: Any) -> partial[T]:
-    """The same, checked now but called later."""
+    """Check settings as `build` does, but return a partial in place of calling `factory`."""
     check(settings, Mapping, where)
-    parameters, prefix = inspect.signature(factory).parameters, where and f"{where}."
+    parameters = inspect.signature(factory).parameters
+    prefix = f"{where}." if where else ""
     annotated = factory.__init__ if inspect.isclass(factory) else factory
     hints = get_type_hints(annotated, include_extras=True)
     named = [k for k, v in parameters.items() if v.kind not in (v.VAR_POSITIONAL, v.VAR_KEYWORD)]
@@ -35,7 +53,7 @@ def bind(factory: Callable[..., T], settings: Mapping, where: str, **given: Any)
     unknown = {name: value for name, value in settings.items() if name not in known}
     if rest := next((name for name in named if hints.get(name) == Rest), None):
         given[rest] = unknown
-    elif any(each.kind == each.VAR_KEYWORD for each in parameters.values()):
+    elif any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values()):
         given |= unknown
     else:
         require_known(unknown, known, where)
@@ -48,19 +66,21 @@ def bind(factory: Callable[..., T], settings: Mapping, where: str, **given: Any)
 
 
 def require_known(names: Iterable[str], known: Collection[str], where: str) -> None:
+    """Raise `UserError` for the first name that is no known setting under the key `where`."""
+    prefix = f"{where}." if where else ""
     for name in names:
         if name not in known:
-            remedy = choose_from(name, known, where and f"{where}.") if known else "Remove it."
-            raise UserError(f"{where and f'{where}.'}{name} is not a setting. {remedy}")
+            remedy = choose_from(name, known, prefix) if known else "Remove it."
+            raise UserError(f"{prefix}{name} is not a setting. {remedy}")
 
 
 def accepted_arguments(factory: Callable, **offered: Any) -> dict[str, Any]:
-    """Those of the offered arguments that `factory` asks for."""
+    """Return those of the offered keyword arguments that `factory`'s signature names."""
     return {k: v for k, v in offered.items() if k in inspect.signature(factory).parameters}
 
 
 def check(value: Any, annotation: Any, key: str) -> Any:
-    """Convert the value of the setting `key` to the annotated type."""
+    """Convert the value of the setting `key` to the annotated type, or raise `UserError`."""
     match get_args(annotation):
         case (section, types.NoneType) if is_dataclass(section) and value is not None:
             annotation = section
@@ -72,7 +92,8 @@ def check(value: Any, annotation: Any, key: str) -> Any:
     try:
         return TypeAdapter(annotation, config=config).validate_python(value)
     except ValidationError as error:
-        first, shown = error.errors()[0], "null" if value is None else value
+        first = error.errors()[0]
+        shown = "null" if value is None else value
         cause = first["msg"].replace("Input should", "It should").replace("Value error, i", "I")
         choices = re.findall(r"'(.*?)'", first.get("ctx", {}).get("expected", ""))
         nearest = did_you_mean(value, choices)
@@ -82,7 +103,7 @@ def check(value: Any, annotation: Any, key: str) -> Any:
 
 
 def flatten_config(config: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value of a nested config, under its dotted key."""
+    """Yield each (dotted key, value) of a nested config."""
     for key, value in config.items():
         if isinstance(value, Mapping):
             yield from flatten_config(value, f"{prefix}{key}.")

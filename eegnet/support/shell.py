@@ -9,7 +9,7 @@ _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
 
 
 def is_windows() -> bool:
-    """Whether printed commands are meant for cmd.exe, and not for a POSIX shell."""
+    """Return whether printed commands are meant for cmd.exe, and not for a POSIX shell."""
     return _PLATFORM == "win32"
 
 

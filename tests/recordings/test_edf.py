@@ -23,7 +23,7 @@ def whole(path, index=0):
 
 
 @pytest.mark.parametrize("bdf", [False, True])
-def test_pieces_agree_with_pyedflib(tmp_path, bdf):
+def test_chunks_agree_with_pyedflib(tmp_path, bdf):
     pyedflib = pytest.importorskip("pyedflib")
     path = write_edf(tmp_path / "a.edf", noise(["T5", "O1"], 5), bdf=bdf)
     header = read_header(path)

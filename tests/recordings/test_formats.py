@@ -31,7 +31,7 @@ def raw_of(labels, seconds=12):
     return mne.io.RawArray(volts, mne.create_info(labels, 250, "eeg"))
 
 
-def with_notes(path, *lists):
+def with_annotations(path, *lists):
     """An EDF+ file whose records hold these bytes, after their own times."""
     raw = write_edf(path, noise(["T5", "O1"], 12), onsets=range(12)).read_bytes()
     for second, each in enumerate(lists):
@@ -93,7 +93,7 @@ def test_bad_channels_gaps_and_a_late_first_sample(tmp_path):
     assert len(pickle.dumps(recording)) < 5000
 
 
-def test_a_piece_is_read_without_the_rest(tmp_path, monkeypatch):
+def test_a_chunk_is_read_without_the_rest(tmp_path, monkeypatch):
     header = read_header(save(raw := raw_of(["T5", "O1"]), tmp_path / "a.vhdr"))
     monkeypatch.setattr(mne.io.BaseRaw, "_preload_data", None)
     piece = header.reader(range(500, 3000))(header.channels[1:], 10, 20)
@@ -145,16 +145,16 @@ def test_what_cannot_be_read_says_what_to_do(tmp_path, monkeypatch):
         b"\0+5\x153\x14" + "発作".encode("shift_jis") + b"\x14",
     ],
 )
-def test_however_a_note_was_written(tmp_path, written):
-    with_notes(tmp_path / "a.edf", written)
+def test_however_an_annotation_was_written(tmp_path, written):
+    with_annotations(tmp_path / "a.edf", written)
     root = write_manifest(tmp_path, ["a.edf,a,,annotations,,"])
     (entry,) = read_manifest(root, ["Приступ", "発作"]).entries
     assert [(x.start_s, x.stop_s) for x in entry.spans] == [(5, 8)]
 
 
 @pytest.mark.parametrize("label", ["annotations", "bckg"])
-def test_an_uncounted_seizure_note_is_named_by_its_time_alone(tmp_path, label):
-    with_notes(
+def test_an_uncounted_seizure_annotation_is_named_by_its_time_alone(tmp_path, label):
+    with_annotations(
         tmp_path / "a.edf", b"\0+4\x152\x14Mr Secret convulses\x14", b"\0+9\x14eyes open\x14"
     )
     found = eegnet.inspect(write_manifest(tmp_path, [f"a.edf,a,,{label},,"]))
@@ -164,8 +164,8 @@ def test_an_uncounted_seizure_note_is_named_by_its_time_alone(tmp_path, label):
     )
 
 
-def test_notes_give_classes_of_ones_own(tmp_path):
-    with_notes(
+def test_annotations_give_classes_of_ones_own(tmp_path):
+    with_annotations(
         tmp_path / "a.edf", b"\0+0\x155\x14Sleep stage W\x14", b"\0+5\x157\x14sleep stage R\x14"
     )
     root = write_manifest(tmp_path, ["a.edf,a,,annotations,,"])
@@ -173,7 +173,7 @@ def test_notes_give_classes_of_ones_own(tmp_path):
     assert [x["seconds"] for x in labels.values()] == [5, 7]
 
 
-def test_notes_that_mne_drops_are_named(tmp_path):
+def test_annotations_that_mne_drops_are_named(tmp_path):
     raw = raw_of(["T5", "O1"]).set_annotations(mne.Annotations([9], [2], ["seizure"]))
     path, samples = save(raw, tmp_path / "a.vhdr"), tmp_path / "a.eeg"
     assert eegnet.inspect(path)["repairs"] == []

@@ -4,11 +4,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegnet.recordings.electrodes import channel_ends
-from eegnet.recordings.montage import MONTAGES, TCP, closest_montage, derive, parse_pairs
+from eegnet.recordings.electrodes import channel_ends, ends_in_file
+from eegnet.recordings.montage import MONTAGES, TCP, closest_montage, derive_pairs, parse_pairs
 from eegnet.support.errors import UserError
 
 ELECTRODES = sorted({name for pair in TCP for name in pair.split("-")})
+
+
+def derive(labels, pairs=TCP):
+    return derive_pairs(tuple(ends_in_file(labels)[0]), tuple(pairs))
 
 
 @pytest.mark.parametrize(

@@ -10,9 +10,13 @@ from helpers import noise, probabilities_of, write_edf, write_manifest
 import eegnet
 from eegnet.commands.cli import main
 from eegnet.recordings.electrodes import ends_in_file
-from eegnet.recordings.montage import derive, distinct_pairs, own_pairs
+from eegnet.recordings.montage import TCP, derive_pairs, distinct_pairs, own_pairs
 
 NIGHT = ["EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal"]
+
+
+def derive(labels, pairs=TCP):
+    return derive_pairs(tuple(ends_in_file(labels)[0]), tuple(pairs))
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +59,7 @@ def test_inspect_says_which_were_taken_unless_pairs_are_listed(tmp_path, capsys)
     assert "give --pairs FPZ-CZ,PZ-OZ" in capsys.readouterr().out
 
 
-def test_own_pairs_are_judged_like_any_others_from_a_file_an_array_and_a_stream(
+def test_own_pairs_are_classified_like_any_others_from_a_file_an_array_and_a_stream(
     pretrained, tmp_path, caplog
 ):
     signals = noise(NIGHT, 40)

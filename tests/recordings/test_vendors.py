@@ -203,7 +203,7 @@ MFF_EVENT = (
     ],
     ids=name_of,
 )
-def test_a_pause_is_a_gap_and_notes_keep_their_true_times(tmp_path, writer, options, note):
+def test_a_pause_is_a_gap_and_annotations_keep_their_true_times(tmp_path, writer, options, note):
     header = read_format_header(writer(tmp_path, **options))
     assert spans(header) == [(0, 10), (70, 80)]
     assert [x[:2] for x in header.read_annotations() if x.is_seizure] == ([note] if note else [])
@@ -235,7 +235,7 @@ def test_a_break_of_unknown_length_splits_the_recording_and_is_named(tmp_path, w
     assert "1 break of unknown length (at 10 s)" in header.repairs[0]
 
 
-def test_notes_keep_their_durations_and_their_own_rate(tmp_path):
+def test_annotations_keep_their_durations_and_their_own_rate(tmp_path):
     assert [x[:2] for x in read_format_header(write.curry(tmp_path)).read_annotations()] == [(5, 3)]
     path = write.gdf(tmp_path, [(1001, 1, 600)], event_hz=200)
     assert [x[:2] for x in read_format_header(path).read_annotations()] == [(5, 3)]
@@ -288,7 +288,7 @@ def test_persyst_needs_no_right_to_make_links(tmp_path, monkeypatch, name):
 
 def test_a_curry_event_is_known_by_its_remark_and_its_code(tmp_path):
     (note,) = read_format_header(write.curry(tmp_path)).read_annotations()
-    assert note.readings == {"seizure", "1"}
+    assert note.variants == {"seizure", "1"}
 
 
 def test_nihon_kohdens_further_inputs_have_their_usual_names(tmp_path):
@@ -457,7 +457,7 @@ def test_a_refusal_gives_the_true_cause(tmp_path, writer, cause):
         read_format_header(writer(tmp_path))
 
 
-def noted_edf(folder):
+def annotated_edf(folder):
     content = write_edf(folder / "a.edf", noise(["T5"], 2), onsets=[0, 1]).read_bytes()
     notes = b"+0\x14\x14\0+0\x14a\x14b\x14\0+1\x14c\x14"
     return write.written(
@@ -468,7 +468,7 @@ def noted_edf(folder):
 @pytest.mark.parametrize(
     "writer",
     [
-        noted_edf,
+        annotated_edf,
         partial(write.brainvision, markers=["Comment,a,5,1,0"] * 3),
         partial(write.persyst, comments="1,0,0,0,a\n" * 3),
         partial(write.eeglab, events=[("a", 5, 0)] * 3),
@@ -480,8 +480,8 @@ def noted_edf(folder):
     ],
     ids=name_of,
 )
-def test_too_many_notes_are_refused(tmp_path, writer, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_NOTES", 2)
+def test_too_many_annotations_are_refused(tmp_path, writer, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_ANNOTATIONS", 2)
     with pytest.raises(UserError, match="more than the 2 annotations"):
         read_format_header(writer(tmp_path)).read_annotations()
 
@@ -579,7 +579,7 @@ def test_an_open_file_is_not_used_once_any_part_has_changed(tmp_path):
     assert microvolts(header, 100_000, 100_001)[0] == pytest.approx(2)
 
 
-def test_a_compressed_fif_is_unpacked_once_for_all_pieces(tmp_path, monkeypatch):
+def test_a_compressed_fif_is_unpacked_once_for_all_chunks(tmp_path, monkeypatch):
     header = read_format_header(fif(tmp_path, name="a_raw.fif.gz"))
     read = header.reader(range(2000))
     monkeypatch.setattr(gzip.GzipFile, "__init__", None)

@@ -3,7 +3,7 @@ import numpy as np
 from eegnet.support.context import RangeCache
 
 
-def test_only_seconds_that_are_not_at_hand_are_worked_out():
+def test_only_seconds_that_are_not_cached_are_computed():
     latest, asked = RangeCache(), []
 
     def halves(seconds):

@@ -1,4 +1,4 @@
-"""The samples and notes of an EDF, EDF+ or BDF file, read in pieces."""
+"""The samples and annotations of an EDF, EDF+ or BDF file, read in chunks."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -10,15 +10,15 @@ import numpy as np
 
 from eegnet.reading import account
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.limits import MAX_BREAKS, check_count, check_notes
+from eegnet.recordings.formats.limits import check_annotations, check_breaks
 from eegnet.recordings.header import GAP_TOLERANCE_S, MAX_DURATION_S, Segment
 from eegnet.support.errors import UserError
 
 if TYPE_CHECKING:
     from eegnet.recordings.formats.edf import EdfChannel, EdfHeader
 
-_RECORDS_PER_PIECE = 1000
-_MOST_PIECE_BYTES = 2**26
+_RECORDS_PER_CHUNK = 1000
+_MAX_CHUNK_BYTES = 2**26
 _PROBED_RECORDS = 8
 _ONSET_BYTES = 40
 _SECONDS = rb"\d{1,20}(?:[.,]\d{0,30})?"
@@ -27,7 +27,7 @@ _ONSET = re.compile(rb"[+-]\d+(\.\d*)?(?=[\x14\x15])")
 
 
 def read_segments(header: "EdfHeader") -> list[Segment]:
-    """Cut a file at its gaps. Its records' times are read only if it may have any."""
+    """Split a file into continuous segments. Record onsets are read only if it may have gaps."""
     if not (header.may_have_gaps and header.annotation_channels and header.n_records):
         return [Segment(Fraction(0), header.n_records * header.record_s, range(header.n_records))]
     onsets = _record_onsets(header)
@@ -41,7 +41,7 @@ def read_segments(header: "EdfHeader") -> list[Segment]:
             )
         if gap_s > GAP_TOLERANCE_S:
             starts.append(record)
-            check_count(header.path, len(starts) - 1, MAX_BREAKS, "breaks")
+            check_breaks(header.path, len(starts) - 1)
     return [
         Segment(onsets[start] - onsets[0], (stop - start) * header.record_s, range(start, stop))
         for start, stop in zip(starts, [*starts[1:], header.n_records], strict=True)
@@ -57,19 +57,19 @@ def read_microvolts(
     """
     per_record = channels[0].samples_per_record
     first, last = start // per_record, -(-stop // per_record)
-    mapped = _map(header, records[first:last])
+    mapped = _map_records(header, records[first:last])
     microvolts = np.empty((len(channels), last - first, per_record), np.float32)
     for row, channel in zip(microvolts, channels, strict=True):
         gain, offset = header.calibration(channel)
-        row[:] = _integers(_bytes_of(mapped, channel, header), header.bytes_per_sample)
+        row[:] = _decode_integers(_channel_bytes(mapped, channel, header), header.bytes_per_sample)
         row *= gain
         row += offset
     skipped = first * per_record
     return microvolts.reshape(len(channels), -1)[:, start - skipped : stop - skipped]
 
 
-def _map(header: "EdfHeader", records: range) -> np.ndarray:
-    """Map some records, so that only the pages of the channels in use are read from disk."""
+def _map_records(header: "EdfHeader", records: range) -> np.ndarray:
+    """Memory-map records as bytes of shape (record, byte), so that only used pages are read."""
     offset = header.header_bytes + records.start * header.record_bytes
     try:
         # Given a Path, NumPy would resolve it, which takes longer than the reading.
@@ -82,12 +82,14 @@ def _map(header: "EdfHeader", records: range) -> np.ndarray:
     return np.asarray(mapped)
 
 
-def _bytes_of(records: np.ndarray, channel: "EdfChannel", header: "EdfHeader") -> np.ndarray:
+def _channel_bytes(records: np.ndarray, channel: "EdfChannel", header: "EdfHeader") -> np.ndarray:
+    """Slice one channel's bytes out of records of shape (record, byte)."""
     start = channel.offset_in_record * header.bytes_per_sample
     return records[:, start : start + channel.samples_per_record * header.bytes_per_sample]
 
 
-def _integers(raw: np.ndarray, bytes_per_sample: int) -> np.ndarray:
+def _decode_integers(raw: np.ndarray, bytes_per_sample: int) -> np.ndarray:
+    """Decode rows of little-endian 16-bit or 24-bit samples."""
     if bytes_per_sample == 2:
         return raw.view("<i2")
     low, middle, high = raw[:, 0::3], raw[:, 1::3], raw[:, 2::3].view(np.int8)
@@ -98,34 +100,38 @@ def first_onset_s(header: "EdfHeader") -> float:
     """Read how long after the header's start time the first record begins."""
     if not (header.annotation_channels and header.n_records):
         return 0.0
-    return _stamp_s(header, 0) or 0.0
+    return _record_onset_s(header, 0) or 0.0
 
 
-def keeps_time(header: "EdfHeader") -> bool:
-    """Check a few records for a jump in time, which would shift all the records after it."""
+def is_continuous(header: "EdfHeader") -> bool:
+    """Return whether a few records spread over the file have the onsets of a continuous one.
+
+    A jump in time would shift all the records after it, so a few are enough.
+    """
     if not (header.annotation_channels and header.channels and header.n_records):
         return True
     records = np.linspace(0, header.n_records - 1, _PROBED_RECORDS, dtype=int).tolist()
-    stamps = {record: _stamp_s(header, record) for record in set(records)}
+    stamps = {record: _record_onset_s(header, record) for record in set(records)}
     shifts_s = [x - record * header.record_s for record, x in stamps.items() if x is not None]
     return not shifts_s or max(shifts_s) - min(shifts_s) <= GAP_TOLERANCE_S
 
 
-def _stamp_s(header: "EdfHeader", record: int) -> float | None:
-    """Read the time that a record states for itself, if it does."""
-    mapped = _map(header, range(record, record + 1))
-    text = _bytes_of(mapped, header.annotation_channels[0], header)[0, :_ONSET_BYTES].tobytes()
+def _record_onset_s(header: "EdfHeader", record: int) -> float | None:
+    """Read the onset that an EDF+ record states for itself, or None if it states none."""
+    mapped = _map_records(header, range(record, record + 1))
+    text = _channel_bytes(mapped, header.annotation_channels[0], header)[0, :_ONSET_BYTES].tobytes()
     stamp = re.match(rb"([+-]%s)\x14\x14" % _SECONDS, text)
     return float(stamp[1].replace(b",", b".")) if stamp else None
 
 
 def _record_onsets(header: "EdfHeader") -> list[Fraction]:
+    """Read the exact onset of every EDF+ record, and refuse a record without one."""
     channel = header.annotation_channels[0]
-    pieces = (
-        _bytes_of(piece, channel, header)[:, :_ONSET_BYTES] for piece in _records_in_pieces(header)
+    chunks = (
+        _channel_bytes(chunk, channel, header)[:, :_ONSET_BYTES] for chunk in _record_chunks(header)
     )
     onsets = []
-    for record, text in enumerate(chain.from_iterable(pieces), start=1):
+    for record, text in enumerate(chain.from_iterable(chunks), start=1):
         match = _ONSET.match(text.tobytes())
         if not match:
             raise UserError(
@@ -136,28 +142,33 @@ def _record_onsets(header: "EdfHeader") -> list[Fraction]:
     return onsets
 
 
-def read_notes(header: "EdfHeader") -> list[Annotation]:
-    lists = (
-        each[0]
-        for piece in _records_in_pieces(header)
+def read_annotations(header: "EdfHeader") -> list[Annotation]:
+    """Read all the EDF+ annotations once each, with onsets counted from the first sample."""
+    tals = (
+        match[0]
+        for chunk in _record_chunks(header)
         for channel in header.annotation_channels
-        for each in re.finditer(rb"[^\0]+", _bytes_of(piece, channel, header).tobytes())
+        for match in re.finditer(rb"[^\0]+", _channel_bytes(chunk, channel, header).tobytes())
     )
-    notes, first_s = [], None
-    for onset_s, duration_s, text in chain.from_iterable(_parse_notes(x, header) for x in lists):
+    annotations = []
+    first_s = None
+    for onset_s, duration_s, text in chain.from_iterable(_parse_tal(x, header) for x in tals):
         if first_s is None:
-            # A note with no text keeps the time of its record.
+            # An annotation with no text keeps the time of its record.
             first_s = 0.0 if text else onset_s
         if text:
-            notes.append(Annotation.of(onset_s - first_s, duration_s, text))
-            check_notes(header.path, len(notes))
-    return list({note[:3]: note for note in notes}.values())
+            annotations.append(Annotation.of(onset_s - first_s, duration_s, text))
+            check_annotations(header.path, len(annotations))
+    return list({annotation[:3]: annotation for annotation in annotations}.values())
 
 
-def _parse_notes(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float | None, bytes]]:
-    """Times, then their texts. Nihon Kohden puts no NUL before the next times."""
-    # A note takes two parts at most, so this stops a list that is too long to be split.
-    check_notes(header.path, raw.count(b"\x14") // 2 - 1)
+def _parse_tal(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float | None, bytes]]:
+    """Yield the onset, duration and text of each entry in a time-stamped annotation list.
+
+    Nihon Kohden puts no NUL between lists, so new times may begin in the middle of `raw`.
+    """
+    # An annotation takes two parts at most, so this stops a list that is too long to be split.
+    check_annotations(header.path, raw.count(b"\x14") // 2 - 1)
     parts = raw.removesuffix(b"\x14").split(b"\x14")
     if not (times := _TIMES.fullmatch(parts[0])):
         if raw.strip():
@@ -173,8 +184,9 @@ def _parse_notes(raw: bytes, header: "EdfHeader") -> Iterator[tuple[float, float
             yield float(onset), float(duration) if duration else None, part.strip()
 
 
-def _records_in_pieces(header: "EdfHeader") -> Iterator[np.ndarray]:
+def _record_chunks(header: "EdfHeader") -> Iterator[np.ndarray]:
+    """Yield all the records in memory-mapped chunks of shape (record, byte)."""
     records = range(header.n_records)
-    step = max(min(_RECORDS_PER_PIECE, _MOST_PIECE_BYTES // header.record_bytes), 1)
+    step = max(min(_RECORDS_PER_CHUNK, _MAX_CHUNK_BYTES // header.record_bytes), 1)
     for start in records[::step]:
-        yield _map(header, records[start : start + step])
+        yield _map_records(header, records[start : start + step])

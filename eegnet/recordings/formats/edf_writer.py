@@ -11,7 +11,7 @@ from eegnet.recordings.event_files import Event
 from eegnet.support.files import atomic
 
 # Onset, duration and text.
-Note = tuple[float, float | None, str]
+AnnotationRow = tuple[float, float | None, str]
 
 _YEARS = range(1985, 2085)
 _DIGITAL = np.iinfo(np.int16)
@@ -25,12 +25,12 @@ def write_edf_annotations(
     Viewers shift the onsets by any difference between the two starts. Where the recording has no
     date that EDF can hold, the file gets the first such date, at the time of day `start_clock_s`.
     """
-    notes: list[Note] = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
+    annotations: list[AnnotationRow] = [(x.start_s, x.stop_s - x.start_s, x.label) for x in events]
     if start is None or start.year not in _YEARS:
         start = datetime(_YEARS[0], 1, 1) + timedelta(seconds=start_clock_s or 0)
     with atomic(path) as partial:
         # With no annotation the file would have no record, and readers refuse that.
-        _write(partial, [], notes or [(0, None, "no events")], start)
+        _write(partial, [], annotations or [(0, None, "no events")], start)
 
 
 def write_edf(
@@ -38,9 +38,12 @@ def write_edf(
     microvolts: Mapping[str, np.ndarray],
     rate_hz: int,
     range_uv: int,
-    notes: Iterable[Note] | None = None,
+    annotations: Iterable[AnnotationRow] | None = None,
 ) -> None:
-    """Whole seconds of signals, by label, clipped to ±`range_uv`. With `notes` it is EDF+."""
+    """Write signals in microvolts, by label, to an EDF file. With annotations it is EDF+.
+
+    The signals must last whole seconds, and are clipped to ±`range_uv`.
+    """
     step = 2 * range_uv / (_DIGITAL.max - _DIGITAL.min)
     offset = range_uv / step - _DIGITAL.max
     signals = []
@@ -56,19 +59,26 @@ def write_edf(
                 physical_range=(-range_uv, range_uv),
             )
         )
-    _write(path, signals, notes, datetime(2000, 1, 1))
+    _write(path, signals, annotations, datetime(2000, 1, 1))
 
 
 def _write(
-    path: Path, signals: list[edfio.EdfSignal], notes: Iterable[Note] | None, start: datetime
+    path: Path,
+    signals: list[edfio.EdfSignal],
+    annotations: Iterable[AnnotationRow] | None,
+    start: datetime,
 ) -> None:
+    """Write signals and annotations with edfio."""
     edfio.Edf(
         signals,
         recording=edfio.Recording(startdate=start.date()),
         starttime=start.time(),
-        annotations=None if notes is None else [_annotation(*note) for note in notes],
+        annotations=None
+        if annotations is None
+        else [_edf_annotation(*annotation) for annotation in annotations],
     ).write(path)
 
 
-def _annotation(onset_s: float, duration_s: float | None, text: str) -> edfio.EdfAnnotation:
+def _edf_annotation(onset_s: float, duration_s: float | None, text: str) -> edfio.EdfAnnotation:
+    """Build an edfio annotation, with its times rounded to 0.1 ms."""
     return edfio.EdfAnnotation(round(onset_s, 4), duration_s and round(duration_s, 4), text)

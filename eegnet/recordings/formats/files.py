@@ -23,17 +23,22 @@ class RecordingFiles:
     samples: tuple[Path, ...]
     others: tuple[Path, ...]
 
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        """All the files, with those that hold samples first."""
+        return (*self.samples, *self.others)
+
     @classmethod
     def of(
         cls, main: Path, samples: Iterable[Path | None], others: Iterable[Path | None] = ()
     ) -> "RecordingFiles":
         """Collect those of the given files that exist, each once."""
-        held = tuple(dict.fromkeys(path for path in samples if path and path.is_file()))
+        sample_files = tuple(dict.fromkeys(path for path in samples if path and path.is_file()))
         rest = dict.fromkeys(path for path in (main, *others) if path and path.is_file())
-        return cls(main, held, tuple(path for path in rest if path not in held))
+        return cls(main, sample_files, tuple(path for path in rest if path not in sample_files))
 
 
-def beside(path: Path, name: str) -> Path | None:
+def find_beside(path: Path, name: str) -> Path | None:
     """Find the file of this name in the folder of `path`, in any letter case.
 
     A folder in front of the name is ignored, since it is one on the machine that recorded.
@@ -52,12 +57,12 @@ def beside(path: Path, name: str) -> Path | None:
 
 
 def sibling(path: Path, *suffixes: str) -> Path | None:
-    """Find the file that has the name of `path` and the first of these suffixes."""
-    found = (beside(path, path.stem + suffix) for suffix in suffixes)
-    return next(filter(None, found), None)
+    """Find the file with the stem of `path` and the first of these suffixes that exists."""
+    candidates = (find_beside(path, path.stem + suffix) for suffix in suffixes)
+    return next(filter(None, candidates), None)
 
 
-def named_or_own(path: Path, name: str, *suffixes: str) -> Path | None:
+def find_named(path: Path, name: str, *suffixes: str) -> Path | None:
     """Find the file that the header at `path` names, or else the one with the header's own name.
 
     Renaming a recording's files leaves the old names inside its header.
@@ -65,26 +70,29 @@ def named_or_own(path: Path, name: str, *suffixes: str) -> Path | None:
     with suppress(OSError, ValueError):
         if name and (relative := path.parent / name).is_file():
             return relative
-    return beside(path, name) or sibling(path, *suffixes)
+    return find_beside(path, name) or sibling(path, *suffixes)
 
 
-def check_naming(path: Path, field: str, name: str, found: Path | None, suffix: str) -> list[str]:
-    """Say where the file that `named_or_own` found is not both the named one and the own one.
+def require_named(path: Path, field: str, name: str, *suffixes: str) -> tuple[Path, list[str]]:
+    """Find the file that a header's `field` names, as `find_named` does, or refuse the recording.
 
-    A name that leads nowhere is never quoted, since files are renamed to hide the patient's.
+    Repair messages are returned with it, where the named file and the one with the header's stem
+    differ. A name that leads nowhere is never quoted, since files are renamed to hide the
+    patient's.
     """
-    if found is None:
+    file = find_named(path, name, *suffixes)
+    if file is None:
         raise UserError(
             f"{path}: a file that it names is not beside it ({field}), and neither is "
-            f"{path.stem}{suffix}. Copy all the recording's files."
+            f"{path.stem}{suffixes[0]}. Copy all the recording's files."
         )
-    require_content(found)
-    if name and PureWindowsPath(name).name.lower() != found.name.lower():
-        return [f"its {field} names a file that is not there, so {found.name} is read"]
-    own = sibling(path, found.suffix)
-    if own and own.exists() and not own.samefile(found):
-        return [
-            f"its {field} names {found.name}, which is read, and {own.name} is unread; "
+    require_content(file)
+    if name and PureWindowsPath(name).name.lower() != file.name.lower():
+        return file, [f"its {field} names a file that is not there, so {file.name} is read"]
+    same_stem = sibling(path, file.suffix)
+    if same_stem and same_stem.exists() and not same_stem.samefile(file):
+        return file, [
+            f"its {field} names {file.name}, which is read, and {same_stem.name} is unread; "
             "if the files were renamed, correct that name"
         ]
-    return []
+    return file, []

@@ -1,22 +1,22 @@
-"""Refusing a file that is beyond the limits, or damaged, before much is allocated for it."""
+"""Limits on a recording's size, which are checked before much memory is allocated for it."""
 
-from importlib import import_module
+from fractions import Fraction
 from pathlib import Path
-from types import ModuleType
 
-from eegnet.recordings.header import MAX_CHANNELS
-from eegnet.support.errors import MissingExtra, UserError
+from eegnet.recordings.formats.errors import damaged
+from eegnet.recordings.header import MAX_CHANNELS, MAX_RATE_HZ, exact_rate
+from eegnet.support.errors import UserError
 
-MAX_NOTES = 1_000_000
+MAX_ANNOTATIONS = 1_000_000
 MAX_BREAKS = 100_000
 MAX_DEPTH = 100
 
 
-def check_count(path: Path, count: int, most: int, what: str) -> None:
-    """Refuse a file that has more than `most` of something, which `what` names in the plural."""
-    if count > most:
+def check_count(path: Path, count: int, limit: int, what: str) -> None:
+    """Refuse a file that has more than `limit` of something, which `what` names in the plural."""
+    if count > limit:
         raise UserError(
-            f"{path}: has more than the {most:,} {what} that eegnet reads. "
+            f"{path}: has more than the {limit:,} {what} that eegnet reads. "
             "Export the recording again with fewer."
         )
 
@@ -28,34 +28,23 @@ def check_channels(path: Path, count: int, field: str) -> None:
         raise damaged(path, f"its {field} gives it no channel")
 
 
-def check_notes(path: Path, count: int) -> None:
-    check_count(path, count, MAX_NOTES, "annotations")
+def check_annotations(path: Path, count: int) -> None:
+    """Refuse a file that has too many annotations."""
+    check_count(path, count, MAX_ANNOTATIONS, "annotations")
+
+
+def checked_rate(path: Path, rate_hz: float, name: str) -> Fraction:
+    """Convert the sampling rate in the header field `name` to a fraction, or refuse it."""
+    if not 1e-3 < rate_hz <= MAX_RATE_HZ:
+        raise damaged(path, f"its {name} gives no usable sampling rate, up to {MAX_RATE_HZ} Hz")
+    return exact_rate(rate_hz)
+
+
+def check_breaks(path: Path, count: int) -> None:
+    """Refuse a file that has too many gaps or joins."""
+    check_count(path, count, MAX_BREAKS, "breaks")
 
 
 def check_depth(path: Path, depth: int) -> None:
+    """Refuse a file whose structures are nested too deeply."""
     check_count(path, depth, MAX_DEPTH, "levels of nesting")
-
-
-def damaged(path: Path, cause: str) -> UserError:
-    return UserError(f"{path}: {cause}. Copy or export the recording again.")
-
-
-def unsupported(path: Path, what: str) -> UserError:
-    """Give the error for a sound file with a trait that is not read. `what` names the field."""
-    return UserError(f"{path}: {what}, which eegnet cannot read. Export the recording as EDF.")
-
-
-def epoched(path: Path, evidence: str) -> UserError:
-    return UserError(
-        f"{path}: holds epoched or averaged data ({evidence}), and no continuous recording. "
-        "Give the recording that the epochs were cut from."
-    )
-
-
-def require_package(path: Path, name: str) -> ModuleType:
-    """Import a package of the `mne` extra that this file's format needs."""
-    try:
-        return import_module(name)
-    except ImportError:
-        advice = MissingExtra.of(f"its format needs the package {name}, which", "mne")
-        raise MissingExtra(f"{path}: {advice} (or only: pip install {name})") from None

@@ -8,15 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import (
-    MARKED_BAD,
-    Contents,
-    StoredChannel,
-    checked_rate,
-    marker,
-    of_type,
-)
-from eegnet.recordings.formats.limits import check_notes, require_package
+from eegnet.recordings.formats.contents import MARKED_BAD, ParsedFile, StoredChannel, type_reason
+from eegnet.recordings.formats.errors import require_package
+from eegnet.recordings.formats.limits import check_annotations, checked_rate
 from eegnet.recordings.formats.samples import Fetch, Opened, Samples, count_records
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, exact_rate
 from eegnet.support.errors import UserError
@@ -26,17 +20,17 @@ _EXIMIA_CHANNELS = 64
 _logging = threading.Lock()
 
 
-def read(path: Path) -> Contents:
+def read(path: Path) -> ParsedFile:
     """Read a file of a format that only MNE knows."""
-    return contents_of(path, open_raw(path), Opened(open_samples, path, (path,)), "uV")
+    return parse_raw(path, open_raw(path), Opened(open_samples, path, (path,)), "uV")
 
 
-def read_eximia(path: Path) -> Contents:
+def read_eximia(path: Path) -> ParsedFile:
     """Read an eXimia file, which has no header. MNE gives its microvolts as if they were volts."""
-    contents = read(path)
-    channels = [replace(channel, gain=1.0) for channel in contents.channels]
+    parsed = read(path)
+    channels = [replace(channel, gain=1.0) for channel in parsed.channels]
     _, repairs = count_records(path, 0, 2 * _EXIMIA_CHANNELS)
-    return replace(contents, channels=channels, repairs=repairs)
+    return replace(parsed, channels=channels, repairs=repairs)
 
 
 def open_raw(path: Path) -> Any:
@@ -62,50 +56,62 @@ def open_raw(path: Path) -> Any:
 
 
 def open_samples(path: Path) -> Fetch:
+    """Open a file with MNE, and return a function that reads a range of it in volts."""
     return open_raw(path).get_data
 
 
-def contents_of(path: Path, raw: Any, samples: Samples, usual_unit: str) -> Contents:
+def parse_raw(path: Path, raw: Any, samples: Samples, default_unit: str) -> ParsedFile:
     """Describe a Raw that was read from `path`. `samples` must give volts, as the Raw does."""
-    check_notes(path, len(raw.annotations))
+    check_annotations(path, len(raw.annotations))
     rate_hz = checked_rate(path, raw.info["sfreq"], "header")
-    channels = channels_of(raw, usual_unit)
-    return Contents(
-        channels, rate_hz, int(raw.n_times), samples, notes=notes_of(raw), start=_start(raw)
+    channels = channels_of(raw, default_unit)
+    return ParsedFile(
+        channels,
+        rate_hz,
+        int(raw.n_times),
+        samples,
+        annotations=notes_of(raw),
+        start=_start_time(raw),
     )
 
 
-def channels_of(raw: Any, usual_unit: str) -> list[StoredChannel]:
-    """Describe a Raw's channels, in the unit that its file stated or else in `usual_unit`."""
-    channels, rate_hz = [], exact_rate(raw.info["sfreq"])
+def channels_of(raw: Any, default_unit: str) -> list[StoredChannel]:
+    """Describe a Raw's channels, in the unit that its file stated or else in `default_unit`."""
+    channels = []
+    rate_hz = exact_rate(raw.info["sfreq"])
     for row, (name, kind) in enumerate(zip(raw.ch_names, raw.get_channel_types(), strict=True)):
         unit = (getattr(raw, "_orig_units", None) or {}).get(name, "")
-        unit = unit if unit.casefold() in MICROVOLTS_PER_UNIT else usual_unit
-        why = of_type(kind) if kind != "eeg" else MARKED_BAD if name in raw.info["bads"] else ""
+        unit = unit if unit.casefold() in MICROVOLTS_PER_UNIT else default_unit
+        reason = MARKED_BAD if name in raw.info["bads"] else ""
+        if kind != "eeg":
+            reason = type_reason(kind)
         # MNE numbers the channels that share a name, as CHB-MIT's two T8-P8 do.
         bare, _, number = name.rpartition("-")
         label = bare if number.isdigit() and f"{bare}-0" in raw.ch_names else name
         per_volt = 1e6 / MICROVOLTS_PER_UNIT[unit.casefold()]
-        channels.append(StoredChannel(label, unit, rate_hz, 1, row, per_volt, left_out=why))
+        channels.append(StoredChannel(label, unit, row, per_volt, rate_hz=rate_hz, left_out=reason))
     return channels
 
 
 def notes_of(raw: Any) -> list[Annotation]:
-    """Give a Raw's annotations, with times that count from its first sample."""
+    """Return a Raw's annotations, with times that count from its first sample."""
     rate_hz, annotations = raw.info["sfreq"], raw.annotations
     onsets = ((annotations.onset - raw.first_time) * rate_hz).tolist()
     lengths = (annotations.duration * rate_hz).tolist()
     return [
-        marker(onset, length, rate_hz, str(text))
+        Annotation.at_sample(onset, length, rate_hz, str(text))
         for onset, length, text in zip(onsets, lengths, annotations.description, strict=True)
     ]
 
 
-def _start(raw: Any) -> datetime | None:
-    """MNE labels every time as UTC. It is local already, unless an offset is stated."""
-    if not (began := raw.info["meas_date"]):
+def _start_time(raw: Any) -> datetime | None:
+    """Return the local date and time of a Raw's first sample, if it has one.
+
+    MNE labels every time as UTC. It is local already, unless an offset is stated.
+    """
+    if not (meas_date := raw.info["meas_date"]):
         return None
-    start = began.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+    start = meas_date.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
     if offset := re.fullmatch(r"([+-])(\d\d):?(\d\d)", raw.info.get("utc_offset") or ""):
         start += int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3]))
     return start

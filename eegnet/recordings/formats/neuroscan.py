@@ -2,91 +2,88 @@
 
 import struct
 from datetime import datetime
-from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import (
-    MARKED_BAD,
-    Contents,
-    StoredChannel,
-    checked_rate,
-    marker,
-)
-from eegnet.recordings.formats.fields import padded_text, parse_moment
-from eegnet.recordings.formats.limits import check_channels, check_notes, damaged, unsupported
-from eegnet.recordings.formats.samples import Binary, Block, shortfall
-from eegnet.recordings.formats.timeline import Pause
+from eegnet.recordings.formats.contents import MARKED_BAD, ParsedFile, StoredChannel
+from eegnet.recordings.formats.errors import damaged, unsupported
+from eegnet.recordings.formats.fields import padded_text, parse_datetime
+from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.samples import Binary, Block, count_mismatch
+from eegnet.recordings.formats.timeline import Markers, Pause
 
-_SETUP_BYTES, _CHANNEL_BYTES = 900, 75
+_SETUP_BYTES = 900
+_CHANNEL_BYTES = 75
 _EVENT_LAYOUTS = {1: "<HBBI", 2: "<HBBI11x", 3: "<HBBI11x"}
 # The upper half of an event's fourth byte.
-_DC_RESET, _REJECT, _ACCEPT, _START_STOP = 0xB, 0xC, 0xD, 0xE
+_DC_RESET, _REJECT, _ACCEPT, _START_STOP = range(0xB, 0xF)
 _PROBED_SAMPLES = 2000
 
 
-def read(path: Path) -> Contents:
+def read(path: Path) -> ParsedFile:
+    """Parse a Neuroscan recording."""
     with path.open("rb") as file:
         setup = file.read(_SETUP_BYTES)
         if len(setup) < _SETUP_BYTES:
             raise damaged(path, "the file ends inside its header")
         n_channels, rate = struct.unpack_from("<H4xH", setup, 370)
         check_channels(path, n_channels, "nchannels")
-        described = [file.read(_CHANNEL_BYTES) for _ in range(n_channels)]
+        channel_headers = [file.read(_CHANNEL_BYTES) for _ in range(n_channels)]
     rate_hz = checked_rate(path, rate, "rate")
-    offset, size = _SETUP_BYTES + n_channels * _CHANNEL_BYTES, path.stat().st_size
+    offset = _SETUP_BYTES + n_channels * _CHANNEL_BYTES
+    size = path.stat().st_size
     stated, table, run_bytes = struct.unpack_from("<i18xI4xi", setup, 864)
     # The position of the events has 32 bits, and they come last.
     table += max(size - table, 0) >> 32 << 32
     data_bytes = (table if table > offset else size) - offset
 
-    width = next((x for x in (2, 4) if stated > 0 and data_bytes // stated // n_channels == x), 0)
+    width = data_bytes // stated // n_channels if stated > 0 else 0
     held_bytes = max(min(data_bytes, size - offset), 0)
-    if not width:
-        width = _width_by_samples(path, offset, held_bytes, n_channels)
-        room = data_bytes // (width * n_channels)
+    if width not in (2, 4):
+        width = _infer_sample_width(path, offset, held_bytes, n_channels)
+        capacity = data_bytes // (width * n_channels)
         # Other data may lie between the samples and the events, but NumSamples may be junk too.
-        stated = stated if room / 2 < stated < room else room
+        stated = stated if capacity / 2 < stated < capacity else capacity
     run = max(run_bytes // width, 1)
     n_runs = min(held_bytes // (width * n_channels * run), -(-stated // run))
     n_samples = min(stated, n_runs * run)
-    repairs = shortfall("count of samples", stated, n_samples)
+    repairs = count_mismatch("count of samples", stated, n_samples)
     if data_bytes // (width * n_channels) > stated + rate:
         repairs.append("it holds more than its NumSamples states, and the rest is unread")
-    has_events = offset < table <= size - 9
-    notes, pauses = (
-        _events(path, table, offset, width * n_channels, rate) if has_events else ([], [])
-    )
-    if not has_events:
+    if offset < table <= size - 9:
+        annotations, pauses = _read_events(path, table, offset, width * n_channels, rate)
+    else:
+        annotations, pauses = [], []
         repairs.append("its table of events is missing")
-    clock = parse_moment(padded_text(setup[235:247]), "%H:%M:%S")
-    day = _day(padded_text(setup[225:235]))
-    return Contents(
-        [_channel(row, each, rate_hz) for row, each in enumerate(described)],
+    clock = parse_datetime(padded_text(setup[235:247]), "%H:%M:%S")
+    day = _parse_date(padded_text(setup[225:235]))
+    return ParsedFile(
+        [_parse_channel(row, raw) for row, raw in enumerate(channel_headers)],
         rate_hz,
         n_samples,
-        Binary.regular(path, f"<i{width}", n_channels, [Block(offset, n_runs)], run),
-        notes=notes,
+        Binary.interleaved(path, f"<i{width}", n_channels, [Block(offset, n_runs)], run),
+        annotations=annotations,
         pauses=pauses,
-        start=day and clock and datetime.combine(day, clock.time()),
+        start=datetime.combine(day, clock.time()) if day and clock else None,
         clock=clock,
         repairs=repairs,
     )
 
 
-def _channel(row: int, raw: bytes, rate_hz: Fraction) -> StoredChannel:
+def _parse_channel(row: int, raw: bytes) -> StoredChannel:
+    """Parse the header of one channel."""
     baseline, sensitivity, calibration = struct.unpack_from("<h10xf8xf", raw, 47)
     # Some older files keep the mark of a bad channel in the label's fifth byte.
-    why = MARKED_BAD if raw[14] or raw[4] == 1 else ""
+    reason = MARKED_BAD if raw[14] or raw[4] == 1 else ""
     label = padded_text(raw[:10].replace(b"\1", b"\0"))
     gain = sensitivity * calibration / 204.8
-    return StoredChannel(label, "uV", rate_hz, 1, row, gain, baseline, left_out=why)
+    return StoredChannel(label, "uV", row, gain, baseline, left_out=reason)
 
 
-def _width_by_samples(path: Path, offset: int, n_bytes: int, n_channels: int) -> int:
-    """Tell 16-bit samples from 32-bit ones, which no field of the header does.
+def _infer_sample_width(path: Path, offset: int, n_bytes: int, n_channels: int) -> int:
+    """Infer from the samples whether each has 2 or 4 bytes, which no header field states.
 
     Two 16-bit samples that are read as one number change by 2**16 times the step of the second,
     which takes many more bits to write down than their own two steps.
@@ -96,8 +93,8 @@ def _width_by_samples(path: Path, offset: int, n_bytes: int, n_channels: int) ->
     middle = offset + (n_frames - count) // 2 * 4 * n_channels
     wide = np.fromfile(path, "<i4", count * n_channels, offset=middle)
     wide_steps, narrow_steps = (
-        abs(np.diff(each.reshape(-1, n_channels).astype(float), axis=0))
-        for each in (wide, wide.view("<i2"))
+        abs(np.diff(values.reshape(-1, n_channels).astype(float), axis=0))
+        for values in (wide, wide.view("<i2"))
     )
     if n_changes := np.count_nonzero(wide_steps):
         excess_bits = (np.log2(1 + wide_steps).sum() - np.log2(1 + narrow_steps).sum()) / n_changes
@@ -108,40 +105,43 @@ def _width_by_samples(path: Path, offset: int, n_bytes: int, n_channels: int) ->
     )
 
 
-def _events(
-    path: Path, table: int, offset: int, frame_bytes: int, rate_hz: float
-) -> tuple[list[Annotation], list[Pause]]:
+def _read_events(path: Path, table: int, offset: int, frame_bytes: int, rate_hz: float) -> Markers:
+    """Read the event table at byte `table` as annotations and pauses."""
     with path.open("rb") as file:
         file.seek(table)
         kind, n_bytes = struct.unpack("<BI4x", file.read(9))
         if kind not in _EVENT_LAYOUTS:
             raise damaged(path, "its EventTablePos leads to no table of events")
         layout = struct.Struct(_EVENT_LAYOUTS[kind])
-        check_notes(path, n_bytes // layout.size)
+        check_annotations(path, n_bytes // layout.size)
         content = file.read(n_bytes)
-    notes, pauses, rejected = [], [], None
+    events, pauses = [], []
+    rejected = None
     whole = content[: len(content) - len(content) % layout.size]
     for stimulus, key, flags, position in layout.iter_unpack(whole):
         # An event's position is that of the sample after it.
         following = position if kind == 3 else (position - offset) // frame_bytes
-        sample, action, keypad = max(following - 1, 0), flags >> 4, flags & 0xF
+        sample = max(following - 1, 0)
+        action, keypad = divmod(flags, 16)
         if action in (_START_STOP, _DC_RESET):
             pauses.append(Pause(following if sample else 0))
         elif action == _REJECT:
             rejected = sample
         elif action == _ACCEPT and rejected is not None:
-            notes.append(marker(rejected, sample - rejected, rate_hz, f"BAD_{stimulus}"))
+            events.append(
+                Annotation.at_sample(rejected, sample - rejected, rate_hz, f"BAD_{stimulus}")
+            )
             rejected = None
         elif keypad or key:
             text = f"KeyPad Response {keypad}" if keypad else f"Keyboard Response {key}"
-            notes.append(marker(sample, 0, rate_hz, text))
+            events.append(Annotation.at_sample(sample, 0, rate_hz, text))
         else:
-            notes.append(marker(sample, 0, rate_hz, str(stimulus)))
-    return notes, pauses
+            events.append(Annotation.at_sample(sample, 0, rate_hz, str(stimulus)))
+    return events, pauses
 
 
-def _day(text: str) -> datetime | None:
-    """Give the date only if it is certain. Some machines write the month first, some the day."""
+def _parse_date(text: str) -> datetime | None:
+    """Parse a date only if it is unambiguous. Some machines write the month first, some the day."""
     layouts = ("%m/%d/%y", "%m/%d/%Y"), ("%d/%m/%y", "%d/%m/%Y")
-    days = {parse_moment(text, *each) for each in layouts} - {None}
+    days = {parse_datetime(text, *formats) for formats in layouts} - {None}
     return days.pop() if len(days) == 1 else None

@@ -1,4 +1,4 @@
-"""Placing stored samples and their notes in time, around a recording's breaks."""
+"""Placing stored samples and their annotations in time, around a recording's breaks."""
 
 import math
 from bisect import bisect_left, bisect_right
@@ -15,16 +15,20 @@ from eegnet.support.errors import format_count, format_list
 _EPOCH = datetime(2000, 1, 1)
 # A computer's clock and an amplifier's may drift apart by this share of the time.
 _DRIFT = 1e-4
-# The notes by which MNE marks filler samples, and those that mark a join of unknown length.
+# The annotations by which MNE marks filler samples, and those that mark a join of unknown length.
 _FILLER = "bad_acq_skip"
 _JOINS = frozenset({"bad boundary", "edge boundary", "boundary", "new segment/"})
 
 
 class Pause(NamedTuple):
-    """Time that passed, with nothing stored, just before `record`. None is an unknown length."""
+    """Time that passed with nothing stored, just before `record`. Its length may be unknown."""
 
     record: int
     length_s: float | None = None
+
+
+# What a reader finds in a file's table of events.
+Markers = tuple[list[Annotation], list[Pause]]
 
 
 def pauses_between(
@@ -32,12 +36,13 @@ def pauses_between(
     rate_hz: Fraction,
     precision_s: float = float(GAP_TOLERANCE_S),
 ) -> list[Pause]:
-    """Find the pauses from the clock's seconds at some records, given in the records' order.
+    """Find a recording's pauses from (record, clock seconds) pairs in the records' order.
 
     A record with no time follows a pause of unknown length. So does one at which the clock went
     back or leapt by months, as it does where only some of the dates were anonymised.
     """
-    pauses, record_s = [], float(1 / rate_hz)
+    pauses = []
+    record_s = float(1 / rate_hz)
     for (before, before_s), (record, clock_s) in pairwise(stamps):
         if before_s is None or clock_s is None:
             pauses.append(Pause(record))
@@ -49,15 +54,15 @@ def pauses_between(
     return pauses
 
 
-def seconds_of(moment: datetime | None) -> float | None:
-    """Give a date and time as the clock's seconds that `pauses_between` takes."""
+def epoch_seconds(moment: datetime | None) -> float | None:
+    """Convert a date and time to seconds since a fixed epoch, for `pauses_between`."""
     return (moment - _EPOCH).total_seconds() if moment else None
 
 
 class Timeline:
-    """The true times of `n_records` stored records, of which `rate_hz` last a second.
+    """The true times of `n_records` stored records, at `rate_hz` records per second.
 
-    Besides `pauses`, it follows the notes that mark filler samples or joins.
+    Besides `pauses`, it follows the annotations that mark filler samples or joins.
     """
 
     def __init__(
@@ -65,41 +70,41 @@ class Timeline:
         n_records: int,
         rate_hz: Fraction,
         pauses: Iterable[Pause],
-        notes: Sequence[Annotation],
+        annotations: Sequence[Annotation],
     ) -> None:
         self._rate_hz, self._n_records = rate_hz, n_records
-        joins = [Pause(self._record(x.onset_s)) for x in notes if x.readings & _JOINS]
+        joins = [Pause(self._record(x.onset_s)) for x in annotations if x.variants & _JOINS]
         self._fillers = sorted(
-            (self._record(note.onset_s), self._record(note.onset_s + note.duration_s))
-            for note in notes
-            if note.duration_s and _FILLER in note.readings
+            (self._record(annotation.onset_s), self._record(annotation.stop_s))
+            for annotation in annotations
+            if annotation.duration_s and _FILLER in annotation.variants
         )
         lengths: dict[int, float | None] = {}
         for record, length_s in [*pauses, *joins]:
             if 0 < record < n_records:
                 lengths[record] = ((lengths.get(record) or 0) + (length_s or 0)) or None
-        self.pauses = [Pause(*each) for each in sorted(lengths.items())]
+        self.pauses = [Pause(*item) for item in sorted(lengths.items())]
         # For each unbroken run: its first record, and the time lost before it.
-        self._firsts, self._lost_s = [0], [Fraction(0)]
+        self._starts, self._lost_s = [0], [Fraction(0)]
         for record, length_s in self.pauses:
-            self._firsts.append(record)
+            self._starts.append(record)
             self._lost_s.append(self._lost_s[-1] + Fraction(round((length_s or 0) * 1e6), 10**6))
-        self._firsts_s = [float(record / rate_hz) for record in self._firsts]
+        self._starts_s = [float(record / rate_hz) for record in self._starts]
         self._shifts_s = list(map(float, self._lost_s))
 
     @property
     def duration_s(self) -> float:
+        """The length of the recording, including its pauses."""
         return float(self._n_records / self._rate_hz + self._lost_s[-1])
 
     def segments(self) -> tuple[Segment, ...]:
-        """Cut the records at the pauses, and leave out the fillers."""
+        """Split the records into continuous segments at the pauses, dropping filler samples."""
         kept, start = [], 0
         for stop, following in [*self._fillers, (self._n_records, self._n_records)]:
             stop = min(stop, self._n_records)
             if stop > start:
-                cuts = self._firsts[
-                    bisect_right(self._firsts, start) : bisect_left(self._firsts, stop)
-                ]
+                first = bisect_right(self._starts, start)
+                cuts = self._starts[first : bisect_left(self._starts, stop)]
                 kept += [range(*ends) for ends in pairwise([start, *cuts, stop])]
             start = max(start, following)
         return tuple(
@@ -107,22 +112,22 @@ class Timeline:
             for records in kept or [range(0)]
         )
 
-    def moved(self, note: Annotation) -> Annotation:
-        """Move a note whose times count stored samples alone to its true times."""
+    def moved(self, annotation: Annotation) -> Annotation:
+        """Shift an annotation whose times count only stored samples by the pauses before it."""
         if not self.pauses:
-            return note
+            return annotation
         slack_s = 0.25 / float(self._rate_hz)
-        run = max(bisect_right(self._firsts_s, note.onset_s + slack_s) - 1, 0)
-        onset_s = note.onset_s + self._shifts_s[run]
-        if note.duration_s is None:
-            return note._replace(onset_s=onset_s)
-        # A note that ends where a pause begins does not reach across it.
-        last = max(bisect_left(self._firsts_s, note.onset_s + note.duration_s - slack_s) - 1, run)
-        duration_s = note.duration_s + self._shifts_s[last] - self._shifts_s[run]
-        return note._replace(onset_s=onset_s, duration_s=duration_s)
+        run = max(bisect_right(self._starts_s, annotation.onset_s + slack_s) - 1, 0)
+        onset_s = annotation.onset_s + self._shifts_s[run]
+        if annotation.duration_s is None:
+            return annotation._replace(onset_s=onset_s)
+        # An annotation that ends where a pause begins does not reach across it.
+        last = max(bisect_left(self._starts_s, annotation.stop_s - slack_s) - 1, run)
+        duration_s = annotation.duration_s + self._shifts_s[last] - self._shifts_s[run]
+        return annotation._replace(onset_s=onset_s, duration_s=duration_s)
 
     def repairs(self) -> list[str]:
-        """Name the breaks, since other programs give other times after them."""
+        """Describe the breaks in repair messages, since other programs time them differently."""
         repairs = []
         if unknown := [record for record, length_s in self.pauses if length_s is None]:
             times = format_list((f"{float(self._time_s(record)):g} s" for record in unknown), 5)
@@ -138,8 +143,10 @@ class Timeline:
         return repairs
 
     def _record(self, stored_s: float) -> int:
+        """Convert seconds of stored data to the index of a record."""
         # MNE puts some of its marks half a sample before the first one that they are about.
         return math.floor(stored_s * float(self._rate_hz) + 0.75)
 
     def _time_s(self, record: int) -> Fraction:
-        return record / self._rate_hz + self._lost_s[bisect_right(self._firsts, record) - 1]
+        """Return the true time of a record, including the pauses before it."""
+        return record / self._rate_hz + self._lost_s[bisect_right(self._starts, record) - 1]
