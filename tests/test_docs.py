@@ -6,9 +6,11 @@ import re
 import shlex
 import shutil
 
+import matplotlib.pyplot as plt
 import pytest
 from helpers import ROOT, noise, python, scored_files, write_edf
-from hydra import compose, initialize_config_dir
+from mkdocs.commands.build import build
+from mkdocs.config import load_config
 from omegaconf import OmegaConf
 
 import eegnet
@@ -68,16 +70,35 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     assert "data-has-reference" in (tmp_path / "detections/new.html").read_text()
 
 
-# Lightning's hints to a user of a plain Trainer.
-@pytest.mark.filterwarnings("ignore:.*(workers|LeafSpec)")
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_python_examples_run_and_their_assertions_hold(name, trained, cache, tmp_path, monkeypatch):
-    shutil.copytree(trained, tmp_path / "RUN")
-    shutil.copy(scored_files(trained)[0], tmp_path / "recording.edf")
+@pytest.fixture
+def working_folder(cache, tmp_path, monkeypatch):
+    """Change to a new folder whose default cache is the one that all tests share."""
     (tmp_path / "data").mkdir()
     (tmp_path / "data/cache").symlink_to(cache)
     monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+# Lightning's hints to a user of a plain Trainer.
+@pytest.mark.filterwarnings("ignore:.*(workers|LeafSpec)")
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_python_examples_run_and_their_assertions_hold(name, trained, working_folder):
+    shutil.copytree(trained, working_folder / "RUN")
+    shutil.copy(scored_files(trained)[0], working_folder / "recording.edf")
     exec(EXAMPLES[name], {})
+
+
+def test_the_notebook_detects_its_seizure_and_stores_no_outputs(working_folder):
+    cells = json.loads((ROOT / "docs/example.ipynb").read_text())["cells"]
+    plt.switch_backend("agg")
+    names = {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            assert cell["outputs"] == []
+            exec("".join(cell["source"]), names)
+    plt.close(names["figure"])
+    events = names["result"].events
+    assert any(x.start_s < names["stop_s"] and x.stop_s > names["start_s"] for x in events)
 
 
 def test_the_contributors_examples_work_in_a_copy_of_the_package(tmp_path, cache):
@@ -110,17 +131,19 @@ def test_the_contributors_examples_work_in_a_copy_of_the_package(tmp_path, cache
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_and_presets_exist(page):
+def test_links_work_on_github(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", page.read_text()):
         target = page.parent / name if name else page
         assert target.exists()
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", BLOCK.sub("", target.read_text()).lower())
             assert anchor in [re.sub(r"[^\w -]", "", x).replace(" ", "-") for x in headings]
-    with initialize_config_dir(str(ROOT / "conf"), version_base="1.3"):
-        for preset in re.findall(r"experiment=\w+", page.read_text()):
-            choices = compose("train", [preset], return_hydra_config=True).hydra.runtime.choices
-            assert f"experiment={choices.experiment}" == preset
+
+
+def test_presets_exist():
+    presets = {x for page in PAGES for x in re.findall(r"experiment=(\w+)", page.read_text())}
+    # tests/runs/test_presets.py composes each of these files.
+    assert presets and presets <= {path.stem for path in ROOT.glob("conf/experiment/*.yaml")}
 
 
 def test_the_readme_leads_to_every_page():
@@ -138,7 +161,7 @@ def test_the_reference_names_every_flag(command, capsys):
         main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out)) - {"--help"}
     shared = sections[-1] if "#shared-flags" in own else ""
-    assert flags and flags <= set(re.findall(r"(?m)^\| `(--[a-z-]+)", own + shared))
+    assert flags and flags <= set(re.findall(r"(?m)^- `(--[a-z-]+)", own + shared))
 
 
 @pytest.mark.parametrize("name", ["job", "train", "evaluate", "data_common"])
@@ -149,15 +172,24 @@ def test_the_reference_names_every_config_key(name):
     keys = {prefix + key for key in [*groups, *dict(flatten_config(config))]}
     # The rest of Hydra's own settings are not for users.
     keys = {key for key in keys if "hydra" not in key or key.endswith(".dir")}
-    rows = re.findall(r"(?m)^\| `([\w.]+)` \|", (REFERENCE / "config.md").read_text())
+    rows = re.findall(r"(?m)^\| `([\w.]+)`†? \|", (REFERENCE / "config.md").read_text())
     assert keys and keys <= set(rows)
 
 
-@pytest.mark.parametrize("name", eegnet.__all__)
-def test_the_reference_gives_every_public_name_with_its_arguments(name):
-    heading = f"eegnet.{name}"
-    if name not in ("Run", "UserError"):
-        signature = inspect.signature(getattr(eegnet, name))
-        bare = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
-        heading += str(inspect.Signature(bare))
-    assert f"### `{heading}`" in (REFERENCE / "python.md").read_text()
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    config = load_config(str(ROOT / "mkdocs.yml"), site_dir=str(folder), strict=True)
+    build(config)
+    return folder
+
+
+def test_the_site_describes_every_public_name_and_loads_nothing_from_the_network(site):
+    page = (site / "reference/python/index.html").read_text()
+    sections = dict(re.findall(r'(?s)<h3 id="eegnet\.([\w.]+)"(.*?)(?=<h[23] |</article>)', page))
+    assert set(eegnet.__all__) <= set(sections)
+    for name in set(eegnet.__all__) - {"Run", "UserError"}:
+        described = re.findall(r"<b><code>(\w+)</code></b>", sections[name])
+        assert set(inspect.signature(getattr(eegnet, name)).parameters) <= set(described), name
+    for path in site.rglob("*.html"):
+        assert not re.search(r'<(script|link|img)[^>]*"(https?:)?//', path.read_text()), path
