@@ -10,6 +10,7 @@ from eegnet.features.resampling import RATE_HZ, Resampler
 from eegnet.features.samples import remove_drift
 from eegnet.kernels.compiler import can_run
 from eegnet.kernels.seconds import measure
+from eegnet.recordings.quality import is_bridged, is_dead
 
 # It does the work of `_measured`, and so has most of the numbers below too.
 _KERNEL = "bands"
@@ -22,10 +23,6 @@ _PERIODS, _LATE_LAGS, _ENVELOPE_PERIODS = slice(20, 68), slice(24, 100), slice(1
 _FLOOR = 0.01
 # Keeps the ratios of a flat channel at zero, instead of magnifying its rounding noise.
 _TINY = 1e-3
-# Less than this is an amplifier's noise: a dead channel, or a dropout.
-_DEAD_UV = 1.0
-# Two bridged electrodes give a faint pair, which would pass for proof that all is quiet.
-_FAINT_SHARE = 1 / 3
 
 
 class Bands(Extractor):
@@ -45,7 +42,7 @@ class Bands(Extractor):
 
     def __init__(self) -> None:
         super().__init__()
-        self.resampler = Resampler(Fraction(RATE_HZ), _RATE_HZ, is_sharp=False)
+        self.resampler = Resampler(Fraction(RATE_HZ), _RATE_HZ, "hann")
 
     def forward(self, waveforms: Tensor) -> Tensor:
         # The other order is faster, but moves powers by 1e-4: across saved trees' thresholds.
@@ -111,12 +108,17 @@ def _peak(windows: Tensor) -> list[Tensor]:
 
 
 def _is_flat(halves: Tensor) -> Tensor:
-    """Dead in either half of the window, as at a dropout's edge, or far fainter than most pairs."""
-    is_dead, amplitude = halves.amin(-1) < _DEAD_UV, halves.mean(-1)
+    """Flag dead and bridged pairs, given the amplitude (pair, second, 2) of each half window.
+
+    One dead half is enough, as at a dropout's edge. A bridged pair is flagged because it would
+    pass for proof that all is quiet.
+    """
+    dead = is_dead(halves.amin(-1), "mean_absolute")
+    amplitude = halves.mean(-1)
     # The live pairs' lower median. Under deterministic CUDA, nanmedian along an axis raises.
-    ranked = amplitude.masked_fill(is_dead, torch.inf).sort(0).values
-    typical = ranked.gather(0, ((~is_dead).sum(0, keepdim=True) - 1).clamp(min=0) // 2)
-    return (is_dead | (amplitude < _FAINT_SHARE * typical)).float()
+    ranked = amplitude.masked_fill(dead, torch.inf).sort(0).values
+    median = ranked.gather(0, ((~dead).sum(0, keepdim=True) - 1).clamp(min=0) // 2)
+    return (dead | is_bridged(amplitude, median)).float()
 
 
 def _bins(windows: Tensor, band_hz: tuple[float, float]) -> slice:

@@ -9,6 +9,7 @@ from torch import Tensor, fft
 from eegnet.features.extractor import IS_FLAT, Extractor
 from eegnet.kernels.compiler import can_run
 from eegnet.kernels.seconds import measure
+from eegnet.recordings.quality import is_dead
 
 NARROW_RATE_HZ = 64
 PASS_HZ = (1.2, 27.0)
@@ -31,8 +32,6 @@ _HZ = fft.rfftfreq(_WINDOW_S * NARROW_RATE_HZ, 1 / NARROW_RATE_HZ)
 _RHYTHMIC = slice(6, 100)
 # In samples: one period of a discharge at 1.5 to 5 Hz, and all from a quarter of a second up.
 _PERIODS, _LATE = slice(13, 44), slice(16, None)
-# Far under an amplifier's noise, which is what two bridged electrodes give.
-_FAINT_UV = 0.2
 _TINY = 1e-8
 
 
@@ -83,7 +82,7 @@ class SeizureFeatures(Extractor):
             values = measure(_KERNEL, signal, seconds, len(self.names))
         else:
             values = self._measured(signal)
-        values[..., -1] = is_stuck | (values[..., -1] < _FAINT_UV**2)
+        values[..., -1] = is_stuck | is_dead(values[..., -1], "power")
         return values
 
     def _measured(self, signal: Tensor) -> Tensor:

@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache, partial
-from typing import Protocol
+from functools import cached_property, lru_cache
 
 import numpy as np
 import torch
@@ -11,56 +10,18 @@ from numpy.lib.stride_tricks import sliding_window_view
 from torch import Tensor
 
 from eegnet.features.resampling import RATE_HZ, Resampler
+from eegnet.recordings import quality
 from eegnet.recordings.electrodes import Ends
-from eegnet.recordings.header import Header, Segment
+from eegnet.recordings.header import Segment
 from eegnet.recordings.montage import Derivation
-from eegnet.recordings.quality import (
-    DEAD,
-    GOOD,
-    SATURATED,
-    BadSpan,
-    classify_seconds,
-    find_bad_spans,
-    holds_zeros,
-    zero_reference,
-)
+from eegnet.recordings.quality import DEAD, GOOD, SATURATED, BadSpan
 from eegnet.recordings.recording import Recording
+from eegnet.recordings.signals import FileSignals, Signals
 from eegnet.support.context import reflect_indices
 
 # A pair rests on channels that weigh this much in it. So one dead electrode of an average does not
 # strike all the others.
 _RESTS_ON = 0.5
-
-
-class Signals(Protocol):
-    """Channels, by their index, wherever their samples lie."""
-
-    def rate_hz(self, channel: int) -> Fraction: ...
-
-    def length(self, channel: int) -> int: ...
-
-    def label(self, channel: int) -> str: ...
-
-    def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
-        """Samples of channels that share a rate: (channel, sample), float32, in µV."""
-
-
-class _Records:
-    def __init__(self, header: Header, records: range) -> None:
-        self.header, self.records, self._read = header, records, header.reader(records)
-
-    def rate_hz(self, channel: int) -> Fraction:
-        return self.header.channels[channel].rate_hz
-
-    def length(self, channel: int) -> int:
-        return len(self.records) * self.header.channels[channel].samples_per_record
-
-    def label(self, channel: int) -> str:
-        return self.header.channels[channel].label
-
-    def read(self, channels: Sequence[int], start: int, stop: int) -> np.ndarray:
-        chosen = [self.header.channels[index] for index in channels]
-        return self._read(chosen, start, stop)
 
 
 class Waveforms:
@@ -90,7 +51,7 @@ class Waveforms:
 
     @classmethod
     def of(cls, recording: Recording, segment: Segment, device: torch.device) -> "Waveforms":
-        records = _Records(recording.header, segment.records)
+        records = FileSignals(recording.header, recording.header.channels, segment.records)
         ends = [channel.ends for channel in recording.header.channels]
         return cls(records, recording.derivations, device, segment.onset_s, ends)
 
@@ -118,7 +79,8 @@ class Waveforms:
     def bad_spans(self, seconds: range) -> list[BadSpan]:
         """When each channel was dead or saturated."""
         labels = [self._signals.label(index) for index in self._order]
-        return find_bad_spans(self._states(seconds.start, seconds.stop), labels, seconds.start)
+        states = self._states(seconds.start, seconds.stop)
+        return quality.find_bad_spans(states, labels, seconds.start)
 
     def _states(self, start_s: int, stop_s: int) -> np.ndarray:
         """(channel, second), from the samples as recorded, since resampling blurs a plateau."""
@@ -134,7 +96,7 @@ class Waveforms:
             is_even = (np.diff(starts) == width).all()
             chosen = slice(None, None, width) if is_even else starts.astype(int) - first
             seconds = sliding_window_view(samples, width, 1)[:, chosen]
-            states.append(classify_seconds(seconds))
+            states.append(quality.classify_seconds(seconds))
         found = np.concatenate(states)
         if self._reference is not None:
             row = found[self._order.index(self._reference)]
@@ -148,14 +110,8 @@ class Waveforms:
 
     @cached_property
     def _reference(self) -> int | None:
-        """The channel that is zero because it is the reference, and not because it is dead."""
-        signals = self._signals
-
-        def is_zero(index: int) -> bool:
-            read = partial(signals.read, [index])
-            return holds_zeros(read, signals.length(index), float(signals.rate_hz(index)))
-
-        return zero_reference(self._ends, is_zero)
+        """The index of the channel that is zero because it is the reference, and is not dead."""
+        return quality.zero_reference_index(self._signals, self._ends)
 
     def reaches(self, stop_s: int, to_hz: int) -> bool:
         """Whether `read` can go up to there without mirroring the end."""

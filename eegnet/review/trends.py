@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import scipy  # Loads its submodules on first use.
+from numpy.lib.stride_tricks import sliding_window_view
 
 from eegnet.detection.sources import SegmentedEeg
-from eegnet.features.resampling import RATE_HZ
+from eegnet.features.resampling import RATE_HZ, resample_fft
 from eegnet.recordings.montage import CHAINS
+from eegnet.recordings.quality import is_dead
 from eegnet.review.excerpts import pack, read_traces
 
 SIDES = ("left", "right")
@@ -23,7 +25,6 @@ COLUMN_BYTES = math.ceil(len(SIDES) * (len(HZ) + 2) * 4 / 3)
 _BAND_HZ = (2, 15)
 # The margins of the amplitude are these percentiles, over at least so many seconds.
 _MARGINS, _MARGINS_S = (10, 90), 15
-_FLAT_UV = 0.1
 _PIECE_S, _SETTLING_S = 60, 2
 # What the bytes 0 to 254 stand for. 255 is a gap.
 _DECIBELS = (-20.0, 43.5)
@@ -89,7 +90,7 @@ def compute_trends(
             seconds = range(start_s, min(start_s + _PIECE_S, segment.stop))
             read = range(seconds.start - _SETTLING_S, seconds.stop + _SETTLING_S)
             signals = read_traces(eeg, waveforms, read)[is_used]
-            power, sizes[:, start_s : seconds.stop] = _measured(signals, seconds, sides[:, is_used])
+            power, sizes[:, start_s : seconds.stop] = _measure_seconds(signals, sides[:, is_used])
             places = np.array(seconds) // step_s
             np.add.at(sums.swapaxes(0, 1), places, power.swapaxes(0, 1))
             np.add.at(counts, places, 1)
@@ -106,40 +107,45 @@ def _pairs_by_side(pairs: Sequence[str]) -> tuple[list[str], ...]:
     return tuple([pair for pair in own if pair in _LATERAL] or own for own in sided)
 
 
-def _measured(
-    signals: np.ndarray, seconds: range, sides: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each second's power (side, second, bin) and size (side, second), as means over pairs."""
+def _measure_seconds(signals: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Compute each second's spectrum (side, second, bin) and aEEG amplitude (side, second).
+
+    `signals` is (pair, sample) at 250 Hz, with `_SETTLING_S` extra seconds at each end. `sides` is
+    a mask (side, pair) of the pairs that each side averages.
+    """
     # Half the rate is plenty for 20 Hz, and halves the work.
-    rate_hz, span_s = RATE_HZ // 2, len(seconds) + 2 * _SETTLING_S
-    length = rate_hz * span_s
-    spectrum = scipy.fft.rfft(signals)[:, : length // 2 + 1] / 2
+    rate_hz = RATE_HZ // 2
+    span_s = signals.shape[1] // RATE_HZ
+    broadband, band_passed = resample_fft(signals, rate_hz * span_s, rate_hz, _gains)
 
     taper = scipy.signal.windows.hann(2 * rate_hz, sym=False).astype(np.float32)
-    halved = scipy.fft.irfft(spectrum, length)[:, _SETTLING_S * rate_hz - rate_hz // 2 :]
-    windows = np.lib.stride_tricks.sliding_window_view(halved, len(taper), 1)[:, ::rate_hz]
-    bins = scipy.fft.rfft(windows[:, : len(seconds)] * taper)[..., 1 : len(HZ) + 1]
+    margin = _SETTLING_S * rate_hz - rate_hz // 2
+    windows = sliding_window_view(broadband[:, margin:], len(taper), 1)[:, ::rate_hz]
+    bins = scipy.fft.rfft(windows[:, : span_s - 2 * _SETTLING_S] * taper)[..., 1 : len(HZ) + 1]
     power = abs(bins) ** 2 * (2 / (rate_hz * (taper**2).sum()))
 
-    # The gain of Butterworth filters, with no shift in time.
-    hz = np.arange(spectrum.shape[1]).clip(0.01) / span_s
-    gain = ((1 + (_BAND_HZ[0] / hz) ** 8) * (1 + (hz / _BAND_HZ[1]) ** 16)) ** -0.5
-    banded = scipy.fft.irfft(spectrum * gain.astype(np.float32), length)
-    sizes = np.ptp(
-        banded.reshape(len(banded), span_s, rate_hz)[:, _SETTLING_S:-_SETTLING_S], axis=2
-    )
-
-    # A flat pair must not make its side look suppressed.
-    weights = sides[:, :, None] & (sizes > _FLAT_UV)
+    by_second = band_passed.reshape(len(signals), span_s, rate_hz)
+    amplitude = np.ptp(by_second[:, _SETTLING_S:-_SETTLING_S], axis=2)
+    # A dead pair must not make its side look suppressed.
+    weights = sides[:, :, None] & ~is_dead(amplitude, "aeeg")
     weights = (weights / weights.sum(1, keepdims=True).clip(1)).astype(np.float32)
-    return np.einsum("dps,psb->dsb", weights, power), (weights * sizes).sum(1)
+    return np.einsum("dps,psb->dsb", weights, power), (weights * amplitude).sum(1)
+
+
+def _gains(hz: np.ndarray) -> np.ndarray:
+    """Return the gains (2, 1, bin) of an all-pass and of the aEEG's Butterworth band-pass.
+
+    Both are halved, which keeps the amplitude when the sampling rate is halved.
+    """
+    band_pass = ((1 + (_BAND_HZ[0] / hz.clip(1e-4)) ** 8) * (1 + (hz / _BAND_HZ[1]) ** 16)) ** -0.5
+    return np.stack([np.ones_like(hz), band_pass]).astype(np.float32)[:, None] / 2
 
 
 def _margins(sizes: np.ndarray, step_s: int) -> np.ndarray:
     width_s = max(step_s, _MARGINS_S)
     reach_s = (width_s - step_s) // 2
     padded = np.pad(sizes, [(0, 0), (reach_s, width_s - reach_s - 1)], constant_values=np.nan)
-    windows = np.lib.stride_tricks.sliding_window_view(padded, width_s, 1)[:, ::step_s]
+    windows = sliding_window_view(padded, width_s, 1)[:, ::step_s]
     # NaN sorts last. This is nanpercentile, which takes seconds for a day.
     last = (~np.isnan(windows)).sum(2, keepdims=True).clip(1) - 1
     places = np.rint(last * np.array(_MARGINS) / 100).astype(int)

@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 from numpy.random import Generator
 
+from eegnet.features.resampling import resample_fft
 from eegnet.features.seizure_features import NARROW_RATE_HZ as _RATE
 from eegnet.features.seizure_features import PASS_HZ
 
@@ -21,10 +22,12 @@ def perturb_speed_and_spectrum(
 ) -> tuple[np.ndarray, np.ndarray]:
     """As from another person and amplifier: slower or faster, and with the spectrum tilted."""
     seconds = max(round(len(labels) * _between(rng, 0.87, slowest)), 1)
-    spectrum = scipy.fft.rfft(signal)
-    hz = scipy.fft.rfftfreq(seconds * _RATE, 1 / _RATE).astype(np.float32)[: spectrum.shape[1]]
-    tilt = hz.clip(0.5) ** rng.normal(0, 0.15) * (hz < PASS_HZ[1])
-    stretched = scipy.fft.irfft(spectrum[:, : len(hz)] * tilt, seconds * _RATE)
+
+    def tilt(hz: np.ndarray) -> np.ndarray:
+        hz = hz.astype(np.float32)
+        return hz.clip(0.5) ** rng.normal(0, 0.15) * (hz < PASS_HZ[1])
+
+    stretched = resample_fft(signal, seconds * _RATE, _RATE, tilt)
     return stretched, labels[np.arange(seconds) * len(labels) // seconds]
 
 
@@ -112,8 +115,8 @@ def _between(rng: Generator, low: float, high: float) -> float:
 
 
 def _filtered(signal: np.ndarray, gain: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    hz = scipy.fft.rfftfreq(signal.shape[-1], 1 / _RATE)
-    return scipy.fft.irfft(scipy.fft.rfft(signal) * gain(hz), signal.shape[-1])
+    """Filter a signal without shifting it, by a gain that is a function of frequency in Hz."""
+    return resample_fft(signal, signal.shape[-1], _RATE, gain)
 
 
 def _passed(signal: np.ndarray) -> np.ndarray:

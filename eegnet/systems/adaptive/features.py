@@ -11,6 +11,7 @@ from torch import Tensor
 
 from eegnet.features.seizure_features import BANDS_HZ, LEVELS, SHAPES, SIGNED
 from eegnet.kernels.ranks import summarise
+from eegnet.recordings.quality import is_noise_floor
 
 CONTEXT_S = 10
 
@@ -32,8 +33,8 @@ _JITTERING = _columns("line_length", "mean_log_hz", "peak_log_hz")
 # In log amplitude: the least step that counts as a new gain, and the most that the bands and pairs
 # may stray from it, outright and as a share of it. In fewer pairs a seizure can be as even.
 _LEAST_STEP, _MOST_STRAY, _STRAY_SHARE, _FEWEST_PAIRS = 0.45, 0.3, 0.28, 6
-# White noise has 0.75 less in the lowest band than in the highest, and EEG has more.
-_HISS, _HISSING_SHARE = -0.45, 0.75
+# A second is kept out of the baseline if more than this share of its pairs are at the noise floor.
+_MAX_NOISE_SHARE = 0.75
 
 
 class Trajectory(NamedTuple):
@@ -50,8 +51,9 @@ class Trajectory(NamedTuple):
     def usual(self) -> Tensor:
         """`present`, or NaN for a second in which most pairs only hiss, as open inputs do."""
         tilt = self.present[..., :1] - self.present[..., _N_BANDS - 1 : _N_BANDS]
-        hissing, live = (each.sum(1, keepdim=True) for each in (tilt < _HISS, tilt.isfinite()))
-        return self.present.masked_fill(hissing > _HISSING_SHARE * live, torch.nan)
+        n_noisy = is_noise_floor(tilt).sum(1, keepdim=True)
+        n_live = tilt.isfinite().sum(1, keepdim=True)
+        return self.present.masked_fill(n_noisy > _MAX_NOISE_SHARE * n_live, torch.nan)
 
 
 def compute_trajectory(signs: Tensor, mask: Tensor) -> Trajectory:
