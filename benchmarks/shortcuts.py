@@ -1,4 +1,4 @@
-"""`adaptive` out of fold on the open sets: as they were recorded, and after each mishap.
+"""`adaptive` out of fold on the open sets: as they were recorded, and after each perturbation.
 
 Each fold is an ordinary run, with the threshold that its own training patients gave.
 """
@@ -26,7 +26,7 @@ from eegnet.support.progress import progress
 
 
 def outcomes(args, detectors):
-    """{case: {set: what was counted in each recording}}"""
+    """Score every perturbation of every recording, as {case: {set: one outcome per recording}}."""
     counted = defaultdict(lambda: defaultdict(list))
     for name in SOURCES:
         for entry in progress(name, entries_of(args.data / name), unit="recordings"):
@@ -46,16 +46,18 @@ def main():
         fold: trained(args, f"{args.model}/fold{fold}", f"model={args.model}", f"data.fold={fold}")
         for fold in progress("Folds", range(5), unit="runs")
     }
-    rows, figures = [], {}
+    rows, metrics = [], {}
     groups = {name: [name] for name in SOURCES}
     for group, names in (groups | {"with seizures": WITH_SEIZURES, "free": SEIZURE_FREE}).items():
         entries = [x for name in names for x in entries_of(args.data / name)]
-        cells, own = scored([x for folder in runs.values() for x in tested(folder, entries)])
+        cells, group_metrics = scored(
+            [x for folder in runs.values() for x in tested(folder, entries)]
+        )
         rows.append((group, *cells))
-        figures |= {f"{group}/{key}": value for key, value in own.items()}
+        metrics |= {f"{group}/{key}": value for key, value in group_metrics.items()}
     print_table("Out of fold", ["Set", *COLUMNS], rows)
 
-    # Every mishap sets off a warning, and every file lacks some pair.
+    # Every perturbation sets off a warning, and every file lacks some pair.
     logging.disable(logging.WARNING)
     detectors = {
         fold: eegnet.Detector(folder / "model.ckpt", device=str(args.device))
@@ -63,11 +65,11 @@ def main():
     }
     rows = []
     for case, by_set in outcomes(args, detectors).items():
-        figures[case] = np.concatenate(list(by_set.values())).mean()
+        metrics[case] = np.concatenate(list(by_set.values())).mean()
         cells = (f"{name}: {sum(x):.3g} of {len(x)}" for name, x in by_set.items())
-        rows.append((case, *cells, f"{figures[case]:.0%}"))
+        rows.append((case, *cells, f"{metrics[case]:.0%}"))
     print_table("After each mishap", ["Case", "", "", "Both"], rows)
-    print_figures(figures)
+    print_figures(metrics)
 
 
 if __name__ == "__main__":

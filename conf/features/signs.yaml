@@ -1,2 +1,2 @@
-# 25 measures of level, rhythm and shape from 1 to 27 Hz, once a second, for model=adaptive.
+# 25 measures of amplitude, rhythm and shape from 1 to 27 Hz, once a second, for model=adaptive.
 kind: signs

@@ -1,5 +1,5 @@
 # @package _global_
-# Seizures, judged against each recording's own past. Any set of pairs.
+# Seizures, found by comparison with each recording's running baseline. Any set of pairs.
 defaults:
   - override /features: signs
 

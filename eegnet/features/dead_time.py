@@ -11,29 +11,32 @@ from eegnet.recordings.header import Segment
 from eegnet.recordings.quality import DEAD, GOOD, classify_seconds
 from eegnet.recordings.recording import Recording
 
-_PIECE_S = 600
+_CHUNK_S = 600
 
 
 def dead_seconds(recording: Recording) -> np.ndarray:
-    """Say for each whole second whether every pair is flat or saturated. A gap is not dead."""
+    """Say for each whole second whether every pair is dead or saturated. A gap is not dead."""
     is_dead = np.zeros(int(recording.duration_s), bool)
     for segment in recording.segments:
-        for start in segment.seconds[::_PIECE_S]:
-            stop = min(start + _PIECE_S, segment.seconds.stop)
-            is_dead[start:stop] = _dead_in_piece(recording, segment, start, stop)
+        for start in segment.seconds[::_CHUNK_S]:
+            stop = min(start + _CHUNK_S, segment.seconds.stop)
+            is_dead[start:stop] = _dead_in_chunk(recording, segment, start, stop)
     return is_dead
 
 
-def _dead_in_piece(recording: Recording, segment: Segment, start: int, stop: int) -> np.ndarray:
-    """Read one pair at a time, since the first usually shows that every second is alive."""
+def _dead_in_chunk(recording: Recording, segment: Segment, start: int, stop: int) -> np.ndarray:
+    """Say for each second from `start` to `stop` whether every pair is dead or saturated.
+
+    It reads one pair at a time, since the first usually shows that every second is alive.
+    """
     is_dead = np.ones(stop - start, bool)
     for pair, derivation in recording.derivations.items():
-        alone = replace(recording, derivations={pair: derivation})
-        waveforms = Waveforms.of(alone, segment, torch.device("cpu"))
-        is_stuck = waveforms.pair_states(start, stop)[0] != GOOD
+        one_pair = replace(recording, derivations={pair: derivation})
+        waveforms = Waveforms.of(one_pair, segment, torch.device("cpu"))
+        is_bad = waveforms.pair_states(start, stop)[0] != GOOD
         # Channels that all carry one test signal look alive, but their differences are flat.
         seconds = waveforms.read(start, stop).numpy().reshape(-1, RATE_HZ)
-        is_dead &= is_stuck | (classify_seconds(seconds) == DEAD)
+        is_dead &= is_bad | (classify_seconds(seconds) == DEAD)
         if not is_dead.any():
             break
     return is_dead

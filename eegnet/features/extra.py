@@ -25,15 +25,21 @@ _FLOOR = 1e-4
 
 @dataclass(frozen=True)
 class EmgFeatures:
+    """The sixteen EMG measures, with the thresholds that "myop" and "wamp" count against."""
+
     myop_threshold_uv: float
     wamp_threshold_uv: float
 
     def feature(self, name: Extra, windows: Tensor) -> Tensor:
-        """The measure, as a log if it grows with amplitude, which spans orders of magnitude."""
+        """Compute one measure of windows (..., sample) as a feature, after removing their mean.
+
+        A measure that grows with amplitude spans orders of magnitude, and so is given as a log.
+        """
         value = self.measure(name, windows - windows.mean(-1, keepdim=True))
         return value if name in _BOUNDED else value.clamp(min=_FLOOR).log()
 
     def measure(self, name: Extra, x: Tensor) -> Tensor:
+        """Evaluate the textbook formula of one measure on each window of `x` (..., sample)."""
         n = x.shape[-1]
         formulas: dict[Extra, Callable[[], Tensor]] = {
             "iemg": lambda: x.abs().sum(-1),
@@ -56,17 +62,18 @@ class EmgFeatures:
         return formulas[name]()
 
 
-def _middle_weights(x: Tensor) -> Tensor:
-    """1 for the middle half of the window, and a half outside it."""
-    place = torch.arange(1, x.shape[-1] + 1, device=x.device) / x.shape[-1]
-    return torch.where((place >= 0.25) & (place <= 0.75), 1.0, 0.5)
+def _middle_weights(windows: Tensor) -> Tensor:
+    """Weigh the samples in the middle half of a window by 1, and the others by a half."""
+    position = torch.arange(1, windows.shape[-1] + 1, device=windows.device) / windows.shape[-1]
+    return torch.where((position >= 0.25) & (position <= 0.75), 1.0, 0.5)
 
 
-def _power(x: Tensor) -> Tensor:
-    return torch.fft.rfft(x).abs().square()
+def _power(windows: Tensor) -> Tensor:
+    """Compute each window's squared FFT magnitudes, without a taper or scaling."""
+    return torch.fft.rfft(windows).abs().square()
 
 
-def _median_hz(x: Tensor) -> Tensor:
-    """The lowest frequency up to which half the power lies."""
-    running = _power(x).cumsum(-1)
-    return (running < running[..., -1:] / 2).sum(-1) * (RATE_HZ / x.shape[-1])
+def _median_hz(windows: Tensor) -> Tensor:
+    """Find each window's median frequency: the lowest up to which half its power lies."""
+    cumulative = _power(windows).cumsum(-1)
+    return (cumulative < cumulative[..., -1:] / 2).sum(-1) * (RATE_HZ / windows.shape[-1])

@@ -1,4 +1,4 @@
-"""From a recording to its features, a piece at a time."""
+"""Computing a recording's features, a chunk at a time."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
@@ -26,31 +26,53 @@ _KINDS: dict[str, type[Extractor]] = {
 
 
 def build_extractor(settings: Mapping[str, Any]) -> Extractor:
-    """Build what a `features` config describes."""
+    """Build the extractor that a `features` config describes, and check its settings.
+
+    Parameters
+    ----------
+    settings : mapping
+        ``kind`` is "lfcc" (the default), "waveform", "bands" or "signs". The other keys are that
+        extractor's arguments.
+
+    Returns
+    -------
+    Extractor
+    """
     options = dict(settings)
     kind = check(options.pop("kind", "lfcc"), Literal[*_KINDS], "features.kind")
     return build(_KINDS[kind], options, "features")
 
 
 def extract(
-    recording: Recording,
-    extractor: Extractor,
-    device: torch.device = CPU,
-    piece_s: int | None = None,
+    recording: Recording, extractor: Extractor, device: torch.device = CPU
 ) -> Iterator[Tensor]:
-    """Yield (pair, frame, feature) for every whole second outside gaps, in order of time."""
+    """Compute the features of every whole second of a recording outside its gaps.
+
+    Parameters
+    ----------
+    recording : Recording
+        The file, and the pairs to derive from it.
+    extractor : Extractor
+        It is moved to `device`.
+    device : torch.device
+        Where to resample and compute.
+
+    Yields
+    ------
+    Tensor, shape (n_pairs, n_frames, n_features)
+        Chunks of at most ``extractor.chunk_s`` seconds, in order of time.
+    """
     extractor.to(device)
     for segment in recording.segments:
         waveforms = Waveforms.of(recording, segment, device)
-        yield from extract_seconds(waveforms, extractor, segment.seconds, piece_s)
+        yield from extract_seconds(waveforms, extractor, segment.seconds)
 
 
 @torch.no_grad()
-def extract_seconds(
-    waveforms: Waveforms, extractor: Extractor, seconds: range, piece_s: int | None = None
-) -> Iterator[Tensor]:
+def extract_seconds(waveforms: Waveforms, extractor: Extractor, seconds: range) -> Iterator[Tensor]:
+    """Yield the features (pair, frame, feature) of some seconds of one segment, in chunks."""
     read = waveforms.read_good if extractor.masks_stuck else waveforms.read
-    margin_s, piece_s = extractor.margin_s, piece_s or extractor.piece_s
-    for start_s in seconds[::piece_s]:
-        stop_s = min(start_s + piece_s, seconds.stop)
+    margin_s = extractor.margin_s
+    for start_s in seconds[:: extractor.chunk_s]:
+        stop_s = min(start_s + extractor.chunk_s, seconds.stop)
         yield extractor(read(start_s - margin_s, stop_s + margin_s, extractor.rate_hz))

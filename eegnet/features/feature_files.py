@@ -2,6 +2,7 @@
 
 import io
 import logging
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -20,9 +21,9 @@ from eegnet.support.files import atomic, fingerprint, sampled_digest
 
 FORMAT_VERSION = 1
 
-_CHUNK_S = 8
+_HDF5_CHUNK_S = 8
 # What h5py raises, depending on where the damage lies.
-_DAMAGE = (OSError, KeyError, RuntimeError, ValueError)
+_DAMAGE_ERRORS = (OSError, KeyError, RuntimeError, ValueError)
 
 log = logging.getLogger(__name__)
 
@@ -32,64 +33,82 @@ def write_features(
     recording: Recording,
     extractor: Extractor,
     dtype: str,
-    advance: Callable[[int], object],
+    on_progress: Callable[[int], object],
     device: torch.device = CPU,
 ) -> None:
-    """Write a recording's features, calling `advance` with the seconds of each piece."""
-    n_pairs, n_features = len(recording.pairs), len(extractor.names)
-    n_frames = recording.recorded_s * extractor.frames_per_s
+    """Compute a recording's features and write them to an HDF5 file, atomically.
+
+    Parameters
+    ----------
+    path : Path
+        The file to write.
+    recording : Recording
+        The EEG. A `UserError` is raised if it changes meanwhile.
+    extractor : Extractor
+        The features to compute.
+    dtype : {"f2", "f4"}
+        The precision in which they are stored.
+    on_progress : callable
+        Called with the number of seconds in each finished chunk.
+    device : torch.device
+        Where to compute.
+    """
+    n_pairs, n_frames, n_features = shape = _shape(recording, extractor)
     # Even chunks, so that a short recording does not pay for a mostly empty last one.
-    n_chunks = -(-recording.recorded_s // _CHUNK_S)
-    chunks = (n_pairs, -(-n_frames // n_chunks), n_features)
+    n_chunks = math.ceil(recording.recorded_s / _HDF5_CHUNK_S)
+    hdf5_chunks = (n_pairs, math.ceil(n_frames / n_chunks), n_features)
     sums = torch.zeros(2, n_features, dtype=torch.float64)
-    source, others = sampled_digest(recording.header.samples_path), _digest_of_others(recording)
+    samples_path = recording.header.samples_path
+    digests = _digests(recording)
     # From HDF5 1.8 on, the layout has checksums of its own.
     with (
         atomic(path) as partial,
-        _Sink(partial, "w+") as sink,
+        _DeferredErrorFile(partial, "w+") as sink,
         h5py.File(sink, "w", libver="v108") as file,
     ):
-        dataset = file.create_dataset(
-            "features", (n_pairs, n_frames, n_features), dtype, chunks=chunks, fletcher32=True
-        )
+        dataset = file.create_dataset("features", shape, dtype, chunks=hdf5_chunks, fletcher32=True)
         written = 0
-        for piece in extract(recording, extractor, device):
-            sums += torch.stack([piece.sum((0, 1)), piece.square().sum((0, 1))]).cpu()
-            stored = piece.half() if dtype == "f2" else piece
-            dataset[:, written : written + piece.shape[1]] = stored.contiguous().cpu().numpy()
+        for chunk in extract(recording, extractor, device):
+            sums += torch.stack([chunk.sum((0, 1)), chunk.square().sum((0, 1))]).cpu()
+            stored = chunk.half() if dtype == "f2" else chunk
+            dataset[:, written : written + chunk.shape[1]] = stored.contiguous().cpu().numpy()
             sink.raise_failure()
-            written += piece.shape[1]
-            advance(piece.shape[1] // extractor.frames_per_s)
+            written += chunk.shape[1]
+            on_progress(chunk.shape[1] // extractor.frames_per_s)
         file["segments"] = _segments(recording)
-        file.attrs.update(format_version=FORMAT_VERSION, sums=sums.numpy(), source=source)
-        file.attrs["others"] = others
+        file.attrs.update(format_version=FORMAT_VERSION, sums=sums.numpy(), **digests)
         for holder in (file, dataset):
             holder.attrs.update(
                 pairs=recording.pairs, names=extractor.names, frames_per_s=extractor.frames_per_s
             )
-        if (
-            not recording.header.samples_path.exists()
-            or sampled_digest(recording.header.samples_path) != source
-        ):
+        if not samples_path.exists() or sampled_digest(samples_path) != digests["source"]:
             raise UserError(f"{recording.path}: changed while it was read. Run again.")
 
 
+def _shape(recording: Recording, extractor: Extractor) -> tuple[int, int, int]:
+    """Return the numbers of pairs, frames and features that a recording's file holds."""
+    return len(recording.pairs), recording.recorded_s * extractor.frames_per_s, len(extractor.names)
+
+
 def _segments(recording: Recording) -> list[tuple[int, int]]:
-    return [(each.seconds.start, each.seconds.stop) for each in recording.segments]
+    """List the start and stop, in whole seconds, of each gapless segment."""
+    return [(segment.seconds.start, segment.seconds.stop) for segment in recording.segments]
 
 
-def _digest_of_others(recording: Recording) -> str:
-    """Digest the files beyond the first of samples, such as a header that lists the channels."""
+def _digests(recording: Recording) -> dict[str, str]:
+    """Digest a recording's first file of samples as "source", and its other files as "others"."""
     files = recording.identity.files
-    return fingerprint([sampled_digest(path) for path in (*files.samples[1:], *files.others)])
+    others = [sampled_digest(path) for path in (*files.samples[1:], *files.others)]
+    return {"source": sampled_digest(recording.header.samples_path), "others": fingerprint(others)}
 
 
-class _Sink(io.FileIO):
-    """Keeps a failed write from HDF5, which could not close the file after it, until asked."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that hides a failed write until asked, as HDF5 could not close it after one."""
 
     _failure: OSError | None = None
 
     def write(self, content: Any) -> int:
+        """Write all of `content`, and keep any error for `raise_failure` instead of raising it."""
         rest = whole = memoryview(content)
         try:
             while rest and not self._failure:
@@ -99,74 +118,80 @@ class _Sink(io.FileIO):
         return len(whole)
 
     def truncate(self, size: int | None = None) -> int:
+        """Resize the file, unless a write has failed."""
         return 0 if self._failure else super().truncate(size)
 
     def raise_failure(self) -> None:
+        """Raise the error of an earlier write, if there was one."""
         if self._failure:
             raise self._failure
 
     def __exit__(self, *error: Any) -> None:
+        """Close the file, and then raise the error of any failed write."""
         self.close()
         self.raise_failure()
 
 
 def is_valid_feature_file(path: Path, recording: Recording, extractor: Extractor) -> bool:
-    """Whether the file opens, and is this recording's. Its values are checked as they are read."""
+    """Say whether a feature file opens and matches the recording, and warn if it is stale.
+
+    The values themselves are checked by their checksums as they are read.
+    """
     if not path.exists():
         return False
-    frames = recording.recorded_s * extractor.frames_per_s
     try:
-        with _opened(path) as file:
-            fits = file["features"].shape == (len(recording.pairs), frames, len(extractor.names))
-            source = sampled_digest(recording.header.samples_path)
-            fits &= "sums" in file.attrs and file.attrs.get("source", source) == source
-            others = _digest_of_others(recording)
-            fits &= file.attrs.get("others", others) == others
-            fits &= np.array_equal(file["segments"], _segments(recording))
-    except _DAMAGE:
-        fits = False
-    if not fits:
+        with _open(path) as file:
+            is_valid = (
+                file["features"].shape == _shape(recording, extractor) and "sums" in file.attrs
+            )
+            # Files of earlier releases lack some of the digests.
+            for name, digest in _digests(recording).items():
+                is_valid &= file.attrs.get(name, digest) == digest
+            is_valid &= np.array_equal(file["segments"], _segments(recording))
+    except _DAMAGE_ERRORS:
+        is_valid = False
+    if not is_valid:
         log.warning("%s is damaged or stale, and will be computed again.", path)
-    return fits
+    return is_valid
 
 
 @dataclass(frozen=True)
 class StoredFeatures:
-    """One file of the store. `mend` writes it anew, should it turn out damaged or vanish.
+    """A reader of one feature file. `recompute` writes the file anew if it is damaged or gone.
 
     No handle outlives a call, so none is shared by forked workers or pickled for spawned ones.
     """
 
     path: Path
-    mend: Callable[[], None] | None = field(default=None, compare=False)
+    recompute: Callable[[], None] | None = field(default=None, compare=False)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Those frames, as (pair, frame, feature)."""
-        return self._get(lambda file: file["features"][:, start:stop])
+        """Read the frames from `start` to `stop`, as (pair, frame, feature)."""
+        return self._read_or_recompute(lambda file: file["features"][:, start:stop])
 
     def moments(self) -> np.ndarray:
-        """The count, the sum and the sum of squares of each feature, as (3, feature)."""
+        """Return the count, the sum and the sum of squares of each feature, as (3, feature)."""
+        (n_pairs, n_frames, n_features), sums = self._read_or_recompute(
+            lambda file: (file["features"].shape, file.attrs["sums"])
+        )
+        return np.vstack([np.full(n_features, n_pairs * n_frames), sums])
 
-        def of(file: h5py.File) -> np.ndarray:
-            n_pairs, n_frames, n_features = file["features"].shape
-            return np.vstack([np.full(n_features, n_pairs * n_frames), file.attrs["sums"]])
-
-        return self._get(of)
-
-    def _get(self, part: Callable[[h5py.File], np.ndarray]) -> np.ndarray:
+    def _read_or_recompute(self, read: Callable[[h5py.File], Any]) -> Any:
+        """Call `read` on the open file. If the file is damaged, recompute it and try once more."""
         try:
-            with _opened(self.path) as file:
-                return part(file)
-        except _DAMAGE:
-            if not self.mend:
+            with _open(self.path) as file:
+                return read(file)
+        except _DAMAGE_ERRORS:
+            if not self.recompute:
                 raise UserError(f"{self.path}: cannot be read. Check the disk.") from None
         log.warning("%s is damaged or gone, and will be computed again.", self.path)
-        self.mend()
-        return StoredFeatures(self.path)._get(part)
+        self.recompute()
+        return StoredFeatures(self.path)._read_or_recompute(read)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
+def _open(path: Path) -> Iterator[h5py.File]:
+    """Open a feature file for reading, and refuse one whose format is newer than this code."""
     with h5py.File(path, "r", locking=False, rdcc_nbytes=0) as file:
         if (version := file.attrs["format_version"]) > FORMAT_VERSION:
             raise UserError(

@@ -22,7 +22,25 @@ _POWER_FLOOR = 1e-4
 
 
 class Lfcc(Extractor):
-    """Features every 0.1 s from 0.2 s windows. The defaults give the papers' 26."""
+    """The extractor of `features=lfcc`: cepstra every 0.1 s, from windows of 0.2 s.
+
+    The defaults give the papers' 26 features.
+
+    Parameters
+    ----------
+    cepstra : int
+        The number of cepstral coefficients, without the zeroth.
+    energy, differential_energy : bool
+        Whether to add the log energy, and its range over 0.9 s.
+    deltas, delta_deltas : bool
+        Whether to add the first and the second derivatives.
+    filters, fft_size, max_hz
+        The number of triangular filters, the length of the DFT, and the top of the filter bank.
+    extra : str or None
+        One of the EMG measures in `eegnet.features.extra`, to add before the derivatives.
+    myop_threshold_uv, wamp_threshold_uv : float
+        The thresholds of the measures "myop" and "wamp".
+    """
 
     frames_per_s = RATE_HZ // _HOP
     margin_s = 1
@@ -56,13 +74,17 @@ class Lfcc(Extractor):
                 "Raise features.fft_size."
             )
         self.energy, self.differential_energy = energy, differential_energy
-        self.extra, self._measures = extra, EmgFeatures(myop_threshold_uv, wamp_threshold_uv)
         self.deltas, self.delta_deltas = deltas, delta_deltas
+        self.extra = extra
+        self._emg = EmgFeatures(myop_threshold_uv, wamp_threshold_uv)
 
-        base = (
-            [f"c{n}" for n in range(1, cepstra + 1)] + ["ef"] * energy + ([extra] if extra else [])
-        )
-        static = base + ["ed"] * differential_energy
+        # The differential energy alone gets no second derivative.
+        base = [f"c{n}" for n in range(1, cepstra + 1)]
+        if energy:
+            base.append("ef")
+        if extra:
+            base.append(extra)
+        static = [*base, "ed"] if differential_energy else base
         if not static:
             raise UserError("Every feature is off. Turn on features.cepstra or features.energy.")
         self._n_base = len(base)
@@ -82,8 +104,9 @@ class Lfcc(Extractor):
         self.register_buffer("cosines", cosines, persistent=False)
 
     def forward(self, waveforms: Tensor) -> Tensor:
+        """Turn (pair, sample) in µV at 250 Hz into features (pair, frame, feature)."""
         # Starting half a hop in centres window n on the tenth of a second n + 1.
-        windows = waveforms[..., -(-_HOP // 2) :].unfold(-1, _WINDOW, _HOP)
+        windows = waveforms[..., (_HOP + 1) // 2 :].unfold(-1, _WINDOW, _HOP)
         bands = (windows @ self.fourier).square_() @ self.filter_bank
         log_bands = bands.clamp_(min=_POWER_FLOOR).log_().mT
         energy = log_bands[..., -1:, :]
@@ -92,25 +115,24 @@ class Lfcc(Extractor):
         if self.energy:
             parts.append(energy)
         if self.extra:
-            parts.append(self._measures.feature(self.extra, windows)[..., None, :])
+            parts.append(self._emg.feature(self.extra, windows)[..., None, :])
         if self.differential_energy:
             parts.append(_moving_range(energy))
-        parts = [torch.cat(parts, dim=-2)]
         if self.deltas or self.delta_deltas:
-            deltas = functional.compute_deltas(parts[0], _DELTA_FRAMES)
+            deltas = functional.compute_deltas(torch.cat(parts, dim=-2), _DELTA_FRAMES)
             if self.deltas:
                 parts.append(deltas)
             if self.delta_deltas and self._n_base:
                 base_deltas = deltas[..., : self._n_base, :]
                 parts.append(functional.compute_deltas(base_deltas, _DELTA_DELTA_FRAMES))
-        spare = self.margin_s * self.frames_per_s - 1
-        return torch.cat(parts, dim=-2)[..., spare:-spare].mT
+        margin = self.margin_s * self.frames_per_s - 1
+        return torch.cat(parts, dim=-2)[..., margin:-margin].mT
 
 
 def _fourier_basis(fft_size: int) -> Tensor:
-    """Mean removal, a Hamming taper and the DFT as one matrix: real parts, then imaginary.
+    """Build one matrix that removes a window's mean, tapers it (Hamming) and takes its DFT.
 
-    For windows this short, the product is faster than an FFT.
+    The real parts come first, then the imaginary. For windows this short, it is faster than an FFT.
     """
     centring = torch.eye(_WINDOW, dtype=torch.float64) - 1 / _WINDOW
     taper = torch.hamming_window(_WINDOW, periodic=False, dtype=torch.float64)
@@ -119,6 +141,7 @@ def _fourier_basis(fft_size: int) -> Tensor:
 
 
 def _moving_range(energy: Tensor) -> Tensor:
+    """Compute the maximum minus the minimum of the energy over nine frames around each frame."""
     reach = _ENERGY_FRAMES // 2
     extremes = torch.cat([energy, -energy], dim=-2).reshape(-1, 2, energy.shape[-1])
     highest = nn.functional.max_pool1d(extremes, _ENERGY_FRAMES, stride=1, padding=reach)

@@ -75,7 +75,7 @@ class Resampler(nn.Module):
         """Resample (channel, n * block_in + 2 * margin) to (channel, n * block_out)."""
         if self.block_in == self.block_out:
             return signals
-        if self._banded.takes(signals):
+        if self._banded.supports(signals):
             return self._banded(signals, self.block_in).flatten(-2)
         return (signals.unfold(-1, len(self.matrix), self.block_in) @ self.matrix).flatten(-2)
 

@@ -28,72 +28,76 @@ from eegnet.support.progress import progress
 # Half precision halves the store, and errs by far less than the features' noise.
 _PRECISION = "f2"
 # Beyond this, threads mostly wait for the interpreter.
-_MOST_THREADS = 8
+_MAX_THREADS = 8
 # A file that a running job is writing grows far more often.
 _ABANDONED_S = 3600
 
 
 class FeatureStore:
-    """Features under one set of settings. A sound file is never changed."""
+    """A folder of cached features under one set of settings. A valid file is never changed.
+
+    Call `fill` first, and then read through `features_of`.
+
+    Parameters
+    ----------
+    folder : Path
+        The cache, which stores with other settings may share.
+    settings : mapping
+        The `features` config.
+    device : torch.device
+        Where missing features are computed.
+    """
 
     def __init__(self, folder: Path, settings: Mapping[str, Any], device: torch.device = CPU):
         self.folder = folder
         self.extractor = build_extractor(settings)
-        self._settings, self._device = dict(settings), device
+        self._settings = dict(settings)
+        self._device = device
         self._paths: dict[tuple, Path] = {}
 
     def path_of(self, recording: Recording) -> Path:
-        """Where the features belong. The name changes with anything that would change them.
+        """Return the file for a recording's features, named by a hash of all that they depend on.
 
-        It is settled once, so a job keeps to the features it began with if the file changes.
+        The name is computed once, so a job keeps to the features it began with if the EEG changes.
         """
-        if (known := (recording.path, recording.pairs)) not in self._paths:
-            source = recording.path.resolve()
-            status = source.stat()
-            units = [channel.unit for channel in recording.channels]
-            identity: tuple = (
-                source,
-                status.st_size,
-                status.st_mtime_ns,
-                recording.derivations,
-                units,
+        key = recording.path, recording.pairs
+        if key not in self._paths:
+            name = fingerprint(
+                FORMAT_VERSION, self._settings, recording.pairs, *_identity(recording)
             )
-            if (samples := recording.header.samples_path).resolve() != source:
-                identity += (samples.stat().st_size, samples.stat().st_mtime_ns)
-            if revision := recording.header.revision:
-                # Features from before this format was read as it is now must not be used.
-                identity += (revision, [(x.onset_s, x.records) for x in recording.segments])
-            key = fingerprint(FORMAT_VERSION, self._settings, recording.pairs, *identity)
-            self._paths[known] = self.folder / key[:2] / f"{key}.h5"
-        return self._paths[known]
+            self._paths[key] = self.folder / name[:2] / f"{name}.h5"
+        return self._paths[key]
 
     def features_of(self, recording: Recording) -> StoredFeatures:
+        """Return a reader of a recording's stored features, which recomputes a damaged file."""
         path = self.path_of(recording)
-        return StoredFeatures(path, partial(_mend, path, self.folder, self._settings, recording))
+        return StoredFeatures(path, partial(_rewrite, path, self.folder, self._settings, recording))
 
     def fill(self, recordings: Sequence[Recording]) -> None:
         """Compute the features that are missing, damaged or stale. The ranks divide the files."""
         # Longest first, so that no thread is left with a long one at the end.
-        ordered = sorted(recordings, key=lambda each: -each.recorded_s)
-        missing = [
-            ordered[index]
-            for index in distributed.shard(distributed.on_rank_zero(self._missing, ordered))
-        ]
+        ordered = sorted(recordings, key=lambda recording: -recording.recorded_s)
+        indices = distributed.on_rank_zero(self._find_missing, ordered)
+        missing = [ordered[index] for index in distributed.shard(indices)]
         if missing:
             total_s = sum(recording.recorded_s for recording in missing)
             with progress("Computing features", total=total_s, unit="s") as bar:
                 self._compute(missing, bar.update)
         distributed.barrier()
 
-    def _missing(self, recordings: Sequence[Recording]) -> list[int]:
+    def _find_missing(self, recordings: Sequence[Recording]) -> list[int]:
+        """List the indices of the recordings without a valid feature file.
+
+        It also deletes their invalid files, and the partial files that dead jobs have left.
+        """
         missing = []
-        for index, each in enumerate(
-            progress("Checking features", recordings, unit="files", leave=False)
-        ):
-            if not is_valid_feature_file(path := self.path_of(each), each, self.extractor):
+        checking = progress("Checking features", recordings, unit="files", leave=False)
+        for index, recording in enumerate(checking):
+            path = self.path_of(recording)
+            if not is_valid_feature_file(path, recording, self.extractor):
                 with suppress(OSError):  # Writing it will report a folder that cannot be changed.
                     path.unlink()
-                warn_if_implausible(each)
+                warn_if_implausible(recording)
                 missing.append(index)
         for partial_file in self.folder.glob("*/.*.partial") if missing else ():
             with suppress(OSError):
@@ -101,28 +105,31 @@ class FeatureStore:
                     partial_file.unlink()
         return missing
 
-    def _compute(self, recordings: Sequence[Recording], advance: Callable[[int], object]) -> None:
+    def _compute(self, recordings: Sequence[Recording], on_done: Callable[[int], object]) -> None:
+        """Write the recordings' feature files in threads, reporting seconds to `on_done`."""
         has_stopped = Event()
 
-        def go_on(seconds: int) -> None:
+        def report(seconds: int) -> None:
+            """Report progress, or cancel this thread's work if another has failed."""
             if has_stopped.is_set():
                 raise CancelledError
-            advance(seconds)
+            on_done(seconds)
 
         def compute(recording: Recording) -> None:
+            """Write one recording's feature file, unless it is there by now."""
             # A job beside this one may have been faster.
             if is_valid_feature_file(path := self.path_of(recording), recording, self.extractor):
-                go_on(recording.recorded_s)
+                report(recording.recorded_s)
             else:
-                write_features(path, recording, self.extractor, _PRECISION, go_on, self._device)
+                write_features(path, recording, self.extractor, _PRECISION, report, self._device)
 
         cores = torch.get_num_threads()
         # A GPU gains little from several threads, and on Apple's they crash the process.
-        threads = min(cores, len(recordings), _MOST_THREADS if self._device.type == "cpu" else 1)
+        threads = min(cores, len(recordings), _MAX_THREADS if self._device.type == "cpu" else 1)
         self.extractor.to(self._device)
         pool = ThreadPoolExecutor(threads, "", torch.set_num_threads, (cores // threads,))
         try:
-            for finished in as_completed([pool.submit(compute, each) for each in recordings]):
+            for finished in as_completed([pool.submit(compute, item) for item in recordings]):
                 finished.result()
         finally:
             has_stopped.set()
@@ -130,8 +137,25 @@ class FeatureStore:
             torch.set_num_threads(cores)
 
 
-def _mend(path: Path, folder: Path, settings: Mapping[str, Any], recording: Recording) -> None:
-    """On the CPU, since this may be a loader's process."""
+def _identity(recording: Recording) -> list[object]:
+    """List the facts about a recording's files and channels that its features depend on."""
+    source = recording.path.resolve()
+    status = source.stat()
+    units = [channel.unit for channel in recording.channels]
+    identity = [source, status.st_size, status.st_mtime_ns, recording.derivations, units]
+    if (samples := recording.header.samples_path).resolve() != source:
+        identity += [samples.stat().st_size, samples.stat().st_mtime_ns]
+    if revision := recording.header.revision:
+        # Features from before this format was read as it is now must not be used.
+        identity += [revision, [(part.onset_s, part.records) for part in recording.segments]]
+    return identity
+
+
+def _rewrite(path: Path, folder: Path, settings: Mapping[str, Any], recording: Recording) -> None:
+    """Recompute a damaged feature file, and refuse if its recording has changed since.
+
+    It runs on the CPU, since this may be a data loader's process.
+    """
     store = FeatureStore(folder, settings)
     if not recording.path.exists() or store.path_of(recording) != path:
         raise UserError(f"{recording.path}: changed during the run. Start the run anew.")

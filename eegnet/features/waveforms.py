@@ -1,4 +1,4 @@
-"""The pairs of one unbroken stretch of EEG, in microvolts, and at 250 Hz unless asked."""
+"""Reading the pairs of one gapless segment of EEG, in µV and at any sampling rate."""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -19,15 +19,26 @@ from eegnet.recordings.recording import Recording
 from eegnet.recordings.signals import FileSignals, Signals
 from eegnet.support.context import reflect_indices
 
-# A pair rests on channels that weigh this much in it. So one dead electrode of an average does not
-# strike all the others.
-_RESTS_ON = 0.5
+# A pair is bad when its bad channels weigh this much in it, so that one dead electrode of an
+# average reference does not spoil every pair.
+_MIN_BAD_WEIGHT = 0.5
 
 
 class Waveforms:
-    """Reads any seconds, from the channels that the pairs need. The signals begin at `onset_s`.
+    """A reader of any seconds of a segment's pairs, which resamples the channels that they need.
 
-    `ends` has each channel's electrodes, by which a reference of zeros is told from a dead channel.
+    Parameters
+    ----------
+    signals : Signals
+        The segment's channels.
+    derivations : mapping
+        For each pair, the weight of each channel index in it.
+    device : torch.device
+        Where to resample, and where the results lie.
+    onset_s : Fraction
+        The time of the segment's first sample in the recording.
+    ends : sequence
+        Each channel's electrodes, by which a reference of zeros is told from a dead channel.
     """
 
     def __init__(
@@ -38,75 +49,99 @@ class Waveforms:
         onset_s: Fraction = Fraction(0),
         ends: Sequence[Ends | None] = (),
     ) -> None:
-        self._signals, self._device, self._onset_s = signals, device, onset_s
-        # Detection asks for the faults of the seconds that it has just read.
+        self._signals = signals
+        self._device = device
+        self._onset_s = onset_s
+        # Detection asks for the bad spans of the seconds that it has just read.
         self._last_states = range(0), np.zeros((0, 0))
-        self._groups: dict[Fraction, list[int]] = {}
+        self._channels_by_rate: dict[Fraction, list[int]] = {}
         for index in sorted(set().union(*derivations.values())):
-            self._groups.setdefault(signals.rate_hz(index), []).append(index)
-        self._order = order = [index for group in self._groups.values() for index in group]
-        self._ends = {index: ends[index] for index in order if ends and ends[index]}
-        weights = [[each.get(index, 0) for index in order] for each in derivations.values()]
+            self._channels_by_rate.setdefault(signals.rate_hz(index), []).append(index)
+        self._channels = [index for group in self._channels_by_rate.values() for index in group]
+        self._ends = {index: ends[index] for index in self._channels if ends and ends[index]}
+        weights = [
+            [pair.get(index, 0) for index in self._channels] for pair in derivations.values()
+        ]
         self._montage = torch.tensor(weights, dtype=torch.float32, device=device)
 
     @classmethod
     def of(cls, recording: Recording, segment: Segment, device: torch.device) -> "Waveforms":
-        records = FileSignals(recording.header, recording.header.channels, segment.records)
+        """Open one gapless segment of a recording's file."""
+        signals = FileSignals(recording.header, recording.header.channels, segment.records)
         ends = [channel.ends for channel in recording.header.channels]
-        return cls(records, recording.derivations, device, segment.onset_s, ends)
+        return cls(signals, recording.derivations, device, segment.onset_s, ends)
 
     def read(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
-        """Those seconds as (pair, sample), mirrored where they leave the signals."""
+        """Read whole seconds of every pair, mirrored where they lie outside the segment.
+
+        Parameters
+        ----------
+        start_s, stop_s : int
+            Seconds from the start of the recording.
+        to_hz : int
+            The sampling rate of the result.
+
+        Returns
+        -------
+        Tensor, shape (n_pairs, (stop_s - start_s) * to_hz)
+            In µV.
+        """
         start = round((start_s - self._onset_s) * to_hz)
         stop = start + (stop_s - start_s) * to_hz
-        groups = [self._resampled(rate_hz, to_hz, start, stop) for rate_hz in self._groups]
+        groups = [
+            self._read_resampled(rate_hz, to_hz, start, stop) for rate_hz in self._channels_by_rate
+        ]
         return self._montage @ (groups[0] if len(groups) == 1 else torch.cat(groups))
 
     def read_good(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
-        """As `read`, with NaN for each second of a pair that rests on a stuck channel."""
+        """Read as `read` does, with NaN for each second in which a pair is dead or saturated."""
         values = self.read(start_s, stop_s, to_hz)
-        if (is_stuck := self.pair_states(start_s, stop_s) != GOOD).any():
-            values.unflatten(1, (-1, to_hz))[torch.from_numpy(is_stuck)] = torch.nan
+        if (is_bad := self.pair_states(start_s, stop_s) != GOOD).any():
+            values.unflatten(1, (-1, to_hz))[torch.from_numpy(is_bad)] = torch.nan
         return values
 
     def pair_states(self, start_s: int, stop_s: int) -> np.ndarray:
-        """(pair, second). A pair is dead or saturated when the channels that it rests on are."""
-        states, weights = self._states(start_s, stop_s), self._montage.abs().cpu().numpy()
-        dead, saturated = (weights @ (states == each) for each in (DEAD, SATURATED))
+        """Label each (pair, second) as `GOOD`, `DEAD` or `SATURATED`, by the pair's channels."""
+        states = self._channel_states(start_s, stop_s)
+        weights = self._montage.abs().cpu().numpy()
+        dead, saturated = (weights @ (states == state) for state in (DEAD, SATURATED))
         worst = np.where(dead > saturated, DEAD, SATURATED)
-        return np.where(dead + saturated >= _RESTS_ON, worst, GOOD).astype(np.uint8)
+        return np.where(dead + saturated >= _MIN_BAD_WEIGHT, worst, GOOD).astype(np.uint8)
 
     def bad_spans(self, seconds: range) -> list[BadSpan]:
-        """When each channel was dead or saturated."""
-        labels = [self._signals.label(index) for index in self._order]
-        states = self._states(seconds.start, seconds.stop)
+        """List the spans within `seconds` in which each channel was dead or saturated."""
+        labels = [self._signals.label(index) for index in self._channels]
+        states = self._channel_states(seconds.start, seconds.stop)
         return quality.find_bad_spans(states, labels, seconds.start)
 
-    def _states(self, start_s: int, stop_s: int) -> np.ndarray:
-        """(channel, second), from the samples as recorded, since resampling blurs a plateau."""
-        last, known = self._last_states
-        if start_s in last and stop_s - 1 in last:
-            return known[:, start_s - last.start : stop_s - last.start]
-        states = []
-        for rate_hz, channels in self._groups.items():
+    def _channel_states(self, start_s: int, stop_s: int) -> np.ndarray:
+        """Label each (channel, second) as `GOOD`, `DEAD` or `SATURATED`.
+
+        It looks at the samples as recorded, since resampling blurs a plateau.
+        """
+        cached_seconds, cached = self._last_states
+        if start_s in cached_seconds and stop_s - 1 in cached_seconds:
+            return cached[:, start_s - cached_seconds.start : stop_s - cached_seconds.start]
+        by_group = []
+        for rate_hz, channels in self._channels_by_rate.items():
             starts = np.rint((np.arange(start_s, stop_s) - float(self._onset_s)) * float(rate_hz))
             first, width = int(starts[0]), int(rate_hz)
-            samples = self._samples(channels, first, int(starts[-1]) + width, Fraction(1))
+            samples = self._read_mirrored(channels, first, int(starts[-1]) + width, Fraction(1))
             # Where the seconds follow each other exactly, a slice saves a copy.
             is_even = (np.diff(starts) == width).all()
             chosen = slice(None, None, width) if is_even else starts.astype(int) - first
             seconds = sliding_window_view(samples, width, 1)[:, chosen]
-            states.append(quality.classify_seconds(seconds))
-        found = np.concatenate(states)
+            by_group.append(quality.classify_seconds(seconds))
+        states = np.concatenate(by_group)
         if self._reference is not None:
-            row = found[self._order.index(self._reference)]
+            row = states[self._channels.index(self._reference)]
             if (row == DEAD).all():
                 row[:] = GOOD
             else:
                 # It was only dead for a while, as at the start of a stream.
                 self._reference = None
-        self._last_states = range(start_s, stop_s), found
-        return found
+        self._last_states = range(start_s, stop_s), states
+        return states
 
     @cached_property
     def _reference(self) -> int | None:
@@ -114,8 +149,8 @@ class Waveforms:
         return quality.zero_reference_index(self._signals, self._ends)
 
     def reaches(self, stop_s: int, to_hz: int) -> bool:
-        """Whether `read` can go up to there without mirroring the end."""
-        for rate_hz, channels in self._groups.items():
+        """Say whether there are enough samples to `read` up to `stop_s` without mirroring."""
+        for rate_hz, channels in self._channels_by_rate.items():
             resampler = _resampler(rate_hz, to_hz, self._device)
             blocks = -(-round((stop_s - self._onset_s) * to_hz) // resampler.block_out)
             needed = blocks * resampler.block_in + resampler.margin
@@ -123,11 +158,12 @@ class Waveforms:
                 return False
         return True
 
-    def _resampled(self, rate_hz: Fraction, to_hz: int, start: int, stop: int) -> Tensor:
+    def _read_resampled(self, rate_hz: Fraction, to_hz: int, start: int, stop: int) -> Tensor:
+        """Read the channels recorded at `rate_hz`, from sample `start` to `stop` at `to_hz`."""
         resampler = _resampler(rate_hz, to_hz, self._device)
         first, last = start // resampler.block_out, -(-stop // resampler.block_out)
-        samples = self._samples(
-            self._groups[rate_hz],
+        samples = self._read_mirrored(
+            self._channels_by_rate[rate_hz],
             first * resampler.block_in - resampler.margin,
             last * resampler.block_in + resampler.margin,
             step=rate_hz / resampler.nominal_rate_hz,
@@ -136,18 +172,21 @@ class Waveforms:
         resampled = resampler(torch.from_numpy(samples).to(self._device))
         return resampled[:, start - skipped : stop - skipped]
 
-    def _samples(self, channels: list[int], start: int, stop: int, step: Fraction) -> np.ndarray:
+    def _read_mirrored(
+        self, channels: list[int], start: int, stop: int, step: Fraction
+    ) -> np.ndarray:
+        """Read the samples at ``step * range(start, stop)``, mirrored at the segment's ends."""
         length = self._signals.length(channels[0])
         if step == 1 and start >= 0 and stop <= length:
             return self._signals.read(channels, start, stop)
         # A step other than 1 skips or repeats a sample now and then, which keeps times true.
-        positions = reflect_indices(
-            np.rint(np.arange(start, stop) * float(step)).astype(int), length
-        )
+        positions = np.rint(np.arange(start, stop) * float(step)).astype(int)
+        positions = reflect_indices(positions, length)
         low, high = int(positions.min()), int(positions.max()) + 1
         return self._signals.read(channels, low, high).take(positions - low, axis=1)
 
 
 @lru_cache(maxsize=32)
 def _resampler(rate_hz: Fraction, to_hz: int, device: torch.device) -> Resampler:
+    """Return a cached resampler between two rates, on a device."""
     return Resampler(rate_hz, to_hz).to(device)

@@ -29,23 +29,23 @@ log = logging.getLogger(__name__)
 
 @cache
 def build(name: str) -> ctypes.CDLL | None:
-    """The library made from `name`.c, or None where it cannot be made.
+    """Compile and load the kernel ``c/<name>.c``, or return None where that cannot be done.
 
-    It is kept with Python's bytecode, if that folder can be written to.
+    The library is cached with Python's bytecode, if that folder can be written to.
     """
     if sys.platform != "linux" or not torch.backends.cpu.get_cpu_capability().startswith("AVX"):
         return None
     source = SOURCES / f"{name}.c"
     try:
         command = [*shlex.split(os.environ.get("CC") or "cc"), *_FLAGS, str(source), "-lm"]
-        kept = _place_of(source, command)
+        cached = _cache_path(source, command)
         with suppress(OSError):
-            if _is_whole(kept.read_bytes()):
-                return ctypes.CDLL(str(kept))
+            if _is_intact(cached.read_bytes()):
+                return ctypes.CDLL(str(cached))
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            library = Path(folder, kept.name)
+            library = Path(folder, cached.name)
             subprocess.run([*command, "-o", library], check=True, capture_output=True)
-            with suppress(OSError, UserError), atomic(kept) as partial:
+            with suppress(OSError, UserError), atomic(cached) as partial:
                 content = library.read_bytes()
                 partial.write_bytes(content + hashlib.sha256(content).digest())
             return ctypes.CDLL(str(library))
@@ -55,28 +55,37 @@ def build(name: str) -> ctypes.CDLL | None:
 
 
 def can_run(name: str, *tensors: Tensor) -> bool:
-    """Whether there is such a kernel, and these are plain numbers of the kind that it reads."""
+    """Say whether a kernel builds here, and the tensors are float32 on a CPU without gradients."""
     # A trace of a model would record nothing of what a kernel does.
     if torch.jit.is_tracing() or torch.compiler.is_compiling():
         return False
-    is_plain = (x.is_cpu and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
-    return all(is_plain) and build(name) is not None
+    is_supported = (x.is_cpu and x.dtype == torch.float32 and not x.requires_grad for x in tensors)
+    return all(is_supported) and build(name) is not None
 
 
 def call(name: str, function: str, *arguments: Tensor | int) -> int:
-    """Tensors are passed as pointers. Every function takes the number of threads first."""
+    """Call a C function of a kernel, and return its integer result.
+
+    Parameters
+    ----------
+    name, function : str
+        The kernel, for which `can_run` must hold, and the function in it.
+    *arguments : Tensor or int
+        They follow the number of threads, which every function takes first. Tensors are passed as
+        pointers, so the caller answers for their sizes and strides.
+    """
     values = [x.data_ptr() if isinstance(x, Tensor) else x for x in arguments]
     return getattr(build(name), function)(*map(ctypes.c_int64, [torch.get_num_threads(), *values]))
 
 
-def _is_whole(kept: bytes) -> bool:
-    """Check the digest that ends a kept library, since loading a damaged one kills the process."""
+def _is_intact(content: bytes) -> bool:
+    """Check the digest that ends a cached library, as loading a damaged one kills the process."""
     size = hashlib.sha256().digest_size
-    return hashlib.sha256(kept[:-size]).digest() == kept[-size:]
+    return hashlib.sha256(content[:-size]).digest() == content[-size:]
 
 
-def _place_of(source: Path, command: list[str]) -> Path:
-    """Named after all that goes into it, so that it cannot go stale."""
+def _cache_path(source: Path, command: list[str]) -> Path:
+    """Name a kernel's cached library by a hash of its sources and command, so none goes stale."""
     texts = [path.read_bytes() for path in (source, *sorted(SOURCES.glob("*.h")))]
     digest = hashlib.sha256(repr([command, texts]).encode()).hexdigest()[:16]
     return Path(cache_from_source(__file__)).with_name(f"{source.stem}.{digest}.so")

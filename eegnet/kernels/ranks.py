@@ -1,4 +1,4 @@
-"""Summaries that take sorting, for many short columns."""
+"""Order statistics of many short columns."""
 
 import numpy as np
 import torch
@@ -8,26 +8,27 @@ from eegnet.kernels.compiler import LANES, call, can_run
 
 _SOURCE = "ranks"
 # A row takes 32 bytes of a thread's stack.
-_MOST_ROWS = 4096
+_MAX_ROWS = 4096
 
 
 def summarise(values: Tensor) -> Tensor:
-    """(table, row, column) to (table, 3, column): the top quarter's mean, the median, the minimum.
+    """Compute the mean of the top quarter, the median and the minimum of each column, without NaN.
 
-    NaN is left out. torch's own median takes the lower of two, and varies on CUDA.
+    It maps (table, row, column) to (table, 3, column). torch's own median would take the lower of
+    two middle values, and varies on CUDA.
     """
     tables, rows, columns = values.shape
-    if not (can_run(_SOURCE, values) and 0 < rows <= _MOST_ROWS):
-        return _summarised(values.mT.contiguous())
-    wide = (
-        nn.functional.pad(values, (0, LANES - columns)) if columns < LANES else values
-    ).contiguous()
-    out = values.new_empty(tables, 3, wide.shape[-1])
-    call(_SOURCE, "summarise", *wide.shape, wide, out)
+    if not (can_run(_SOURCE, values) and 0 < rows <= _MAX_ROWS):
+        return _torch_summarise(values.mT.contiguous())
+    if columns < LANES:
+        values = nn.functional.pad(values, (0, LANES - columns))
+    out = values.new_empty(tables, 3, values.shape[-1])
+    call(_SOURCE, "summarise", *values.shape, values.contiguous(), out)
     return out[..., :columns]
 
 
-def _summarised(columns: Tensor) -> Tensor:
+def _torch_summarise(columns: Tensor) -> Tensor:
+    """Compute the statistics of `summarise` without the C kernel, from (table, column, row)."""
     # NumPy sorts short rows many times as fast as torch. Both put NaN last.
     ranked = torch.from_numpy(np.sort(columns.numpy())) if columns.is_cpu else columns.sort().values
     count = (~ranked.isnan()).sum(-1, keepdim=True)

@@ -6,7 +6,10 @@ from eegnet.kernels.compiler import LANES, call
 
 
 def measure(source: str, signal: Tensor, seconds: int, features: int) -> Tensor:
-    """(..., sample) to (..., second, feature). The caller answers for the sizes."""
+    """Run the feature kernel named `source` on signals (..., sample): (..., second, feature).
+
+    The kernel checks nothing, so `seconds` and `features` must be right for it and the signal.
+    """
     rows = signal.reshape(-1, signal.shape[-1])
     padded = nn.functional.pad(rows, (0, 0, 0, -len(rows) % LANES))
     lanes = padded.unflatten(0, (-1, LANES)).mT.contiguous()

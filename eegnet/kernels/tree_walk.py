@@ -1,4 +1,4 @@
-"""Rows on their way down decision trees, whose nodes share one table."""
+"""Finding the leaves that rows reach in decision trees whose nodes share one table."""
 
 import torch
 from torch import Tensor
@@ -11,8 +11,27 @@ _SOURCE = "tree_walk"
 def walk(
     rows: Tensor, roots: Tensor, children: Tensor, feature: Tensor, threshold: Tensor, levels: int
 ) -> Tensor:
-    """The leaf (row, tree) that each reaches. `children` is (node, 2), and a leaf is its own."""
-    shape, children = (len(rows), roots.numel()), children.flatten()
+    """Find the leaf that each row reaches in each decision tree.
+
+    Parameters
+    ----------
+    rows : Tensor, shape (n_rows, n_features)
+    roots : Tensor, shape (n_trees,)
+        The first node of each tree.
+    children : Tensor, shape (n_nodes, 2)
+        Each node's left and right child. A leaf is its own child.
+    feature, threshold : Tensor, shape (n_nodes,)
+        A row goes right where that feature exceeds the threshold.
+    levels : int
+        The depth of the deepest tree.
+
+    Returns
+    -------
+    Tensor, shape (n_rows, n_trees)
+        Indices of nodes.
+    """
+    shape = len(rows), roots.numel()
+    children = children.flatten()
     if (
         can_run(_SOURCE, rows, threshold)
         and roots.dtype == children.dtype == feature.dtype == torch.int64
@@ -25,7 +44,7 @@ def walk(
     nodes = roots.repeat(len(rows))
     # index_select on flat tables is several times as fast as indexing.
     for _ in range(levels):
-        asked = rows.gather(1, feature.index_select(0, nodes).view(shape)).flatten()
-        goes_right = asked > threshold.index_select(0, nodes)
+        values = rows.gather(1, feature.index_select(0, nodes).view(shape)).flatten()
+        goes_right = values > threshold.index_select(0, nodes)
         nodes = children.index_select(0, nodes.mul_(2).add_(goes_right))
     return nodes.view(shape)

@@ -1,6 +1,7 @@
-"""Choosing and packing the stretches of EEG that a review page holds."""
+"""Packing the excerpts of EEG that an offline review page holds."""
 
 import base64
+import math
 import zlib
 
 import numpy as np
@@ -18,62 +19,68 @@ _BLOCKS_AT_ONCE = 6
 
 
 class Excerpts:
-    """Blocks of 10 s by their number, in at most `budget` bytes of text."""
+    """The compressed 10 s blocks of EEG for a page, by number, within `budget` bytes of text."""
 
     def __init__(self, eeg: SegmentedEeg, budget: int) -> None:
-        self._eeg, self._room = eeg, budget
+        self._eeg = eeg
+        self._bytes_left = budget
         self.blocks: dict[int, str] = {}
 
     def hold(self, start_s: float, stop_s: float) -> bool:
-        """Add the blocks of that time, in order. Returns whether there was room for them all."""
+        """Add the blocks that cover a span of time, and say whether all of them fit the budget."""
         last_s = min(stop_s, self._eeg.duration_s)
-        numbers = range(int(max(start_s, 0) // BLOCK_S), -int(-last_s // BLOCK_S))
-        ready: dict[int, np.ndarray] = {}
-        for number in (x for x in numbers if x not in self.blocks):
-            if self._room > 0 and number not in ready:
-                ready = self._read(range(number, numbers.stop)[:_BLOCKS_AT_ONCE])
-            if self._room <= 0 or len(block := pack(ready[number])) > self._room:
-                self._room = 0
+        numbers = range(int(max(start_s, 0) // BLOCK_S), math.ceil(last_s / BLOCK_S))
+        encoded: dict[int, np.ndarray] = {}
+        for number in sorted(set(numbers) - self.blocks.keys()):
+            if self._bytes_left > 0 and number not in encoded:
+                encoded = self._read_blocks(range(number, numbers.stop)[:_BLOCKS_AT_ONCE])
+            if self._bytes_left <= 0 or len(block := pack(encoded[number])) > self._bytes_left:
+                self._bytes_left = 0
                 return False
             self.blocks[number] = block
-            self._room -= len(block)
+            self._bytes_left -= len(block)
         return True
 
-    def _read(self, numbers: range) -> dict[int, np.ndarray]:
+    def _read_blocks(self, numbers: range) -> dict[int, np.ndarray]:
+        """Read consecutive blocks, and encode each as bytes under its number. Gaps are zeros."""
         first_s, length_s = numbers.start * BLOCK_S, len(numbers) * BLOCK_S
-        microvolts = np.zeros((len(self._eeg.pairs), length_s * RATE_HZ), np.float32)
-        states = np.full((len(microvolts), length_s), GOOD, np.uint8)
+        states = np.full((len(self._eeg.pairs), length_s), GOOD, np.uint8)
+        microvolts = np.zeros((len(states), length_s * RATE_HZ), np.float32)
         for seconds, waveforms in self._eeg.segments.items():
             start_s, stop_s = max(first_s, seconds.start), min(first_s + length_s, seconds.stop)
             if start_s < stop_s:
                 part = slice((start_s - first_s) * RATE_HZ, (stop_s - first_s) * RATE_HZ)
                 microvolts[:, part] = read_traces(self._eeg, waveforms, range(start_s, stop_s))
-                own = slice(start_s - first_s, stop_s - first_s)
-                states[:, own] = waveforms.pair_states(start_s, stop_s)
-        levels = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype("<i2")
-        blocks = map(_bytes_of, np.hsplit(levels, len(numbers)), np.hsplit(states, len(numbers)))
+                columns = slice(start_s - first_s, stop_s - first_s)
+                states[:, columns] = waveforms.pair_states(start_s, stop_s)
+        digital = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype("<i2")
+        blocks = map(
+            _encode_block, np.hsplit(digital, len(numbers)), np.hsplit(states, len(numbers))
+        )
         return dict(zip(numbers, blocks, strict=True))
 
 
 def read_traces(eeg: SegmentedEeg, waveforms: Waveforms, seconds: range) -> np.ndarray:
-    """(pair, sample) of one of its segments, without drift."""
+    """Read seconds of one segment for display: (pair, sample) in µV, without drift."""
 
     def read(seconds: range) -> np.ndarray:
+        """Read the seconds and remove their drift, bypassing the cache."""
         return remove_drift(waveforms.read(seconds.start - 1, seconds.stop + 1)).cpu().numpy()
 
     return eeg.traces.of(waveforms, seconds, read)
 
 
-def _bytes_of(levels: np.ndarray, states: np.ndarray) -> np.ndarray:
-    """Steps from sample to sample as int16, low bytes then high ones, and then the states.
+def _encode_block(digital: np.ndarray, states: np.ndarray) -> np.ndarray:
+    """Encode a block's samples as int16 differences, low bytes then high, and then its states.
 
-    128 is added to each step, so that most high bytes are zero, which deflates well and quickly.
+    128 is added to each difference, so most high bytes are zero, which deflates well and quickly.
     """
-    steps = np.diff(levels.ravel(), prepend=np.int16(0)) + np.int16(128)
+    steps = np.diff(digital.ravel(), prepend=np.int16(0)) + np.int16(128)
     return np.concatenate([steps.astype(np.uint8), (steps >> 8).astype(np.uint8), states.ravel()])
 
 
 def pack(values: np.ndarray) -> str:
+    """Compress an array's bytes with zlib, and return them as base64 text."""
     # EEG repeats nothing but runs, and a search for more takes most of the time.
-    packer = zlib.compressobj(strategy=zlib.Z_RLE)
-    return base64.b64encode(packer.compress(values.tobytes()) + packer.flush()).decode()
+    compressor = zlib.compressobj(strategy=zlib.Z_RLE)
+    return base64.b64encode(compressor.compress(values.tobytes()) + compressor.flush()).decode()

@@ -24,8 +24,10 @@ COLUMN_BYTES = math.ceil(len(SIDES) * (len(HZ) + 2) * 4 / 3)
 
 _BAND_HZ = (2, 15)
 # The margins of the amplitude are these percentiles, over at least so many seconds.
-_MARGINS, _MARGINS_S = (10, 90), 15
-_PIECE_S, _SETTLING_S = 60, 2
+_PERCENTILES = (10, 90)
+_MARGINS_S = 15
+_CHUNK_S = 60
+_SETTLING_S = 2
 # What the bytes 0 to 254 stand for. 255 is a gap.
 _DECIBELS = (-20.0, 43.5)
 _TOP_UV = 1000
@@ -34,10 +36,16 @@ _LATERAL = {pair for chain in CHAINS["tcp"] if len(chain) == 4 for pair in chain
 
 @dataclass(frozen=True)
 class Trends:
-    """Columns of `step_s`, with NaN in gaps and for a side without pairs.
+    """A spectrogram and an aEEG in columns of `step_s`, with NaN in gaps and for a missing side.
 
-    `power` is (side, column, bin) in µV²/Hz. `amplitude` is (side, column, margin) in µV from peak
-    to peak, the lower margin first.
+    Attributes
+    ----------
+    pairs : tuple of list of str
+        The pairs that each side averages.
+    power : ndarray, shape (n_sides, n_columns, n_bins)
+        In µV²/Hz.
+    amplitude : ndarray, shape (n_sides, n_columns, 2)
+        The aEEG's lower and upper margin, in µV from peak to peak.
     """
 
     step_s: int
@@ -46,7 +54,10 @@ class Trends:
     amplitude: np.ndarray
 
     def packed(self) -> dict[str, Any]:
-        """For a page. The amplitude's scale is linear up to 10 µV and logarithmic above."""
+        """Encode the trends for a page's JavaScript, as bytes in text with their scales.
+
+        The amplitude's scale is linear up to 10 µV and logarithmic above.
+        """
         low, high = _DECIBELS
         decibels = 10 * np.log10(np.maximum(self.power, 1e-9))
         tens = self.amplitude / 10
@@ -63,9 +74,9 @@ class Trends:
         }
 
 
-def pack_probabilities(shares: np.ndarray) -> str:
-    """Values from 0 to 1 as the bytes 0 to 254, and NaN as 255."""
-    return pack(np.nan_to_num(254 * shares.clip(0, 1) + 0.5, nan=255).astype(np.uint8))
+def pack_probabilities(values: np.ndarray) -> str:
+    """Encode values from 0 to 1 as the bytes 0 to 254, and NaN as 255, in compressed text."""
+    return pack(np.nan_to_num(254 * values.clip(0, 1) + 0.5, nan=255).astype(np.uint8))
 
 
 def pair_hemisphere(pair: str) -> str:
@@ -74,37 +85,53 @@ def pair_hemisphere(pair: str) -> str:
     return ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
 
 
-def compute_trends(
-    eeg: SegmentedEeg, most_columns: int, advance: Callable[[int], object]
-) -> Trends:
-    """Reads a minute at a time. `advance` is told of the seconds done."""
+def compute_trends(eeg: SegmentedEeg, max_columns: int, advance: Callable[[int], object]) -> Trends:
+    """Compute the spectrogram and aEEG of each hemisphere, reading a minute at a time.
+
+    Parameters
+    ----------
+    eeg : SegmentedEeg
+        The recording.
+    max_columns : int
+        The most columns to divide it into. Each covers a whole number of seconds.
+    advance : callable
+        Called with the number of seconds in each finished chunk.
+
+    Returns
+    -------
+    Trends
+    """
     length_s = math.floor(eeg.duration_s)
-    step_s = math.ceil(length_s / max(most_columns, 1))
-    columns, pairs = math.ceil(length_s / step_s), _pairs_by_side(eeg.pairs)
-    sides = np.array([np.isin(eeg.pairs, own) for own in pairs])
+    step_s = math.ceil(length_s / max(max_columns, 1))
+    n_columns = math.ceil(length_s / step_s)
+    pairs = _pairs_by_side(eeg.pairs)
+    sides = np.array([np.isin(eeg.pairs, side_pairs) for side_pairs in pairs])
     is_used = sides.any(0)
-    sums, counts = np.zeros((len(SIDES), columns, len(HZ)), np.float32), np.zeros((columns, 1))
-    sizes = np.full((len(SIDES), length_s), np.nan, np.float32)
+    sums = np.zeros((len(SIDES), n_columns, len(HZ)), np.float32)
+    counts = np.zeros((n_columns, 1))
+    aeeg = np.full((len(SIDES), length_s), np.nan, np.float32)
     for segment, waveforms in eeg.segments.items():
-        for start_s in segment[::_PIECE_S]:
-            seconds = range(start_s, min(start_s + _PIECE_S, segment.stop))
-            read = range(seconds.start - _SETTLING_S, seconds.stop + _SETTLING_S)
-            signals = read_traces(eeg, waveforms, read)[is_used]
-            power, sizes[:, start_s : seconds.stop] = _measure_seconds(signals, sides[:, is_used])
-            places = np.array(seconds) // step_s
-            np.add.at(sums.swapaxes(0, 1), places, power.swapaxes(0, 1))
-            np.add.at(counts, places, 1)
-            advance(len(seconds))
+        for start_s in segment[::_CHUNK_S]:
+            stop_s = min(start_s + _CHUNK_S, segment.stop)
+            padded = range(start_s - _SETTLING_S, stop_s + _SETTLING_S)
+            signals = read_traces(eeg, waveforms, padded)[is_used]
+            power, aeeg[:, start_s:stop_s] = _measure_seconds(signals, sides[:, is_used])
+            columns = np.arange(start_s, stop_s) // step_s
+            np.add.at(sums.swapaxes(0, 1), columns, power.swapaxes(0, 1))
+            np.add.at(counts, columns, 1)
+            advance(stop_s - start_s)
     is_known = sides.any(1).reshape(-1, 1, 1) & (counts > 0)
     sums /= counts.clip(1)
-    power, amplitude = (np.where(is_known, x, np.nan) for x in (sums, _margins(sizes, step_s)))
-    return Trends(step_s, pairs, power, amplitude)
+    margins = np.where(is_known, _margins(aeeg, step_s), np.nan)
+    return Trends(step_s, pairs, np.where(is_known, sums, np.nan), margins)
 
 
 def _pairs_by_side(pairs: Sequence[str]) -> tuple[list[str], ...]:
-    """The temporal and parasagittal chains, or failing those whatever lies on that side."""
-    sided = ([pair for pair in pairs if pair_hemisphere(pair) == side] for side in SIDES)
-    return tuple([pair for pair in own if pair in _LATERAL] or own for own in sided)
+    """Choose each side's temporal and parasagittal pairs, or failing those all that it has."""
+    by_side = ([pair for pair in pairs if pair_hemisphere(pair) == side] for side in SIDES)
+    return tuple(
+        [pair for pair in side_pairs if pair in _LATERAL] or side_pairs for side_pairs in by_side
+    )
 
 
 def _measure_seconds(signals: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -141,12 +168,13 @@ def _gains(hz: np.ndarray) -> np.ndarray:
     return np.stack([np.ones_like(hz), band_pass]).astype(np.float32)[:, None] / 2
 
 
-def _margins(sizes: np.ndarray, step_s: int) -> np.ndarray:
+def _margins(amplitude: np.ndarray, step_s: int) -> np.ndarray:
+    """Compute the aEEG's margins (side, column, 2): percentiles of amplitude (side, second)."""
     width_s = max(step_s, _MARGINS_S)
     reach_s = (width_s - step_s) // 2
-    padded = np.pad(sizes, [(0, 0), (reach_s, width_s - reach_s - 1)], constant_values=np.nan)
+    padded = np.pad(amplitude, [(0, 0), (reach_s, width_s - reach_s - 1)], constant_values=np.nan)
     windows = sliding_window_view(padded, width_s, 1)[:, ::step_s]
     # NaN sorts last. This is nanpercentile, which takes seconds for a day.
     last = (~np.isnan(windows)).sum(2, keepdims=True).clip(1) - 1
-    places = np.rint(last * np.array(_MARGINS) / 100).astype(int)
-    return np.take_along_axis(np.sort(windows), places, 2)
+    ranks = np.rint(last * np.array(_PERCENTILES) / 100).astype(int)
+    return np.take_along_axis(np.sort(windows), ranks, 2)

@@ -9,7 +9,7 @@ from eegnet.features.bands import Bands
 TIMES = np.arange(30 * 250) / 250
 
 
-def measures(samples):
+def features_of(samples):
     frames = Bands()(torch.tensor(samples, dtype=torch.float32)[None])[0]
     return dict(zip(Bands.names, frames.T.numpy(), strict=True))
 
@@ -19,7 +19,7 @@ def sine(hz, microvolts=40):
 
 
 def test_a_sine_by_hand():
-    found = measures(sine(10) + 3000)
+    actual = features_of(sine(10) + 3000)
     expected = {
         "power_8_13": np.log(40**2 / 2),
         "power_1_4": np.log(0.01),
@@ -35,7 +35,7 @@ def test_a_sine_by_hand():
         "mean_log_hz": np.log(10),
     }
     for name, value in expected.items():
-        np.testing.assert_allclose(found[name], np.full(24, value), atol=0.06, err_msg=name)
+        np.testing.assert_allclose(actual[name], np.full(24, value), atol=0.06, err_msg=name)
 
 
 def test_band_powers_agree_with_scipy():
@@ -44,7 +44,7 @@ def test_band_powers_agree_with_scipy():
     hz, _, power = signal.spectrogram(samples[625:-625], 250, "hann", 500, 250)
     for low, high in ((4, 8), (8, 13), (13, 20), (20, 30)):
         expected = np.log(power[(hz >= low) & (hz < high)].sum(0) / 2)
-        np.testing.assert_allclose(measures(samples)[f"power_{low}_{high}"], expected, atol=0.05)
+        np.testing.assert_allclose(features_of(samples)[f"power_{low}_{high}"], expected, atol=0.05)
 
 
 def test_powers_are_those_that_saved_trees_learned_from_up_to_rounding():
@@ -55,29 +55,29 @@ def test_powers_are_those_that_saved_trees_learned_from_up_to_rounding():
     hz, _, power = signal.spectrogram(slow[150:-150], 100, "hann", 200, 100, detrend=False)
     for low, high in ((1, 4), (4, 8), (8, 13), (13, 20), (20, 30)):
         expected = np.log(power[(hz >= low) & (hz < high)].sum(0) / 2 + 0.01)
-        found = measures(samples)[f"power_{low}_{high}"]
-        np.testing.assert_allclose(found, expected, atol=1e-5, rtol=0)
+        actual = features_of(samples)[f"power_{low}_{high}"]
+        np.testing.assert_allclose(actual, expected, atol=1e-5, rtol=0)
 
 
 def test_every_window_is_centred_on_its_second():
     burst = sine(6) * np.exp(-(((TIMES - 15.5) / 0.6) ** 2))
     for name in ("power_4_8", "amplitude", "line_length"):
-        before, own, after = measures(burst)[name][11:14]
-        assert before == pytest.approx(after, abs=0.05) and own > before + 0.3
+        before, centre, after = features_of(burst)[name][11:14]
+        assert before == pytest.approx(after, abs=0.05) and centre > before + 0.3
 
 
 @pytest.mark.parametrize("hz", [50, 60])
 def test_mains_hum_changes_nothing(hz):
     noise = np.random.default_rng(0).normal(0, 30, len(TIMES))
-    clean, hummed = measures(noise), measures(noise + sine(hz, 100))
+    clean, hummed = features_of(noise), features_of(noise + sine(hz, 100))
     for name in Bands.names:
         np.testing.assert_allclose(hummed[name], clean[name], atol=0.1, err_msg=name)
 
 
 @pytest.mark.parametrize("samples", [0 * TIMES, 0 * TIMES + 2500.3, sine(3, 1e6)])
 def test_flat_and_huge_signals_stay_finite(samples):
-    assert np.abs(list(measures(samples).values())).max() < 100
-    assert measures(samples)["is_flat"].tolist() == [np.ptp(samples) == 0] * 24
+    assert np.abs(list(features_of(samples).values())).max() < 100
+    assert features_of(samples)["is_flat"].tolist() == [np.ptp(samples) == 0] * 24
 
 
 @pytest.mark.parametrize(
@@ -90,18 +90,18 @@ def test_flat_and_huge_signals_stay_finite(samples):
     ],
 )
 def test_a_pair_far_fainter_than_the_others_is_flat(microvolts, flat):
-    frames = Bands()(torch.tensor(np.stack([sine(10, each) for each in microvolts])).float())
+    frames = Bands()(torch.tensor(np.stack([sine(10, size) for size in microvolts])).float())
     assert frames[:, 10, -1].tolist() == flat
 
 
 def test_it_takes_no_median_which_deterministic_cuda_would_refuse():
     called = set()
 
-    class Noting(torch.overrides.TorchFunctionMode):
+    class RecordCalls(torch.overrides.TorchFunctionMode):
         def __torch_function__(self, function, types, args=(), kwargs=None):
             called.add(function.__name__)
             return function(*args, **kwargs or {})
 
-    with Noting():
+    with RecordCalls():
         Bands()(torch.randn(3, 2500))
     assert called and not called & {"median", "nanmedian", "kthvalue"}

@@ -8,7 +8,8 @@ from helpers import noise, write_edf
 
 from eegnet.features.extraction import CPU, extract
 from eegnet.features.lfcc import Lfcc
-from eegnet.features.resampling import Resampler
+from eegnet.features.resampling import Resampler, resample_fft
+from eegnet.features.samples import Samples, remove_drift
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.recording import open_recording
 
@@ -52,6 +53,20 @@ def test_the_product_equals_torchaudios_convolution(rate):
     torch.testing.assert_close(resampler(padded), expected, atol=2e-3, rtol=0)
 
 
+@pytest.mark.parametrize("rate", [21, 100, 250, 256])
+def test_waveform_features_are_resampled_as_by_torchaudios_default(rate):
+    signal = 50 * torch.randn(2, 8 * 250, generator=torch.Generator().manual_seed(0))
+    expected = torchaudio.functional.resample(remove_drift(signal), 250, rate)[:, rate:-rate]
+    torch.testing.assert_close(Samples(rate)(signal)[..., 0], expected, atol=2e-4, rtol=0)
+
+
+@pytest.mark.parametrize("rate", [100, 125, 400])
+def test_resampling_by_fft_keeps_a_tone_and_applies_the_gain(rate):
+    signal = tone(7, 250, 2) + tone(31, 250, 2)
+    resampled = resample_fft(signal, 2 * rate, rate, lambda hz: (hz < 20) * rate / 250)
+    np.testing.assert_allclose(resampled, tone(7, rate, 2), atol=1e-9)
+
+
 def test_a_second_after_a_gap_holds_that_seconds_signal(tmp_path):
     signal = np.concatenate([tone(3, 250, 2), tone(3, 250, 3, start_s=10.4)])
     signals = {"T5": signal, "O1": 0 * signal}
@@ -60,14 +75,16 @@ def test_a_second_after_a_gap_holds_that_seconds_signal(tmp_path):
 
 
 @pytest.mark.parametrize(("rate", "seconds"), [(250, 1), (256, 9), (500, 9)])
-def test_pieces_give_the_same_values_as_the_whole(tmp_path, rate, seconds):
+def test_chunks_give_the_same_values_as_the_whole(tmp_path, rate, seconds):
     recording = open_recording(
         write_edf(tmp_path / "a.edf", noise(["T5", "O1"], seconds, rate), rate)
     )
-    (whole,) = extract(recording, Lfcc(), piece_s=100)
+    extractor = Lfcc()
+    (whole,) = extract(recording, extractor)
     assert whole.shape == (1, 10 * seconds, 26)
-    pieces = torch.cat(list(extract(recording, Lfcc(), piece_s=2)), dim=1)
-    torch.testing.assert_close(pieces, whole, atol=1e-4, rtol=0)
+    extractor.chunk_s = 2
+    chunks = torch.cat(list(extract(recording, extractor)), dim=1)
+    torch.testing.assert_close(chunks, whole, atol=1e-4, rtol=0)
 
 
 def test_extraction_stays_on_its_device(tmp_path):

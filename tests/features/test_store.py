@@ -39,11 +39,11 @@ def test_it_holds_the_features_in_45_mb_an_hour(store, recording):
 
 @pytest.mark.parametrize(("device", "threads"), [("cpu", 2), ("meta", 1)])
 def test_only_a_cpu_is_given_several_threads(tmp_path, recording, monkeypatch, device, threads):
-    used, meeting = set(), threading.Barrier(threads)
+    used, barrier = set(), threading.Barrier(threads)
 
     def write(*_):
         used.add(threading.get_ident())
-        meeting.wait(10)
+        barrier.wait(10)
         time.sleep(0.05)  # So that the pool would start another thread, if it may.
 
     monkeypatch.setattr("eegnet.features.store.write_features", write)
@@ -69,10 +69,10 @@ def test_other_settings_pairs_or_samples_get_another_file(store, recording):
 
 def test_a_damaged_file_is_computed_again(store, recording):
     path = store.path_of(recording)
-    sound = StoredFeatures(path).read(0, 610)
+    intact = StoredFeatures(path).read(0, 610)
     path.write_bytes(path.read_bytes()[:100_000])
     store.fill([recording])
-    assert (StoredFeatures(path).read(0, 610) == sound).all()
+    assert (StoredFeatures(path).read(0, 610) == intact).all()
 
 
 def test_a_file_that_changed_under_the_same_time_and_size_is_computed_again(store, recording):
@@ -107,5 +107,5 @@ def test_threads_give_what_one_gives(tmp_path):
         store = FeatureStore(tmp_path / str(threads), {})
         store.fill(recordings)
         assert torch.get_num_threads() == threads
-        values.append([store.features_of(each).read(0, 700) for each in recordings])
+        values.append([store.features_of(recording).read(0, 700) for recording in recordings])
     np.testing.assert_array_equal(*values)

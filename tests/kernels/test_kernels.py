@@ -54,11 +54,11 @@ def test_conv_pool_has_torchs_values_and_gradients(threads, shape, outputs):
     conv = nn.Conv2d(shape[1], outputs, 3, padding=1)
     images = torch.randn(shape) * 3
     images[0, :, : shape[2] // 2] = 0  # As in masked pairs, where corners tie.
-    exact, given = copy.deepcopy(conv).double(), images.double().requires_grad_(shape[1] > 1)
+    exact, exact_images = copy.deepcopy(conv).double(), images.double().requires_grad_(shape[1] > 1)
     images.requires_grad_(shape[1] > 1)
     result = conv_pool(images, conv, POOL, ELU)
     assert "ConvPool" in result.grad_fn.next_functions[0][0].name()
-    expected = with_gradients(exact, ELU(POOL(exact(given))), given)
+    expected = with_gradients(exact, ELU(POOL(exact(exact_images))), exact_images)
     assert_close(with_gradients(conv, result, images), expected, atol=1e-4, rtol=1e-4)
 
 
@@ -105,8 +105,8 @@ def test_hmm_scores_equal_the_plain_recursion(threads, monkeypatch, topology, si
     expected = exact(frames), exact.viterbi_score(frames)
     hmm.compiled = True
     monkeypatch.delattr(type(hmm), "_emit")
-    found = hmm(frames).double(), hmm.viterbi_score(frames).double()
-    assert_close(found, expected, rtol=2e-6, atol=1e-5, equal_nan=True)
+    actual = hmm(frames).double(), hmm.viterbi_score(frames).double()
+    assert_close(actual, expected, rtol=2e-6, atol=1e-5, equal_nan=True)
 
 
 def test_a_compiled_hmm_keeps_to_the_lengths():
@@ -132,15 +132,15 @@ def test_without_a_working_compiler_the_plain_forms_run(monkeypatch, command):
 
 
 @pytest.fixture
-def plainly(monkeypatch):
+def without_kernels(monkeypatch):
     """Calls a function as on a machine without a compiler."""
 
-    def called(function, *arguments):
+    def call(function, *arguments):
         with monkeypatch.context() as patch:
             patch.setattr(compiler, "build", lambda name: None)
             return function(*arguments)
 
-    return called
+    return call
 
 
 @needs_compiler
@@ -152,7 +152,7 @@ def test_every_kernel_builds(name):
 @needs_compiler
 @pytest.mark.parametrize("extractor", [Bands(), SeizureFeatures()], ids=["bands", "signs"])
 @pytest.mark.parametrize(("pairs", "seconds"), [(1, 1), (8, 2), (11, 17)])
-def test_features_equal_their_plain_form(threads, plainly, extractor, pairs, seconds):
+def test_features_equal_their_plain_form(threads, without_kernels, extractor, pairs, seconds):
     time_s = (
         torch.arange((seconds + 2 * extractor.margin_s) * extractor.rate_hz) / extractor.rate_hz
     )
@@ -161,9 +161,9 @@ def test_features_equal_their_plain_form(threads, plainly, extractor, pairs, sec
     signal[1:2] = 0
     if extractor.masks_stuck:
         signal[2:3, 5 * extractor.rate_hz : 6 * extractor.rate_hz] = torch.nan
-    found, expected = extractor(signal), plainly(extractor, signal)
-    assert not torch.equal(found, expected)
-    assert_close(found, expected, atol=2e-4, rtol=1e-4)
+    actual, expected = extractor(signal), without_kernels(extractor, signal)
+    assert not torch.equal(actual, expected)
+    assert_close(actual, expected, atol=2e-4, rtol=1e-4)
 
 
 @needs_compiler
@@ -172,24 +172,24 @@ def test_resampling_equals_the_whole_product(threads, rate_hz, to_hz):
     resampler = Resampler(Fraction(rate_hz), to_hz)
     length = 7 * resampler.block_in + 2 * resampler.margin
     signals = torch.randn(3, length + 5)[:, 2:-3]
-    found = resampler(signals)
-    assert_close(found.double(), resampler.double()(signals.double()), atol=1e-5, rtol=0)
+    actual = resampler(signals)
+    assert_close(actual.double(), resampler.double()(signals.double()), atol=1e-5, rtol=0)
 
 
-def test_summaries_worked_out_by_hand(plainly):
+def test_summaries_worked_out_by_hand(without_kernels):
     nan = torch.nan
     values = torch.tensor([[[5, 1, 9, 3, 7, 2], [nan, 4, nan, 8, 1, nan], [nan] * 6]]).mT
     expected = torch.tensor([[[8, 4, 1], [8, 4, 1], [nan] * 3]]).mT
-    for found in (summarise(values), plainly(summarise, values)):
-        assert_close(found, expected, equal_nan=True)
+    for actual in (summarise(values), without_kernels(summarise, values)):
+        assert_close(actual, expected, equal_nan=True)
 
 
 @needs_compiler
-def test_summaries_equal_their_plain_form_at_every_height(threads, plainly):
+def test_summaries_equal_their_plain_form_at_every_height(threads, without_kernels):
     for rows in [*range(1, 70), 132]:
         values = torch.randn(3, rows, 1 + rows % 20).round(decimals=1)
         values[1:][torch.rand_like(values[1:]) < 0.3] = torch.nan
-        assert_close(summarise(values), plainly(summarise, values), equal_nan=True)
+        assert_close(summarise(values), without_kernels(summarise, values), equal_nan=True)
 
 
 def two_trees():
@@ -200,9 +200,9 @@ def two_trees():
     return torch.tensor([0, 3]), children, feature, threshold, 2
 
 
-def test_rows_reach_the_leaves_worked_out_by_hand(threads, plainly):
+def test_rows_reach_the_leaves_worked_out_by_hand(threads, without_kernels):
     rows = torch.tensor([[0, 0], [1, 1], [3, 1], [torch.nan, 1]]).repeat(3, 1)
-    for leaves in (walk(rows, *two_trees()), plainly(walk, rows, *two_trees())):
+    for leaves in (walk(rows, *two_trees()), without_kernels(walk, rows, *two_trees())):
         assert leaves.tolist() == [[1, 4], [2, 6], [2, 7], [1, 6]] * 3
 
 
@@ -235,13 +235,13 @@ def test_a_kernel_runs_where_its_library_cannot_be_kept(monkeypatch, tmp_path):
 
 @needs_compiler
 def test_a_damaged_kernel_is_built_again(tmp_path, monkeypatch):
-    kept, loaded = tmp_path / "ranks.so", []
-    monkeypatch.setattr(compiler, "_place_of", lambda *_: kept)
+    cached, loaded = tmp_path / "ranks.so", []
+    monkeypatch.setattr(compiler, "_cache_path", lambda *_: cached)
     with monkeypatch.context() as patch:
         patch.setattr(compiler.ctypes, "CDLL", lambda path: loaded.append(Path(path).read_bytes()))
         compiler.build.__wrapped__("ranks")
-        size = kept.stat().st_size
-        kept.write_bytes(damaged := kept.read_bytes()[: size // 3])
+        size = cached.stat().st_size
+        cached.write_bytes(damaged := cached.read_bytes()[: size // 3])
         compiler.build.__wrapped__("ranks")
-    assert damaged not in loaded and kept.stat().st_size == size
-    assert compiler.build.__wrapped__("ranks")._name == str(kept)
+    assert damaged not in loaded and cached.stat().st_size == size
+    assert compiler.build.__wrapped__("ranks")._name == str(cached)

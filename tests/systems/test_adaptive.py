@@ -14,7 +14,7 @@ from eegnet.detection import Detector
 from eegnet.detection.segment import extract_for_system
 from eegnet.detection.sources import ArrayChannels, ArraySignals, SegmentedEeg
 from eegnet.recordings.quality import BadSpan
-from eegnet.systems.adaptive.baseline import BaselineBuffer, sampled
+from eegnet.systems.adaptive.baseline import BaselineBuffer, sampled_seconds
 from eegnet.systems.adaptive.features import pool_pairs
 from eegnet.systems.adaptive.training_samples import TrainingSamples
 from eegnet.systems.checkpoint import Checkpoint
@@ -39,7 +39,7 @@ def simulated(seconds, seizure=None, seed=5):
 
 
 @torch.no_grad()
-def test_masks_that_share_a_calm_past_give_what_each_gives_alone():
+def test_masks_that_share_a_baseline_give_what_each_gives_alone():
     system = Checkpoint.load(SHIPPED).system
     signals = ArraySignals.of_array(
         simulated(130, (103, 25)), ArrayChannels(NAMES, RATE, "uV"), system.pairs
@@ -59,35 +59,37 @@ def test_pooling_by_hand():
 
 
 @given(st.integers(0, 2**32 - 1), st.integers(1, 2500), st.sampled_from([0.02, 0.8]))
-def test_the_baseline_is_that_of_a_plain_loop(seed, seconds, calm_share):
+def test_the_baseline_is_that_of_a_plain_loop(seed, seconds, nonictal_share):
     rng = np.random.default_rng(seed)
-    values, is_calm = rng.normal(size=seconds), rng.random(seconds) < calm_share
-    eras, cut = np.cumsum(rng.random(seconds) < 0.001), int(rng.integers(seconds))
+    values, is_nonictal = rng.normal(size=seconds), rng.random(seconds) < nonictal_share
+    gain_ids, cut = np.cumsum(rng.random(seconds) < 0.001), int(rng.integers(seconds))
 
-    def past(start, stop):
-        columns = (values[:, None, None], is_calm, eras)
-        return BaselineBuffer.of(*(torch.tensor(x[start:stop][sampled(start)]) for x in columns))
+    def buffer(start, stop):
+        columns = (values[:, None, None], is_nonictal, gain_ids)
+        return BaselineBuffer.of(
+            *(torch.tensor(x[start:stop][sampled_seconds(start)]) for x in columns)
+        )
 
-    whole = past(cut, seconds).after(past(0, cut).recent())
-    baselines, counts = whole.baselines(cut, torch.tensor(eras[cut:]))
+    whole = buffer(cut, seconds).appended_to(buffer(0, cut).trimmed())
+    baselines, counts = whole.baselines(cut, torch.tensor(gain_ids[cut:]))
     for second in rng.integers(cut, seconds, 20):
         earlier = np.arange(5, second - 9, 10)[-180:]
-        used = earlier[is_calm[earlier] & (eras[earlier] == eras[second])][-60:]
+        used = earlier[is_nonictal[earlier] & (gain_ids[earlier] == gain_ids[second])][-60:]
         assert counts[second - cut] == len(used)
         expected = np.median(values[used]) if len(used) else np.nan
         assert baselines[second - cut].item() == pytest.approx(expected, nan_ok=True)
 
 
-def test_lessons_are_read_back_in_the_order_of_the_draw(tmp_path):
+def test_samples_are_read_back_in_the_order_of_the_draw(tmp_path):
     files = [tmp_path / "0.npz", tmp_path / "1.npz"]
     for index, path in enumerate(files):
         rise = 10.0 * index + np.arange(3)[:, None]
         np.savez(path, rise=rise, change=-rise, pattern=rise, pair=rise)
-    marks = np.array([divmod(x, 3) for x in range(6)], [("file", int), ("row", int)])
-    rows = TrainingSamples(files, marks).where(np.array([5, 0, 3, 0, 2])).read()
-    assert rows.evidence.tolist() == [[x, -x, x] for x in (12, 0, 10, 0, 2)]
-    assert rows.marks["file"].tolist() == [1, 0, 1, 0, 0]
-    assert TrainingSamples(files, marks[:0]).read().evidence.shape == (0, 3)
+    meta = np.array([divmod(x, 3) for x in range(6)], [("file", int), ("row", int)])
+    rows = TrainingSamples(files, meta).select(np.array([5, 0, 3, 0, 2])).read()
+    assert rows.pooled.tolist() == [[x, -x, x] for x in (12, 0, 10, 0, 2)]
+    assert rows.meta["file"].tolist() == [1, 0, 1, 0, 0]
+    assert TrainingSamples(files, meta[:0]).read().pooled.shape == (0, 3)
 
 
 def test_what_ships_is_small_and_names_no_folder(detector):
@@ -96,7 +98,7 @@ def test_what_ships_is_small_and_names_no_folder(detector):
     assert config["model"]["judge"]["_target_"].endswith("Adaptive") and "'/" not in repr(config)
 
 
-def test_the_gain_has_no_say_and_a_stream_agrees(detector):
+def test_the_gain_does_not_matter_and_a_stream_agrees(detector):
     eeg = simulated(150, (80, 40))
     plain = detector(eeg, NAMES, RATE, "uV")
     (event,) = plain.events
@@ -121,7 +123,7 @@ def test_a_new_gain_raises_no_alarm_and_blinds_it_only_briefly(detector):
     assert 130 < event.start_s < 160
 
 
-def test_stuck_channels_are_masked_and_reported(detector, caplog):
+def test_dead_and_saturated_channels_are_masked_and_reported(detector, caplog):
     eeg = simulated(150)
     eeg[:, : 60 * RATE] = 0
     eeg[NAMES.index("C3"), 90 * RATE : 120 * RATE] = 900 * np.sign(np.sin(np.arange(30 * RATE) / 9))
@@ -173,7 +175,7 @@ def test_it_learns(run):
     assert metrics_of(folder)["test/auroc"] > 0.9
 
 
-def test_seizures_without_a_past_are_refused(run, refusal, tmp_path):
+def test_seizures_without_a_baseline_are_refused(run, refusal, tmp_path):
     rows = [f"{i}.edf,{i},,{label},," for i, label in enumerate(["seiz", "bckg"] * 3)]
     data = ["data=manifest", f"data.root={write_manifest(tmp_path, rows)}"]
     assert "use model=any_montage" in refusal(run, "train", "model=adaptive", *data)

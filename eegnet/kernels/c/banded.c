@@ -5,7 +5,8 @@
 // So many windows share each load of the matrix.
 #define WINDOWS 8
 
-// `matrix` has `bands` vectors in a row, and `limits` the range of each one's rows.
+// Multiplies a window every `step` samples of each signal by the matrix, giving (signal, window,
+// column). A row of `matrix` has `bands` vectors, and `limits` has each band's range of rows.
 void multiply(long threads, long signals, long stride, long windows, long step, long columns,
               long bands, const float *samples, const floats *matrix, const long *limits,
               float *out) {

@@ -1,7 +1,7 @@
 // A 3 x 3 convolution with zero padding, the maximum of each 2 x 2 cell of its output, and an ELU.
 //
 // Images are (image, row, column, channel), and the output has a multiple of BLOCK channels.
-// `winners` says which corner of its cell each maximum came from. Each thread has its own row of
+// `argmax` says which corner of its cell each maximum came from. Each thread has its own row of
 // `scratch`, which starts as zeros, and of the parameters' gradients.
 
 #include "vectors.h"
@@ -10,6 +10,7 @@
 
 typedef unsigned char corner;
 
+// Loads eight corner numbers as a vector of ints.
 static inline ints widened(const corner *c) {
     return (ints){c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7]};
 }
@@ -30,10 +31,10 @@ static void copy_rows(float *to, long to_row, const float *from, long from_row, 
         __builtin_memcpy(to + y * to_row, from + y * from_row, n * sizeof(float));
 }
 
-// `weights` is (block, row, column, channel, BLOCK).
+// Convolves, pools and applies the ELU. `weights` is (block, row, column, channel, BLOCK).
 void forward(long threads, long count, long height, long width, long depth, long outputs,
              const float *images, const float *weights, const float *bias, float *scratch,
-             float *pooled, corner *winners) {
+             float *pooled, corner *argmax) {
     const long line = width * depth, row = line + 2 * depth, cells = (height / 2) * (width / 2);
 #pragma omp parallel for num_threads(threads)
     for (long thread = 0; thread < threads; thread++)
@@ -70,7 +71,7 @@ void forward(long threads, long count, long height, long width, long depth, long
                     ((ints *)won)[half] = winner;
                 }
 #pragma omp simd
-                for (int i = 0; i < BLOCK; i++) winners[out + i] = won[i];
+                for (int i = 0; i < BLOCK; i++) argmax[out + i] = won[i];
             }
         }
         floats *values = (floats *)(pooled + n * cells * outputs);
@@ -78,10 +79,10 @@ void forward(long threads, long count, long height, long width, long depth, long
     }
 }
 
-// For a depth that is a multiple of BLOCK. Only the winning corners have a gradient, so this does
-// a quarter of a convolution's work. Weights are (output, row, column, channel).
+// Finds all gradients, for a depth that is a multiple of BLOCK. Only the maxima have one, so this
+// does a quarter of a convolution's work. Weights are (output, row, column, channel).
 void backward(long threads, long count, long height, long width, long depth, long outputs,
-              const float *images, const float *pooled, const corner *winners,
+              const float *images, const float *pooled, const corner *argmax,
               const float *d_pooled, float *d_weights, float *d_bias, float *scratch,
               const float *weights, float *d_images) {
     const long line = width * depth, row = line + 2 * depth, cells = (height / 2) * (width / 2);
@@ -100,7 +101,7 @@ void backward(long threads, long count, long height, long width, long depth, lon
             long out = n * cells * outputs + output, cell = 0;
             for (long y = 0; y < height - 1; y += 2)
             for (long x = 0; x < width - 1; x += 2, cell++, out += outputs) {
-                const ints winner = widened(winners + out);
+                const ints winner = widened(argmax + out);
                 starts[cell] = (winner >> 1) * (int)row + (winner & 1) * (int)depth;
                 starts[cell] += (int)(y * row + x * depth);
                 slopes[cell] = before_elu(d_pooled + out, pooled + out);
@@ -126,10 +127,10 @@ void backward(long threads, long count, long height, long width, long depth, lon
     }
 }
 
-// For a depth of one, where the vectors run along the outputs. The images get no gradient, and
-// that of the weights is (row, column, output).
+// Finds the parameters' gradients for a depth of one, where the vectors run along the outputs. The
+// images get no gradient, and that of the weights is (row, column, output).
 void backward_of_first(long threads, long count, long height, long width, long outputs,
-                       const float *images, const float *pooled, const corner *winners,
+                       const float *images, const float *pooled, const corner *argmax,
                        const float *d_pooled, float *d_weights, float *d_bias, float *scratch) {
     const long row = width + 2, cells = (height / 2) * (width / 2);
 #pragma omp parallel for num_threads(threads)
@@ -142,7 +143,7 @@ void backward_of_first(long threads, long count, long height, long width, long o
             long out = n * cells * outputs + output;
             for (long y = 0; y < height - 1; y += 2)
             for (long x = 0; x < width - 1; x += 2, out += outputs) {
-                const ints winner = widened(winners + out);
+                const ints winner = widened(argmax + out);
                 const floats slopes = before_elu(d_pooled + out, pooled + out);
                 total += slopes;
                 for (int c = 0; c < 4; c++) {

@@ -27,7 +27,7 @@ static inline void expand(tile *terms, const float *frames, long size, long feat
     }
 }
 
-// Each row of the matrix has `width` factors, and then a constant.
+// Multiplies a tile's terms by the matrix, whose rows have `width` factors and then a constant.
 static inline void multiply(tile *out, const float *matrix, tile *terms, long rows, long width) {
     for (long row = 0; row < rows; row += ROWS, matrix += ROWS * (width + 1)) {
         tile sums[ROWS];
@@ -40,7 +40,7 @@ static inline void multiply(tile *out, const float *matrix, tile *terms, long ro
     }
 }
 
-// The log of the sum of `count` alternatives that lie `step` apart, or the best of them.
+// Writes the log-sum-exp of `count` tiles that lie `step` apart, or with `best` their maximum.
 static void combine(tile out, tile *logs, long count, long step, long best) {
     tile peak, sum = {0};
     ALONG_TILE peak[v] = count ? logs[0][v] : all(IMPOSSIBLE);
@@ -53,6 +53,7 @@ static void combine(tile out, tile *logs, long count, long step, long best) {
     ALONG_TILE out[v] = peak[v];
 }
 
+// Scores each sequence under each class's HMM, by the best path if `best` and otherwise by all.
 // `frames` is (sequence, frame, feature), and `out` is (sequence, class). `matrix` multiplies x²,
 // x and 1; its `rows` run over (mixture, state, class), padded to a multiple of ROWS. `start` is
 // (class, state), and `transition` is (class, from, to). A thread has `room` tiles of `scratch`.
@@ -65,7 +66,7 @@ void score(long threads, long count, long length, long features, long classes, l
     for (long index = tiles * thread / threads; index < tiles * (thread + 1) / threads; index++) {
         const long first = index * TILE, size = count - first < TILE ? count - first : TILE;
         tile *terms = scratch + thread * room, *densities = terms + 2 * features;
-        tile *ways = densities + rows, *before = ways + states, *now = before + classes * states;
+        tile *paths = densities + rows, *before = paths + states, *now = before + classes * states;
         tile emitted, total;
         for (long frame = 0; frame < length; frame++) {
             expand(terms, frames + first * stride + frame * features, size, features, stride);
@@ -75,13 +76,13 @@ void score(long threads, long count, long length, long features, long classes, l
             for (long c = 0; c < classes; c++)
             for (long to = 0; to < states; to++) {
                 floats *reached = now[c * states + to];
-                long found = 0;
+                long n_paths = 0;
                 for (long from = 0; frame && from < states; from++) {
                     const float step = transition[(c * states + from) * states + to];
-                    ALONG_TILE ways[found][v] = before[c * states + from][v] + step;
-                    found += step > IMPOSSIBLE;
+                    ALONG_TILE paths[n_paths][v] = before[c * states + from][v] + step;
+                    n_paths += step > IMPOSSIBLE;
                 }
-                if (frame) combine(reached, ways, found, 1, best);
+                if (frame) combine(reached, paths, n_paths, 1, best);
                 else ALONG_TILE reached[v] = all(start[c * states + to]);
                 combine(emitted, densities + to * classes + c, mixtures, states * classes, 0);
                 ALONG_TILE reached[v] += emitted[v];

@@ -2,7 +2,7 @@
 
 #include "vectors.h"
 
-// Batcher's merge exchange. Its steps do not depend on the values, so all lanes can take them.
+// Sorts each lane by Batcher's merge exchange, whose steps do not depend on the values.
 static inline void sort(floats *x, long n) {
     long half = 1;
     while (2 * half < n) half *= 2;
@@ -15,7 +15,7 @@ static inline void sort(floats *x, long n) {
             }
 }
 
-// From (table, row, column) to (table, 3, column), with at least LANES columns.
+// Maps (table, row, column) to the three statistics (table, 3, column). It needs LANES columns.
 void summarise(long threads, long tables, long rows, long columns, const float *values,
                float *out) {
     const long groups = (columns + LANES - 1) / LANES;
@@ -40,9 +40,9 @@ void summarise(long threads, long tables, long rows, long columns, const float *
             middle += either(i == (count - 1) >> 1, x[i], all(0));
             middle += either(i == count >> 1, x[i], all(0));
         }
-        const floats found[] = {top / __builtin_convertvector(quarter, floats), middle / 2, x[0]};
+        const floats stats[] = {top / __builtin_convertvector(quarter, floats), middle / 2, x[0]};
         for (int i = 0; i < 3; i++)
             *(floats *)(out + (3 * table + i) * columns + column) =
-                either(count > 0, found[i], all(__builtin_nanf("")));
+                either(count > 0, stats[i], all(__builtin_nanf("")));
     }
 }

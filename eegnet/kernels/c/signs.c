@@ -1,4 +1,6 @@
-// The signs of features/signs.py, which explains them, a second at a time.
+// The features of features/seizure_features.py, which defines them, computed a second at a time.
+//
+// A function that returns a pointer appends its features at `out`, and returns the next free place.
 
 #include "spectra.h"
 
@@ -11,7 +13,7 @@
 #define STOP 100
 // So many lags of an autocorrelation are summed at once. It divides the 65 that there are.
 #define LAGS 13
-// Steadiness compares windows that are so many seconds apart.
+// Spectral similarity ("steadiness") compares windows that are so many seconds apart.
 #define APART 4
 
 typedef struct {
@@ -30,6 +32,7 @@ __attribute__((constructor)) static void prepare_all(void) {
     }
 }
 
+// Computes a window's power spectrum, its whitened and normalised form, and that form's roots.
 static void analyse(const floats *window, spectra *s) {
     spectrum(&whole, window, BINS, s->power);
     EACH(k, FIRST, STOP) s->shares[k] = s->power[k] * (k / 4.f) + TINY;
@@ -37,7 +40,7 @@ static void analyse(const floats *window, spectra *s) {
     EACH(k, FIRST, STOP) s->roots[k] = root(s->shares[k]);
 }
 
-// From a lag of LAGS on.
+// Writes the autocorrelation that a normalised spectrum implies, from a lag of LAGS on.
 static void autocorrelation(const floats *shares, int stop_lag, floats *at_lag) {
     for (int lag = LAGS; lag < stop_lag; lag += LAGS) {
         floats sums[LAGS] = {0};
@@ -46,6 +49,7 @@ static void autocorrelation(const floats *shares, int stop_lag, floats *at_lag) 
     }
 }
 
+// Appends the log peak shares (overall, delta, theta, alpha), and the mean and peak log frequency.
 static floats *peaks(const floats *shares, floats *out) {
     static const int edges[] = {FIRST + 1, 16, 31, 52};
     floats around[STOP], best = all(-1), best_log_hz = {0};
@@ -61,17 +65,19 @@ static floats *peaks(const floats *shares, floats *out) {
     return out;
 }
 
+// Appends the periodicity of the signal and of its slope, and the persistence.
 static floats *periodicity(const floats *shares, floats *out) {
-    floats own[RATE + 1], of_slope[RATE + 1], slope_shares[STOP];
+    floats of_wave[RATE + 1], of_slope[RATE + 1], slope_shares[STOP];
     EACH(k, FIRST, STOP) slope_shares[k] = shares[k] * (k / 4.f);
     to_shares(slope_shares, FIRST, STOP);
-    autocorrelation(shares, RATE + 1, own), autocorrelation(slope_shares, 44, of_slope);
-    *out++ = highest(own, 13, 44);
+    autocorrelation(shares, RATE + 1, of_wave), autocorrelation(slope_shares, 44, of_slope);
+    *out++ = highest(of_wave, 13, 44);
     *out++ = highest(of_slope, 13, 44);
-    *out++ = logarithm(inner(own, own, 16, RATE + 1) / (RATE + 1 - 16) + 1e-3f);
+    *out++ = logarithm(inner(of_wave, of_wave, 16, RATE + 1) / (RATE + 1 - 16) + 1e-3f);
     return out;
 }
 
+// Measures how regularly sharp transients recur, at 1 to 7 Hz.
 static floats envelope_peak(const floats *window) {
     floats envelope[2 * RATE], shares[64];
     EACH(i, 0, 2 * RATE) {
@@ -91,51 +97,53 @@ typedef struct {
     floats kurtosis, skewness, coupling;
 } shape;
 
-static shape shape_of(const floats *x, const floats *bend) {
+// Computes the kurtosis and skewness of 2 s of x, and its correlation with the absolute curvature.
+static shape shape_of(const floats *x, const floats *curve) {
     floats first = {0}, second = {0}, third = {0}, fourth = {0};
-    floats mean_bend = {0}, bend_square = {0}, product = {0};
+    floats mean_curve = {0}, curve_square = {0}, product = {0};
     EACH(i, 0, 2 * RATE) {
         const floats square = x[i] * x[i];
         first += x[i], second += square, third += square * x[i], fourth += square * square;
-        mean_bend += bend[i], bend_square += bend[i] * bend[i], product += bend[i] * x[i];
+        mean_curve += curve[i], curve_square += curve[i] * curve[i], product += curve[i] * x[i];
     }
     const float n = 2 * RATE;
-    mean_bend /= n;
+    mean_curve /= n;
     const floats variance = second / n + TINY, skew = third / n / (variance * root(variance));
-    const floats bend_variance = larger(all(0), bend_square / n - mean_bend * mean_bend);
-    const floats covariance = (product - mean_bend * first) / n;
+    const floats curve_variance = larger(all(0), curve_square / n - mean_curve * mean_curve);
+    const floats covariance = (product - mean_curve * first) / n;
     const floats asinh = logarithm(absolute(skew) + root(skew * skew + 1));
     return (shape){
         logarithm(fourth / n / (variance * variance) + 0.1f),
         either(skew < 0, -asinh, asinh),
-        larger(all(-1), smaller(all(1), covariance / root(variance * bend_variance + TINY))),
+        larger(all(-1), smaller(all(1), covariance / root(variance * curve_variance + TINY))),
     };
 }
 
-static void measure_window(const floats *window, const spectra *before, const spectra *own,
+// Writes all features of one window of 4 s, and then its total power.
+static void measure_window(const floats *window, const spectra *before, const spectra *centre,
                            const spectra *after, floats *out) {
     static const int edges[] = {4, 12, 20, 32, 52, 80, 112};
     const floats *x = window + RATE;
-    floats slope[2 * RATE], bend[2 * RATE], length = {0};
+    floats slope[2 * RATE], curve[2 * RATE], length = {0};
     EACH(i, 0, 2 * RATE) {
-        slope[i] = x[i + 1] - x[i], bend[i] = absolute(slope[i] - (x[i] - x[i - 1]));
+        slope[i] = x[i + 1] - x[i], curve[i] = absolute(slope[i] - (x[i] - x[i - 1]));
         length += absolute(slope[i]);
     }
-    const shape of_wave = shape_of(x, bend), of_slope = shape_of(slope, bend);
-    EACH(i, 0, 6) *out++ = logarithm(total(own->power, edges[i], edges[i + 1]) + TINY) / 2;
+    const shape of_wave = shape_of(x, curve), of_slope = shape_of(slope, curve);
+    EACH(i, 0, 6) *out++ = logarithm(total(centre->power, edges[i], edges[i + 1]) + TINY) / 2;
     *out++ = logarithm(length / (2 * RATE) + TINY);
-    *out++ = -entropy(own->shares, FIRST, STOP);
-    out = peaks(own->shares, out);
-    out = periodicity(own->shares, out);
+    *out++ = -entropy(centre->shares, FIRST, STOP);
+    out = peaks(centre->shares, out);
+    out = periodicity(centre->shares, out);
     *out++ = inner(before->roots, after->roots, FIRST, STOP);
     *out++ = of_wave.kurtosis, *out++ = of_slope.kurtosis;
     *out++ = envelope_peak(window);
     *out++ = of_wave.skewness, *out++ = of_slope.skewness;
     *out++ = of_wave.coupling, *out++ = of_slope.coupling;
-    *out++ = total(own->power, 0, BINS);
+    *out++ = total(centre->power, 0, BINS);
 }
 
-// From (group, sample) to (group, second, feature). The signal has four more seconds at each end.
+// Maps (group, sample) to (group, second, feature). The signal has four more seconds at each end.
 void measure(long threads, long groups, long samples, long seconds, const floats *signal,
              floats *out) {
 #pragma omp parallel for num_threads(threads)

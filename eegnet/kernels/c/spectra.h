@@ -15,6 +15,7 @@ typedef struct {
     float cos[LONGEST], sin[LONGEST], taper[LONGEST];
 } plan;
 
+// Fills in the sines, cosines and taper for windows of `n` samples.
 static void prepare(plan *p, int n) {
     p->n = n;
     EACH(i, 0, n) {
@@ -28,18 +29,18 @@ static void prepare(plan *p, int n) {
 INLINE void join(const plan *p, const int radix, int m, const floats *from, floats *to) {
     const int count = p->n / (m * radix);
     EACH(k, 0, m) {
-        const floats *own = from + k * count * radix;
+        const floats *direct = from + k * count * radix;
         const floats *mirrored = from + (k ? m - k : 0) * count * radix;
         EACH(j, 0, count) {
             // Turned by the angles of k, the parts are joined as if m were 1.
             floats along[5], across[5];
             UNROLLED EACH(q, 1, radix) {
                 const float cos = p->cos[q * k * count], sin = p->sin[q * k * count];
-                const floats a = own[q * count + j], b = mirrored[q * count + j];
+                const floats a = direct[q * count + j], b = mirrored[q * count + j];
                 along[q] = cos * a + sin * b, across[q] = cos * b - sin * a;
             }
             UNROLLED EACH(part, 0, radix) {
-                floats sum = own[j];
+                floats sum = direct[j];
                 UNROLLED EACH(q, 1, radix) {
                     // The compiler works these out, and drops the terms that are zero.
                     const double angle = 2 * M_PI * (q * part % radix) / radix;
@@ -68,7 +69,7 @@ static void hartley(const plan *p, floats *window) {
     if (from != window) __builtin_memcpy(window, from, p->n * sizeof(floats));
 }
 
-// The first `bins` of the tapered window's power.
+// Writes the first `bins` of the tapered window's power spectrum.
 static void spectrum(const plan *p, const floats *window, int bins, floats *power) {
     floats h[LONGEST];
     EACH(i, 0, p->n) h[i] = window[i] * p->taper[i];
@@ -83,6 +84,7 @@ INLINE floats total(const floats *x, int start, int stop) {
     return sum;
 }
 
+// Returns the dot product of x and y over a range of indices.
 INLINE floats inner(const floats *x, const floats *y, int start, int stop) {
     floats sum = {0};
     EACH(i, start, stop) sum += x[i] * y[i];

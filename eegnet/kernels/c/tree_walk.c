@@ -5,14 +5,14 @@
 // A step waits for its loads, so this many rows walk side by side.
 #define WALKERS 8
 
-// The tables come from a checkpoint, which may be damaged.
+// Says whether all indices are below a limit. They come from a checkpoint, which may be damaged.
 static int are_below(unsigned long limit, const long *indices, long count) {
     int all_are = 1;
     for (long i = 0; i < count; i++) all_are &= (unsigned long)indices[i] < limit;
     return all_are;
 }
 
-// Returns whether it could.
+// Writes each row's leaf in each tree. Returns 0, and writes nothing, if an index is out of range.
 int walk(long threads, long count, long width, long trees, long nodes, long levels,
          const float *rows, const long *roots, const long *children, const long *feature,
          const float *threshold, long *leaves) {

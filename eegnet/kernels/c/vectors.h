@@ -11,6 +11,7 @@
 typedef float floats __attribute__((vector_size(4 * LANES), aligned(ALIGNMENT), may_alias));
 typedef int ints __attribute__((vector_size(4 * LANES), aligned(ALIGNMENT), may_alias));
 
+// Returns x in every lane.
 static inline floats all(float x) { return (floats){x, x, x, x, x, x, x, x}; }
 
 // These give b if either is NaN.
@@ -35,12 +36,13 @@ static inline floats power_of_two(floats x) {
 static inline floats absolute(floats x) { return (floats)((ints)x & 0x7fffffff); }
 static inline floats root(floats x) { return __builtin_ia32_sqrtps256(x); }
 
-// `where` holds the results of a comparison.
+// Picks `yes` in the lanes where a comparison's result `where` is true, and `no` in the others.
 static inline floats either(ints where, floats yes, floats no) {
     return (floats)((where & (ints)yes) | (~where & (ints)no));
 }
 
-// For x > 0. With x = 2^n m and m near 1, it is n + 2 artanh((m - 1) / (m + 1)) / ln 2.
+// Returns the base-2 log of x > 0. With x = 2^n m and m near 1, that is
+// n + 2 artanh((m - 1) / (m + 1)) / ln 2.
 static inline floats log_two(floats x) {
     const ints n = ((ints)x - (ints)all(0.70710678f)) >> 23;
     const floats m = (floats)((ints)x - n * (1 << 23)), z = (m - 1) / (m + 1), zz = z * z;

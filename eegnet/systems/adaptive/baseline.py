@@ -1,73 +1,91 @@
-"""What is usual for a recording: the median of its last ten calm minutes, pair by pair."""
+"""A recording's running baseline: each pair's median over its last ten non-ictal minutes."""
 
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
-from eegnet.systems.adaptive.features import median_of
+from eegnet.systems.adaptive.features import nan_median
 
-# The past is sampled this often, and a sample counts from the time of the next.
+# The features are sampled this often, and a sample counts from the time of the next.
 STEP_S = 10
-PAST_S = 600
+BASELINE_S = 600
 # A change that is still flagged after so long becomes the baseline, so no alarm is endless.
-_HELD_S = 1800
+_MAX_AGE_S = 1800
 
 
 class BaselineBuffer(NamedTuple):
-    """The samples (sample, pair, feature) of the last half hour, and which of them were calm.
+    """The samples of the last half hour, one every `STEP_S`, from which baselines are taken.
 
-    An era lasts until the amplifier's gain changes. Nothing is compared across eras.
+    Attributes
+    ----------
+    samples : Tensor, shape (n_samples, n_pairs, n_features)
+    is_nonictal : Tensor of bool, shape (n_samples,)
+        Which samples may enter a baseline.
+    gain_ids : Tensor, shape (n_samples,)
+        The number of each sample's gain segment, which lasts until the amplifier's gain changes.
+        Nothing is compared across gain segments.
     """
 
     samples: Tensor
-    is_calm: Tensor
-    eras: Tensor
+    is_nonictal: Tensor
+    gain_ids: Tensor
 
     @classmethod
-    def of(cls, samples: Tensor, is_calm: Tensor, eras: Tensor) -> "BaselineBuffer":
-        """A sample without EEG is never calm."""
-        return cls(samples, is_calm & samples[..., 0].isfinite().any(1), eras)
+    def of(cls, samples: Tensor, is_nonictal: Tensor, gain_ids: Tensor) -> "BaselineBuffer":
+        """Make a buffer in which samples without any live pair are kept out of baselines."""
+        return cls(samples, is_nonictal & samples[..., 0].isfinite().any(1), gain_ids)
 
-    def after(self, earlier: "BaselineBuffer | None") -> "BaselineBuffer":
-        return (
-            self
-            if earlier is None
-            else BaselineBuffer(*map(torch.cat, zip(earlier, self, strict=True)))
-        )
+    def appended_to(self, earlier: "BaselineBuffer | None") -> "BaselineBuffer":
+        """Return a buffer of the earlier samples, if there are any, followed by these."""
+        if earlier is None:
+            return self
+        return BaselineBuffer(*map(torch.cat, zip(earlier, self, strict=True)))
 
-    def recent(self) -> "BaselineBuffer":
-        """All that later baselines can need."""
-        return BaselineBuffer(*(each[-_HELD_S // STEP_S - 2 :].clone() for each in self))
+    def trimmed(self) -> "BaselineBuffer":
+        """Return a copy without the samples that are too old for any later baseline."""
+        return BaselineBuffer(*(field[-_MAX_AGE_S // STEP_S - 2 :].clone() for field in self))
 
-    def baselines(self, start_s: int, eras: Tensor) -> tuple[Tensor, Tensor]:
-        """For each second of the last piece: its baseline, and the calm samples that this rests on.
+    def baselines(self, start_s: int, gain_ids: Tensor) -> tuple[Tensor, Tensor]:
+        """Compute the baseline of each second of the chunk whose samples end the buffer.
 
-        The piece begins at `start_s`, and `eras` has its seconds'. NaN marks a pair without one.
+        Parameters
+        ----------
+        start_s : int
+            The chunk's first second in the recording.
+        gain_ids : Tensor, shape (n_seconds,)
+            The gain segment of each of its seconds.
+
+        Returns
+        -------
+        baselines : Tensor, shape (n_seconds, n_pairs, n_features)
+            The median of earlier non-ictal samples at the same gain, or NaN without any.
+        counts : Tensor, shape (n_seconds,)
+            The number of samples in each median.
         """
-        total, device = len(self.samples), self.samples.device
-        # How many of the piece's samples each second has reached.
-        reached = (torch.arange(len(eras)) - sampled(start_s).start) // STEP_S + 1
+        total = len(self.samples)
+        device = self.samples.device
+        # How many of the chunk's samples each second has reached.
+        reached = (torch.arange(len(gain_ids)) - sampled_seconds(start_s).start) // STEP_S + 1
         newest = torch.arange(total - int(reached[-1]) - 1, total, device=device)
         stops = newest.clamp(min=0)[:, None]
-        calm_before = torch.nn.functional.pad(self.is_calm.cumsum(0), (1, 0))
-        ranks = calm_before[stops] - torch.arange(min(PAST_S // STEP_S, total + 1), device=device)
-        chosen = torch.searchsorted(calm_before, ranks) - 1
+        n_before = pad(self.is_nonictal.cumsum(0), (1, 0))
+        ranks = n_before[stops] - torch.arange(min(BASELINE_S // STEP_S, total + 1), device=device)
+        chosen = torch.searchsorted(n_before, ranks) - 1
 
-        # The place after the last stands for no sample.
-        nothing = self.samples.new_full((1, *self.samples.shape[1:]), torch.nan)
-        samples, era_of = torch.cat([self.samples, nothing]), torch.cat([self.eras, eras[:1]])
-        counts = (ranks > 0) & (chosen >= stops - _HELD_S // STEP_S)
-        counts &= era_of[chosen] == era_of[stops]
-        medians = median_of(samples.flatten(1)[chosen.where(counts, total)])
+        # An extra row of NaN after the last stands for no sample.
+        samples = pad(self.samples, (0, 0, 0, 0, 0, 1), value=torch.nan)
+        gain_id_of = torch.cat([self.gain_ids, gain_ids[:1]])
+        is_used = (ranks > 0) & (chosen >= stops - _MAX_AGE_S // STEP_S)
+        is_used &= gain_id_of[chosen] == gain_id_of[stops]
+        medians = nan_median(samples.flatten(1)[chosen.where(is_used, total)])
         medians = medians.unflatten(1, samples.shape[1:])
-        is_current = era_of[stops[reached, 0]] == eras
-        return (
-            medians[reached].where(is_current[:, None, None], torch.nan),
-            counts.sum(1)[reached] * is_current,
-        )
+        is_current = gain_id_of[stops[reached, 0]] == gain_ids
+        baselines = medians[reached].where(is_current[:, None, None], torch.nan)
+        return baselines, is_used.sum(1)[reached] * is_current
 
 
-def sampled(start_s: int) -> slice:
-    """Which seconds of a piece that begins there are samples."""
+def sampled_seconds(start_s: int) -> slice:
+    """Select the seconds that are baseline samples, in a chunk that begins at `start_s`."""
     return slice((STEP_S // 2 - start_s) % STEP_S, None, STEP_S)
