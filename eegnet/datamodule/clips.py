@@ -1,4 +1,4 @@
-"""Unbroken stretches of stored values, with their labels."""
+"""Gapless segments of stored features, with their labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,13 +17,15 @@ from eegnet.support.layout import Layout
 
 
 class Source(Protocol):
+    """A file of frames that clips read from."""
+
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Those frames, as (pair, frame, feature)."""
+        """Read the frames from `start` to `stop`, as (pair, frame, feature)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Clip:
-    """The seconds of a recording between two gaps; usually all of it.
+    """The stored features and labels of a recording between two gaps, which is usually all of it.
 
     Attributes
     ----------
@@ -40,7 +42,7 @@ class Clip:
     corpus, patient
         The name of its source in a mixture, and whose it is.
     recording
-        Its file, for a stage that learns from changed copies of the EEG itself.
+        Its file, for a stage that augments the raw EEG.
     is_ignored
         Which seconds have the label `ignore`, if any has. Their class is unknown too.
     """
@@ -61,7 +63,7 @@ class Clip:
         return len(self.seconds)
 
     def without_ignored(self) -> list["Clip"]:
-        """Its parts between the ignored spans, for what learns from EEG without its labels."""
+        """Split the clip into its parts between the ignored spans, for unsupervised training."""
         if self.is_ignored is None:
             return [self]
         edges = np.flatnonzero(np.diff(~self.is_ignored, prepend=False, append=False))
@@ -78,7 +80,11 @@ class Clip:
         ]
 
     def read(self, start: int, stop: int) -> Tensor:
-        """Seconds of the clip as (pair, frame, feature), mirrored second by second at its ends."""
+        """Read seconds of the clip as (pair, frame, feature), with zeros for missing pairs.
+
+        `start` and `stop` count from the clip's start. Beyond its ends it is mirrored, second by
+        second.
+        """
         low, high = start, stop
         if start < 0 or stop > len(self):
             wanted = reflect_indices(np.arange(start, stop), len(self))
@@ -99,25 +105,38 @@ class Clip:
 def make_clips(
     examples: Sequence[Example], store: FeatureStore, pairs: Sequence[str]
 ) -> list[Clip]:
-    """The recordings' segments as read from `store`, for a system that takes `pairs`."""
-    return [clip for example in examples for clip in _clips(example, store, pairs)]
+    """Make a clip of each gapless segment of each labelled recording.
 
+    Parameters
+    ----------
+    examples : sequence of Example
+        The recordings and their labels.
+    store : FeatureStore
+        Where their features are read from.
+    pairs : sequence of str
+        The pairs that the system takes. Those that a recording lacks are masked.
 
-def _clips(example: Example, store: FeatureStore, pairs: Sequence[str]) -> list[Clip]:
-    source = store.features_of(example.recording)
+    Returns
+    -------
+    list of Clip
+        In the order of the examples, and then of time.
+    """
     layout = Layout(len(pairs), store.extractor.frames_per_s, len(store.extractor.names))
-    mask = np.isin(pairs, example.recording.pairs)
-    by_pair = None
-    if any(span.pair for span in example.entry.spans):
-        by_pair = label_pairs(example.entry, example.label_set, pairs, len(example.labels))
-    clips, origin = [], (example.entry.source, example.entry.patient, example.recording)
-    offset_s, ignored = 0, example.is_ignored
-    for segment in example.recording.segments:
-        seconds = segment.seconds
-        labels = example.labels[seconds.start : seconds.stop]
-        pair_labels = None if by_pair is None else by_pair[:, seconds.start : seconds.stop]
-        clip = Clip(source, offset_s, layout, mask, seconds, labels, pair_labels, *origin)
-        is_ignored = ignored[seconds.start : seconds.stop]
-        clips.append(replace(clip, is_ignored=is_ignored) if is_ignored.any() else clip)
-        offset_s += len(seconds)
+    clips = []
+    for example in examples:
+        entry, recording = example.entry, example.recording
+        source = store.features_of(recording)
+        mask = np.isin(pairs, recording.pairs)
+        by_pair = None
+        if any(span.pair for span in entry.spans):
+            by_pair = label_pairs(entry, example.label_set, pairs, len(example.labels))
+        origin = entry.source, entry.patient, recording
+        offset_s = 0
+        for segment in recording.segments:
+            part = slice(segment.seconds.start, segment.seconds.stop)
+            labels = example.labels[part], None if by_pair is None else by_pair[:, part]
+            clip = Clip(source, offset_s, layout, mask, segment.seconds, *labels, *origin)
+            is_ignored = example.is_ignored[part]
+            clips.append(replace(clip, is_ignored=is_ignored) if is_ignored.any() else clip)
+            offset_s += len(clip)
     return clips

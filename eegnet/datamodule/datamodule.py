@@ -1,5 +1,6 @@
 """The LightningDataModule that feeds every stage of every system."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,18 +17,25 @@ from eegnet.datamodule.sampling import BalancedSampler, Position, balanced_subse
 from eegnet.datamodule.windows import WindowMix, WindowSampler
 from eegnet.support import distributed
 
-# Keeps the epochs of a tiny corpus long enough for early stopping to judge them.
+# Keeps the epochs of a tiny corpus long enough for early stopping to be meaningful.
 _MIN_BATCHES = 8
 
 Transform = Callable[[Tensor, Tensor], Tensor]
 
 
 class Batch(NamedTuple):
-    """Stretches of consecutive seconds.
+    """A batch of crops, each a run of consecutive seconds.
 
-    `features` is (batch, pair, frame, feature) and includes the context on each side. `mask` is
-    (batch, pair). `labels` is (batch, second), with -1 for a second that must be ignored.
-    `pair_labels` is the same for (batch, pair, second).
+    Attributes
+    ----------
+    features : Tensor, shape (batch, n_pairs, n_frames, n_features)
+        Includes the context on each side.
+    mask : Tensor of bool, shape (batch, n_pairs)
+        Which pairs each crop's recording has.
+    labels : Tensor, shape (batch, n_seconds)
+        The class of each second, or -1 for one that must be ignored.
+    pair_labels : Tensor, shape (batch, n_pairs, n_seconds)
+        The same for each pair.
     """
 
     features: Tensor
@@ -38,11 +46,20 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class BatchSpec:
-    """How a stage wants its data: `stretches` per batch, each with `stretch_s` labelled seconds.
+    """The shape of a stage's batches, and how their crops are drawn.
 
-    With `subset_s`, every epoch holds the same balanced subset, of at most that many seconds.
-    With `epoch_s`, an epoch draws no more than that, and is validated on such a subset.
-    With `mix`, stretches are drawn by what they hold, and not around a second of each class.
+    Attributes
+    ----------
+    context_s : int
+        The further seconds of features on each side of a crop.
+    stretch_s, stretches : int
+        The labelled seconds in a crop, and the crops in a batch, named as in the configs.
+    subset_s : int or None
+        If set, every epoch holds the same balanced subset, of at most that many seconds.
+    epoch_s : int or None
+        If set, an epoch draws no more seconds than that, and is validated on such a subset.
+    mix : WindowMix or None
+        If set, crops are drawn by the classes that they hold, not around a second of each class.
     """
 
     context_s: int
@@ -54,15 +71,19 @@ class BatchSpec:
 
 
 class CropDataset(Dataset[Batch]):
-    """Reads the stretch at a position from disk."""
+    """A dataset of crops that are read from disk, indexed by (clip index, start second)."""
 
-    def __init__(self, clips: Sequence[Clip], batching: BatchSpec, transform: Transform | None):
-        self._clips, self._batching, self._transform = clips, batching, transform
+    def __init__(self, clips: Sequence[Clip], spec: BatchSpec, transform: Transform | None):
+        self._clips = clips
+        self._spec = spec
+        self._transform = transform
 
     def __getitem__(self, position: Position) -> Batch:
+        """Read one crop with its context and labels. Seconds outside the clip are unlabelled."""
         clip, start = self._clips[position[0]], position[1]
-        stop, context_s = start + self._batching.stretch_s, self._batching.context_s
-        features, mask = clip.read(start - context_s, stop + context_s), torch.tensor(clip.mask)
+        stop = start + self._spec.stretch_s
+        features = clip.read(start - self._spec.context_s, stop + self._spec.context_s)
+        mask = torch.tensor(clip.mask)
         if self._transform is not None:
             features = self._transform(features, mask)
         # The first row is for the second, and the others for its pairs.
@@ -78,10 +99,23 @@ class CropDataset(Dataset[Batch]):
 
 
 class EegDataModule(pl.LightningDataModule):
-    """Class-balanced stretches for training; every labelled second once for validation.
+    """Class-balanced crops for training, and every labelled second once for validation.
 
-    A training epoch draws as many stretches as it would take to cover the training split. The
-    ranks divide each epoch between them.
+    A training epoch draws as many crops as it would take to cover the training split. The ranks
+    divide each epoch between them. Every loader yields `Batch`.
+
+    Parameters
+    ----------
+    train, val : sequence of Clip
+        The two splits.
+    batching : BatchSpec
+        The shape of a batch, and how its crops are drawn.
+    transform : callable or None
+        Maps a crop's features (pair, frame, feature) and mask (pair) to new features.
+    workers : int
+        The number of loader processes.
+    seed : int
+        Decides the draws, together with the epoch and the rank.
     """
 
     def __init__(
@@ -94,47 +128,57 @@ class EegDataModule(pl.LightningDataModule):
         seed: int = 0,
     ) -> None:
         super().__init__()
-        self._train, self._val, self._batching = train, val, batching
-        self._transform, self._workers, self._seed = transform, workers, seed
+        self._train, self._val = train, val
+        self._batching = batching
+        self._transform = transform
+        self._workers = workers
+        self._seed = seed
         self._first_epoch = 0
 
     def state_dict(self) -> dict[str, int]:
+        """Return the number of finished epochs, for Lightning's checkpoint."""
         return {"epochs_done": self.trainer.current_epoch + 1 if self.trainer else 0}
 
     def load_state_dict(self, state: dict[str, int]) -> None:
+        """Restore the number of finished epochs, so that a resumed run draws the next one."""
         self._first_epoch = state["epochs_done"]
 
     def train_dataloader(self) -> DataLoader:
-        stretch_s, stretches = self._batching.stretch_s, self._batching.stretches
-        if most_s := self._batching.subset_s:
-            subset = balanced_subset(self._train, stretch_s, most_s, self._seed)
+        """Return this rank's loader of class-balanced training crops."""
+        spec, crop_s = self._batching, self._batching.stretch_s
+        if spec.subset_s:
+            subset = balanced_subset(self._train, crop_s, spec.subset_s, self._seed)
             return self._shared(self._train, subset)
-        count = len(tile(self._train, stretch_s))
-        if most_s := self._batching.epoch_s:
-            count = min(count, -(-most_s // stretch_s))
-        rank, size, _ = distributed.world()
-        batches = max(_MIN_BATCHES, -(-count // (stretches * size)))
-        draws, mix = (batches * stretches, self._seed, rank), self._batching.mix
+        n_crops = len(tile(self._train, crop_s))
+        if spec.epoch_s:
+            n_crops = min(n_crops, math.ceil(spec.epoch_s / crop_s))
+        rank, n_ranks, _ = distributed.world()
+        count = spec.stretches * max(_MIN_BATCHES, math.ceil(n_crops / (spec.stretches * n_ranks)))
         sampler = (
-            WindowSampler(self._train, stretch_s, mix, *draws)
-            if mix
-            else BalancedSampler(self._train, stretch_s, *draws)
+            WindowSampler(self._train, crop_s, spec.mix, count, self._seed, rank)
+            if spec.mix
+            else BalancedSampler(self._train, crop_s, count, self._seed, rank)
         )
         sampler.first_epoch = self._first_epoch
         return self._loader(self._train, sampler)
 
     def val_dataloader(self) -> DataLoader:
-        stretch_s = self._batching.stretch_s
-        if most_s := self._batching.epoch_s:
-            subset = balanced_subset(self._val, stretch_s, most_s, self._seed)
+        """Return this rank's loader of all validation seconds, or of a subset with `epoch_s`."""
+        crop_s = self._batching.stretch_s
+        if max_s := self._batching.epoch_s:
+            subset = balanced_subset(self._val, crop_s, max_s, self._seed)
             return self._shared(self._val, subset)
-        return self._shared(self._val, tile(self._val, stretch_s))
+        return self._shared(self._val, tile(self._val, crop_s))
 
     def _shared(self, clips: Sequence[Clip], positions: Sequence[Position]) -> DataLoader:
-        """No position is repeated. A process with none gets a stretch beyond the labels."""
+        """Make a loader of this rank's share of the positions, without repeating any.
+
+        A rank whose share is empty gets one unlabelled crop.
+        """
         return self._loader(clips, distributed.shard(positions) or [(0, len(clips[0]))])
 
     def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
+        """Make a loader of batches of the crops at these positions."""
         return DataLoader(
             CropDataset(clips, self._batching, self._transform),
             batch_size=self._batching.stretches,

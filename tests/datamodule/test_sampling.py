@@ -21,7 +21,7 @@ def clips(is_mixture):
         Clip(
             *(None, 0, Layout(1, 1, 1), np.ones(1, bool), range(sum(sizes))),
             labels=np.repeat([0, 1], sizes),
-            corpus=name * is_mixture,
+            corpus=name if is_mixture else "",
         )
         for name, sizes in SIZES.items()
     ]
@@ -31,8 +31,8 @@ def clips(is_mixture):
     "draw", [lambda x: BalancedSampler(x, 1, 120, 0), lambda x: balanced_subset(x, 1, 120, 0)]
 )
 def test_the_sources_of_a_class_are_drawn_equally(draw):
-    own = clips(is_mixture=True)
-    assert Counter((own[i].corpus, own[i].labels[start]) for i, start in draw(own)) == {
+    mixture = clips(is_mixture=True)
+    assert Counter((mixture[i].corpus, mixture[i].labels[start]) for i, start in draw(mixture)) == {
         **{(name, 0): 20 for name in SIZES},
         **{(name, 1): 30 for name in ("large", "small")},
     }
@@ -80,17 +80,17 @@ def test_labels_come_back_as_given_and_refuse_a_write_that_would_be_lost():
 
 
 def held_bytes(hours):
-    """By ten recordings of that length, with their loaders in the middle of an epoch."""
+    """Measure the memory held by ten recordings of that length, in the middle of an epoch."""
     labels = np.repeat(np.int8([0, 1, 0, -1]), 900 * hours)
     by_pair, seconds = np.tile(labels, (22, 1)), range(len(labels))
     tracemalloc.start()
     try:
         examples = [Example(None, None, SEIZURES, labels.copy()) for _ in range(10)]
-        own = [
+        long_clips = [
             Clip(None, 0, None, None, seconds, x.labels, by_pair.copy(), is_ignored=labels < 0)
             for x in examples
         ]
-        data = EegDataModule(own, own, BatchSpec(0, stretch_s=1, stretches=8))
+        data = EegDataModule(long_clips, long_clips, BatchSpec(0, stretch_s=1, stretches=8))
         epochs = [iter(x.sampler) for x in (data.train_dataloader(), data.val_dataloader())]
         assert all(next(epoch) for epoch in epochs)
         return tracemalloc.get_traced_memory()[0]

@@ -23,7 +23,7 @@ def clip(*runs, corpus=""):
 
 def classes_in(clips, positions, window_s):
     windows = (clips[index].labels[max(start, 0) : start + window_s] for index, start in positions)
-    return [tuple(sorted(set(each.tolist()) - {-1})) for each in windows]
+    return [tuple(sorted(set(window.tolist()) - {-1})) for window in windows]
 
 
 @pytest.mark.parametrize("window_s", [10, 11])
@@ -37,8 +37,8 @@ def test_the_kinds_of_window_come_in_the_stated_mix_in_every_batch(window_s):
 
 def test_an_onset_near_a_clips_end_falls_anywhere_in_the_window():
     sampler = WindowSampler([clip((0, 70), (1, 31))], 60, WindowMix(), 6000, seed=0)
-    places = Counter(70 - start for _, start in sampler if 0 < 70 - start < 60)
-    assert len(places) == 59 and max(places.values()) < 3 * min(places.values())
+    offsets = Counter(70 - start for _, start in sampler if 0 < 70 - start < 60)
+    assert len(offsets) == 59 and max(offsets.values()) < 3 * min(offsets.values())
 
 
 def test_sources_and_rarer_classes_get_equal_parts():
