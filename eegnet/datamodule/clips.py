@@ -130,12 +130,13 @@ def make_clips(
         by_pair = None
         if any(span.pair for span in entry.spans):
             by_pair = label_pairs(entry, example.label_set, pairs, len(example.labels))
-        origin = entry.source, entry.patient, recording
         offset_s = 0
         for segment in recording.segments:
             part = slice(segment.seconds.start, segment.seconds.stop)
-            labels = example.labels[part], None if by_pair is None else by_pair[:, part]
-            clip = Clip(source, offset_s, layout, mask, segment.seconds, *labels, *origin)
+            labels = example.labels[part]
+            pair_labels = None if by_pair is None else by_pair[:, part]
+            clip = Clip(source, offset_s, layout, mask, segment.seconds, labels, pair_labels)
+            clip = replace(clip, corpus=entry.source, patient=entry.patient, recording=recording)
             is_ignored = example.is_ignored[part]
             clips.append(replace(clip, is_ignored=is_ignored) if is_ignored.any() else clip)
             offset_s += len(clip)

@@ -63,10 +63,10 @@ class WindowSampler(EpochSampler):
         kinds = np.searchsorted(self._bounds[:-1], quantiles, side="right")
         drawn = np.zeros((len(self), 2), int)
         for kind, corpora in enumerate(self._spans):
-            count = int((kinds == kind).sum())
-            turns = np.resize(rng.permutation(len(corpora)), count)
+            of_kind = np.flatnonzero(kinds == kind)
+            turns = np.resize(rng.permutation(len(corpora)), len(of_kind))
             for corpus, spans in enumerate(corpora):
-                rows = np.flatnonzero(kinds == kind)[turns == corpus]
+                rows = of_kind[turns == corpus]
                 shares = spans[:, 2] / spans[:, 2].sum()
                 clips, firsts, sizes = rng.choice(spans, len(rows), p=shares).T
                 drawn[rows] = np.stack([clips, firsts + rng.integers(sizes)], 1)

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-import torch
 
+from eegnet.features.extraction import CPU
 from eegnet.features.resampling import RATE_HZ
 from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.header import Segment
@@ -32,7 +32,7 @@ def _dead_in_chunk(recording: Recording, segment: Segment, start: int, stop: int
     is_dead = np.ones(stop - start, bool)
     for pair, derivation in recording.derivations.items():
         one_pair = replace(recording, derivations={pair: derivation})
-        waveforms = Waveforms.of(one_pair, segment, torch.device("cpu"))
+        waveforms = Waveforms.of(one_pair, segment, CPU)
         is_bad = waveforms.pair_states(start, stop)[0] != GOOD
         # Channels that all carry one test signal look alive, but their differences are flat.
         seconds = waveforms.read(start, stop).numpy().reshape(-1, RATE_HZ)

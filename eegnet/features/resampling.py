@@ -1,5 +1,6 @@
 """Resampling: by a windowed sinc for EEG that is read in chunks, and by FFT for whole arrays."""
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -17,14 +18,10 @@ RATE_HZ = 250
 _LONGEST_BLOCK_S = 4
 _MIN_BLOCK = 25
 # torchaudio's arguments for each low-pass filter. Released checkpoints depend on all three.
+_KAISER = {"resampling_method": "sinc_interp_kaiser", "lowpass_filter_width": 12, "beta": 6.0}
 _FILTERS: dict[str, dict[str, Any]] = {
     # For recordings as they are read.
-    "kaiser": {
-        "resampling_method": "sinc_interp_kaiser",
-        "lowpass_filter_width": 12,
-        "beta": 6.0,
-        "dtype": torch.float64,
-    },
+    "kaiser": {**_KAISER, "dtype": torch.float64},
     # torchaudio's default, for features=bands.
     "hann": {},
     # The same, with its taps computed in single precision, for features=waveform.
@@ -63,7 +60,7 @@ class Resampler(nn.Module):
         # Differs from `rate_hz` only for rates, such as 250.01 Hz, that would need a huge filter.
         self.nominal_rate_hz = ratio * to_hz
         kernel, self.margin = _sinc_kernel(down, up, lowpass)
-        repeats = -(-_MIN_BLOCK // up)
+        repeats = math.ceil(_MIN_BLOCK / up)
         self.block_in, self.block_out = down * repeats, up * repeats
         matrix = torch.zeros(self.block_in + 2 * self.margin, self.block_out)
         for i in range(repeats):
@@ -78,6 +75,11 @@ class Resampler(nn.Module):
         if self._banded.supports(signals):
             return self._banded(signals, self.block_in).flatten(-2)
         return (signals.unfold(-1, len(self.matrix), self.block_in) @ self.matrix).flatten(-2)
+
+    def input_bounds(self, start: int, stop: int) -> tuple[int, int]:
+        """Return the start and stop of the input that whole blocks around these outputs need."""
+        first, last = start // self.block_out, math.ceil(stop / self.block_out)
+        return first * self.block_in - self.margin, last * self.block_in + self.margin
 
     def whole(self, signals: Tensor) -> Tensor:
         """Resample signals (channel, sample) of any length, as if zeros lay beyond both ends."""

@@ -62,9 +62,7 @@ class FeatureStore:
         """
         key = recording.path, recording.pairs
         if key not in self._paths:
-            name = fingerprint(
-                FORMAT_VERSION, self._settings, recording.pairs, *_identity(recording)
-            )
+            name = fingerprint(FORMAT_VERSION, self._settings, *_identity(recording))
             self._paths[key] = self.folder / name[:2] / f"{name}.h5"
         return self._paths[key]
 
@@ -142,7 +140,8 @@ def _identity(recording: Recording) -> list[object]:
     source = recording.path.resolve()
     status = source.stat()
     units = [channel.unit for channel in recording.channels]
-    identity = [source, status.st_size, status.st_mtime_ns, recording.derivations, units]
+    identity: list[object] = [recording.pairs, source, status.st_size, status.st_mtime_ns]
+    identity += [recording.derivations, units]
     if (samples := recording.header.samples_path).resolve() != source:
         identity += [samples.stat().st_size, samples.stat().st_mtime_ns]
     if revision := recording.header.revision:

@@ -17,7 +17,7 @@ from eegnet.recordings.montage import Derivation
 from eegnet.recordings.quality import DEAD, GOOD, SATURATED, BadSpan
 from eegnet.recordings.recording import Recording
 from eegnet.recordings.signals import FileSignals, Signals
-from eegnet.support.context import reflect_indices
+from eegnet.support.context import RangeCache, reflect_indices
 
 # A pair is bad when its bad channels weigh this much in it, so that one dead electrode of an
 # average reference does not spoil every pair.
@@ -53,15 +53,13 @@ class Waveforms:
         self._device = device
         self._onset_s = onset_s
         # Detection asks for the bad spans of the seconds that it has just read.
-        self._last_states = range(0), np.zeros((0, 0))
-        self._channels_by_rate: dict[Fraction, list[int]] = {}
+        self._states = RangeCache()
+        self._by_rate: dict[Fraction, list[int]] = {}
         for index in sorted(set().union(*derivations.values())):
-            self._channels_by_rate.setdefault(signals.rate_hz(index), []).append(index)
-        self._channels = [index for group in self._channels_by_rate.values() for index in group]
+            self._by_rate.setdefault(signals.rate_hz(index), []).append(index)
+        self._channels = [index for group in self._by_rate.values() for index in group]
         self._ends = {index: ends[index] for index in self._channels if ends and ends[index]}
-        weights = [
-            [pair.get(index, 0) for index in self._channels] for pair in derivations.values()
-        ]
+        weights = [[pair.get(i, 0) for i in self._channels] for pair in derivations.values()]
         self._montage = torch.tensor(weights, dtype=torch.float32, device=device)
 
     @classmethod
@@ -88,9 +86,7 @@ class Waveforms:
         """
         start = round((start_s - self._onset_s) * to_hz)
         stop = start + (stop_s - start_s) * to_hz
-        groups = [
-            self._read_resampled(rate_hz, to_hz, start, stop) for rate_hz in self._channels_by_rate
-        ]
+        groups = [self._read_resampled(rate_hz, to_hz, start, stop) for rate_hz in self._by_rate]
         return self._montage @ (groups[0] if len(groups) == 1 else torch.cat(groups))
 
     def read_good(self, start_s: int, stop_s: int, to_hz: int = RATE_HZ) -> Tensor:
@@ -102,7 +98,7 @@ class Waveforms:
 
     def pair_states(self, start_s: int, stop_s: int) -> np.ndarray:
         """Label each (pair, second) as `GOOD`, `DEAD` or `SATURATED`, by the pair's channels."""
-        states = self._channel_states(start_s, stop_s)
+        states = self._states.of(None, range(start_s, stop_s), self._channel_states)
         weights = self._montage.abs().cpu().numpy()
         dead, saturated = (weights @ (states == state) for state in (DEAD, SATURATED))
         worst = np.where(dead > saturated, DEAD, SATURATED)
@@ -111,27 +107,24 @@ class Waveforms:
     def bad_spans(self, seconds: range) -> list[BadSpan]:
         """List the spans within `seconds` in which each channel was dead or saturated."""
         labels = [self._signals.label(index) for index in self._channels]
-        states = self._channel_states(seconds.start, seconds.stop)
+        states = self._states.of(None, seconds, self._channel_states)
         return quality.find_bad_spans(states, labels, seconds.start)
 
-    def _channel_states(self, start_s: int, stop_s: int) -> np.ndarray:
+    def _channel_states(self, seconds: range) -> np.ndarray:
         """Label each (channel, second) as `GOOD`, `DEAD` or `SATURATED`.
 
         It looks at the samples as recorded, since resampling blurs a plateau.
         """
-        cached_seconds, cached = self._last_states
-        if start_s in cached_seconds and stop_s - 1 in cached_seconds:
-            return cached[:, start_s - cached_seconds.start : stop_s - cached_seconds.start]
         by_group = []
-        for rate_hz, channels in self._channels_by_rate.items():
-            starts = np.rint((np.arange(start_s, stop_s) - float(self._onset_s)) * float(rate_hz))
+        for rate_hz, channels in self._by_rate.items():
+            starts = np.rint((np.array(seconds) - float(self._onset_s)) * float(rate_hz))
             first, width = int(starts[0]), int(rate_hz)
             samples = self._read_mirrored(channels, first, int(starts[-1]) + width, Fraction(1))
             # Where the seconds follow each other exactly, a slice saves a copy.
             is_even = (np.diff(starts) == width).all()
             chosen = slice(None, None, width) if is_even else starts.astype(int) - first
-            seconds = sliding_window_view(samples, width, 1)[:, chosen]
-            by_group.append(quality.classify_seconds(seconds))
+            windows = sliding_window_view(samples, width, 1)[:, chosen]
+            by_group.append(quality.classify_seconds(windows))
         states = np.concatenate(by_group)
         if self._reference is not None:
             row = states[self._channels.index(self._reference)]
@@ -140,7 +133,6 @@ class Waveforms:
             else:
                 # It was only dead for a while, as at the start of a stream.
                 self._reference = None
-        self._last_states = range(start_s, stop_s), states
         return states
 
     @cached_property
@@ -150,10 +142,9 @@ class Waveforms:
 
     def reaches(self, stop_s: int, to_hz: int) -> bool:
         """Say whether there are enough samples to `read` up to `stop_s` without mirroring."""
-        for rate_hz, channels in self._channels_by_rate.items():
+        for rate_hz, channels in self._by_rate.items():
             resampler = _resampler(rate_hz, to_hz, self._device)
-            blocks = -(-round((stop_s - self._onset_s) * to_hz) // resampler.block_out)
-            needed = blocks * resampler.block_in + resampler.margin
+            _, needed = resampler.input_bounds(0, round((stop_s - self._onset_s) * to_hz))
             if needed * rate_hz / resampler.nominal_rate_hz > self._signals.length(channels[0]):
                 return False
         return True
@@ -161,29 +152,23 @@ class Waveforms:
     def _read_resampled(self, rate_hz: Fraction, to_hz: int, start: int, stop: int) -> Tensor:
         """Read the channels recorded at `rate_hz`, from sample `start` to `stop` at `to_hz`."""
         resampler = _resampler(rate_hz, to_hz, self._device)
-        first, last = start // resampler.block_out, -(-stop // resampler.block_out)
-        samples = self._read_mirrored(
-            self._channels_by_rate[rate_hz],
-            first * resampler.block_in - resampler.margin,
-            last * resampler.block_in + resampler.margin,
-            step=rate_hz / resampler.nominal_rate_hz,
-        )
-        skipped = first * resampler.block_out
+        first, last = resampler.input_bounds(start, stop)
+        step = rate_hz / resampler.nominal_rate_hz
+        samples = self._read_mirrored(self._by_rate[rate_hz], first, last, step)
+        skipped = start % resampler.block_out
         resampled = resampler(torch.from_numpy(samples).to(self._device))
-        return resampled[:, start - skipped : stop - skipped]
+        return resampled[:, skipped : skipped + stop - start]
 
-    def _read_mirrored(
-        self, channels: list[int], start: int, stop: int, step: Fraction
-    ) -> np.ndarray:
-        """Read the samples at ``step * range(start, stop)``, mirrored at the segment's ends."""
-        length = self._signals.length(channels[0])
+    def _read_mirrored(self, group: list[int], start: int, stop: int, step: Fraction) -> np.ndarray:
+        """Read some channels at the samples ``step * range(start, stop)``, mirrored at the ends."""
+        length = self._signals.length(group[0])
         if step == 1 and start >= 0 and stop <= length:
-            return self._signals.read(channels, start, stop)
+            return self._signals.read(group, start, stop)
         # A step other than 1 skips or repeats a sample now and then, which keeps times true.
         positions = np.rint(np.arange(start, stop) * float(step)).astype(int)
         positions = reflect_indices(positions, length)
         low, high = int(positions.min()), int(positions.max()) + 1
-        return self._signals.read(channels, low, high).take(positions - low, axis=1)
+        return self._signals.read(group, low, high).take(positions - low, axis=1)
 
 
 @lru_cache(maxsize=32)
