@@ -9,7 +9,6 @@ checkpoint may be `"pretrained"`. Whatever the caller can mend raises `UserError
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from eegnet import renamed  # noqa: F401
 from eegnet.api import calibrate, evaluate, inspect, load_data, score, train
 from eegnet.support.errors import UserError
 

@@ -1,10 +1,5 @@
 """Every name that an earlier release used and this one does not. All of them keep working."""
 
-import importlib
-import sys
-from importlib.machinery import ModuleSpec
-from importlib.util import spec_from_loader
-from types import ModuleType
 from typing import Any
 
 STAGES = {"TreesAndLine": "TreesAndLogistic"}
@@ -22,15 +17,6 @@ _LFCC_SETTINGS = {
 }
 # The key by which a scores.json that names no task gives it away.
 SCORES_KEYS = {"references": "seizures", "confusions": "events", "verdicts": "abnormal"}
-_MODULES = {
-    "eegnet.errors": "eegnet.support.errors",
-    "eegnet.layout": "eegnet.support.layout",
-    "eegnet.settings": "eegnet.support.settings",
-    "eegnet.team": "eegnet.support.distributed",
-    "eegnet.systems.classifier": "eegnet.systems.stages.classifier",
-    "eegnet.systems.milestones": "eegnet.systems.fitting.resuming",
-}
-_FUNCTIONS = {"once": "fit_or_resume"}
 
 
 def upgrade_config(config: Any) -> Any:
@@ -77,21 +63,3 @@ def upgrade_logistic_weights(stage: object, state: dict[str, Any], prefix: str, 
     """A hook for `load_state_dict`. Checkpoints of format 1 call a logistic regression `line`."""
     for key in [key for key in state if key.startswith(f"{prefix}line.")]:
         state[key.replace(f"{prefix}line.", f"{prefix}logistic.", 1)] = state.pop(key)
-
-
-class MovedModules:
-    """An entry of `sys.meta_path` that serves a moved module under its old name."""
-
-    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        return spec_from_loader(name, self) if name in _MODULES else None  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> None:
-        """Python's own empty module will do."""
-
-    def exec_module(self, module: ModuleType) -> None:
-        names = vars(importlib.import_module(_MODULES[module.__name__]))
-        vars(module).update({k: v for k, v in names.items() if not k.startswith("_")})
-        vars(module).update({old: names[new] for old, new in _FUNCTIONS.items() if new in names})
-
-
-sys.meta_path.append(MovedModules())

@@ -6,13 +6,12 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
 import hydra
-from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
@@ -133,22 +132,10 @@ def _hydra_process(arguments: list[str]) -> Iterator[None]:
     sys.argv = [saved[0], *arguments]
     os.environ["HYDRA_FULL_ERROR"] = "1"
     try:
-        is_help = not {"-h", "--help", "--hydra-help"}.isdisjoint(arguments)
-        with _unchecked_help(), _uncopied_store() if is_help else nullcontext():
+        with _unchecked_help():
             yield
     finally:
         sys.argv = saved
-
-
-@contextmanager
-def _uncopied_store() -> Iterator[None]:
-    """To list the choices, Hydra would copy all its stored configs a hundred times."""
-    store: Any = ConfigStore.instance()
-    store.__deepcopy__ = lambda _: store
-    try:
-        yield
-    finally:
-        del store.__deepcopy__
 
 
 @contextmanager
