@@ -12,7 +12,6 @@ from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 from pydantic import Field, NonNegativeFloat, PositiveInt
 
 from eegnet.config.checkpoints import CheckpointPath
-from eegnet.corpora.readers import name_corpus_in_errors
 from eegnet.corpora.settings import DataSettings
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.renamed import upgrade_config
@@ -104,9 +103,6 @@ class JobConfig:
         # A montage that a model brings gives way to the user's pairs.
         if "data.montage" in typed:
             config.data.require_pairs_in_montage()
-        for name, further in config.data.further.items():
-            with name_corpus_in_errors(name):
-                further.check()
         if config.data.task:
             task_named(config.data.task)
         return config

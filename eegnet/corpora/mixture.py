@@ -1,4 +1,8 @@
-"""The sources of `data=mixture`: their names and layouts, and holding one of them out."""
+"""Several corpora in one run: their names and settings, and holding one of them out.
+
+`data.sources` and `data.more` both add named corpora, which `read_corpora` reads in one way.
+`data=mixture` also marks each corpus as a source, so that it is balanced and reported by itself.
+"""
 
 import os
 from collections import Counter, defaultdict
@@ -8,7 +12,7 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import Corpus, Entry
 from eegnet.corpora.layouts.manifest import TABLES, is_manifest
-from eegnet.corpora.settings import UNLABELLED, DataSettings, detect_layout, layout_options
+from eegnet.corpora.settings import MIXTURE, UNLABELLED, DataSettings, detect_layout, layout_options
 from eegnet.corpora.tree import FileTree
 from eegnet.reading import account
 from eegnet.recordings.formats import is_recording
@@ -16,24 +20,29 @@ from eegnet.support.errors import UserError, choose_from, format_list, map_or_ra
 from eegnet.support.shell import is_windows, quote
 
 
-def source_settings(data: DataSettings) -> dict[str, DataSettings]:
-    """Each source's settings, by its name. The corpora under `data.more` are sources too."""
+def settings_by_corpus(data: DataSettings) -> dict[str, DataSettings]:
+    """Return the settings of each corpus of a run, by the corpus's name.
+
+    The sources of a mixture come first, or else the corpus of `data` itself, whose name is empty.
+    Those under `data.more` follow.
+    """
+    if data.layout != MIXTURE:
+        return {"": data, **data.further}
     paths = data.sources or ()
-    listed = map_or_raise(lambda path: _settings_of(path, data), paths)
-    further = [
-        own if own.fold is not None and not data.test_source else replace(own, fold=data.fold)
-        for own in data.further.values()
-    ]
+    sources = map_or_raise(lambda path: _settings_of(path, data), paths)
     for key, value in data.options.items():
-        if value and not any(key in own.options for own in listed):
+        if value and not any(key in source.options for source in sources):
             account.passed_over("setting", f"data.{key}", "No source is a manifest or a BIDS set.")
+    for source in data.further.values():
+        keeps_its_fold = source.fold is not None and not data.test_source
+        sources.append(source if keeps_its_fold else replace(source, fold=data.fold))
     names = [*_names(paths), *data.further]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise UserError(
             f"data.sources: two sources are called {repeated[0]}. Give each corpus once, "
             "and rename one of two that are named alike."
         )
-    return dict(zip(names, [*listed, *further], strict=True))
+    return dict(zip(names, sources, strict=True))
 
 
 def find_test_source(data: DataSettings, sources: Mapping[str, DataSettings]) -> str | None:

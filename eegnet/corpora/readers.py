@@ -3,8 +3,7 @@
 import logging
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -43,22 +42,49 @@ def without_shared_samples(corpus: Corpus) -> Corpus:
 
 
 def read_corpora(data: DataSettings) -> list[ConfiguredCorpus]:
-    """The patients of a source or a further corpus get its name in front, since ids repeat."""
-    named = _read_sources(data) if data.layout == MIXTURE else _read_joined(data)
-    first, parts = next(iter(named.values())).corpus, []
-    for name, (corpus, own) in named.items():
+    """Read every corpus of a run: that of `data` or its sources, and those under `data.more`.
+
+    Parameters
+    ----------
+    data : DataSettings
+        The run's `data` config.
+
+    Returns
+    -------
+    list of ConfiguredCorpus
+        Each corpus with its own settings, without the recordings that are ignored whole. The
+        patients of a named corpus are called like `NAME/ID`, since ids repeat among corpora.
+
+    Raises
+    ------
+    UserError
+        If the corpora are labelled for different tasks, or a recording is in two of them.
+    """
+    settings = mixture.settings_by_corpus(data)
+    test_source = mixture.find_test_source(data, settings)
+    corpora = {}
+    for name, corpus_settings in settings.items():
+        with data.name_corpus_in_errors(name):
+            corpora[name] = read_corpus(corpus_settings)
+    if data.layout == MIXTURE:
+        corpora = {name: mixture.as_source(corpora[name], name, test_source) for name in corpora}
+        mixture.report_shared_patient_ids(corpora)
+
+    first = next(iter(corpora.values()))
+    parts = []
+    for name, corpus in corpora.items():
         if corpus.label_set != first.label_set:
             raise UserError(
                 f"{corpus.root}: is labelled for {corpus.label_set}, but {first.root} for "
                 f"{first.label_set}. Join only corpora of one task."
             )
-        prefix = name and f"{name}/"
+        prefix = f"{name}/" if name else ""
         entries = [replace(x, patient=prefix + x.patient) for x in drop_ignored_entries(corpus)]
-        parts.append(ConfiguredCorpus(replace(corpus, entries=entries), own))
+        parts.append(ConfiguredCorpus(replace(corpus, entries=entries), settings[name]))
     counts = Counter(x for part in parts for x in {y.path.resolve() for y in part.corpus.entries})
-    if twice := [path for path, count in counts.items() if count > 1]:
+    if repeated := [path for path, count in counts.items() if count > 1]:
         raise UserError(
-            f"{twice[0]}: is in two of the corpora, so it could be both learned and tested. "
+            f"{repeated[0]}: is in two of the corpora, so it could be both learned and tested. "
             "Give each recording once."
         )
     return parts
@@ -95,31 +121,3 @@ def _is_ignored_whole(entry: Entry, label_set: LabelSet) -> bool:
             if x.seconds
         )
     return False
-
-
-def _read_joined(data: DataSettings) -> dict[str, ConfiguredCorpus]:
-    parts = {"": ConfiguredCorpus(read_corpus(data), data)}
-    for name, own in data.further.items():
-        with name_corpus_in_errors(name):
-            parts[name] = ConfiguredCorpus(read_corpus(own), own)
-    return parts
-
-
-def _read_sources(data: DataSettings) -> dict[str, ConfiguredCorpus]:
-    sources = mixture.source_settings(data)
-    test_source, corpora = mixture.find_test_source(data, sources), {}
-    for name, own in sources.items():
-        with name_corpus_in_errors(name, is_further=name in data.further):
-            corpora[name] = mixture.as_source(read_corpus(own), name, test_source)
-    mixture.report_shared_patient_ids(corpora)
-    return {name: ConfiguredCorpus(corpora[name], own) for name, own in sources.items()}
-
-
-@contextmanager
-def name_corpus_in_errors(name: str, is_further: bool = True) -> Iterator[None]:
-    """Readers speak of `data`, so a further corpus's mistake must say whose it is."""
-    try:
-        yield
-    except UserError as error:
-        place = f"whose settings are under data.more.{name}" if is_further else "of data.sources"
-        raise UserError(f"{error}\nThis is about {name}, {place}.") from None

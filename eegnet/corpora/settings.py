@@ -1,7 +1,8 @@
 """The `data` config, and the readers that it selects."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -156,6 +157,25 @@ class DataSettings:
             )
         else:
             _ = self.reader
+        for name, settings in self.further.items():
+            with self.name_corpus_in_errors(name):
+                settings.check()
+
+    @contextmanager
+    def name_corpus_in_errors(self, name: str) -> Iterator[None]:
+        """Add to any `UserError` which of a run's several corpora it is about.
+
+        Readers speak only of `data`, which is right only for the corpus whose `name` is empty.
+        """
+        try:
+            yield
+        except UserError as error:
+            if not name:
+                raise
+            place = "of data.sources"
+            if name in self.further:
+                place = f"whose settings are under data.more.{name}"
+            raise UserError(f"{error}\nThis is about {name}, {place}.") from None
 
     def require_pairs_in_montage(self) -> None:
         own = MONTAGES[self.montage] if self.montage else self.wanted_pairs

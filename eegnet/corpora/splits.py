@@ -1,9 +1,14 @@
-"""Dividing a corpus's patients into training, validation and test."""
+"""Dividing patients into training, validation and test, and into folds.
+
+Patients are sorted by the classes of their events and then by a seeded hash, and folds take them in
+turn. scikit-learn's grouped folds would put them in other folds, which would change the splits of
+released runs and keep interrupted ones from resuming.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from eegnet.corpora.corpus import SPLITS, Corpus, Entry
+from eegnet.corpora.corpus import SPLITS, Corpus, Entry, LabelSet
 from eegnet.corpora.labels import event_classes
 from eegnet.corpora.readers import ConfiguredCorpus
 from eegnet.corpora.settings import DataSettings
@@ -15,6 +20,7 @@ from eegnet.support.files import fingerprint
 N_FOLDS = 5
 
 Splits = dict[str, list[Entry]]
+Patients = dict[str, list[Entry]]
 
 
 def split_corpora(parts: Sequence[ConfiguredCorpus]) -> tuple[list[Splits], list[Problem]]:
@@ -38,57 +44,96 @@ def split_corpora(parts: Sequence[ConfiguredCorpus]) -> tuple[list[Splits], list
 
 
 def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Problem]]:
-    """Give each patient one split. The result does not depend on the order of the entries.
+    """Put each patient of a corpus in one split, whatever the order of the entries.
 
-    The problems are recordings that would have put their patient in a second split.
+    Parameters
+    ----------
+    corpus : Corpus
+        Its own splits or folds are used where it has them.
+    data : DataSettings
+        `fold` chooses the test fold, `val_share` is the share of training patients to validate on
+        if the corpus names none, and `seed` shuffles the patients.
+
+    Returns
+    -------
+    splits : dict of str to list of Entry
+        The recordings of train, val and test.
+    problems : list of Problem
+        The recordings that were left out, as they would have put their patient in a second split.
     """
-    patients: dict[str, list[Entry]] = defaultdict(list)
-    for entry in corpus.entries:
-        patients[entry.patient].append(entry)
+    patients = _group_by_patient(corpus.entries)
 
-    def rank(name: str) -> tuple[list[str], str]:
+    def shuffle_key(entry: Entry) -> str:
         # Without its prefix, a source is split just as it would be alone.
-        source = patients[name][0].source
-        own_name = name.removeprefix(source and f"{source}/")
-        return _events(corpus, patients[name]), fingerprint(data.seed, own_name)
+        prefix = f"{entry.source}/" if entry.source else ""
+        return fingerprint(data.seed, entry.patient.removeprefix(prefix))
 
-    # Drawing evenly along this order keeps patients with and without events in proportion.
-    order = sorted(patients, key=rank)
-
+    order = _stratified_order(patients, corpus.label_set, shuffle_key)
+    has_splits = any(entry.split for entry in corpus.entries)
     problems: list[Problem] = []
     if data.fold is None:
         problems = _drop_second_splits(corpus, patients)
-        if all(x.split is None for x in corpus.entries) and any(
-            x.fold is not None for x in corpus.entries
-        ):
-            why = "Nothing is held out for testing unless a fold is chosen." + offer(
-                "Choose one like {}", fold=0
-            )
-            account.passed_over(
-                "setting", "the corpus's folds", why, matters=bool(offer("", fold=0))
-            )
+        if not has_splits and any(entry.fold is not None for entry in corpus.entries):
+            remedy = offer("Choose one like {}", fold=0)
+            why = f"Nothing is held out for testing unless a fold is chosen.{remedy}"
+            account.passed_over("setting", "the corpus's folds", why, matters=bool(remedy))
         split_of = _stated(corpus, patients, "split") or dict.fromkeys(order, "train")
     else:
-        fold_of = _stated(corpus, patients, "fold") or {
-            name: index % N_FOLDS for index, name in enumerate(order)
-        }
-        if any(entry.split for entry in corpus.entries):
-            account.passed_over(
-                "setting", "the corpus's own splits", "data.fold takes their place."
-            )
+        fold_of = _stated(corpus, patients, "fold") or _folds_in_turn(order, N_FOLDS)
+        if has_splits:
+            why = "data.fold takes their place."
+            account.passed_over("setting", "the corpus's own splits", why)
         split_of = {name: "test" if fold_of[name] == data.fold else "train" for name in order}
 
     if "val" not in split_of.values():
         training = [name for name in order if split_of[name] == "train"]
-        count = min(max(1, round(data.val_share * len(training))), len(training) - 1)
-        for i in range(count):
-            split_of[training[(2 * i + 1) * len(training) // (2 * count)]] = "val"
+        n_val = min(max(1, round(data.val_share * len(training))), len(training) - 1)
+        for i in range(n_val):
+            # The patient in the middle of each of n_val equal parts of the order.
+            split_of[training[(2 * i + 1) * len(training) // (2 * n_val)]] = "val"
     dropped = {problem.path for problem in problems}
     kept = [entry for entry in corpus.entries if entry.path not in dropped]
     return {split: [x for x in kept if split_of[x.patient] == split] for split in SPLITS}, problems
 
 
-def _drop_second_splits(corpus: Corpus, patients: dict[str, list[Entry]]) -> list[Problem]:
+def assign_inner_folds(
+    entries: Iterable[Entry], label_set: LabelSet, n_folds: int, seed: int
+) -> dict[str, int]:
+    """Map each patient to a fold, so that each fold gets its share of every class and source."""
+    patients = _group_by_patient(entries)
+    order = _stratified_order(patients, label_set, lambda x: fingerprint(seed, x.source, x.patient))
+    return _folds_in_turn(order, n_folds)
+
+
+def _group_by_patient(entries: Iterable[Entry]) -> Patients:
+    patients = defaultdict(list)
+    for entry in entries:
+        patients[entry.patient].append(entry)
+    return patients
+
+
+def _stratified_order(
+    patients: Patients, label_set: LabelSet, shuffle_key: Callable[[Entry], str]
+) -> list[str]:
+    """Sort patients by the classes of their events, then by source, then by `shuffle_key`.
+
+    Drawing evenly along this order keeps patients with and without events in proportion.
+    """
+
+    def sort_key(patient: str) -> tuple[list[str], str, str]:
+        entries = patients[patient]
+        classes = {label for entry in entries for label in event_classes(entry, label_set)}
+        return sorted(classes), entries[0].source, shuffle_key(entries[0])
+
+    return sorted(patients, key=sort_key)
+
+
+def _folds_in_turn(patients: Sequence[str], n_folds: int) -> dict[str, int]:
+    """Map the patients to folds 0, 1, 2 and so on, starting over after the last fold."""
+    return {patient: index % n_folds for index, patient in enumerate(patients)}
+
+
+def _drop_second_splits(corpus: Corpus, patients: Patients) -> list[Problem]:
     """A patient stays in the split that is held out the most, so a test split is left whole."""
     problems = []
     for name, entries in patients.items():
@@ -106,11 +151,7 @@ def _drop_second_splits(corpus: Corpus, patients: dict[str, list[Entry]]) -> lis
     return problems
 
 
-def _events(corpus: Corpus, entries: Iterable[Entry]) -> list[str]:
-    return sorted({label for entry in entries for label in event_classes(entry, corpus.label_set)})
-
-
-def _stated(corpus: Corpus, patients: dict[str, list[Entry]], column: str) -> dict:
+def _stated(corpus: Corpus, patients: Patients, column: str) -> dict:
     """Each patient's split or fold as the corpus gives it; empty if it gives none."""
     if all(getattr(entry, column) is None for entry in corpus.entries):
         return {}

@@ -1,7 +1,6 @@
 """Fitting a system, saving it and scoring it."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,8 +11,8 @@ import pytorch_lightning as pl
 
 from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example, classes_in
-from eegnet.corpora.labels import event_classes
 from eegnet.corpora.readers import read_corpora
+from eegnet.corpora.splits import assign_inner_folds
 from eegnet.datamodule.clips import Clip, make_clips
 from eegnet.decoding.evaluation import Evaluation
 from eegnet.decoding.thresholds import detection_ranges
@@ -37,7 +36,6 @@ from eegnet.runs.provenance import Examples, save_splits, warn_of_copies, warn_o
 from eegnet.runs.resuming import STATE, finished_metrics, record_or_check_data
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
-from eegnet.support.files import fingerprint
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.fitting.augmentation import Augmentation
 from eegnet.systems.fitting.context import FitContext
@@ -50,13 +48,20 @@ log = logging.getLogger(__name__)
 
 
 class Round(NamedTuple):
-    """One fit of the system. A run's last is the one that is kept.
+    """One fit of the system. A run keeps the system of its last round.
 
-    Stages stop early by `watched`, and the predictions for `held_out` are among those of `val`.
+    Attributes
+    ----------
+    train, early_stopping
+        The recordings that the stages are fitted on, and those by which they stop early.
+    held_out
+        The recordings whose predictions count among the validation results.
+    folder, heading
+        The round's folder within `resume_state/`, and the line that is logged as it starts.
     """
 
-    learned: Sequence[Example]
-    watched: Sequence[Example]
+    train: Sequence[Example]
+    early_stopping: Sequence[Example]
     held_out: Sequence[Example]
     folder: str = ""
     heading: str = ""
@@ -92,8 +97,8 @@ def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
                 log.info("%s", note)
             system.fit(
                 FitContext(
-                    train=clips_in(current.learned),
-                    val=clips_in(current.watched),
+                    train=clips_in(current.train),
+                    val=clips_in(current.early_stopping),
                     trainers=trainers,
                     optimizer=config.optimizer,
                     record=job.tracker.record,
@@ -106,7 +111,7 @@ def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
                     else None,
                 )
             )
-            seen = _seen(list(clips), current.learned, base.seen if base else {})
+            seen = _seen(list(clips), current.train, base.seen if base else {})
             checkpoint = Checkpoint(system, config.written, seen, config.decoding)
             # Saved before the long predictions too, so that the model can be used meanwhile.
             distributed.on_rank_zero(_save, job, checkpoint, path)
@@ -200,7 +205,7 @@ def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example
             account.passed_over("setting", "refit=false", why)
         folds = inner_folds(everyone, config.inner_folds, config.data.seed)
         # A model that is fine-tuned knows its classes already.
-        if config.finetune or all(len(classes_in(each.learned)) > 1 for each in folds):
+        if config.finetune or all(len(classes_in(each.train)) > 1 for each in folds):
             rounds = folds
             heading = "Fitting on all of train and val. val/ is all of them too, out of fold."
         else:
@@ -214,21 +219,16 @@ def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example
 
 
 def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Round]:
-    """Deal the patients like cards, so that each group gets its share of every kind and source."""
-    events: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for each in examples:
-        events[each.entry.source, each.entry.patient] |= event_classes(each.entry, each.label_set)
-    order = sorted(events, key=lambda x: (sorted(events[x]), x[0], fingerprint(seed, *x)))
-    count = min(count, len(order))
-    group_of = {patient: index % count for index, patient in enumerate(order)}
-    groups = [(x, group_of[x.entry.source, x.entry.patient]) for x in examples]
+    """Plan a cross-validation by patient: one round for each fold, which it holds out."""
+    fold_of = assign_inner_folds([x.entry for x in examples], examples[0].label_set, count, seed)
+    count = min(count, len(fold_of))
     return [
         Round(
-            learned=[x for x, group in groups if group != fold],
-            # Never the group that is held out, which would flatter it. As in the last fit, which
-            # has nobody to spare, these are patients that are learned from.
-            watched=[x for x, group in groups if group == (fold + 1) % count],
-            held_out=[x for x, group in groups if group == fold],
+            train=[x for x in examples if fold_of[x.entry.patient] != fold],
+            # Never the fold that is held out, which would flatter it. As in the last fit, which
+            # has nobody to spare, these are patients that are trained on.
+            early_stopping=[x for x in examples if fold_of[x.entry.patient] == (fold + 1) % count],
+            held_out=[x for x in examples if fold_of[x.entry.patient] == fold],
             folder=f"fold{fold}",
             heading=f"Inner fold {fold + 1} of {count}",
         )

@@ -38,7 +38,7 @@ def test_patients_are_dealt_evenly_and_whatever_their_order():
     for fold in inner_folds(examples, 3, 0):
         kinds = Counter((x.entry.source, bool(x.entry.spans)) for x in fold.held_out)
         assert kinds == {("a", True): 1, ("a", False): 2, ("b", False): 1}
-        assert set(fold.watched) < set(fold.learned) == set(examples) - set(fold.held_out)
+        assert set(fold.early_stopping) < set(fold.train) == set(examples) - set(fold.held_out)
     second_visit = example("a", 0, False)
     assert groups_of([second_visit, *examples[::-1]]) == groups_of(examples)
     assert groups_of(examples, seed=1) != groups_of(examples)
