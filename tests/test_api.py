@@ -2,6 +2,7 @@ import doctest
 import json
 import logging
 import os
+import re
 import signal
 import sys
 
@@ -55,6 +56,14 @@ except SystemExit:
     print("torch" in sys.modules)
 """
     assert python("-c", script, cwd=ROOT).stdout.split() == ["refused"] * 4 + ["False"]
+
+
+def test_the_command_prints_the_version_of_the_package(capsys):
+    with pytest.raises(SystemExit) as stopped:
+        main(["--version"])
+    assert stopped.value.code == 0
+    assert capsys.readouterr().out == f"eegnet {eegnet.__version__}\n"
+    assert re.fullmatch(r"\d+\.\d+\.\d+", eegnet.__version__)
 
 
 def test_calls_give_the_commands_metrics_and_leave_the_process_as_it_was(
@@ -139,7 +148,7 @@ def test_a_setting_in_the_wrong_section_names_its_own(run, refusal):
         (lambda: eegnet.inspect("a.edf", unit="uW"), "unit=uW"),
     ],
 )
-def test_mistakes_raise(tmp_path, monkeypatch, call, message):
+def test_a_wrong_argument_raises_a_user_error(tmp_path, monkeypatch, call, message):
     monkeypatch.chdir(tmp_path)
     with pytest.raises(eegnet.UserError, match=message):
         call()

@@ -40,6 +40,13 @@ def test_every_split_gets_its_share_of_patients_with_seizures():
             assert {name[0] for name in names} == {"s", "b"}
 
 
+def test_folds_hold_the_patients_that_they_held_in_releases():
+    entries = [entry(i, "seiz" if i < 4 else "bckg") for i in range(10)]
+    folds = [patients(entries, fold) for fold in range(5)]
+    assert ["".join(sorted(fold["test"])) for fold in folds] == ["46", "15", "39", "27", "08"]
+    assert ["".join(sorted(fold["val"])) for fold in folds] == ["27", "27", "27", "39", "39"]
+
+
 def test_the_corpus_own_split_and_folds_are_kept():
     entries = [entry(i, split="test" if i == 0 else "train", fold=i % 2) for i in range(6)]
     assert patients(entries)["test"] == {"0"}

@@ -33,7 +33,7 @@ def manifest(folder, seizures):
     return ["data=manifest", f"data.root={path}"]
 
 
-def test_patients_are_dealt_evenly_and_whatever_their_order():
+def test_folds_are_stratified_whatever_the_order_of_the_patients():
     examples = [example("a", n, n < 3) for n in range(9)] + [example("b", n, 0) for n in range(3)]
     for fold in inner_folds(examples, 3, 0):
         kinds = Counter((x.entry.source, bool(x.entry.spans)) for x in fold.held_out)
@@ -43,6 +43,11 @@ def test_patients_are_dealt_evenly_and_whatever_their_order():
     assert groups_of([second_visit, *examples[::-1]]) == groups_of(examples)
     assert groups_of(examples, seed=1) != groups_of(examples)
     assert list(map(len, groups_of(examples[:2], count=5))) == [1, 1]
+
+
+def test_inner_folds_hold_the_patients_that_they_held_in_releases():
+    examples = [example(source, n, n < 2) for source in "ab" for n in range(4)]
+    assert groups_of(examples) == [{"a/2", "b/0", "b/3"}, {"a/0", "a/3", "b/1"}, {"a/1", "b/2"}]
 
 
 def test_everyone_is_predicted_once_and_then_learned(run, tmp_path, monkeypatch):
