@@ -32,6 +32,7 @@ _NEED_TORCH = {"Detector": "eegnet.detection", "Run": "eegnet.runs.job"}
 
 
 def __getattr__(name: str) -> Any:
+    """Import `Detector` and `Run` on first use, since they need torch."""
     if name not in _NEED_TORCH:
         raise AttributeError(f"module 'eegnet' has no attribute {name!r}")
     return getattr(importlib.import_module(_NEED_TORCH[name]), name)

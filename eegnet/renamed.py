@@ -1,4 +1,4 @@
-"""Every name that an earlier release used and this one does not. All of them keep working."""
+"""Translating the names in earlier releases' configs, commands and checkpoints into today's."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ SCORES_KEYS = {"references": "seizures", "confusions": "events", "verdicts": "ab
 
 
 def upgrade_config(config: Any) -> Any:
-    """A config, or a part of one, in today's names."""
+    """Return a config, or a part of one, with old names replaced and newer settings filled in."""
     if not isinstance(config, dict):
         return config
     config = {key: upgrade_config(value) for key, value in config.items()}
@@ -43,23 +43,31 @@ def upgrade_config(config: Any) -> Any:
 
 
 def may_be_absent(key: str) -> bool:
-    """Whether a key of the command line has left the YAML files that once held it."""
+    """Return whether a command-line key is still accepted, though no YAML file holds it now."""
     section, _, name = key.partition(".")
     return upgrade_key(key) != key or (section == "features" and name in _LFCC_SETTINGS)
 
 
 def paper_name(model: str) -> str:
-    """In the presets of a paper, its design keeps the name that our own has taken over."""
+    """Return the name under which a paper's presets report a model, without `_published`.
+
+    There the paper's design keeps the name that our own has taken over.
+    """
     return model.removesuffix("_published")
 
 
 def upgrade_key(key: str) -> str:
-    """A dotted key of the command line, in today's name."""
+    """Return today's name for a dotted key of the command line."""
     section, dot, name = key.rpartition(".")
-    return section + dot + next((x[name] for x in STAGE_SETTINGS.values() if name in x), name)
+    for renames in STAGE_SETTINGS.values():
+        name = renames.get(name, name)
+    return section + dot + name
 
 
 def upgrade_logistic_weights(stage: object, state: dict[str, Any], prefix: str, *_: Any) -> None:
-    """A hook for `load_state_dict`. Checkpoints of format 1 call a logistic regression `line`."""
+    """Rename a state dict's `line.*` keys to `logistic.*`, as a hook for `load_state_dict`.
+
+    Checkpoints of format 1 call a logistic regression `line`.
+    """
     for key in [key for key in state if key.startswith(f"{prefix}line.")]:
         state[key.replace(f"{prefix}line.", f"{prefix}logistic.", 1)] = state.pop(key)

@@ -38,6 +38,10 @@ _FLAGS = {
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the `eegnet` command with these arguments, or with those of the process.
+
+    A user's mistake prints one message, and exits with status 2.
+    """
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     parser = argparse.ArgumentParser(
         prog="eegnet", description="From clinical EEG to a trained, scored detector."
@@ -52,10 +56,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         is_job = command in ("train", "evaluate")
-        module, entry = ("jobs", command) if is_job else (command, "main")
+        module, function = ("jobs", command) if is_job else (command, "main")
         spelling = nullcontext() if is_job else remedy_style(as_flag, _FLAGS.get(command, ()))
         with logging_to_terminal(), os_errors_as_user_errors(), spelling:
-            getattr(import_and_freeze_gc(f"eegnet.commands.{module}"), entry)(arguments[1:])
+            getattr(import_and_freeze_gc(f"eegnet.commands.{module}"), function)(arguments[1:])
     except UserError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -11,6 +11,7 @@ from eegnet.support.errors import UserError
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `eegnet doctor`: print versions and devices, check each stage, and exit 1 on failure."""
     parser = argparse.ArgumentParser(
         prog="eegnet doctor",
         description="List versions, extras and devices, then run each kind of features and of "
@@ -19,11 +20,11 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
     name = parser.parse_args(arguments).device
     print(*versions(), sep="\n", flush=True)
-    verdicts: Counter[str] = Counter()
+    counts: Counter[str] = Counter()
     for title, listing in {"Devices": devices, "CPU kernels": kernels}.items():
-        found = attempt(title, "listing", listing)
-        print(f"{title}: {found.detail}", flush=True)
-        verdicts["FAILED"] += found.verdict == "FAILED"
+        listed = attempt(title, "listing", listing)
+        print(f"{title}: {listed.detail}", flush=True)
+        counts["FAILED"] += listed.verdict == "FAILED"
     try:
         with silenced():
             from eegnet.doctor.checks import check_all
@@ -39,7 +40,7 @@ def main(arguments: Sequence[str]) -> None:
     for outcome in check_all(device):
         # At once, in case a driver takes the process down.
         print(outcome, flush=True)
-        verdicts[outcome.verdict] += 1
-    print(f"\n{verdicts['ok']} passed, {verdicts['FAILED']} failed, {verdicts['skipped']} skipped.")
-    if verdicts["FAILED"]:
+        counts[outcome.verdict] += 1
+    print(f"\n{counts['ok']} passed, {counts['FAILED']} failed, {counts['skipped']} skipped.")
+    if counts["FAILED"]:
         sys.exit(1)

@@ -22,6 +22,7 @@ from eegnet.support.progress import progress
 
 @account.warning()
 def main(arguments: Sequence[str]) -> None:
+    """Run `eegnet features`: compute one recording's features, and write them to an HDF5 file."""
     parser = argparse.ArgumentParser(
         prog="eegnet features", description="Write a recording's features to an HDF5 file."
     )
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str]) -> None:
     add_montage_flag(parser)
     add_override_flags(parser)
     args = parser.parse_intermixed_args(arguments)
-    extractor = build_extractor(_parse(args.settings))
+    extractor = build_extractor(_parse_settings(args.settings))
     recording = open_recording(
         args.file,
         MONTAGES[args.montage],
@@ -56,7 +57,8 @@ def main(arguments: Sequence[str]) -> None:
     )
 
 
-def _parse(settings: Sequence[str]) -> dict[str, Any]:
+def _parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+    """Convert arguments such as `features.deltas=false` into a `features` config."""
     for setting in settings:
         if not (setting.startswith("features.") and "=" in setting):
             raise UserError(f'"{setting}" is not a feature setting. Write features.NAME=VALUE.')

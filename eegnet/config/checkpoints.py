@@ -14,7 +14,10 @@ log = logging.getLogger(__name__)
 
 
 def resolve_checkpoint(checkpoint: Path) -> Path:
-    """A user's own file of that name comes first. A folder, such as a run's, is no rival."""
+    """Return the file that a checkpoint argument means: the shipped model for `pretrained`.
+
+    A user's own file of that name comes first, with a warning. A folder of that name does not.
+    """
     if checkpoint != PRETRAINED:
         return checkpoint.expanduser()
     if checkpoint.is_dir() or not os.path.lexists(checkpoint):

@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar
@@ -44,58 +44,80 @@ OmegaConf.register_new_resolver("eegnet.paper_name", paper_name, replace=True)
 
 
 def launch(schema: type[Config], job: Callable[[Config], Any], arguments: Sequence[str]) -> None:
-    """Compose the job's YAML file with the arguments, and call `job` once or for a sweep."""
+    """Compose a job's config from command-line arguments, and run the job once or as a sweep.
+
+    Parameters
+    ----------
+    schema : type
+        `TrainConfig` or `EvaluateConfig`, which names the YAML file and checks the result.
+    job : callable
+        Does the work for one checked config. What it returns is the score that a sweeper compares.
+    arguments : sequence of str
+        Hydra's overrides and flags, as the user typed them.
+    """
     is_sweep = not {"-m", "--multirun"}.isdisjoint(arguments)
     # Hydra stops at a flag that stands between overrides, so the overrides go first.
     ordered = sorted(arguments, key=lambda argument: not re.match(r"~|[^-].*=", argument))
-    mistakes: list[UserError] = []
+    errors: list[UserError] = []
     chosen_gpus = os.environ.get("CUDA_VISIBLE_DEVICES")
 
-    def guarded(config: DictConfig) -> Any:
-        """Carries a lone job's mistake past Hydra, which would print a line of its own first."""
+    def run_job(config: DictConfig) -> Any:
+        """Run one job, and keep its `UserError` to raise once Hydra has returned.
+
+        Hydra would print a line of its own first.
+        """
         restrict_visible_gpus(chosen_gpus)
-        composed = _composed(config)
+        composed = _to_composed_config(config)
         with logging_to_terminal():
             try:
                 return job(schema.of(composed))
-            except UserError as mistake:
-                mistakes.append(mistake)
+            except UserError as error:
+                errors.append(error)
                 if composed.sweep:
                     # A sweep goes on, and Hydra reports only its first failure, at the end.
-                    log.error("Job %s failed: %s", composed.sweep.job, mistake)
+                    log.error("Job %s failed: %s", composed.sweep.job, error)
                     raise
                 return None
 
-    swept = swept_by_presets(schema.kind, arguments) if any(map(_gets_plus, arguments)) else []
-    normalised = [_normalise(argument, is_sweep, swept) for argument in ordered]
+    swept = swept_by_presets(schema.kind, arguments) if any(map(_needs_plus, arguments)) else []
+    overrides = [_to_hydra_syntax(argument, is_sweep, swept) for argument in ordered]
     with (
-        hydra_errors_as_user_errors(schema.kind, normalised),
-        _hydra_process(normalised),
+        hydra_errors_as_user_errors(schema.kind, overrides),
+        _hydra_arguments(overrides),
         recording_sweep_outputs(),
     ):
-        hydra.main(str(CONF), schema.kind, version_base="1.3")(wraps(job)(guarded))()
-    if mistakes:
-        raise mistakes[0]
+        hydra.main(str(CONF), schema.kind, version_base="1.3")(wraps(job)(run_job))()
+    if errors:
+        raise errors[0]
 
 
-def _composed(config: DictConfig) -> ComposedConfig:
-    state, sweep = HydraConfig.get(), None
+def _to_composed_config(config: DictConfig) -> ComposedConfig:
+    """Bundle a job's resolved config with its folder, its overridden keys and its sweep."""
+    state = HydraConfig.get()
+    sweep = None
     if state.mode == RunMode.MULTIRUN:
         is_basic = state.launcher["_target_"].endswith("BasicLauncher")
         sweep = Sweep(Path(state.sweep.dir).resolve(), state.job.num, is_basic)
-    typed = [each.partition("=")[0].lstrip("+~") for each in state.overrides.task]
+    typed = [override.partition("=")[0].lstrip("+~") for override in state.overrides.task]
     return ComposedConfig(resolve_config(config), Path(state.runtime.output_dir), typed, sweep)
 
 
-def _gets_plus(argument: str) -> bool:
-    """Lightning's arguments and renamed settings are in no YAML file, yet users type no plus."""
+def _needs_plus(argument: str) -> bool:
+    """Return whether an override sets a key that may be in no YAML file, so Hydra needs `++`.
+
+    Those are Lightning's arguments and renamed settings, for which users type no plus.
+    """
     key, equals, _ = argument.partition("=")
     return bool(equals) and (key.lstrip("+").startswith("trainer.") or may_be_absent(key))
 
 
-def _normalise(argument: str, is_sweep: bool, swept: Sequence[str]) -> str:
+def _to_hydra_syntax(argument: str, is_sweep: bool, swept: Sequence[str]) -> str:
+    """Rewrite one command-line argument with the plus or the quotes that Hydra needs.
+
+    `swept` are the keys that the command's presets sweep, as those spell them.
+    """
     key, equals, value = argument.partition("=")
-    if _gets_plus(argument):
+    if _needs_plus(argument):
         # Hydra lets one replace a preset's sweep only if both are spelled alike.
         bare = key.lstrip("+")
         spelled = next((x for x in swept if x.lstrip("+") == bare), f"++{bare}")
@@ -103,14 +125,12 @@ def _normalise(argument: str, is_sweep: bool, swept: Sequence[str]) -> str:
     is_hydra_syntax = value.startswith(("'", '"')) or "${" in value or (is_sweep and "," in value)
     if _PATH_KEY.fullmatch(key) and value not in ("", "null") and not is_hydra_syntax:
         return f"{key}={quote_for_hydra(os.path.expanduser(value))}"  # noqa: PTH111
-    return (
-        argument
-        if not equals or key.startswith("-") or _is_readable(argument)
-        else f"{key}={_quoted_parts(value)}"
-    )
+    if not equals or key.startswith("-") or _hydra_can_parse(argument):
+        return argument
+    return f"{key}={_quote_items(value)}"
 
 
-def _is_readable(argument: str) -> bool:
+def _hydra_can_parse(argument: str) -> bool:
     try:
         OverridesParser.create().parse_override(argument)
     except Exception:  # Its lexer and its parser each raise their own.
@@ -118,35 +138,27 @@ def _is_readable(argument: str) -> bool:
     return True
 
 
-def _quoted_parts(value: str) -> str:
-    """Labels and notes hold accents and brackets, which Hydra's grammar takes only in quotes."""
+def _quote_items(value: str) -> str:
+    """Quote each item of a `[list]`, or a whole `{mapping}`, and leave any other value alone.
+
+    Labels and annotations hold accents and brackets, which Hydra's grammar takes only in quotes.
+    """
     if not re.fullmatch(r"\[.*\]", value):
         return quote_for_hydra(value) if re.fullmatch(r"\{.*\}", value) else value
-    return f"[{','.join(quote_for_hydra(unquote(x)) for x in split_unquoted(value[1:-1], ','))}]"
+    items = [quote_for_hydra(unquote(item)) for item in split_unquoted(value[1:-1], ",")]
+    return f"[{','.join(items)}]"
 
 
 @contextmanager
-def _hydra_process(arguments: list[str]) -> Iterator[None]:
-    """Hydra reads `sys.argv`, and ends the process on an error unless told to raise it."""
-    saved = sys.argv
-    sys.argv = [saved[0], *arguments]
-    os.environ["HYDRA_FULL_ERROR"] = "1"
-    try:
-        with _unchecked_help():
-            yield
-    finally:
-        sys.argv = saved
-
-
-@contextmanager
-def _unchecked_help() -> Iterator[None]:
-    """From Python 3.14 on, argparse refuses a help text that is no string, as one of Hydra's is."""
-    parser: Any = argparse.ArgumentParser
-    if sys.version_info < (3, 14):
+def _hydra_arguments(arguments: list[str]) -> Iterator[None]:
+    """Put the arguments in `sys.argv` for Hydra to read, and make it raise instead of exiting."""
+    with ExitStack() as stack:
+        stack.callback(setattr, sys, "argv", sys.argv)
+        sys.argv = [sys.argv[0], *arguments]
+        os.environ["HYDRA_FULL_ERROR"] = "1"
+        if sys.version_info >= (3, 14):
+            # argparse now refuses a help text that is no string, as one of Hydra's is.
+            parser: Any = argparse.ArgumentParser
+            stack.callback(setattr, parser, "_check_help", parser._check_help)
+            parser._check_help = lambda *_: None
         yield
-        return
-    check, parser._check_help = parser._check_help, lambda *_: None
-    try:
-        yield
-    finally:
-        parser._check_help = check

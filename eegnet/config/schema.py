@@ -23,7 +23,7 @@ from eegnet.tasks import task_named
 
 @dataclass(frozen=True)
 class OptimizerSettings:
-    """`options` are further arguments of torch's class."""
+    """The typed `optimizer` config. `options` are further arguments of torch's class."""
 
     name: Literal["sgd", "rmsprop", "adagrad", "adadelta", "adam", "adamax", "nadam", "radam"]
     options: Rest
@@ -33,7 +33,10 @@ class OptimizerSettings:
 
 @dataclass(frozen=True)
 class AugmentSettings:
-    """conf/augment/default.yaml explains them. These values change nothing."""
+    """The typed `augment` config, which conf/augment/default.yaml explains.
+
+    The defaults here change nothing.
+    """
 
     gain: Annotated[float, Field(ge=1, le=100)] = 1.0
     noise: NonNegativeFloat = 0.0
@@ -46,7 +49,7 @@ class AugmentSettings:
 
 @dataclass(frozen=True)
 class TrainerSettings:
-    """`options` are further arguments of Lightning's `Trainer`."""
+    """The typed `trainer` config. `options` are further arguments of Lightning's `Trainer`."""
 
     options: Rest
     max_epochs: PositiveInt | None = None
@@ -59,13 +62,18 @@ class TrainerSettings:
 
 
 class Sweep(NamedTuple):
+    """A job's place in a sweep: the folder, its number, and whether one process runs all jobs."""
+
     folder: Path
     job: int
     is_in_one_process: bool
 
 
 class ComposedConfig(NamedTuple):
-    """What Hydra gives a job. `typed` are the keys that the user set."""
+    """A job's config as Hydra composed it, before it is checked.
+
+    `typed` are the keys that the user set, and `folder` is where the job's outputs go.
+    """
 
     values: dict[str, Any]
     folder: Path
@@ -75,7 +83,21 @@ class ComposedConfig(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class JobConfig:
-    """`written` is the config in plain values, as config.yaml and the checkpoint keep it."""
+    """The checked settings that training and evaluation share, which conf/job.yaml explains.
+
+    Attributes
+    ----------
+    kind : {"train", "evaluate"}
+        The command, which also names its YAML file.
+    written : dict
+        The whole config in plain values, as config.yaml and the checkpoint keep it.
+    folder : Path
+        Where the job's outputs go.
+    typed : sequence of str
+        The keys that the user set.
+    sweep : Sweep or None
+        The sweep that the job is part of.
+    """
 
     kind: ClassVar[str]
     written: dict[str, Any]
@@ -96,6 +118,7 @@ class JobConfig:
 
     @classmethod
     def of(cls, composed: ComposedConfig) -> Self:
+        """Check a composed config and return it typed, or raise `UserError`."""
         values, folder, typed, sweep = composed
         values = upgrade_config(values)
         config = build(cls, values, "", written=values, folder=folder, typed=typed, sweep=sweep)
@@ -110,6 +133,8 @@ class JobConfig:
 
 @dataclass(frozen=True, kw_only=True)
 class TrainConfig(JobConfig):
+    """The checked settings of a training run, which conf/train.yaml explains."""
+
     kind: ClassVar[str] = "train"
     model: dict[str, Any]
     features: dict[str, Any]
@@ -129,11 +154,14 @@ class TrainConfig(JobConfig):
 
 @dataclass(frozen=True, kw_only=True)
 class EvaluateConfig(JobConfig):
+    """The checked settings of an evaluation, which conf/evaluate.yaml explains."""
+
     kind: ClassVar[str] = "evaluate"
     checkpoint: CheckpointPath
 
     @classmethod
     def of(cls, composed: ComposedConfig) -> Self:
+        """Check a composed config, which must name a checkpoint, and return it typed."""
         if composed.values.get("checkpoint") is None:
             raise UserError(
                 "No model was named. Add checkpoint=RUN/model.ckpt or checkpoint=pretrained."

@@ -13,24 +13,28 @@ from eegnet.reports import unrecorded
 from eegnet.support.errors import UserError
 from eegnet.support.outputs import PRIVATE, OutputFolder
 
-_until_the_end: ContextVar[ExitStack] = ContextVar("until_the_end")
+_sweep_exit_stack: ContextVar[ExitStack] = ContextVar("sweep_exit_stack")
 
 
 class _Refusal(BaseException):
-    """Carries a `UserError` past Hydra, which turns a callback's `Exception` into a warning."""
+    """A wrapper for a `UserError`, as Hydra turns a callback's `Exception` into a warning."""
 
 
 class _SweepFolder(OutputFolder):
-    """Keeps its records as hidden files, since scripts take each folder of a sweep for a job."""
+    """The output folder of a sweep, which keeps its records as hidden files.
+
+    Scripts take each folder of a sweep for a job.
+    """
 
     def _record_path(self, path: Path) -> Path:
         return self.root / f"{PRIVATE}-{super()._record_path(path).name}"
 
 
 class SweepOutputs(Callback):
-    """Checks and records the files that Hydra and Optuna write into a sweep's folder."""
+    """A Hydra callback that checks and records the files written into a sweep's folder."""
 
     def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        """Claim the file that the sweeper will write, or stop if it is someone else's."""
         outputs = _SweepFolder(Path(config.hydra.sweep.dir), "choose another hydra.sweep.dir")
         if "optuna" in config.hydra.sweeper["_target_"].lower():
             path, pattern = outputs.root / "optimization_results.yaml", unrecorded.SEARCH_RESULT
@@ -38,7 +42,7 @@ class SweepOutputs(Callback):
             path, pattern = outputs.root / "multirun.yaml", unrecorded.SWEEP
         try:
             unrecorded.adopt_file(outputs, path, pattern)
-            _until_the_end.get().enter_context(outputs.writing(path))
+            _sweep_exit_stack.get().enter_context(outputs.writing(path))
         except UserError as error:
             raise _Refusal(error) from None
 
@@ -47,7 +51,7 @@ class SweepOutputs(Callback):
 def recording_sweep_outputs() -> Iterator[None]:
     """Wrap a call of Hydra, so that `SweepOutputs` can act however the sweep ends."""
     with ExitStack() as stack:
-        stack.callback(_until_the_end.reset, _until_the_end.set(stack))
+        stack.callback(_sweep_exit_stack.reset, _sweep_exit_stack.set(stack))
         try:
             yield
         except _Refusal as refusal:

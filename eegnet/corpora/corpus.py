@@ -1,4 +1,4 @@
-"""What every corpus reader gives."""
+"""The types that every corpus reader returns: a `Corpus`, its entries and its classes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -35,7 +35,10 @@ class LabelSet:
     unlisted: str | None = None
 
     def ignores(self, span: Span) -> bool:
-        """A class of the user's own that is called `ignore` is a class like any other."""
+        """Return whether a span marks time to leave out of training and scoring.
+
+        Its label is then `ignore`, unless the user has a class of their own with that name.
+        """
         return span.label == IGNORE and IGNORE not in self.classes
 
     def __str__(self) -> str:
@@ -50,22 +53,50 @@ SLEEP = LabelSet("spans", STAGES)
 
 @dataclass(frozen=True)
 class Entry:
-    """One labelled file. `split` and `fold` are the corpus's own, where it has them."""
+    """One recording of a corpus, with its patient and its labels.
+
+    Attributes
+    ----------
+    path : Path
+        The recording's file.
+    patient : str
+        The patient's id, which keeps their recordings in one split.
+    spans : tuple of Span
+        The labels, with times in seconds from the start of the recording.
+    split, fold : optional
+        The split and the fold that the corpus itself assigns, if it does.
+    from_annotations : bool
+        Whether the labels are the annotations inside the recording's own file.
+    source : str
+        The name of its corpus in a mixture, and otherwise empty.
+    """
 
     path: Path
     patient: str
     spans: tuple[Span, ...]
     split: str | None = None
     fold: int | None = None
-    # Whether its labels are the notes of its own file.
     from_annotations: bool = False
-    # The name of its corpus, in a mixture.
     source: str = ""
 
 
 @dataclass(frozen=True)
 class Corpus:
-    """`problems` are recordings with unreadable labels. `absent` are labelled, but not here."""
+    """The labelled recordings of one dataset.
+
+    Attributes
+    ----------
+    root : Path
+        The corpus's folder or manifest.
+    label_set : LabelSet
+        Its classes and its task.
+    entries : sequence of Entry
+        The recordings whose labels could be read.
+    problems : sequence of Problem
+        The recordings whose labels could not, each with the reason.
+    absent : sequence of Path
+        The recordings that the labels list, but that are not on disk.
+    """
 
     root: Path
     label_set: LabelSet
@@ -75,12 +106,13 @@ class Corpus:
 
 
 def split_named(word: str) -> str | None:
+    """Return the split that a word such as `dev` or `eval` stands for, or None."""
     split = _SPLIT_SYNONYMS.get(word.lower(), word.lower())
     return split if split in SPLITS else None
 
 
 def split_of(row: Row, column: str = "split") -> str | None:
-    """The row's split, if it is filled in."""
+    """Read train, val or test from a table's row, or return None if the cell is empty."""
     cell = row.optional(column)
     if cell is None:
         return None
@@ -91,7 +123,7 @@ def split_of(row: Row, column: str = "split") -> str | None:
 
 
 def fold_of(row: Row) -> int | None:
-    """The row's `fold` column, if it is filled in."""
+    """Read the number in a row's `fold` column, or return None if the cell is empty."""
     if row.optional("fold") is None:
         return None
     fold = row.number("fold")

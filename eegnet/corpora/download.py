@@ -27,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
-    """Fetch the chosen patients' recordings and seizure lists. With all here, nothing is asked."""
+    """Download the chosen patients' recordings and seizure lists from `url` into `root`.
+
+    If all of them are there already, the network is not used.
+    """
     import requests  # It and pooch take a while to import, and most runs download nothing.
 
     base = url.rstrip("/") + "/"
@@ -52,6 +55,7 @@ def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
 
 
 def _read_checksums(path: Path) -> dict[str, str]:
+    """Read a SHA256SUMS file into a mapping from each relative path to its digest."""
     remedy = "Delete that file, and check data.url."
     digests = {}
     for digest, name in re.findall(r"^([0-9a-fA-F]{64}) +\*?(.+?)\s*$", read_text(path), re.M):
@@ -65,48 +69,50 @@ def _read_checksums(path: Path) -> dict[str, str]:
 
 
 def _download(base: str, root: Path, name: str, digest: str | None) -> None:
-    """Fetch one file. It gets its name only once it is whole and has the right checksum."""
+    """Download one file, which gets its name only once it is whole and has the right checksum."""
     import pooch
 
     pooch.get_logger().setLevel(logging.WARNING)
-    corpus = pooch.Pooch(root, base, {name: digest}, {name: base + quote(name)}, _RETRIES)
+    client = pooch.Pooch(root, base, {name: digest}, {name: base + quote(name)}, _RETRIES)
     downloader = pooch.HTTPDownloader(sys.stderr.isatty(), chunk_size=2**16, timeout=_TIMEOUT_S)
-    corpus.fetch(name, downloader=downloader)
+    client.fetch(name, downloader=downloader)
 
 
 def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
+    """Verify the listed files that are under `root`, and download those that are not."""
     import requests
 
-    def mark(name: str) -> str:
+    def verified_line(name: str) -> str:
+        """Return the line of `.verified` that vouches for a file at its present size and time."""
         status = (root / name).stat()
         return f"{digests[name]} {status.st_size} {status.st_mtime_ns} {name}"
 
     def size_of(name: str) -> int:
+        """Ask the server for a file's size in bytes, and return 0 if it does not say."""
         try:
             response = requests.head(base + quote(name), timeout=_TIMEOUT_S, allow_redirects=True)
         except requests.RequestException:
             return 0  # The size is only advice, and the download itself is retried.
         return int(response.headers.get("Content-Length", 0)) if response.ok else 0
 
-    def note_verified(name: str) -> None:
+    def record_verified(name: str) -> None:
+        """Add a file to `.verified`, so that later runs skip its checksum."""
         # A file of the user's under that name costs only the time of checking again.
-        if is_our_notes:
-            with notes.open("a", encoding="utf-8") as file:
-                file.write(mark(name) + "\n")
+        if is_our_record:
+            with record.open("a", encoding="utf-8") as file:
+                file.write(verified_line(name) + "\n")
 
-    notes = root / _VERIFIED
-    verified = set(read_text(notes).split("\n")) if notes.exists() else set()
-    is_our_notes = all(map(_VERIFIED_LINE.fullmatch, verified))
+    record = root / _VERIFIED
+    verified = set(read_text(record).split("\n")) if record.exists() else set()
+    is_our_record = all(map(_VERIFIED_LINE.fullmatch, verified))
     missing = [name for name in digests if not os.path.lexists(root / name)]
     present = [name for name in digests if name not in missing]
-    unchecked = [
-        name for name in present if not (root / name).exists() or mark(name) not in verified
-    ]
+    unchecked = [x for x in present if not (root / x).exists() or verified_line(x) not in verified]
     differing = []
     for name in progress("Checking files", unchecked, unit="files", leave=False):
         require_content(root / name)
         if full_digest(root / name) == digests[name].lower():
-            note_verified(name)
+            record_verified(name)
         else:
             differing.append(name)
     if differing:
@@ -118,26 +124,22 @@ def _fetch_missing(base: str, root: Path, digests: dict[str, str]) -> None:
     if not missing:
         return
     with ThreadPoolExecutor(4) as pool:
-        size = sum(
-            progress(
-                "Asking for sizes",
-                pool.map(size_of, missing),
-                total=len(missing),
-                unit="files",
-                leave=False,
-            )
-        )
-    log.info("Downloading %d files, %s, from %s to %s", len(missing), _amount(size), base, root)
+        sizes = pool.map(size_of, missing)
+        bar = progress("Asking for sizes", sizes, total=len(missing), unit="files", leave=False)
+        size = sum(bar)
+    log.info(
+        "Downloading %d files, %s, from %s to %s", len(missing), _format_size(size), base, root
+    )
     if size > (free := shutil.disk_usage(root).free):
         raise UserError(
-            f"{root}: has only {_amount(free)} free. "
+            f"{root}: has only {_format_size(free)} free. "
             "Choose another data.root, or fewer data.patients."
         )
 
     for name in progress("Downloading", missing, unit="files"):
         _download(base, root, name, digests[name])
-        note_verified(name)
+        record_verified(name)
 
 
-def _amount(size: int) -> str:
+def _format_size(size: int) -> str:
     return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.1f} MB"

@@ -23,15 +23,27 @@ from eegnet.recordings.spans import IGNORE, SEIZURE
 from eegnet.support.errors import Problem, try_each
 from eegnet.support.progress import progress
 
-# A reader's note may stand this far from the seizure that it is about.
+# A reader's annotation may stand this far from the seizure that it is about.
 _NEAR_S = 2
-# EDF+ scatters its notes over the whole file, and every run would read all of it again.
+# EDF+ scatters annotations over the whole file, and every run would read all of it again.
 _MOST_SCANNED_BYTES = 100 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
 class Example:
-    """A corpus's entry with its checked file and a class for each whole second."""
+    """A recording whose header and labels have been checked, ready to train on or to score.
+
+    Attributes
+    ----------
+    entry : Entry
+        Its path, patient and labelled spans, as the corpus lists them.
+    recording : Recording
+        The opened file, with the pairs that it gives.
+    label_set : LabelSet
+        The classes that `labels` indexes.
+    labels : ndarray, shape (second,)
+        The class index of each whole second, or -1 where there is none.
+    """
 
     entry: Entry
     recording: Recording
@@ -40,22 +52,24 @@ class Example:
 
     @property
     def is_ignored(self) -> np.ndarray:
-        """For each whole second."""
+        """A boolean for each whole second, true where it is labelled `ignore` on all pairs."""
         ignored = ignored_time(self.entry.spans, self.label_set, len(self.labels))
         return mostly_covered(ignored.intervals, len(self.labels))
 
     @property
     def present(self) -> set[str]:
-        """The classes of its recorded seconds."""
+        """The names of the classes that occur in its recorded seconds."""
         parts = (self.labels[x.seconds.start : x.seconds.stop] for x in self.recording.segments)
-        found = {label for part in parts for label in np.unique(part)}
-        return {name for label, name in enumerate(self.label_set.classes) if label in found}
+        indices = {label for part in parts for label in np.unique(part)}
+        return {name for label, name in enumerate(self.label_set.classes) if label in indices}
 
     def only(self, pairs: Sequence[str]) -> "Example":
+        """Return a copy whose recording keeps only those of its pairs that are listed."""
         return replace(self, recording=self.recording.only(pairs))
 
 
 def classes_in(examples: Sequence[Example]) -> set[str]:
+    """Return the names of the classes that occur in any of these recordings."""
     return {name for example in examples for name in example.present}
 
 
@@ -65,25 +79,45 @@ def open_examples(
     pairs: Sequence[str],
     overrides: Overrides = AS_WRITTEN,
     check: Callable[[Example], None] = lambda example: None,
-    reads_all_notes: bool = False,
+    scan_long_files: bool = False,
 ) -> tuple[list[Example], list[Problem]]:
-    """Check every file and its labels, reading no samples."""
+    """Open the header of each entry's file and label its seconds, without reading any samples.
+
+    Parameters
+    ----------
+    entries : sequence of Entry
+        The recordings, as a corpus lists them.
+    label_set : LabelSet
+        Their classes.
+    pairs : sequence of str
+        The pairs to derive from each file's channels.
+    overrides : Overrides
+        The user's corrections to the headers.
+    check : callable
+        A further check, which raises `UserError` for an example that cannot be used.
+    scan_long_files : bool
+        Whether to search even very long files for annotations of seizures that are not labelled.
+
+    Returns
+    -------
+    examples : list of Example
+        The recordings that can be used.
+    problems : list of Problem
+        The others, each with the reason.
+    """
 
     def open_example(entry: Entry) -> Example:
+        """Open and check one recording, and report the labels and annotations that go unused."""
         recording = open_recording(entry.path, pairs, overrides)
-        example = Example(
-            entry, recording, label_set, label_seconds(entry, label_set, recording.duration_s)
-        )
+        labels = label_seconds(entry, label_set, recording.duration_s)
+        example = Example(entry, recording, label_set, labels)
         check(example)
         _account_for_labels(example)
         if label_set != SEIZURES:
             return example
-        if (
-            reads_all_notes
-            or entry.from_annotations
-            or recording.header.annotation_bytes <= _MOST_SCANNED_BYTES
-        ):
-            _account_for_notes(example)
+        must_scan = scan_long_files or entry.from_annotations
+        if must_scan or recording.header.annotation_bytes <= _MOST_SCANNED_BYTES:
+            _account_for_annotations(example)
         else:
             why = (
                 "It is long, so its notes were not searched for seizures. eegnet inspect does that."
@@ -96,32 +130,31 @@ def open_examples(
 
 
 def _account_for_labels(example: Example) -> None:
-    """Name those that no whole, recorded second takes."""
+    """Report the labelled spans that are ignored, lie in a gap, or are too short to learn."""
     entry, labels = example.entry, example.labels
     is_recorded = np.zeros(len(labels) + 1, bool)
     for segment in example.recording.segments:
         is_recorded[segment.seconds.start : segment.seconds.stop] = True
-    heeded = set(scored_spans(entry, example.label_set))
+    scored = set(scored_spans(entry, example.label_set))
     for span in entry.spans:
-        is_rest = span.label == example.label_set.unlisted or example.label_set.ignores(span)
-        if is_rest or span.start_s == span.stop_s:
+        is_no_event = span.label == example.label_set.unlisted or example.label_set.ignores(span)
+        if is_no_event or span.start_s == span.stop_s:
             continue
         seconds = slice(int(span.start_s), math.ceil(min(span.stop_s, len(labels))))
-        own = example.label_set.classes.index(span.label)
+        index = example.label_set.classes.index(span.label)
         label = f"{span.label} at {span.start_s:g} s of {entry.path}"
-        if span not in heeded:
+        if span not in scored:
             why = "It lies where the label ignore does, and is neither learned nor scored."
             account.passed_over("label", label, why)
         elif not is_recorded[seconds].any():
-            account.passed_over(
-                "label", label, "It lies in a gap, and is neither learned nor scored."
-            )
-        elif span.stop_s - span.start_s < 1 and not span.pair and own not in labels[seconds]:
+            why = "It lies in a gap, and is neither learned nor scored."
+            account.passed_over("label", label, why)
+        elif span.stop_s - span.start_s < 1 and not span.pair and index not in labels[seconds]:
             account.passed_over("label", label, "It covers half of no second, and is not learned.")
 
 
-def _account_for_notes(example: Example) -> None:
-    """Wherever the labels come from, the file's own notes may tell of a seizure that they lack."""
+def _account_for_annotations(example: Example) -> None:
+    """Report the file's own annotations, and flag those of a seizure that the labels lack."""
     entry, recording = example.entry, example.recording
     seizures = [
         (x.start_s - _NEAR_S, x.stop_s + _NEAR_S)
@@ -129,21 +162,17 @@ def _account_for_notes(example: Example) -> None:
         if x.label in (SEIZURE, IGNORE)
     ]
     labelled = Events.of(seizures, math.inf).intervals
-    for note in recording.header.read_annotations() or ():
-        name, stop_s = (
-            f"at {note.onset_s:g} s of {entry.path}",
-            note.onset_s + (note.duration_s or 0),
-        )
-        is_labelled = any(
-            a <= max(note.onset_s, 0) and min(stop_s, recording.duration_s) <= b
-            for a, b in labelled
-        )
-        if note.looks_like_seizure and not is_labelled:
+    for annotation in recording.header.read_annotations() or ():
+        name = f"at {annotation.onset_s:g} s of {entry.path}"
+        start_s = max(annotation.onset_s, 0)
+        stop_s = min(annotation.onset_s + (annotation.duration_s or 0), recording.duration_s)
+        is_labelled = any(first_s <= start_s and stop_s <= last_s for first_s, last_s in labelled)
+        if annotation.looks_like_seizure and not is_labelled:
             why = (
                 "It looks like a seizure, but is not counted as one. "
                 "A manifest's row with the label annotations counts a file's notes."
             )
-            if not note.is_seizure:
+            if not annotation.is_seizure:
                 why += offer("These also need their text, like {}", seizure_texts=["TEXT"])
             account.passed_over("note", f"one {name}", why)
         else:

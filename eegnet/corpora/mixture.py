@@ -29,14 +29,14 @@ def settings_by_corpus(data: DataSettings) -> dict[str, DataSettings]:
     if data.layout != MIXTURE:
         return {"": data, **data.further}
     paths = data.sources or ()
-    sources = map_or_raise(lambda path: _settings_of(path, data), paths)
+    sources = map_or_raise(lambda path: _source_settings(path, data), paths)
     for key, value in data.options.items():
         if value and not any(key in source.options for source in sources):
             account.passed_over("setting", f"data.{key}", "No source is a manifest or a BIDS set.")
     for source in data.further.values():
         keeps_its_fold = source.fold is not None and not data.test_source
         sources.append(source if keeps_its_fold else replace(source, fold=data.fold))
-    names = [*_names(paths), *data.further]
+    names = [*_source_names(paths), *data.further]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise UserError(
             f"data.sources: two sources are called {repeated[0]}. Give each corpus once, "
@@ -46,23 +46,31 @@ def settings_by_corpus(data: DataSettings) -> dict[str, DataSettings]:
 
 
 def find_test_source(data: DataSettings, sources: Mapping[str, DataSettings]) -> str | None:
-    """The name of the test source, which may also be given as its file's name or its path."""
+    """Return the name of the source that `data.test_source` means, or None if it is unset.
+
+    The user may give the source's name, its file's name or its path.
+    """
     if (wanted := data.test_source) is None or wanted in sources:
         return wanted
-    given = _absolute(Path(wanted).expanduser())
-    roots = {name: _absolute(own.root) for name, own in sources.items() if own.root}
-    found = [name for name, root in roots.items() if root == given]
-    found = found or [name for name, root in roots.items() if root.name == wanted.rstrip("/")]
-    if len(found) != 1:
-        cause = "fits several sources" if found else "is none of the sources"
+    path = _absolute(Path(wanted).expanduser())
+    roots = {name: _absolute(source.root) for name, source in sources.items() if source.root}
+    matches = [name for name, root in roots.items() if root == path]
+    if not matches:
+        matches = [name for name, root in roots.items() if root.name == wanted.rstrip("/")]
+    if len(matches) != 1:
+        cause = "fits several sources" if matches else "is none of the sources"
         raise UserError(f"data.test_source={wanted} {cause}. {choose_from(wanted, sources)}")
-    return found[0]
+    return matches[0]
 
 
 def as_source(corpus: Corpus, name: str, test_source: str | None) -> Corpus:
-    """With a test source, all of that one is for testing, and nothing of any other."""
+    """Mark a corpus's entries as coming from the mixture's source `name`.
 
-    def placed(entry: Entry) -> Entry:
+    With a `test_source`, all of that source is for testing, and nothing of any other.
+    """
+
+    def with_split(entry: Entry) -> Entry:
+        """Reassign an entry's split, if one whole source is held out for testing."""
         if test_source is None:
             return entry
         split = "train" if entry.split == "test" else entry.split
@@ -71,11 +79,14 @@ def as_source(corpus: Corpus, name: str, test_source: str | None) -> Corpus:
     if test_source not in (None, name) and any(x.split == "test" for x in corpus.entries):
         why = "It joins the training split, as data.test_source takes its place."
         account.passed_over("setting", f"the test split of {name}", why)
-    return replace(corpus, entries=[replace(placed(x), source=name) for x in corpus.entries])
+    return replace(corpus, entries=[replace(with_split(x), source=name) for x in corpus.entries])
 
 
 def report_shared_patient_ids(corpora: Mapping[str, Corpus]) -> None:
-    """Only the user can know whether one id in two sources is one person."""
+    """Warn of each patient id that occurs in several sources.
+
+    Only the user can know whether it is one person.
+    """
     sources = defaultdict(list)
     for name, corpus in corpora.items():
         for patient in dict.fromkeys(entry.patient for entry in corpus.entries):
@@ -89,22 +100,26 @@ def report_shared_patient_ids(corpora: Mapping[str, Corpus]) -> None:
             account.passed_over("subject", patient, why)
 
 
-def _names(paths: Sequence[Path]) -> list[str]:
-    """A folder's name, or a file's without its ending. Those that clash get their parent's too."""
-    places = list(map(_absolute, paths))
-    names = [place.name if place.is_dir() else place.stem for place in places]
+def _source_names(paths: Sequence[Path]) -> list[str]:
+    """Name each source after its folder, or after its file without the suffix.
+
+    Names that clash get their parent folder's in front.
+    """
+    absolute = list(map(_absolute, paths))
+    names = [path.name if path.is_dir() else path.stem for path in absolute]
     return [
-        f"{place.parent.name}-{name}" if names.count(name) > 1 else name
-        for place, name in zip(places, names, strict=True)
+        f"{path.parent.name}-{name}" if names.count(name) > 1 else name
+        for path, name in zip(absolute, names, strict=True)
     ]
 
 
 def _absolute(path: Path) -> Path:
-    """Links are not followed, so that a link can give a source its name."""
+    """Make a path absolute without following links, so that a link can give a source its name."""
     return Path(os.path.abspath(path))  # noqa: PTH100
 
 
-def _settings_of(path: Path, data: DataSettings) -> DataSettings:
+def _source_settings(path: Path, data: DataSettings) -> DataSettings:
+    """Detect the layout of one path in `data.sources`, and return the settings that read it."""
     if not path.exists():
         raise UserError(f"{path}: no such file or folder. Check data.sources.")
     if is_recording(path):
@@ -113,14 +128,15 @@ def _settings_of(path: Path, data: DataSettings) -> DataSettings:
             "manifest that lists the file."
         )
     if (layout := detect_layout(path)) == UNLABELLED:
-        raise _unlabelled(path)
+        raise _unlabelled_error(path)
     options = {key: value for key, value in data.options.items() if key in layout_options(layout)}
-    alone = replace(data, sources=None, test_source=None, more=None)
-    return replace(alone, layout=layout, options=options, root=path)
+    single = replace(data, sources=None, test_source=None, more=None)
+    return replace(single, layout=layout, options=options, root=path)
 
 
-def _unlabelled(folder: Path) -> UserError:
-    tree, place = FileTree(folder), _absolute(folder)
+def _unlabelled_error(folder: Path) -> UserError:
+    """Build the error for a source that has no labels, which says how to give it a manifest."""
+    tree, absolute = FileTree(folder), _absolute(folder)
     cause = f"{folder}: has no labels in a known layout, and is never taken to be free of seizures."
     if manifests := list(filter(is_manifest, tree.ending_in(TABLES))):
         return UserError(f"{cause} In data.sources, give its manifest: {format_list(manifests)}")
@@ -131,10 +147,10 @@ def _unlabelled(folder: Path) -> UserError:
         )
     endings = sorted({path.suffix for path in tree.recordings})
     patterns = " -o ".join(f"-name {quote(f'[!.]*{ending}')}" for ending in endings)
-    manifest = quote(f"{place.name}.csv")
+    manifest = quote(f"{absolute.name}.csv")
     return UserError(
         f"{cause} If you know it to be, run this, and give {manifest} in data.sources instead. "
         "Each file becomes a patient, so mend that column where one person has several.\n"
-        f"  (echo path,patient,label; find -L {quote(place)} {patterns}"
+        f"  (echo path,patient,label; find -L {quote(absolute)} {patterns}"
         f""" | sed -E 's|.*/(.*)|"&","\\1",bckg|') > {manifest}"""
     )

@@ -1,54 +1,61 @@
 """Opening a corpus in which some files give none of the wanted pairs, as sleep studies may."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from typing import Any
 
-from eegnet.corpora.corpus import Entry
-from eegnet.corpora.examples import Example
-from eegnet.recordings.header import Overrides
+from eegnet.corpora.corpus import Entry, LabelSet
+from eegnet.corpora.examples import Example, open_examples
+from eegnet.corpora.settings import DataSettings
 from eegnet.recordings.montage import distinct_pairs
 from eegnet.recordings.recording import read_header, wanted_or_own_pairs
 from eegnet.support.errors import Problem, UserError
 
-Opened = tuple[list[Example], list[Problem]]
-
 
 def open_with_own_pairs(
-    open_all: Callable[[Sequence[Entry], Sequence[str]], Opened],
     entries: Sequence[Entry],
+    label_set: LabelSet,
     wanted: Sequence[str],
-    overrides: Overrides,
-) -> Opened:
-    """Call `open_all(entries, pairs)`, and again with their own pairs for files that need those."""
-    examples, problems = open_all(entries, wanted)
+    data: DataSettings,
+    can_add_pairs: bool = True,
+    **options: Any,
+) -> tuple[list[Example], list[Problem]]:
+    """Open recordings with the wanted pairs, and those that give none with the pairs they have.
+
+    The second step needs both `can_add_pairs` and `data.allows_own_pairs`. `options` go to
+    `open_examples`. The examples keep the order of the entries.
+    """
+    examples, problems = open_examples(entries, label_set, wanted, data.overrides, **options)
+    if not (can_add_pairs and data.allows_own_pairs):
+        return examples, problems
     refused = {problem.path for problem in problems}
     by_pairs = defaultdict(list)
     for entry in entries:
         if entry.path in refused:
             with suppress(UserError):
-                channels = read_header(entry.path, overrides).channels
+                channels = read_header(entry.path, data.overrides).channels
                 by_pairs[wanted_or_own_pairs(channels, wanted, entry.path)].append(entry)
     by_pairs.pop(tuple(wanted), None)
 
     retried = {entry.path for group in by_pairs.values() for entry in group}
     problems = [problem for problem in problems if problem.path not in retried]
     for pairs, group in by_pairs.items():
-        opened, unreadable = open_all(group, pairs)
+        opened, unreadable = open_examples(group, label_set, pairs, data.overrides, **options)
         examples += opened
         problems += unreadable
-    places = {entry.path: place for place, entry in enumerate(entries)}
-    return sorted(examples, key=lambda example: places[example.entry.path]), problems
+    positions = {entry.path: index for index, entry in enumerate(entries)}
+    return sorted(examples, key=lambda example: positions[example.entry.path]), problems
 
 
 def own_pairs_in(examples: Sequence[Example], wanted: Sequence[str]) -> list[str]:
-    """List the pairs that were taken in place of the wanted ones."""
-    given = (pair for example in examples for pair in example.recording.pairs)
-    return [pair for pair in dict.fromkeys(given) if pair not in wanted]
+    """List the pairs that recordings were opened with in place of the wanted ones."""
+    opened = (pair for example in examples for pair in example.recording.pairs)
+    return [pair for pair in dict.fromkeys(opened) if pair not in wanted]
 
 
 def pairs_for_training(examples: Sequence[Example], wanted: Sequence[str]) -> list[str]:
     """List a new model's pairs: the wanted ones unless no file gives any, then the files' own."""
-    own = distinct_pairs(own_pairs_in(examples, wanted))
+    added = distinct_pairs(own_pairs_in(examples, wanted))
     gives_wanted = any(pair in wanted for x in examples for pair in x.recording.pairs)
-    return [*wanted, *own] if gives_wanted or not own else list(own)
+    return [*wanted, *added] if gives_wanted or not added else list(added)

@@ -39,7 +39,7 @@ class Person(NamedTuple):
 
 
 def is_table(path: Path) -> bool:
-    """Say whether an input is meant as a manifest, and not as a recording or a folder."""
+    """Return whether an input is meant as a manifest, and not as a recording or a folder."""
     return path.suffix.lower() in TABLES and not path.is_dir()
 
 
@@ -63,7 +63,7 @@ def read_listing(manifest: Path) -> Corpus:
 
 
 def read_known_corpus(folder: Path) -> Corpus | None:
-    """Read a folder as a corpus, if it has a known layout that can be read."""
+    """Read a folder as a corpus, or return None unless it has a known layout and can be read."""
     if not folder.is_dir() or is_recording(folder):
         return None
     with account.keeping(), suppress(UserError):
@@ -73,29 +73,33 @@ def read_known_corpus(folder: Path) -> Corpus | None:
 
 
 def infer_people(paths: Sequence[Path], listed: Mapping[Path, str]) -> list[Person]:
-    """Give each recording's person. `listed` has the patients that are stated, by resolved path.
+    """Work out which recordings are of the same person, and return a `Person` for each.
 
-    Failing that, a name in the style of a public corpus tells, or else the first folder in which
-    the paths differ, or else the header. Folders whose headers name the same patient are joined.
+    `listed` has the patients that are stated, by resolved path. Failing that, a name in the style
+    of a public corpus tells, or else the first folder in which the paths differ, or else the
+    header. Folders whose headers name the same patient are joined.
     """
-    places = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
-    levels = zip(*(place.parent.parts for place in places), strict=False)
+    absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
+    levels = zip(*(path.parent.parts for path in absolute), strict=False)
     depth = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
-    keys = [_key_of(place, depth, listed) for place in places]
+    keys = [_best_clue(path, depth, listed) for path in absolute]
 
     groups = list(keys)
     first_with: dict[str, int] = {}
     for index, (clue, _) in enumerate(keys):
-        if clue in (FOLDER, HEADER) and (field := _patient_field(places[index])):
-            own, other = groups[index], groups[first_with.setdefault(field, index)]
-            if own != other:
-                groups = [other if group == own else group for group in groups]
+        if clue in (FOLDER, HEADER) and (field := _patient_field(absolute[index])):
+            current, other = groups[index], groups[first_with.setdefault(field, index)]
+            if current != other:
+                groups = [other if group == current else group for group in groups]
     numbers = {group: number for number, group in enumerate(dict.fromkeys(groups))}
     return [Person(numbers[group], clue) for group, (clue, _) in zip(groups, keys, strict=True)]
 
 
-def _key_of(path: Path, depth: int, listed: Mapping[Path, str]) -> tuple[str, str]:
-    """Give the best clue to a recording's person, and what that clue says."""
+def _best_clue(path: Path, depth: int, listed: Mapping[Path, str]) -> tuple[str, str]:
+    """Return the best kind of clue to whose a recording is, and the id that this clue gives.
+
+    `depth` is the number of leading folders that all the recordings' paths share.
+    """
     if patient := listed.get(path.resolve()):
         return LISTED, patient.casefold()
     if named := _NAMED.match(path.name):
@@ -108,7 +112,10 @@ def _key_of(path: Path, depth: int, listed: Mapping[Path, str]) -> tuple[str, st
 
 
 def _patient_field(path: Path) -> str:
-    """Give what identifies the patient in an EDF header, if anything. It must never be shown."""
+    """Return the words of an EDF header that identify the patient, or "" if there are none.
+
+    They must never be shown.
+    """
     if suffix_of(path) not in EDF:
         return ""
     with path.open("rb") as file:

@@ -16,25 +16,39 @@ Patients = Sequence[str] | str | None
 
 @dataclass(frozen=True)
 class Cases:
-    """One corpus's naming. `list_name` has `{}` for the case, and `case` is a pattern."""
+    """How a PhysioNet corpus names its cases, each of which is one patient's folder.
+
+    Attributes
+    ----------
+    case : str
+        A regular expression that finds the case in a file's name.
+    list_name : str
+        The name of a case's seizure list, with `{}` for the case.
+    example : str
+        A typical recording's path, for messages.
+    """
 
     case: str
     list_name: str
     example: str
 
     def of(self, name: str) -> str | None:
-        found = re.search(self.case, name, re.IGNORECASE)
-        return found[0].lower() if found else None
+        """Return the case that a file's name contains, in lower case, or None."""
+        match = re.search(self.case, name, re.IGNORECASE)
+        return match[0].lower() if match else None
 
     def fit(self, tree: FileTree) -> bool:
-        """Whether a recording is named after a case, and has that case's list beside it."""
+        """Return whether any recording is named after a case and has that case's list beside it."""
         cases = ((path, self.of(path.name)) for path in tree.recordings)
         return any(
             case and tree.find_beside(path, [self.list_name.format(case)]) for path, case in cases
         )
 
     def choose(self, names: Sequence[str], patients: Patients, where: object) -> set[str | None]:
-        """The cases asked for, among those that these names belong to."""
+        """Return the cases in `patients`, or all if that is None, among those of these file names.
+
+        A patient who is not among them raises a `UserError` that names `where`.
+        """
         present = set(map(self.of, names)) - {None}
         if patients is None:
             return present
@@ -52,9 +66,13 @@ def read_cases(
     cases: Cases,
     patients: Patients,
     read_list: Callable[[Path], dict[str, list]],
-    entry: Callable[[Path, Path, list | None], Entry],
+    make_entry: Callable[[Path, Path, list | None], Entry],
 ) -> Corpus:
-    """`read_list` gives each file's seizures by its lower-case name, and `entry` is given them."""
+    """Read a corpus in which each case's folder has one text file that lists its seizures.
+
+    `read_list` parses that file into each recording's seizures, by its lower-case name.
+    `make_entry` gets a recording, its list's path and its seizures, or None if it is not listed.
+    """
     if not root.exists():
         raise UserError(
             f"{root}: no such folder. Check the path." + offer("Or add {}", download=True)
@@ -62,20 +80,21 @@ def read_cases(
     tree = FileTree(root)
     chosen = cases.choose([path.name for path in tree.recordings], patients, root)
     read_once = cache(read_list)
-    lists: dict[Path, set[str]] = {}
+    unmatched: dict[Path, set[str]] = {}
 
     def read_entry(path: Path) -> Entry:
+        """Look up a recording in its case's seizure list, and make its entry."""
         case = re.search(cases.case, path.name, re.IGNORECASE)
         if not case:
             raise UserError(
                 f"{path}: is not named like {cases.example}. Move it out of the corpus."
             )
-        source = tree.beside(path, [cases.list_name.format(case[0])])
-        seizures = read_once(source)
-        lists.setdefault(source, set(seizures)).discard(path.name.lower())
-        return entry(path, source, seizures.get(path.name.lower()))
+        seizure_list = tree.beside(path, [cases.list_name.format(case[0])])
+        seizures = read_once(seizure_list)
+        unmatched.setdefault(seizure_list, set(seizures)).discard(path.name.lower())
+        return make_entry(path, seizure_list, seizures.get(path.name.lower()))
 
     paths = [path for path in tree.recordings if patients is None or cases.of(path.name) in chosen]
     corpus = tree.corpus(SEIZURES, read_entry, cases.example, paths)
-    absent = [source.with_name(name) for source, names in lists.items() for name in sorted(names)]
+    absent = [path.with_name(name) for path, names in unmatched.items() for name in sorted(names)]
     return replace(corpus, absent=absent)

@@ -20,11 +20,14 @@ log = logging.getLogger(__name__)
 
 
 class ConfiguredCorpus(NamedTuple):
+    """A corpus together with the `data` settings by which it is opened and split."""
+
     corpus: Corpus
     data: DataSettings
 
 
 def read_corpus(data: DataSettings) -> Corpus:
+    """Read one corpus's labels with the reader of its layout, and apply `data.task`."""
     corpus = data.reader()
     for path in corpus.absent:
         account.passed_over("row", path.name, "The recording that it lists is not here.")
@@ -37,7 +40,7 @@ def without_shared_samples(corpus: Corpus) -> Corpus:
     files = [recording_files(entry.path) for entry in corpus.entries]
     problems = find_shared_samples(files)
     refused = {problem.path for problem in problems}
-    entries = [x for x, own in zip(corpus.entries, files, strict=True) if own.main not in refused]
+    entries = [x for x, file in zip(corpus.entries, files, strict=True) if file.main not in refused]
     return replace(corpus, entries=entries, problems=[*corpus.problems, *problems])
 
 
@@ -91,26 +94,29 @@ def read_corpora(data: DataSettings) -> list[ConfiguredCorpus]:
 
 
 def drop_ignored_entries(corpus: Corpus) -> list[Entry]:
-    """Without recordings that are ignored whole, which must not take a place in a split."""
-    heeded = []
+    """Return a corpus's entries without the recordings that are labelled `ignore` throughout.
+
+    Those must not take a place in a split.
+    """
+    kept = []
     for entry in corpus.entries:
         if _is_ignored_whole(entry, corpus.label_set):
             account.passed_over("file", entry.path, "It is ignored whole.", matters=False)
         else:
-            heeded.append(entry)
-    if unused := len(corpus.entries) - len(heeded):
-        if not (heeded or corpus.problems):
+            kept.append(entry)
+    if n_ignored := len(corpus.entries) - len(kept):
+        if not (kept or corpus.problems):
             raise UserError(
                 f"{corpus.root}: all of its EEG has the label ignore, so nothing can be learned or "
                 "scored. Label some of it. In a review, judge events or declare a stretch read."
             )
-        log.info(
-            "%s: leaving out %s ignored whole.", corpus.root, format_count(unused, "recording")
-        )
-    return heeded
+        recordings = format_count(n_ignored, "recording")
+        log.info("%s: leaving out %s ignored whole.", corpus.root, recordings)
+    return kept
 
 
 def _is_ignored_whole(entry: Entry, label_set: LabelSet) -> bool:
+    """Return whether every recorded second of a recording is labelled `ignore`."""
     if not (ignored := ignored_time(entry.spans, label_set, math.inf)).intervals:
         return False
     # A file that cannot be read is reported later, with all the others.

@@ -23,11 +23,15 @@ from eegnet.support.errors import UserError, choose_from, format_list
 from eegnet.support.settings import Rest, UserPath, accepted_arguments, bind, build, require_known
 
 LAYOUTS = modules_in("eegnet.corpora.layouts")
-for _name in (name for name, module in LAYOUTS.items() if not hasattr(module, f"read_{name}")):
-    raise UserError(f"{LAYOUTS[_name].__file__}: has no read_{_name}. Name its reader so.")
-READERS: dict[str, Callable[..., Corpus]] = {k: getattr(v, f"read_{k}") for k, v in LAYOUTS.items()}
-MIXTURE, UNLABELLED = "mixture", "unlabelled"
-_OF_THE_RUN = (
+READERS: dict[str, Callable[..., Corpus]] = {}
+for _name, _module in LAYOUTS.items():
+    if not hasattr(_module, f"read_{_name}"):
+        raise UserError(f"{_module.__file__}: has no read_{_name}. Name its reader so.")
+    READERS[_name] = getattr(_module, f"read_{_name}")
+MIXTURE = "mixture"
+UNLABELLED = "unlabelled"
+# The corpora under `data.more` take these from `data` itself.
+_RUN_WIDE_KEYS = (
     "cache",
     "split",
     "montage",
@@ -40,19 +44,21 @@ _OF_THE_RUN = (
 )
 
 
-def _parsed(names: Any) -> Any:
-    """A mapping comes as text if it has a label that Hydra's grammar has no room for."""
+def _parse_mapping(names: Any) -> Any:
+    """Parse text such as `{Ch1:Fp1,Ch2:F7}` into a dictionary, and leave anything else alone.
+
+    A mapping comes as text if it has a label that Hydra's grammar has no room for.
+    """
     if not isinstance(names, str):
         return names
     pairs = [split_unquoted(item, ":") for item in split_unquoted(names.strip("{} "), ",")]
-    return (
-        {unquote(":".join(old)): unquote(new) for *old, new in pairs}
-        if all(len(x) > 1 for x in pairs)
-        else names
-    )
+    if any(len(pair) < 2 for pair in pairs):
+        return names
+    return {unquote(":".join(old)): unquote(new) for *old, new in pairs}
 
 
-def _distinct_words(names: tuple[str, ...]) -> tuple[str, ...]:
+def _check_class_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the user's class names, after checking that they are distinct and safe in a table."""
     if len({name.casefold() for name in names}) < len(names):
         raise ValueError("it names a class twice")
     # They head columns, where a spreadsheet must not take one for a formula.
@@ -62,16 +68,17 @@ def _distinct_words(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 Classes = Annotated[
-    tuple[str, ...], Field(min_length=2, max_length=100), AfterValidator(_distinct_words)
+    tuple[str, ...], Field(min_length=2, max_length=100), AfterValidator(_check_class_names)
 ]
 Paths = Annotated[tuple[UserPath, ...], BeforeValidator(lambda x: [x] if isinstance(x, str) else x)]
 
 
 @dataclass(frozen=True)
 class DataSettings:
-    """The keys that every `data` config has. `options` holds those of one layout.
+    """The typed `data` config, whose keys conf/data_common.yaml explains.
 
-    `more` has the configs of further corpora, by name.
+    `options` holds the keys that belong to one layout, and `more` the configs of further corpora,
+    by name.
     """
 
     layout: str
@@ -87,7 +94,7 @@ class DataSettings:
     val_share: Annotated[float, Field(gt=0, lt=1)] = 0.2
     seed: NonNegativeInt = 0
     workers: NonNegativeInt = 0
-    rename: Annotated[dict[str, str] | None, BeforeValidator(_parsed)] = None
+    rename: Annotated[dict[str, str] | None, BeforeValidator(_parse_mapping)] = None
     unit: Unit | None = None
     cap: str | None = None
     on_error: Literal["stop", "skip"] = "stop"
@@ -98,15 +105,16 @@ class DataSettings:
 
     @property
     def overrides(self) -> Overrides:
+        """The user's corrections to the recordings' headers: channel names, unit and cap."""
         return Overrides(self.rename or {}, self.unit, self.cap)
 
     @cached_property
     def wanted_pairs(self) -> tuple[str, ...]:
-        """Those that are listed, or else the montage's."""
+        """The pairs that `data.pairs` lists, or else those of the montage."""
+        if self.pairs is None:
+            return MONTAGES[self.montage or "tcp"]
         names = [self.pairs] if isinstance(self.pairs, str) else self.pairs
-        return (
-            MONTAGES[self.montage or "tcp"] if names is None else parse_pairs(names, "data.pairs")
-        )
+        return parse_pairs(names, "data.pairs")
 
     @property
     def allows_own_pairs(self) -> bool:
@@ -118,7 +126,7 @@ class DataSettings:
 
     @cached_property
     def reader(self) -> partial[Corpus]:
-        """The layout's reader, bound to its checked settings."""
+        """The layout's reader, bound to its checked settings. Calling it reads the corpus."""
         readers = {**READERS, **SIMULATORS}
         if self.layout not in readers:
             raise UserError(
@@ -131,19 +139,19 @@ class DataSettings:
             )
         if self.layout in READERS and self.root is None:
             raise UserError(f"data={self.layout} needs to know where the corpus is. Set data.root.")
-        given = accepted_arguments(readers[self.layout], **vars(self))
+        common = accepted_arguments(readers[self.layout], **vars(self))
         for key in ("classes", "background"):
-            if getattr(self, key) and key not in given:
+            if getattr(self, key) and key not in common:
                 raise UserError(
                     f"data.{key} is set, but data={self.layout} has classes of its own. "
                     "List the files and their labels in a manifest, and use data=manifest."
                 )
-        own = inspect.signature(readers[self.layout]).parameters
-        require_known(self.options, sorted({*own, *_COMMON}), "data")
-        return bind(readers[self.layout], self.options, "data", **given)
+        parameters = inspect.signature(readers[self.layout]).parameters
+        require_known(self.options, sorted({*parameters, *_COMMON_KEYS}), "data")
+        return bind(readers[self.layout], self.options, "data", **common)
 
     def check(self) -> None:
-        """Raise now what would otherwise be raised on first use."""
+        """Validate these settings and those under `more` now, rather than on first use."""
         _ = self.wanted_pairs
         if self.cap is not None:
             cap_named(self.cap)
@@ -178,16 +186,18 @@ class DataSettings:
             raise UserError(f"{error}\nThis is about {name}, {place}.") from None
 
     def require_pairs_in_montage(self) -> None:
-        own = MONTAGES[self.montage] if self.montage else self.wanted_pairs
-        if outside := [pair for pair in self.wanted_pairs if pair not in own]:
+        """Raise `UserError` if `data.pairs` lists a pair that `data.montage` does not have."""
+        allowed = MONTAGES[self.montage] if self.montage else self.wanted_pairs
+        if outside := [pair for pair in self.wanted_pairs if pair not in allowed]:
             raise UserError(
                 f"data.montage={self.montage} has no {format_list(outside)}, which data.pairs "
                 "lists. "
-                f"Set data.pairs=null for all of the montage, or choose from: {', '.join(own)}."
+                f"Set data.pairs=null for all of the montage, or choose from: {', '.join(allowed)}."
             )
 
     def _check_mixture(self) -> None:
-        require_known(self.options, sorted({"seizure_texts", *_COMMON}), "data")
+        """Raise `UserError` if the settings of `data=mixture` are incomplete or contradictory."""
+        require_known(self.options, sorted({"seizure_texts", *_COMMON_KEYS}), "data")
         if self.root is not None:
             raise UserError(
                 f"data.root={self.root} is set, but a mixture has several roots. "
@@ -205,48 +215,48 @@ class DataSettings:
 
     @property
     def takes_classes(self) -> bool:
-        """Whether `classes` can say what its labels are."""
+        """Whether this layout lets the user name its classes with `data.classes`."""
         return self.layout == MIXTURE or bool(accepted_arguments(self.reader.func, classes=None))
 
     @cached_property
     def further(self) -> dict[str, "DataSettings"]:
-        """Those under `more`, with the settings that are the whole run's filled in."""
-        return {name: self._further(name, config) for name, config in (self.more or {}).items()}
+        """The settings of each corpus under `data.more`, with the run-wide keys filled in."""
+        return {
+            name: self._build_further(name, config) for name, config in (self.more or {}).items()
+        }
 
-    def _further(self, name: str, config: Any) -> "DataSettings":
+    def _build_further(self, name: str, config: Any) -> "DataSettings":
+        """Check the config under `data.more.<name>`, and fill in the keys that are run-wide."""
         if not (isinstance(config, dict) and "layout" in config):
             raise UserError(f"data.more.{name}: a corpus is added like +data@data.more.NAME=bids.")
-        own, unset = build(DataSettings, config, f"data.more.{name}"), DataSettings("", {})
-        if own.layout == MIXTURE:
+        settings = build(DataSettings, config, f"data.more.{name}")
+        if settings.layout == MIXTURE:
             raise UserError(f"data.more.{name}: cannot be a mixture. Use data=mixture itself.")
-        for key in (*_OF_THE_RUN, "more", "sources", "test_source"):
-            if getattr(own, key) != getattr(unset, key):
+        for key in (*_RUN_WIDE_KEYS, "more", "sources", "test_source"):
+            if getattr(settings, key) != getattr(DataSettings, key):
                 raise UserError(
                     f"data.more.{name}.{key} cannot differ among corpora. Set data.{key} instead."
                 )
-        return replace(own, **{key: getattr(self, key) for key in _OF_THE_RUN})
+        return replace(settings, **{key: getattr(self, key) for key in _RUN_WIDE_KEYS})
 
 
-_COMMON = {each.name for each in fields(DataSettings)} - {"options"}
+_COMMON_KEYS = {field.name for field in fields(DataSettings)} - {"options"}
 
 
 def detect_layout(root: Path) -> str:
-    """Name the layout from the names of the files."""
+    """Work out a corpus's layout from the names of its files, or return `UNLABELLED`."""
     if not root.is_dir():
         return "manifest"
     tree = FileTree(root)
     if not tree.recordings:
         raise no_recordings_error(root, tree.files)
     layouts = sorted(LAYOUTS, key=lambda name: getattr(LAYOUTS[name], "PRECEDENCE", 0))
-    fitting = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
-    return next(fitting, UNLABELLED)
+    matching = (x for x in layouts if hasattr(LAYOUTS[x], "fits") and LAYOUTS[x].fits(tree))
+    return next(matching, UNLABELLED)
 
 
 def layout_options(layout: str) -> dict[str, Any]:
-    """The settings that are one layout's own, with their defaults."""
+    """Return the `data` keys that are specific to one layout, with their defaults."""
     parameters = inspect.signature(READERS[layout]).parameters.values()
-    return {
-        x.name: None if x.default is x.empty else x.default
-        for x in parameters
-        if x.name not in _COMMON
-    }
+    options = (parameter for parameter in parameters if parameter.name not in _COMMON_KEYS)
+    return {x.name: None if x.default is x.empty else x.default for x in options}

@@ -24,23 +24,27 @@ Patients = dict[str, list[Entry]]
 
 
 def split_corpora(parts: Sequence[ConfiguredCorpus]) -> tuple[list[Splits], list[Problem]]:
-    """Each by itself, so that all are validated on. A small source may lack the test fold."""
+    """Split each corpus of a run by itself, and return their splits and all their problems.
+
+    That way every corpus is validated on. A small source of a mixture may lack the test fold, but
+    for any other corpus that raises `UserError`.
+    """
     splits, problems = zip(*(split_corpus(*part) for part in parts), strict=True)
     untested = [
         part
-        for part, own in zip(parts, splits, strict=True)
-        if part.data.fold is not None and part.corpus.entries and not own["test"]
+        for part, its_splits in zip(parts, splits, strict=True)
+        if part.data.fold is not None and part.corpus.entries and not its_splits["test"]
     ]
     for corpus, data in untested:
         cause = f"no patient is in fold {data.fold}"
         if len(untested) == len(parts) or not corpus.entries[0].source:
             folds = {x.fold for x in corpus.entries if x.fold is not None}
-            derived = range(min(N_FOLDS, len({x.patient for x in corpus.entries})))
-            choices = format_list(sorted(folds or derived))
+            n_patients = len({x.patient for x in corpus.entries})
+            choices = format_list(sorted(folds) if folds else range(min(N_FOLDS, n_patients)))
             raise UserError(f"{corpus.root}: {cause}. Set data.fold to one of {choices}.")
         why = f"There, {cause}, so nothing of it is tested."
         account.passed_over("setting", f"data.fold for {corpus.entries[0].source}", why)
-    return list(splits), [problem for each in problems for problem in each]
+    return list(splits), [problem for group in problems for problem in group]
 
 
 def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Problem]]:
@@ -77,9 +81,9 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Probl
             remedy = offer("Choose one like {}", fold=0)
             why = f"Nothing is held out for testing unless a fold is chosen.{remedy}"
             account.passed_over("setting", "the corpus's folds", why, matters=bool(remedy))
-        split_of = _stated(corpus, patients, "split") or dict.fromkeys(order, "train")
+        split_of = _stated_by_corpus(corpus, patients, "split") or dict.fromkeys(order, "train")
     else:
-        fold_of = _stated(corpus, patients, "fold") or _folds_in_turn(order, N_FOLDS)
+        fold_of = _stated_by_corpus(corpus, patients, "fold") or _folds_in_turn(order, N_FOLDS)
         if has_splits:
             why = "data.fold takes their place."
             account.passed_over("setting", "the corpus's own splits", why)
@@ -134,15 +138,20 @@ def _folds_in_turn(patients: Sequence[str], n_folds: int) -> dict[str, int]:
 
 
 def _drop_second_splits(corpus: Corpus, patients: Patients) -> list[Problem]:
-    """A patient stays in the split that is held out the most, so a test split is left whole."""
+    """Remove from `patients` the recordings that put one in a second split, and return them.
+
+    A patient stays in the split that is held out the most, so a test split is left whole.
+    """
     problems = []
     for name, entries in patients.items():
-        *others, kept = [x for x in SPLITS if any(entry.split == x for entry in entries)] or [""]
+        splits = [split for split in SPLITS if any(entry.split == split for entry in entries)]
+        others = splits[:-1]
         problems += [
             Problem(
                 entry.path,
                 f"{corpus.root}: patient {name} is in two splits, {entry.split} "
-                f"({entry.path.name}) and {kept}. Put all of a patient's recordings in one split.",
+                f"({entry.path.name}) and {splits[-1]}. "
+                "Put all of a patient's recordings in one split.",
             )
             for entry in entries
             if entry.split in others
@@ -151,12 +160,16 @@ def _drop_second_splits(corpus: Corpus, patients: Patients) -> list[Problem]:
     return problems
 
 
-def _stated(corpus: Corpus, patients: Patients, column: str) -> dict:
-    """Each patient's split or fold as the corpus gives it; empty if it gives none."""
+def _stated_by_corpus(corpus: Corpus, patients: Patients, column: str) -> dict:
+    """Map each patient to the split or fold, as `column` says, that the corpus itself gives.
+
+    The mapping is empty if the corpus gives none.
+    """
     if all(getattr(entry, column) is None for entry in corpus.entries):
         return {}
 
     def only_value(name: str) -> object:
+        """Return the one split or fold that all of a patient's recordings must share."""
         examples = {getattr(entry, column): entry.path.name for entry in patients[name]}
         if None in examples:
             raise UserError(

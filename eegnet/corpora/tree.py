@@ -25,7 +25,21 @@ _SIDECAR = re.compile(
 
 
 class FileTree:
-    """The files under `root`. Nothing above it has a say."""
+    """The files under a corpus's folder, listed once, with helpers for a layout's reader.
+
+    Nothing above `root` has a say.
+
+    Attributes
+    ----------
+    root : Path
+        The corpus's folder.
+    files : list of Path
+        Every file under it.
+    every_format : list of Path
+        The recordings among them, with each format of one that is stored in several.
+    recordings : list of Path
+        The recordings, each in one format.
+    """
 
     def __init__(self, root: Path) -> None:
         if not root.is_dir():
@@ -42,19 +56,25 @@ class FileTree:
                 self.every_format.append(path)
         self.recordings = drop_duplicate_formats(self.every_format)
         self._by_name = {(path.parent, path.name.lower()): path for path in self.files}
-        self._own_name = Path(os.path.abspath(root)).name  # noqa: PTH100
+        self._root_name = Path(os.path.abspath(root)).name  # noqa: PTH100
 
     def ending_in(self, suffixes: Collection[str]) -> list[Path]:
-        """The files that have one of these suffixes, in any letter case."""
+        """List the files that have one of these suffixes, in any letter case."""
         return [path for path in self.files if path.suffix.lower() in suffixes]
 
     def find_beside(self, recording: Path, names: Sequence[str]) -> Path | None:
-        """The first of these files, in any letter case, in the recording's folder."""
-        found = (self._by_name.get((recording.parent, name.lower())) for name in names)
-        return next(filter(None, found), None)
+        """Return the first of these files that is in the recording's folder, or None.
+
+        Letter case does not matter.
+        """
+        candidates = (self._by_name.get((recording.parent, name.lower())) for name in names)
+        return next(filter(None, candidates), None)
 
     def beside(self, recording: Path, names: Sequence[str]) -> Path:
-        """The same for a label file, which must be there."""
+        """Return the first of these label files that is in the recording's folder.
+
+        It counts as used. If none is there, `UserError` is raised.
+        """
         if path := self.find_beside(recording, names):
             account.used("file", path)
             return path
@@ -64,20 +84,33 @@ class FileTree:
         )
 
     def folders_of(self, path: Path) -> list[str]:
-        """Their names in lower case, from the nearest up to the root's own."""
-        return [x.lower() for x in (*path.relative_to(self.root).parts[-2::-1], self._own_name)]
+        """List the lower-case names of a file's folders, from the nearest up to the root itself."""
+        return [x.lower() for x in (*path.relative_to(self.root).parts[-2::-1], self._root_name)]
 
     def split_of(self, path: Path) -> str | None:
+        """Return the split that the nearest folder such as `train` or `eval` names, or None."""
         return next(filter(None, map(split_named, self.folders_of(path))), None)
 
     def corpus(
         self,
         label_set: LabelSet,
-        entry: Callable[[Path], Entry],
+        read_entry: Callable[[Path], Entry],
         example: str,
         paths: Sequence[Path] | None = None,
     ) -> Corpus:
-        """Read an entry for each of `paths`, or else for every recording."""
+        """Build a `Corpus` by reading the labels of each recording.
+
+        Parameters
+        ----------
+        label_set : LabelSet
+            The corpus's classes and task.
+        read_entry : callable
+            Makes a recording's `Entry`. A `UserError` from it becomes one of the corpus's problems.
+        example : str
+            A typical recording's path, for the message that none was found.
+        paths : sequence of Path, optional
+            The recordings to read. By default these are all of `recordings`.
+        """
         paths = self.recordings if paths is None else paths
         if not self.recordings:
             raise no_recordings_error(self.root, self.files)
@@ -90,10 +123,10 @@ class FileTree:
         for path in sorted(set(self.recordings) - set(paths)):
             account.passed_over("file", path, "It is not among those asked for.", matters=False)
         reading = progress("Reading labels", paths, unit="files", leave=False)
-        return Corpus(self.root, label_set, *try_each(entry, reading))
+        return Corpus(self.root, label_set, *try_each(read_entry, reading))
 
     def account_for_sidecars(self) -> None:
-        """Those that a reader then opens count as used."""
+        """Report the label files and other sidecars as unused, until a reader opens them."""
         stems = {(x.parent, stem_of(x).lower()) for x in self.recordings}
         for path in self.files:
             if not (sidecar := _SIDECAR.fullmatch(path.name.lower())):
@@ -106,5 +139,5 @@ class FileTree:
 
 
 def patient_prefix(path: Path) -> str:
-    """What comes before the first underscore, which in most corpora is the patient."""
+    """Return a file's name up to the first underscore, which in most corpora is the patient."""
     return stem_of(path).split("_")[0]

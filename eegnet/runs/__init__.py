@@ -1,1 +1,5 @@
-"""Whole pieces of work, such as training or detecting, each of which fills a folder."""
+"""Whole pieces of work, each of which writes its results: training, evaluation and calibration.
+
+Start with `train.py`, `evaluate.py` or `calibrate.py`. A job checks its data in `preparation.py`,
+claims its folder in `job.py`, and gets a process for each device from `processes.py`.
+"""

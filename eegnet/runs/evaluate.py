@@ -29,10 +29,23 @@ log = logging.getLogger(__name__)
 
 
 def evaluate(config: EvaluateConfig) -> Run:
+    """Score a checkpoint on one split of a corpus, and write the results to the job's folder.
+
+    Parameters
+    ----------
+    config : EvaluateConfig
+        The checked settings, which name the checkpoint and the corpus.
+
+    Returns
+    -------
+    Run
+        The job's folder and its metrics.
+    """
     return on_every_device(_evaluate, config)
 
 
 def _evaluate(config: EvaluateConfig, trainers: TrainerFactory) -> Run:
+    """Do one process's share of an evaluation: compute features, predict and score."""
     with start_job(config) as job:
         data, path = config.data, config.checkpoint.absolute()
         checkpoint = Checkpoint.load(config.checkpoint, config.trust_code)
@@ -52,13 +65,14 @@ def _evaluate(config: EvaluateConfig, trainers: TrainerFactory) -> Run:
 def _prepare(
     config: EvaluateConfig, checkpoint: Checkpoint
 ) -> tuple[str, list[Example], list[str]]:
-    """Give the split's name, its checked recordings, and the pairs that the model must take."""
+    """Check the data, and return the split's name, its recordings and the model's pairs."""
     system, task = checkpoint.system, checkpoint.system.task
     data = task.reading(config.data)
     if data.task not in (None, task.name):
         raise UserError(f"data.task={data.task}, but the model's is {task.name}. Leave it out.")
     warn_of_unused(config, task)
-    pairs, parts = pairs_in_use(system, data), read_corpora(data)
+    pairs = pairs_in_use(system, data)
+    parts = read_corpora(data)
     corpora = [part.corpus for part in parts]
     for corpus in corpora:
         spans = (span for entry in corpus.entries for span in entry.spans)
@@ -68,7 +82,7 @@ def _prepare(
                 f"{corpus.root}: is labelled {format_list(sorted(labels))}, but the model knows "
                 f"{format_list(task.classes)}. Evaluate it on a corpus of its own task."
             )
-    split, chosen, problems = _choose(parts, data)
+    split, chosen, problems = _choose_entries(parts, data)
     warn_of_leaks(checkpoint.seen, corpora, split, list(chain(*chosen)))
     if data.background:
         task = type(task)(replace(task.label_set, unlisted=corpora[0].label_set.unlisted))
@@ -90,26 +104,26 @@ def _prepare(
     return split, examples, pairs
 
 
-def _choose(
+def _choose_entries(
     parts: Sequence[ConfiguredCorpus], data: DataSettings
 ) -> tuple[str, Sequence[Sequence[Entry]], list[Problem]]:
-    """The name that the figures get, and each corpus's entries. Everything counts as test."""
+    """Return the name of the split to score, each corpus's entries in it, and the problems.
+
+    When all the recordings are scored, they count as the test split.
+    """
     everything = [part.corpus.entries for part in parts]
     if data.split == "all":
         if data.test_source:
-            account.passed_over(
-                "setting", "data.test_source", "data.split=all scores every source."
-            )
+            why = "data.split=all scores every source."
+            account.passed_over("setting", "data.test_source", why)
         return "test", everything, []
     splits, problems = split_corpora(parts)
     split = data.split or "test"
-    chosen = [each[split] for each in splits]
+    chosen = [corpus_splits[split] for corpus_splits in splits]
     if data.split is None and not any(chosen):
         return "test", everything, []
     for part, entries in zip(parts, chosen, strict=True):
         if any(chosen) and not entries and not data.test_source:
-            log.warning(
-                "%s has no %s split, and is left out. data.split=all scores every corpus whole.",
-                *(part.corpus.root, split),
-            )
+            remedy = "data.split=all scores every corpus whole."
+            log.warning("%s has no %s split, and is left out. %s", part.corpus.root, split, remedy)
     return split, chosen, problems

@@ -15,22 +15,26 @@ from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import Prediction, Task
 
-# Beside the model and its features.
+# The keys that fine-tuning takes from the checkpoint, beside the model and its features.
 _INHERITED = ("name", "refit", "inner_folds")
 
 
 class Start(NamedTuple):
-    """`base` is the checkpoint that `config` names, if it names one."""
+    """A run's config with `base`, the checkpoint that it fine-tunes, if there is one."""
 
     config: TrainConfig
     base: Checkpoint | None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A process that the job starts reads the file, as not every network can be pickled."""
+        """Pickle only the config, so that another process loads the checkpoint from its file.
+
+        Not every network can be pickled.
+        """
         return load_start, (self.config,)
 
 
 def load_start(config: TrainConfig) -> Start:
+    """Load the checkpoint that `finetune` names, if any, and check that it can be fine-tuned."""
     if config.finetune is None:
         return Start(config, None)
     base = Checkpoint.load(config.finetune, config.trust_code)
@@ -43,29 +47,38 @@ def load_start(config: TrainConfig) -> Start:
 
 
 def resolve_network_config(config: TrainConfig) -> TrainConfig:
-    """Fill in what the config leaves to a network of braindecode's, or to its weights."""
+    """Fill in the settings that the config leaves to a braindecode network or its weights."""
     if not (changes := resolve_settings(config.model, config.features, config.data)):
         return config
     written = config.written | {key: config.written[key] | x for key, x in changes.items()}
-    return TrainConfig.of(ComposedConfig(written, config.folder, config.typed, config.sweep))
+    return _with_values(config, written)
+
+
+def _with_values(config: TrainConfig, values: dict[str, Any]) -> TrainConfig:
+    """Check other config values for the same job, and return them typed."""
+    return TrainConfig.of(ComposedConfig(values, config.folder, config.typed, config.sweep))
 
 
 def load_pretrained(system: System) -> list[str]:
-    """Give a new system the weights that its config names. Gives what was loaded, in words."""
+    """Load the weights that a new system's braindecode networks name, and return a line on each."""
     networks = (x for x in system.modules() if isinstance(x, Braindecode))
     return [network.load_weights() for network in networks if network.weights]
 
 
 def inherit_config(config: TrainConfig, base: Checkpoint | None) -> TrainConfig:
-    """Take the model from the checkpoint, except for the settings that the user has typed."""
+    """Take the model's settings from the checkpoint to fine-tune, except those the user set.
+
+    Without a checkpoint, only a braindecode network's defaults are filled in.
+    """
     if base is None:
         return resolve_network_config(config)
     typed = config.typed
     inherited = {k: v for k, v in base.config.items() if k in ("model", "features", *_INHERITED)}
-    inherited["decoding"] = _decoding(config, base)
-    asked, merged = OmegaConf.create(config.written), OmegaConf.create(config.written | inherited)
+    inherited["decoding"] = _inherited_decoding(config, base)
+    requested = OmegaConf.create(config.written)
+    merged = OmegaConf.create(config.written | inherited)
     if "model" in typed and any(
-        asked.model.get(key) != merged.model.get(key) for key in ("_target_", "stages")
+        requested.model.get(key) != merged.model.get(key) for key in ("_target_", "stages")
     ):
         raise UserError(
             f"{config.finetune}: holds another model. Leave model= out, or name its own."
@@ -73,39 +86,38 @@ def inherit_config(config: TrainConfig, base: Checkpoint | None) -> TrainConfig:
     if "model.weights" in typed:
         raise UserError(f"{config.finetune}: has weights of its own. Leave model.weights out.")
     if any(key.startswith("features") for key in typed) and any(
-        value not in (None, merged.features.get(key)) for key, value in asked.features.items()
+        value not in (None, merged.features.get(key)) for key, value in requested.features.items()
     ):
         raise UserError("A model is fine-tuned on the features that it knows. Leave features out.")
     for key in typed:
         if key.startswith("model.") or key in _INHERITED:
-            key = key if OmegaConf.select(asked, key) is not None else upgrade_key(key)
-            OmegaConf.update(merged, key, OmegaConf.select(asked, key), merge=False)
+            key = key if OmegaConf.select(requested, key) is not None else upgrade_key(key)
+            OmegaConf.update(merged, key, OmegaConf.select(requested, key), merge=False)
     if "data.montage" not in typed and ("model" in typed or not config.data.montage):
         merged.data.montage = base.montage
-    config = TrainConfig.of(
-        ComposedConfig(resolve_config(merged), config.folder, typed, config.sweep)
-    )
+    config = _with_values(config, resolve_config(merged))
+    # Built only to check that the weights fit these settings.
     starting_system(config, base.system.task, base.system.pairs, base)
     return config
 
 
-def _decoding(config: TrainConfig, base: Checkpoint) -> dict[str, Any]:
-    """What the checkpoint's training aimed at and held fixed, but for the threshold."""
-    asked = config.written["decoding"]
-    own = {
-        "threshold",
-        *config.decoding.given,
-        *(x for x in asked if f"decoding.{x}" in config.typed),
-    }
-    if "target" in own:
-        own.add("false_alarms_per_24h")
-    return asked | {k: v for k, v in base.config["decoding"].items() if k not in own}
+def _inherited_decoding(config: TrainConfig, base: Checkpoint) -> dict[str, Any]:
+    """Return the `decoding` config of a fine-tuning run, taken from the starting checkpoint.
+
+    The threshold and the keys that the user set are not inherited.
+    """
+    requested = config.written["decoding"]
+    not_inherited = {"threshold", *config.decoding.given}
+    not_inherited |= {key for key in requested if f"decoding.{key}" in config.typed}
+    if "target" in not_inherited:
+        not_inherited.add("false_alarms_per_24h")
+    return requested | {k: v for k, v in base.config["decoding"].items() if k not in not_inherited}
 
 
 def starting_system(
     config: TrainConfig, task: Task, pairs: Sequence[str], base: Checkpoint | None
 ) -> System:
-    """Unfitted, or with the weights of `base`."""
+    """Build the system that a run starts from: unfitted, or with the weights of `base`."""
     system = System(config.model, config.features, task, pairs)
     if base:
         try:
@@ -121,24 +133,25 @@ def starting_system(
 def comparison_caveats(
     base: Checkpoint, tuned: Checkpoint, split: str, held_out: Sequence[Prediction]
 ) -> list[str]:
-    """What a reader must know to weigh the two models' figures on these predictions."""
-    task, before, after = tuned.system.task, base.system.state_dict(), tuned.system.state_dict()
+    """List the caveats to print with the metrics of a model before and after fine-tuning."""
+    task = tuned.system.task
     old, new = task.rule(base.decoding), task.rule(tuned.decoding)
-    is_tuned = base.decoding.decoder != tuned.decoding.decoder and task.finds_seizures
-    notes = {
-        f"Both use the starting model's decoding: {old}.": old == new,
-        f"Starting decoding: {old}.": old != new,
-        f"Fine-tuned decoding: {new}.": old != new,
-        "There is no test split, so these are validation or out-of-fold predictions"
-        + ", and the new threshold was tuned on them, which flatters it" * is_tuned
-        + ". For a test split, set data.fold.": split == "val",
-        "No stage could learn from these labels, so the weights are unchanged."
-        + " eegnet calibrate sets a threshold from background alone." * task.finds_seizures: all(
-            torch.equal(value.cpu(), after[name].cpu()) for name, value in before.items()
-        ),
-        "Ignored EEG is not scored. If the rest was picked by the starting model's detections, it "
-        "shows more of that model's hits and false alarms than whole recordings would.": any(
-            each.example.is_ignored.any() for each in held_out
-        ),
-    }
-    return [note for note, applies in notes.items() if applies]
+    caveats = [f"Starting decoding: {old}.", f"Fine-tuned decoding: {new}."]
+    if old == new:
+        caveats = [f"Both use the starting model's decoding: {old}."]
+    if split == "val":
+        caveat = "There is no test split, so these are validation or out-of-fold predictions"
+        if task.finds_seizures and base.decoding.decoder != tuned.decoding.decoder:
+            caveat += ", and the new threshold was tuned on them, which flatters it"
+        caveats.append(f"{caveat}. For a test split, set data.fold.")
+    before, after = base.system.state_dict(), tuned.system.state_dict()
+    if all(torch.equal(value.cpu(), after[name].cpu()) for name, value in before.items()):
+        caveats.append("No stage could learn from these labels, so the weights are unchanged.")
+        if task.finds_seizures:
+            caveats[-1] += " eegnet calibrate sets a threshold from background alone."
+    if any(prediction.example.is_ignored.any() for prediction in held_out):
+        caveats.append(
+            "Ignored EEG is not scored. If the rest was picked by the starting model's detections, "
+            "it shows more of that model's hits and false alarms than whole recordings would."
+        )
+    return caveats

@@ -56,6 +56,8 @@ class Run:
 
 @dataclass(frozen=True)
 class Job:
+    """A running training or evaluation, with its config and the tracker that logs its metrics."""
+
     config: JobConfig
     tracker: Tracker
 
@@ -70,6 +72,7 @@ class Job:
         return self.outputs.private / "scratch"
 
     def save_plots(self, split: str, figures: Mapping[str, Any]) -> None:
+        """Save matplotlib figures as `plots/NAME.png`, and send them to the tracker."""
         for name, figure in figures.items():
             # Their names are not known before the work is done, which one must not undo.
             path = first_free_name(self.outputs, self.config.folder / "plots" / f"{name}.png")
@@ -79,47 +82,49 @@ class Job:
 
 
 def outputs_of(config: JobConfig) -> OutputFolder:
-    """Give the folder of a job's outputs."""
+    """Return the `OutputFolder` through which a job writes its files."""
     key = "hydra.sweep.dir" if config.sweep else "hydra.run.dir"
     return OutputFolder(config.folder, f"choose another {key}")
 
 
 @contextmanager
 def start_job(config: JobConfig) -> Iterator[Job]:
-    """Claim the job's folder, save its config there, and track it until it ends.
+    """Claim a job's folder, save its config there, and log and track the job within the block.
 
-    Only rank zero does so.
+    Only rank zero does so. The other ranks get a `Job` whose tracker records nothing.
     """
-    folder, kind, outputs = config.folder, config.kind, outputs_of(config)
+    folder, outputs = config.folder, outputs_of(config)
     if not distributed.is_rank_zero():
         yield Job(config, Tracker())
         return
     folder.mkdir(parents=True, exist_ok=True)
-    log_file, curves = folder / f"{kind}.log", folder / "logs" / "metrics.csv"
+    log_file = folder / f"{config.kind}.log"
+    curves = folder / "logs" / "metrics.csv"
     with lock_folder(folder):
         unrecorded.adopt_run(outputs, folder / STATE)
         outputs.restore()
-        has_results = _claim(config, outputs, [log_file, curves])
+        has_results = _check_folder(config, outputs, [log_file, curves])
         state = None
         if isinstance(config, TrainConfig):
             state = folder / STATE
             prepare_state(config, outputs)
-        with _replacing(outputs, has_results):
+        with _replacing_results(outputs, has_results):
             # Lightning would warn of the curves of an earlier attempt.
             outputs.remove(curves)
             with outputs.writing(folder / "config.yaml"):
                 write_text(folder / "config.yaml", OmegaConf.to_yaml(config.written))
+            logger = _logger_settings(config)
             with (
                 outputs.appending(log_file),
                 logging_to(LogFile(log_file)),
-                tracking(_logger_of(config), folder, config.written, kind, state) as tracker,
+                tracking(logger, folder, config.written, config.kind, state) as tracker,
             ):
                 job = Job(config, tracker)
                 try:
                     yield job
                 except (SystemExit, KeyboardInterrupt):
                     if state:
-                        _say_how_to_resume(config)
+                        _log_resume_command(config)
                     raise
                 finally:
                     remove(job.scratch)
@@ -127,8 +132,8 @@ def start_job(config: JobConfig) -> Iterator[Job]:
             remove_state(outputs)
 
 
-def _claim(config: JobConfig, outputs: OutputFolder, logs: Sequence[Path]) -> bool:
-    """Refuse a folder that the job may not write into, and say whether it has results."""
+def _check_folder(config: JobConfig, outputs: OutputFolder, logs: Sequence[Path]) -> bool:
+    """Refuse a folder that the job may not write into, and return whether it has results."""
     folder = config.folder
     if config.kind != "train" and ((folder / "model.ckpt").exists() or is_unfinished(folder)):
         raise UserError(f"{folder}: is a training run's folder. Choose another hydra.run.dir.")
@@ -137,42 +142,41 @@ def _claim(config: JobConfig, outputs: OutputFolder, logs: Sequence[Path]) -> bo
     files += [x for x in (folder / "predictions").rglob("*") if x.name.endswith(_PREDICTIONS)]
     files += [x for x in (folder / "predictions", folder / "plots", folder / "logs") if x.is_file()]
     outputs.require_free(*files, *logs)
-    has_results = bool(_recorded(outputs, _RESULTS))
+    has_results = bool(_recorded_outputs(outputs, _RESULTS))
     is_resumed = isinstance(config, TrainConfig) and config.resume and is_unfinished(folder)
     if has_results and not (config.overwrite or is_resumed):
-        raise UserError(
-            f"{folder}: already holds a run's results. "
-            "Choose another hydra.run.dir, or replace that run with overwrite=true."
-            + " It was interrupted, and resume=true finishes it."
-            * is_unfinished(folder)
-        )
+        remedy = "Choose another hydra.run.dir, or replace that run with overwrite=true."
+        if is_unfinished(folder):
+            remedy += " It was interrupted, and resume=true finishes it."
+        raise UserError(f"{folder}: already holds a run's results. {remedy}")
     return has_results
 
 
 @contextmanager
-def _replacing(outputs: OutputFolder, has_results: bool) -> Iterator[None]:
-    """Make way for a job. If it fails, the results of an earlier one are put back."""
+def _replacing_results(outputs: OutputFolder, has_results: bool) -> Iterator[None]:
+    """Set an earlier job's outputs aside for the block, and put them back if it fails."""
     if not has_results:
         # What a failed run left would describe this one wrongly.
         for name in _RECORDS:
             outputs.remove(outputs.root / name)
         yield
         return
-    with outputs.replacing(_recorded(outputs, OUTPUTS)):
+    with outputs.replacing(_recorded_outputs(outputs, OUTPUTS)):
         try:
             yield
         except BaseException:
-            for path in _recorded(outputs, OUTPUTS):
+            for path in _recorded_outputs(outputs, OUTPUTS):
                 outputs.remove(path)
             raise
 
 
-def _recorded(outputs: OutputFolder, names: Collection[str]) -> list[Path]:
-    """List the outputs that have one of these names, or lie in a folder that has."""
+def _recorded_outputs(outputs: OutputFolder, names: Collection[str]) -> list[Path]:
+    """List the files we wrote that have one of these names, or lie in a folder that has."""
     return [x for x in outputs.recorded() if x.relative_to(outputs.root).parts[0] in names]
 
 
-def _logger_of(config: JobConfig) -> LoggerSettings:
+def _logger_settings(config: JobConfig) -> LoggerSettings:
+    """Return the job's logger settings, with a default group and name if it is in a sweep."""
     logger, sweep = config.logger, config.sweep
     if not sweep:
         return logger
@@ -185,7 +189,7 @@ def _logger_of(config: JobConfig) -> LoggerSettings:
     )
 
 
-def _say_how_to_resume(config: JobConfig) -> None:
+def _log_resume_command(config: JobConfig) -> None:
     sweep = config.sweep
     place = f"hydra.sweep.dir={sweep.folder}" if sweep else f"hydra.run.dir={config.folder}"
     log.info("Stopped. To go on, repeat the command with resume=true %s", quote(place))

@@ -42,13 +42,14 @@ class CorpusData(EegDataModule):
         batch_size: PositiveInt,
     ) -> None:
         config = resolve_network_config(config)
-        data, parts = config.data, read_corpora(config.data)
+        data = config.data
+        parts = read_corpora(data)
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)
         splits, pairs = open_splits(parts, task, data.wanted_pairs, keeps_all=False, folder=None)
         warn_if_single_class(splits["train"], splits["val"])
         store.fill([example.recording for examples in splits.values() for example in examples])
-        train, val, self._test = (make_clips(each, store, pairs) for each in splits.values())
+        train, val, self._test = (make_clips(split, store, pairs) for split in splits.values())
         self.classes, self.pairs, self.layout = task.classes, tuple(pairs), train[0].layout
         self.normaliser = Normaliser(self.layout.features)
         self.normaliser.fit(train)

@@ -6,14 +6,14 @@ from itertools import chain
 from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Entry
-from eegnet.corpora.examples import Example, classes_in, open_examples
-from eegnet.corpora.own_pairs import Opened, open_with_own_pairs, own_pairs_in, pairs_for_training
+from eegnet.corpora.examples import Example, classes_in
+from eegnet.corpora.own_pairs import open_with_own_pairs, own_pairs_in, pairs_for_training
 from eegnet.corpora.readers import ConfiguredCorpus
 from eegnet.corpora.settings import DataSettings
 from eegnet.corpora.splits import split_corpora
 from eegnet.recordings.montage import MONTAGES, distinct_pairs
 from eegnet.runs.provenance import Examples, handle_bad_files
-from eegnet.support.errors import UserError, format_list, try_each
+from eegnet.support.errors import Problem, UserError, format_list, try_each
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import Task
@@ -30,36 +30,57 @@ def open_splits(
     is_fine_tuning: bool = False,
     can_add_pairs: bool = True,
 ) -> tuple[Examples, list[str]]:
-    """The checked recordings of each split, and the pairs: all, or those that training has.
+    """Split a run's corpora by patient, check every file, and settle the model's pairs.
 
-    `folder` gets the list of the files that were left out. With `can_add_pairs`, files that give
-    none of the `offered` pairs bring their own.
+    Parameters
+    ----------
+    parts : sequence of ConfiguredCorpus
+        The run's corpora.
+    task : Task
+        The task, which checks each recording's labels.
+    offered : sequence of str
+        The pairs to look for.
+    keeps_all : bool
+        Whether the model keeps even those pairs that no training recording gives.
+    folder : Path or None
+        Where to write the list of the files that were left out.
+    is_fine_tuning : bool
+        Whether the model is fitted already, and so keeps its pairs and may learn from one class.
+    can_add_pairs : bool
+        Whether files that give none of the offered pairs may bring their own.
+
+    Returns
+    -------
+    splits : dict of str to list of Example
+        The checked recordings of train, val and test.
+    pairs : list of str
+        The model's pairs.
     """
     corpus, data = parts[0]
     splits: dict[str, list[Example]] = {split: [] for split in SPLITS}
-    divided, problems = split_corpora(parts)
-    for part, entries in zip(parts, divided, strict=True):
+    corpus_splits, problems = split_corpora(parts)
+    for part, entries in zip(parts, corpus_splits, strict=True):
         listed = list(chain(*entries.values()))
         opened, unreadable = open_checked(part, listed, task, offered, can_add_pairs)
         problems += unreadable
         by_path = {example.entry.path: example for example in opened}
         for split in SPLITS:
             splits[split] += [by_path[x.path] for x in entries[split] if x.path in by_path]
-    everyone = list(chain(*splits.values()))
+    all_examples = list(chain(*splits.values()))
     if is_fine_tuning:
-        pairs = [*offered, *distinct_pairs(own_pairs_in(everyone, offered))]
+        pairs = [*offered, *distinct_pairs(own_pairs_in(all_examples, offered))]
     else:
-        pairs = pairs_for_training(everyone, offered)
+        pairs = pairs_for_training(all_examples, offered)
     if not keeps_all:
-        pairs = _pairs_given(splits["train"], pairs)
+        pairs = _pairs_in_training(splits["train"], pairs)
     for split, examples in splits.items():
-        splits[split], unfit = try_each(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
-        problems += unfit
+        splits[split], lacking = try_each(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
+        problems += lacking
     handle_bad_files(folder, problems, data.on_error)
     is_mixture = any(entry.source for part in parts for entry in part.corpus.entries)
     place = "data.sources" if is_mixture else str(corpus.root)
     choice = "data.test_source, data.fold" if is_mixture else "data.fold"
-    if is_fine_tuning and len({x.entry.patient for own in splits.values() for x in own}) == 1:
+    if is_fine_tuning and len({x.entry.patient for x in chain(*splits.values())}) == 1:
         raise UserError(
             f"{place}: has labelled EEG of only one patient. Fine-tuning needs two, so that one "
             "can show whether it helped. Label some of another's. For a model of this patient "
@@ -81,23 +102,20 @@ def open_checked(
     entries: Sequence[Entry],
     task: Task,
     pairs: Sequence[str],
-    can_add_pairs: bool = False,
-) -> Opened:
-    """The entries that can be used, and all the problems of their corpus."""
-    overrides = part.data.overrides
-
-    def open_all(entries: Sequence[Entry], pairs: Sequence[str]) -> Opened:
-        return open_examples(entries, task.label_set, pairs, overrides, task.check)
-
-    if can_add_pairs and part.data.allows_own_pairs:
-        opened, unreadable = open_with_own_pairs(open_all, entries, pairs, overrides)
-    else:
-        opened, unreadable = open_all(entries, pairs)
+    can_add_pairs: bool,
+) -> tuple[list[Example], list[Problem]]:
+    """Open these entries of a corpus, and return the usable ones and all the corpus's problems."""
+    opened, unreadable = open_with_own_pairs(
+        entries, task.label_set, pairs, part.data, can_add_pairs, check=task.check
+    )
     return opened, [*part.corpus.problems, *unreadable]
 
 
 def system_for(checkpoint: Checkpoint, data: DataSettings) -> System:
-    """One that takes any pairs moves to another `data.montage`, and adds those of `data.pairs`."""
+    """Return a checkpoint's system, set to the pairs of `data.montage` and `data.pairs`.
+
+    Only a model that takes any pairs can move to pairs that it was not fitted on.
+    """
     system = checkpoint.system
     pairs = system.pairs
     if data.montage and data.montage != checkpoint.montage:
@@ -119,7 +137,7 @@ def system_for(checkpoint: Checkpoint, data: DataSettings) -> System:
 
 
 def pairs_in_use(system: System, data: DataSettings) -> list[str]:
-    """Those of a fitted system that `data.pairs` leaves unmasked."""
+    """List the pairs of a fitted system that `data.pairs` leaves unmasked."""
     pairs = [pair for pair in system.pairs if data.pairs is None or pair in data.wanted_pairs]
     if not pairs:
         raise UserError(
@@ -131,33 +149,33 @@ def pairs_in_use(system: System, data: DataSettings) -> list[str]:
     return pairs
 
 
-def _pairs_given(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
-    given = {pair for x in train for pair in x.recording.among(offered)} or set(offered)
-    if absent := [pair for pair in offered if pair not in given]:
+def _pairs_in_training(train: Sequence[Example], offered: Sequence[str]) -> list[str]:
+    """List the offered pairs that at least one training recording gives."""
+    available = {pair for x in train for pair in x.recording.among(offered)} or set(offered)
+    if absent := [pair for pair in offered if pair not in available]:
         log.info("No training recording gives %s: the model does without.", format_list(absent, 22))
-    return [pair for pair in offered if pair in given]
+    return [pair for pair in offered if pair in available]
 
 
 def _require_classes(
     classes: Sequence[str], splits: Examples, place: str, choice: str, is_fine_tuning: bool
 ) -> None:
-    """`place` is the corpus, and `choice` the settings that split it, as a message names them."""
-    train, val = splits["train"], splits["val"]
+    """Raise `UserError` if training has too few classes or validation has no labels.
 
-    def present(examples: Sequence[Example]) -> list[str]:
-        found = classes_in(examples)
-        return [name for name in classes if name in found]
-
+    For the message, `place` names the corpus, and `choice` the settings that split it.
+    """
+    in_train = classes_in(splits["train"])
+    present = [name for name in classes if name in in_train]
     # A fitted model knows its classes, and each of its stages sees what it can do with one.
-    if len(present(train)) < (1 if is_fine_tuning else 2):
+    if len(present) < (1 if is_fine_tuning else 2):
         raise UserError(
-            f"{place}: the training split holds only one class, {format_list(present(train))}. "
+            f"{place}: the training split holds only one class, {format_list(present)}. "
             f"Add recordings of another, or change {choice} or the split column. If the time that "
             "no row covers is one of your own classes, name it in data.background."
         )
-    if not present(val):
+    if not classes_in(splits["val"]):
         raise UserError(f"{place}: no second of the validation split is labelled. Add labels.")
-    if not is_fine_tuning and (unseen := [name for name in classes if name not in present(train)]):
+    if not is_fine_tuning and (unseen := [name for name in classes if name not in present]):
         log.warning(
             "The training split holds no %s, so the model gives that probability zero.",
             format_list(unseen),
@@ -165,11 +183,11 @@ def _require_classes(
 
 
 def warn_if_single_class(train: Sequence[Example], val: Sequence[Example]) -> None:
-    """`val` is all that is held out. Where training has no other class either, nothing helps."""
-    held = classes_in(val)
-    if len(held) < 2 and classes_in(train) - held:
+    """Warn if the held-out recordings in `val` have only one class, while training has others."""
+    in_val = classes_in(val)
+    if len(in_val) < 2 and classes_in(train) - in_val:
         log.warning(
             "The validation split holds only %s, so it is a poor guide to a threshold or to when "
             "training should stop. Raise data.val_share, or give other patients the split val.",
-            format_list(held),
+            format_list(in_val),
         )

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
@@ -18,14 +19,14 @@ from eegnet.support.progress import progress
 
 Examples = Mapping[str, Sequence[Example]]
 
-_MARK_BYTES = 16_384
+_LEGACY_KEY_BYTES = 16_384
 
 log = logging.getLogger(__name__)
 
 
 def split_seen_in(seen: Mapping[str, str], identity: RecordingIdentity) -> str | None:
-    """Give the split in which a model saw a recording, from the `seen` of its checkpoint."""
-    return seen.get(identity.samples) or seen.get(_released_mark(identity.files.main))
+    """Return the split in which a model saw a recording, by its checkpoint's `seen`, or None."""
+    return seen.get(identity.samples) or seen.get(_legacy_key(identity.files.main))
 
 
 def warn_of_copies(splits: Examples) -> None:
@@ -46,8 +47,8 @@ def warn_of_copies(splits: Examples) -> None:
         )
 
 
-def _released_mark(path: Path) -> str:
-    """Give the key by which checkpoints knew a recording before it had an identity."""
+def _legacy_key(path: Path) -> str:
+    """Compute the hash by which older checkpoints remember a recording that they saw."""
     if suffix_of(path) not in EDF:
         with suppress(UserError):
             path = read_format_header(path).samples_path
@@ -55,8 +56,8 @@ def _released_mark(path: Path) -> str:
     if path.is_dir():
         return fingerprint(path.resolve())
     with path.open("rb") as file:
-        file.seek(max(size // 2, size - _MARK_BYTES))
-        return fingerprint(size, file.read(_MARK_BYTES).hex())
+        file.seek(max(size // 2, size - _LEGACY_KEY_BYTES))
+        return fingerprint(size, file.read(_LEGACY_KEY_BYTES).hex())
 
 
 def warn_of_leaks(
@@ -65,11 +66,11 @@ def warn_of_leaks(
     """Warn if a model has learned from any recording of the patients that it is scored on."""
     earlier = SPLITS[: SPLITS.index(split)]
     readable = (x for corpus in corpora for x in corpus.entries if os.access(x.path, os.R_OK))
-    tainted = set()
+    leaked = set()
     for entry in progress("Checking for leaks", list(readable), unit="files", leave=False):
         if split_seen_in(seen, RecordingIdentity.of(entry.path)) in earlier:
-            tainted.add(entry.patient)
-    if count := sum(entry.patient in tainted for entry in entries):
+            leaked.add(entry.patient)
+    if count := sum(entry.patient in leaked for entry in entries):
         log.warning(
             "%d of these %d recordings are of patients whom the model has learned from, so the "
             "%s/ scores flatter it. Only the test split of its own training run is unseen.",
@@ -78,9 +79,10 @@ def warn_of_leaks(
 
 
 def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
-    """Write down who is in which split, and which pairs each recording lacks."""
+    """Write each split's recordings and their missing pairs to `splits.json`, and log totals."""
 
     def describe(example: Example) -> dict:
+        """Return one recording's record for `splits.json`."""
         return {
             "path": str(example.entry.path.absolute()),
             "patient": example.entry.patient,
@@ -96,21 +98,20 @@ def save_splits(folder: Path, splits: Examples, pairs: Sequence[str]) -> None:
         hours = sum(example.recording.recorded_s for example in examples) / 3600
         sizes = format_count(patients, "patient"), format_count(len(examples), "recording")
         log.info("%s: %s, %s, %.2f h", split, *sizes, hours)
-    lacking = [each for rows in described.values() for each in rows if each["missing_pairs"]]
+    lacking = [row for rows in described.values() for row in rows if row["missing_pairs"]]
     if lacking:
-        absent = dict.fromkeys(pair for each in lacking for pair in each["missing_pairs"])
+        absent = dict.fromkeys(pair for row in lacking for pair in row["missing_pairs"])
         log.warning(
             "Some of the model's pairs (%s) are missing from %s, and are masked. "
             "splits.json lists them.",
             *(format_list(absent), format_count(len(lacking), "recording")),
         )
-    for examples in splits.values():
-        for example in examples:
-            warn_of_repairs(example.recording.header)
+    for example in chain(*splits.values()):
+        warn_of_repairs(example.recording.header)
 
 
 def handle_bad_files(folder: Path | None, problems: Sequence[Problem], on_error: str) -> None:
-    """Stop at bad files or, if the user allows it, write down that they were left out."""
+    """Raise the problems if `on_error` is stop, or else warn and list them in `exclusions.json`."""
     if on_error == "stop":
         raise_problems(problems, "To go on without the files concerned, add data.on_error=skip.")
         return
@@ -120,6 +121,5 @@ def handle_bad_files(folder: Path | None, problems: Sequence[Problem], on_error:
     for reason in dict.fromkeys(reason for _, reason in problems):
         log.warning("Left out: %s", reason)
     if problems and folder:
-        log.warning(
-            "Left out %s, listed in exclusions.json.", format_count(len(problems), "recording")
-        )
+        recordings = format_count(len(problems), "recording")
+        log.warning("Left out %s, listed in exclusions.json.", recordings)

@@ -23,7 +23,7 @@ from eegnet.support.settings import flatten_config
 FORMAT_VERSION = 1
 STATE = "resume_state"
 
-_IDENTITY = "run.json"
+_RUN_FILE = "run.json"
 # The files that fitting keeps there. Any other is the user's.
 _WORKING_FILE = re.compile(
     r"(.*/)?(.*\.(stage|phase|epoch)\.ckpt|.*\.output\d+|.*\.lessons/.*|\..*\.partial)"
@@ -40,34 +40,36 @@ log = logging.getLogger(__name__)
 
 
 def is_unfinished(folder: Path) -> bool:
-    return (folder / STATE / _IDENTITY).exists()
+    """Return whether a folder holds a training run that was started and has not finished."""
+    return (folder / STATE / _RUN_FILE).exists()
 
 
 def finished_metrics(config: TrainConfig) -> Metrics | None:
-    """If the run that is to be resumed has nothing left to do."""
-    metrics, written = (config.folder / name for name in ("metrics.json", "config.yaml"))
-    is_finished = metrics.exists() and written.exists() and not is_unfinished(config.folder)
-    if not (config.resume and is_finished) or config.overwrite:
+    """Return the saved metrics if the run to be resumed is finished already, or else None."""
+    metrics_file, config_file = config.folder / "metrics.json", config.folder / "config.yaml"
+    has_results = metrics_file.exists() and config_file.exists()
+    if not (config.resume and has_results) or is_unfinished(config.folder) or config.overwrite:
         return None
     try:
-        figures, before = json.loads(metrics.read_text()), OmegaConf.load(written)
+        metrics, before = json.loads(metrics_file.read_text()), OmegaConf.load(config_file)
     except (ValueError, OSError, YAMLError):
         return None  # They are not a run's, and the job will say so.
     _require_same_config(config, OmegaConf.to_container(before))
-    return figures
+    return metrics
 
 
 def prepare_state(config: TrainConfig, outputs: OutputFolder) -> None:
-    """Leave in the folder only such work as this run may build on."""
+    """Prepare `resume_state/`: keep it when resuming, and otherwise set it aside or clear it."""
     state = config.folder / STATE
     if not state.is_dir() or _working_files(state):
         outputs.require_free(state)
     if config.resume and is_unfinished(config.folder):
-        _require_same_config(config, _identity(state)["config"])
+        _require_same_config(config, _read_run_file(state)["config"])
         for partial in state.rglob(".*.partial"):
             remove(partial)
     elif any(x.suffix == ".ckpt" for x in _working_files(state)) and not config.overwrite:
-        aside = next(x for n in count(1) if not (x := state.with_suffix(f".{n}")).exists())
+        numbered = (state.with_suffix(f".{number}") for number in count(1))
+        aside = next(path for path in numbered if not path.exists())
         state.rename(aside)
         log.warning(
             "Starting anew, and keeping an interrupted run's work in %s. To go on with that "
@@ -82,19 +84,20 @@ def prepare_state(config: TrainConfig, outputs: OutputFolder) -> None:
 def remove_state(outputs: OutputFolder) -> None:
     """Remove a run's work in progress, and no other file in its folder."""
     state = outputs.root / STATE
-    # The identity goes first, so that no run resumes from what a kill leaves of the rest.
-    for path in sorted(_working_files(state), key=lambda path: path.name != _IDENTITY):
+    # run.json goes first, so that no run resumes from what a kill leaves of the rest.
+    for path in sorted(_working_files(state), key=lambda path: path.name != _RUN_FILE):
         path.unlink()
     outputs.release_folder(state)
 
 
 def _working_files(state: Path) -> list[Path]:
+    """List the files under `resume_state/` that training wrote, leaving out any of the user's."""
     files = (path for path in state.rglob("*") if path.is_file())
     return [path for path in files if _WORKING_FILE.fullmatch(path.relative_to(state).as_posix())]
 
 
 def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> None:
-    """Write down what a run learns from or, if that has been done, check that it is the same."""
+    """Record the data that a run trains on or, when resuming, check that it is unchanged."""
     folder = config.folder
     state = folder / STATE
     data = {
@@ -109,10 +112,10 @@ def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Exam
     if config.finetune:
         data[config.written["finetune"]] = {"weights": sampled_digest(config.finetune)}
     if not is_unfinished(folder):
-        identity = {"format_version": FORMAT_VERSION, "config": config.written, "data": data}
-        write_json(state / _IDENTITY, identity)
+        record = {"format_version": FORMAT_VERSION, "config": config.written, "data": data}
+        write_json(state / _RUN_FILE, record)
         return
-    before = _identity(state)["data"]
+    before = _read_run_file(state)["data"]
     changes = [f"{path} is gone" for path in before if path not in data]
     changes += [f"{path} is new" for path in data if path not in before]
     changes += [
@@ -127,20 +130,23 @@ def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Exam
         )
 
 
-def _identity(state: Path) -> dict[str, Any]:
-    path = state / _IDENTITY
+def _read_run_file(state: Path) -> dict[str, Any]:
+    """Read `run.json`, which holds the config and the data that a run was started with."""
+    path = state / _RUN_FILE
     try:
-        identity = json.loads(path.read_text())
-        version = identity["format_version"]
+        record = json.loads(path.read_text())
+        version = record["format_version"]
     except (ValueError, KeyError):
         raise UserError(f"{path}: damaged. Start anew, without resume=true.") from None
     if version > FORMAT_VERSION:
         raise UserError(f"{path}: was written by a newer eegnet. Upgrade eegnet.")
-    return identity
+    return record
 
 
 def _require_same_config(config: TrainConfig, written: Any) -> None:
-    before, now = _flat(upgrade_config(written)), _flat(json.loads(json.dumps(config.written)))
+    """Raise `UserError` if a setting that affects results differs from the `written` config."""
+    before = _result_settings(upgrade_config(written))
+    now = _result_settings(json.loads(json.dumps(config.written)))
     changes = [
         f"{key} was {json.dumps(before.get(key))} and is now {json.dumps(now.get(key))}"
         for key in {**before, **now}
@@ -153,5 +159,6 @@ def _require_same_config(config: TrainConfig, written: Any) -> None:
         )
 
 
-def _flat(written: Mapping[str, Any]) -> dict[str, Any]:
+def _result_settings(written: Mapping[str, Any]) -> dict[str, Any]:
+    """Flatten a config to dotted keys, leaving out those that change no result."""
     return {k: v for k, v in flatten_config(written) if not f"{k}.".startswith(_INCIDENTAL)}

@@ -68,6 +68,19 @@ class Round(NamedTuple):
 
 
 def train(config: TrainConfig) -> Run:
+    """Fit a model, tune its decoding, score it, and write all of that to the run's folder.
+
+    Parameters
+    ----------
+    config : TrainConfig
+        The checked settings. With `resume`, an interrupted run goes on, and a finished one is
+        returned as it is.
+
+    Returns
+    -------
+    Run
+        The run's folder, its metrics and the path of its checkpoint.
+    """
     check_optimizer(config.optimizer)
     start = load_start(config)
     config = inherit_config(config, start.base)
@@ -78,6 +91,7 @@ def train(config: TrainConfig) -> Run:
 
 
 def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
+    """Do one process's share of a training run: compute features, fit each round and score."""
     with start_job(config) as job:
         base, path = start.base, config.folder / "model.ckpt"
         task, splits, pairs, rounds = distributed.on_rank_zero(_prepare, config, base)
@@ -87,14 +101,17 @@ def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
         clips = {x: make_clips([x], store, pairs) for x in (*splits["train"], *splits["val"])}
 
         def clips_in(examples: Sequence[Example]) -> list[Clip]:
+            """List the clips of stored features that belong to these recordings."""
             return [clip for example in examples for clip in clips[example]]
 
         def fit(current: Round) -> Checkpoint:
+            """Build and fit a system for one round, save it, and return its checkpoint."""
             # Each rank has its own dropout. All start a phase from rank zero's weights.
             pl.seed_everything((config.seed + distributed.world().rank) % 2**32, verbose=False)
             system = starting_system(config, task, pairs, base)
-            for note in [] if base else load_pretrained(system):
-                log.info("%s", note)
+            if base is None:
+                for message in load_pretrained(system):
+                    log.info("%s", message)
             system.fit(
                 FitContext(
                     train=clips_in(current.train),
@@ -111,10 +128,10 @@ def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
                     else None,
                 )
             )
-            seen = _seen(list(clips), current.train, base.seen if base else {})
+            seen = _seen_recordings(list(clips), current.train, base.seen if base else {})
             checkpoint = Checkpoint(system, config.written, seen, config.decoding)
             # Saved before the long predictions too, so that the model can be used meanwhile.
-            distributed.on_rank_zero(_save, job, checkpoint, path)
+            distributed.on_rank_zero(_save_checkpoint, job, checkpoint, path)
             system.to(trainers.device)
             return checkpoint
 
@@ -125,25 +142,26 @@ def _train(start: Start, config: TrainConfig, trainers: TrainerFactory) -> Run:
             checkpoint = fit(current)
             if current.held_out:
                 val += predict(checkpoint.system, store, current.held_out, "val", job.scratch)
-        held_out = {"val": _joined(val, list(clips))}
-        if splits["test"]:
-            held_out["test"] = predict(
-                checkpoint.system, store, splits["test"], "test", job.scratch
-            )
-        shown, before = clips_in(splits["val"]), []
+        held_out = {"val": _merge_predictions(val, list(clips))}
+        if test := splits["test"]:
+            held_out["test"] = predict(checkpoint.system, store, test, "test", job.scratch)
+        before = []
         if base:
-            examples = [each.example for each in held_out.get("test", held_out["val"])]
+            examples = [prediction.example for prediction in held_out.get("test", held_out["val"])]
             system = base.system.with_pairs(pairs).to(trainers.device)
             before = predict(system, store, examples, "with the starting model", job.scratch)
-        results = held_out, shown, base, before
-        return distributed.on_rank_zero(_conclude, job, checkpoint, path, *results)
+        results = held_out, clips_in(splits["val"]), base, before
+        return distributed.on_rank_zero(_tune_and_score, job, checkpoint, path, *results)
 
 
 @account.warning()
 def _prepare(
     config: TrainConfig, base: Checkpoint | None
 ) -> tuple[Task, Examples, list[str], list[Round]]:
-    """Check every file, and settle the model's pairs. `base` is the model to be fine-tuned."""
+    """Check the data, and return the task, the splits, the model's pairs and the rounds to fit.
+
+    `base` is the model to be fine-tuned, if there is one.
+    """
     data = base.system.task.reading(config.data) if base else config.data
     parts = read_corpora(data)
     corpora = [part.corpus for part in parts]
@@ -184,8 +202,8 @@ def _prepare(
         for key in config.typed:
             if key.partition(".")[0] == "optimizer":
                 account.passed_over("setting", key, why)
-    rounds = _rounds(config, splits["train"], splits["val"])
-    val = [example for each in rounds for example in each.held_out]
+    rounds = _plan_rounds(config, splits)
+    val = [example for planned in rounds for example in planned.held_out]
     warn_if_single_class(splits["train"], val)
     if base:
         for split, examples in {"val": val, "test": splits["test"]}.items():
@@ -196,16 +214,19 @@ def _prepare(
     return task, splits, pairs, rounds
 
 
-def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example]) -> list[Round]:
-    everyone, rounds = [*train, *val], [Round(train, val, val)]
+def _plan_rounds(config: TrainConfig, splits: Examples) -> list[Round]:
+    """List a run's fits: on the training split or on inner folds, and then any refit on all."""
+    train, val = splits["train"], splits["val"]
+    all_examples = [*train, *val]
+    rounds = [Round(train, val, val)]
     heading = "Fitting again, with the validation patients. val/ stays the first fit's."
     if config.inner_folds:
         if "refit" in config.typed and not config.refit:
             why = "With inner_folds the last fit is on all patients. Add inner_folds=null."
             account.passed_over("setting", "refit=false", why)
-        folds = inner_folds(everyone, config.inner_folds, config.data.seed)
+        folds = inner_folds(all_examples, config.inner_folds, config.data.seed)
         # A model that is fine-tuned knows its classes already.
-        if config.finetune or all(len(classes_in(each.train)) > 1 for each in folds):
+        if config.finetune or all(len(classes_in(fold.train)) > 1 for fold in folds):
             rounds = folds
             heading = "Fitting on all of train and val. val/ is all of them too, out of fold."
         else:
@@ -214,7 +235,7 @@ def _rounds(config: TrainConfig, train: Sequence[Example], val: Sequence[Example
                 "split. Inner folds need each class from at least two patients."
             )
     if config.refit or config.inner_folds:
-        return [*rounds, Round(everyone, val, (), "refit", heading)]
+        return [*rounds, Round(all_examples, val, (), "refit", heading)]
     return rounds
 
 
@@ -236,31 +257,34 @@ def inner_folds(examples: Sequence[Example], count: int, seed: int) -> list[Roun
     ]
 
 
-def _joined(predictions: Sequence[Prediction], order: Sequence[Example]) -> list[Prediction]:
-    """Those of several rounds as one split, under names that do not clash."""
-    own = {each.example: each for each in predictions}
-    names = output_stems([example.entry.path for example in own])
-    return [replace(own[x], name=names[x.entry.path].as_posix()) for x in order if x in own]
+def _merge_predictions(
+    predictions: Sequence[Prediction], order: Sequence[Example]
+) -> list[Prediction]:
+    """Put the predictions of several rounds in this order, under names that do not clash."""
+    by_example = {prediction.example: prediction for prediction in predictions}
+    names = output_stems([example.entry.path for example in by_example])
+    ordered = (example for example in order if example in by_example)
+    return [replace(by_example[x], name=names[x.entry.path].as_posix()) for x in ordered]
 
 
-def _seen(
-    examples: Sequence[Example], learned: Sequence[Example], before: Mapping[str, str]
+def _seen_recordings(
+    examples: Sequence[Example], train: Sequence[Example], before: Mapping[str, str]
 ) -> dict[str, str]:
-    """Map the samples' digest of each recording that shaped the model to train or val."""
-    marks = {example: example.recording.identity.samples for example in examples}
-    return {
-        **dict.fromkeys(marks.values(), "val"),
-        **before,
-        **{marks[x]: "train" for x in learned},
-    }
+    """Map the sample digest of each recording that shaped the model to train or val.
+
+    `before` is the same mapping of the checkpoint that was fine-tuned.
+    """
+    digests = {example: example.recording.identity.samples for example in examples}
+    seen = dict.fromkeys(digests.values(), "val") | dict(before)
+    return seen | {digests[example]: "train" for example in train}
 
 
-def _save(job: Job, checkpoint: Checkpoint, path: Path) -> None:
+def _save_checkpoint(job: Job, checkpoint: Checkpoint, path: Path) -> None:
     with job.outputs.writing(path):
         checkpoint.save(path)
 
 
-def _conclude(
+def _tune_and_score(
     job: Job,
     checkpoint: Checkpoint,
     path: Path,
@@ -269,19 +293,22 @@ def _conclude(
     base: Checkpoint | None,
     before: Sequence[Prediction],
 ) -> Run:
-    """`before` is what `base` predicts for the last split of `held_out`."""
-    system, asked = checkpoint.system, checkpoint.decoding
-    untuned = replace(base.decoding, **asked.given) if base else asked
-    decoding = system.task.tune(held_out["val"], asked, untuned)
+    """Tune the decoding on the validation predictions, save the checkpoint, and score it.
+
+    When fine-tuning, `before` is what `base` predicts for the last split of `held_out`.
+    """
+    system, requested = checkpoint.system, checkpoint.decoding
+    untuned = replace(base.decoding, **requested.given) if base else requested
+    decoding = system.task.tune(held_out["val"], requested, untuned)
     checkpoint = replace(checkpoint, decoding=decoding)
     if isinstance(scores := system.task.score(held_out["val"], decoding), Evaluation):
         # So that calibration can say what another threshold would cost.
         checkpoint = replace(checkpoint, found_at=detection_ranges(scores.traces, decoding.decoder))
-    _save(job, checkpoint, path)
+    _save_checkpoint(job, checkpoint, path)
     if job.config.plots:
         job.save_plots("val", system.plots(val))
     if base is None:
         return score_and_save(job, checkpoint, path, held_out)
-    notes = comparison_caveats(base, checkpoint, list(held_out)[-1], before)
-    start = system.task.score(before, base.decoding), notes
+    caveats = comparison_caveats(base, checkpoint, list(held_out)[-1], before)
+    start = system.task.score(before, base.decoding), caveats
     return score_and_save(job, checkpoint, path, held_out, start)

@@ -43,12 +43,12 @@ def spelled(labels):
         (["a,0,4,", "ignore,4,6,"], {"classes": ("a", "ignore")}, "spans", "000011.."),
     ],
 )
-def test_it_wins_over_every_label_of_every_task(tmp_path, rows, settings, task, expected):
+def test_ignore_wins_over_every_label_of_every_task(tmp_path, rows, settings, task, expected):
     (example,) = examples_of(tmp_path, [f"a.edf,p,{row}" for row in rows], **settings)
     assert (example.label_set.task, spelled(example.labels)) == (task, expected)
 
 
-def test_on_one_pair_it_leaves_the_others(tmp_path):
+def test_ignore_on_one_pair_leaves_the_others(tmp_path):
     rows = ["gped,0,6,T3-T5", "gped,0,3,T5-O1", "artf,6,8,", "ignore,2,7,T5-T3"]
     (example,) = examples_of(tmp_path, [f"a.edf,p,{row}" for row in rows])
     by_pair = label_pairs(example.entry, example.label_set, PAIRS, 8)
@@ -62,7 +62,7 @@ def test_recordings_that_are_ignored_whole_are_left_out(tmp_path):
     assert [x.entry.patient for x in examples_of(tmp_path, [*rows, "c.edf,r,ignore,0,7,"])] == ["r"]
 
 
-def test_inspect_counts_it_and_names_the_labels_that_it_hides(tmp_path):
+def test_inspect_counts_ignored_time_and_names_the_labels_that_it_hides(tmp_path):
     rows = ["seiz,1,7,", "ignore,3,5,", "seiz,9,10,", "ignore,8,12,"]
     found = eegnet.inspect(write_manifest(tmp_path, [f"a.edf,p,{x}" for x in rows], HEADER))
     totals = {name: (x["events"], x["seconds"]) for name, x in found["labels"].items()}
@@ -70,7 +70,7 @@ def test_inspect_counts_it_and_names_the_labels_that_it_hides(tmp_path):
     assert "seiz at 9 s" in json.dumps(found["account"])
 
 
-def test_score_takes_it_from_a_manifest_or_a_table_but_not_from_a_hypothesis(tmp_path, caplog):
+def test_score_takes_ignore_from_the_reference_but_not_from_a_hypothesis(tmp_path, caplog):
     rows = [
         "x/a.edf,p,seiz,1,3,",
         "x/a.edf,p,ignore,6,12,",

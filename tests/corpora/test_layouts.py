@@ -151,7 +151,7 @@ def test_tuev_labels_land_on_the_right_pair_and_second(tmp_path, run):
     assert metrics_of(folder)["test/labelled"] == 1
 
 
-def test_tuab(tmp_path, run, refusal, trained):
+def test_tuab_takes_labels_and_splits_from_folders(tmp_path, run, refusal, trained):
     recording(tmp_path / "edf/eval/abnormal/01_tcp_ar/aaaaaaaa_s001_t000.edf")
     recording(
         tmp_path / "edf/train/normal/01_tcp_ar/123/00012345/s001_2012_03_09/00012345_s001_t000.edf"
@@ -162,7 +162,7 @@ def test_tuab(tmp_path, run, refusal, trained):
     assert "its own task" in refusal(run, "evaluate", *arguments)
 
 
-def test_nmt(tmp_path):
+def test_nmt_takes_labels_from_folders_and_its_table(tmp_path):
     recording(tmp_path / "abnormal/eval/0009001.edf")
     table = "recordname,label,age,gender,loc\r\n0009001.edf,{},34,not specified,eval\r\n"
     write_text(tmp_path / "Labels.csv", table.format("abnormal"))
@@ -172,7 +172,7 @@ def test_nmt(tmp_path):
     assert "line 2" in READERS["nmt"](tmp_path).problems[0].reason
 
 
-def test_chbmit(tmp_path):
+def test_chbmit_takes_seizures_from_its_summaries(tmp_path):
     write_text(tmp_path / "chb21/chb21-summary.txt", SUMMARY)
     for name in ("01", "02+"):
         recording(tmp_path / f"chb21/chb21_{name}.edf")

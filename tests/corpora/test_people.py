@@ -20,7 +20,7 @@ from eegnet.support.errors import UserError
         ),
     ],
 )
-def test_who_is_who(fields, expected, tmp_path):
+def test_recordings_are_grouped_by_person(fields, expected, tmp_path):
     paths = [tmp_path / f"{name}.edf" for name in fields]
     for path, field in zip(paths, fields.values(), strict=True):
         write_edf(path, noise(["T3"], 1), patient=field)

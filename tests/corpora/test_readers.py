@@ -30,7 +30,7 @@ def test_a_manifests_rows_are_gathered_by_file(tmp_path):
         ([], "lists no recordings"),
     ],
 )
-def test_manifest_mistakes(tmp_path, rows, message):
+def test_a_wrong_manifest_is_refused_with_its_cause(tmp_path, rows, message):
     with pytest.raises(UserError, match=message):
         raise_problems(read_manifest(write_manifest(tmp_path, rows)).problems)
 
@@ -46,7 +46,7 @@ def bids(tmp_path):
     return tmp_path
 
 
-def test_bids(bids):
+def test_a_bids_dataset_is_read(bids):
     (entry,) = read_bids(bids).entries
     assert (entry.patient, entry.fold, entry.spans) == ("sub-01", 3, (Span(0.5, 1.5, "seiz"),))
 

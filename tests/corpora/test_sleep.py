@@ -178,7 +178,7 @@ def sleep_edf(tmp_path):
     return tmp_path
 
 
-def test_sleep_edf(sleep_edf):
+def test_sleep_edf_takes_stages_from_its_hypnograms(sleep_edf):
     assert detect_layout(sleep_edf) == detect_layout(sleep_edf / "sleep-telemetry") == "sleep_edf"
     with account.keeping() as kept:
         corpus = read_sleep_edf(sleep_edf)

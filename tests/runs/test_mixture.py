@@ -47,7 +47,7 @@ def sources_in(names):
     return {name.split("/")[0] for name in names}
 
 
-def test_a_fold_is_taken_from_every_source_and_each_has_its_figures(run, home, capsys):
+def test_a_fold_is_taken_from_every_source_and_each_has_its_metrics(run, home, capsys):
     folder = run("train", *MODEL, *mixture(home), "data.fold=0")
     splits, metrics = json.loads((folder / "splits.json").read_text()), metrics_of(folder)
     assert all({x["source"] for x in own} == {"north", "south", "calm"} for own in splits.values())
@@ -144,7 +144,7 @@ def test_an_unlabelled_folder_is_refused_with_a_command_that_works(home, tmp_pat
         ("data.sources=[north.csv,calm] data.test_source=north", "holds only one class"),
     ],
 )
-def test_mistakes(run, refusal, home, monkeypatch, settings, message):
+def test_wrong_mixture_settings_are_refused(run, refusal, home, monkeypatch, settings, message):
     monkeypatch.chdir(home)
     assert message in refusal(run, "train", *MODEL, *mixture(Path()), *settings.split())
 

@@ -37,7 +37,7 @@ def test_each_keeps_its_split_its_patients_and_its_pairs(run, tmp_path):
         ("data=simulated_abnormal", "only corpora of one task"),
     ],
 )
-def test_mistakes(run, refusal, tmp_path, setting, message):
+def test_wrong_settings_of_a_further_corpus_are_refused(run, refusal, tmp_path, setting, message):
     data = [*SMALL_DATA, *more("x", write_manifest(tmp_path, ROWS))]
     assert message in refusal(run, "train", *data, setting)
 

@@ -9,13 +9,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry, fold_of, split_named, split_of
+from eegnet.corpora.layouts.manifest import read_seizure_labels
 from eegnet.corpora.tree import FileTree, patient_prefix
 from eegnet.reading import account
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
 from eegnet.recordings.annotations import expect_seizure_texts
 from eegnet.recordings.channels import is_inside_subject
-from eegnet.recordings.event_files import EventFile, read_events
+from eegnet.recordings.event_files import EventFile
 from eegnet.recordings.formats import EDF, read_format_header, stem_of, suffix_of
 from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError, format_list
@@ -24,60 +25,60 @@ from eegnet.support.errors import UserError, format_list
 NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
 PRECEDENCE = 1
 _OTHER_SIGNALS = ("_ecg", "_emg", "_mov", "_physio", "_motion", "_meg", "_nirs")
+_OTHER_FOLDERS = ("anat", "beh", "func")
 _STANDARD_COLUMNS = ("age", "sex", "gender", "hand", "handedness", "weight", "height", "species")
-
-Placement = tuple[str | None, int | None]
 
 
 def fits(tree: FileTree) -> bool:
+    """Return whether a folder looks like BIDS: it has raw EEG and an `_events.tsv` file."""
     has_events = any(path.name.lower().endswith("_events.tsv") for path in tree.files)
     return has_events and any(_is_raw_eeg(tree, path) for path in tree.recordings)
 
 
 def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
-    """`seizure_texts` are further kinds of event that mark a seizure."""
+    """Read seizures from each recording's `_events.tsv`, and splits from `participants.tsv`.
+
+    `seizure_texts` are further kinds of event that mark a seizure.
+    """
     tree = FileTree(root)
     expect_seizure_texts(seizure_texts)
     paths = [path for path in tree.recordings if _is_raw_eeg(tree, path)]
-    tops, subjects = {path: _dataset_of(path) for path in paths}, defaultdict(set)
-    for path, top in tops.items():
-        subjects[top].add(patient_prefix(path))
-    datasets = {top: _Dataset(top, own, root) for top, own in subjects.items()}
-    for subject, count in Counter(x for own in subjects.values() for x in own).items():
+    top_folders = {path: _dataset_folder(path) for path in paths}
+    subjects = defaultdict(set)
+    for path, folder in top_folders.items():
+        subjects[folder].add(patient_prefix(path))
+    datasets = {folder: _Dataset(folder, names, root) for folder, names in subjects.items()}
+    for subject, count in Counter(x for names in subjects.values() for x in names).items():
         if count > 1:
             why = "It is in several datasets under the root, and counts as one patient."
             account.passed_over("subject", subject, why)
 
-    def entry(path: Path) -> Entry:
-        subject, dataset = patient_prefix(path), datasets[tops[path]]
+    def read_entry(path: Path) -> Entry:
+        subject, dataset = patient_prefix(path), datasets[top_folders[path]]
         folder = next((name for name in tree.folders_of(path) if name.startswith("sub-")), subject)
-        if _number_free(folder) != _number_free(subject):
+        if _loose_id(folder) != _loose_id(subject):
             raise UserError(
                 f"{path}: is named for {subject}, but lies in the folder {folder}. "
                 "Rename it or move it, so that it is clear whose it is."
             )
         name = re.sub(r"_split-\d+", "", stem_of(path))[: -len("eeg")]
         events = tree.beside(path, [f"{name}events.tsv"])
-        table = read_events(events, seizure_texts)
-        if not table.spans:
-            raise UserError(
-                f"{events}: lists no event. Give a seizure-free recording one bckg row."
-            )
-        spans = _in_true_time(table, path)
-        split, fold = dataset.placement(subject)
+        spans = _shift_past_gaps(read_seizure_labels(events, seizure_texts), path)
+        split, fold = dataset.placements.get(subject, (None, None))
         by_folder = next(filter(None, map(split_named, path.relative_to(root).parts[:-1])), None)
         return Entry(path, dataset.patient(subject), spans, split or by_folder, fold)
 
-    corpus = tree.corpus(SEIZURES, entry, "sub-01/ses-01/eeg/sub-01_..._eeg.edf", paths)
-    _account_for_others(tree, paths)
+    corpus = tree.corpus(SEIZURES, read_entry, "sub-01/ses-01/eeg/sub-01_..._eeg.edf", paths)
+    _account_for_other_files(tree, paths)
     # Reading these names any column, such as a split, that counts only in participants.tsv.
-    _rows(tree, "_sessions.tsv", "session_id")
-    scans = (x.path.parent / x.cells["filename"] for x in _rows(tree, "_scans.tsv", "filename"))
+    _read_optional_tables(tree, "_sessions.tsv", "session_id")
+    rows = _read_optional_tables(tree, "_scans.tsv", "filename")
+    scans = (row.path.parent / row.cells["filename"] for row in rows)
     absent = [path for path in scans if path.parent.name == "eeg" and not os.path.lexists(path)]
     return replace(corpus, absent=absent)
 
 
-def _in_true_time(table: EventFile, path: Path) -> tuple[Span, ...]:
+def _shift_past_gaps(table: EventFile, path: Path) -> tuple[Span, ...]:
     """Move a table's events past the recording's pauses, as BIDS's onsets count samples alone.
 
     A table stays as it is if its stated length includes the pauses, as eegnet's own do. So does
@@ -98,6 +99,7 @@ def _in_true_time(table: EventFile, path: Path) -> tuple[Span, ...]:
         return table.spans
 
     def moved(span: Span) -> Span:
+        """Shift a span's start and stop by the length of the pauses that come before each."""
         first = max(bisect_right(stored_s, span.start_s) - 1, 0)
         last = max(bisect_left(stored_s, span.stop_s) - 1, first)
         start_s, stop_s = span.start_s + shifts_s[first], span.stop_s + shifts_s[last]
@@ -109,23 +111,22 @@ def _in_true_time(table: EventFile, path: Path) -> tuple[Span, ...]:
 
 
 def _is_raw_eeg(tree: FileTree, path: Path) -> bool:
-    return bool(re.fullmatch(r"(?i)sub-.*_eeg", stem_of(path))) and not _is_copy(tree, path)
+    """Return whether a file is named like `sub-..._eeg`, and is among the raw data."""
+    return bool(re.fullmatch(r"(?i)sub-.*_eeg", stem_of(path))) and not _is_derived(tree, path)
 
 
-def _is_copy(tree: FileTree, path: Path) -> bool:
+def _is_derived(tree: FileTree, path: Path) -> bool:
+    """Return whether a file lies in a folder, such as `derivatives`, that holds no raw data."""
     return not NOT_RAW_DATA.isdisjoint(path.relative_to(tree.root).parts)
 
 
-def _account_for_others(tree: FileTree, paths: Sequence[Path]) -> None:
+def _account_for_other_files(tree: FileTree, paths: Sequence[Path]) -> None:
+    """Report why each file that is not one of the recordings in `paths` goes unused."""
     others = set(tree.recordings) - set(paths)
     for path in tree.files:
-        if _is_copy(tree, path):
+        if _is_derived(tree, path):
             account.passed_over("file", path, "It is not among BIDS's raw data.", matters=False)
-        elif stem_of(path).lower().endswith(_OTHER_SIGNALS) or path.parent.name in (
-            "anat",
-            "beh",
-            "func",
-        ):
+        elif stem_of(path).lower().endswith(_OTHER_SIGNALS) or path.parent.name in _OTHER_FOLDERS:
             account.passed_over("file", path, "It is not of the EEG.", matters=False)
         elif "participant" in path.name.lower() and path.suffix != ".json":
             why = "Only a participants.tsv beside the subjects' folders gives splits."
@@ -134,10 +135,13 @@ def _account_for_others(tree: FileTree, paths: Sequence[Path]) -> None:
             account.passed_over("file", path, "It is not named like sub-01_..._eeg.edf.")
 
 
-def _rows(tree: FileTree, ending: str, key: str) -> list[Row]:
-    """Of tables that nothing depends on, so that a bad one stops nothing."""
+def _read_optional_tables(tree: FileTree, ending: str, key: str) -> list[Row]:
+    """Read the rows of all tables whose names have this ending, which need the column `key`.
+
+    Nothing depends on them, so a table that cannot be read is reported and stops nothing.
+    """
     rows = []
-    for path in (x for x in tree.files if x.name.endswith(ending) and not _is_copy(tree, x)):
+    for path in (x for x in tree.files if x.name.endswith(ending) and not _is_derived(tree, x)):
         try:
             rows += read_table(path, [key], [], ["acq_time", "source", *_STANDARD_COLUMNS])
         except UserError:
@@ -145,49 +149,55 @@ def _rows(tree: FileTree, ending: str, key: str) -> list[Row]:
     return rows
 
 
-def _dataset_of(path: Path) -> Path:
-    """The folder that holds the recording's subject, whether the root is above or below it."""
+def _dataset_folder(path: Path) -> Path:
+    """Return the top folder of the BIDS dataset that holds a recording.
+
+    The corpus's root may be above or below it.
+    """
     folder = Path(os.path.abspath(path.parent))  # noqa: PTH100
     while is_inside_subject(folder) and not os.path.lexists(folder / "participants.tsv"):
         folder = folder.parent
     return folder
 
 
-def _number_free(name: str) -> str:
-    """Spreadsheets drop the zeros of `sub-01`, and people its prefix."""
+def _loose_id(name: str) -> str:
+    """Strip a subject's id of its `sub-` prefix and leading zeros, for matching it loosely.
+
+    Spreadsheets drop the zeros of `sub-01`, and people its prefix.
+    """
     return re.sub(r"(?<!\d)0+(?=\d)|^sub[-_]?", "", name.lower())
 
 
 class _Dataset:
-    """What one dataset's own files say of its `subjects`."""
+    """One BIDS dataset, whose `placements` are each subject's split and fold, if it has any."""
 
-    def __init__(self, top: Path, subjects: set[str], root: Path) -> None:
-        description, table = top / "dataset_description.json", top / "participants.tsv"
+    def __init__(self, folder: Path, subjects: set[str], root: Path) -> None:
+        description, table = folder / "dataset_description.json", folder / "participants.tsv"
         name = read_text(description) if description.exists() else ""
         self._is_chbmit = bool(re.search(r'(?i)"Name"\s*:\s*"[^"]*CHB.?MIT', name))
         columns = ["participant_id"], ["split", "fold"], _STANDARD_COLUMNS
         rows = read_table(table, *columns) if os.path.lexists(table) else []
-        self._placements: dict[str, Placement] = {}
-        is_part = not top.is_relative_to(os.path.abspath(root))  # noqa: PTH100
+        self.placements: dict[str, tuple[str | None, int | None]] = {}
+        is_read_in_part = not folder.is_relative_to(os.path.abspath(root))  # noqa: PTH100
         exact = {subject.lower(): subject for subject in subjects}
-        counts = Counter(map(_number_free, subjects))
-        loose = {_number_free(x): x for x in subjects if counts[_number_free(x)] == 1}
-        listed = {self._key(row) for row in rows}
+        counts = Counter(map(_loose_id, subjects))
+        loose = {_loose_id(x): x for x in subjects if counts[_loose_id(x)] == 1}
+        listed = {self._subject_in(row) for row in rows}
         for row in rows:
-            subject = exact.get(self._key(row)) or loose.get(_number_free(self._key(row)))
+            written = self._subject_in(row)
+            subject = exact.get(written) or loose.get(_loose_id(written))
             placement = split_of(row), fold_of(row)
-            if subject is None or (subject.lower() != self._key(row) and subject.lower() in listed):
+            if subject is None or (subject.lower() != written and subject.lower() in listed):
                 item = f"{row.text('participant_id')} in {table}"
-                account.passed_over("row", item, "That subject has no recording here.", not is_part)
-            elif self._placements.setdefault(subject, placement) != placement:
+                why = "That subject has no recording here."
+                account.passed_over("row", item, why, matters=not is_read_in_part)
+            elif self.placements.setdefault(subject, placement) != placement:
                 raise row.error(
                     f"patient {subject} is in two splits or folds. Keep one of the rows."
                 )
-        unlisted = sorted(subjects - self._placements.keys())
-        if (
-            any(row.optional("split") or row.optional("fold") for row in rows)
-            and not self._placements
-        ):
+        unlisted = sorted(subjects - self.placements.keys())
+        has_splits = any(row.optional("split") or row.optional("fold") for row in rows)
+        if has_splits and not self.placements:
             raise UserError(
                 f"{table}: no row matches a subject ({format_list(unlisted)}), so its splits "
                 "would be lost. Write each participant_id as its folder is named."
@@ -196,13 +206,15 @@ class _Dataset:
             account.passed_over("subject", subject, "It has no row in participants.tsv.")
 
     @staticmethod
-    def _key(row: Row) -> str:
+    def _subject_in(row: Row) -> str:
+        """Return a row's `participant_id` in lower case, with the prefix `sub-`."""
         return "sub-" + re.sub("^sub[-_]", "", row.text("participant_id").lower())
 
-    def placement(self, subject: str) -> Placement:
-        return self._placements.get(subject, (None, None))
-
     def patient(self, subject: str) -> str:
-        """CHB-MIT's cases 21 and 01 are one person, also in SzCORE's copy."""
-        aliases = {"sub-chb21": "sub-chb01", **({"sub-21": "sub-01"} if self._is_chbmit else {})}
-        return aliases.get(subject, subject)
+        """Return the patient id of a subject, which is the subject's own but for one case.
+
+        CHB-MIT's cases 21 and 01 are one person, also in SzCORE's copy.
+        """
+        if subject == "sub-chb21" or (subject == "sub-21" and self._is_chbmit):
+            return subject.replace("21", "01")
+        return subject

@@ -17,18 +17,24 @@ PRECEDENCE = 6
 
 
 def fits(tree: FileTree) -> bool:
+    """Return whether a folder looks like CHB-MIT: a recording has its case's summary beside it."""
     return CASES.fit(tree)
 
 
 def read_chbmit(
     root: Path, patients: Patients = None, download: bool = False, url: str = ""
 ) -> Corpus:
+    """Read CHB-MIT's seizures from each case's summary, for the chosen patients or for all.
+
+    With `download`, the files that are missing are first fetched from `url`.
+    """
     if download:
         fetch(url, root, CASES, patients)
-    return read_cases(root, CASES, patients, read_summary, _entry)
+    return read_cases(root, CASES, patients, read_summary, _make_entry)
 
 
-def _entry(path: Path, summary: Path, spans: list[Span] | None) -> Entry:
+def _make_entry(path: Path, summary: Path, spans: list[Span] | None) -> Entry:
+    """Make a recording's entry from the seizures in its summary. Case 21 is patient 01 again."""
     case = str(CASES.of(path.name))
     # Only chb24's summary is known to leave out its seizure-free files.
     if spans is None and case != "chb24":
@@ -37,7 +43,7 @@ def _entry(path: Path, summary: Path, spans: list[Span] | None) -> Entry:
 
 
 def read_summary(path: Path) -> dict[str, list[Span]]:
-    """Starts and ends pair up in order, since the seizures' own numbers are unreliable."""
+    """Read a case's summary into the seizures of each recording, by its lower-case name."""
     blocks: dict[str, list[tuple[str, Row]]] = {}
     block: list[tuple[str, Row]] = []
     for key, row in read_fields(path):
@@ -49,18 +55,18 @@ def read_summary(path: Path) -> dict[str, list[Span]]:
             block.append((key, row))
     if not blocks:
         raise UserError(f'{path}: has no line "File Name: ...". Copy the file again.')
-    return {name: _seizures(block) for name, block in blocks.items()}
+    return {name: _parse_seizures(block) for name, block in blocks.items()}
 
 
-def _seizures(block: list[tuple[str, Row]]) -> list[Span]:
+def _parse_seizures(block: list[tuple[str, Row]]) -> list[Span]:
+    """Convert the lines that a summary has for one recording into its seizures.
+
+    Starts and ends pair up in order, since the seizures' own numbers are unreliable.
+    """
+
     def numbers(word: str) -> list[float]:
-        rows = (row for key, row in block if word in key)
-        return [
-            replace(x, cells={"value": re.sub(r"(?i)\s*s[a-z]*$", "", x.text("value"))}).number(
-                "value"
-            )
-            for x in rows
-        ]
+        """Return the numbers on the lines whose key contains this word."""
+        return [_number_without_unit(row) for key, row in block if word in key]
 
     counts, starts, stops = numbers("number of"), numbers("start"), numbers("end")
     heading = block[0][1]
@@ -70,3 +76,9 @@ def _seizures(block: list[tuple[str, Row]]) -> list[Span]:
             "that follow. Correct them, or copy the summary again."
         )
     return [checked_span(heading, SEIZURE, *times) for times in zip(starts, stops, strict=True)]
+
+
+def _number_without_unit(row: Row) -> float:
+    """Read a summary's value as a number, dropping a unit as in `2996 seconds`."""
+    text = re.sub(r"(?i)\s*s[a-z]*$", "", row.text("value"))
+    return replace(row, cells={"value": text}).number("value")

@@ -41,7 +41,7 @@ from eegnet.reading.text import normalize_text, read_text
 from eegnet.reading.times import parse_time
 from eegnet.reading.workbooks import SPREADSHEETS, is_workbook, read_sheets
 from eegnet.recordings.annotations import Annotation, expect_seizure_texts, marks_seizure
-from eegnet.recordings.event_files import read_events
+from eegnet.recordings.event_files import EventFile, read_events
 from eegnet.recordings.formats import is_recording, read_format_header
 from eegnet.recordings.label_files import (
     EPOCH_S,
@@ -74,6 +74,10 @@ _MOST_SEARCHED_CHARACTERS = 100_000
 _FROM_FILE = "annotations"
 _MOST_OFFERED = 30
 
+# Each row with the recording that it names.
+Located = list[tuple[Path, Row]]
+ClockOf = Callable[[Path], Clock]
+
 
 def read_manifest(
     root: Path,
@@ -85,7 +89,7 @@ def read_manifest(
 ) -> Corpus:
     """Read a table that lists recordings with their patients and their labels or label files.
 
-    `seizure_texts` are further notes in the recordings that mark a seizure. `classes` are the
+    `seizure_texts` are further annotations that mark a seizure. `classes` are the
     user's own, and `background` is the one for time that no row covers. `epoch_s` and
     `stage_codes` are for the hypnograms whose rows do not state their own.
     """
@@ -98,19 +102,20 @@ def read_manifest(
         raise UserError(f"{root}: lists no recordings. Add a row for each file below the header.")
     expect_seizure_texts(seizure_texts)
     # Rows of `ignore` go with every task, and so say nothing of which it is.
-    telling = [row for row in rows if not _is_word(row, IGNORE, classes or ())]
+    class_rows = [row for row in rows if not _has_keyword(row, IGNORE, classes or ())]
     if classes or background:
-        label_set = _own_labels(telling, classes or (), background)
+        label_set = _custom_label_set(class_rows, classes or (), background)
     else:
-        label_set = _labels(telling, seizure_texts)
+        label_set = _infer_label_set(class_rows, seizure_texts)
     for name, value in (("epoch_s", epoch_s), ("stage_codes", stage_codes)):
-        if value and not any(_names_file(row, label_set.classes) for row in rows):
+        if value and not any(_is_label_file(row, label_set.classes) for row in rows):
             account.passed_over("setting", f"data.{name}", "No row names a hypnogram.")
     if label_set == SEIZURES and any(row.optional("channel") for row in rows):
         why = "A seizure on any pair is a seizure."
-        why += " What is ignored on one is ignored on all." * (len(telling) < len(rows))
+        if len(class_rows) < len(rows):
+            why += " What is ignored on one is ignored on all."
         account.passed_over("column", '"channel"', why)
-    located, lost = try_each(
+    located, not_found = try_each(
         lambda row: (_locate(row, "path"), row),
         rows,
         lambda row: Path(row.optional("path") or root),
@@ -123,36 +128,40 @@ def read_manifest(
     real_path = cache(Path.resolve)
     for path, row in located:
         files.setdefault(real_path(path), (path, []))[1].append(row)
-    _account_for_shared_files([own for _, own in files.values()], label_set.classes)
+    _account_for_shared_files([file_rows for _, file_rows in files.values()], label_set.classes)
     spellings: dict[str, str] = {}
-    written = [row.cells["label"] for row in telling if not _names_file(row, label_set.classes)]
+    written = [x.cells["label"] for x in class_rows if not _is_label_file(x, label_set.classes)]
     words = {normalize_text(x): x for x in (*(classes or ()), *written) if x}
     remedy = offer("For classes of your own, give {}", classes=list(words.values())[:_MOST_OFFERED])
-    notations = _notations(located, clock)
-    labels = _Labels(
+    notations = _time_notations(located, clock)
+    reader = _SpanReader(
         label_set, seizure_texts, epoch_s or EPOCH_S, stage_codes or {}, clock, notations, remedy
     )
 
-    def entry(file: tuple[Path, list[Row]]) -> Entry:
-        path, own = file
-        spans = [span for row in own for span in labels.spans(row, path)]
-        is_noted = any(_is_word(row, _FROM_FILE, label_set.classes) for row in own)
-        return Entry(
-            path, spans=tuple(spans), from_annotations=is_noted, **_placement(path, own, spellings)
+    def read_entry(file: tuple[Path, list[Row]]) -> Entry:
+        """Make the entry of one recording from all of its rows."""
+        path, file_rows = file
+        spans = [span for row in file_rows for span in reader.spans(row, path)]
+        from_annotations = any(
+            _has_keyword(row, _FROM_FILE, label_set.classes) for row in file_rows
         )
+        placement = _patient_split_fold(path, file_rows, spellings)
+        return Entry(path, spans=tuple(spans), from_annotations=from_annotations, **placement)
 
-    entries, problems = try_each(entry, files.values(), lambda file: file[0])
-    return Corpus(root, label_set, sorted(entries, key=lambda each: each.path), [*lost, *problems])
+    entries, problems = try_each(read_entry, files.values(), lambda file: file[0])
+    entries.sort(key=lambda entry: entry.path)
+    return Corpus(root, label_set, entries, [*not_found, *problems])
 
 
-def _labels(rows: list[Row], seizure_texts: Sequence[str]) -> LabelSet:
+def _infer_label_set(rows: list[Row], seizure_texts: Sequence[str]) -> LabelSet:
+    """Work out from a manifest's labels which of the built-in tasks it is for."""
     labels = {(row.optional("label") or "").lower() for row in rows}
     if _FROM_FILE in labels or SEIZURE in map(seizure_class, labels):
         return SEIZURES
     for label_set in (ABNORMAL, EVENTS):
         if labels & set(label_set.classes) - {BACKGROUND}:
             return label_set
-    with_files = [row for row in rows if _names_file(row, ())]
+    with_files = [row for row in rows if _is_label_file(row, ())]
     if seizure_texts or BACKGROUND in labels or not with_files:
         return SEIZURES
     for row in with_files:
@@ -163,30 +172,34 @@ def _labels(rows: list[Row], seizure_texts: Sequence[str]) -> LabelSet:
     return SLEEP
 
 
-def _own_labels(rows: list[Row], classes: Sequence[str], background: str | None) -> LabelSet:
-    """Without any times, the labels are of whole recordings."""
-    unlisted = _spelled(background, classes) if background else None
+def _custom_label_set(rows: list[Row], classes: Sequence[str], background: str | None) -> LabelSet:
+    """Build the label set for the user's own classes.
+
+    The task is `spans` if any row gives times, and otherwise the labels are of whole recordings.
+    """
+    unlisted = _matching_class(background, classes) if background else None
     if background and not unlisted:
         raise UserError(f"data.background={background} is not in data.classes. Add it there.")
     has_times = any(
-        _is_word(row, _FROM_FILE, classes)
-        or _names_file(row, classes)
+        _has_keyword(row, _FROM_FILE, classes)
+        or _is_label_file(row, classes)
         or any(map(row.cells.get, TIMES))
         for row in rows
     )
     return LabelSet("spans" if has_times else "recordings", tuple(classes), unlisted)
 
 
-def _check_untimed(
-    located: list[tuple[Path, Row]], label_set: LabelSet, clock: Callable[[Path], Clock]
-) -> None:
-    """Catch an event that would last its whole file by a slip, which is right only for a clip."""
+def _check_untimed(located: Located, label_set: LabelSet, clock: ClockOf) -> None:
+    """Refuse or report event rows without times, which would last their whole file by a slip.
+
+    Such a label is right only for a clip.
+    """
     has_times = any(row.cells.get(name) for _, row in located for name in TIMES)
     for path, row in located:
         label = normalize_text(row.cells["label"])
         is_event = label not in ("", _FROM_FILE) and seizure_class(label) != BACKGROUND
         is_event = is_event or (label_set == EVENTS and label in EVENTS.classes[:-1])
-        if not is_event or _names_file(row, ()) or (row.cells.get(START) and row.end_column()):
+        if not is_event or _is_label_file(row, ()) or (row.cells.get(START) and row.end_column()):
             continue
         read = {column.place for column in row.columns.values()}
         unread = [
@@ -197,7 +210,7 @@ def _check_untimed(
         lacks_column = not (row.has(START) and (row.has(STOP) or row.has(DURATION)))
         for name, cell in unread:
             is_time = looks_like_time(name) or parse_time(cell) is not None
-            if (is_time and lacks_column) or _is_part_of(name, cell, path, clock):
+            if (is_time and lacks_column) or _is_event_duration(name, cell, path, clock):
                 raise UserError(
                     f'{row.path}: the column "{name}" looks like a time, but does not tell when '
                     "a label starts and stops. Name those columns start and stop, or start and "
@@ -213,8 +226,11 @@ def _check_untimed(
             account.passed_over("cell", f"the labels of {row.path}", why)
 
 
-def _is_part_of(name: str, cell: str, path: Path, clock: Callable[[Path], Clock]) -> bool:
-    """Say whether a cell is a duration well below the recording's, and so must be the label's."""
+def _is_event_duration(name: str, cell: str, path: Path, clock: ClockOf) -> bool:
+    """Return whether a cell of the column `name` is a duration well below the recording's.
+
+    It must then be the duration of the label.
+    """
     for column in matching_columns([name], DURATION):
         with suppress(UserError, ValueError):
             return 0 < float(cell.replace(",", ".")) * column.scale < 0.9 * clock(path).duration_s
@@ -222,16 +238,17 @@ def _is_part_of(name: str, cell: str, path: Path, clock: Callable[[Path], Clock]
 
 
 def _account_for_shared_files(recordings: list[list[Row]], classes: Sequence[str]) -> None:
-    """Name a label file that several recordings share, which is likely a slip in copying a row."""
+    """Report a label file that several recordings share, likely by a slip in copying a row."""
     counts: Counter[str] = Counter()
     for rows in recordings:
-        counts.update({row.cells["label"] for row in rows if _names_file(row, classes)})
+        counts.update({row.cells["label"] for row in rows if _is_label_file(row, classes)})
     for name, count in counts.items():
         if count > 1:
             account.passed_over("cell", name, "It is the label file of several recordings.")
 
 
-def _notations(located: list[tuple[Path, Row]], clock: Callable[[Path], Clock]) -> list[Notation]:
+def _time_notations(located: Located, clock: ClockOf) -> list[Notation]:
+    """Work out how the manifest writes dates and times of day, from all the rows that use them."""
     timed = []
     for path, row in located:
         # A row or a file that cannot be read is reported later, with all the others.
@@ -242,6 +259,7 @@ def _notations(located: list[tuple[Path, Row]], clock: Callable[[Path], Clock]) 
 
 
 def _locate(row: Row, column: str) -> Path:
+    """Find the file that a row's cell names, relative to the manifest, or raise `UserError`."""
     written = row.text(column)
     forward = written.replace("\\", "/")
     # Cells are in composed form; macOS writes accented file names decomposed.
@@ -255,8 +273,14 @@ def _locate(row: Row, column: str) -> Path:
     )
 
 
-def _placement(path: Path, rows: list[Row], spellings: dict[str, str]) -> dict:
+def _patient_split_fold(path: Path, rows: list[Row], spellings: dict[str, str]) -> dict:
+    """Return the patient, split and fold of one recording, on which all its rows must agree.
+
+    `spellings` remembers how each patient's id was first written, and is added to.
+    """
+
     def placement(row: Row) -> dict:
+        """Read one row's patient, split and fold."""
         # `p01` and `P01` are one person, who must not land in two splits.
         patient = spellings.setdefault(row.text("patient").casefold(), row.text("patient"))
         return {"patient": patient, "split": split_of(row), "fold": fold_of(row)}
@@ -273,56 +297,62 @@ def _placement(path: Path, rows: list[Row], spellings: dict[str, str]) -> dict:
     return first
 
 
-def _spelled(label: str, classes: Sequence[str]) -> str | None:
+def _matching_class(label: str, classes: Sequence[str]) -> str | None:
+    """Return the class that a label names, whatever its letter case, or None if there is none."""
     return next((name for name in classes if normalize_text(name) == normalize_text(label)), None)
 
 
-def _is_word(row: Row, word: str, classes: Sequence[str]) -> bool:
-    """Whether its label is that word of ours, which a class of the same name overrules."""
-    return normalize_text(row.cells["label"]) == word and not _spelled(word, classes)
+def _has_keyword(row: Row, word: str, classes: Sequence[str]) -> bool:
+    """Return whether a row's label is this keyword, such as `ignore`, and no class of that name."""
+    return normalize_text(row.cells["label"]) == word and not _matching_class(word, classes)
 
 
-def _names_file(row: Row, classes: Sequence[str]) -> bool:
-    """Say whether a row's label is the path of a label file."""
+def _is_label_file(row: Row, classes: Sequence[str]) -> bool:
+    """Return whether a row's label is the path of a label file."""
     label = row.cells["label"]
     if normalize_text(row.written("label")) == "hypnogram":
         return normalize_text(label) not in ("", IGNORE)
-    return _LABEL_FILE.fullmatch(label) is not None and not _spelled(label, classes)
+    return _LABEL_FILE.fullmatch(label) is not None and not _matching_class(label, classes)
 
 
 @dataclass(frozen=True)
-class _Labels:
-    """What it takes to turn a manifest's rows into spans. `remedy` is for an unknown label."""
+class _SpanReader:
+    """A converter of a manifest's rows into labelled spans.
+
+    `clock` gives a recording's start and duration. `remedy` ends the message for an unknown label.
+    """
 
     label_set: LabelSet
     seizure_texts: Sequence[str]
     epoch_s: float
     stage_codes: Mapping[str, str]
-    clock: Callable[[Path], Clock]
+    clock: ClockOf
     notations: list[Notation]
     remedy: str
 
     def spans(self, row: Row, path: Path) -> list[Span]:
         """Return the spans that a row gives the recording at `path`."""
         classes = self.label_set.classes
-        is_noted = _is_word(row, _FROM_FILE, classes)
-        if not (is_noted or _names_file(row, classes)):
+        from_annotations = _has_keyword(row, _FROM_FILE, classes)
+        if not (from_annotations or _is_label_file(row, classes)):
             return [self._span(row, path)]
         if any(map(row.optional, TIMES)):
-            why = "The notes of the file give the times." if is_noted else "Its file has the times."
-            account.passed_over("row", f"the times of {row.place}", why)
-        if not is_noted:
+            source = "The notes of the file give" if from_annotations else "Its file has"
+            account.passed_over("row", f"the times of {row.place}", f"{source} the times.")
+        if not from_annotations:
             return self._from_label_file(row, path)
-        notes = read_format_header(path).read_annotations()
-        if notes is None:
+        annotations = read_format_header(path).read_annotations()
+        if annotations is None:
             raise UserError(f"{path}: has no EDF+ annotations. Give its labels in the manifest.")
-        return _noted(notes, path, self.label_set, self.seizure_texts)
+        return _spans_from_annotations(annotations, path, self.label_set, self.seizure_texts)
 
     def _span(self, row: Row, path: Path) -> Span:
-        label_set, written = self.label_set, row.text("label")
-        classes, is_seizures = label_set.classes, label_set == SEIZURES
-        label = seizure_class(written) if is_seizures else _spelled(written, classes)
-        if _is_word(row, IGNORE, classes):
+        """Read the one span of a row that states its own label and times."""
+        label_set, classes = self.label_set, self.label_set.classes
+        is_seizures = label_set == SEIZURES
+        written = row.text("label")
+        label = seizure_class(written) if is_seizures else _matching_class(written, classes)
+        if _has_keyword(row, IGNORE, classes):
             label = IGNORE
         elif is_seizures and marks_seizure(Annotation.of(0, None, written), self.seizure_texts):
             label = SEIZURE
@@ -344,15 +374,13 @@ class _Labels:
         return checked_span(row, label, start_s, stop_s, pair)
 
     def _from_label_file(self, row: Row, path: Path) -> list[Span]:
+        """Read the spans in the event file or hypnogram that a row names as its label."""
         file = _locate(row, "label")
         if self.label_set == SEIZURES and is_edf(file):
-            return _noted(
-                read_aligned_annotations(file, self.clock(path)), file, SEIZURES, self.seizure_texts
-            )
+            annotations = read_aligned_annotations(file, self.clock(path))
+            return _spans_from_annotations(annotations, file, SEIZURES, self.seizure_texts)
         if self.label_set == SEIZURES:
-            if spans := read_events(file, self.seizure_texts).spans:
-                return list(spans)
-            raise UserError(f"{file}: lists no event. Give a seizure-free recording one bckg row.")
+            return list(read_seizure_labels(file, self.seizure_texts).spans)
         epoch_s = row.number("epoch_s") if row.optional("epoch_s") else self.epoch_s
         if epoch_s <= 0:
             raise row.error("epoch_s is not above 0. Give the seconds of one epoch, such as 30.")
@@ -360,8 +388,16 @@ class _Labels:
         return read_label_file(file, self.clock(path), self.label_set.classes, epoch_s, codes)
 
 
+def read_seizure_labels(path: Path, seizure_texts: Sequence[str]) -> EventFile:
+    """Read a file of seizure events, and refuse an empty one, which never means no seizures."""
+    table = read_events(path, seizure_texts)
+    if not table.spans:
+        raise UserError(f"{path}: lists no event. Give a seizure-free recording one bckg row.")
+    return table
+
+
 def _stage_codes(row: Row) -> dict[str, str]:
-    """Read a cell such as `0=W 1=N1 2=N2`."""
+    """Parse a row's cell such as `0=W 1=N1 2=N2` into a mapping from codes to sleep stages."""
     cell = row.optional("stage_codes") or ""
     items = re.sub(r"\s*[=:]\s*", "=", cell).strip("{}")
     pairs = [item.split("=") for item in re.findall(r"[^\s,;]+", items)]
@@ -372,33 +408,36 @@ def _stage_codes(row: Row) -> dict[str, str]:
     return dict(pairs)
 
 
-def _noted(
-    notes: list[Annotation], path: Path, label_set: LabelSet, seizure_texts: Sequence[str]
+def _spans_from_annotations(
+    annotations: list[Annotation], path: Path, label_set: LabelSet, seizure_texts: Sequence[str]
 ) -> list[Span]:
+    """Convert the annotations that name a class or `ignore` into spans. Each needs a duration."""
     spans = []
-    for note in notes:
-        name = f"at {note.onset_s:g} s of {path}"
-        if note.duration_s and note.among([IGNORE]):
-            label: str | None = _spelled(IGNORE, label_set.classes) or IGNORE
+    for annotation in annotations:
+        name = f"at {annotation.onset_s:g} s of {path}"
+        if annotation.duration_s and annotation.among([IGNORE]):
+            label: str | None = _matching_class(IGNORE, label_set.classes) or IGNORE
         elif label_set == SEIZURES:
-            label = SEIZURE if marks_seizure(note, seizure_texts) else None
+            label = SEIZURE if marks_seizure(annotation, seizure_texts) else None
         else:
-            stage = class_of(note.text, label_set.classes) if note.duration_s else None
-            if not (label := note.among(label_set.classes) or stage):
+            stage = class_of(annotation.text, label_set.classes) if annotation.duration_s else None
+            if not (label := annotation.among(label_set.classes) or stage):
                 account.passed_over("note", name, "Its text is none of the classes.")
-        if label and not note.duration_s:
+        if not label:
+            continue
+        if not annotation.duration_s:
             raise UserError(
-                f"{path}: the {label} annotation at {note.onset_s:g} s has no duration. "
+                f"{path}: the {label} annotation at {annotation.onset_s:g} s has no duration. "
                 "Give it one, or list its times in the manifest."
             )
-        if label and note.duration_s:
-            account.used("note", name)
-            spans.append(Span(max(note.onset_s, 0), max(note.onset_s + note.duration_s, 0), label))
+        account.used("note", name)
+        stop_s = annotation.onset_s + annotation.duration_s
+        spans.append(Span(max(annotation.onset_s, 0), max(stop_s, 0), label))
     return spans
 
 
 def is_manifest(path: Path) -> bool:
-    """Say whether a text file or a workbook has a manifest's header."""
+    """Return whether a text file or a workbook has a manifest's header."""
     with account.keeping(), suppress(UserError):
         if is_workbook(path):
             rows = (row for sheet in read_sheets(path) for row in list(sheet.cells.values())[:50])
@@ -410,7 +449,7 @@ def is_manifest(path: Path) -> bool:
 
 
 def stands_for_manifest(path: Path) -> bool:
-    """Say whether a file that the user gave as labels is meant as a manifest.
+    """Return whether a file that the user gave as labels is meant as a manifest.
 
     Any spreadsheet is, so that one which cannot be read is refused for its true cause.
     """

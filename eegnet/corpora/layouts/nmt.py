@@ -13,19 +13,25 @@ PRECEDENCE = 4
 
 
 def fits(tree: FileTree) -> bool:
+    """Return whether a folder looks like NMT: numbered files, with Labels.csv or class folders."""
     numbered = [path for path in tree.recordings if path.stem.isdigit()]
-    has_table = (table := _table_in(tree)) is not None and "recordname" in read_text(table).lower()
+    table = _find_labels_table(tree)
+    has_table = table is not None and "recordname" in read_text(table).lower()
     return bool(numbered) and (has_table or tuab.fits(tree))
 
 
-def _table_in(tree: FileTree) -> Path | None:
+def _find_labels_table(tree: FileTree) -> Path | None:
+    """Return the Labels.csv in the corpus's root, or None if there is none."""
     return tree.find_beside(tree.root / "any", ["Labels.csv"])
 
 
 def read_nmt(root: Path) -> Corpus:
-    """Labels.csv, where it is present, must agree with the folders or stand in for them."""
+    """Read NMT, taking each recording's class and split from its folders and from Labels.csv.
+
+    That table, where it is present, must agree with the folders or stand in for them.
+    """
     tree = FileTree(root)
-    table = _table_in(tree)
+    table = _find_labels_table(tree)
     rows = read_table(table, ["recordname", "label"], ["loc"], ["age", "gender"]) if table else []
     listed: dict[str, Row] = {}
     for row in rows:
@@ -35,7 +41,7 @@ def read_nmt(root: Path) -> Corpus:
                 f"the recording is listed otherwise on line {first.line}. Keep one row."
             )
 
-    def entry(path: Path) -> Entry:
+    def read_entry(path: Path) -> Entry:
         label, split = tuab.label_by_folder(tree, path), tree.split_of(path)
         if row := listed.get(path.stem.lstrip("0")):
             stated = row.text("label").lower()
@@ -47,6 +53,6 @@ def read_nmt(root: Path) -> Corpus:
             label, split = stated, split_of(row, "loc") or split
         return tuab.labelled_entry(path, path.stem, label, split)
 
-    here = {path.stem.lstrip("0") for path in tree.recordings}
-    absent = [root / row.text("recordname") for name, row in listed.items() if name not in here]
-    return replace(tree.corpus(ABNORMAL, entry, "normal/train/0000123.edf"), absent=absent)
+    on_disk = {path.stem.lstrip("0") for path in tree.recordings}
+    absent = [root / row.text("recordname") for name, row in listed.items() if name not in on_disk]
+    return replace(tree.corpus(ABNORMAL, read_entry, "normal/train/0000123.edf"), absent=absent)

@@ -22,34 +22,42 @@ PRECEDENCE = 7
 
 
 def fits(tree: FileTree) -> bool:
+    """Return whether a folder looks like Siena: a recording has its seizure list beside it."""
     return CASES.fit(tree)
 
 
 def read_siena(
     root: Path, patients: Patients = None, download: bool = False, url: str = ""
 ) -> Corpus:
+    """Read Siena's seizures from each patient's list, for the chosen patients or for all.
+
+    With `download`, the files that are missing are first fetched from `url`.
+    """
     if download:
         fetch(url, root, CASES, patients)
-    return read_cases(root, CASES, patients, read_seizure_list, _entry)
+    return read_cases(root, CASES, patients, read_seizure_list, _make_entry)
 
 
-def _entry(path: Path, source: Path, clocks: list[tuple[float, float]] | None) -> Entry:
+def _make_entry(path: Path, seizure_list: Path, clocks: list[tuple[float, float]] | None) -> Entry:
+    """Make a recording's entry, converting its seizures' times of day to seconds from its start."""
     if not clocks:
-        raise UserError(f"{path}: has no seizure in {source.name}. Copy that file again.")
+        raise UserError(f"{path}: has no seizure in {seizure_list.name}. Copy that file again.")
     # The header's start, not the list's, which is three hours out for one file.
     began_s = read_format_header(path).start_clock_s
     if began_s is None:
         raise UserError(f"{path}: its header has no valid start time. Copy the file again.")
-    onsets = [seconds_until(start, began_s) for start, _ in clocks]
-    spans = (
-        Span(onset, onset + seconds_until(stop, start), SEIZURE)
-        for onset, (start, stop) in zip(onsets, clocks, strict=True)
-    )
+    spans = []
+    for start, stop in clocks:
+        onset_s = seconds_until(start, began_s)
+        spans.append(Span(onset_s, onset_s + seconds_until(stop, start), SEIZURE))
     return Entry(path, str(CASES.of(path.name)).upper(), tuple(spans))
 
 
 def read_seizure_list(path: Path) -> dict[str, list[tuple[float, float]]]:
-    """Each seizure's start and end on the clock. A seizure is in the file last named above it."""
+    """Read each recording's seizures as a start and an end, in seconds since midnight.
+
+    A seizure is in the file last named above it.
+    """
     seizures: dict[str, list[tuple[float, float]]] = {}
     name = ""
     unended: Row | None = None
@@ -67,21 +75,25 @@ def read_seizure_list(path: Path) -> dict[str, list[tuple[float, float]]]:
         elif unended is None:
             unended = row
         else:
-            seizures.setdefault(name, []).append((_clock_s(unended, name), _clock_s(row, name)))
+            times = _read_clock_s(unended, name), _read_clock_s(row, name)
+            seizures.setdefault(name, []).append(times)
             unended = None
     if unended:
         raise unended.error("this seizure has no end time. Add it, or copy the list again.")
     return seizures
 
 
-def _clock_s(row: Row, name: str) -> float:
-    """Of two times on a line, the later-written counts, as in SzCORE's copy."""
+def _read_clock_s(row: Row, name: str) -> float:
+    """Read a line's time of day as seconds since midnight, correcting known slips for file `name`.
+
+    Of two times on a line, the later-written counts, as in SzCORE's copy.
+    """
     written = row.text("value")
     corrected = _TRUE_TIMES.get((name, written), written)
     time = parse_time(corrected)
     # The lists have remarks around their times, and stray spaces inside them.
-    if not time and (found := re.findall(r"\d ?\d?[.:] ?\d\d[.:] ?\d\d", corrected)):
-        time = parse_time(found[-1].replace(" ", ""))
+    if not time and (matches := re.findall(r"\d ?\d?[.:] ?\d\d[.:] ?\d\d", corrected)):
+        time = parse_time(matches[-1].replace(" ", ""))
     if not time or time.clock_s is None:
         raise row.error(f'"{written}" is not a time of day. Write it like 19.58.36.')
     return time.clock_s

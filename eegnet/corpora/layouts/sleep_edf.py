@@ -24,7 +24,8 @@ _NAME = re.compile(r"(?i)(?P<night>(?P<person>(?:SC4|ST7)\d\d)\d)\w\w-(?P<kind>P
 
 
 def fits(tree: FileTree) -> bool:
-    return not _files(tree, "psg").keys().isdisjoint(_files(tree, "hypnogram"))
+    """Return whether a folder looks like Sleep-EDF: some night has a PSG and a hypnogram."""
+    return not _files_by_night(tree, "psg").keys().isdisjoint(_files_by_night(tree, "hypnogram"))
 
 
 def read_sleep_edf(
@@ -39,27 +40,26 @@ def read_sleep_edf(
     """
     tree = FileTree(root)
     label_set = replace(SLEEP, classes=tuple(classes or SLEEP.classes))
-    hypnograms, recordings = _files(tree, "hypnogram"), _files(tree, "psg")
+    hypnograms, recordings = _files_by_night(tree, "hypnogram"), _files_by_night(tree, "psg")
     for night in hypnograms.keys() - recordings.keys():
         account.passed_over("file", hypnograms[night][0], "Its recording is not there.")
 
-    def entry(path: Path) -> Entry:
+    def read_entry(path: Path) -> Entry:
         name = _NAME.fullmatch(path.name)
         if not name:
             raise UserError(
                 f"{path}: is not named like SC4001E0-PSG.edf. Move it out of the corpus."
             )
-        own = hypnograms.get((path.parent, name["night"].upper()), [])
-        if not own:
+        candidates = hypnograms.get((path.parent, name["night"].upper()), [])
+        if not candidates:
             raise UserError(
                 f"{path}: has no {path.name[:7]}?-Hypnogram.edf beside it. Copy that file there."
             )
-        if len(own) > 1:
-            names = format_list(each.name for each in own)
+        if len(candidates) > 1:
+            names = format_list(candidate.name for candidate in candidates)
             raise UserError(f"{path}: has several hypnograms ({names}). Keep one beside it.")
-        spans = read_label_file(
-            own[0], recording_clock(read_format_header(path)), label_set.classes
-        )
+        clock = recording_clock(read_format_header(path))
+        spans = read_label_file(candidates[0], clock, label_set.classes)
         if wake_margin_min is not None:
             spans = _around_sleep(spans, 60 * wake_margin_min)
         return Entry(path, name["person"].upper(), tuple(spans), tree.split_of(path))
@@ -67,11 +67,11 @@ def read_sleep_edf(
     # A damaged hypnogram looks like a recording, and is reported with the night that it labels.
     labels = {path for paths in hypnograms.values() for path in paths}
     tree.recordings = [path for path in tree.recordings if path not in labels]
-    return tree.corpus(label_set, entry, "SC4001E0-PSG.edf")
+    return tree.corpus(label_set, read_entry, "SC4001E0-PSG.edf")
 
 
-def _files(tree: FileTree, kind: str) -> dict[tuple[Path, str], list[Path]]:
-    """Return the recordings or the hypnograms, by their folder and their night."""
+def _files_by_night(tree: FileTree, kind: str) -> dict[tuple[Path, str], list[Path]]:
+    """Group the files of one `kind`, psg or hypnogram, by their folder and their night."""
     files = defaultdict(list)
     for path in tree.files:
         if (name := _NAME.fullmatch(path.name)) and name["kind"].lower() == kind:

@@ -20,27 +20,28 @@ PRECEDENCE = 2
 
 
 def fits(tree: FileTree) -> bool:
-    labelled = {
-        (x.parent, re.sub(r"_ch\d+$", "", x.stem.lower())) for x in tree.ending_in(LABEL_SUFFIXES)
-    }
+    """Return whether a folder looks like TUEV: some recording has a .rec or .lab file beside it."""
+    label_files = tree.ending_in(LABEL_SUFFIXES)
+    labelled = {(x.parent, re.sub(r"_ch\d+$", "", x.stem.lower())) for x in label_files}
     return any((path.parent, path.stem.lower()) in labelled for path in tree.recordings)
 
 
 def read_tuev(root: Path) -> Corpus:
+    """Read TUEV's events from each recording's .rec file, or else from its .lab files."""
     tree = FileTree(root)
     labs: dict[Path, list[tuple[Path, int]]] = defaultdict(list)
     for path in tree.ending_in([".lab"]):
         if parts := re.fullmatch(r"(.+)_ch(\d+)\.lab", path.name.lower()):
             labs[path.parent / parts[1]].append((path, int(parts[2])))
 
-    def entry(path: Path) -> Entry:
-        own_labs = labs.get(path.parent / path.stem.lower())
+    def read_entry(path: Path) -> Entry:
+        lab_files = labs.get(path.parent / path.stem.lower())
         try:
             rec = tree.beside(path, [f"{path.stem}.rec"])
         except UserError:
-            if not own_labs:
+            if not lab_files:
                 raise
-            spans = [span for lab in own_labs for span in _read_lab(*lab)]
+            spans = [span for lab in lab_files for span in _read_lab(*lab)]
         else:
             spans = _read_rec(rec)
         if not spans:
@@ -50,23 +51,24 @@ def read_tuev(root: Path) -> Corpus:
         patient = in_eval[1] if in_eval else patient_prefix(path)
         return Entry(path, patient, tuple(spans), tree.split_of(path))
 
-    return tree.corpus(EVENTS, entry, "edf/train/aaaaaaar/aaaaaaar_00000001.edf")
+    return tree.corpus(EVENTS, read_entry, "edf/train/aaaaaaar/aaaaaaar_00000001.edf")
 
 
 def _read_rec(path: Path) -> list[Span]:
+    """Read a .rec file, whose rows give a pair's number, start and stop, and an event's code."""
     spans = []
     for row in read_rows(path, ["channel", "start", "stop", "code"]):
         code = row.number("code")
         if code not in _CODES:
             raise row.error(f"{code:g} is not an event's code. They run from 1 to 6.")
-        pair = _pair(row, row.number("channel"))
-        spans.append(
-            checked_span(row, _CODES[int(code)], row.number("start"), row.number("stop"), pair)
-        )
+        pair = _tcp_pair(row, row.number("channel"))
+        start_s, stop_s = row.number("start"), row.number("stop")
+        spans.append(checked_span(row, _CODES[int(code)], start_s, stop_s, pair))
     return spans
 
 
 def _read_lab(path: Path, channel: int) -> list[Span]:
+    """Read a .lab file, which holds the events of the one TCP pair numbered `channel`."""
     spans = []
     for row in read_rows(path, ["start", "stop", "label"]):
         label = row.text("label").lower()
@@ -77,12 +79,15 @@ def _read_lab(path: Path, channel: int) -> list[Span]:
                 f'"{label}" is not an event. Write one of {format_list(EVENTS.classes)}.'
             )
         start_s, stop_s = (row.number(column) / _LAB_TICKS_PER_S for column in ("start", "stop"))
-        spans.append(checked_span(row, label, start_s, stop_s, _pair(row, channel)))
+        spans.append(checked_span(row, label, start_s, stop_s, _tcp_pair(row, channel)))
     return spans
 
 
-def _pair(row: Row, index: float) -> str:
-    """The number counts the pairs of the TCP montage, not the signals of the file."""
+def _tcp_pair(row: Row, index: float) -> str:
+    """Return the name of the TCP pair that a label file's channel number stands for.
+
+    The number counts the pairs of the montage, not the signals of the file.
+    """
     if index not in range(len(TCP)):
         raise row.error(f"{index:g} is not a pair of the TCP montage. They run from 0 to 21.")
     return TCP[int(index)]

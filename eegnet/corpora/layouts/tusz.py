@@ -13,7 +13,10 @@ PRECEDENCE = 3
 
 
 def fits(tree: FileTree) -> bool:
-    """A plain .csv could be anything, unless the recording is named as TUH names them."""
+    """Return whether a folder looks like TUSZ: some recording has a TUH label file beside it.
+
+    A plain .csv could be anything, unless the recording is named as TUH names them.
+    """
     for path in tree.recordings:
         labels = tree.find_beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
         if labels and (labels.suffix.lower() != ".csv" or re.search(r"_s\d+_t\d+$", path.stem)):
@@ -22,10 +25,11 @@ def fits(tree: FileTree) -> bool:
 
 
 def read_tusz(root: Path) -> Corpus:
+    """Read TUSZ's seizures from the label file beside each recording, and splits from folders."""
     tree = FileTree(root)
 
-    def entry(path: Path) -> Entry:
+    def read_entry(path: Path) -> Entry:
         labels = tree.beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
         return Entry(path, patient_prefix(path), read_events(labels).spans, tree.split_of(path))
 
-    return tree.corpus(SEIZURES, entry, "edf/train/.../aaaaaaac_s001_t000.edf")
+    return tree.corpus(SEIZURES, read_entry, "edf/train/.../aaaaaaac_s001_t000.edf")

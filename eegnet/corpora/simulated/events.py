@@ -13,14 +13,17 @@ _BACKGROUND_PAIRS = 4
 
 
 def with_events(scalp: ScalpSimulator) -> list[Span]:
-    """One run of periodic discharges, and brief events scattered over the rest."""
+    """Fill a recording with periodic discharges and brief events, and return their labels.
+
+    The discharges come in one run, and the other events are scattered over the rest.
+    """
     rng = scalp.rng
     scalp.add_background()
     scalp.add_posterior_rhythm(rng.uniform(7, 11))
     scalp.add_mains()
     run_s = round(rng.uniform(0.15, 0.25) * scalp.duration_s)
     run_start_s = int(rng.integers(scalp.duration_s - run_s))
-    spans = _periodic(scalp, run_start_s, run_s, is_lateral=rng.random() < 0.6)
+    spans = _add_periodic(scalp, run_start_s, run_s, is_lateral=rng.random() < 0.6)
     focus = POSITIONS[rng.choice(FOCI)]
     for start_s in range(0, scalp.duration_s - _SLOT_S + 1, _SLOT_S):
         if run_start_s - _SLOT_S < start_s < run_start_s + run_s:
@@ -29,36 +32,36 @@ def with_events(scalp: ScalpSimulator) -> list[Span]:
         if kind == "spsw":
             weights = source_topography(focus, 0.35)
             scalp.add_discharge(weights, start_s + rng.uniform(0.15, 0.5), rng.uniform(70, 150))
-            spans += _labels(weights, start_s, 1, "spsw")
+            spans += _visible_spans(weights, start_s, 1, "spsw")
         elif kind == "eyem":
-            spans += _labels(
-                _eye_movement(scalp, start_s + rng.uniform(0.1, 0.4)), start_s, 1, "eyem"
-            )
+            weights = _add_eye_movement(scalp, start_s + rng.uniform(0.1, 0.4))
+            spans += _visible_spans(weights, start_s, 1, "eyem")
         elif kind == "artf":
-            spans += _labels(_artifact(scalp, start_s), start_s, _SLOT_S, "artf")
+            spans += _visible_spans(_add_artifact(scalp, start_s), start_s, _SLOT_S, "artf")
         elif kind == BACKGROUND:
             pairs = rng.choice(TCP, _BACKGROUND_PAIRS, replace=False)
             spans += [Span(start_s, start_s + _SLOT_S, BACKGROUND, pair) for pair in pairs]
     return spans
 
 
-def _periodic(scalp: ScalpSimulator, start_s: int, duration_s: int, is_lateral: bool) -> list[Span]:
+def _add_periodic(
+    scalp: ScalpSimulator, start_s: int, duration_s: int, is_lateral: bool
+) -> list[Span]:
+    """Add a run of lateralised or generalised periodic discharges, and return its labels."""
     rng = scalp.rng
-    weights = (
-        source_topography(POSITIONS[rng.choice(FOCI)], 0.5)
-        if is_lateral
-        else source_topography((0, 0.4), 0.7)
-    )
+    if is_lateral:
+        weights = source_topography(POSITIONS[rng.choice(FOCI)], 0.5)
+    else:
+        weights = source_topography((0, 0.4), 0.7)
     period_s, size_uv = rng.uniform(0.5, 1.1), rng.uniform(80, 170)
     for onset_s in np.arange(start_s, start_s + duration_s - 0.3, period_s):
-        scalp.add_discharge(
-            weights, onset_s + rng.uniform(0, 0.08), size_uv * rng.uniform(0.8, 1.2)
-        )
-    return _labels(weights, start_s, duration_s, "pled" if is_lateral else "gped")
+        jitter_s = rng.uniform(0, 0.08)
+        scalp.add_discharge(weights, onset_s + jitter_s, size_uv * rng.uniform(0.8, 1.2))
+    return _visible_spans(weights, start_s, duration_s, "pled" if is_lateral else "gped")
 
 
-def _eye_movement(scalp: ScalpSimulator, start_s: float) -> np.ndarray:
-    """A blink, or a glance that moves the two temples in opposite directions."""
+def _add_eye_movement(scalp: ScalpSimulator, start_s: float) -> np.ndarray:
+    """Add a blink or a sideways glance, and return its weight at each electrode."""
     if scalp.rng.random() < 0.6:
         return scalp.add_blink(start_s)
     weights = source_topography((-0.8, 0.8), 0.3) - source_topography((0.8, 0.8), 0.3)
@@ -67,8 +70,8 @@ def _eye_movement(scalp: ScalpSimulator, start_s: float) -> np.ndarray:
     return weights
 
 
-def _artifact(scalp: ScalpSimulator, start_s: int) -> np.ndarray:
-    """Muscle, or the jumps and drift of one loose electrode."""
+def _add_artifact(scalp: ScalpSimulator, start_s: int) -> np.ndarray:
+    """Add muscle or a loose electrode's jumps, and return the weight at each electrode."""
     if scalp.rng.random() < 0.65:
         return scalp.add_muscle(start_s, _SLOT_S)
     weights = source_topography(POSITIONS[scalp.rng.choice(FOCI)], 0.05)
@@ -77,8 +80,9 @@ def _artifact(scalp: ScalpSimulator, start_s: int) -> np.ndarray:
     return weights
 
 
-def _labels(weights: np.ndarray, start_s: int, duration_s: int, label: str) -> list[Span]:
-    of = dict(zip(POSITIONS, weights, strict=True))
-    seen = {pair: abs(of[pair.split("-")[0]] - of[pair.split("-")[1]]) for pair in TCP}
-    visible = [pair for pair in TCP if seen[pair] >= _VISIBLE * max(seen.values())]
+def _visible_spans(weights: np.ndarray, start_s: int, duration_s: int, label: str) -> list[Span]:
+    """Label an event on each TCP pair that shows it clearly, given its electrode weights."""
+    weight = dict(zip(POSITIONS, weights, strict=True))
+    amplitude = {pair: abs(weight[pair.split("-")[0]] - weight[pair.split("-")[1]]) for pair in TCP}
+    visible = [pair for pair in TCP if amplitude[pair] >= _VISIBLE * max(amplitude.values())]
     return [Span(start_s, start_s + duration_s, label, pair) for pair in visible]

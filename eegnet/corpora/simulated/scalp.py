@@ -20,16 +20,19 @@ POSITIONS = {
 _XY = np.array(list(POSITIONS.values()))
 FOCI = ("F7", "T3", "T5", "F3", "C3", "F8", "T4", "T6", "F4", "C4")
 
-Place = tuple[float, float] | np.ndarray
+Position = tuple[float, float] | np.ndarray
 
 
-def source_topography(centre: Place, width: float) -> np.ndarray:
-    """How strongly each electrode sees a source."""
+def source_topography(centre: Position, width: float) -> np.ndarray:
+    """Return each electrode's weight for a source, as a Gaussian of its distance from `centre`."""
     return np.exp(-((_XY - centre) ** 2).sum(1) / (2 * width**2))
 
 
 class ScalpSimulator:
-    """One patient's recording, built up a source at a time. `microvolts` is (electrode, sample)."""
+    """One simulated recording, built up a source at a time.
+
+    `microvolts` holds the signals, with shape (electrode, sample) in the order of `POSITIONS`.
+    """
 
     def __init__(self, duration_s: int, rate_hz: int, rng: np.random.Generator) -> None:
         self.duration_s, self.rate_hz, self.rng = duration_s, rate_hz, rng
@@ -44,16 +47,18 @@ class ScalpSimulator:
         target += np.outer(weights, wave[: target.shape[1]])
 
     def times(self, duration_s: float) -> np.ndarray:
+        """Return the time in seconds of each sample of a wave of this duration."""
         return np.arange(round(duration_s * self.rate_hz)) / self.rate_hz
 
     def onsets(self, per_minute: float) -> np.ndarray:
+        """Draw random times in the recording, in seconds, at a mean rate of `per_minute`."""
         count = self.rng.poisson(per_minute * self.duration_s / 60)
         return self.rng.uniform(0, self.duration_s, count)
 
     def noise(
         self, duration_s: float, low_hz: float, high_hz: float, slope: float = 0
     ) -> np.ndarray:
-        """Noise of unit power within a band, its power falling as 1 / f**slope."""
+        """Draw noise of unit power within a band, its power falling as 1 / f**slope."""
         length = round(duration_s * self.rate_hz)
         # At least 20 s, so that even a slow or narrow band holds some frequencies.
         padded = scipy.fft.next_fast_len(max(length, 20 * self.rate_hz), real=True)
@@ -66,18 +71,18 @@ class ScalpSimulator:
         return wave[:length] / wave.std()
 
     def add_background(self) -> None:
-        """1/f activity under every electrode, beta in front, and the amplifier's own noise."""
+        """Add 1/f activity under every electrode, frontal beta, and the amplifier's own noise."""
         slope = self.rng.uniform(1.3, 1.9)
         vigilance = np.exp(0.15 * self.noise(self.duration_s, 0.01, 0.1))
-        for row, place in zip(self.microvolts, POSITIONS.values(), strict=True):
+        for row, position in zip(self.microvolts, POSITIONS.values(), strict=True):
             wave = self.noise(self.duration_s, 0.5, 90, slope) * vigilance
-            self.add(14 * self.gain * source_topography(place, 0.3), 0, wave)
+            self.add(14 * self.gain * source_topography(position, 0.3), 0, wave)
             row += 0.6 * self.rng.standard_normal(len(row), np.float32)
         beta = self.rng.uniform(1, 4) * self.gain * self.noise(self.duration_s, 15, 25)
         self.add(source_topography((0, 0.5), 0.5), 0, beta)
 
     def add_posterior_rhythm(self, hz: float, sides: Iterable[float] = (1, 1)) -> None:
-        """`sides` scales it on the left and on the right."""
+        """Add a waxing and waning occipital rhythm, which `sides` scales on the left and right."""
         waxing = np.clip(0.7 + 0.5 * self.noise(self.duration_s, 0.02, 0.3), 0, None)
         size = self.rng.uniform(8, 20) * self.gain
         for electrode, share in zip(("O1", "O2"), sides, strict=True):
@@ -85,22 +90,22 @@ class ScalpSimulator:
             self.add(share * size * source_topography(POSITIONS[electrode], 0.45), 0, wave)
 
     def add_slow_bursts(self) -> None:
-        """The large, irregular delta of drowsiness, which an amplitude threshold mistakes."""
+        """Add the large, irregular delta of drowsiness, which fools an amplitude threshold."""
         for start_s in self.onsets(per_minute=0.8):
             wave = self.noise(self.rng.uniform(3, 10), 0.5, 3, slope=1)
-            weights = self.rng.uniform(40, 90) * source_topography(
-                self.rng.uniform(-0.6, 0.6, 2), 0.6
-            )
+            size_uv = self.rng.uniform(40, 90)
+            weights = size_uv * source_topography(self.rng.uniform(-0.6, 0.6, 2), 0.6)
             self.add(self.gain * weights, start_s, wave * scipy.signal.windows.tukey(len(wave)))
 
     def add_blink(self, start_s: float) -> np.ndarray:
-        """Returns how strongly each electrode sees it, as `add_muscle` does."""
+        """Add one eye blink, and return its weight at each electrode."""
         weights = source_topography((0, 1.2), 0.45)
         wave = scipy.signal.windows.hann(len(self.times(self.rng.uniform(0.3, 0.5))))
         self.add(self.rng.uniform(150, 350) * weights, start_s, wave)
         return weights
 
     def add_muscle(self, start_s: float, duration_s: float) -> np.ndarray:
+        """Add a burst of temporal muscle activity, and return its weight at each electrode."""
         size, weights = self.rng.uniform(15, 70), np.zeros(len(POSITIONS))
         for electrode in self.rng.choice(["F7", "T3", "T5", "F8", "T4", "T6"], 3, replace=False):
             wave = self.noise(duration_s, 20, 100)
@@ -110,16 +115,18 @@ class ScalpSimulator:
         return weights
 
     def add_discharge(self, weights: np.ndarray, start_s: float, size_uv: float) -> None:
-        """A spike or a sharp wave, negative at the scalp, and the slow wave that follows it."""
+        """Add a spike or sharp wave, negative at the scalp, and the slow wave that follows it."""
         time = self.times(0.6)
         wave = 0.45 * spike(time, 0.3, 0.08) - spike(time, 0.1, self.rng.uniform(0.01, 0.03))
         self.add(size_uv * self.gain * weights, start_s, wave)
 
     def add_mains(self) -> None:
+        """Add power-line hum of 50 or 60 Hz to the whole recording."""
         hum = np.sin(2 * np.pi * self.rng.choice([50, 60]) * self.times(self.duration_s))
         self.add(self.rng.exponential(2, len(POSITIONS)), 0, hum)
 
     def add_artifacts(self) -> None:
+        """Scatter blinks and muscle bursts over the recording, and add power-line hum."""
         for start_s in self.onsets(per_minute=self.rng.uniform(4, 15)):
             self.add_blink(start_s)
         for start_s in self.onsets(per_minute=1.5):
@@ -127,27 +134,29 @@ class ScalpSimulator:
         self.add_mains()
 
     def add_focal_seizure(self, start_s: float, duration_s: float) -> None:
-        """A rhythm that begins small and fast at one place, then slows, grows and spreads."""
-        place = POSITIONS[self.rng.choice(FOCI)]
-        cycle = self._cycle(duration_s, self.rng.uniform(7, 12), self.rng.uniform(3, 5))
-        wave = np.sin(2 * np.pi * cycle) - 1.2 * spike(cycle, 0.75, 0.06)
-        course = np.linspace(0, 1, len(wave))
+        """Add a rhythm that begins small and fast at one focus, then slows, grows and spreads."""
+        position = POSITIONS[self.rng.choice(FOCI)]
+        phase = self._phase(duration_s, self.rng.uniform(7, 12), self.rng.uniform(3, 5))
+        wave = np.sin(2 * np.pi * phase) - 1.2 * spike(phase, 0.75, 0.06)
+        progress = np.linspace(0, 1, len(wave))
         wave *= self.rng.uniform(35, 65) * self.gain * scipy.signal.windows.tukey(len(wave), 0.1)
-        self.add(source_topography(place, 0.35), start_s, wave * (0.7 + 0.3 * course))
-        self.add(source_topography(place, 0.9), start_s, np.roll(wave, self.rate_hz // 40) * course)
+        self.add(source_topography(position, 0.35), start_s, wave * (0.7 + 0.3 * progress))
+        delayed = np.roll(wave, self.rate_hz // 40)
+        self.add(source_topography(position, 0.9), start_s, delayed * progress)
 
     def add_generalised_seizure(self, start_s: float, duration_s: float) -> None:
-        """Spikes and waves over both frontal lobes, slowing from about 4 Hz to about 2.5 Hz."""
-        cycle = self._cycle(duration_s, self.rng.uniform(3.5, 4.5), self.rng.uniform(2.2, 2.8))
-        wave = 0.6 * np.sin(2 * np.pi * cycle) - 1.8 * spike(cycle, 0.25, 0.035)
+        """Add spikes and waves over both frontal lobes, slowing from about 4 Hz to 2.5 Hz."""
+        phase = self._phase(duration_s, self.rng.uniform(3.5, 4.5), self.rng.uniform(2.2, 2.8))
+        wave = 0.6 * np.sin(2 * np.pi * phase) - 1.8 * spike(phase, 0.25, 0.035)
         wave *= self.rng.uniform(50, 90) * self.gain * scipy.signal.windows.tukey(len(wave), 0.05)
         self.add(source_topography((0, 0.4), 0.7), start_s, wave)
 
-    def _cycle(self, duration_s: float, first_hz: float, last_hz: float) -> np.ndarray:
-        """How far through its cycle, from 0 to 1, a rhythm of gliding frequency is."""
+    def _phase(self, duration_s: float, first_hz: float, last_hz: float) -> np.ndarray:
+        """Return the phase, from 0 to 1, at each sample of a rhythm whose frequency glides."""
         wobble = 1 + 0.06 * self.noise(duration_s, 0.1, 1)
         return np.cumsum(np.linspace(first_hz, last_hz, len(wobble)) * wobble) / self.rate_hz % 1
 
 
 def spike(time: np.ndarray, peak: float, width: float) -> np.ndarray:
+    """Return a Gaussian bump of height 1, centred at `peak`, at each of these times."""
     return np.exp(-(((time - peak) / width) ** 2) / 2)
