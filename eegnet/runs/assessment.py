@@ -29,11 +29,15 @@ log = logging.getLogger(__name__)
 
 
 def warn_of_unused(config: JobConfig, task: Task) -> None:
-    """A model's own YAML file may set what another task uses, so only typed settings count."""
-    unused = [f"decoding.{key}" for key in config.decoding.given if key not in task.decoding_keys]
-    unused += ["csv_bi"] * (config.csv_bi and not task.finds_seizures)
-    if typed := [key for key in unused if key in config.typed]:
-        log.warning("The task %s has no use for %s.", task.name, format_list(typed))
+    """Warn of settings on the command line that have no effect on this task.
+
+    A model's own YAML file may set what another task uses, so only typed settings count.
+    """
+    keys = [f"decoding.{key}" for key in config.decoding.given]
+    if config.csv_bi:
+        keys.append("csv_bi")
+    if unused := [key for key in keys if key in config.typed and not task.uses_setting(key)]:
+        log.warning("The task %s has no use for %s.", task.name, format_list(unused))
 
 
 def score_and_save(
@@ -53,7 +57,7 @@ def score_and_save(
             config.folder / "predictions" / each.name,
             each.events(checkpoint.streaming_decoder()),
         )
-        csv_bi = config.csv_bi and task.finds_seizures
+        csv_bi = config.csv_bi and task.uses_setting("csv_bi")
         with job.outputs.writing(*prediction_files(stem, csv_bi)):
             write_probabilities(stem, task.classes, each.probabilities)
             write_events(stem, events, each.example.recording.duration_s, csv_bi)

@@ -4,7 +4,7 @@ Callers ask a task to tune, decode, score and describe, and never ask which one 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, Self
@@ -14,7 +14,7 @@ import numpy as np
 from eegnet.corpora.corpus import LabelSet
 from eegnet.corpora.examples import Example
 from eegnet.corpora.settings import DataSettings
-from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.decoder import DecodingSettings, find_runs
 from eegnet.decoding.streaming import StreamingDecoder
 from eegnet.recordings.event_files import Event
 from eegnet.reports.terminal import Row, format_interval, metrics_table, table
@@ -136,6 +136,13 @@ class Scores(ABC):
         """What a fine-tuned model is judged by, against its start."""
         return []
 
+    def detection_ranges(self) -> list | None:
+        """List the threshold ranges that detect each seizure, or None if there is no such thing.
+
+        A checkpoint keeps them, so that calibration can say what another threshold would cost.
+        """
+        return None
+
     def tables(self) -> dict[str, Table]:
         """Columns and rows for the tracker, by name. `recordings` is written as a file too."""
         return {}
@@ -245,6 +252,29 @@ class Task(ABC):
     @abstractmethod
     def rule(self, decoding: DecodingSettings) -> str:
         """The decoding in a few words."""
+
+    @property
+    def timed_classes(self) -> list[str]:
+        """The displayed classes whose events have an onset, rather than spanning the recording."""
+        return [] if self.by_recording else list(self.styles)
+
+    def uses_setting(self, key: str) -> bool:
+        """Tell whether a config key affects this task: `csv_bi`, or one under `decoding.`."""
+        if key == "csv_bi":
+            return self.finds_seizures
+        return key.removeprefix("decoding.") in self.decoding_keys
+
+    def require_seizures(self, message: str) -> None:
+        """Raise a `UserError` with this message unless the task's events are seizures."""
+        if not self.finds_seizures:
+            raise UserError(message)
+
+    def dead_spans(self, find_dead_seconds: Callable[[], np.ndarray]) -> list:
+        """List the (start_s, stop_s) of flat or saturated EEG that this task's scores leave out.
+
+        `find_dead_seconds` reads the whole recording, so it is called only if the task needs it.
+        """
+        return find_runs(find_dead_seconds()) if self.finds_seizures else []
 
     def class_of(self, event: Event) -> str:
         return event.label

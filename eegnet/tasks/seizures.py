@@ -14,6 +14,7 @@ from eegnet.corpora.labels import ignored_time
 from eegnet.decoding.decoder import Decoder, DecodingSettings
 from eegnet.decoding.evaluation import FALSE_ALARM_RATES, Evaluation
 from eegnet.decoding.streaming import SeizureDecoder, StreamingDecoder
+from eegnet.decoding.thresholds import detection_ranges
 from eegnet.decoding.tuning import tune
 from eegnet.recordings.event_files import Event
 from eegnet.recordings.events import Events
@@ -118,6 +119,9 @@ class SeizureScores(Evaluation, Scores):
             *[note] * any(key.startswith("curve/") for key in names),
             scorers_table(title, self._card) + "\n",
         ]
+
+    def detection_ranges(self) -> list:
+        return detection_ranges(self.traces, self._decoder)
 
     def tables(self) -> dict[str, Table]:
         return {"by_patient": breakdown("patient", "ovlp", self._card["patients"])}
