@@ -7,17 +7,16 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 from common import add_device, run
 
 from eegnet.corpora.layouts.bids import read_bids
 from eegnet.decoding.decoder import Decoder
+from eegnet.decoding.evaluation import Evaluation
 from eegnet.recordings.events import Events
 from eegnet.reports.predictions import output_stems, read_probabilities
-from eegnet.scoring.alarms import count_alarms
 from eegnet.scoring.curves import ProbabilityTrace
-from eegnet.scoring.false_alarm_rates import AlarmCounts, event_size_of
-from eegnet.scoring.intervals import interval, patient_weights, proportion_interval
+from eegnet.scoring.intervals import interval, proportion_interval
+from eegnet.scoring.scorecard import alarm_counts, pool, resample
 from eegnet.systems.checkpoint import Checkpoint
 
 WITH_SEIZURES = ("siena-joined", "chbmit-onsets")
@@ -81,45 +80,30 @@ def tested(folder, entries):
 
 
 def scored(decoded):
-    """Cells for a table, with 95% intervals, and the plain figures."""
-    patients = sorted({trace.patient for trace, _ in decoded})
-    tallies, event_sizes = np.zeros((len(patients), 6)), []
-    for trace, decoder in decoded:
-        events, is_flagged = decoder(trace.probability), np.zeros(len(trace.probability), bool)
-        counts, sizes = count_alarms(trace.reference, Events(tuple(events), len(is_flagged)))
-        event_sizes += sizes
-        is_background = np.ones_like(is_flagged)
-        for start, stop in events:
-            is_flagged[start:stop] = True
-        for start_s, stop_s in trace.reference.intervals:
-            is_background[round(start_s) : round(stop_s)] = False
-        tallies[patients.index(trace.patient)] += (
-            *(counts.hits, len(trace.reference.intervals), counts.false_alarms, len(is_flagged)),
-            *(is_flagged[is_background].sum(), is_background.sum()),
-        )
-    found, seizures, false, seconds, flagged, background = (
-        patient_weights(len(patients)) @ tallies
-    ).T
+    """Score (trace, decoder) pairs, and return a table's cells with 95% intervals, and metrics."""
+    recordings = Evaluation([([trace], decoder) for trace, decoder in decoded], 1).scored
+    counts, alarms = pool(recordings)["alarms"], alarm_counts(recordings, "alarms")
+    draws = resample(recordings)
+    sensitivity, flagged = draws["alarms/sensitivity"], draws["alarms/flagged_share"]
 
-    def bounded(draws, exact, form):
-        ends = (*interval(draws), *exact)
-        return f"{draws[0]:{form}} ({min(ends):{form}} to {max(ends):{form}})"
+    def with_interval(values, exact, spec):
+        ends = (*interval(values), *exact)
+        return f"{values[0]:{spec}} ({min(ends):{spec}} to {max(ends):{spec}})"
 
-    rate, share = 86_400 * false / seconds, flagged / background
-    low, high = AlarmCounts(tallies[:, 2], tallies[:, 3], event_size_of(event_sizes)).interval()
+    low, high = alarms.interval()
     ends = "too few people" if low is None else f"{low:,.0f} to {high:,.0f}"
     cells = [
         "",
-        f"{false[0]:.0f} in {seconds[0] / 3600:.1f} h",
-        f"{rate[0]:,.0f} ({ends})",
-        bounded(share, (), ".1%"),
+        f"{counts.false_alarms} in {counts.exposure_s / 3600:.1f} h",
+        f"{alarms.rate:,.0f} ({ends})",
+        with_interval(flagged, (), ".1%"),
     ]
-    figures = {"alarms_per_day": rate[0], "flagged": share[0]}
-    if seizures[0]:
-        sensitivity = bounded(found / seizures, proportion_interval(found[0], seizures[0]), ".0%")
-        cells[0] = f"{found[0]:.0f} of {seizures[0]:.0f}, {sensitivity}"
-        figures["found"] = found[0] / seizures[0]
-    return cells, figures
+    metrics = {"alarms_per_day": alarms.rate, "flagged": flagged[0]}
+    if n_seizures := counts.hits + counts.misses:
+        exact = proportion_interval(counts.hits, n_seizures)
+        cells[0] = f"{counts.hits} of {n_seizures}, {with_interval(sensitivity, exact, '.0%')}"
+        metrics["found"] = sensitivity[0]
+    return cells, metrics
 
 
 COLUMNS = ("Seizures found", "False alarms", "A day", "Background flagged")

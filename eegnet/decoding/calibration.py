@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Loads its submodules on first use.
 from scipy.special import expit, logit
 
 from eegnet.decoding.decoder import find_runs
@@ -57,7 +58,7 @@ class Background:
         self._seconds = np.bincount(self._owners, [np.isfinite(each).sum() for each in levels])
         self._levels = [np.nan_to_num(each) for each in levels]
         self._tops = np.array([each.max() for each in self._levels])
-        self._peaks = np.sort(np.concatenate([_peaks(each) for each in self._levels]))[::-1]
+        self._peaks = np.sort(np.concatenate([_peak_heights(each) for each in self._levels]))[::-1]
         self.duration_s = int(self._seconds.sum())
 
     def at(self, threshold: float) -> ThresholdResult:
@@ -119,10 +120,10 @@ class Background:
             rank += 1 + rank // 50
 
 
-def _peaks(levels: np.ndarray) -> np.ndarray:
-    """The height of each local maximum. A plateau counts once."""
-    steps = np.pad(levels[np.diff(levels, prepend=-1) != 0], 1, constant_values=-1)
-    return steps[1:-1][(steps[1:-1] > steps[:-2]) & (steps[1:-1] > steps[2:])]
+def _peak_heights(levels: np.ndarray) -> np.ndarray:
+    """Return the height of each local maximum, even at either end. A plateau counts once."""
+    padded = np.pad(levels, 1, constant_values=-1)
+    return padded[scipy.signal.find_peaks(padded)[0]]
 
 
 def _scale(tail: np.ndarray) -> float:

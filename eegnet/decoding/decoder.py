@@ -1,4 +1,8 @@
-"""From a probability for each second to events, and the `decoding` config."""
+"""The rule that turns a probability for each second into events, and the `decoding` config.
+
+Merging gaps and dropping short events both commute with thresholding. The same functions
+therefore serve a mask at one threshold, and a score at all thresholds at once.
+"""
 
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any, Literal
@@ -24,18 +28,41 @@ class Decoder:
     min_duration_s: int = 1
 
     def __call__(self, probability: np.ndarray) -> list[tuple[int, int]]:
-        """The start and the stop of each event, in seconds."""
-        detected = smooth(probability, self.smoothing_s) >= self.threshold
-        events: list[tuple[int, int]] = []
-        for start, stop in find_runs(detected):
-            if events and start - events[-1][1] <= self.merge_gap_s:
-                start, _ = events.pop()
-            events.append((start, stop))
-        return [(start, stop) for start, stop in events if stop - start >= self.min_duration_s]
+        """Decode a probability of shape (n_seconds,) into each event's (start_s, stop_s)."""
+        is_detected = smooth(probability, self.smoothing_s) >= self.threshold
+        is_event = drop_short(merge_gaps(is_detected, self.merge_gap_s), self.min_duration_s)
+        return [(start, stop) for start, stop in find_runs(is_event)]
 
 
 def smooth(probability: np.ndarray, smoothing_s: int) -> np.ndarray:
     return scipy.ndimage.uniform_filter1d(probability.astype(float), smoothing_s, mode="reflect")
+
+
+def merge_gaps(values: np.ndarray, merge_gap_s: int) -> np.ndarray:
+    """Fill each dip of at most `merge_gap_s` seconds, in a mask or a score (a closing)."""
+    return _morphological_filter(values, merge_gap_s + 1, np.maximum, np.minimum)
+
+
+def drop_short(values: np.ndarray, min_duration_s: int) -> np.ndarray:
+    """Flatten each peak shorter than `min_duration_s`, in a mask or a score (an opening)."""
+    return _morphological_filter(values, min_duration_s, np.minimum, np.maximum)
+
+
+def _morphological_filter(
+    values: np.ndarray, width: int, first: np.ufunc, second: np.ufunc
+) -> np.ndarray:
+    """Apply two running extremes of `width` values in turn, with zeros beyond the ends.
+
+    Doubling the window at each step needs only log2(width) passes over the array.
+    """
+    values = np.pad(values, width - 1)
+    for extreme in (first, second):
+        window = 1
+        while window < width:
+            step = min(window, width - window)
+            values = extreme(values[:-step], values[step:])
+            window += step
+    return values
 
 
 def find_runs(flags: np.ndarray) -> list[list[int]]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import expit
 
-from eegnet.decoding.decoder import Decoder, smooth
+from eegnet.decoding.decoder import Decoder, drop_short, merge_gaps, smooth
 from eegnet.scoring.curves import Curve, ProbabilityTrace, Timeline
 
 # Dense around 0.5 for cautious models, and within 1e-6 of each end for saturated ones.
@@ -32,9 +32,9 @@ def sweep(
         smoothed = (smooth(trace.probability, smoothing_s) for trace in traces)
         levels = timeline.join(np.searchsorted(thresholds, each, "right") for each in smoothed)
         for merge_gap_s in merge_gaps_s:
-            merged = _filter(levels, merge_gap_s + 1, np.maximum, np.minimum)
+            merged = merge_gaps(levels, merge_gap_s)
             for min_duration_s in min_durations_s:
-                kept = _filter(merged, min_duration_s, np.minimum, np.maximum)
+                kept = drop_short(merged, min_duration_s)
                 decoder = Decoder(smoothing_s, 0.5, merge_gap_s, min_duration_s)
                 yield decoder, timeline.curve(kept, len(thresholds))
 
@@ -46,15 +46,3 @@ def threshold_curve(
     settings = [decoder.smoothing_s], [decoder.merge_gap_s], [decoder.min_duration_s]
     ((_, curve),) = sweep(traces, *settings, thresholds)
     return curve
-
-
-def _filter(levels: np.ndarray, width: int, first: np.ufunc, second: np.ufunc) -> np.ndarray:
-    """Take `first` over each window of `width`, then `second` over those holding a second."""
-    values = np.pad(levels, width - 1)
-    for combine in (first, second):
-        reach = 1
-        while reach < width:
-            step = min(reach, width - reach)
-            values = combine(values[:-step], values[step:])
-            reach += step
-    return values

@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-import scipy
 
-from eegnet.decoding.decoder import Decoder, smooth
+from eegnet.decoding.decoder import Decoder, drop_short, merge_gaps, smooth
 from eegnet.recordings.events import Events
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.curves import ProbabilityTrace
@@ -16,11 +15,9 @@ Ranges = Sequence[tuple[float, float]]
 
 
 def critical_thresholds(probability: np.ndarray, decoder: Decoder) -> np.ndarray:
-    """For each second, the highest threshold at which it is part of an event."""
-    margin = decoder.merge_gap_s + decoder.min_duration_s
-    levels = np.pad(smooth(probability, decoder.smoothing_s).clip(0, 1), margin)
-    joined = scipy.ndimage.grey_closing(levels, decoder.merge_gap_s + 1)
-    return scipy.ndimage.grey_opening(joined, decoder.min_duration_s)[margin:-margin]
+    """Return, for each second, the highest threshold at which the decoder puts it in an event."""
+    smoothed = smooth(probability, decoder.smoothing_s).clip(0, 1)
+    return drop_short(merge_gaps(smoothed, decoder.merge_gap_s), decoder.min_duration_s)
 
 
 def detection_ranges(traces: Sequence[ProbabilityTrace], decoder: Decoder) -> list[Ranges]:

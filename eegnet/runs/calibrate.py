@@ -24,7 +24,8 @@ from eegnet.corpora.people import (
     read_listing,
 )
 from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
-from eegnet.decoding.decoder import DecodingSettings, find_runs
+from eegnet.decoding.decoder import DecodingSettings
+from eegnet.decoding.peaks import EXCLUDED, run_containing, top_peaks
 from eegnet.decoding.thresholds import count_found, critical_thresholds
 from eegnet.detection.consecutive import continues, joined_eeg
 from eegnet.detection.inputs import find_recordings
@@ -62,7 +63,7 @@ from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
 _MOST_PER_DAY = DAY_S // 10
-_LOUDEST = 5
+_N_SHOWN = 5
 
 log = logging.getLogger(__name__)
 
@@ -109,8 +110,8 @@ def calibrate(request: CalibrationRequest) -> dict[str, Any]:
             f"{_MOST_PER_DAY:,}, which is one every ten seconds."
         )
     old = load_checkpoint(request.checkpoint, None, request.device, request.trust_code)
-    if not old.system.task.finds_seizures:
-        raise UserError(f"{request.checkpoint}: detects no seizures. Give a model of seizures.")
+    refusal = f"{request.checkpoint}: detects no seizures. Give a model of seizures."
+    old.system.task.require_seizures(refusal)
     files, entries, problems = _find(request.inputs)
     _check_out(request, [*files, *filter(is_table, request.inputs)])
     checking = progress("Checking files", files, unit="files")
@@ -140,7 +141,7 @@ def calibrate(request: CalibrationRequest) -> dict[str, Any]:
     background = Background([each.levels for each in detected], numbers)
     uncut = _uncut_background(old, detected, numbers)
     threshold = uncut.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
-    loudest = _loudest(request, old, detected, background.threshold_showing(_LOUDEST))
+    loudest = _show_top_events(request, old, detected, background.threshold_showing(_N_SHOWN))
     if threshold is None:
         places = format_list(f"{x['file']} at {format_hms(x['start_s'])}" for x in loudest)
         raise UserError(
@@ -330,37 +331,41 @@ def _warn_of_notes(recording: Recording, is_labelled: np.ndarray) -> None:
         )
 
 
-def _loudest(
+def _show_top_events(
     request: CalibrationRequest,
     checkpoint: Checkpoint,
     detected: Sequence[_Detected],
     threshold: float,
 ) -> list[dict[str, Any]]:
-    """The highest events at that threshold, with a page for each recording that has one."""
-    stretches = [
-        (float(each.levels[start:stop].max()), each, start, stop)
-        for each in detected
-        for start, stop in find_runs(each.levels >= threshold)
-    ]
-    stretches = sorted(stretches, key=lambda stretch: -stretch[0])[:_LOUDEST]
+    """List the five top-scoring events at a threshold, and write a page for their recordings."""
+
+    def event_around(scores: np.ndarray, second: int) -> tuple[int, int]:
+        return run_containing(scores >= threshold, second)
+
+    events = []
+    for item in detected:
+        scores = np.nan_to_num(item.levels, nan=EXCLUDED)
+        events += [(peak, item) for peak in top_peaks(scores, _N_SHOWN, threshold, event_around)]
+    events = sorted(events, key=lambda event: -event[0].height)[:_N_SHOWN]
+
     _remove_earlier_pages(request)
-    shown = {each.recording.path: each for _, each, *_ in stretches if request.page_mb > 0}
-    pages = {
-        path: first_free_name(request.outputs, Path(f"{request.pages / stem}.html"))
-        for path, stem in output_stems([*shown]).items()
-    }
-    for path, each in progress("Drawing pages", shown.items(), unit="pages", leave=False):
-        with request.outputs.writing(pages[path]):
-            _review(_at(checkpoint, threshold), each).write(pages[path], request.page_mb * 10**6)
+    shown = {item.recording.path: item for _, item in events if request.page_mb > 0}
+    stems = output_stems(list(shown))
+    pages = {}
+    for path, item in progress("Drawing pages", shown.items(), unit="pages", leave=False):
+        page = first_free_name(request.outputs, Path(f"{request.pages / stems[path]}.html"))
+        with request.outputs.writing(page):
+            _review(_at(checkpoint, threshold), item).write(page, request.page_mb * 10**6)
+        pages[path] = str(page)
     return [
         {
-            "file": str(each.recording.path),
-            "start_s": start,
-            "stop_s": stop,
-            "level": level,
-            "page": str(pages[each.recording.path]) if pages else None,
+            "file": str(item.recording.path),
+            "start_s": peak.start_s,
+            "stop_s": peak.stop_s,
+            "level": peak.height,
+            "page": pages.get(item.recording.path),
         }
-        for level, each, start, stop in stretches
+        for peak, item in events
     ]
 
 
