@@ -14,7 +14,7 @@ from eegnet.recordings.events import Events
 from eegnet.reports.terminal import table
 from eegnet.scoring.counts import DAY_S
 from eegnet.scoring.false_alarm_rates import AlarmCounts, difference_interval, event_size_of
-from eegnet.scoring.scorecard import SCORERS, score, scorecard
+from eegnet.scoring.scorecard import SCORERS, score_recording, scorecard
 from eegnet.support.progress import progress
 
 SHAPE, HOURS, WANTED = 0.5, 12, 24
@@ -22,7 +22,8 @@ PEOPLE, RATES = (5, 10, 20), (0.5, 5, 50)
 KINDS = ("short events", "long events", "difference")
 
 
-def rates_of(rng, people, mean):
+def draw_rates(rng, people, mean):
+    """Draw each person's rate of false alarms from a gamma distribution with this mean."""
     return rng.gamma(SHAPE, mean / SHAPE, people)
 
 
@@ -31,25 +32,22 @@ def coverage(kind, people, rate, is_unequal, trials, rng):
     covered = 0
     for _ in range(trials):
         seconds = 3600 * HOURS * rng.lognormal(0, int(is_unequal), people)
-        counts = rng.poisson(rates_of(rng, people, rate) * seconds / DAY_S)
+        counts = rng.poisson(draw_rates(rng, people, rate) * seconds / DAY_S)
         if kind == "short events":
-            truth, (low, high) = rate, AlarmCounts(counts, seconds).interval()
+            truth = rate
+            low, high = AlarmCounts(counts, seconds).interval()
         elif kind == "long events":
             # One event in five lasts an hour, and so counts 12 times.
             long = rng.binomial(counts, 0.2)
             size = event_size_of([12] * long.sum() + [1] * (counts - long).sum())
-            truth, (low, high) = (
-                3.2 * rate,
-                AlarmCounts(counts + 11 * long, seconds, size).interval(),
-            )
+            truth = 3.2 * rate
+            low, high = AlarmCounts(counts + 11 * long, seconds, size).interval()
         else:
             # A second system keeps half of the alarms, and adds its own in other people.
-            own = rng.poisson(rates_of(rng, people, rate / 10) * seconds / DAY_S)
-            second = AlarmCounts(rng.binomial(counts, 0.5) + own, seconds)
-            truth, (low, high) = (
-                -0.4 * rate,
-                difference_interval(second, AlarmCounts(counts, seconds)),
-            )
+            added = rng.poisson(draw_rates(rng, people, rate / 10) * seconds / DAY_S)
+            second = AlarmCounts(rng.binomial(counts, 0.5) + added, seconds)
+            truth = -0.4 * rate
+            low, high = difference_interval(second, AlarmCounts(counts, seconds))
         covered += low <= truth <= high
     return covered / trials
 
@@ -59,13 +57,13 @@ def scorers_coverage(people, rate, trials, rng):
     covered = {scorer: [] for scorer in SCORERS}
     for _ in range(trials):
         scored = []
-        for person, own in enumerate(rates_of(rng, people, rate)):
+        for person, person_rate in enumerate(draw_rates(rng, people, rate)):
             # Events lie on a grid, so that no scorer joins two.
             slots = rng.integers(20, 300)
-            starts = 150 * np.flatnonzero(rng.random(slots) < own * 150 / DAY_S)
+            starts = 150 * np.flatnonzero(rng.random(slots) < person_rate * 150 / DAY_S)
             events = [(int(x), int(x + rng.integers(1, 40))) for x in starts]
-            sides = (Events.of(each, 150 * int(slots)) for each in ([], events))
-            scored.append(score(str(person), str(person), *sides))
+            sides = (Events.of(intervals, 150 * int(slots)) for intervals in ([], events))
+            scored.append(score_recording(str(person), str(person), *sides))
         card = scorecard(scored)
         for scorer, results in covered.items():
             truth = 20 * rate if scorer in ("epoch", "szcore_sample") else rate
@@ -75,20 +73,20 @@ def scorers_coverage(people, rate, trials, rng):
     return {scorer: float(np.mean(results)) for scorer, results in covered.items()}
 
 
-def simulated_levels(rng, people, hours):
-    """Give levels in which the mean rate a day above the log odds x is 240 / exp(x)."""
-    levels = np.zeros((people, round(hours * 3600)))
-    for row, rate in zip(levels, rates_of(rng, people, 10 * WANTED), strict=True):
+def simulated_scores(rng, people, hours):
+    """Simulate scores in which the mean rate a day above the log odds x is 240 / exp(x)."""
+    scores = np.zeros((people, round(hours * 3600)))
+    for row, rate in zip(scores, draw_rates(rng, people, 10 * WANTED), strict=True):
         seconds = 2 * np.flatnonzero(rng.random(len(row) // 2) < 2 * rate / DAY_S)
         row[seconds] = expit(rng.exponential(size=len(seconds)))
-    return levels
+    return scores
 
 
 def calibrated_rates(people, hours, trials, rng):
     """Give the true rate in all people, after each of some calibrations to 24 a day."""
     rates = []
     for _ in range(trials):
-        background = Background(simulated_levels(rng, people, hours), range(people))
+        background = Background(simulated_scores(rng, people, hours), range(people))
         threshold = background.threshold_for(WANTED, MOST_FLAGGED)
         rates.append(10 * WANTED * np.exp(-max(logit(threshold), 0)))
     return np.array(rates)

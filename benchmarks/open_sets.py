@@ -16,7 +16,7 @@ from eegnet.recordings.events import Events
 from eegnet.reports.predictions import output_stems, read_probabilities
 from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.scoring.intervals import interval, proportion_interval
-from eegnet.scoring.scorecard import alarm_counts, pool, resample
+from eegnet.scoring.scorecard import alarm_counts, bootstrap_rates, pool_counts
 from eegnet.systems.checkpoint import Checkpoint
 
 WITH_SEIZURES = ("siena-joined", "chbmit-onsets")
@@ -30,6 +30,7 @@ class Decoded(NamedTuple):
 
 
 def parser_for(description, stays=None):
+    """Create the parser of the flags that all benchmarks on the open sets share."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--data",
@@ -50,7 +51,7 @@ def entries_of(root):
 
 
 def trained(args, name, *settings):
-    """The folder of a run on the mixture of all the sets."""
+    """Train on the mixture of all the sets, unless that is done, and return the run's folder."""
     folder = args.out / name
     if not (folder / "metrics.json").exists():
         sources = json.dumps([str(args.data / each) for each in SOURCES])
@@ -60,6 +61,7 @@ def trained(args, name, *settings):
 
 
 def trace_of(entry, probability):
+    """Pair a recording's seizure probabilities with its labelled seizures."""
     seizures = tuple((x.start_s, x.stop_s) for x in entry.spans if x.label == "seiz")
     return ProbabilityTrace(
         entry.path.stem, entry.patient, probability, Events(seizures, len(probability))
@@ -67,7 +69,7 @@ def trace_of(entry, probability):
 
 
 def tested(folder, entries):
-    """Those of the entries that the run tested on."""
+    """Load a run's probabilities, with its decoder, for those entries that it tested on."""
     paths = [Path(x["path"]) for x in json.loads((folder / "splits.json").read_text())["test"]]
     stems, decoder = output_stems(paths), Checkpoint.load(folder / "model.ckpt").decoding.decoder
     return [
@@ -82,8 +84,8 @@ def tested(folder, entries):
 def scored(decoded):
     """Score (trace, decoder) pairs, and return a table's cells with 95% intervals, and metrics."""
     recordings = Evaluation([([trace], decoder) for trace, decoder in decoded], 1).scored
-    counts, alarms = pool(recordings)["alarms"], alarm_counts(recordings, "alarms")
-    draws = resample(recordings)
+    counts, alarms = pool_counts(recordings)["alarms"], alarm_counts(recordings, "alarms")
+    draws = bootstrap_rates(recordings)
     sensitivity, flagged = draws["alarms/sensitivity"], draws["alarms/flagged_share"]
 
     def with_interval(values, exact, spec):

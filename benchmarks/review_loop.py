@@ -31,24 +31,27 @@ COLUMNS = ("Found", "False alarms", "Flagged", "Hours")
 
 
 def review(entries, checkpoint, folder, queue_only):
-    """Judge the queue. A thorough reader then reads the rest, and adds the missed seizures."""
+    """Mark the queue from the reference labels, and return the manifest of the marks.
+
+    Without `queue_only`, the rest is marked as read too, and the missed seizures are added.
+    """
     detector, decoder = eegnet.Detector(checkpoint), Checkpoint.load(checkpoint).decoding.decoder
     # Or each file would warn of the pairs that it lacks.
     logging.disable(logging.WARNING)
     with Marks.open(folder) as marks:
         for entry in entries:
-            recording, said = open_recording(entry.path), []
-            own = [(x.start_s, x.stop_s) for x in entry.spans if x.label == SEIZURE]
-            seizures = Events.of(own, recording.duration_s)
+            recording, new_marks = open_recording(entry.path), []
+            intervals = [(x.start_s, x.stop_s) for x in entry.spans if x.label == SEIZURE]
+            seizures = Events.of(intervals, recording.duration_s)
             seen = set() if queue_only else set(seizures.intervals)
             for candidate in list_candidates(detector(entry.path), decoder):
                 # Seizures are laid over it, which is what moving an event's edges comes to.
-                said.append(Mark(*candidate[:2], "rejected"))
+                new_marks.append(Mark(*candidate[:2], "rejected"))
                 seen |= {seizures.intervals[x] for x in seizures.overlapping(candidate[:2])}
-            said += [Mark(*seizure, "seizure") for seizure in sorted(seen)]
+            new_marks += [Mark(*seizure, "seizure") for seizure in sorted(seen)]
             if not queue_only:
-                said.append(Mark(0, recording.duration_s, "read"))
-            marks.change(recording, said)
+                new_marks.append(Mark(0, recording.duration_s, "read"))
+            marks.change(recording, new_marks)
             marks.set_patient(recording, entry.patient)
     logging.disable(logging.NOTSET)
     return marks.manifest
@@ -68,12 +71,16 @@ def metrics_in(folder):
 
 
 def metrics_of(command, settings, folder, args):
+    """Run `train` or `evaluate` into a folder, and return its metrics."""
     run(command, [*settings, f"data.cache={args.out / 'cache'}"], folder, args.device)
     return metrics_in(folder)
 
 
 def fine_tuned(start, manifest, folder, args):
-    """The checkpoint, and the run's verdict. A silent model may leave nothing in the queue."""
+    """Fine-tune on a manifest, and return the checkpoint and the run's verdict.
+
+    A silent model may leave too little in the queue, and is then returned as it is.
+    """
     with manifest.open(newline="") as file:
         if len({row["patient"] for row in csv.DictReader(file)}) < 2:
             return start, "none: under two people to learn from"
@@ -82,19 +89,26 @@ def fine_tuned(start, manifest, folder, args):
 
 
 def loops(entries, start, args):
-    """For each half that is reviewed, and each reader, the metrics on the other and the verdict."""
+    """Yield the other half's metrics, and the verdict, for each reviewed half and reader."""
     people = sorted({entry.patient for entry in entries})
     halves = [[x for x in entries if x.patient in people[first::2]] for first in (0, 1)]
     for half, (reviewed, others) in {"a": halves, "b": halves[::-1]}.items():
         folder = Path(tempfile.mkdtemp(prefix=f"review_{half}_", dir=args.out))
         unseen = ["data=manifest", f"data.root={write_manifest(folder / 'others.csv', others)}"]
         for reader in READERS:
-            checkpoint, verdict, own = start, "", folder / reader
+            checkpoint, verdict, reader_folder = start, "", folder / reader
             if reader != "nothing":
-                manifest = review(reviewed, start, own / "review", queue_only=reader == "queue")
-                checkpoint, verdict = fine_tuned(start, manifest, own / "tuned", args)
+                manifest = review(
+                    reviewed, start, reader_folder / "review", queue_only=reader == "queue"
+                )
+                checkpoint, verdict = fine_tuned(start, manifest, reader_folder / "tuned", args)
             scoring = [f"checkpoint={checkpoint}", *unseen]
-            yield half, reader, metrics_of("evaluate", scoring, own / "scored", args), verdict
+            yield (
+                half,
+                reader,
+                metrics_of("evaluate", scoring, reader_folder / "scored", args),
+                verdict,
+            )
 
 
 def counts_of(metrics):
@@ -108,7 +122,7 @@ def cells_of(metrics):
 
 
 def closes_the_loop(before, after):
-    """One kind of error falls by half or more, and the other does not rise."""
+    """Tell whether one kind of error falls by half or more, and the other does not rise."""
     errors = [(before[key], after[key]) for key in ERRORS]
     is_halved = any(old and 2 * new <= old for old, new in errors)
     return is_halved and all(new <= old for old, new in errors)
@@ -131,18 +145,18 @@ def main():
 
     rows, counts = [], defaultdict(Counter)
     entries, start = entries_of(args.data / PLACES[source]), runs[source] / "model.ckpt"
-    for half, reader, metrics, verdict in loops(entries, start, args):
-        rows.append([half, reader, *cells_of(metrics), verdict])
+    for half, reader, result, verdict in loops(entries, start, args):
+        rows.append([half, reader, *cells_of(result), verdict])
         for part in (half, "both"):
-            counts[part, reader].update(counts_of(metrics))
-    figures = {}
-    for (part, reader), own in counts.items():
-        figures |= {f"{part}/{reader}/{key}": count for key, count in own.items()}
+            counts[part, reader].update(counts_of(result))
+    metrics = {}
+    for (part, reader), totals in counts.items():
+        metrics |= {f"{part}/{reader}/{key}": count for key, count in totals.items()}
         if reader != "nothing":
-            is_closed = closes_the_loop(counts[part, "nothing"], own)
-            figures[f"{part}/{reader}/closes_the_loop"] = int(is_closed)
+            is_closed = closes_the_loop(counts[part, "nothing"], totals)
+            metrics[f"{part}/{reader}/closes_the_loop"] = int(is_closed)
     columns = ["Half reviewed", "Read", *COLUMNS, "The run's own verdict"]
-    report(f"{source}: the people who were not reviewed", columns, rows, figures)
+    report(f"{source}: the people who were not reviewed", columns, rows, metrics)
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ THRESHOLDS = np.linspace(0.005, 0.995, 100)
 DECODER = Decoder(smoothing_s=5, merge_gap_s=10, min_duration_s=5)
 
 
-def invent(hours):
-    """Recordings of an hour, ten to a patient, with a seizure in every other one."""
+def simulate_traces(hours):
+    """Simulate traces of an hour, ten to a patient, with a seizure in every other one."""
     rng = np.random.default_rng(0)
     traces = []
     for hour in range(hours):
@@ -38,7 +38,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=10)
     add_device(parser, stays="All of the scoring runs")
     args = parser.parse_args()
-    sets = {hours: invent(hours) for hours in (100, 1000)}
+    sets = {hours: simulate_traces(hours) for hours in (100, 1000)}
     curves = best_times(
         {hours: lambda x=x: threshold_curve(x, DECODER, THRESHOLDS) for hours, x in sets.items()},
         args.rounds,
@@ -47,12 +47,12 @@ def main():
         {hours: lambda x=x: tune(x, DecodingSettings()) for hours, x in sets.items()}, 0
     )
     rows = [(hours, f"{curves[hours]:.3f}", f"{tunings[hours]:.2f}") for hours in sets]
-    figures = {
+    metrics = {
         "time_at_10x": curves[1000] / curves[100],
         "curve_s": curves[1000],
         "tuning_s": tunings[1000],
     }
-    report("Scoring, one thread", ["Hours", "Curve (s)", "Tuning (s)"], rows, figures)
+    report("Scoring, one thread", ["Hours", "Curve (s)", "Tuning (s)"], rows, metrics)
 
 
 if __name__ == "__main__":

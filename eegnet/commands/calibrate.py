@@ -30,52 +30,50 @@ _CLUES = {
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `eegnet calibrate` with these command-line arguments."""
     args = _parse(arguments)
     keep_freed_memory()
-    given = {**vars(args), "overrides": overrides_of(args)}
-    request = CalibrationRequest(**{name: given[name] for name in CalibrationRequest._fields})
-    found = calibrate(request)
+    values = {**vars(args), "overrides": overrides_of(args)}
+    request = CalibrationRequest(**{name: values[name] for name in CalibrationRequest._fields})
+    result = calibrate(request)
     if args.json:
-        print(json.dumps(found, indent=2))
+        print(json.dumps(result, indent=2))
     else:
-        print(_loudest(found), _comparison(found), sep="\n")
-        print_paths([request.out, *[request.pages] * (request.page_mb > 0)])
-    problems = [Problem(Path(each["path"]), each["reason"]) for each in found["problems"]]
-    raise_problems(
-        problems, f"{request.out} rests on {format_count(found['recordings'], 'other recording')}."
-    )
+        print(_top_events_table(result), _before_after_table(result), sep="\n")
+        print_paths([request.out, request.pages] if request.page_mb > 0 else [request.out])
+    problems = [Problem(Path(problem["path"]), problem["reason"]) for problem in result["problems"]]
+    others = format_count(result["recordings"], "other recording")
+    raise_problems(problems, f"{request.out} rests on {others}.")
 
 
-def _loudest(found: Mapping[str, Any]) -> str:
-    rows = [
-        [x["file"], format_hms(x["start_s"]), format_hms(x["stop_s"]), _level(x["level"])]
-        for x in found["loudest"]
-    ]
+def _top_events_table(result: Mapping[str, Any]) -> str:
+    """Format the table of the top-scoring events, which the user should check for seizures."""
+    rows = []
+    for event in result["loudest"]:
+        start, stop = format_hms(event["start_s"]), format_hms(event["stop_s"])
+        rows.append([event["file"], start, stop, _format_score(event["level"])])
     title = "The loudest stretches. If one is a seizure, leave its file out and calibrate again."
     return table(title, ["Recording", "From", "To", "Level"], rows)
 
 
-def _comparison(found: Mapping[str, Any]) -> str:
-    sides, seizures = (found["before"], found["after"]), found["validation_seizures"]
+def _before_after_table(result: Mapping[str, Any]) -> str:
+    """Format the table of the threshold and false alarms before and after calibration."""
+    sides, seizures = (result["before"], result["after"]), result["validation_seizures"]
+    rates = [format_interval(side, "false_alarms_per_24h") for side in sides]
+    hits = [f"{side['validation_hits']} of {seizures}" if seizures else "unknown" for side in sides]
     rows = [
-        ["Threshold", *(_level(x["threshold"]) for x in sides)],
-        ["False alarms", *(x["false_alarms"] for x in sides)],
-        [
-            "A day, with its 95% interval",
-            *(format_interval(x, "false_alarms_per_24h") for x in sides),
-        ],
-        ["Time flagged", *(f"{x['flagged_share']:.1%}" for x in sides)],
-        [
-            "Validation seizures found",
-            *(f"{x['validation_hits']} of {seizures}" if seizures else "unknown" for x in sides),
-        ],
+        ["Threshold", *(_format_score(side["threshold"]) for side in sides)],
+        ["False alarms", *(side["false_alarms"] for side in sides)],
+        ["A day, with its 95% interval", *rates],
+        ["Time flagged", *(f"{side['flagged_share']:.1%}" for side in sides)],
+        ["Validation seizures found", *hits],
     ]
     title = (
-        f"Calibrated to {found['false_alarms_per_day']:g} false alarms a day, on "
-        f"{found['hours']:,.2f} h in {format_count(found['recordings'], 'recording')}"
+        f"Calibrated to {result['false_alarms_per_day']:g} false alarms a day, on "
+        f"{result['hours']:,.2f} h in {format_count(result['recordings'], 'recording')}"
     )
     notes = [
-        *_basis(found),
+        *_assumptions(result),
         "The threshold was chosen on this EEG, so expect more alarms on other EEG.",
     ]
     if seizures:
@@ -88,29 +86,29 @@ def _comparison(found: Mapping[str, Any]) -> str:
     return "\n".join([table(title, ["", "Before", "After"], rows), "", *notes, ""])
 
 
-def _basis(found: Mapping[str, Any]) -> list[str]:
-    """Say how many people were assumed, and what time was left out."""
-    count = found["people"]
+def _assumptions(result: Mapping[str, Any]) -> list[str]:
+    """List sentences on how many people were assumed, and what time was left out."""
+    count = result["people"]
     clues = [
-        f"{_CLUES[x]} for {format_count(n, 'recording')}" for x, n in found["people_from"].items()
+        f"{_CLUES[x]} for {format_count(n, 'recording')}" for x, n in result["people_from"].items()
     ]
     lines = [
         f"Assumed {count:,} {'person' if count == 1 else 'people'}, going by {', '.join(clues)}.",
         "To correct that, give a manifest with the columns path and patient.",
     ]
-    if found["after"]["false_alarms_per_24h_ci_low"] is None:
+    if result["after"]["false_alarms_per_24h_ci_low"] is None:
         lines.append(f"Too few people for an interval, which takes {FEWEST_PEOPLE}.")
-    if found["after"]["false_alarms_per_24h"] > found["false_alarms_per_day"]:
+    if result["after"]["false_alarms_per_24h"] > result["false_alarms_per_day"]:
         lines.append("The rate is met in uncut recordings, but detection starts anew in each file.")
-    if hours := found["dead_hours"]:
+    if hours := result["dead_hours"]:
         lines.append(f"Left out {hours:,.3g} h of flat or saturated EEG.")
-    if hours := found["labelled_hours"]:
+    if hours := result["labelled_hours"]:
         lines.append(f"Left out {hours:,.3g} h around labelled seizures, or labelled ignore.")
     return lines
 
 
-def _level(probability: float) -> str:
-    """With enough digits to tell apart those that are close to 1."""
+def _format_score(probability: float) -> str:
+    """Format a probability, with enough digits to tell apart those that are close to 1."""
     return f"{probability:.{4 if probability < 0.999 else 8}g}"
 
 

@@ -10,6 +10,7 @@ from eegnet.reports.terminal import print_paths
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `eegnet compare` with these command-line arguments."""
     parser = argparse.ArgumentParser(
         prog="eegnet compare",
         description="Compare runs. Those that differ only in data.fold or data.test_source "

@@ -12,6 +12,7 @@ from eegnet.scoring.scorecard import SCORERS
 
 
 def main(arguments: Sequence[str]) -> None:
+    """Run `eegnet score` with these command-line arguments."""
     parser = argparse.ArgumentParser(
         prog="eegnet score",
         description="Score detected seizures. Files may be csv_bi, tse, tse_bi or SzCORE TSV.",
@@ -42,8 +43,8 @@ def main(arguments: Sequence[str]) -> None:
         f"Pooled over {len(card['recordings']):,} recordings, {card['duration_s'] / 3600:,.2f} h; "
         f"SzCORE {'at exact times' if args.exact_times else 'at 1 Hz'}"
     )
-    lead = {f"alarms/{name}": value for name, value in card["alarms"].items()}
-    print(alarms_table([("all", lead)]))
+    alarms = {f"alarms/{name}": value for name, value in card["alarms"].items()}
+    print(alarms_table([("all", alarms)]))
     print(scorers_table(title, card))
     if args.by:
         columns, rows = breakdown(args.by, args.scorer, card[f"{args.by}s"], as_text=True)

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 class Comparison(NamedTuple):
-    """`systems` has each one's figures, and `tables` the same as text."""
+    """The result of `compare`: each system's metrics, the same as text, and the plot's path."""
 
     baseline: str
     systems: dict[str, Any]
@@ -33,13 +33,30 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    places: Sequence[Path], baseline: str | None, curve: str | None, plot: Path | None
+    paths: Sequence[Path], baseline: str | None, curve: str | None, plot: Path | None
 ) -> Comparison:
+    """Compare finished runs of one task, and save one plot of them all.
+
+    Parameters
+    ----------
+    paths : sequence of Path
+        Folders of runs or sweeps. The folds of a cross-validation are pooled into one system.
+    baseline : str or None
+        The system to subtract from the others. By default, the first.
+    curve : str or None
+        The kind of plot, "det" or "roc". By default, the task's first.
+    plot : Path or None
+        The .png, .pdf or .svg file to write. By default it is named after the curve.
+
+    Returns
+    -------
+    Comparison
+        The metrics, with paired differences where two systems were scored on the same EEG.
+    """
     if plot and plot.suffix not in (".png", ".pdf", ".svg"):
         raise UserError(f"{plot}: not a kind of picture. End --plot in .png, .pdf or .svg.")
-    first, *rest = map(
-        load_run, progress("Reading runs", find_runs(places), unit="runs", leave=False)
-    )
+    folders = progress("Reading runs", find_runs(paths), unit="runs", leave=False)
+    first, *rest = map(load_run, folders)
     if other := next((run for run in rest if run.task != first.task), None):
         raise UserError(
             f"{first.folder} is a run on the task {first.task}, and {other.folder} on "
@@ -55,22 +72,25 @@ def compare(
     pooled = {name: kind.pooled([run.scores for run in runs]) for name, runs in groups.items()}
     systems = {}
     for name, scores in pooled.items():
-        scores.warn(name, figures := scores.metrics())
+        metrics = scores.metrics()
+        scores.warn(name, metrics)
         systems[name] = {
             "runs": [str(run.folder) for run in groups[name]],
             "split": groups[name][0].split,
             "patients": len(scores.patients),
-            **figures,
+            **metrics,
             "sources": _by_source(groups[name]),
             "difference": None if name == baseline else _difference(name, baseline, pooled),
         }
-    plot = _save(kind.overlay(pooled, curve), plot or Path(f"{curve}.png"), is_named=bool(plot))
+    plot = _save_plot(
+        kind.overlay(pooled, curve), plot or Path(f"{curve}.png"), is_named=bool(plot)
+    )
     tables = [*kind.overview(systems), *kind.comparison(systems, baseline)]
     return Comparison(baseline, systems, tables, plot)
 
 
-def _save(figure: Any, path: Path, is_named: bool) -> Path:
-    """Save the plot. Unless the user has named it, it steps aside for a file of theirs."""
+def _save_plot(figure: Any, path: Path, is_named: bool) -> Path:
+    """Save the plot, under another name if the default one is taken by a file of the user's."""
     outputs = OutputFolder(path.parent, "give --plot another name")
     if is_named:
         unrecorded.adopt_named_file(outputs, path, unrecorded.COMPARISON)
@@ -82,46 +102,45 @@ def _save(figure: Any, path: Path, is_named: bool) -> Path:
 
 
 def _by_source(runs: Sequence[SavedScores]) -> dict[str, Metrics]:
-    figures = {}
+    """Compute each source corpus's metrics, pooled over the runs that scored it."""
+    metrics = {}
     for name in sorted({name for run in runs for name in run.sources}):
         folds = [run.sources[name] for run in runs if name in run.sources]
-        figures[name] = folds[0].pooled(folds).metrics()
-    return figures
+        metrics[name] = folds[0].pooled(folds).metrics()
+    return metrics
 
 
 def _difference(name: str, baseline: str, systems: Mapping[str, Scores]) -> Metrics | None:
-    """One system minus the baseline, under the same draws of patients."""
-    scored, wanted = systems[name].paired()[0], systems[baseline].paired()[0]
-    if scored != wanted:
-        log.warning(
-            "%s: scored on other recordings than %s, so there is no paired difference.",
-            name,
-            baseline,
-        )
+    """Subtract the baseline's metrics from a system's, or warn if they scored different EEG."""
+    if systems[name].paired()[0] != systems[baseline].paired()[0]:
+        message = "%s: scored on other recordings than %s, so there is no paired difference."
+        log.warning(message, name, baseline)
         return None
     return systems[name].difference_from(systems[baseline]) or None
 
 
-def find_runs(places: Sequence[Path]) -> list[Path]:
+def find_runs(paths: Sequence[Path]) -> list[Path]:
+    """List the finished runs under these folders, and warn of unfinished or outdated ones."""
     folders: dict[Path, Path] = {}
-    for place in places:
-        files = find_files(place, [".json", ".yaml"]) if place.is_dir() else []
-        found = [x.parent for x in files if x.name == FILE_NAME]
-        if unfinished := {x.parent for x in files if x.name == "config.yaml"} - set(found):
+    for root in paths:
+        files = find_files(root, [".json", ".yaml"]) if root.is_dir() else []
+        finished = [path.parent for path in files if path.name == FILE_NAME]
+        if unfinished := {path.parent for path in files if path.name == "config.yaml"} - set(
+            finished
+        ):
             log.warning(
-                "These runs have no scores, and are left out: %s",
-                format_list(sorted(unfinished)),
+                "These runs have no scores, and are left out: %s", format_list(sorted(unfinished))
             )
-        if left_over := [x for x in found if x != place and is_left_over(x)]:
+        if left_over := [path for path in finished if path != root and is_left_over(path)]:
             log.warning(
                 "These runs are of an earlier sweep, and are left out unless you name them: %s",
                 format_list(left_over),
             )
-            found = [x for x in found if x not in left_over]
-        if not found:
-            raise UserError(f"{place}: holds no finished run. Give the folder of a run or a sweep.")
+            finished = [path for path in finished if path not in left_over]
+        if not finished:
+            raise UserError(f"{root}: holds no finished run. Give the folder of a run or a sweep.")
         # By length first, so that job 10 follows job 9.
-        for folder in sorted(found, key=lambda each: (each.parent, len(each.name), each.name)):
+        for folder in sorted(finished, key=lambda run: (run.parent, len(run.name), run.name)):
             folders.setdefault(folder.resolve(), folder)
     return list(folders.values())
 
@@ -138,24 +157,23 @@ def pool_folds(runs: Sequence[SavedScores]) -> dict[str, list[SavedScores]]:
         settings["split"] = run.split
         patients = set(run.scores.patients)
         for other_settings, members in groups:
-            is_new = all(patients.isdisjoint(each.scores.patients) for each in members)
-            if is_new and all(
-                settings.get(k) == other_settings.get(k) for k in settings | other_settings
-            ):
+            keys = settings | other_settings
+            is_same = all(settings.get(key) == other_settings.get(key) for key in keys)
+            if is_same and all(patients.isdisjoint(fold.scores.patients) for fold in members):
                 members.append(run)
                 break
         else:
             groups.append((settings, [run]))
-    names = [_name(settings, [each for each, _ in groups]) for settings, _ in groups]
+    names = [_system_name(settings, [other for other, _ in groups]) for settings, _ in groups]
     return {
         name if names.count(name) == 1 else f"{name} ({members[0].folder})": members
         for name, (_, members) in zip(names, groups, strict=True)
     }
 
 
-def _name(settings: dict[str, Any], everyone: Sequence[dict[str, Any]]) -> str:
-    """The run's name, then enough settings to tell it from others of that name."""
-    rivals = [each for each in everyone if each["name"] == settings["name"] and each != settings]
+def _system_name(settings: dict[str, Any], systems: Sequence[dict[str, Any]]) -> str:
+    """Name a system by its run's name, and enough settings to tell it from its namesakes."""
+    rivals = [other for other in systems if other["name"] == settings["name"] and other != settings]
     words = [str(settings["name"])]
     for key, value in settings.items():
         if any(rival.get(key) != value for rival in rivals):

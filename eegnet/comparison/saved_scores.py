@@ -15,7 +15,10 @@ FORMAT_VERSION = 1
 
 
 class SavedScores(NamedTuple):
-    """`sources` has the scores of each source of a mixture."""
+    """A run's scores on one split, with the settings that define its system.
+
+    `sources` has the scores of each source of a mixture.
+    """
 
     folder: Path
     task: str
@@ -25,21 +28,23 @@ class SavedScores(NamedTuple):
     sources: Mapping[str, Scores]
 
     def save(self) -> None:
+        """Write scores.json into the run's folder."""
         head = {"format_version": FORMAT_VERSION, "task": self.task, "split": self.split}
         content = {**head, **self.scores.content(), "settings": self.settings}
         if self.sources:
-            content["sources"] = {name: own.content() for name, own in self.sources.items()}
+            content["sources"] = {name: part.content() for name, part in self.sources.items()}
         OutputFolder(self.folder).write_json(FILE_NAME, content)
 
 
 def load_run(folder: Path) -> SavedScores:
+    """Load a finished run's scores from its scores.json and its predictions."""
     try:
         content = json.loads((folder / FILE_NAME).read_text(encoding="utf-8"))
         if content["format_version"] > FORMAT_VERSION:
             raise UserError(f"{folder}: was written by a newer eegnet. Upgrade eegnet.")
         task = content.get("task") or SCORES_KEYS[min(SCORES_KEYS.keys() & content)]
         kind, settings = task_named(task).scores, upgrade_config(content["settings"])
-        sources = {name: kind.load(own, folder) for name, own in content.get("sources", {}).items()}
+        sources = {name: kind.load(raw, folder) for name, raw in content.get("sources", {}).items()}
         scores = kind.load(content, folder)
         return SavedScores(folder, task, content["split"], settings, scores, sources)
     except (OSError, ValueError, KeyError, TypeError, IndexError) as error:

@@ -17,8 +17,11 @@ def stamp(job: Path, sweep: Path) -> None:
 
 
 def is_left_over(job: Path) -> bool:
-    """Every sweep has a job 0, so that one is the latest sweep's."""
-    own, first = job / _STAMP, job.with_name("0") / _STAMP
-    if not (job.name.isdigit() and first.exists()):
+    """Tell whether a job's folder was left by an earlier sweep into the same folder.
+
+    Every sweep has a job 0, so that one has the latest sweep's stamp.
+    """
+    job_stamp, latest_stamp = job / _STAMP, job.with_name("0") / _STAMP
+    if not (job.name.isdigit() and latest_stamp.exists()):
         return False
-    return not own.exists() or own.read_text() != first.read_text()
+    return not job_stamp.exists() or job_stamp.read_text() != latest_stamp.read_text()

@@ -14,8 +14,6 @@ from eegnet.scoring.intervals import interval, proportion_interval, with_interva
 from eegnet.support.errors import format_count
 from eegnet.tasks import Criterion, Scores
 
-BETTER, WORSE, TRADE, UNKNOWN = "better", "worse", "a trade", "too little EEG to tell"
-
 # With fewer, chance alone makes all of them agree more than one time in twenty.
 _FEWEST_PATIENTS = 6
 _WIDTH = 100
@@ -23,7 +21,10 @@ _WIDTH = 100
 
 @dataclass(frozen=True)
 class MetricChange:
-    """`gain` is 1, 0 or -1 as measured, and NaN if the figure is undefined."""
+    """The direction in which one metric changed, and whether that is beyond chance.
+
+    `gain` is 1 for better, 0 for the same, -1 for worse, and NaN if the metric is undefined.
+    """
 
     name: str
     gain: float
@@ -31,9 +32,10 @@ class MetricChange:
 
     @classmethod
     def of(cls, old: Criterion, new: Criterion, patients: int) -> "MetricChange":
-        """Clear if resampled patients agree and, for counted errors, an exact interval too.
+        """Compare a criterion of two models on the same patients.
 
-        False alarms cluster by person, so a change in them needs its own interval to agree.
+        A change is clear if its bootstrap interval excludes zero and, for counted errors, an exact
+        test agrees. False alarms cluster by person, so their own interval must agree too.
         """
         gains = ((new.draws - old.draws) * new.sign).round(9)
         gain, (low, high) = float(np.sign(gains[0])), interval(gains)
@@ -53,37 +55,59 @@ class MetricChange:
             return f"{self.name}: cannot be measured, as these patients lack a class."
         if not self.gain:
             return f"{self.name}: the same."
-        word = BETTER if self.gain > 0 else WORSE
+        word = "better" if self.gain > 0 else "worse"
         return f"{self.name}: {word}, {'beyond' if self.is_clear else 'but within'} chance."
 
 
 def overall_verdict(changes: Sequence[MetricChange]) -> str:
-    """A clear gain is not plainly better while anything else is worse, or was not measured."""
+    """Sum up the changes as "better", "worse", "a trade" or "too little EEG to tell".
+
+    A clear gain is not plainly better while anything else is worse, or was not measured.
+    """
     if not any(change.is_clear for change in changes):
-        return UNKNOWN
+        return "too little EEG to tell"
     gains = {change.gain for change in changes}
-    verdict = TRADE if {1, -1} <= gains else BETTER if 1 in gains else WORSE
+    verdict = "better" if 1 in gains else "worse"
+    if {1, -1} <= gains:
+        verdict = "a trade"
     return f"{verdict}, as far as measured" if any(map(math.isnan, gains)) else verdict
 
 
 def compare_with_base(
-    old: Scores, new: Scores, split: str, notes: Sequence[str]
+    old: Scores, new: Scores, split: str, caveats: Sequence[str]
 ) -> tuple[dict[str, Any], str]:
-    """Further keys for metrics.json, and the text for the terminal, which ends with the verdict."""
+    """Compare a fine-tuned model's scores with its starting model's, on the same split.
+
+    Parameters
+    ----------
+    old, new : Scores
+        The scores of the starting and of the fine-tuned model.
+    split : str
+        The split's name.
+    caveats : sequence of str
+        Sentences that a reader needs in order to weigh the result.
+
+    Returns
+    -------
+    metrics : dict
+        Further entries for metrics.json.
+    text : str
+        The report for the terminal, which ends with the verdict.
+    """
     pairs = list(zip(old.criteria(), new.criteria(), strict=True))
     changes = [MetricChange.of(*pair, len(new.patients)) for pair in pairs]
     before, verdict = old.metrics(), overall_verdict(changes)
-    differences = with_intervals({b.key: b.draws - a.draws for a, b in pairs})
-    for a, b in pairs:
-        if a.alarms and b.alarms:
-            ends = difference_interval(b.alarms, a.alarms)
-            differences[f"{b.key}_ci_low"], differences[f"{b.key}_ci_high"] = ends
+    differences = with_intervals({tuned.key: tuned.draws - base.draws for base, tuned in pairs})
+    for base, tuned in pairs:
+        if base.alarms and tuned.alarms:
+            ends = difference_interval(tuned.alarms, base.alarms)
+            differences[f"{tuned.key}_ci_low"], differences[f"{tuned.key}_ci_high"] = ends
     metrics = {
         **{f"start/{key}": value for key, value in old.shared_metrics().items()},
         **{f"start/{split}/{key}": value for key, value in before.items()},
         **{f"difference/{split}/{key}": value for key, value in differences.items()},
         "verdict": verdict,
-        "verdict_notes": " ".join([*map(str, changes), *notes]),
+        "verdict_notes": " ".join([*map(str, changes), *caveats]),
     }
     rows: dict[str, Any] = {
         "starting": {**before, "sources": {}},
@@ -94,7 +118,7 @@ def compare_with_base(
         "each with its own decoding",
         *(new.overview(rows) or [metrics_table(*new.compared, rows.items())]),
         "",
-        *(textwrap.fill(note, _WIDTH) for note in notes),
+        *(textwrap.fill(caveat, _WIDTH) for caveat in caveats),
         *map(str, changes),
         f"Verdict on the fine-tuned model: {verdict}.\n",
     ]

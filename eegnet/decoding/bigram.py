@@ -27,7 +27,11 @@ PAPER_TABLE = _PUBLISHED / _PUBLISHED.sum(1, keepdims=True)
 
 @dataclass(frozen=True)
 class BigramSettings:
-    """The paper's ε, M, λ, α and γ, in that order; then its window and its most rounds."""
+    """The settings of the bigram language model.
+
+    The first five are the paper's ε, M, λ, α and γ. `window_s` is the context on each side of a
+    second, and `rounds` the most iterations.
+    """
 
     prior: PositiveFloat = 0.1
     prior_weight: PositiveFloat = 1.0
@@ -39,9 +43,10 @@ class BigramSettings:
 
 
 def count_bigrams(sequences: Iterable[np.ndarray], n_classes: int) -> np.ndarray:
-    """How likely each class is to follow each, from labels in which -1 is unknown.
+    """Estimate the class transition matrix (from, to) from sequences of labels.
 
-    Every count starts at one, so that no step is impossible for want of data.
+    A label of -1 is unknown, and is skipped. Every count starts at one, so that no transition is
+    impossible for want of data.
     """
     counts = np.ones((n_classes, n_classes))
     for labels in sequences:
@@ -50,32 +55,53 @@ def count_bigrams(sequences: Iterable[np.ndarray], n_classes: int) -> np.ndarray
     return counts / counts.sum(1, keepdims=True)
 
 
-def smooth(probabilities: Tensor, table: Tensor, grammar: BigramSettings) -> Tensor:
-    """Reweigh (recording, second, class) by each second's neighbours, until no decision changes."""
-    settled = torch.zeros_like(probabilities[:, :1, :1], dtype=torch.bool)
-    for round_ in range(1, grammar.rounds + 1):
-        left, right = _contexts(probabilities, grammar)
+def smooth(probabilities: Tensor, table: Tensor, settings: BigramSettings) -> Tensor:
+    """Reweight each second's class probabilities by its neighbours, until no decision changes.
+
+    Parameters
+    ----------
+    probabilities : Tensor, shape (n_recordings, n_seconds, n_classes)
+        Each recording stops iterating on its own.
+    table : Tensor, shape (n_classes, n_classes)
+        The probability that the column's class follows the row's.
+    settings : BigramSettings
+        The weights of the context, and the most iterations.
+
+    Returns
+    -------
+    Tensor, shape (n_recordings, n_seconds, n_classes)
+        The smoothed probabilities.
+    """
+    has_converged = torch.zeros_like(probabilities[:, :1, :1], dtype=torch.bool)
+    for round_ in range(1, settings.rounds + 1):
+        left, right = _contexts(probabilities, settings)
         support = ((left @ table) * (right @ table.T)).clamp(min=_TINY)
-        updated = (probabilities.log() + grammar.weight / round_ * support.log()).softmax(-1)
+        updated = (probabilities.log() + settings.weight / round_ * support.log()).softmax(-1)
         unchanged = (updated.argmax(-1) == probabilities.argmax(-1)).all(1)
-        probabilities = torch.where(settled, probabilities, updated)
-        settled = settled | unchanged[:, None, None]
+        probabilities = torch.where(has_converged, probabilities, updated)
+        has_converged = has_converged | unchanged[:, None, None]
     return probabilities
 
 
-def _contexts(probabilities: Tensor, grammar: BigramSettings) -> tuple[Tensor, Tensor]:
-    """What the seconds before, and those after, say about the class next to each second."""
-    seconds, reach = probabilities.shape[1], grammar.window_s
-    overall = probabilities.sum(1, keepdim=True) + grammar.prior * grammar.prior_weight
-    overall = overall / (seconds + grammar.prior_weight)
-    padded = nn.functional.pad(probabilities, (0, 0, reach, reach))
+def _contexts(probabilities: Tensor, settings: BigramSettings) -> tuple[Tensor, Tensor]:
+    """Return the class distribution of the seconds before, and of those after, each second.
 
-    def side(direction: int) -> Tensor:
+    Each is an exponentially weighted mean, blended with the mean of the whole recording.
+    """
+    n_seconds = probabilities.shape[1]
+    window_s = settings.window_s
+    recording_mean = probabilities.sum(1, keepdim=True) + settings.prior * settings.prior_weight
+    recording_mean = recording_mean / (n_seconds + settings.prior_weight)
+    padded = nn.functional.pad(probabilities, (0, 0, window_s, window_s))
+
+    def one_sided_context(direction: int) -> Tensor:
         weighted = torch.zeros_like(probabilities)
-        for distance in range(1, reach + 1):
-            neighbours = padded.narrow(1, reach + direction * distance, seconds)
-            weighted += math.exp(-grammar.decay * distance) * neighbours
-        near = weighted / weighted.sum(-1, keepdim=True).clamp(min=_TINY)
-        return (near + grammar.recording_weight * overall) / (1 + grammar.recording_weight)
+        for distance in range(1, window_s + 1):
+            neighbours = padded.narrow(1, window_s + direction * distance, n_seconds)
+            weighted += math.exp(-settings.decay * distance) * neighbours
+        local_mean = weighted / weighted.sum(-1, keepdim=True).clamp(min=_TINY)
+        return (local_mean + settings.recording_weight * recording_mean) / (
+            1 + settings.recording_weight
+        )
 
-    return side(-1), side(+1)
+    return one_sided_context(-1), one_sided_context(+1)

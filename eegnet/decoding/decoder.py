@@ -16,10 +16,18 @@ from eegnet.support.errors import UserError
 
 @dataclass(frozen=True)
 class Decoder:
-    """Four steps, in this order.
+    """The rule that turns the probability of a seizure in each second into events.
 
-    Average over `smoothing_s` seconds. Detect where that reaches `threshold`. Join detections at
-    most `merge_gap_s` apart. Drop those shorter than `min_duration_s`.
+    Parameters
+    ----------
+    smoothing_s : int
+        First, the probability is averaged over this many seconds.
+    threshold : float
+        A second is detected where that average is at least this high.
+    merge_gap_s : int
+        Detections at most this far apart are merged.
+    min_duration_s : int
+        Last, events shorter than this are dropped.
     """
 
     smoothing_s: int = 1
@@ -35,6 +43,7 @@ class Decoder:
 
 
 def smooth(probability: np.ndarray, smoothing_s: int) -> np.ndarray:
+    """Return the centred moving average over `smoothing_s` seconds, mirrored at the ends."""
     return scipy.ndimage.uniform_filter1d(probability.astype(float), smoothing_s, mode="reflect")
 
 
@@ -66,7 +75,7 @@ def _morphological_filter(
 
 
 def find_runs(flags: np.ndarray) -> list[list[int]]:
-    """The start and the stop of each run of true values."""
+    """List the [start, stop) indices of each run of true values."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
 
 
@@ -97,13 +106,16 @@ class DecodingSettings:
 
     @property
     def background_limit(self) -> float:
+        """The largest share of the background that a tuned decoder may flag."""
         return self.max_background_share or _MAX_BACKGROUND_SHARE
 
     @property
     def given(self) -> dict[str, Any]:
-        return {k: v for k, v in asdict(self).items() if v != getattr(DecodingSettings, k)}
+        """The settings that differ from their defaults."""
+        defaults = asdict(DecodingSettings())
+        return {key: value for key, value in asdict(self).items() if value != defaults[key]}
 
     @property
     def decoder(self) -> Decoder:
-        """With its own defaults for whatever is not given here."""
+        """The `Decoder` with these settings, and its own defaults for those left open."""
         return Decoder(**{k: v for k, v in self.given.items() if hasattr(Decoder, k)})

@@ -1,4 +1,4 @@
-"""All the figures of a seizure detector on a set of recordings."""
+"""All the metrics of a seizure detector on a set of recordings."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from eegnet.decoding.sweeping import THRESHOLDS, threshold_curve
 from eegnet.decoding.tuning import hours_to_resolve
 from eegnet.recordings.events import Events
 from eegnet.scoring.counts import Counts, Metrics
-from eegnet.scoring.curves import Curve, ProbabilityTrace, pooled
+from eegnet.scoring.curves import Curve, ProbabilityTrace, pool_patients
 from eegnet.scoring.epochs import epoch_roc, score_epochs
 from eegnet.scoring.intervals import (
     patient_weights,
@@ -21,14 +21,29 @@ from eegnet.scoring.intervals import (
     widen_interval,
     with_intervals,
 )
-from eegnet.scoring.scorecard import RecordingScore, group, resample, score, scorer_figures
+from eegnet.scoring.scorecard import (
+    RecordingScore,
+    bootstrap_rates,
+    group_by,
+    latencies,
+    score_recording,
+    scorer_metrics,
+)
 
 FALSE_ALARM_RATES = (0, 1, 2.5, 10)
 
 
 @dataclass
 class Evaluation:
-    """Traces with the decoder for each. Folds of a cross-validation have their own decoders."""
+    """The scores of a seizure detector's probabilities, each computed when first needed.
+
+    Parameters
+    ----------
+    parts : sequence of (sequence of ProbabilityTrace, Decoder)
+        Traces with the decoder for them. Each fold of a cross-validation has its own.
+    max_background_share : float
+        Points of the curve that flag a larger share of the background do not count.
+    """
 
     parts: Sequence[tuple[Sequence[ProbabilityTrace], Decoder]]
     max_background_share: float
@@ -40,30 +55,22 @@ class Evaluation:
 
     @cached_property
     def scored(self) -> list[RecordingScore]:
-        scored = []
-        for traces, decoder in self.parts:
-            for trace in traces:
-                detected = Events.of(decoder(trace.probability), trace.reference.duration_s)
-                events = trace.reference, detected
-                scored.append(
-                    score(
-                        trace.name, trace.patient, *events, ignored=trace.ignored, dead=trace.dead
-                    )
-                )
-        return scored
+        """Every scorer's counts for the decoded events of each trace."""
+        return [_score_trace(trace, decoder) for traces, decoder in self.parts for trace in traces]
 
     @cached_property
     def seconds(self) -> tuple[np.ndarray, np.ndarray]:
         """Whether each scored second is a seizure, and its probability."""
-        return _seconds_of(self.traces)
+        return _concatenate_seconds(self.traces)
 
     @cached_property
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The false and true positive rates over seconds, or None with only one class."""
         return epoch_roc(*self.seconds)
 
     @cached_property
     def curve(self) -> Curve:
-        """Counts (patient, threshold), with the decoders' other settings as they are."""
+        """The counts (patient, threshold) when only the decoders' threshold is varied."""
         sums = np.zeros((2, len(Counts._fields), len(self.patients), len(THRESHOLDS)))
         for traces, decoder in self.parts:
             rows = np.searchsorted(self.patients, sorted({trace.patient for trace in traces}))
@@ -73,45 +80,57 @@ class Evaluation:
 
     @cached_property
     def resampled(self) -> dict[str, np.ndarray]:
-        """Each figure that has an interval: first as measured, then for each draw of patients."""
+        """Each metric that has an interval: as measured, then for each bootstrap draw."""
         weights = patient_weights(len(self.patients))
-        owned = list(map(_seconds_of, group(self.traces, "patient").values()))
-        targets = [probability[is_seizure] for is_seizure, probability in owned]
-        others = [probability[~is_seizure] for is_seizure, probability in owned]
-        figures = {"auroc": weighted_auroc(targets, others, weights), **resample(self.scored)}
+        seconds = list(map(_concatenate_seconds, group_by(self.traces, "patient").values()))
+        targets = [probability[is_seizure] for is_seizure, probability in seconds]
+        others = [probability[~is_seizure] for is_seizure, probability in seconds]
+        metrics = {
+            "auroc": weighted_auroc(targets, others, weights),
+            **bootstrap_rates(self.scored),
+        }
 
-        by_patient = group(self.scored, "patient").values()
-        latencies_s = [[x for each in own for x in each.latencies_s] for own in by_patient]
-        figures["median_latency_s"] = weighted_median(latencies_s, weights)
+        by_patient = group_by(self.scored, "patient").values()
+        latencies_s = [latencies(recordings) for recordings in by_patient]
+        metrics["median_latency_s"] = weighted_median(latencies_s, weights)
 
-        curve = pooled(self.curve, weights)
+        curve = pool_patients(self.curve, weights)
         for rate in FALSE_ALARM_RATES:
             best = curve.sensitivity_at(rate, self.max_background_share)
             if rate and self.hours < hours_to_resolve(rate):
                 best[:] = np.nan
-            figures[f"curve/sensitivity_at_{rate}_fa_per_24h"] = best
-        return figures
+            metrics[f"curve/sensitivity_at_{rate}_fa_per_24h"] = best
+        return metrics
 
     def metrics(self) -> Metrics:
-        """Flat keys, as metrics.json has them below a split's name."""
-        figures = score_epochs(*self.seconds)
-        figures["patients"] = len(self.patients)
-        figures["recordings"] = len({trace.name for trace in self.traces})
-        figures["seconds"] = len(self.seconds[0])
-        figures["hours"] = self.hours
-        drawn = with_intervals(self.resampled)
-        for scorer, own in scorer_figures(self.scored, drawn).items():
-            figures |= {f"{scorer}/{name}": value for name, value in own.items()}
+        """Return all metrics and their 95% intervals, under the keys of metrics.json."""
+        metrics = score_epochs(*self.seconds)
+        metrics["patients"] = len(self.patients)
+        metrics["recordings"] = len({trace.name for trace in self.traces})
+        metrics["seconds"] = len(self.seconds[0])
+        metrics["hours"] = self.hours
+        bootstrapped = with_intervals(self.resampled)
+        for scorer, scorer_values in scorer_metrics(self.scored, bootstrapped).items():
+            metrics |= {f"{scorer}/{name}": value for name, value in scorer_values.items()}
         # What was counted stands, where the resampling has its own copy of a figure.
-        for name, value in drawn.items():
-            figures.setdefault(name, value)
-        seizures = sum(len(trace.seizures.intervals) for trace in self.traces)
+        for name, value in bootstrapped.items():
+            metrics.setdefault(name, value)
+        n_seizures = sum(len(trace.seizures.intervals) for trace in self.traces)
         for name in (f"curve/sensitivity_at_{rate}_fa_per_24h" for rate in FALSE_ALARM_RATES):
-            hits = round((figures[name] or 0) * seizures)
-            figures |= widen_interval(figures, name, proportion_interval(hits, seizures))
-        return figures
+            hits = round((metrics[name] or 0) * n_seizures)
+            metrics |= widen_interval(metrics, name, proportion_interval(hits, n_seizures))
+        return metrics
 
 
-def _seconds_of(traces: Sequence[ProbabilityTrace]) -> tuple[np.ndarray, np.ndarray]:
+def _score_trace(trace: ProbabilityTrace, decoder: Decoder) -> RecordingScore:
+    """Decode a trace's probabilities, and score the events against its reference."""
+    detected = Events.of(decoder(trace.probability), trace.reference.duration_s)
+    return score_recording(
+        trace.name, trace.patient, trace.reference, detected, ignored=trace.ignored, dead=trace.dead
+    )
+
+
+def _concatenate_seconds(traces: Sequence[ProbabilityTrace]) -> tuple[np.ndarray, np.ndarray]:
+    """Concatenate the traces' seizure labels, and their probabilities, over scored seconds."""
     is_seizure, probability = zip(*(trace.seconds for trace in traces), strict=True)
     return np.concatenate(is_seizure), np.concatenate(probability)

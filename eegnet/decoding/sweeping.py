@@ -1,7 +1,7 @@
-"""Decoding at all thresholds at once.
+"""Decoding and scoring at all thresholds at once.
 
-Joining gaps is a morphological closing, and dropping short events an opening. Both commute with
-thresholding, so they are applied once to the levels and not once for each threshold.
+Each second gets a level, which is the number of thresholds that it reaches. Gaps are merged and
+short events dropped once on those levels, rather than once for each threshold.
 """
 
 from collections.abc import Iterator, Sequence
@@ -23,14 +23,28 @@ def sweep(
     min_durations_s: Sequence[int],
     thresholds: np.ndarray = THRESHOLDS,
 ) -> Iterator[tuple[Decoder, Curve]]:
-    """Each combination of settings, with its counts (patient, threshold).
+    """Score every combination of decoder settings at every threshold, under OVLP.
 
-    There may be up to 255 thresholds, in rising order.
+    Parameters
+    ----------
+    traces : sequence of ProbabilityTrace
+        The recordings to score.
+    smoothings_s, merge_gaps_s, min_durations_s : sequence of int
+        The values to try for each setting of `Decoder`.
+    thresholds : ndarray, shape (n_thresholds,)
+        Up to 255 thresholds, in rising order.
+
+    Yields
+    ------
+    decoder : Decoder
+        One combination. Its threshold is a placeholder.
+    curve : Curve
+        Its counts, of shape (n_patients, n_thresholds).
     """
     timeline = Timeline(traces, spacing_s=max(*merge_gaps_s, *min_durations_s) + 1)
     for smoothing_s in smoothings_s:
         smoothed = (smooth(trace.probability, smoothing_s) for trace in traces)
-        levels = timeline.join(np.searchsorted(thresholds, each, "right") for each in smoothed)
+        levels = timeline.join(np.searchsorted(thresholds, values, "right") for values in smoothed)
         for merge_gap_s in merge_gaps_s:
             merged = merge_gaps(levels, merge_gap_s)
             for min_duration_s in min_durations_s:
@@ -42,7 +56,7 @@ def sweep(
 def threshold_curve(
     traces: Sequence[ProbabilityTrace], decoder: Decoder, thresholds: np.ndarray = THRESHOLDS
 ) -> Curve:
-    """What the decoder would score with other thresholds."""
+    """Return the counts (patient, threshold) that a decoder would score at each threshold."""
     settings = [decoder.smoothing_s], [decoder.merge_gap_s], [decoder.min_duration_s]
     ((_, curve),) = sweep(traces, *settings, thresholds)
     return curve

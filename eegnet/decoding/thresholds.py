@@ -1,4 +1,4 @@
-"""What a decoder gives at every threshold, exactly."""
+"""The exact thresholds at which a decoder flags each second and detects each seizure."""
 
 import math
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from eegnet.recordings.events import Events
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.curves import ProbabilityTrace
 
-# A seizure is found by a threshold above the first of some pair, and up to its second.
+# A seizure is detected if low < threshold <= high for any of these (low, high).
 Ranges = Sequence[tuple[float, float]]
 
 
@@ -21,46 +21,47 @@ def critical_thresholds(probability: np.ndarray, decoder: Decoder) -> np.ndarray
 
 
 def detection_ranges(traces: Sequence[ProbabilityTrace], decoder: Decoder) -> list[Ranges]:
-    """For each seizure, the thresholds at which `alarms` counts it as found.
+    """List, for each seizure, the ranges of thresholds at which the `alarms` scorer detects it.
 
     They are sorted, so that their order tells nothing about the recordings.
     """
-    found: list[Ranges] = []
+    ranges = []
     for trace in traces:
-        levels, scored = (
-            critical_thresholds(trace.probability, decoder),
-            np.flatnonzero(trace.is_scored),
-        )
-        onsets_s = [
-            seizure[0]
-            for seizure in trace.reference.intervals
-            if Events((seizure,), trace.reference.duration_s).without(trace.ignored).intervals
-        ]
-        for onset_s, seizure in zip(onsets_s, trace.seizures.intervals, strict=True):
-            found.append(_ranges(levels, scored, onset_s, *seizure))
-    return sorted(found, key=list)
+        critical = critical_thresholds(trace.probability, decoder)
+        scored = np.flatnonzero(trace.is_scored)
+        for seizure in trace.reference.intervals:
+            alone = Events((seizure,), trace.reference.duration_s)
+            # A seizure that is wholly ignored has no interval left.
+            for start_s, stop_s in alone.without(trace.ignored).intervals:
+                ranges.append(_seizure_ranges(critical, scored, seizure[0], start_s, stop_s))
+    return sorted(ranges, key=list)
 
 
 def count_found(seizures: Sequence[Ranges], threshold: float) -> int:
-    return sum(any(low < threshold <= high for low, high in each) for each in seizures)
+    """Count the seizures that a threshold detects, given their `detection_ranges`."""
+    return sum(any(low < threshold <= high for low, high in ranges) for ranges in seizures)
 
 
-def _ranges(
-    levels: np.ndarray, scored: np.ndarray, onset_s: float, start_s: float, stop_s: float
+def _seizure_ranges(
+    critical: np.ndarray, scored: np.ndarray, onset_s: float, start_s: float, stop_s: float
 ) -> Ranges:
-    """A second finds it up to its own level, but not so far down that its event starts early.
+    """Return the ranges of thresholds at which one seizure is detected.
 
-    `onset_s` is the seizure's start in the recording. The other times count `scored` seconds alone.
+    Each of its seconds detects it up to that second's `critical` threshold, but not so far down
+    that the event starts too early. `onset_s` is the seizure's start in the recording, while
+    `start_s` and `stop_s` count only the seconds listed in `scored`.
     """
-    too_early = math.ceil(start_s - EARLIEST_S) - 1
-    own = scored[int(start_s) : math.ceil(stop_s)]
-    floors = np.zeros(len(own))
-    earliest = math.ceil(onset_s - FARTHEST_S) - 1
-    if too_early >= 0 and len(own):
-        earliest = max(earliest, scored[too_early])
-    if earliest >= 0 and len(own):
-        floors = np.minimum.accumulate(levels[earliest : own[-1] + 1])[own - earliest]
+    seconds = scored[int(start_s) : math.ceil(stop_s)]
+    if not len(seconds):
+        return []
+    # The last second that an event must not reach back to.
+    too_early = math.ceil(onset_s - FARTHEST_S) - 1
+    if (index := math.ceil(start_s - EARLIEST_S) - 1) >= 0:
+        too_early = max(too_early, scored[index])
+    lows = np.zeros(len(seconds))
+    if too_early >= 0:
+        lows = np.minimum.accumulate(critical[too_early : seconds[-1] + 1])[seconds - too_early]
     highest: dict[float, float] = {}
-    for low, high in zip(floors.tolist(), levels[own].tolist(), strict=True):
+    for low, high in zip(lows.tolist(), critical[seconds].tolist(), strict=True):
         highest[low] = max(high, highest.get(low, 0))
     return [(low, high) for low, high in highest.items() if low < high]

@@ -24,7 +24,7 @@ def output_stems(paths: Sequence[Path], dropped_ending: str = "") -> dict[Path, 
     """
     by_stem = defaultdict(list)
     for path in dict.fromkeys(paths):
-        by_stem[_folded(stem_of(path)).removesuffix(dropped_ending)].append(path)
+        by_stem[_fold_case(stem_of(path)).removesuffix(dropped_ending)].append(path)
     stems: dict[Path, Path] = {}
     taken = set()
     for stem, group in by_stem.items():
@@ -32,20 +32,20 @@ def output_stems(paths: Sequence[Path], dropped_ending: str = "") -> dict[Path, 
         shared = len(os.path.commonprefix(folders))  # noqa: RUF071 (it is given whole parts)
         for path, parts in zip(group, folders, strict=True):
             # On Windows the first part is the drive, such as "C:\\".
-            own = [re.sub(r"[:\\/]", "", part) for part in parts[shared:]]
+            subfolders = [re.sub(r"[:\\/]", "", part) for part in parts[shared:]]
             if folders.count(parts) > 1:
-                own.append(path.name)  # As for a.edf beside a.bdf.
-            folder, number = Path(*own), 1
-            while (key := (_folded(folder.as_posix()), stem)) in taken:
+                subfolders.append(path.name)  # As for a.edf beside a.bdf.
+            folder, number = Path(*subfolders), 1
+            while (key := (_fold_case(folder.as_posix()), stem)) in taken:
                 number += 1
-                folder = Path(*own, str(number))
+                folder = Path(*subfolders, str(number))
             taken.add(key)
             stems[path] = folder / stem_of(path)
     return {path: stems[path] for path in paths}
 
 
-def _folded(name: str) -> str:
-    """Spell a name as Windows and macOS compare it."""
+def _fold_case(name: str) -> str:
+    """Normalise a name's case and Unicode form, as Windows and macOS do to compare names."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
@@ -56,7 +56,7 @@ def prediction_files(stem: Path, csv_bi: bool) -> list[Path]:
 
 
 def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.ndarray) -> None:
-    """Write a row for every whole second. A second in a gap of the recording has `n/a`."""
+    """Write STEM_probabilities.tsv, with a row for each second and `n/a` in the gaps."""
     row = "\t".join(["%d", *["%.9g"] * len(classes)]) + "\n"
     with (
         atomic(Path(f"{stem}_probabilities.tsv")) as partial,
@@ -68,13 +68,14 @@ def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.nd
 
 
 def write_events(stem: Path, events: Sequence[Event], duration_s: float, csv_bi: bool) -> None:
+    """Write events to STEM_events.tsv in SzCORE's format, and to STEM.csv_bi if asked."""
     write_szcore(Path(f"{stem}_events.tsv"), events, duration_s)
     if csv_bi:
         write_csv_bi(Path(f"{stem}.csv_bi"), events, duration_s)
 
 
 def read_probabilities(stem: Path) -> np.ndarray:
-    """(second, class), exactly as they were before they were written."""
+    """Read STEM_probabilities.tsv back exactly, as an array (n_seconds, n_classes)."""
     lines = Path(f"{stem}_probabilities.tsv").read_text("utf-8").replace("n/a", "nan").splitlines()
     return np.loadtxt(lines, np.float32, skiprows=1, ndmin=2)[:, 1:]
 

@@ -43,37 +43,43 @@ _WORDS = re.compile(r"[\w .,:+-]*")
 
 
 def is_pooled_plot(name: str) -> bool:
+    """Tell whether the plot of this name pools all patients, and so may be sent to W&B."""
     return bool(_POOLED_PLOTS.fullmatch(name.rpartition("/")[2]))
 
 
-def shareable_metrics(figures: Mapping[str, Any]) -> dict[str, Any]:
-    """Without those of single sources, which are named after folders and files."""
-    return {key: value for key, value in figures.items() if not _OF_A_SOURCE.match(key)}
+def shareable_metrics(metrics: Mapping[str, Any]) -> dict[str, Any]:
+    """Drop the metrics of single sources, whose keys are named after folders and files."""
+    return {key: value for key, value in metrics.items() if not _OF_A_SOURCE.match(key)}
 
 
 def shareable(config: Mapping[str, Any]) -> dict[str, Any]:
-    """A job's config, with `WITHHELD` for each value that could name a file or a patient."""
-    return {k: _data(v) if k == "data" else _value(v, k in _TEXT_KEYS) for k, v in config.items()}
+    """Copy a job's config, with `WITHHELD` for each value that could name a file or a patient."""
+    return {
+        key: _redact_data(value) if key == "data" else _redact(value, key in _TEXT_KEYS)
+        for key, value in config.items()
+    }
 
 
-def _data(config: Mapping[str, Any]) -> dict[str, Any]:
+def _redact_data(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy the `data` config, withholding every value whose key is not known to be safe."""
     shown: dict[str, Any] = {}
     for key, value in config.items():
         if key == "more" and value:
-            shown[key] = [_data(each) for each in value.values()]  # Without their names.
+            shown[key] = [_redact_data(corpus) for corpus in value.values()]  # Without their names.
         elif key in _DATA_KEYS or value in (None, []):
-            shown[key] = _value(value, may_be_text=True)
+            shown[key] = _redact(value, may_be_text=True)
         else:
             shown[key] = WITHHELD
     return shown
 
 
-def _value(value: Any, may_be_text: bool) -> Any:
+def _redact(value: Any, may_be_text: bool) -> Any:
+    """Copy a config value recursively, withholding text unless it is allowed and is no path."""
     if value is None or isinstance(value, int | float):
         return value
     if isinstance(value, list):
-        return [_value(each, may_be_text) for each in value]
+        return [_redact(item, may_be_text) for item in value]
     if isinstance(value, Mapping) and all(str(key).isidentifier() for key in value):
-        return {key: _value(each, key in _TEXT_KEYS) for key, each in value.items()}
+        return {key: _redact(item, key in _TEXT_KEYS) for key, item in value.items()}
     is_allowed = may_be_text and isinstance(value, str) and _WORDS.fullmatch(value)
     return value if is_allowed else WITHHELD

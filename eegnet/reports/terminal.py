@@ -30,11 +30,27 @@ _RATE = "false_alarms_per_24h"
 # A table with more columns is set closer, to fit a terminal.
 _ROOMY_COLUMNS = 6
 
-# A name, and figures under the keys of metrics.json.
+# A name, and metrics under the keys of metrics.json.
 Row = tuple[str, Mapping[str, Any]]
 
 
 def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Format a titled table as text, with every column but the first aligned right.
+
+    Parameters
+    ----------
+    title : str
+        The line above the table.
+    columns : sequence of str
+        The headings.
+    rows : iterable of sequence
+        The cells, which go through `format_value`.
+
+    Returns
+    -------
+    str
+        The table, which starts with a blank line and fits the terminal's width.
+    """
     first, *rest = columns
     grid = Table(
         Column(first, overflow="fold"),
@@ -55,10 +71,12 @@ def table(title: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) 
 
 
 def format_hms(seconds: float) -> str:
+    """Format seconds as H:MM:SS."""
     return f"{int(seconds) // 3600}:{int(seconds) // 60 % 60:02}:{int(seconds) % 60:02}"
 
 
 def format_value(value: object) -> str:
+    """Format a table's cell: numbers with thousands separators, and None as "n/a"."""
     if isinstance(value, float):
         return f"{value:,.3f}" if abs(value) < 10 else f"{value:,.1f}"
     if isinstance(value, int):
@@ -67,56 +85,59 @@ def format_value(value: object) -> str:
 
 
 def format_rate(value: float | None) -> str:
-    """Few false alarms support few digits."""
+    """Format a rate of false alarms with only the few digits that such counts support."""
     if value is None:
         return "n/a"
-    return f"{value:,.{0 if abs(value) >= 10 or not value else 1 if abs(value) >= 1 else 2}f}"
+    if value == 0 or abs(value) >= 10:
+        return f"{value:,.0f}"
+    return f"{value:.1f}" if abs(value) >= 1 else f"{value:.2f}"
 
 
 def alarms_table(rows: Sequence[Row]) -> str:
-    """What leads every report on seizures."""
-
-    def found(figures: Mapping[str, Any]) -> str:
-        hits, misses, low, high = (
-            figures[f"alarms/{key}"]
-            for key in ("hits", "misses", "sensitivity_ci_low", "sensitivity_ci_high")
-        )
-        return f"{hits:,} of {hits + misses:,} [{low:.0%}, {high:.0%}]" if hits + misses else "n/a"
-
-    cells = [
-        [
-            name,
-            found(x),
-            format_interval(x, f"alarms/{_RATE}"),
-            None if (share := x["alarms/flagged_share"]) is None else f"{share:.1%}",
-            f"{x['alarms/hours']:,.2f}",
-        ]
-        for name, x in rows
-    ]
+    """Format the table of seizures found and false alarms, which leads every report on seizures."""
+    cells, too_few, dead = [], [], []
+    for name, metrics in rows:
+        share = metrics["alarms/flagged_share"]
+        flagged = None if share is None else f"{share:.1%}"
+        rate = format_interval(metrics, f"alarms/{_RATE}")
+        hours = f"{metrics['alarms/hours']:,.2f}"
+        cells.append([name, _format_hits(metrics), rate, flagged, hours])
+        if metrics["alarms/people"] < FEWEST_PEOPLE:
+            too_few.append(name.strip())
+        if dead_hours := metrics["alarms/dead_hours"]:
+            dead.append(f"{dead_hours:,.3g} h of {name.strip()}")
     title = 'Alarms, with 95% intervals. "Flagged" is a share of the time outside seizures.'
     lines = [table(title, ["", "Seizures found", "False alarms a day", "Flagged", "Hours"], cells)]
-    if few := [name.strip() for name, x in rows if x["alarms/people"] < FEWEST_PEOPLE]:
+    if too_few:
         lines.append(
             f"Too few people for an interval of false alarms, which takes {FEWEST_PEOPLE}: "
-            f"{', '.join(few)}."
+            f"{', '.join(too_few)}."
         )
-    dead = [f"{x:,.3g} h of {name.strip()}" for name, y in rows if (x := y["alarms/dead_hours"])]
     if dead:
         lines.append(f"Left out as flat or saturated: {', '.join(dead)}.")
     return "\n".join(lines)
 
 
+def _format_hits(metrics: Mapping[str, Any]) -> str:
+    """Format the seizures found as "3 of 4 [19%, 99%]", or as "n/a" if there are none to find."""
+    hits, misses = metrics["alarms/hits"], metrics["alarms/misses"]
+    low, high = metrics["alarms/sensitivity_ci_low"], metrics["alarms/sensitivity_ci_high"]
+    return f"{hits:,} of {hits + misses:,} [{low:.0%}, {high:.0%}]" if hits + misses else "n/a"
+
+
 def metrics_table(title: str, columns: Mapping[str, str], rows: Iterable[Row]) -> str:
-    """A column for each named figure."""
+    """Format a table with a column for each metric. `columns` maps their keys to headings."""
     cells = [[name, *(format_interval(x, key) for key in columns)] for name, x in rows]
     return table(title, ["", *columns.values()], cells)
 
 
-def _count_cells(figures: Mapping[str, Any], keys: Iterable[str] = COUNT_NAMES) -> list[object]:
-    return [format_interval(figures, x) if x == _RATE else figures[x] for x in keys]
+def _count_cells(metrics: Mapping[str, Any], keys: Iterable[str] = COUNT_NAMES) -> list[object]:
+    """List a scorer's counts and rates as table cells, with the false alarm rate's interval."""
+    return [format_interval(metrics, key) if key == _RATE else metrics[key] for key in keys]
 
 
 def scorers_table(title: str, scores: Mapping[str, Any]) -> str:
+    """Format a scorecard's pooled counts and rates, with a row for each published scorer."""
     rows = [[name, *_count_cells(scores[key])] for key, name in SCORER_NAMES.items()]
     return table(title, ["Scorer", *COUNT_NAMES.values()], rows)
 
@@ -124,42 +145,42 @@ def scorers_table(title: str, scores: Mapping[str, Any]) -> str:
 def breakdown(
     by: str, scorer: str, summaries: Mapping[str, Any], as_text: bool = False
 ) -> tuple[list[str], list[list]]:
-    """The columns and rows of one scorer's table by patient or by recording.
+    """Build the columns and rows of one scorer's table by patient or by recording.
 
-    As text, the rate's interval takes the room of F1.
+    With `as_text`, the false alarm rate has its interval, which takes the room of F1.
     """
     keys = [key for key in COUNT_NAMES if not (as_text and key == "f1")]
-    rows = [
-        [
-            name,
-            each["duration_s"] / 3600,
-            *(_count_cells(each[scorer], keys) if as_text else map(each[scorer].get, keys)),
-            each["median_latency_s"],
-        ]
-        for name, each in summaries.items()
-    ]
-    return [by.capitalize(), "Hours", *(COUNT_NAMES[x] for x in keys), "Latency (s)"], rows
+    rows = []
+    for name, summary in summaries.items():
+        cells = _count_cells(summary[scorer], keys) if as_text else map(summary[scorer].get, keys)
+        rows.append([name, summary["duration_s"] / 3600, *cells, summary["median_latency_s"]])
+    return [by.capitalize(), "Hours", *(COUNT_NAMES[key] for key in keys), "Latency (s)"], rows
 
 
 def print_paths(paths: Iterable[Path]) -> None:
+    """Print "Wrote", and below it those of the paths that exist."""
     print("Wrote", *(f"  {path}" for path in paths if path.exists()), sep="\n", flush=True)
 
 
-def format_interval(figures: Mapping[str, Any], key: str) -> str:
-    """An interval of no width says only that resampling had nothing to vary, and is left out."""
-    shown = format_rate if key.endswith(_RATE) else format_value
-    low, high = figures.get(f"{key}_ci_low"), figures.get(f"{key}_ci_high")
-    return shown(figures[key]) + ("" if low == high else f" [{shown(low)}, {shown(high)}]")
+def format_interval(metrics: Mapping[str, Any], key: str) -> str:
+    """Format the metric `key` as "value [low, high]", or as its value if it has no interval.
+
+    An interval of no width says only that resampling had nothing to vary, and is left out.
+    """
+    fmt = format_rate if key.endswith(_RATE) else format_value
+    low, high = metrics.get(f"{key}_ci_low"), metrics.get(f"{key}_ci_high")
+    return fmt(metrics[key]) + ("" if low == high else f" [{fmt(low)}, {fmt(high)}]")
 
 
-def splits_table(title: str, names: Mapping[str, str], figures: Mapping[str, Mapping]) -> str:
-    """A row for each named figure, and a column for each split."""
+def splits_table(title: str, names: Mapping[str, str], metrics: Mapping[str, Mapping]) -> str:
+    """Format a table with a row for each metric in `names`, and a column for each split."""
     rows = [
-        [name, *(format_interval(x, key) for x in figures.values())] for key, name in names.items()
+        [name, *(format_interval(x, key) for x in metrics.values())] for key, name in names.items()
     ]
-    return table(title, ["", *figures], rows)
+    return table(title, ["", *metrics], rows)
 
 
 def confusion_table(title: str, classes: Sequence[str], matrix: Any) -> str:
+    """Format a confusion matrix, with a row for each true class."""
     rows = [[name, *row] for name, row in zip(classes, matrix.tolist(), strict=True)]
     return table(f"{title}: a row for each true class", ["", *classes], rows)

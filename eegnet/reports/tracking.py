@@ -40,11 +40,21 @@ class LoggerSettings:
 
 
 class Tracker:
-    """Numbers its records through all of a job's stages, as W&B needs a step that only rises.
+    """The logger of a job's metrics, plots and tables, to CSV and to W&B.
 
-    The `journal` lets a resumed job begin with the curves so far. W&B's failure stops no job.
-    Without `patient_data`, W&B gets no table, no source's figures, and only the plots that pool
-    all patients.
+    It numbers its records through all of a job's stages, as W&B needs a step that only rises.
+
+    Parameters
+    ----------
+    csv : CSVLogger or None
+        Receives every metric.
+    wandb : WandbLogger or None
+        Receives what may be shared. Its failure stops no job.
+    journal : Path or None
+        A file of the records so far, with which a resumed job begins its curves.
+    patient_data : bool
+        Without it, W&B gets no table, no source's metrics, and only the plots that pool all
+        patients.
     """
 
     def __init__(
@@ -61,8 +71,9 @@ class Tracker:
                 with suppress(ValueError):  # A kill may have cut the line short.
                     self._write(json.loads(line))
 
-    def record(self, figures: Mapping[str, float | None]) -> None:
-        defined = {name: value for name, value in figures.items() if value is not None}
+    def record(self, metrics: Mapping[str, float | None]) -> None:
+        """Log the metrics that are not None as the next step."""
+        defined = {name: value for name, value in metrics.items() if value is not None}
         sent = defined if self._patient_data else privacy.shareable_metrics(defined)
         self._send(lambda wandb: wandb.log_metrics(sent, self._step))
         self._write(defined)
@@ -71,21 +82,24 @@ class Tracker:
                 file.write("\n" + json.dumps(defined))
 
     def record_image(self, name: str, path: Path) -> None:
+        """Send an image file to W&B, unless it could show a patient's data without leave."""
         if self._patient_data or privacy.is_pooled_plot(name):
             self._send(lambda wandb: wandb.log_image(name, [str(path)]))
 
     def record_table(self, name: str, columns: list[str], rows: list[list]) -> None:
+        """Send a table to W&B, only if patient data may be shared."""
         if self._patient_data:
             self._send(lambda wandb: wandb.log_table(name, columns, rows))
 
-    def _write(self, figures: dict[str, Any]) -> None:
+    def _write(self, metrics: dict[str, Any]) -> None:
+        """Append metrics to the CSV file, unless the user has edited it, and advance the step."""
         if self._csv:
             outputs, path = OutputFolder(Path(self._csv.save_dir)), Path(self._csv.log_dir, _CURVES)
             try:
                 with outputs.appending(path), explain_write_errors(path), warnings.catch_warnings():
                     # Lightning threatens the other files there, but leaves them alone.
                     warnings.filterwarnings("ignore", "Experiment logs directory")
-                    self._csv.log_metrics(figures, self._step)
+                    self._csv.log_metrics(metrics, self._step)
                     self._csv.save()
             except ForeignFile:
                 self._csv = None
@@ -93,6 +107,7 @@ class Tracker:
         self._step += 1
 
     def _send(self, call: Callable[["WandbLogger"], None]) -> None:
+        """Make a call to W&B. If it fails, warn and use W&B no more."""
         if self._wandb:
             try:
                 call(self._wandb)
@@ -109,26 +124,42 @@ def tracking(
     job_type: str,
     state: Path | None,
 ) -> Iterator[Tracker]:
-    """Track one job. Its W&B run is closed however the job ends.
+    """Open a `Tracker` for one job, and close its W&B run however the job ends.
 
-    The caller has made way for logs/metrics.csv. `state` is a folder that outlives an interruption.
+    Parameters
+    ----------
+    settings : LoggerSettings
+        The `logger` config.
+    folder : Path
+        The job's folder, in which the caller has made way for logs/metrics.csv.
+    config : mapping
+        The job's config, for W&B.
+    job_type : str
+        W&B's label for the job, such as "train".
+    state : Path or None
+        A folder that outlives an interruption, for the journal and the W&B run's id.
+
+    Yields
+    ------
+    Tracker
+        The job's tracker.
     """
     from pytorch_lightning.loggers import CSVLogger, WandbLogger  # The settings need no torch.
 
     csv = CSVLogger(folder, name="logs", version="")
-    journal, named = (state / "curves.jsonl", state / "wandb_id") if state else (None, None)
+    journal, id_file = (state / "curves.jsonl", state / "wandb_id") if state else (None, None)
     if state:
         state.mkdir(exist_ok=True)
     if settings.kind == "csv":
         yield Tracker(csv, None, journal)
         return
-    earlier = named.read_text() if named and named.exists() else None
-    run = _start_wandb(settings, folder, config, job_type, earlier)
-    own_folder, is_offline, is_disabled = Path(run.dir).parent, run.offline, run.disabled
+    resumed_id = id_file.read_text() if id_file and id_file.exists() else None
+    run = _start_wandb(settings, folder, config, job_type, resumed_id)
+    run_folder, is_offline, is_disabled = Path(run.dir).parent, run.offline, run.disabled
     exit_code = 1
     try:
-        if named:
-            write_text(named, run.id)
+        if id_file:
+            write_text(id_file, run.id)
         yield Tracker(csv, WandbLogger(experiment=run), journal, settings.patient_data)
         exit_code = 0
     finally:
@@ -138,18 +169,19 @@ def tracking(
             log.warning("The W&B run could not be closed (%s).", error)
         else:
             if not (settings.patient_data or is_disabled):
-                _remove_debug_logs(own_folder)
+                _remove_debug_logs(run_folder)
         if is_offline:
-            log.info(
-                "W&B ran offline. To upload: wandb login && wandb sync %s%s",
-                *("--append " * bool(earlier), quote(own_folder)),
-            )
+            sync = "wandb sync --append" if resumed_id else "wandb sync"
+            log.info("W&B ran offline. To upload: wandb login && %s %s", sync, quote(run_folder))
 
 
-def _remove_debug_logs(own_folder: Path) -> None:
-    """They name the job's folder, which may lie in the corpus, and W&B's folder is passed on."""
-    shutil.rmtree(own_folder / "logs", ignore_errors=True)
-    for link in own_folder.parent.glob("debug*.log"):
+def _remove_debug_logs(run_folder: Path) -> None:
+    """Delete a W&B run's debug logs.
+
+    They name the job's folder, which may lie in the corpus, and W&B's folder is passed on.
+    """
+    shutil.rmtree(run_folder / "logs", ignore_errors=True)
+    for link in run_folder.parent.glob("debug*.log"):
         if not link.exists():
             link.unlink(missing_ok=True)
 
@@ -159,12 +191,13 @@ def _start_wandb(
     folder: Path,
     config: Mapping[str, Any],
     job_type: str,
-    earlier: str | None,
+    resumed_id: str | None,
 ) -> Any:
+    """Start or resume a W&B run, offline if there is no login or no connection."""
     os.environ.setdefault("WANDB_ERROR_REPORTING", "false")
     import wandb
 
-    withholding = {} if settings.patient_data else privacy.WANDB_SETTINGS
+    private_settings = {} if settings.patient_data else privacy.WANDB_SETTINGS
 
     def start(mode: Any) -> Any:
         return wandb.init(
@@ -177,10 +210,10 @@ def _start_wandb(
             config=dict(config) if settings.patient_data else privacy.shareable(config),
             dir=folder,
             mode=mode,
-            id=earlier,
-            resume="allow" if earlier and mode is None else None,
+            id=resumed_id,
+            resume="allow" if resumed_id and mode is None else None,
             reinit="create_new",
-            settings=wandb.Settings(console="off", quiet=True, **withholding),
+            settings=wandb.Settings(console="off", quiet=True, **private_settings),
         )
 
     # None leaves the choice to the user's own WANDB_MODE or `wandb offline`.

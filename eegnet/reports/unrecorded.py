@@ -99,6 +99,7 @@ def adopt_run(outputs: OutputFolder, state: Path) -> None:
 
 
 def _adopt_run_files(outputs: OutputFolder) -> None:
+    """Adopt the predictions, plots and other files that a run's folder is known to hold."""
     folder = outputs.root
     for path in (folder / "predictions").rglob("*_probabilities.tsv"):
         adopt_detection(outputs, Path(str(path).removesuffix("_probabilities.tsv")))
@@ -110,6 +111,7 @@ def _adopt_run_files(outputs: OutputFolder) -> None:
 
 
 def _is_unrecorded(outputs: OutputFolder, path: Path, pattern: bytes) -> bool:
+    """Tell whether a file has no ownership record, and begins as `pattern` says."""
     if not path.is_file() or outputs.has_record(path):
         return False
     with suppress(OSError), path.open("rb") as file:
@@ -118,11 +120,12 @@ def _is_unrecorded(outputs: OutputFolder, path: Path, pattern: bytes) -> bool:
 
 
 def _were_written_together(events: Path, csv_bi: Path) -> bool:
+    """Tell whether two files of events hold the same seizures, and were saved within 5 s."""
     if not (events.is_file() and csv_bi.is_file()):
         return False
     with account.keeping(), suppress(UserError):
         first, second = (
-            [x for x in read_events(each).spans if x.label == SEIZURE] for each in (csv_bi, events)
+            [x for x in read_events(path).spans if x.label == SEIZURE] for path in (csv_bi, events)
         )
         return first == second and abs(csv_bi.stat().st_mtime - events.stat().st_mtime) < 5
     return False

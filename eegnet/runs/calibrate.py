@@ -83,26 +83,44 @@ class CalibrationRequest(NamedTuple):
 
     @property
     def pages(self) -> Path:
+        """The folder for the pages of the top-scoring events, beside the new checkpoint."""
         return self.out.parent / f"{self.out.stem}_loudest"
 
     @property
     def outputs(self) -> OutputFolder:
+        """The folder of the new checkpoint, which records the files that are written."""
         return OutputFolder(self.out.parent, "choose another name for the checkpoint")
 
 
 class _Detected(NamedTuple):
-    """`levels` has NaN in gaps, and in the seconds that are left out as dead or for their label."""
+    """A recording with the model's result, and the seconds that were left out of it.
+
+    `scores` has each second's critical threshold. It is NaN in gaps, and in the seconds that are
+    left out as dead or for their label.
+    """
 
     recording: Recording
     result: Result
-    levels: np.ndarray
+    scores: np.ndarray
     dead_s: int
     labelled_s: int
 
 
 @account.warning()
 def calibrate(request: CalibrationRequest) -> dict[str, Any]:
-    """Write the new checkpoint, and return what --json prints. A bad file stops no other."""
+    """Write a checkpoint whose threshold meets a rate of false alarms on seizure-free EEG.
+
+    Parameters
+    ----------
+    request : CalibrationRequest
+        The checkpoint, the recordings, the rate, and where to write.
+
+    Returns
+    -------
+    dict
+        What `eegnet calibrate --json` prints. A bad file is listed under `problems`, and stops no
+        other.
+    """
     rate = request.false_alarms_per_day
     if not 0 < rate <= _MOST_PER_DAY:
         raise UserError(
@@ -112,74 +130,74 @@ def calibrate(request: CalibrationRequest) -> dict[str, Any]:
     old = load_checkpoint(request.checkpoint, None, request.device, request.trust_code)
     refusal = f"{request.checkpoint}: detects no seizures. Give a model of seizures."
     old.system.task.require_seizures(refusal)
-    files, entries, problems = _find(request.inputs)
-    _check_out(request, [*files, *filter(is_table, request.inputs)])
+    files, entries, problems = _find_inputs(request.inputs)
+    _check_output(request, [*files, *filter(is_table, request.inputs)])
     checking = progress("Checking files", files, unit="files")
     opened, bad = try_each(RecordingOpener(old.system, request.overrides), checking)
-    recordings, problems = _distinct(opened), problems + bad
-    _require_hours(sum(each.recorded_s for each in recordings), rate, problems)
+    recordings, problems = _drop_copies(opened), problems + bad
+    _require_hours(sum(item.recorded_s for item in recordings), rate, problems)
     with explain_write_errors(request.out):
         request.out.parent.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=request.out.parent).close()
 
     detected, bad = _detect(old, sorted(recordings, key=_natural_order), entries)
-    recordings, problems = [each.recording for each in detected], problems + bad
-    dead_s = sum(each.dead_s for each in detected)
-    _require_hours(sum(np.isfinite(x.levels).sum() for x in detected), rate, problems, dead_s)
-    learned = [x.path for x in recordings if split_seen_in(old.seen, x.identity) == "train"]
-    if learned:
+    recordings, problems = [item.recording for item in detected], problems + bad
+    dead_s = sum(item.dead_s for item in detected)
+    _require_hours(sum(np.isfinite(x.scores).sum() for x in detected), rate, problems, dead_s)
+    trained_on = [x.path for x in recordings if split_seen_in(old.seen, x.identity) == "train"]
+    if trained_on:
         log.warning(
             "The model was trained on %s. It is quieter there than on new EEG, so the threshold "
             "may be too low. Leave out what it has learned from.",
-            format_list(learned),
+            format_list(trained_on),
         )
 
     listed = {path: entry.patient for path, entry in entries.items()}
-    people = infer_people([each.path for each in recordings], listed)
+    people = infer_people([item.path for item in recordings], listed)
     _warn_of_people(people)
-    numbers = [person.number for person in people]
-    background = Background([each.levels for each in detected], numbers)
-    uncut = _uncut_background(old, detected, numbers)
+    person_numbers = [person.number for person in people]
+    background = Background([item.scores for item in detected], person_numbers)
+    uncut = _uncut_background(old, detected, person_numbers)
     threshold = uncut.threshold_for(rate, min(MOST_FLAGGED, old.decoding.background_limit))
-    loudest = _show_top_events(request, old, detected, background.threshold_showing(_N_SHOWN))
+    top_events = _show_top_events(request, old, detected, background.threshold_showing(_N_SHOWN))
     if threshold is None:
-        places = format_list(f"{x['file']} at {format_hms(x['start_s'])}" for x in loudest)
+        times = format_list(f"{x['file']} at {format_hms(x['start_s'])}" for x in top_events)
         raise UserError(
             f"No threshold gives {rate:g} false alarms a day, because the model is certain of a "
-            f"seizure in {places}. Look at those, and leave out the files that do hold one. "
+            f"seizure in {times}. Look at those, and leave out the files that do hold one. "
             "Otherwise this model does not suit these recordings."
         )
-    record = {"false_alarms_per_day": rate, "hours": background.duration_s / 3600}
-    seen = {**{each.identity.samples: "val" for each in recordings}, **old.seen}
-    new = replace(_at(old, threshold), seen=seen, calibration=record)
+    calibration = {"false_alarms_per_day": rate, "hours": background.duration_s / 3600}
+    seen = {**{item.identity.samples: "val" for item in recordings}, **old.seen}
+    new = replace(_with_threshold(old, threshold), seen=seen, calibration=calibration)
     with request.outputs.writing(request.out):
         new.save(request.out)
-    _warn_if_deaf(new)
+    _warn_if_insensitive(new)
     return {
         "checkpoint": str(request.out),
-        **record,
+        **calibration,
         "recordings": len(recordings),
         "people": len({person.number for person in people}),
         "people_from": dict(Counter(person.clue for person in people)),
         "dead_hours": dead_s / 3600,
-        "labelled_hours": sum(each.labelled_s for each in detected) / 3600,
+        "labelled_hours": sum(item.labelled_s for item in detected) / 3600,
         "validation_seizures": None if old.found_at is None else len(old.found_at),
-        "before": _figures(old, background),
-        "after": _figures(new, background),
-        "loudest": loudest,
+        "before": _threshold_metrics(old, background),
+        "after": _threshold_metrics(new, background),
+        "loudest": top_events,
         "problems": [{"path": str(path), "reason": reason} for path, reason in problems],
     }
 
 
-def _find(inputs: Sequence[Path]) -> tuple[list[Path], dict[Path, Entry], list[Problem]]:
-    """Find the recordings, and what a manifest or a corpus says of each, by its resolved path."""
-    places = [path for path in inputs if not is_table(path)]
+def _find_inputs(inputs: Sequence[Path]) -> tuple[list[Path], dict[Path, Entry], list[Problem]]:
+    """Find the recordings, and the entry of each in a manifest or corpus, by resolved path."""
+    paths = [path for path in inputs if not is_table(path)]
     manifests, problems = try_each(read_listing, filter(is_table, inputs))
     listed = [entry.path for manifest in manifests for entry in manifest.entries]
-    files, bad = find_recordings([*places, *listed])
+    files, bad = find_recordings([*paths, *listed])
     problems += [*bad, *(problem for manifest in manifests for problem in manifest.problems)]
     entries = {}
-    for corpus in [*filter(None, map(read_known_corpus, places)), *manifests]:
+    for corpus in [*filter(None, map(read_known_corpus, paths)), *manifests]:
         for entry in corpus.entries:
             spans = entry.spans if corpus.label_set == SEIZURES else ()
             entries[recording_files(entry.path).main.resolve()] = replace(entry, spans=spans)
@@ -187,18 +205,18 @@ def _find(inputs: Sequence[Path]) -> tuple[list[Path], dict[Path, Entry], list[P
 
 
 def _natural_order(recording: Recording) -> list[str]:
-    """Sort hour 2 before hour 10, so that a person's files follow each other as in time."""
+    """Return a sort key that puts hour 2 before hour 10, so that files follow as in time."""
     return [part.zfill(20) for part in re.split(r"(\d+)", str(recording.path))]
 
 
-def _check_out(request: CalibrationRequest, files: Sequence[Path]) -> None:
+def _check_output(request: CalibrationRequest, files: Sequence[Path]) -> None:
+    """Refuse an output path that is a folder, an input, or a file that may not be replaced."""
     out = request.out
     if out.is_dir():
         raise UserError(f"{out}: is a folder. Name the new checkpoint's file, like site.ckpt.")
     if out.exists():
-        if any(
-            x.exists() and out.samefile(x) for x in (resolve_checkpoint(request.checkpoint), *files)
-        ):
+        inputs = [resolve_checkpoint(request.checkpoint), *files]
+        if any(path.exists() and out.samefile(path) for path in inputs):
             raise UserError(f"{out}: is an input, and is never replaced. Choose another name.")
         if not request.overwrite:
             remedy = offer("To replace it, add {}", overwrite=True)
@@ -208,21 +226,24 @@ def _check_out(request: CalibrationRequest, files: Sequence[Path]) -> None:
 
 
 def _remove_earlier_pages(request: CalibrationRequest) -> None:
+    """Delete the pages that an earlier calibration wrote for the same output."""
     for page in find_files(request.pages, [".html"]) if request.pages.is_dir() else []:
         unrecorded.adopt_file(request.outputs, page, unrecorded.PAGE)
         request.outputs.remove(page)
 
 
-def _distinct(recordings: Sequence[Recording]) -> list[Recording]:
+def _drop_copies(recordings: Sequence[Recording]) -> list[Recording]:
+    """Drop each recording whose samples are the same as an earlier one's, and report it."""
     first: dict[str, Recording] = {}
-    for each in recordings:
-        if first.setdefault(each.identity.samples, each) is not each:
+    for recording in recordings:
+        if first.setdefault(recording.identity.samples, recording) is not recording:
             why = "It is the same as another, and adds no hours."
-            account.passed_over("file", f"the copy {each.path}", why)
+            account.passed_over("file", f"the copy {recording.path}", why)
     return list(first.values())
 
 
 def _require_hours(usable_s: int, rate: float, bad: Sequence[Problem], dead_s: int = 0) -> None:
+    """Raise a `UserError` if there is too little usable EEG to calibrate to this rate."""
     hours, needed = usable_s / 3600, hours_needed(rate)
     if hours < needed:
         message = (
@@ -241,6 +262,8 @@ def _require_hours(usable_s: int, rate: float, bad: Sequence[Problem], dead_s: i
 def _detect(
     checkpoint: Checkpoint, recordings: Sequence[Recording], entries: Mapping[Path, Entry]
 ) -> tuple[list[_Detected], list[Problem]]:
+    """Run the model on each recording, and return the results and the files that failed."""
+
     def run(recording: Recording) -> _Detected:
         is_dead = dead_seconds(recording)
         if is_dead.sum() == recording.recorded_s:
@@ -250,20 +273,17 @@ def _detect(
                 "false alarms. Leave it out."
             )
         is_labelled = _labelled_seconds(entries.get(recording.path.resolve()), len(is_dead))
-        _warn_of_notes(recording, is_labelled)
-        result = detect(
-            checkpoint, SegmentedEeg.of_file(recording, checkpoint.system.device), bar.update
-        )
+        _warn_of_annotated_seizures(recording, is_labelled)
+        eeg = SegmentedEeg.of_file(recording, checkpoint.system.device)
+        result = detect(checkpoint, eeg, bar.update)
         recording.identity.require_unchanged()
-        levels = np.full(len(result.probabilities), np.nan)
+        scores = np.full(len(result.probabilities), np.nan)
         for segment in recording.segments:
-            own = slice(segment.seconds.start, segment.seconds.stop)
-            levels[own] = critical_thresholds(
-                result.probabilities[own, 1], checkpoint.decoding.decoder
-            )
-        labelled_s = np.sum(is_labelled & ~is_dead & np.isfinite(levels))
-        levels[is_dead | is_labelled] = np.nan
-        return _Detected(recording, result, levels, int(is_dead.sum()), int(labelled_s))
+            probability = result.probabilities[segment.seconds, 1]
+            scores[segment.seconds] = critical_thresholds(probability, checkpoint.decoding.decoder)
+        labelled_s = np.sum(is_labelled & ~is_dead & np.isfinite(scores))
+        scores[is_dead | is_labelled] = np.nan
+        return _Detected(recording, result, scores, int(is_dead.sum()), int(labelled_s))
 
     with progress("Detecting", total=sum(x.recorded_s for x in recordings), unit="s") as bar:
         return try_each(run, recordings, lambda recording: recording.path)
@@ -277,24 +297,25 @@ def _uncut_background(
     A model that remembers the past starts anew in each file, so the cuts would move the threshold.
     """
     series: list[tuple[int, list[_Detected]]] = []
-    for each, person in zip(detected, people, strict=True):
+    for item, person in zip(detected, people, strict=True):
         is_same_person = series and series[-1][0] == person
-        if is_same_person and continues(series[-1][1][-1].recording, each.recording):
-            series[-1][1].append(each)
+        if is_same_person and continues(series[-1][1][-1].recording, item.recording):
+            series[-1][1].append(item)
         else:
-            series.append((person, [each]))
+            series.append((person, [item]))
 
-    def levels_over(parts: Sequence[_Detected]) -> np.ndarray:
-        apart = np.concatenate([each.levels for each in parts])
+    def joined_scores(parts: Sequence[_Detected]) -> np.ndarray:
+        """Return the critical thresholds of consecutive files, detected as one recording."""
+        separate = np.concatenate([item.scores for item in parts])
         if len(parts) == 1:
-            return apart
-        eeg = joined_eeg([each.recording for each in parts], checkpoint.system.device)
-        with progress("Detecting across files", total=len(apart), unit="s", leave=False) as bar:
+            return separate
+        eeg = joined_eeg([item.recording for item in parts], checkpoint.system.device)
+        with progress("Detecting across files", total=len(separate), unit="s", leave=False) as bar:
             probabilities = detect(checkpoint, eeg, bar.update).probabilities
-        levels = critical_thresholds(probabilities[:, 1], checkpoint.decoding.decoder)
-        return np.where(np.isnan(apart), np.nan, levels)
+        scores = critical_thresholds(probabilities[:, 1], checkpoint.decoding.decoder)
+        return np.where(np.isnan(separate), np.nan, scores)
 
-    return Background([levels_over(parts) for _, parts in series], [x for x, _ in series])
+    return Background([joined_scores(parts) for _, parts in series], [x for x, _ in series])
 
 
 def _labelled_seconds(entry: Entry | None, length: int) -> np.ndarray:
@@ -306,6 +327,7 @@ def _labelled_seconds(entry: Entry | None, length: int) -> np.ndarray:
 
 
 def _warn_of_people(people: Sequence[Person]) -> None:
+    """Warn if the recordings cannot be told apart by person, or come from too few people."""
     count = len({person.number for person in people})
     if (unknown := sum(person.clue == UNKNOWN for person in people)) > 1:
         log.warning(
@@ -321,13 +343,18 @@ def _warn_of_people(people: Sequence[Person]) -> None:
         )
 
 
-def _warn_of_notes(recording: Recording, is_labelled: np.ndarray) -> None:
-    noted = [x.onset_s for x in recording.header.read_annotations() or () if x.looks_like_seizure]
-    if onsets := [x for x in noted if not is_labelled[int(np.clip(x, 0, len(is_labelled) - 1))]]:
+def _warn_of_annotated_seizures(recording: Recording, is_labelled: np.ndarray) -> None:
+    """Warn if a file's annotations mention a seizure in time that counts as seizure-free."""
+    annotated_s = [
+        x.onset_s for x in recording.header.read_annotations() or () if x.looks_like_seizure
+    ]
+    if onsets := [
+        x for x in annotated_s if not is_labelled[int(np.clip(x, 0, len(is_labelled) - 1))]
+    ]:
         log.warning(
             "%s: a note tells of a seizure, at %s. If there is one, leave the file out, or the "
             "threshold will be set to miss such seizures.",
-            *(recording.path, format_list(format_hms(max(each, 0)) for each in onsets)),
+            *(recording.path, format_list(format_hms(max(onset_s, 0)) for onset_s in onsets)),
         )
 
 
@@ -344,18 +371,19 @@ def _show_top_events(
 
     events = []
     for item in detected:
-        scores = np.nan_to_num(item.levels, nan=EXCLUDED)
+        scores = np.nan_to_num(item.scores, nan=EXCLUDED)
         events += [(peak, item) for peak in top_peaks(scores, _N_SHOWN, threshold, event_around)]
     events = sorted(events, key=lambda event: -event[0].height)[:_N_SHOWN]
 
     _remove_earlier_pages(request)
     shown = {item.recording.path: item for _, item in events if request.page_mb > 0}
     stems = output_stems(list(shown))
+    lowered = _with_threshold(checkpoint, threshold)
     pages = {}
     for path, item in progress("Drawing pages", shown.items(), unit="pages", leave=False):
         page = first_free_name(request.outputs, Path(f"{request.pages / stems[path]}.html"))
         with request.outputs.writing(page):
-            _review(_at(checkpoint, threshold), item).write(page, request.page_mb * 10**6)
+            _build_page(lowered, item).write(page, request.page_mb * 10**6)
         pages[path] = str(page)
     return [
         {
@@ -369,20 +397,22 @@ def _show_top_events(
     ]
 
 
-def _review(checkpoint: Checkpoint, detected: _Detected) -> RecordingPage:
+def _build_page(checkpoint: Checkpoint, detected: _Detected) -> RecordingPage:
+    """Build a recording's page, with its events decoded at this checkpoint's threshold."""
     recording, result = detected.recording, detected.result
     events = checkpoint.streaming_decoder().over(result.probabilities, None, recording.duration_s)
-    seen, shown = (
-        SegmentedEeg.of_file(x, checkpoint.system.device)
-        for x in (recording, with_display_pairs(recording, checkpoint.system))
-    )
+    system = checkpoint.system
+    seen = SegmentedEeg.of_file(recording, system.device)
+    shown = SegmentedEeg.of_file(with_display_pairs(recording, system), system.device)
     name = f"{recording.path.name}, with the threshold set to show its loudest stretches"
     return RecordingPage(name, checkpoint, replace(result, events=events), seen, shown, None)
 
 
-def _warn_if_deaf(checkpoint: Checkpoint) -> None:
+def _warn_if_insensitive(checkpoint: Checkpoint) -> None:
+    """Warn if the threshold detects fewer than half of the model's validation seizures."""
     seizures = checkpoint.found_at or ()
-    if 2 * (hits := count_found(seizures, checkpoint.decoding.decoder.threshold)) < len(seizures):
+    hits = count_found(seizures, checkpoint.decoding.decoder.threshold)
+    if hits < len(seizures) / 2:
         log.warning(
             "The new threshold finds only %d of the model's %d validation seizures. Check the "
             "loudest stretches for a seizure, add recordings, or allow more false alarms.",
@@ -390,20 +420,21 @@ def _warn_if_deaf(checkpoint: Checkpoint) -> None:
         )
 
 
-def _at(checkpoint: Checkpoint, threshold: float) -> Checkpoint:
+def _with_threshold(checkpoint: Checkpoint, threshold: float) -> Checkpoint:
     return checkpoint.with_decoding(DecodingSettings(threshold=threshold))
 
 
-def _figures(checkpoint: Checkpoint, background: Background) -> dict[str, float | None]:
+def _threshold_metrics(checkpoint: Checkpoint, background: Background) -> dict[str, float | None]:
+    """Measure the false alarms, and the validation seizures found, at a model's threshold."""
     threshold, found_at = checkpoint.decoding.decoder.threshold, checkpoint.found_at
-    tally = background.at(threshold)
-    low, high = tally.alarms.interval()
+    result = background.at(threshold)
+    low, high = result.alarms.interval()
     return {
         "threshold": threshold,
-        "false_alarms": int(tally.alarms.counts.sum()),
-        "false_alarms_per_24h": tally.alarms.rate,
+        "false_alarms": int(result.alarms.counts.sum()),
+        "false_alarms_per_24h": result.alarms.rate,
         "false_alarms_per_24h_ci_low": low,
         "false_alarms_per_24h_ci_high": high,
-        "flagged_share": tally.flagged_share,
+        "flagged_share": result.flagged_share,
         "validation_hits": None if found_at is None else count_found(found_at, threshold),
     }

@@ -12,10 +12,10 @@ Metrics = dict[str, float | None]
 
 
 class Counts(NamedTuple):
-    """Fields add up over recordings. They may be arrays, as they are for resampled patients.
+    """A scorer's hits, misses and false alarms, which add up over recordings.
 
-    `exposure_s` is the time over which false alarms are counted. `true_negatives` is NaN for a
-    scorer that has none.
+    The fields may be arrays, as they are for bootstrap draws. `exposure_s` is the time over which
+    false alarms are counted. `true_negatives` is NaN for a scorer that has none.
     """
 
     hits: Any
@@ -26,10 +26,14 @@ class Counts(NamedTuple):
 
     @classmethod
     def total(cls, parts: Iterable["Counts"]) -> "Counts":
+        """Add up several counts, field by field."""
         return cls(*map(sum, zip(*parts, strict=True)))
 
     def rates(self) -> dict[str, Any]:
-        """Each is NaN where its denominator is zero."""
+        """Compute sensitivity, specificity, precision, F1 and false alarms per 24 h.
+
+        Each is NaN where its denominator is zero.
+        """
         hits, misses, false_alarms, true_negatives, exposure_s = self
         return {
             "sensitivity": divide(hits, hits + misses),
@@ -40,15 +44,17 @@ class Counts(NamedTuple):
         }
 
     def metrics(self) -> Metrics:
+        """Return the counts and the rates as plain numbers, with None for an undefined one."""
         counts = {name: value for name, value in self._asdict().items() if name != "exposure_s"}
         return {name: nan_to_none(value) for name, value in {**counts, **self.rates()}.items()}
 
 
 def divide(part: Any, whole: Any) -> np.ndarray:
+    """Divide elementwise, giving NaN without a warning where `whole` is zero."""
     return np.divide(part, np.where(whole == 0, np.nan, whole))
 
 
 def nan_to_none(value: Any) -> float | None:
-    """A plain number for JSON, or None in place of NaN."""
+    """Convert a scalar to a plain number for JSON, or to None if it is NaN."""
     number = np.asarray(value).item()
     return None if math.isnan(number) else number

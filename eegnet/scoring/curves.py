@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +20,23 @@ from eegnet.scoring.ignoring import NOTHING, trim_to_scored, widen_ignored
 
 @dataclass(frozen=True, eq=False)
 class ProbabilityTrace:
-    """An unbroken recording: its seizures, and each whole second's probability of one.
+    """A recording without gaps: its labelled seizures, and the model's probabilities.
 
-    The probabilities cover the `ignored` spans too, since events are decoded on the whole.
-    `dead` is the time in which every pair is flat or saturated.
+    Parameters
+    ----------
+    name, patient : str
+        The recording's name and its patient's id.
+    probability : ndarray, shape (n_seconds,)
+        The probability of a seizure. It covers `ignored` too, since events are decoded on the
+        whole.
+    reference : Events
+        The labelled seizures, in seconds from the trace's start.
+    onset_s : int
+        Where the trace starts in its file.
+    ignored : Events
+        Time that is not scored.
+    dead : Events
+        Time in which every pair is flat or saturated.
     """
 
     name: str
@@ -35,11 +49,12 @@ class ProbabilityTrace:
 
     @cached_property
     def seizures(self) -> Events:
-        """Those that count, on a clock that stands still in ignored spans: all the scored time."""
+        """The reference seizures, with the ignored time cut out of the recording."""
         return self.reference.without(self.ignored)
 
     @cached_property
     def is_scored(self) -> np.ndarray:
+        """Whether each second lies outside the ignored time."""
         return ~mostly_covered(self.ignored.intervals, len(self.probability))
 
     @cached_property
@@ -57,7 +72,7 @@ class Curve:
     seconds: Counts
 
     def is_selective(self, max_background_share: float) -> np.ndarray:
-        """Where little of the background is flagged.
+        """Tell, for each threshold, whether at most this share of the background is flagged.
 
         OVLP alone rewards flagging everything: one endless event hits every seizure, and is no
         false alarm.
@@ -68,7 +83,7 @@ class Curve:
     def sensitivity_at(
         self, false_alarms_per_24h: float, max_background_share: float
     ) -> np.ndarray:
-        """The best sensitivity of any threshold that keeps within that rate."""
+        """Return the best sensitivity of any threshold that keeps within both limits."""
         rates = self.events.rates()
         allowed = rates["false_alarms_per_24h"] <= false_alarms_per_24h
         return (rates["sensitivity"] * (allowed & self.is_selective(max_background_share))).max(-1)
@@ -77,117 +92,108 @@ class Curve:
 class Timeline:
     """Traces laid end to end, `spacing_s` apart, so that a few array operations serve them all."""
 
-    def __init__(self, traces: Sequence[ProbabilityTrace], spacing_s: int = 1) -> None:
-        self.patients, owners = np.unique([each.patient for each in traces], return_inverse=True)
-        self._lengths = np.array([len(each.probability) for each in traces])
-        self._starts = np.cumsum(self._lengths + spacing_s) - self._lengths
-        self._size = int(self._starts[-1] + self._lengths[-1] + spacing_s)
-        self._owners = owners
-        spans, seizure_owners = [], []
-        for trace, start, length, owner in zip(
-            traces, self._starts, self._lengths, owners, strict=True
-        ):
+    def __init__(self, traces: Sequence[ProbabilityTrace], spacing_s: int) -> None:
+        patients, self._patients = np.unique([x.patient for x in traces], return_inverse=True)
+        self._n_patients = len(patients)
+        lengths = np.array([len(trace.probability) for trace in traces])
+        self._starts = np.cumsum(lengths + spacing_s) - lengths
+        self._size = int(self._starts[-1] + lengths[-1] + spacing_s) + 1
+
+        bounds = []
+        in_seizure = np.zeros(self._size, bool)
+        for trace, start, length in zip(traces, self._starts, lengths, strict=True):
             for onset_s, stop_s in trim_to_scored(trace.reference, trace.ignored).intervals:
                 # A seizure in the last part of a second falls on the spacing, and is never found.
-                spans.append(
-                    (start + math.floor(onset_s), start + min(math.ceil(stop_s), length + 1))
-                )
-                seizure_owners.append(owner)
-        self._seizure_bounds = np.array(spans, int).reshape(-1, 2)
-        self._seizure_owners = np.array(seizure_owners, int)
-        touched = np.zeros(self._size + 1, bool)
-        for start, stop in spans:
-            touched[start:stop] = True
-        self._is_ignored = self.join(~each.is_scored for each in traces) > 0
-        touched &= ~self._is_ignored
-        self._in_seizure = np.flatnonzero(touched)
-        self._exposure_s = self._by_patient([each.seizures.duration_s for each in traces])
-        self._recorded_s = self._by_patient([each.is_scored.sum() for each in traces])
-        # A run is judged if it has a second of a seizure, or one beyond the ignored spans' edges.
-        self._is_judged = touched | self.join(
+                first = start + math.floor(onset_s)
+                stop = start + min(math.ceil(stop_s), length + 1)
+                bounds.append((first, stop))
+                in_seizure[first:stop] = True
+        self._seizure_bounds = np.array(bounds, int).reshape(-1, 2)
+        self._is_ignored = self.join(~trace.is_scored for trace in traces) > 0
+        in_seizure &= ~self._is_ignored
+        self._seizure_seconds = np.flatnonzero(in_seizure)
+        self._exposure_s = self._sum_by_patient([trace.seizures.duration_s for trace in traces])
+        self._scored_s = self._sum_by_patient([trace.is_scored.sum() for trace in traces])
+        # A run is counted if it has a second of a seizure, or one beyond the ignored spans' edges.
+        self._is_counted = in_seizure | self.join(
             ~mostly_covered(widen_ignored(x.ignored).intervals, len(x.probability)) for x in traces
         ).astype(bool)
 
     def join(self, levels: Iterable[np.ndarray]) -> np.ndarray:
-        """Each trace's levels in its place, and zeros between."""
-        joined = np.zeros(self._size + 1, np.uint8)
-        for start, each in zip(self._starts, levels, strict=True):
-            joined[start : start + len(each)] = each
+        """Concatenate one array of levels for each trace, with zeros in the spacing."""
+        joined = np.zeros(self._size, np.uint8)
+        for start, values in zip(self._starts, levels, strict=True):
+            joined[start : start + len(values)] = values
         return joined
 
     def curve(self, levels: np.ndarray, n_thresholds: int) -> Curve:
-        """Counts (patient, threshold) for joined levels."""
+        """Count events and seconds for each (patient, threshold), from the output of `join`."""
 
-        def detected(
-            owners: np.ndarray, level: np.ndarray, weights: np.ndarray | None = None
-        ) -> np.ndarray:
-            """How many of these levels reach each threshold."""
-            cells = owners * (n_thresholds + 1) + level
-            counts = np.bincount(cells, weights, len(self.patients) * (n_thresholds + 1))
-            return counts.reshape(len(self.patients), -1)[:, :0:-1].cumsum(1)[:, ::-1].astype(int)
+        def reaching(seconds: np.ndarray, level: np.ndarray, weights: Any = None) -> np.ndarray:
+            """Count how many of the levels at these seconds reach each threshold, by patient."""
+            cells = self._patient_at(seconds) * (n_thresholds + 1) + level
+            counts = np.bincount(cells, weights, self._n_patients * (n_thresholds + 1))
+            return counts.reshape(self._n_patients, -1)[:, :0:-1].cumsum(1)[:, ::-1].astype(int)
 
-        def runs(owners: np.ndarray, level: np.ndarray, dip_before: np.ndarray) -> np.ndarray:
-            return detected(owners, level) - detected(owners, np.minimum(level, dip_before))
+        def runs_starting(seconds: np.ndarray, dip_before: np.ndarray) -> np.ndarray:
+            """Count the runs that start at these seconds, given the lowest level before each."""
+            level = levels[seconds]
+            return reaching(seconds, level) - reaching(seconds, np.minimum(level, dip_before))
 
-        def changes_in(values: np.ndarray) -> np.ndarray:
-            """Stretches of one level; the first is spacing. Smoothed levels have few of them."""
-            return np.flatnonzero(values[1:] != values[:-1]) + 1
+        def runs_touching(seconds: np.ndarray) -> np.ndarray:
+            """Count the detected runs that contain at least one of these seconds."""
+            return runs_starting(seconds, np.minimum.reduceat(levels, np.append(0, seconds))[:-1])
 
-        def runs_among(seconds: np.ndarray) -> np.ndarray:
-            """Each run is counted at the first of these seconds that it has."""
-            dips = np.minimum.reduceat(levels, np.append(0, seconds))[:-1]
-            return runs(self._owner_at(seconds), levels[seconds], dips)
-
-        changes = changes_in(levels)
-        all_runs = runs(self._owner_at(changes), levels[changes], levels[changes - 1])
-        true_runs = runs_among(self._in_seizure)
+        changes = _change_points(levels)
+        false_runs = runs_starting(changes, levels[changes - 1])
+        false_runs -= runs_touching(self._seizure_seconds)
         if self._is_ignored.any():
-            # Runs that reach into ignored time are excused, but for those that are judged.
-            either = self._is_judged | self._is_ignored
-            for seconds, sign in ((either, -1), (self._is_judged, +1)):
-                # Of neighbours in the set that have one level, the first stands for all.
-                is_first = np.diff(levels, prepend=0).astype(bool) | ~np.roll(seconds, 1)
-                all_runs += sign * runs_among(np.flatnonzero(seconds & is_first))
+            # Runs that reach into ignored time are excused, but for those that are counted.
+            either = self._is_counted | self._is_ignored
+            for mask, sign in ((either, -1), (self._is_counted, +1)):
+                # Of neighbours in the mask that have one level, the first stands for all.
+                is_first = np.diff(levels, prepend=0).astype(bool) | ~np.roll(mask, 1)
+                false_runs += sign * runs_touching(np.flatnonzero(mask & is_first))
             levels = levels * ~self._is_ignored
-            changes = changes_in(levels)
+            changes = _change_points(levels)
 
-        lengths = np.diff(changes, append=len(levels))
-        all_seconds = detected(self._owner_at(changes), levels[changes], lengths)
-        owners = self._owner_at(self._in_seizure)
-        true_seconds = detected(owners, levels[self._in_seizure])
-
+        onsets = self._seizure_bounds[:, 0]
         peaks = np.maximum.reduceat(levels, np.append(0, self._seizure_bounds))[1::2]
-        hits = detected(self._seizure_owners, peaks)
-        seizures, seizure_s = (
-            np.bincount(each, minlength=len(self.patients))[:, None]
-            for each in (self._seizure_owners, owners)
-        )
-        false_s = all_seconds - true_seconds
+        hits = reaching(onsets, peaks)
+        misses = self._count_by_patient(onsets) - hits
+
+        seizure_s = self._count_by_patient(self._seizure_seconds)
+        true_s = reaching(self._seizure_seconds, levels[self._seizure_seconds])
+        false_s = reaching(changes, levels[changes], np.diff(changes, append=len(levels))) - true_s
+        true_negative_s = self._scored_s - seizure_s - false_s
         exposure_s = np.broadcast_to(self._exposure_s, hits.shape)
         return Curve(
-            Counts(
-                hits, seizures - hits, all_runs - true_runs, np.full(hits.shape, np.nan), exposure_s
-            ),
-            Counts(
-                true_seconds,
-                seizure_s - true_seconds,
-                false_s,
-                self._recorded_s - seizure_s - false_s,
-                exposure_s,
-            ),
+            events=Counts(hits, misses, false_runs, np.full(hits.shape, np.nan), exposure_s),
+            seconds=Counts(true_s, seizure_s - true_s, false_s, true_negative_s, exposure_s),
         )
 
-    def _owner_at(self, positions: np.ndarray) -> np.ndarray:
-        return self._owners[np.searchsorted(self._starts, positions, side="right") - 1]
+    def _patient_at(self, seconds: np.ndarray) -> np.ndarray:
+        """Return the index of the patient at each of these positions on the timeline."""
+        return self._patients[np.searchsorted(self._starts, seconds, side="right") - 1]
 
-    def _by_patient(self, values: Sequence[float] | np.ndarray) -> np.ndarray:
-        return np.bincount(self._owners, values)[:, None]
+    def _count_by_patient(self, seconds: np.ndarray) -> np.ndarray:
+        """Count how many of these positions are each patient's, as a column (n_patients, 1)."""
+        return np.bincount(self._patient_at(seconds), minlength=self._n_patients)[:, None]
+
+    def _sum_by_patient(self, values: Sequence[float]) -> np.ndarray:
+        """Add up one value for each trace into a column (n_patients, 1)."""
+        return np.bincount(self._patients, values)[:, None]
 
 
-def pooled(curve: Curve, weights: np.ndarray | None = None) -> Curve:
-    """Sum over patients, each counted `weights` (..., patient) times or else once."""
+def _change_points(levels: np.ndarray) -> np.ndarray:
+    """Return the indices at which the level differs from the one before."""
+    return np.flatnonzero(levels[1:] != levels[:-1]) + 1
+
+
+def pool_patients(curve: Curve, weights: np.ndarray | None = None) -> Curve:
+    """Sum a curve's counts over patients, each counted `weights` (..., patient) times or once."""
     if weights is None:
         weights = np.ones(len(curve.events.hits))
-    return Curve(
-        *(Counts(*(weights @ field for field in each)) for each in (curve.events, curve.seconds))
-    )
+    events = Counts(*(weights @ field for field in curve.events))
+    seconds = Counts(*(weights @ field for field in curve.seconds))
+    return Curve(events, seconds)

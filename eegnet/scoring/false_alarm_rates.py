@@ -19,32 +19,43 @@ FEWEST_PEOPLE = 5
 # A few people understate how much people differ, since they seldom include the rare noisy one. So
 # the variance of their rates, over the squared mean, is drawn towards that of a gamma of shape 0.5,
 # which weighs as much as four people.
-_USUAL_VARIANCE, _USUAL_WEIGHT = 2.0, 4.0
+_PRIOR_VARIANCE = 2.0
+_PRIOR_WEIGHT = 4.0
 # The alarms that one system has beyond another's come from still fewer people. This is their
 # variance where the two systems' rates are unrelated.
-_USUAL_VARIANCE_OF_CHANGE = 4.0
+_PRIOR_CHANGE_VARIANCE = 4.0
 _TAIL = 0.025
 
 
 @dataclass(frozen=True)
 class AlarmCounts:
-    """Each person's false alarms and the seconds in which they were counted.
+    """Each person's false alarms, from which the rate in other people is estimated.
 
-    `event_size` is the number of counts that come together in one event, from `event_size_of`.
+    Parameters
+    ----------
+    counts : ndarray, shape (n_people,)
+        The false alarms.
+    exposures_s : ndarray, shape (n_people,)
+        The time in which they were counted.
+    event_size : float
+        The number of counts that come together in one event, from `event_size_of`.
+    prior_variance : float
+        The variance of people's rates over their squared mean, as assumed before any data.
     """
 
     counts: np.ndarray
     exposures_s: np.ndarray
     event_size: float = 1.0
-    usual_variance: float = _USUAL_VARIANCE
+    prior_variance: float = _PRIOR_VARIANCE
 
     @property
     def people(self) -> int:
+        """The number of people with any scored time."""
         return int(np.count_nonzero(self.exposures_s))
 
     @property
     def rate(self) -> float:
-        """The pooled rate a day."""
+        """The false alarms per 24 h, pooled over all people."""
         return float(self.counts.sum() * DAY_S / self.exposures_s.sum())
 
     def interval(self) -> tuple[float, float] | tuple[None, None]:
@@ -59,17 +70,11 @@ class AlarmCounts:
         exposure_s = self.exposures_s.sum()
         events, shares = self.counts / self.event_size, self.exposures_s / exposure_s
         effective_people = max(1 / (shares @ shares), fewest_people)
-        shape = effective_people / _relative_variance(events, shares, self.usual_variance)
+        shape = effective_people / _relative_variance(events, shares, self.prior_variance)
         total = events.sum()
-        low = (
-            scipy.special.betaincinv(total, shape, tail)
-            / scipy.special.betaincinv(shape, total, 1 - tail)
-            if total
-            else 0
-        )
-        high = scipy.special.betaincinv(total + 1, shape, 1 - tail) / scipy.special.betaincinv(
-            shape, total + 1, tail
-        )
+        quantile = scipy.special.betaincinv
+        low = quantile(total, shape, tail) / quantile(shape, total, 1 - tail) if total else 0
+        high = quantile(total + 1, shape, 1 - tail) / quantile(shape, total + 1, tail)
         scale = shape * self.event_size * DAY_S / exposure_s
         return float(low * scale), float(high * scale)
 
@@ -93,11 +98,10 @@ def difference_interval(
     if min(new.people, old.people) < FEWEST_PEOPLE:
         return None, None
     change = new.counts - old.counts
-    gained, lost = (
-        AlarmCounts(np.maximum(x, 0), new.exposures_s, size, _USUAL_VARIANCE_OF_CHANGE)
-        for x, size in ((change, new.event_size), (-change, old.event_size))
-    )
-    (gained_low, gained_high), (lost_low, lost_high) = gained.bounds(_TAIL), lost.bounds(_TAIL)
+    gained = AlarmCounts(change.clip(0), new.exposures_s, new.event_size, _PRIOR_CHANGE_VARIANCE)
+    lost = AlarmCounts((-change).clip(0), new.exposures_s, old.event_size, _PRIOR_CHANGE_VARIANCE)
+    gained_low, gained_high = gained.bounds(_TAIL)
+    lost_low, lost_high = lost.bounds(_TAIL)
     difference = new.rate - old.rate
     return (
         difference - math.hypot(gained.rate - gained_low, lost_high - lost.rate),
@@ -105,16 +109,16 @@ def difference_interval(
     )
 
 
-def _relative_variance(events: np.ndarray, shares: np.ndarray, usual: float) -> float:
+def _relative_variance(events: np.ndarray, shares: np.ndarray, prior: float) -> float:
     """Estimate the variance of people's rates over their squared mean, by the method of moments."""
     total, concentration = events.sum(), shares @ shares
     if not total or np.count_nonzero(shares) < 2:
-        return usual
-    surplus = events - total * shares
-    beyond_chance = max(surplus @ surplus - total * (1 - concentration), 0)
+        return prior
+    residuals = events - total * shares
+    overdispersion = max(residuals @ residuals - total * (1 - concentration), 0)
     per_unit = total**2 * (concentration - 2 * np.sum(shares**3) + concentration**2)
     # People with less than an event each say little about how they differ.
-    each = total * concentration
-    weight = (1 / concentration - 1) * (each / (each + 1)) ** 2
-    measured = beyond_chance / per_unit
-    return (weight * measured + _USUAL_WEIGHT * usual) / (weight + _USUAL_WEIGHT)
+    events_per_person = total * concentration
+    weight = (1 / concentration - 1) * (events_per_person / (events_per_person + 1)) ** 2
+    measured = overdispersion / per_unit
+    return (weight * measured + _PRIOR_WEIGHT * prior) / (weight + _PRIOR_WEIGHT)

@@ -11,9 +11,9 @@ OVERHANG_S = 10
 
 
 def widen_ignored(ignored: Events) -> Events:
-    """The ignored spans, widened by as much as a detection may overhang them.
+    """Widen each ignored span by the up to 10 s that a detection may overhang it.
 
-    The middle third of a scored stretch is never an edge, or a short one could hold no alarm.
+    The middle third of a scored span is always left, or a short one could hold no alarm.
     """
     edges: list[Interval] = []
     for start, stop in ignored.background().intervals:
@@ -26,20 +26,20 @@ def widen_ignored(ignored: Events) -> Events:
 
 
 def trim_to_scored(events: Events, ignored: Events) -> Events:
-    """Each event from its first scored instant to its last. One that has none is dropped."""
+    """Trim ignored time off both ends of each event, and drop events that are wholly ignored."""
 
-    def inner(event: Interval) -> Interval:
+    def trim(event: Interval) -> Interval:
         start, stop = event
         if spans := ignored.overlapping(event):
             first, last = ignored.intervals[spans[0]], ignored.intervals[spans[-1]]
             return first[1] if first[0] <= start else start, last[0] if stop <= last[1] else stop
         return event
 
-    return Events.of(map(inner, events.intervals), events.duration_s)
+    return Events.of(map(trim, events.intervals), events.duration_s)
 
 
 def drop_overhanging(hypothesis: Events, reference: Events, ignored: Events) -> Events:
-    """Without detections that only overhang an ignored span: it may hold a real seizure."""
+    """Drop the detections that only overhang an ignored span, which may hold a real seizure."""
     widened, seizures = widen_ignored(ignored), trim_to_scored(reference, ignored)
 
     def is_excused(event: Interval) -> bool:
@@ -52,17 +52,24 @@ def drop_overhanging(hypothesis: Events, reference: Events, ignored: Events) -> 
     return Events(kept, hypothesis.duration_s)
 
 
-def shorten_ignored(pair: tuple[Events, Events], ignored: Events, most_s: int) -> list[Events]:
-    """With up to `most_s` of each ignored span left, for scorers that join events that are near."""
-    cuts = Events.of([(a + most_s, b) for a, b in ignored.intervals], ignored.duration_s)
+def shorten_ignored(pair: tuple[Events, Events], ignored: Events, max_s: int) -> list[Events]:
+    """Cut each ignored span down to `max_s` seconds, in a (reference, hypothesis) pair.
+
+    This suits scorers that merge nearby events, which must not merge them across a long span.
+    """
+    cuts = Events.of([(a + max_s, b) for a, b in ignored.intervals], ignored.duration_s)
     return [trim_to_scored(events, ignored).without(cuts) for events in pair]
 
 
 def separate_at_ignored(pair: tuple[Events, Events], ignored: Events) -> list[Events]:
-    """With a second left of each ignored span that no event runs through, and none of the others.
+    """Cut ignored time out of a (reference, hypothesis) pair, but keep separate events apart.
 
-    TAES would otherwise pair events that have merely come to share a whole-second number.
+    One second is left of each span that no event runs through. TAES would otherwise pair events
+    that have merely come to share a whole-second number.
     """
-    inner = [trim_to_scored(events, ignored) for events in pair]
-    cuts = [(a + (not any(x.overlapping((a, b)) for x in inner)), b) for a, b in ignored.intervals]
-    return [events.without(Events.of(cuts, ignored.duration_s)) for events in inner]
+    trimmed = [trim_to_scored(events, ignored) for events in pair]
+    cuts = []
+    for start, stop in ignored.intervals:
+        is_crossed = any(events.overlapping((start, stop)) for events in trimmed)
+        cuts.append((start if is_crossed else start + 1, stop))
+    return [events.without(Events.of(cuts, ignored.duration_s)) for events in trimmed]

@@ -16,18 +16,16 @@ _TAIL = 0.025
 
 
 def rate_interval(count: float, exposure_s: float) -> tuple[float, float]:
-    """The exact Poisson interval (Garwood, 1936) of a rate, in events a day."""
+    """Return the exact 95% Poisson interval (Garwood, 1936) of a rate, in events a day."""
     if not exposure_s:
         return 0.0, math.inf
-    low, high = (
-        scipy.special.gammaincinv(count, _TAIL) if count else 0,
-        scipy.special.gammaincinv(count + 1, 1 - _TAIL),
-    )
+    low = scipy.special.gammaincinv(count, _TAIL) if count else 0
+    high = scipy.special.gammaincinv(count + 1, 1 - _TAIL)
     return float(low * DAY_S / exposure_s), float(high * DAY_S / exposure_s)
 
 
 def proportion_interval(hits: float, total: float) -> tuple[float, float]:
-    """The exact binomial interval (Clopper and Pearson, 1934) of a share."""
+    """Return the exact 95% binomial interval (Clopper and Pearson, 1934) of a proportion."""
     # TAES's hits can be negative.
     hits, misses = max(hits, 0), total - max(hits, 0)
     low = scipy.special.betaincinv(hits, misses + 1, _TAIL) if hits > 0 else 0
@@ -35,26 +33,30 @@ def proportion_interval(hits: float, total: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def widen_interval(figures: Metrics, name: str, exact: tuple[float, float]) -> Metrics:
-    """A figure's interval: at each end the wider of `exact` and the one that it has, if any."""
+def widen_interval(metrics: Metrics, name: str, exact: tuple[float, float]) -> Metrics:
+    """Return a metric's two interval keys, widened to cover both `exact` and its present ends."""
     keys = f"{name}_ci_low", f"{name}_ci_high"
-    if figures[name] is None:
+    if metrics[name] is None:
         return dict.fromkeys(keys)
-    ends = [*exact, *(end for end in map(figures.get, keys) if end is not None)]
+    ends = [*exact, *(end for end in map(metrics.get, keys) if end is not None)]
     return dict(zip(keys, (min(ends), max(ends)), strict=True))
 
 
 def patient_weights(n_patients: int) -> np.ndarray:
-    """How often each patient is counted: (1 + draw, patient). The first row is the set itself.
+    """Draw bootstrap samples of patients, as the number of times that each is counted.
 
-    The draws depend on the number of patients alone, so two systems get the same ones.
+    The shape is (1 + n_draws, n_patients), and the first row counts everyone once. The draws
+    depend on the number of patients alone, so two systems get the same ones.
     """
     draws = np.random.default_rng(0).multinomial(n_patients, [1 / n_patients] * n_patients, _DRAWS)
     return np.vstack([np.ones(n_patients), draws if n_patients > 1 else draws[:0]])
 
 
 def interval(values: np.ndarray) -> tuple[float | None, float | None]:
-    """The percentile interval of a figure under `patient_weights`, over draws that define it."""
+    """Return the 95% percentile interval of a metric computed under `patient_weights`.
+
+    The first value is the measured one, and is skipped, as are draws that give NaN.
+    """
     draws = values[1:][~np.isnan(values[1:])]
     if not len(draws):
         return None, None
@@ -63,39 +65,40 @@ def interval(values: np.ndarray) -> tuple[float | None, float | None]:
 
 
 def with_intervals(resampled: Mapping[str, np.ndarray]) -> Metrics:
-    """Each figure under `patient_weights` as three flat keys."""
-    figures: Metrics = {}
+    """Turn each metric's bootstrap values into the keys NAME, NAME_ci_low and NAME_ci_high."""
+    metrics: Metrics = {}
     for name, values in resampled.items():
-        figures[name] = nan_to_none(values[0])
-        figures[f"{name}_ci_low"], figures[f"{name}_ci_high"] = interval(values)
-    return figures
+        metrics[name] = nan_to_none(values[0])
+        metrics[f"{name}_ci_low"], metrics[f"{name}_ci_high"] = interval(values)
+    return metrics
 
 
 def weighted_auroc(
     targets: Sequence[np.ndarray], others: Sequence[np.ndarray], weights: np.ndarray
 ) -> np.ndarray:
-    """The pooled AUROC under each row of weights, from each patient's scores for both classes.
+    """Compute the pooled AUROC under each row of patient weights.
 
+    `targets` and `others` hold each patient's scores for the positive and the negative class.
     AUROC counts pairs that are in the right order. Counting them once for every two patients makes
     each draw a small matrix product.
     """
-    n_targets, n_others = (np.array([len(x) for x in each]) for each in (targets, others))
+    n_targets = np.array(list(map(len, targets)))
+    n_others = np.array(list(map(len, others)))
     order = np.argsort(np.concatenate(targets))
-    owners = np.repeat(np.arange(len(targets)), n_targets)[order]
-    every_target = np.concatenate(targets)[order]
+    patients = np.repeat(np.arange(len(targets)), n_targets)[order]
+    sorted_targets = np.concatenate(targets)[order]
     ordered_pairs = np.zeros((len(others), len(targets)))
     for row, scores in zip(ordered_pairs, map(np.sort, others), strict=True):
-        below, not_above = (
-            np.searchsorted(scores, every_target, side) for side in ("left", "right")
-        )
-        row += np.bincount(owners, (below + not_above) / 2, len(targets))
-    right = ((weights @ ordered_pairs) * weights).sum(1)
-    return divide(right, (weights @ n_targets) * (weights @ n_others))
+        below = np.searchsorted(scores, sorted_targets, "left")
+        not_above = np.searchsorted(scores, sorted_targets, "right")
+        row += np.bincount(patients, (below + not_above) / 2, len(targets))
+    n_ordered = ((weights @ ordered_pairs) * weights).sum(1)
+    return divide(n_ordered, (weights @ n_targets) * (weights @ n_others))
 
 
 def weighted_median(values: Sequence[Sequence[float]], weights: np.ndarray) -> np.ndarray:
-    """The median of all patients' values under each row of weights."""
-    owners = np.repeat(np.arange(len(values)), [len(each) for each in values])
-    every = np.concatenate(values)
-    drawn = (every.repeat(row[owners].astype(int)) for row in weights)
-    return np.array([np.median(each) if len(each) else np.nan for each in drawn])
+    """Compute the median of all patients' values under each row of patient weights."""
+    patients = np.repeat(np.arange(len(values)), list(map(len, values)))
+    pooled = np.concatenate(values)
+    samples = (pooled.repeat(row[patients].astype(int)) for row in weights)
+    return np.array([np.median(sample) if len(sample) else np.nan for sample in samples])

@@ -33,7 +33,10 @@ _PATIENT = re.compile(r"sub-[^_]+|\w{8}(?=_s\d+_t\d+)|chb\d\d|PN\d\d")
 
 @dataclass(frozen=True)
 class Match:
-    """If the reference is a manifest, `entry` is what that says of the recording."""
+    """A recording's reference file and hypothesis file, either of which may be missing.
+
+    If the reference is a manifest, `entry` is what that says of the recording.
+    """
 
     name: str
     reference: Path | None
@@ -42,22 +45,29 @@ class Match:
 
     @property
     def patient(self) -> str:
-        """By the naming of BIDS, TUH, CHB-MIT or Siena. Any other recording is its own patient."""
+        """The patient's id, from the manifest or from a name of BIDS, TUH, CHB-MIT or Siena.
+
+        Any other recording is its own patient.
+        """
         if self.entry:
             return self.entry.patient
-        found = _PATIENT.match(Path(self.name).name)
-        return found[0].replace("chb21", "chb01") if found else self.name
+        match = _PATIENT.match(Path(self.name).name)
+        return match[0].replace("chb21", "chb01") if match else self.name
 
 
 def match_files(
     reference: Path, hypothesis: Path, seizure_texts: Sequence[str] = ()
 ) -> list[Match]:
-    """Two files are a pair whatever their names. In folders, a file may lack its partner."""
+    """Pair each recording's reference with its hypothesis.
+
+    Two files are a pair whatever their names. In two folders, or a manifest and a folder, they
+    are paired by name, and a file may lack its partner.
+    """
     for path in (reference, hypothesis):
         if not path.exists():
             raise UserError(f"{path}: no such file or folder. Check the path.")
     if reference.is_file() and stands_for_manifest(reference):
-        return _match_listed(read_manifest(reference, seizure_texts), hypothesis)
+        return _match_manifest(read_manifest(reference, seizure_texts), hypothesis)
     if reference.is_dir() != hypothesis.is_dir():
         raise UserError(
             f"{reference} and {hypothesis}: give two files, or two folders, or a manifest first."
@@ -67,14 +77,9 @@ def match_files(
 
     sides = [event_files(reference), event_files(hypothesis)]
     # A name that repeats is told apart by its folders, which must then agree on both sides.
-    repeated = {
-        name for side in sides for name, n in Counter(x.name for x in side).items() if n > 1
-    }
+    counts = Counter(key.name for key in sides[0]) | Counter(key.name for key in sides[1])
     references, hypotheses = (
-        {
-            place.as_posix() if place.name in repeated else place.name: path
-            for place, path in side.items()
-        }
+        {key.as_posix() if counts[key.name] > 1 else key.name: path for key, path in side.items()}
         for side in sides
     )
     if references.keys().isdisjoint(hypotheses):
@@ -86,35 +91,38 @@ def match_files(
     return [Match(name, references.get(name), hypotheses.get(name)) for name in names]
 
 
-def _match_listed(corpus: Corpus, hypothesis: Path) -> list[Match]:
-    """A manifest's recordings. Where names repeat, the nearest folders tell them apart."""
+def _match_manifest(corpus: Corpus, hypothesis: Path) -> list[Match]:
+    """Pair a manifest's recordings with hypothesis files, by name and then by nearest folders."""
     raise_problems(corpus.problems, "Mend the manifest.")
     if corpus.label_set != SEIZURES:
         raise UserError(
             f"{corpus.root}: is labelled for {corpus.label_set}, but only seizures are scored "
             "from files of events. Use evaluate.py."
         )
-    places = {x.path: x.path.absolute().with_name(recording_named(x.path)) for x in corpus.entries}
-    names = Counter(place.name for place in places.values())
+    stems = {x.path: x.path.absolute().with_name(recording_named(x.path)) for x in corpus.entries}
+    names = Counter(stem.name for stem in stems.values())
     if hypothesis.is_dir():
         files = event_files(hypothesis)
     else:
-        alone = next(iter(names)) if len(places) == 1 else recording_named(hypothesis)
-        files = {Path(alone): hypothesis}
-    namesakes = defaultdict(list)
+        only_name = next(iter(names)) if len(stems) == 1 else recording_named(hypothesis)
+        files = {Path(only_name): hypothesis}
+    keys_by_name = defaultdict(list)
     for key in files:
-        namesakes[key.name].append(key)
+        keys_by_name[key.name].append(key)
 
-    def key_of(path: Path) -> Path | None:
-        """The file that shares most folders with the recording. a.edf/a tells a.edf from a.bdf."""
-        place, keys = places[path], namesakes[places[path].name]
-        if len(keys) == names[place.name] == 1:
+    def find_key(path: Path) -> Path | None:
+        """Find the hypothesis of a recording's name that shares the most folders with it.
+
+        A folder named like the file, as in a.edf/a, tells a.edf from a.bdf.
+        """
+        stem, keys = stems[path], keys_by_name[stems[path].name]
+        if len(keys) == names[stem.name] == 1:
             return keys[0]
-        own = place.with_name(path.name) / place.name
-        fitting = [x for x in keys if x.parts in (y.parts[-len(x.parts) :] for y in (place, own))]
+        nested = stem.with_name(path.name) / stem.name
+        fitting = [x for x in keys if x.parts in (y.parts[-len(x.parts) :] for y in (stem, nested))]
         return max(fitting, key=lambda key: len(key.parts), default=None)
 
-    keys = {path: key_of(path) for path in places}
+    keys = {path: find_key(path) for path in stems}
     claims = Counter(filter(None, keys.values()))
     if not claims:
         raise UserError(
@@ -128,35 +136,36 @@ def _match_listed(corpus: Corpus, hypothesis: Path) -> list[Match]:
         )
     matches = []
     for entry in drop_ignored_entries(corpus):
-        found, name = keys[entry.path], places[entry.path].name
-        name = name if names[name] == 1 else (found or entry.path).as_posix()
-        matches.append(Match(name, corpus.root, files[found] if found else None, entry))
+        key, name = keys[entry.path], stems[entry.path].name
+        name = name if names[name] == 1 else (key or entry.path).as_posix()
+        matches.append(Match(name, corpus.root, files[key] if key else None, entry))
     return matches + [
         Match(x.as_posix(), None, path) for x, path in files.items() if x not in claims
     ]
 
 
 def event_files(folder: Path) -> dict[Path, Path]:
-    """{the recording's folder and name: its file}"""
+    """Find the files of events under a folder, keyed by subfolder and recording name.
+
+    Where a recording has several formats, the first of `_SUFFIXES` is used.
+    """
     files: dict[Path, Path] = {}
-    for path in sorted(
-        find_files(folder, _SUFFIXES), key=lambda x: _SUFFIXES.index(x.suffix.lower())
-    ):
-        inner = path.parent.relative_to(folder)
-        is_other_table = path.stem.endswith(_NOT_EVENTS) and path.suffix.lower() == ".tsv"
-        if NOT_RAW_DATA.isdisjoint(inner.parts) and (
-            not is_other_table or is_szcore(read_text(path))
-        ):
-            first = files.setdefault(inner / recording_named(path), path)
-            if first != path and first.suffix.lower() == path.suffix.lower():
+    paths = find_files(folder, _SUFFIXES)
+    for path in sorted(paths, key=lambda path: _SUFFIXES.index(path.suffix.lower())):
+        subfolder = path.parent.relative_to(folder)
+        is_tsv = path.suffix.lower() == ".tsv"
+        if not NOT_RAW_DATA.isdisjoint(subfolder.parts):
+            continue
+        if is_tsv and path.stem.endswith(_NOT_EVENTS) and not is_szcore(read_text(path)):
+            continue
+        first = files.setdefault(subfolder / recording_named(path), path)
+        if first != path:
+            if first.suffix.lower() == path.suffix.lower():
                 raise UserError(f"{first} and {path.name} name one recording. Remove one of them.")
-            if first != path:
-                # Formats that were written together agree. A later TSV is from another run.
-                is_later = (
-                    path.suffix.lower() == ".tsv" and path.stat().st_mtime > first.stat().st_mtime
-                )
-                why = f"The recording's {first.suffix} file is read instead."
-                account.passed_over("file", path, why, matters=is_later)
+            # Formats that were written together agree. A later TSV is from another run.
+            is_later = is_tsv and path.stat().st_mtime > first.stat().st_mtime
+            why = f"The recording's {first.suffix} file is read instead."
+            account.passed_over("file", path, why, matters=is_later)
     if not files:
         raise UserError(
             f"{folder}: holds no file ending in {format_list(_SUFFIXES)}. Check the path."
@@ -165,4 +174,5 @@ def event_files(folder: Path) -> dict[Path, Path]:
 
 
 def recording_named(path: Path) -> str:
+    """Return the name of the recording that a file belongs to, without `_events` or `_eeg`."""
     return stem_of(path).removesuffix("_events").removesuffix("_eeg")

@@ -17,50 +17,58 @@ _Tally = tuple[float, float, float]
 
 
 def ovlp(reference: Events, hypothesis: Events) -> Counts:
-    """Any overlap is a hit."""
+    """Score by any overlap (OVLP): a seizure that a detection overlaps is a hit.
+
+    A detection that overlaps no seizure is one false alarm, however long it lasts.
+    """
     return _both_classes(_ovlp, reference, hypothesis)
 
 
 def taes(reference: Events, hypothesis: Events) -> Counts:
-    """Time-aligned event scoring: an event earns the share of its length that was found."""
+    """Score by time-aligned events (TAES): a seizure earns the share of it that was detected."""
     return _both_classes(_taes, reference, hypothesis)
 
 
 def epoch(reference: Events, hypothesis: Events) -> Counts:
-    """Compares the labels at the middle of every quarter of a second."""
+    """Score by epochs (EPOCH): compare the labels at the middle of every quarter of a second."""
 
-    def instants(start: float, stop: float) -> int:
+    def n_epochs(start: float, stop: float) -> int:
+        """Count the epochs whose middle lies in an interval."""
         # An instant on a boundary belongs to the earlier event.
         return math.floor(stop / _EPOCH_S + 0.5) - math.floor(start / _EPOCH_S + 0.5)
 
     hits = sum(
-        instants(max(start, hypothesis.starts[h]), min(stop, hypothesis.stops[h]))
+        n_epochs(max(start, hypothesis.starts[h]), min(stop, hypothesis.stops[h]))
         for start, stop in reference.intervals
         for h in hypothesis.overlapping((start, stop))
     )
-    misses = sum(instants(*event) for event in reference.intervals) - hits
-    false_alarms = sum(instants(*event) for event in hypothesis.intervals) - hits
-    rest = instants(0, reference.duration_s) - hits - misses - false_alarms
+    misses = sum(n_epochs(*event) for event in reference.intervals) - hits
+    false_alarms = sum(n_epochs(*event) for event in hypothesis.intervals) - hits
+    true_negatives = n_epochs(0, reference.duration_s) - hits - misses - false_alarms
     # NEDC's rate is in seconds of false alarm, a quarter of the count.
-    return Counts(hits, misses, false_alarms, rest, reference.duration_s / _EPOCH_S)
+    return Counts(hits, misses, false_alarms, true_negatives, reference.duration_s / _EPOCH_S)
 
 
 def _both_classes(
     tally: Callable[[Events, Events], _Tally], reference: Events, hypothesis: Events
 ) -> Counts:
-    """True negatives are the hits of the background class, scored in the same way."""
+    """Score the seizures with `tally`, and add the background's hits as true negatives."""
     true_negatives, _, _ = tally(reference.background(), hypothesis.background())
     return Counts(*tally(reference, hypothesis), true_negatives, reference.duration_s)
 
 
 def _ovlp(reference: Events, hypothesis: Events) -> _Tally:
+    """Count the hits, misses and false alarms of one class by any overlap."""
     hits = sum(bool(hypothesis.overlapping(event)) for event in reference.intervals)
     false_alarms = sum(not reference.overlapping(event) for event in hypothesis.intervals)
     return hits, len(reference.intervals) - hits, false_alarms
 
 
 def _taes(reference: Events, hypothesis: Events) -> _Tally:
-    """Keeps the original's oddities: a hit can be negative, and an event can count twice."""
+    """Count the fractional hits, misses and false alarms of one class as NEDC's TAES does.
+
+    It keeps the original's oddities: a hit can be negative, and an event can count twice.
+    """
     hits = misses = false_alarms = 0.0
     used_references: set[int] = set()
     used_hypotheses: set[int] = set()
@@ -74,15 +82,15 @@ def _taes(reference: Events, hypothesis: Events) -> _Tally:
             used_references.add(r)
             if hypothesis.stops[h] >= event[1]:
                 credited = range(h, h + 1)
-                swallowed = range(r + 1, _near(reference, hypothesis.intervals[h]).stop)
+                absorbed = range(r + 1, _near(reference, hypothesis.intervals[h]).stop)
             else:
-                credited, swallowed = range(h, near.stop), range(0)
-            used_references.update(swallowed)
+                credited, absorbed = range(h, near.stop), range(0)
+            used_references.update(absorbed)
             used_hypotheses.update(credited)
-            misses += 1 + len(swallowed)
-            for each in credited:
-                found, spilled = _shares(event, hypothesis.intervals[each])
-                hits, misses, false_alarms = hits + found, misses - found, false_alarms + spilled
+            misses += 1 + len(absorbed)
+            for index in credited:
+                overlap, excess = _shares(event, hypothesis.intervals[index])
+                hits, misses, false_alarms = hits + overlap, misses - overlap, false_alarms + excess
     return (
         hits,
         misses + len(reference.intervals) - len(used_references),
@@ -91,7 +99,10 @@ def _taes(reference: Events, hypothesis: Events) -> _Tally:
 
 
 def _near(events: Events, interval: Interval) -> range:
-    """The events that share a whole-second number with the interval, even without overlap."""
+    """Return the indices of the events that share a whole-second number with an interval.
+
+    They need not overlap it.
+    """
     return range(
         bisect_left(events.stops, math.floor(interval[0])),
         bisect_left(events.starts, math.floor(interval[1]) + 1),
@@ -99,8 +110,8 @@ def _near(events: Events, interval: Interval) -> range:
 
 
 def _shares(event: Interval, detection: Interval) -> tuple[float, float]:
-    """The detection's overlap with the event and its spill beyond it, as shares of the event."""
+    """Return a detection's overlap with an event and its excess, as shares of the event."""
     (start, stop), (detected_start, detected_stop) = event, detection
     overlap = min(stop, detected_stop) - max(start, detected_start)
-    spill = max(0, start - detected_start) + max(0, detected_stop - stop)
-    return overlap / (stop - start), min(1, spill / (stop - start))
+    excess = max(0, start - detected_start) + max(0, detected_stop - stop)
+    return overlap / (stop - start), min(1, excess / (stop - start))

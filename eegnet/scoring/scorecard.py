@@ -2,8 +2,9 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,11 +24,11 @@ from eegnet.scoring.intervals import (
 )
 
 SCORERS = ("alarms", "ovlp", "taes", "epoch", "szcore_event", "szcore_sample")
-# The scorers of time, and how many instants each counts in a second.
-_OF_TIME = {"epoch": 4, "szcore_sample": 1}
+# The scorers that count time rather than events, and their samples in a second.
+_SAMPLES_PER_S = {"epoch": 4, "szcore_sample": 1}
 _RATE = "false_alarms_per_24h"
 
-Scores = dict[str, Counts]
+CountsByScorer = dict[str, Counts]
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
@@ -35,28 +36,32 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class RecordingScore:
-    """A recording, or a part of one between gaps.
+    """Every scorer's counts for a recording, or for a part of one between gaps.
 
     Attributes
     ----------
-    latencies_s
-        An entry for each OVLP hit.
-    event_sizes
+    duration_s : float
+        The scored time.
+    scores : dict of str to Counts
+        The counts under each name in `SCORERS`.
+    latencies_s : tuple of float
+        For each OVLP hit, the time from the seizure's onset to its first detection.
+    event_sizes : dict of str to tuple
         For each scorer that counts a long event many times, how often it counts each false one.
-    live_instants
+    live_epochs : Counts
         EPOCH's counts outside dead time, from which the flagged share comes.
     """
 
     name: str
     patient: str
     duration_s: float
-    scores: Scores
+    scores: CountsByScorer
     latencies_s: tuple[float, ...]
     event_sizes: dict[str, tuple[float, ...]]
-    live_instants: Counts
+    live_epochs: Counts
 
 
-def score(
+def score_recording(
     name: str,
     patient: str,
     reference: Events,
@@ -65,42 +70,59 @@ def score(
     ignored: Events = NOTHING,
     dead: Events = NOTHING,
 ) -> RecordingScore:
-    """Scorers of time count every scored instant. Those of events excuse an overhang.
+    """Score one recording's detections under every scorer.
 
-    Only `alarms` leaves out the `dead` time. A seizure counts even where the EEG is dead.
+    Parameters
+    ----------
+    name, patient : str
+        The recording's name and its patient's id, by which results are grouped.
+    reference, hypothesis : Events
+        The labelled seizures and the detections.
+    exact_times : bool
+        Whether SzCORE's scorers take times as they are, instead of truncated to whole seconds.
+    ignored : Events
+        Time that is not scored. Scorers of events excuse a detection that only overhangs it,
+        while scorers of time count every scored instant.
+    dead : Events
+        Flat or saturated time, which only `alarms` leaves out. A seizure counts even there.
+
+    Returns
+    -------
+    RecordingScore
+        The counts, which `scorecard` pools.
     """
 
-    def coarse(*pair: Events) -> Iterable[Events]:
-        return pair if exact_times else map(szcore.whole_seconds, pair)
+    def for_szcore(*events: Events) -> Iterable[Events]:
+        """Truncate the events to whole seconds, unless exact times were asked for."""
+        return events if exact_times else map(szcore.whole_seconds, events)
 
-    whole = reference, drop_overhanging(hypothesis, reference, ignored)
-    seizures, detections, flagged = (x.without(ignored) for x in (*whole, hypothesis))
+    pair = reference, drop_overhanging(hypothesis, reference, ignored)
+    seizures, detections, flagged = (x.without(ignored) for x in (*pair, hypothesis))
     dead = _outside(dead, reference)
-    judged = count_alarms(*whole, ignored, dead)
+    alarms = count_alarms(*pair, ignored, dead)
     scores = {
-        "alarms": judged.counts,
+        "alarms": alarms.counts,
         "ovlp": nedc.ovlp(seizures, detections),
         "taes": nedc.taes(seizures, detections),
         "epoch": nedc.epoch(seizures, flagged),
-        "szcore_event": szcore.event(*coarse(*shorten_ignored(whole, ignored, szcore.MERGED_S))),
-        "szcore_sample": szcore.sample(*coarse(seizures, flagged)),
+        "szcore_event": szcore.event(*for_szcore(*shorten_ignored(pair, ignored, szcore.MERGED_S))),
+        "szcore_sample": szcore.sample(*for_szcore(seizures, flagged)),
     }
     if ignored.intervals:
         # These two are shown some of the ignored time, which is no background and no exposure.
-        scores["taes"] = Counts(
-            *nedc.taes(*separate_at_ignored(whole, ignored))[:3], *scores["taes"][3:]
-        )
+        separated = nedc.taes(*separate_at_ignored(pair, ignored))
+        scores["taes"] = Counts(*separated[:3], *scores["taes"][3:])
         scores["szcore_event"] = Counts(*scores["szcore_event"][:3], *scores["szcore_sample"][3:])
     latencies_s = tuple(
-        detections.starts[found[0]] - event[0]
+        detections.starts[overlapping[0]] - event[0]
         for event in seizures.intervals
-        if (found := detections.overlapping(event))
+        if (overlapping := detections.overlapping(event))
     )
     false_s = [stop - start for start, stop in _outside(flagged, seizures).intervals]
     sizes: dict[str, tuple[float, ...]] = {
-        "alarms": judged.event_sizes,
+        "alarms": alarms.event_sizes,
         "szcore_event": tuple(map(alarms_in, false_s)),
-        **{scorer: tuple(x * per_s for x in false_s) for scorer, per_s in _OF_TIME.items()},
+        **{scorer: tuple(x * per_s for x in false_s) for scorer, per_s in _SAMPLES_PER_S.items()},
     }
     live = scores["epoch"]
     if dead.intervals:
@@ -115,155 +137,190 @@ def _outside(events: Events, others: Events) -> Events:
     return Events.of(excluded, events.duration_s).background()
 
 
-def pool(scored: Iterable[RecordingScore]) -> Scores:
-    parts = list(scored)
-    return {scorer: Counts.total(each.scores[scorer] for each in parts) for scorer in SCORERS}
+def pool_counts(scored: Sequence[RecordingScore]) -> CountsByScorer:
+    """Add up the recordings' counts under each scorer."""
+    return {scorer: Counts.total(part.scores[scorer] for part in scored) for scorer in SCORERS}
 
 
-def group(items: Iterable[T], by: str) -> dict[str, list[T]]:
-    """The items under each value of that attribute, in order of the values."""
+def latencies(scored: Sequence[RecordingScore]) -> list[float]:
+    """List the detection latency, in seconds, of every OVLP hit in the recordings."""
+    return [latency_s for recording in scored for latency_s in recording.latencies_s]
+
+
+def group_by(items: Iterable[T], by: str) -> dict[str, list[T]]:
+    """Group items by the value of the (dotted) attribute `by`, in sorted order of the values."""
     groups = defaultdict(list)
-    for each in items:
-        groups[getattr(each, by)].append(each)
+    for item in items:
+        groups[attrgetter(by)(item)].append(item)
     return dict(sorted(groups.items()))
 
 
-def resample(scored: list[RecordingScore]) -> dict[str, np.ndarray]:
-    """Each rate as `scorer/rate`: first as measured, then for each draw of patients."""
-    patients = group(scored, "patient").values()
+def bootstrap_rates(scored: list[RecordingScore]) -> dict[str, np.ndarray]:
+    """Bootstrap every scorer's rates over patients.
+
+    Each key is `scorer/rate`, and its array holds the measured value and then each draw's.
+    """
+    patients = group_by(scored, "patient").values()
     weights = patient_weights(len(patients))
 
-    def drawn(counts: Iterable[Counts]) -> Counts:
+    def weighted_sum(counts: Iterable[Counts]) -> Counts:
         return Counts(*(weights @ np.array(list(counts))).T)
 
-    totals = list(map(pool, patients))
+    totals = list(map(pool_counts, patients))
     rates: dict[str, np.ndarray] = {}
     for scorer in SCORERS:
-        own = drawn(each[scorer] for each in totals).rates()
-        rates |= {f"{scorer}/{name}": values for name, values in own.items()}
-    return {**rates, "alarms/flagged_share": _flagged_share(drawn(map(_live_instants, patients)))}
+        scorer_rates = weighted_sum(total[scorer] for total in totals).rates()
+        rates |= {f"{scorer}/{name}": values for name, values in scorer_rates.items()}
+    return {
+        **rates,
+        "alarms/flagged_share": _flagged_share(weighted_sum(map(_live_epochs, patients))),
+    }
 
 
 def alarm_counts(scored: list[RecordingScore], scorer: str) -> AlarmCounts:
-    """Give each patient's false alarms under a scorer."""
-    totals = [pool(own)[scorer] for own in group(scored, "patient").values()]
+    """Collect each patient's false alarms and scored time under one scorer."""
+    totals = [
+        pool_counts(recordings)[scorer] for recordings in group_by(scored, "patient").values()
+    ]
     return AlarmCounts(
-        np.array([each.false_alarms for each in totals]),
-        np.array([each.exposure_s for each in totals]),
+        np.array([total.false_alarms for total in totals]),
+        np.array([total.exposure_s for total in totals]),
         _event_size(scored, scorer),
     )
 
 
 def _event_size(scored: list[RecordingScore], scorer: str) -> float:
-    return event_size_of([size for each in scored for size in each.event_sizes.get(scorer, ())])
+    """Return how many of a scorer's false alarms come together in a typical false event."""
+    return event_size_of([size for part in scored for size in part.event_sizes.get(scorer, ())])
 
 
-def scorer_figures(scored: list[RecordingScore], drawn: Metrics) -> dict[str, Metrics]:
-    """Give each scorer's pooled counts and rates, with their intervals.
+def scorer_metrics(scored: list[RecordingScore], bootstrapped: Metrics) -> dict[str, Metrics]:
+    """Return each scorer's pooled counts and rates, with their 95% intervals.
 
-    `drawn` has the intervals from resampling patients. If it is empty, the recordings are one
-    patient's, and the intervals are about that patient alone.
+    `bootstrapped` has the intervals from resampling patients. If it is empty, the recordings are
+    one patient's, and the intervals are about that patient alone.
     """
     result = {}
-    for scorer, counts in pool(scored).items():
-        own = counts.metrics()
-        for key in (key for key in drawn if key.startswith(f"{scorer}/")):
-            own.setdefault(key.partition("/")[2], drawn[key])
+    for scorer, counts in pool_counts(scored).items():
+        metrics = counts.metrics()
+        for key, value in bootstrapped.items():
+            if key.startswith(f"{scorer}/"):
+                metrics.setdefault(key.removeprefix(f"{scorer}/"), value)
         # Resampling gives no width to "all found", so an exact interval widens it. Seconds come in
         # runs, so alone an exact interval of them would be far too narrow.
-        if scorer not in _OF_TIME or own.get("sensitivity_ci_low") is not None:
+        if scorer not in _SAMPLES_PER_S or metrics.get("sensitivity_ci_low") is not None:
             exact = proportion_interval(counts.hits, counts.hits + counts.misses)
-            own |= widen_interval(own, "sensitivity", exact)
-        if drawn:
-            own[f"{_RATE}_ci_low"], own[f"{_RATE}_ci_high"] = _rate_in_others(scored, scorer)
-        elif scorer not in _OF_TIME:
+            metrics |= widen_interval(metrics, "sensitivity", exact)
+        if bootstrapped:
+            metrics[f"{_RATE}_ci_low"], metrics[f"{_RATE}_ci_high"] = _rate_interval(scored, scorer)
+        elif scorer not in _SAMPLES_PER_S:
             size = _event_size(scored, scorer)
-            own |= widen_interval(
-                own, _RATE, rate_interval(counts.false_alarms / size, counts.exposure_s / size)
-            )
-        result[scorer] = own
+            exact = rate_interval(counts.false_alarms / size, counts.exposure_s / size)
+            metrics |= widen_interval(metrics, _RATE, exact)
+        result[scorer] = metrics
 
     exposures_s = alarm_counts(scored, "alarms").exposures_s
-    dead_s = sum(each.duration_s - each.scores["alarms"].exposure_s for each in scored)
+    dead_s = sum(part.duration_s - part.scores["alarms"].exposure_s for part in scored)
     result["alarms"] |= {
-        "flagged_share": nan_to_none(_flagged_share(_live_instants(scored))),
+        "flagged_share": nan_to_none(_flagged_share(_live_epochs(scored))),
         "hours": float(exposures_s.sum() / 3600),
         "dead_hours": dead_s / 3600,
         "people": int(np.count_nonzero(exposures_s)),
     }
-    if drawn:
-        low, high = _flagged_in_others(scored)
+    if bootstrapped:
+        low, high = _flagged_share_interval(scored)
         result["alarms"] |= {"flagged_share_ci_low": low, "flagged_share_ci_high": high}
     return result
 
 
-def _rate_in_others(scored: list[RecordingScore], scorer: str) -> tuple[float | None, float | None]:
+def _rate_interval(scored: list[RecordingScore], scorer: str) -> tuple[float | None, float | None]:
+    """Return the 95% interval of a scorer's false alarms per 24 h in other such patients."""
     counts = alarm_counts(scored, scorer)
-    return _time_interval(counts) if scorer in _OF_TIME else counts.interval()
+    return _flagged_time_interval(counts) if scorer in _SAMPLES_PER_S else counts.interval()
 
 
-def _flagged_in_others(scored: list[RecordingScore]) -> tuple[float | None, float | None]:
-    instants = [_live_instants(own) for own in group(scored, "patient").values()]
-    flagged = np.array([each.false_alarms for each in instants])
-    background = flagged + [each.true_negatives for each in instants]
-    low, high = _time_interval(AlarmCounts(flagged, background, _event_size(scored, "epoch")))
+def _flagged_share_interval(scored: list[RecordingScore]) -> tuple[float | None, float | None]:
+    """Return the 95% interval of the share of background flagged in other such patients."""
+    epochs = [_live_epochs(parts) for parts in group_by(scored, "patient").values()]
+    flagged = np.array([counts.false_alarms for counts in epochs])
+    background = flagged + [counts.true_negatives for counts in epochs]
+    low, high = _flagged_time_interval(
+        AlarmCounts(flagged, background, _event_size(scored, "epoch"))
+    )
     return (None, None) if low is None or high is None else (low / DAY_S, high / DAY_S)
 
 
-def _time_interval(instants: AlarmCounts) -> tuple[float | None, float | None]:
+def _flagged_time_interval(epochs: AlarmCounts) -> tuple[float | None, float | None]:
     """Give the interval of the seconds flagged in a day."""
-    low, high = instants.interval()
+    low, high = epochs.interval()
     # Without a false alarm, nothing says how long one would last.
-    if high is None or not instants.counts.any():
+    if high is None or not epochs.counts.any():
         return None, None
-    return low, min(high, max(DAY_S, instants.rate))
+    return low, min(high, max(DAY_S, epochs.rate))
 
 
-def _live_instants(scored: Iterable[RecordingScore]) -> Counts:
-    return Counts.total(each.live_instants for each in scored)
+def _live_epochs(scored: Iterable[RecordingScore]) -> Counts:
+    """Add up the recordings' EPOCH counts outside flat or saturated time."""
+    return Counts.total(part.live_epochs for part in scored)
 
 
-def _flagged_share(instants: Counts) -> np.ndarray:
+def _flagged_share(epochs: Counts) -> np.ndarray:
     """Give the share of the time outside seizures that is flagged."""
-    return divide(instants.false_alarms, instants.false_alarms + instants.true_negatives)
+    return divide(epochs.false_alarms, epochs.false_alarms + epochs.true_negatives)
 
 
-def summary(scored: list[RecordingScore], drawn: Metrics | None = None) -> dict[str, Any]:
-    """Pooled counts and rates under each scorer's name, with the duration and the latency."""
-    latencies_s = [latency for each in scored for latency in each.latencies_s]
+def summary(scored: list[RecordingScore], bootstrapped: Metrics | None = None) -> dict[str, Any]:
+    """Pool recordings into each scorer's metrics, with the duration and the median latency."""
+    latencies_s = latencies(scored)
     return {
-        "duration_s": sum(each.duration_s for each in scored),
-        **scorer_figures(scored, drawn or {}),
+        "duration_s": sum(part.duration_s for part in scored),
+        **scorer_metrics(scored, bootstrapped or {}),
         "median_latency_s": float(np.median(latencies_s)) if latencies_s else None,
     }
 
 
 def scorecard(scored: list[RecordingScore]) -> dict[str, Any]:
-    patients = {k: summary(v) for k, v in group(scored, "patient").items()}
+    """Summarise scored recordings: pooled, by patient and by recording.
+
+    Parameters
+    ----------
+    scored : list of RecordingScore
+        The results of `score_recording`.
+
+    Returns
+    -------
+    dict
+        What `eegnet score --json` prints, as docs/reference/scoring.md describes it.
+    """
+    patients = {name: summary(parts) for name, parts in group_by(scored, "patient").items()}
     recordings = {
         name: {"patient": parts[0].patient, **summary(parts)}
-        for name, parts in group(scored, "name").items()
+        for name, parts in group_by(scored, "name").items()
     }
-    over_patients = {s: _spread([each[s] for each in patients.values()]) for s in SCORERS}
+    over_patients = {name: _mean_and_std(patients.values(), name) for name in SCORERS}
     return {
-        **summary(scored, with_intervals(resample(scored))),
+        **summary(scored, with_intervals(bootstrap_rates(scored))),
         "over_patients": over_patients,
         "patients": patients,
         "recordings": recordings,
     }
 
 
-def _spread(patients: list[Metrics]) -> Metrics:
-    """The mean and deviation of patients' rates, which is what SzCORE's benchmark ranks by."""
-    figures: Metrics = {}
-    for rate in ("sensitivity", "precision", "f1", "false_alarms_per_24h"):
-        values = np.array([each[rate] for each in patients if each[rate] is not None] or [np.nan])
-        figures |= {rate: nan_to_none(values.mean()), f"{rate}_std": nan_to_none(values.std())}
-    return figures
+def _mean_and_std(summaries: Collection[dict[str, Any]], scorer: str) -> Metrics:
+    """Average a scorer's rates over patients, which is what SzCORE's benchmark ranks by."""
+    metrics: Metrics = {}
+    for rate in ("sensitivity", "precision", "f1", _RATE):
+        rates = [patient[scorer][rate] for patient in summaries]
+        values = np.array([value for value in rates if value is not None] or [np.nan])
+        metrics |= {rate: nan_to_none(values.mean()), f"{rate}_std": nan_to_none(values.std())}
+    return metrics
 
 
 def warn_if_mostly_flagged(name: str, epoch_specificity: float | None) -> None:
-    """One endless detection hits every seizure and is no false alarm, so it looks publishable."""
+    """Warn if the detections cover more than half of the background.
+
+    One endless detection hits every seizure and is no false alarm, so it looks publishable.
+    """
     if epoch_specificity is not None and epoch_specificity < 0.5:
         log.warning(
             "%s: the detections cover %.0f%% of the background, which the OVLP and SzCORE event "

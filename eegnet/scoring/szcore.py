@@ -21,19 +21,21 @@ def whole_seconds(events: Events) -> Events:
 
 
 def event(reference: Events, hypothesis: Events) -> Counts:
+    """Count hits, misses and false alarms by SzCORE's event-based rules."""
     return _count(EventScoring, _EVENT_RATE_HZ, reference, hypothesis)
 
 
 def sample(reference: Events, hypothesis: Events) -> Counts:
+    """Count hits, misses and false alarms over seconds, by SzCORE's sample-based rules."""
     return _count(SampleScoring, 1, reference, hypothesis)
 
 
 def _count(scoring: Any, rate_hz: int, reference: Events, hypothesis: Events) -> Counts:
-    cells = round(reference.duration_s * rate_hz)
-    if not cells:
+    """Run one of timescoring's scorers on masks at `rate_hz`, and return its counts."""
+    n_samples = round(reference.duration_s * rate_hz)
+    if not n_samples:
         return Counts(0, 0, 0, math.nan, 0)
-    result = scoring(
-        *(Annotation(list(x.intervals), rate_hz, cells) for x in (reference, hypothesis))
-    )
+    labels = Annotation(list(reference.intervals), rate_hz, n_samples)
+    result = scoring(labels, Annotation(list(hypothesis.intervals), rate_hz, n_samples))
     hits = int(result.tp)
-    return Counts(hits, int(result.refTrue) - hits, int(result.fp), math.nan, cells / rate_hz)
+    return Counts(hits, int(result.refTrue) - hits, int(result.fp), math.nan, n_samples / rate_hz)

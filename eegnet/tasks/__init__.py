@@ -1,6 +1,8 @@
-"""What is to be predicted. The file NAME.py here defines the one `Task` called NAME.
+"""What a model predicts, and how that is tuned, decoded, scored and described.
 
-Callers ask a task to tune, decode, score and describe, and never ask which one it is.
+Start at `Task` and `Scores`, and get a task with `task_for`. The file NAME.py here defines the
+one `Task` called NAME: `seizures`, `events`, `abnormal`, `spans` or `recordings`. Callers ask a
+task to do its work, and never ask which one it is.
 """
 
 from abc import ABC, abstractmethod
@@ -17,6 +19,7 @@ from eegnet.corpora.settings import DataSettings
 from eegnet.decoding.decoder import DecodingSettings, find_runs
 from eegnet.decoding.streaming import StreamingDecoder
 from eegnet.recordings.event_files import Event
+from eegnet.reports import plots
 from eegnet.reports.terminal import Row, format_interval, metrics_table, table
 from eegnet.scoring.counts import Metrics
 from eegnet.scoring.false_alarm_rates import AlarmCounts
@@ -29,11 +32,25 @@ Table = tuple[list[str], list[list]]
 
 @dataclass(frozen=True)
 class Prediction:
-    """A recording's probabilities (second, class), NaN in its gaps, and its outputs' name.
+    """A model's output for one labelled recording.
 
-    `passes` has the same after each pass, or (pair, second, class), if the task asks for them.
-    `by_pair` is a file with the output of the stage that says which pairs show an event.
-    `dead` has the stretches in which every pair is flat or saturated, if the task finds seizures.
+    Parameters
+    ----------
+    name : str
+        The stem of the recording's output files.
+    example : Example
+        The recording and its labels.
+    probabilities : ndarray, shape (n_seconds, n_classes)
+        The final output, with NaN in the recording's gaps.
+    pairs : sequence of str
+        The model's pairs.
+    passes : sequence of ndarray
+        The output after each pass, if the task scores them. A pass over single pairs has the
+        shape (n_pairs, n_seconds, n_classes).
+    by_pair : Path or None
+        A .npy file with the output of the stage that says which pairs show an event.
+    dead : sequence of (int, int)
+        The recording's `Task.dead_spans`.
     """
 
     name: str
@@ -45,13 +62,14 @@ class Prediction:
     dead: Sequence[tuple[int, int]] = ()
 
     def without_ignored(self) -> "Prediction":
-        """With ignored seconds as gaps, so that they have no say in a recording's class."""
+        """Return a copy with NaN in ignored seconds, so that they do not affect the class."""
         is_ignored = self.example.is_ignored[:, None]
         return replace(self, probabilities=np.where(is_ignored, np.nan, self.probabilities))
 
-    def events(self, finder: StreamingDecoder) -> list[Event]:
+    def events(self, decoder: StreamingDecoder) -> list[Event]:
+        """Decode the whole recording into events with a fresh streaming decoder."""
         by_pair = np.load(self.by_pair) if self.by_pair else None
-        return finder.over(self.probabilities, by_pair, self.example.recording.duration_s)
+        return decoder.over(self.probabilities, by_pair, self.example.recording.duration_s)
 
 
 class ClassStyle(NamedTuple):
@@ -63,11 +81,11 @@ class ClassStyle(NamedTuple):
 
 
 class Criterion(NamedTuple):
-    """A figure that says which of two models is the better. `sign` is -1 if less is better.
+    """A metric that says which of two models is the better. `sign` is -1 if less is better.
 
     `draws` is as measured, then for each draw of `patient_weights`. `errors` is the count of
     separate mistakes behind it, if there is one: seconds come in runs, and are no such count.
-    `alarms` has each patient's false alarms, if the figure is their rate.
+    `alarms` has each patient's false alarms, if the metric is their rate.
     """
 
     key: str
@@ -86,54 +104,65 @@ class Scores(ABC):
     overlays: ClassVar[Sequence[str]] = ("det", "roc")
     # The columns of its table of paired differences, if they are others.
     differing: ClassVar[Mapping[str, str]] = {}
+    # What the ROC curve counts, for the titles of its plots.
+    roc_unit: ClassVar[str] = "1 s epochs"
     patients: list[str]
+
+    @property
+    def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The false and true positive rates that `overlay` draws, or None if there are none."""
+        return None
 
     @abstractmethod
     def metrics(self) -> Metrics:
-        """Flat keys, as metrics.json has them below a split's name.
+        """Return all metrics, under the keys that metrics.json has below a split's name.
 
         A search maximises `auroc` or, where there is none, `balanced_accuracy`.
         """
 
     @abstractmethod
-    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
-        """Tables for the terminal, given each split's figures. These scores are the last's."""
+    def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        """Format tables for the terminal from each split's metrics. `self` is the last split."""
 
     @abstractmethod
     def plots(self, title: str) -> dict[str, Any]:
-        """matplotlib's figures, by the name of their file."""
+        """Draw the matplotlib figures, keyed by the stem of their file."""
 
     @abstractmethod
     def content(self) -> dict[str, Any]:
-        """What scores.json holds of them, from which `load` must be able to make them again."""
+        """Return what scores.json stores, from which `load` rebuilds these scores."""
 
     @classmethod
     @abstractmethod
-    def load(cls, content: dict[str, Any], folder: Path) -> Self: ...
+    def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        """Rebuild scores from the content of scores.json and the predictions in a run's folder."""
 
     @classmethod
     @abstractmethod
-    def pooled(cls, folds: Sequence[Self]) -> Self: ...
+    def pooled(cls, folds: Sequence[Self]) -> Self:
+        """Combine the scores of cross-validation folds, which share no patient, into one."""
 
     @classmethod
-    @abstractmethod
     def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
-        """One figure of several systems. `kind` is among `overlays`."""
+        """Draw several systems in one matplotlib figure. `kind` is among `overlays`."""
+        curves = {name: scores.roc for name, scores in systems.items()}
+        return getattr(plots, kind)(curves, cls.roc_unit)
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
-        """What was scored, and the figures that get a paired difference where that is equal.
+        """Return a key for the EEG that was scored, and the metrics to compare in pairs.
 
-        Each figure comes as measured, then for each draw of `patient_weights`.
+        Two systems get a paired difference only if their keys are equal. Each metric comes as
+        measured, then for each draw of `patient_weights`.
         """
         return None, {}
 
     def difference_from(self, baseline: Self) -> Metrics:
-        """Give the `paired` figures minus those of a baseline on the same EEG, with intervals."""
-        own, other = self.paired()[1], baseline.paired()[1]
-        return with_intervals({key: own[key] - other[key] for key in own})
+        """Subtract a baseline's `paired` metrics on the same EEG, with 95% intervals."""
+        draws, baseline_draws = self.paired()[1], baseline.paired()[1]
+        return with_intervals({key: draws[key] - baseline_draws[key] for key in draws})
 
     def criteria(self) -> list[Criterion]:
-        """What a fine-tuned model is judged by, against its start."""
+        """List the metrics by which a fine-tuned model is compared with its starting model."""
         return []
 
     def detection_ranges(self) -> list | None:
@@ -144,36 +173,36 @@ class Scores(ABC):
         return None
 
     def tables(self) -> dict[str, Table]:
-        """Columns and rows for the tracker, by name. `recordings` is written as a file too."""
+        """Return named tables for the tracker. The one called `recordings` is saved too."""
         return {}
 
     def shared_metrics(self) -> Metrics:
-        """Keys of metrics.json that belong to no split."""
+        """Return the entries of metrics.json that belong to no split."""
         return {}
 
-    def warn(self, name: str, figures: Metrics) -> None:  # noqa: B027
-        """Of figures that would mislead."""
+    def warn(self, name: str, metrics: Metrics) -> None:  # noqa: B027
+        """Log a warning if these metrics, of the split or system `name`, would mislead."""
 
     @classmethod
-    def overview(cls, wholes: Mapping[str, Mapping[str, Any]]) -> list[str]:
-        """Tables that come first, given the figures of each split or system with its `sources`."""
+    def overview(cls, results: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        """Format the tables that lead a report, from each split's or system's metrics.
+
+        Each result has the metrics of its corpora under `sources`. By default there is a table
+        only if there are any.
+        """
         title, columns = cls.compared
-        rows = with_sources(wholes)
-        return [metrics_table(f"By source. {title}", columns, rows)] * (len(rows) > len(wholes))
+        if not any(metrics["sources"] for metrics in results.values()):
+            return []
+        return [metrics_table(f"By source. {title}", columns, with_sources(results))]
 
     @classmethod
     def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
+        """Format the tables of `eegnet compare`: each system, and its change from `baseline`."""
         title, columns = cls.compared
-        rows = [
-            [
-                name,
-                x["split"],
-                len(x["runs"]),
-                x["patients"],
-                *(format_interval(x, k) for k in columns),
-            ]
-            for name, x in systems.items()
-        ]
+        rows = []
+        for name, system in systems.items():
+            cells = [format_interval(system, key) for key in columns]
+            rows.append([name, system["split"], len(system["runs"]), system["patients"], *cells])
         tables = [table(title, ["System", "Split", "Runs", "Patients", *columns.values()], rows)]
         if paired := {name: x["difference"] for name, x in systems.items() if x["difference"]}:
             known = next(iter(paired.values()))
@@ -183,22 +212,30 @@ class Scores(ABC):
         return tables
 
 
-def with_sources(wholes: Mapping[str, Mapping[str, Any]]) -> list[Row]:
-    """A row for each, and below it one for each of its `sources`."""
+def with_sources(results: Mapping[str, Mapping[str, Any]]) -> list[Row]:
+    """List a table row for each result, followed by an indented row for each of its `sources`."""
     rows: list[Row] = []
-    for name, figures in wholes.items():
-        rows += [(name, figures), *((f"  {k}", v) for k, v in figures["sources"].items())]
+    for name, metrics in results.items():
+        rows.append((name, metrics))
+        rows += [(f"  {source}", values) for source, values in metrics["sources"].items()]
     return rows
 
 
 class Task(ABC):
-    """Says how a model's probabilities for some classes become events, figures and words."""
+    """The rules by which a model's probabilities become events, metrics and words.
+
+    Parameters
+    ----------
+    label_set : LabelSet
+        The task's name and its classes, in the order of the model's outputs.
+    """
 
     scores: ClassVar[type[Scores]]
     # The only labels that it takes, or None if it takes any.
     own_labels: ClassVar[LabelSet | None] = None
-    # The keys under `decoding` that it uses.
+    # The keys under `decoding` that it uses. Callers ask `uses_setting`.
     decoding_keys: ClassVar[Sequence[str]] = ()
+    # The next three describe the labels, for the stages that are built to fit them.
     # Whether there are two classes, of which the second is the one that is looked for.
     has_target: ClassVar[bool] = False
     # Whether a recording has one class, and whether a label may be for one pair alone.
@@ -215,10 +252,13 @@ class Task(ABC):
     @property
     @abstractmethod
     def styles(self) -> Mapping[str, ClassStyle]:
-        """The classes that are worth showing."""
+        """The display style of each class that is shown to a reader. Background has none."""
 
     def reading(self, data: DataSettings) -> DataSettings:
-        """With a fitted model's classes, unless others are given, so that nobody repeats them."""
+        """Fill in the `data` settings with this task and its classes, unless others are given.
+
+        A user of a fitted model then need not repeat them.
+        """
         if self.own_labels:
             return data
         data = replace(data, task=data.task or self.name)
@@ -233,25 +273,54 @@ class Task(ABC):
     def tune(
         self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
     ) -> DecodingSettings:
-        """Fill in what the user has left open. What cannot be tuned is as in `start`."""
+        """Choose the decoding settings that the user has left open.
+
+        Parameters
+        ----------
+        val : sequence of Prediction
+            The validation split.
+        decoding : DecodingSettings
+            What the user asked for.
+        start : DecodingSettings
+            The values for whatever cannot be tuned.
+
+        Returns
+        -------
+        DecodingSettings
+            The settings to keep in the checkpoint.
+        """
         return start
 
     @abstractmethod
     def streaming_decoder(
         self, decoding: DecodingSettings, pairs: Sequence[str]
     ) -> StreamingDecoder:
-        """Finds the events of one recording."""
+        """Create a decoder for the events of one recording."""
 
     @abstractmethod
-    def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores: ...
+    def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        """Score predictions against their labels.
+
+        Parameters
+        ----------
+        predictions : sequence of Prediction
+            One for each recording of a split.
+        decoding : DecodingSettings
+            How probabilities become events or decisions.
+
+        Returns
+        -------
+        Scores
+            An instance of the task's `scores` class.
+        """
 
     @abstractmethod
     def finding(self, events: Sequence[Event]) -> str:
-        """A recording's events in a few words."""
+        """Summarise a recording's events in a few words, such as "No seizure detected"."""
 
     @abstractmethod
     def rule(self, decoding: DecodingSettings) -> str:
-        """The decoding in a few words."""
+        """Describe the decoding settings in a few words, such as "threshold 0.5"."""
 
     @property
     def timed_classes(self) -> list[str]:
@@ -277,10 +346,12 @@ class Task(ABC):
         return find_runs(find_dead_seconds()) if self.finds_seizures else []
 
     def class_of(self, event: Event) -> str:
+        """Return the name of the class that an event belongs to."""
         return event.label
 
 
 def task_named(name: str) -> type[Task]:
+    """Import and return the `Task` class of this name, or raise a `UserError`."""
     if name not in (names := module_names(__name__)):
         raise UserError(f"data.task={name} is unknown. {choose_from(name, names)}")
     kinds = subclasses_in(__name__, Task, [name])
@@ -288,4 +359,5 @@ def task_named(name: str) -> type[Task]:
 
 
 def task_for(label_set: LabelSet) -> Task:
+    """Create the task that a corpus's or a checkpoint's label set names."""
     return task_named(label_set.task)(label_set)

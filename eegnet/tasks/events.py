@@ -20,7 +20,7 @@ from eegnet.scoring.counts import Metrics, divide, nan_to_none
 from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores
 from eegnet.tasks.spans import ClassScores, Spans, by_patient
 
-_FIGURES = {
+_METRIC_NAMES = {
     "sensitivity": "Sens.",
     "false_positive_rate": "FPR",
     "balanced_accuracy": "BA",
@@ -37,51 +37,56 @@ WAYS = {
     "2way": (("targ", "bckg"), (0, 0, 0, 1, 1, 1)),
 }
 
-_TARGETS = 3
-_EDGES = 1 / (1 + np.exp(-np.sinh(np.linspace(-3.4, 3.4, 399))))
+# The first three classes, spsw, pled and gped, are the targets of the 2-way scores.
+_N_TARGETS = 3
+# The edges of the histograms of probabilities, dense near 0 and 1.
+_BIN_EDGES = 1 / (1 + np.exp(-np.sinh(np.linspace(-3.4, 3.4, 399))))
 
 
 @dataclass(frozen=True)
 class EventCounts:
-    """`counts` is (true class, decided class).
+    """The counts behind the six-event metrics, which add up over recordings.
 
-    `levels` is a histogram of the probability of spsw, pled or gped: for seconds that are one of
-    them, then for the others.
+    `counts` is the confusion matrix (true class, predicted class). `histograms` has two rows, and
+    bins the summed probability of spsw, pled and gped: for seconds that are one of them, then for
+    the others.
     """
 
     counts: np.ndarray
-    levels: np.ndarray
+    histograms: np.ndarray
 
     @classmethod
     def of(cls, labels: np.ndarray, probabilities: np.ndarray) -> "EventCounts":
-        """Counts whatever has both a label and a prediction."""
+        """Count the seconds that have both a label and a prediction."""
         labels, probabilities = scorable(labels, probabilities)
         counts = confusion_matrix(labels, probabilities)
-        level = np.searchsorted(_EDGES, probabilities[:, :_TARGETS].sum(-1))
-        groups = (level[labels < _TARGETS], level[labels >= _TARGETS])
-        return cls(counts, np.stack([np.bincount(x, minlength=len(_EDGES) + 1) for x in groups]))
+        bins = np.searchsorted(_BIN_EDGES, probabilities[:, :_N_TARGETS].sum(-1))
+        groups = (bins[labels < _N_TARGETS], bins[labels >= _N_TARGETS])
+        return cls(
+            counts, np.stack([np.bincount(x, minlength=len(_BIN_EDGES) + 1) for x in groups])
+        )
 
     def __add__(self, other: "EventCounts") -> "EventCounts":
-        return EventCounts(self.counts + other.counts, self.levels + other.levels)
+        return EventCounts(self.counts + other.counts, self.histograms + other.histograms)
 
     def matrix(self, way: str) -> np.ndarray:
-        """The six-way decisions, with classes joined into that way's groups."""
+        """Return the confusion matrix, with the classes merged as "6way", "4way" or "2way"."""
         names, groups = WAYS[way]
         membership = np.eye(len(names), dtype=int)[list(groups)]
         return membership.T @ self.counts @ membership
 
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
-        """The false and the true positive rate at falling thresholds; None with one kind only."""
-        if not self.levels.any(1).all():
+        """Return the 2-way false and true positive rates, or None with only one class."""
+        if not self.histograms.any(1).all():
             return None
-        above = np.pad(self.levels[:, ::-1].cumsum(1), ((0, 0), (1, 0)))
+        above = np.pad(self.histograms[:, ::-1].cumsum(1), ((0, 0), (1, 0)))
         return above[1] / above[1, -1], above[0] / above[0, -1]
 
     def metrics(self) -> Metrics:
-        """Six-way figures have bare names; the others are under `4way/` and `2way/`."""
+        """Compute the metrics: 6-way under bare names, the others under `4way/` and `2way/`."""
         (hits, misses), (false_alarms, rejections) = self.matrix("2way")
         curve = self.roc()
-        figures = {
+        metrics = {
             "sensitivity": nan_to_none(divide(hits, hits + misses)),
             "false_positive_rate": nan_to_none(divide(false_alarms, false_alarms + rejections)),
             "auroc": float(np.trapezoid(curve[1], curve[0])) if curve else None,
@@ -89,13 +94,13 @@ class EventCounts:
         }
         for way in WAYS:
             prefix = "" if way == "6way" else f"{way}/"
-            figures |= {prefix + k: nan_to_none(v) for k, v in agreement(self.matrix(way)).items()}
-        return figures
+            metrics |= {prefix + k: nan_to_none(v) for k, v in agreement(self.matrix(way)).items()}
+        return metrics
 
 
 @dataclass
 class EventScores(Scores):
-    """The counts after each pass, and under `final` those of the system's output.
+    """The scores of the six events after each pass, and under `final` of the system's output.
 
     `by_patient` has each patient's final confusion matrix, which scores.json does not keep.
     """
@@ -104,13 +109,13 @@ class EventScores(Scores):
     results: Mapping[str, EventCounts]
     by_patient: Mapping[str, np.ndarray] = field(default_factory=dict)
 
-    compared = f"Over labelled seconds. {_LEGEND}", _FIGURES
+    compared = f"Over labelled seconds. {_LEGEND}", _METRIC_NAMES
 
     @property
     def _shown(self) -> dict[str, EventCounts]:
-        """Without `final` where it only repeats the last pass."""
+        """The results to print and plot, without `final` where it repeats the last pass."""
         *passes, (_, final) = self.results.items()
-        repeats = passes and np.array_equal(passes[-1][1].levels, final.levels)
+        repeats = passes and np.array_equal(passes[-1][1].histograms, final.histograms)
         return dict(passes if repeats else self.results)
 
     def metrics(self) -> Metrics:
@@ -120,39 +125,39 @@ class EventScores(Scores):
             for key, value in counts.metrics().items()
         }
 
-    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
-        split = list(figures)[-1]
+    def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        split = list(metrics)[-1]
         matrices = [
-            confusion_table(f"{split}, {name}, {way}", names, each.matrix(way))
-            for name, each in self._shown.items()
+            confusion_table(f"{split}, {name}, {way}", names, counts.matrix(way))
+            for name, counts in self._shown.items()
             for way, (names, _) in WAYS.items()
         ]
-        rows = [[name, *map(x.metrics().get, _FIGURES)] for name, x in self._shown.items()]
+        rows = [[name, *map(x.metrics().get, _METRIC_NAMES)] for name, x in self._shown.items()]
         return [
             *matrices,
-            table(f"The {split} split. {_LEGEND}", ["Pass", *_FIGURES.values()], rows),
+            table(f"The {split} split. {_LEGEND}", ["Pass", *_METRIC_NAMES.values()], rows),
         ]
 
     def plots(self, title: str) -> dict[str, Any]:
-        figures = {
-            f"confusion_{name}": plots.confusion(
-                name,
-                {way.replace("way", "-way"): (x, each.matrix(way)) for way, (x, _) in WAYS.items()},
-            )
-            for name, each in self._shown.items()
-        }
-        return {**figures, "det": plots.det({name: x.roc() for name, x in self._shown.items()})}
+        drawn = {}
+        for name, counts in self._shown.items():
+            panels = {
+                way.replace("way", "-way"): (classes, counts.matrix(way))
+                for way, (classes, _) in WAYS.items()
+            }
+            drawn[f"confusion_{name}"] = plots.confusion(name, panels)
+        return {**drawn, "det": plots.det({name: x.roc() for name, x in self._shown.items()})}
 
-    @classmethod
-    def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
-        return getattr(plots, kind)({name: x.results["final"].roc() for name, x in systems.items()})
+    @property
+    def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        return self.results["final"].roc()
 
     def criteria(self) -> list[Criterion]:
         return ClassScores(EVENTS.classes, "seconds", self.by_patient).criteria()
 
     def content(self) -> dict[str, Any]:
         results = {
-            name: {**{way: x.matrix(way).tolist() for way in WAYS}, "levels": x.levels.tolist()}
+            name: {**{way: x.matrix(way).tolist() for way in WAYS}, "levels": x.histograms.tolist()}
             for name, x in self.results.items()
         }
         return {"confusions": results, "patients": self.patients}
@@ -160,8 +165,8 @@ class EventScores(Scores):
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
         results = {
-            name: EventCounts(np.array(each["6way"]), np.array(each["levels"]))
-            for name, each in content["confusions"].items()
+            name: EventCounts(np.array(saved["6way"]), np.array(saved["levels"]))
+            for name, saved in content["confusions"].items()
         }
         return cls(content["patients"], results)
 
@@ -172,7 +177,11 @@ class EventScores(Scores):
 
 
 class SixEvents(Spans):
-    scores, own_labels, by_pair = EventScores, EVENTS, True
+    """The task of labelling each second with one of the six events of the TUH events corpus."""
+
+    scores = EventScores
+    own_labels = EVENTS
+    by_pair = True
 
     @property
     def styles(self) -> Mapping[str, ClassStyle]:
@@ -185,18 +194,21 @@ class SixEvents(Spans):
         }
 
     def check(self, example: Example) -> None:
-        """These labels overlap by design."""
+        """Accept any recording, since these labels overlap by design."""
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
-        each = list(map(_counts, predictions))
+        counts = list(map(_count_passes, predictions))
         patients = sorted({prediction.example.entry.patient for prediction in predictions})
-        results = {name: reduce(add, (x[name] for x in each)) for name in each[0]}
-        matrices = by_patient(predictions, [x["final"].counts for x in each])
+        results = {name: reduce(add, (passes[name] for passes in counts)) for name in counts[0]}
+        matrices = by_patient(predictions, [passes["final"].counts for passes in counts])
         return EventScores(patients, results, matrices)
 
 
-def _counts(prediction: Prediction) -> dict[str, EventCounts]:
-    """As in the paper, a pass that judges each pair alone is scored on each labelled pair."""
+def _count_passes(prediction: Prediction) -> dict[str, EventCounts]:
+    """Count a recording's results after each pass, and for the final output.
+
+    As in the paper, a pass that classifies each pair alone is scored on each labelled pair.
+    """
     example, results = prediction.example, {}
     for number, output in enumerate(prediction.passes, start=1):
         labels = example.labels

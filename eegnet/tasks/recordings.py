@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
+import numpy as np
+
 from eegnet.corpora.examples import Example
 from eegnet.corpora.labels import UNKNOWN, scored_spans
 from eegnet.decoding.decoder import DecodingSettings
@@ -15,7 +17,7 @@ from eegnet.tasks.spans import ClassScores, Spans, by_patient
 
 
 class Recordings(Spans):
-    """A recording gets the class that its seconds favour."""
+    """The task of giving each recording the one class that its seconds favour."""
 
     decoding_keys: ClassVar[Sequence[str]] = ("vote",)
     by_recording = True
@@ -41,19 +43,23 @@ class Recordings(Spans):
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
         rows, matrices = [], []
-        for each in predictions:
-            finder, labels = (
-                self.streaming_decoder(decoding, ()),
-                each.example.labels.max(keepdims=True),
-            )
-            (event,), patient = each.without_ignored().events(finder), each.example.entry.patient
-            rows.append(
-                [each.name, patient, self.classes[labels[0]], event.label, *finder.shares.tolist()]
-            )
-            matrices.append(confusion_matrix(labels, finder.shares[None]))
+        for prediction in predictions:
+            label, decision, shares = self._classify(prediction, decoding)
+            names = self.classes[label], self.classes[decision]
+            rows.append([prediction.name, prediction.example.entry.patient, *names, *shares])
+            matrices.append(confusion_matrix(np.array([label]), np.array([shares])))
         columns = ["recording", "patient", "label", "decision", *self.classes]
         counts = by_patient(predictions, matrices)
         return ClassScores(self.classes, "recordings", counts, {"recordings": (columns, rows)})
+
+    def _classify(
+        self, prediction: Prediction, decoding: DecodingSettings
+    ) -> tuple[int, int, list[float]]:
+        """Return a recording's true class, its predicted class, and each class's share."""
+        decoder = self.streaming_decoder(decoding, ())
+        (event,) = prediction.without_ignored().events(decoder)
+        label = int(prediction.example.labels.max())
+        return label, self.classes.index(event.label), decoder.shares.tolist()
 
     def finding(self, events: Sequence[Event]) -> str:
         return f"{events[0].label}, with a score of {events[0].confidence:.2f}"
@@ -64,6 +70,7 @@ class Recordings(Spans):
 
 
 def require_label(example: Example) -> None:
+    """Raise a `UserError` if no second of a recording is labelled."""
     if example.labels.max() == UNKNOWN:
         raise UserError(
             f"{example.entry.path}: no second of it is labelled. Label the whole recording."

@@ -33,7 +33,7 @@ from eegnet.reports.terminal import (
 from eegnet.scoring.counts import Metrics
 from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.scoring.false_alarm_rates import difference_interval
-from eegnet.scoring.scorecard import alarm_counts, pool, scorecard, warn_if_mostly_flagged
+from eegnet.scoring.scorecard import alarm_counts, pool_counts, scorecard, warn_if_mostly_flagged
 from eegnet.support.errors import format_list
 from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores, Table, Task, with_sources
 
@@ -60,11 +60,14 @@ _DIFFERING = {
     "alarms/false_alarms_per_24h": "False alarms a day",
     "auroc": "AUROC",
 }
+_PAIRED = (*_DIFFERING, "alarms/flagged_share", "ovlp/sensitivity", "ovlp/false_alarms_per_24h")
 
 log = logging.getLogger(__name__)
 
 
 class SeizureScores(Evaluation, Scores):
+    """The scores of a seizure detector, as alarms and under NEDC's and SzCORE's scorers."""
+
     compared = (
         "AUROC and balanced error over 1 s epochs; 95% intervals over patients",
         {"auroc": "AUROC", "balanced_error": "Error"},
@@ -78,9 +81,11 @@ class SeizureScores(Evaluation, Scores):
     def shared_metrics(self) -> Metrics:
         return {f"decoding/{name}": value for name, value in asdict(self._decoder).items()}
 
-    def warn(self, name: str, figures: Metrics) -> None:
-        warn_if_mostly_flagged(name, figures["epoch/specificity"])
-        alive = {x.name for x in self.traces if not x.dead.holds((0, len(x.probability)))}
+    def warn(self, name: str, metrics: Metrics) -> None:
+        warn_if_mostly_flagged(name, metrics["epoch/specificity"])
+        alive = {
+            trace.name for trace in self.traces if not trace.dead.holds((0, len(trace.probability)))
+        }
         if flat := sorted({trace.name for trace in self.traces} - alive):
             log.warning(
                 "%s: these recordings are flat or saturated throughout: %s. They add no hours to "
@@ -89,16 +94,16 @@ class SeizureScores(Evaluation, Scores):
             )
 
     @classmethod
-    def overview(cls, wholes: Mapping[str, Mapping[str, Any]]) -> list[str]:
-        return [alarms_table(with_sources(wholes))]
+    def overview(cls, results: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        return [alarms_table(with_sources(results))]
 
     @classmethod
     def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
         ranking, *difference = super().comparison(systems, baseline)
         return [ranking, metrics_table("OVLP, as tuned", _OVLP, systems.items()), *difference]
 
-    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
-        last, decoder = list(figures)[-1], self._decoder
+    def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        last, decoder = list(metrics)[-1], self._decoder
         title = (
             f"Pooled over the {last} split. Smoothed over {decoder.smoothing_s} s, "
             f"threshold {decoder.threshold:.6g},\ngaps up to {decoder.merge_gap_s} s joined, "
@@ -108,26 +113,25 @@ class SeizureScores(Evaluation, Scores):
         names = {
             key: name
             for key, name in _HEADLINES.items()
-            if not key.startswith("curve/") or any(x[key] is not None for x in figures.values())
+            if not key.startswith("curve/") or any(x[key] is not None for x in metrics.values())
         }
         note = (
             '"Off the curve" is sensitivity at the best threshold for that split itself,\n'
             "so it flatters."
         )
-        return [
-            splits_table("Further figures, with 95% intervals", names, figures),
-            *[note] * any(key.startswith("curve/") for key in names),
-            scorers_table(title, self._card) + "\n",
-        ]
+        tables = [splits_table("Further figures, with 95% intervals", names, metrics)]
+        if any(key.startswith("curve/") for key in names):
+            tables.append(note)
+        return [*tables, scorers_table(title, self._scorecard) + "\n"]
 
     def detection_ranges(self) -> list:
         return detection_ranges(self.traces, self._decoder)
 
     def tables(self) -> dict[str, Table]:
-        return {"by_patient": breakdown("patient", "ovlp", self._card["patients"])}
+        return {"by_patient": breakdown("patient", "ovlp", self._scorecard["patients"])}
 
     def plots(self, title: str) -> dict[str, Any]:
-        columns, rows = breakdown("patient", "ovlp", self._card["patients"], as_text=True)
+        columns, rows = breakdown("patient", "ovlp", self._scorecard["patients"], as_text=True)
         shown = [list(map(format_value, row)) for row in rows]
         return {
             "false_alarms": plots.false_alarms(title, self),
@@ -136,40 +140,25 @@ class SeizureScores(Evaluation, Scores):
             "patients": plots.table("By patient, under OVLP at the tuned setting", columns, shown),
         }
 
-    @classmethod
-    def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
-        return getattr(plots, kind)({name: x.roc for name, x in systems.items()})
-
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
         scored = {(x.patient, Path(x.name).name, x.reference, x.ignored) for x in self.traces}
-        names = (
-            *_DIFFERING,
-            "alarms/flagged_share",
-            "ovlp/sensitivity",
-            "ovlp/false_alarms_per_24h",
-        )
-        return scored, {name: self.resampled[name] for name in names}
+        return scored, {name: self.resampled[name] for name in _PAIRED}
 
     def difference_from(self, baseline: Self) -> Metrics:
-        figures = super().difference_from(baseline)
+        metrics = super().difference_from(baseline)
         for scorer in ("alarms", "ovlp"):
             key = f"{scorer}/false_alarms_per_24h"
-            own, other = (alarm_counts(each.scored, scorer) for each in (self, baseline))
-            figures[f"{key}_ci_low"], figures[f"{key}_ci_high"] = difference_interval(own, other)
-        return figures
+            new, old = alarm_counts(self.scored, scorer), alarm_counts(baseline.scored, scorer)
+            metrics[f"{key}_ci_low"], metrics[f"{key}_ci_high"] = difference_interval(new, old)
+        return metrics
 
     def criteria(self) -> list[Criterion]:
-        found, false = "alarms/sensitivity", "alarms/false_alarms_per_24h"
-        counts = pool(self.scored)["alarms"]
+        sensitivity, rate = "alarms/sensitivity", "alarms/false_alarms_per_24h"
+        misses = pool_counts(self.scored)["alarms"].misses
+        alarms = alarm_counts(self.scored, "alarms")
         return [
-            Criterion(found, "Seizures found", self.resampled[found], +1, counts.misses),
-            Criterion(
-                false,
-                "False alarms",
-                self.resampled[false],
-                -1,
-                alarms=alarm_counts(self.scored, "alarms"),
-            ),
+            Criterion(sensitivity, "Seizures found", self.resampled[sensitivity], +1, misses),
+            Criterion(rate, "False alarms", self.resampled[rate], -1, alarms=alarms),
         ]
 
     def content(self) -> dict[str, Any]:
@@ -188,13 +177,13 @@ class SeizureScores(Evaluation, Scores):
         return {
             "decoder": asdict(self._decoder),
             "max_background_share": self.max_background_share,
-            **self._card,
+            **self._scorecard,
             "references": references,
         }
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
-        traces = [_saved_trace(folder, **each) for each in content["references"]]
+        traces = [_load_trace(folder, saved) for saved in content["references"]]
         return cls([(traces, Decoder(**content["decoder"]))], content["max_background_share"])
 
     @classmethod
@@ -202,13 +191,18 @@ class SeizureScores(Evaluation, Scores):
         return replace(folds[0], parts=[part for fold in folds for part in fold.parts])
 
     @cached_property
-    def _card(self) -> dict[str, Any]:
+    def _scorecard(self) -> dict[str, Any]:
         return scorecard(self.scored)
 
 
 class Seizures(Task):
-    scores, own_labels, has_target, finds_seizures = SeizureScores, SEIZURES, True, True
-    decoding_keys = tuple(each.name for each in fields(DecodingSettings) if each.name != "vote")
+    """The task of detecting seizures, as events from a tuned `Decoder`."""
+
+    scores = SeizureScores
+    own_labels = SEIZURES
+    has_target = True
+    finds_seizures = True
+    decoding_keys = tuple(field.name for field in fields(DecodingSettings) if field.name != "vote")
 
     @property
     def styles(self) -> Mapping[str, ClassStyle]:
@@ -230,60 +224,56 @@ class Seizures(Task):
     def finding(self, events: Sequence[Event]) -> str:
         if not events:
             return "No seizure detected"
-        total_s = sum(event.stop_s - event.start_s for event in events)
-        count = "1 seizure" if len(events) == 1 else f"{len(events):,} seizures"
-        return f"{count} detected, lasting {format_hms(total_s)}{' in all' * (len(events) > 1)}"
+        duration = format_hms(sum(event.stop_s - event.start_s for event in events))
+        if len(events) == 1:
+            return f"1 seizure detected, lasting {duration}"
+        return f"{len(events):,} seizures detected, lasting {duration} in all"
 
     def rule(self, decoding: DecodingSettings) -> str:
         decoder = decoding.decoder
-        steps = {
-            f"averaged over {decoder.smoothing_s} s": decoder.smoothing_s > 1,
-            f"threshold {decoder.threshold:.3g}": True,
-            f"gaps up to {decoder.merge_gap_s} s joined": decoder.merge_gap_s > 0,
-            f"events under {decoder.min_duration_s} s dropped": decoder.min_duration_s > 1,
-        }
-        return ", ".join(step for step, has_effect in steps.items() if has_effect)
+        text = f"threshold {decoder.threshold:.3g}"
+        if decoder.smoothing_s > 1:
+            text = f"averaged over {decoder.smoothing_s} s, {text}"
+        if decoder.merge_gap_s > 0:
+            text += f", gaps up to {decoder.merge_gap_s} s joined"
+        if decoder.min_duration_s > 1:
+            text += f", events under {decoder.min_duration_s} s dropped"
+        return text
 
     def class_of(self, event: Event) -> str:
-        """Events bear SzCORE's name for it."""
+        """Return the seizure class, since the events themselves bear SzCORE's label `sz`."""
         return SEIZURE
 
 
 def _traces(predictions: Sequence[Prediction]) -> list[ProbabilityTrace]:
-    """One for each segment, so that gaps are not scored."""
+    """Split predictions into one trace for each unbroken segment, so that gaps are not scored."""
     traces = []
-    for each in predictions:
-        entry, recording = each.example.entry, each.example.recording
+    for prediction in predictions:
+        entry, recording = prediction.example.entry, prediction.example.recording
         seizures = [(span.start_s, span.stop_s) for span in entry.spans if span.label == SEIZURE]
         unscored = ignored_time(entry.spans, SEIZURES, recording.duration_s).intervals
         for segment in recording.segments:
             start, stop = segment.seconds.start, segment.seconds.stop
-            end_s = recording.duration_s if stop == len(each.probabilities) else stop
+            end_s = recording.duration_s if stop == len(prediction.probabilities) else stop
             reference, ignored, dead = (
-                Events.of([(a - start, b - start) for a, b in own], end_s - start)
-                for own in (seizures, unscored, each.dead)
+                Events.of([(a - start, b - start) for a, b in intervals], end_s - start)
+                for intervals in (seizures, unscored, prediction.dead)
             )
-            probability = each.probabilities[start:stop, 1]
-            traces.append(
-                ProbabilityTrace(
-                    each.name, entry.patient, probability, reference, start, ignored, dead
-                )
+            probability = prediction.probabilities[start:stop, 1]
+            trace = ProbabilityTrace(
+                prediction.name, entry.patient, probability, reference, start, ignored, dead
             )
+            traces.append(trace)
     return traces
 
 
-def _saved_trace(
-    folder: Path,
-    name: str,
-    patient: str,
-    onset_s: int,
-    duration_s: float,
-    seizures: list,
-    ignored: Sequence = (),
-    dead: Sequence = (),
-) -> ProbabilityTrace:
+def _load_trace(folder: Path, saved: Mapping[str, Any]) -> ProbabilityTrace:
+    """Rebuild a trace from its entry in scores.json and the probabilities in a run's folder."""
+    name, onset_s, duration_s = saved["name"], saved["onset_s"], saved["duration_s"]
     rows = read_probabilities(folder / "predictions" / name)[onset_s : onset_s + int(duration_s)]
     if len(rows) < int(duration_s):
         raise ValueError(f"{name} has too few rows")
-    reference, *unscored = (Events.of(each, duration_s) for each in (seizures, ignored, dead))
-    return ProbabilityTrace(name, patient, rows[:, 1], reference, onset_s, *unscored)
+    reference = Events.of(saved["seizures"], duration_s)
+    ignored = Events.of(saved.get("ignored", ()), duration_s)
+    dead = Events.of(saved.get("dead", ()), duration_s)
+    return ProbabilityTrace(name, saved["patient"], rows[:, 1], reference, onset_s, ignored, dead)

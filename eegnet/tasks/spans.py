@@ -23,7 +23,7 @@ from eegnet.scoring.counts import Metrics
 from eegnet.scoring.intervals import patient_weights, with_intervals
 from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores, Table, Task
 
-_FIGURES = {
+_METRIC_NAMES = {
     "balanced_accuracy": "Balanced accuracy",
     "kappa": "Kappa",
     "error": "Error",
@@ -37,14 +37,26 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class ClassScores(Scores):
-    """`counts` has each patient's confusion matrix, whose cells count the `unit`."""
+    """The scores of a classification, from one confusion matrix for each patient.
+
+    Parameters
+    ----------
+    classes : sequence of str
+        The names of the matrices' rows and columns.
+    unit : str
+        What the cells count, such as "seconds" or "recordings".
+    counts : mapping of str to ndarray, shape (n_classes, n_classes)
+        Each patient's matrix (true class, predicted class).
+    extra_tables : dict
+        What `tables` returns.
+    """
 
     classes: Sequence[str]
     unit: str
     counts: Mapping[str, np.ndarray]
-    own_tables: dict[str, Table] = field(default_factory=dict)
+    extra_tables: dict[str, Table] = field(default_factory=dict)
 
-    compared = "95% intervals over patients", _FIGURES
+    compared = "95% intervals over patients", _METRIC_NAMES
     overlays = ("confusion",)
 
     def __post_init__(self) -> None:
@@ -54,24 +66,25 @@ class ClassScores(Scores):
 
     @cached_property
     def resampled(self) -> dict[str, np.ndarray]:
-        drawn = np.tensordot(patient_weights(len(self.patients)), self._by_patient, 1)
-        each = zip(self.classes, recalls(drawn).T, strict=True)
-        return {**agreement(drawn), **{f"recall/{name}": values for name, values in each}}
+        """Each metric as measured, and then for each bootstrap draw of patients."""
+        matrices = np.tensordot(patient_weights(len(self.patients)), self._by_patient, 1)
+        by_class = zip(self.classes, recalls(matrices).T, strict=True)
+        return {**agreement(matrices), **{f"recall/{name}": values for name, values in by_class}}
 
     def metrics(self) -> Metrics:
         counts = {"patients": len(self.patients), self.unit: int(self.matrix.sum())}
         return with_intervals(self.resampled) | counts
 
-    def report(self, figures: Mapping[str, Metrics]) -> list[str]:
-        names = _FIGURES | {f"recall/{name}": f"Recall of {name}" for name in self.classes}
+    def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        names = _METRIC_NAMES | {f"recall/{name}": f"Recall of {name}" for name in self.classes}
         names |= {"patients": "Patients", self.unit: self.unit.capitalize()}
         return [
-            splits_table(f"Over {self.unit}, with 95% intervals over patients", names, figures),
-            confusion_table(f"{list(figures)[-1]} {self.unit}", self.classes, self.matrix),
+            splits_table(f"Over {self.unit}, with 95% intervals over patients", names, metrics),
+            confusion_table(f"{list(metrics)[-1]} {self.unit}", self.classes, self.matrix),
         ]
 
     def tables(self) -> dict[str, Table]:
-        return self.own_tables
+        return self.extra_tables
 
     def plots(self, title: str) -> dict[str, Any]:
         panel = {self.unit.capitalize(): (self.classes, self.matrix)}
@@ -84,13 +97,16 @@ class ClassScores(Scores):
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
         scored = {k: dict(zip(self.classes, v.sum(1), strict=True)) for k, v in self.counts.items()}
-        return scored, {name: self.resampled[name] for name in _FIGURES}
+        return scored, {name: self.resampled[name] for name in _METRIC_NAMES}
 
     def criteria(self) -> list[Criterion]:
         # With one class, a model that says nothing else would be perfect.
         scale = 1 if np.count_nonzero(self.matrix.sum(1)) > 1 else np.nan
         signs = {"balanced_accuracy": +1, "error": -1}
-        return [Criterion(k, _FIGURES[k], scale * self.resampled[k], x) for k, x in signs.items()]
+        return [
+            Criterion(key, _METRIC_NAMES[key], scale * self.resampled[key], signs[key])
+            for key in signs
+        ]
 
     def content(self) -> dict[str, Any]:
         return {
@@ -102,17 +118,17 @@ class ClassScores(Scores):
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
-        counts = {patient: np.array(each) for patient, each in content["patients"].items()}
+        counts = {patient: np.array(matrix) for patient, matrix in content["patients"].items()}
         return cls(content["classes"], content["unit"], counts)
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
-        counts = {patient: each for fold in folds for patient, each in fold.counts.items()}
+        counts = {patient: matrix for fold in folds for patient, matrix in fold.counts.items()}
         return cls(folds[0].classes, folds[0].unit, counts)
 
 
 class Spans(Task):
-    """Each second gets its likeliest class, and each run of one class is an event."""
+    """The task of giving each second its likeliest class. Each run of one class is an event."""
 
     scores: ClassVar[type[Scores]] = ClassScores
 
@@ -122,11 +138,12 @@ class Spans(Task):
         return {name: ClassStyle(name, colour) for name, colour in zip(shown, cycle(_COLOURS))}
 
     def check(self, example: Example) -> None:
+        """Warn of seconds that have two labels, of which one is lost."""
         spans, labels = example.entry.spans, example.labels
         for index, name in enumerate(self.classes):
-            own = [(x.start_s, x.stop_s) for x in spans if x.label == name and not x.pair]
+            intervals = [(x.start_s, x.stop_s) for x in spans if x.label == name and not x.pair]
             # Two spans that meet in the middle of a second both cover half of it.
-            within = mostly_covered([(a + 1, b - 1) for a, b in own], len(labels))
+            within = mostly_covered([(a + 1, b - 1) for a, b in intervals], len(labels))
             within &= labels != UNKNOWN
             if name != self.label_set.unlisted and (lost := (within & (labels != index)).sum()):
                 log.warning(
@@ -146,15 +163,15 @@ class Spans(Task):
 
     def finding(self, events: Sequence[Event]) -> str:
         counts = Counter(event.label for event in events)
-        found = [f"{x.name} × {counts[name]:,}" for name, x in self.styles.items() if counts[name]]
-        return ", ".join(found) or "No event detected"
+        parts = [f"{x.name} × {counts[name]:,}" for name, x in self.styles.items() if counts[name]]
+        return ", ".join(parts) or "No event detected"
 
     def rule(self, decoding: DecodingSettings) -> str:
         return "the likeliest class of each second"
 
 
 def by_patient(predictions: Sequence[Prediction], matrices: Sequence[np.ndarray]) -> dict:
-    """Each patient's sum of their recordings' matrices."""
+    """Add up one confusion matrix for each prediction into one for each patient."""
     totals: dict[str, Any] = defaultdict(int)
     for prediction, matrix in zip(predictions, matrices, strict=True):
         totals[prediction.example.entry.patient] += matrix

@@ -32,13 +32,13 @@ def calibrate(*more, checkpoint=OLD):
 
 def test_the_new_checkpoint_does_what_is_reported(tmp_path, capsys):
     calibrate("--json")
-    found, new = json.loads(capsys.readouterr().out), Checkpoint.load(tmp_path / "new.ckpt")
+    result, new = json.loads(capsys.readouterr().out), Checkpoint.load(tmp_path / "new.ckpt")
     assert new.calibration == {"false_alarms_per_day": 1080, "hours": 120 / 3600}
-    assert new.decoding.threshold == found["after"]["threshold"] > found["loudest"][0]["level"]
+    assert new.decoding.threshold == result["after"]["threshold"] > result["loudest"][0]["level"]
     for side, path in (("before", OLD), ("after", "new.ckpt")):
         events = [eegnet.Detector(path)(file).events for file in tmp_path.glob("in/*")]
-        assert sum(map(len, events)) == found[side]["false_alarms"]
-    assert {tmp_path / x["page"] for x in found["loudest"]} == set(tmp_path.glob("new_loudest/*"))
+        assert sum(map(len, events)) == result[side]["false_alarms"]
+    assert {tmp_path / x["page"] for x in result["loudest"]} == set(tmp_path.glob("new_loudest/*"))
     assert not any(b"Secret" in x.read_bytes() for x in tmp_path.glob("new*/*"))
 
     calibrate("--overwrite", "--page-mb=0")
@@ -49,10 +49,10 @@ def test_the_new_checkpoint_does_what_is_reported(tmp_path, capsys):
 def test_a_run_keeps_its_seizures_and_knows_its_recordings(trained, run, tmp_path, capsys, caplog):
     learned = json.loads((trained / "splits.json").read_text())["train"][0]["path"]
     settings = {"false_alarms_per_day": 1080, "out": "new.ckpt", "page_mb": 0}
-    found = eegnet.calibrate(trained / "model.ckpt", ["in", learned], **settings)
+    result = eegnet.calibrate(trained / "model.ckpt", ["in", learned], **settings)
     assert f"was trained on {learned}" in caplog.text
     hits, misses = (metrics_of(trained)[f"val/alarms/{x}"] for x in ("hits", "misses"))
-    assert (found["before"]["validation_hits"], found["validation_seizures"]) == (
+    assert (result["before"]["validation_hits"], result["validation_seizures"]) == (
         hits,
         hits + misses,
     )
@@ -62,20 +62,20 @@ def test_a_run_keeps_its_seizures_and_knows_its_recordings(trained, run, tmp_pat
     assert "scores flatter it" in capsys.readouterr().err
 
 
-def test_bad_files_copies_and_notes_are_named(tmp_path, capsys):
+def test_bad_files_copies_and_annotated_seizures_are_named(tmp_path, capsys):
     (tmp_path / "in/broken.edf").write_text("no EEG")
     shutil.copy("in/0.edf", "in/copy.edf")
     signals = [
         edfio.EdfSignal(x, 250, label=name, physical_dimension="uV")
         for name, x in noise(ELECTRODES, 9).items()
     ]
-    note = edfio.EdfAnnotation(5, None, "Secret has a seizure")
-    edfio.Edf(signals, annotations=[note]).write("in/noted.edf")
+    annotation = edfio.EdfAnnotation(5, None, "Secret has a seizure")
+    edfio.Edf(signals, annotations=[annotation]).write("in/noted.edf")
     with pytest.raises(SystemExit, match="2"):
         calibrate("--page-mb=0")
-    said = capsys.readouterr().err
-    assert "noted.edf: a note tells of a seizure, at 0:00:05" in said and "Secret" not in said
-    assert "the copy in/copy.edf" in said and "error: in/broken.edf" in said
+    output = capsys.readouterr().err
+    assert "noted.edf: a note tells of a seizure, at 0:00:05" in output and "Secret" not in output
+    assert "the copy in/copy.edf" in output and "error: in/broken.edf" in output
     assert Checkpoint.load(tmp_path / "new.ckpt").calibration["hours"] == 129 / 3600
 
 
@@ -99,7 +99,7 @@ def test_mistakes_are_refused_before_any_detection(flags, words, refusal, monkey
     assert words in refusal(lambda: calibrate(*flags, checkpoint="old.ckpt"))
 
 
-def found_on(*inputs, checkpoint=OLD):
+def calibrate_on(*inputs, checkpoint=OLD):
     settings = {"out": "new.ckpt", "overwrite": True, "page_mb": 0}
     return eegnet.calibrate(checkpoint, inputs, false_alarms_per_day=1080, **settings)
 
@@ -123,7 +123,7 @@ def test_dead_time_does_not_make_up_the_hours(tmp_path):
     partly = {name: np.pad(x, (0, 250 * 150)) for name, x in noise(ELECTRODES, 10).items()}
     write_edf(tmp_path / "partly.edf", partly)
     with pytest.raises(eegnet.UserError, match="in which the EEG is flat"):
-        found_on("partly.edf")
+        calibrate_on("partly.edf")
 
 
 def test_evaluation_leaves_out_dead_time_and_compare_remembers_it(run, tmp_path):
@@ -132,29 +132,29 @@ def test_evaluation_leaves_out_dead_time_and_compare_remembers_it(run, tmp_path)
     (tmp_path / "m.csv").write_text("path,patient,label\npartly.edf,a,bckg\n")
     data = "data=manifest", "data.root=m.csv", "data.split=all"
     folder = run("evaluate", f"checkpoint={OLD}", *data)
-    figures = load_run(folder).scores.metrics()
-    assert figures["alarms/dead_hours"] == metrics_of(folder)["test/alarms/dead_hours"] == 0.01
-    assert (figures["alarms/hours"], figures["hours"]) == (0.005, 0.015)
+    metrics = load_run(folder).scores.metrics()
+    assert metrics["alarms/dead_hours"] == metrics_of(folder)["test/alarms/dead_hours"] == 0.01
+    assert (metrics["alarms/hours"], metrics["hours"]) == (0.005, 0.015)
 
 
 def test_it_says_how_many_people_it_assumed_but_no_name(capsys):
     calibrate("--page-mb=0")
-    said = "".join(capsys.readouterr())
-    assert "Assumed 1 person, going by the header" in said and "secret" not in said.lower()
-    assert "Too few people for an interval" in said and "give a manifest" in said
+    output = "".join(capsys.readouterr())
+    assert "Assumed 1 person, going by the header" in output and "secret" not in output.lower()
+    assert "Too few people for an interval" in output and "give a manifest" in output
 
 
-def test_a_manifest_gives_the_people_and_its_labels_are_heeded(tmp_path):
+def test_a_manifest_gives_the_people_and_its_seizures_are_left_out(tmp_path):
     write_edf(tmp_path / "more.edf", noise(ELECTRODES, 60, seed=9))
     rows = [f"in/{n}.edf,p{n % 2},bckg,," for n in range(3)] + ["more.edf,q,seiz,50,55"]
     (tmp_path / "m.csv").write_text("\n".join(["path,patient,label,start_s,stop_s", *rows]))
-    found = found_on("m.csv")
-    assert (found["people"], found["people_from"]) == (3, {"listed": 4})
-    assert (found["hours"], found["labelled_hours"]) == (140 / 3600, 40 / 3600)
+    result = calibrate_on("m.csv")
+    assert (result["people"], result["people_from"]) == (3, {"listed": 4})
+    assert (result["hours"], result["labelled_hours"]) == (140 / 3600, 40 / 3600)
 
 
 def test_cutting_the_files_changes_no_calibration(tmp_path):
-    """The shipped model remembers the past, so it judges a file's start differently."""
+    """The shipped model remembers the past, so it scores a file's start differently."""
     for person in range(2):
         signals = noise(ELECTRODES, 120, seed=person)
         write_edf(tmp_path / f"whole/{person}/all.edf", signals)
@@ -163,7 +163,7 @@ def test_cutting_the_files_changes_no_calibration(tmp_path):
             write_edf(path, {name: np.split(x, 2)[part] for name, x in signals.items()})
             content = path.read_bytes()
             path.write_bytes(content[:176] + start + content[184:])
-    whole, cut = (found_on(folder, checkpoint="pretrained") for folder in ("whole", "cut"))
+    whole, cut = (calibrate_on(folder, checkpoint="pretrained") for folder in ("whole", "cut"))
     assert whole["people"] == cut["people"] == 2
     assert cut["after"]["threshold"] == whole["after"]["threshold"]
 

@@ -44,11 +44,11 @@ def test_the_curve_equals_decoding_and_scoring_each_threshold(seed, smoothing, g
     curve = threshold_curve(traces, decoder, thresholds)
     for column, threshold in enumerate(thresholds):
         decode = replace(decoder, threshold=threshold)
-        each = [
+        counts = [
             ovlp(x.reference, Events.of(decode(x.probability), x.reference.duration_s))[:3]
             for x in traces
         ]
-        expected = [np.sum(each[patient::2], axis=0) for patient in (0, 1)]
+        expected = [np.sum(counts[patient::2], axis=0) for patient in (0, 1)]
         np.testing.assert_array_equal(np.array(curve.events[:3])[:, :, column].T, expected)
 
 
@@ -69,26 +69,26 @@ def day():
     ],
 )
 def test_tuning_meets_the_target(day, settings, hits, false_alarms):
-    figures = Evaluation([(day, tune(day, DecodingSettings(**settings)))], 0.2).metrics()
-    assert (figures["ovlp/hits"], figures["ovlp/false_alarms"]) == (hits, false_alarms)
+    metrics = Evaluation([(day, tune(day, DecodingSettings(**settings)))], 0.2).metrics()
+    assert (metrics["ovlp/hits"], metrics["ovlp/false_alarms"]) == (hits, false_alarms)
 
 
 def test_the_curve_is_named_apart_from_the_tuned_setting(day):
-    figures = Evaluation([(day, Decoder(threshold=0.8))], 0.2).metrics()
-    assert (figures["ovlp/sensitivity"], figures["median_latency_s"]) == (0.5, 3)
-    assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
-    assert figures["curve/sensitivity_at_1_fa_per_24h"] == 1
+    metrics = Evaluation([(day, Decoder(threshold=0.8))], 0.2).metrics()
+    assert (metrics["ovlp/sensitivity"], metrics["median_latency_s"]) == (0.5, 3)
+    assert metrics["curve/sensitivity_at_0_fa_per_24h"] == 0.5
+    assert metrics["curve/sensitivity_at_1_fa_per_24h"] == 1
 
 
 def test_flagging_everything_does_not_win_and_short_data_is_pointed_out(caplog):
     clips = [trace(100, [(70, 100)], [(70, 100, 0.9)]), trace(100, [(70, 100)], [], "b")]
     decoder = tune(clips, DecodingSettings("sensitivity", 1))
     assert "too short to resolve 1 false alarms" in caplog.text
-    figures = Evaluation([(clips, decoder)], 0.2).metrics()
-    assert figures["ovlp/hits"] == 1 and figures["epoch/false_alarms"] == 0
-    assert figures["curve/sensitivity_at_0_fa_per_24h"] == 0.5
-    assert figures["curve/sensitivity_at_10_fa_per_24h"] is None
-    assert (figures["ovlp/sensitivity_ci_low"], figures["ovlp/sensitivity_ci_high"]) == (0, 1)
+    metrics = Evaluation([(clips, decoder)], 0.2).metrics()
+    assert metrics["ovlp/hits"] == 1 and metrics["epoch/false_alarms"] == 0
+    assert metrics["curve/sensitivity_at_0_fa_per_24h"] == 0.5
+    assert metrics["curve/sensitivity_at_10_fa_per_24h"] is None
+    assert (metrics["ovlp/sensitivity_ci_low"], metrics["ovlp/sensitivity_ci_high"]) == (0, 1)
 
 
 def test_a_threshold_from_the_background(caplog):
@@ -97,9 +97,9 @@ def test_a_threshold_from_the_background(caplog):
     patient = trace(1100, [(0, 100)], [(0, 100, 0.99), (300, 308, 0.9), (500, 505, 0.7)])
     assert tune([patient], settings).threshold == pytest.approx(0.7, abs=1e-5)
     assert "not held to 12 false alarms a day" in caplog.text
-    loud = trace(1100, [(0, 100)], [(300, 330, 0.9)])
-    assert tune([loud], settings).threshold > 0.9
-    assert tune([loud], DecodingSettings("false_alarms")).threshold == 0.8
+    noisy = trace(1100, [(0, 100)], [(300, 330, 0.9)])
+    assert tune([noisy], settings).threshold > 0.9
+    assert tune([noisy], DecodingSettings("false_alarms")).threshold == 0.8
     assert tune([trace(99, [], [])], settings).threshold == 0.5
 
     # In one person's day, 4 alarms have an upper bound under twice the rate, and 5 do not.

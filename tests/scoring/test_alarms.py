@@ -10,7 +10,7 @@ from eegnet.recordings.events import Events
 from eegnet.reports.terminal import alarms_table
 from eegnet.scoring.alarms import alarms
 from eegnet.scoring.intervals import proportion_interval, rate_interval
-from eegnet.scoring.scorecard import score, scorecard
+from eegnet.scoring.scorecard import score_recording, scorecard
 
 DURATION_S = 2000
 spans = st.lists(
@@ -25,7 +25,7 @@ def counted(reference, hypothesis):
 
 def card_of(*patients, duration_s=660):
     events = [[Events.of(side, duration_s) for side in each] for each in patients]
-    return scorecard([score(str(i), str(i), *each) for i, each in enumerate(events)])
+    return scorecard([score_recording(str(i), str(i), *each) for i, each in enumerate(events)])
 
 
 @pytest.mark.parametrize(
@@ -91,18 +91,18 @@ def test_the_exact_intervals_leave_each_tail_its_share():
 )
 def test_ignoring_the_rest_does_not_excuse_an_endless_detection(event, expected):
     seizure, detected = Events.of([(1000, 1060)], DURATION_S), Events.of([event], DURATION_S)
-    scores = score("a", "a", seizure, detected, ignored=seizure.background()).scores
+    scores = score_recording("a", "a", seizure, detected, ignored=seizure.background()).scores
     assert scores["alarms"][:3] == expected and scores["ovlp"][:3] == (1, 0, 0)
 
 
 def test_dead_time_is_left_out_of_the_alarms_alone():
     seizures, dead = Events.of([(1500, 1600)], DURATION_S), Events.of([(1000, 2000)], DURATION_S)
     detected = Events.of([(10, 20), (1100, 1200)], DURATION_S)
-    card = scorecard([score("a", "a", seizures, detected, dead=dead)])
-    assert card["ovlp"] == scorecard([score("a", "a", seizures, detected)])["ovlp"]
-    figures = card["alarms"]
-    assert (figures["misses"], figures["false_alarms"], figures["flagged_share"]) == (1, 1, 0.01)
-    assert (figures["hours"], figures["dead_hours"]) == (1100 / 3600, 0.25)
+    card = scorecard([score_recording("a", "a", seizures, detected, dead=dead)])
+    assert card["ovlp"] == scorecard([score_recording("a", "a", seizures, detected)])["ovlp"]
+    metrics = card["alarms"]
+    assert (metrics["misses"], metrics["false_alarms"], metrics["flagged_share"]) == (1, 1, 0.01)
+    assert (metrics["hours"], metrics["dead_hours"]) == (1100 / 3600, 0.25)
     assert "flat or saturated: 0.25 h of all" in shown(card)
 
 
@@ -131,11 +131,11 @@ def test_quiet_minutes_promise_little():
 
 def test_alarms_that_come_from_one_patient_get_a_wider_interval():
     events = [(x, x + 3) for x in range(0, 600, 10)]
-    figures = card_of(([], events), *[([], [])] * 4)["alarms"]
+    metrics = card_of(([], events), *[([], [])] * 4)["alarms"]
     spread = card_of(*[([], events[:12])] * 5)["alarms"]
-    assert figures["false_alarms_per_24h_ci_high"] > 2 * spread["false_alarms_per_24h_ci_high"]
-    assert figures["flagged_share"] == pytest.approx(180 / (5 * 660))
-    assert figures["sensitivity"] is figures["sensitivity_ci_low"] is None
+    assert metrics["false_alarms_per_24h_ci_high"] > 2 * spread["false_alarms_per_24h_ci_high"]
+    assert metrics["flagged_share"] == pytest.approx(180 / (5 * 660))
+    assert metrics["sensitivity"] is metrics["sensitivity_ci_low"] is None
 
 
 def test_an_hour_long_event_is_no_more_evidence_than_a_short_one():

@@ -8,8 +8,8 @@ from eegnet.decoding.evaluation import Evaluation
 from eegnet.decoding.sweeping import threshold_curve
 from eegnet.decoding.thresholds import count_found, detection_ranges
 from eegnet.recordings.events import Events
-from eegnet.scoring.curves import ProbabilityTrace, pooled
-from eegnet.scoring.scorecard import pool, score, summary
+from eegnet.scoring.curves import ProbabilityTrace, pool_patients
+from eegnet.scoring.scorecard import pool_counts, score_recording, summary
 
 LENGTH_S = 600
 
@@ -18,11 +18,11 @@ def scored(reference, hypothesis, ignored, duration_s=2000):
     seizures, detections, spans = (
         Events.of(x, duration_s) for x in (reference, hypothesis, ignored)
     )
-    return score("", "", seizures, detections, ignored=spans)
+    return score_recording("", "", seizures, detections, ignored=spans)
 
 
-def read_only(*stretches):
-    return Events.of(stretches, 2000).background().intervals
+def read_only(*spans):
+    return Events.of(spans, 2000).background().intervals
 
 
 TWO_READ = read_only((100, 110), (1000, 1010))
@@ -56,12 +56,12 @@ def test_cases_worked_by_hand(reference, hypothesis, ignored, expected):
 
 def test_time_counts_only_where_it_is_scored():
     result = scored([(90, 150)], [(95, 1105), (1195, 1203)], [(100, 140), (200, 1200)])
-    figures = summary([result])
-    assert (figures["duration_s"], figures["median_latency_s"]) == (960, 5)
+    metrics = summary([result])
+    assert (metrics["duration_s"], metrics["median_latency_s"]) == (960, 5)
     assert result.scores["szcore_sample"][:3] == (15, 5, 53)
     assert result.scores["epoch"][:4] == (60, 20, 212, 4 * 887)
     assert result.scores["taes"][:3] == (0.75, 0.25, 1)
-    assert figures["alarms"]["flagged_share"] == pytest.approx(53 / 940)
+    assert metrics["alarms"]["flagged_share"] == pytest.approx(53 / 940)
     assert {x.exposure_s for k, x in result.scores.items() if k != "epoch"} == {960}
     assert scored([], [(0, 1200)], [(100, 1000)]).scores["alarms"].false_alarms == 1
 
@@ -82,11 +82,13 @@ def test_curves_and_ranges_agree_with_the_scorers(seed):
     rng, thresholds = np.random.default_rng(seed), np.linspace(0.05, 0.9, 7)
     traces, decoder = [random_trace(rng, x) for x in "aab"], Decoder(5, 0.5, 3, 3)
     curve, ranges = (
-        pooled(threshold_curve(traces, decoder, thresholds)),
+        pool_patients(threshold_curve(traces, decoder, thresholds)),
         detection_ranges(traces, decoder),
     )
     for index, threshold in enumerate(thresholds):
-        scores = pool(Evaluation([(traces, replace(decoder, threshold=threshold))], 1).scored)
+        scores = pool_counts(
+            Evaluation([(traces, replace(decoder, threshold=threshold))], 1).scored
+        )
         assert [x[index] for x in curve.events[:3]] == list(scores["ovlp"][:3])
         assert [4 * x[index] for x in curve.seconds[:4]] == list(scores["epoch"][:4])
         assert curve.events.exposure_s[index] == scores["ovlp"].exposure_s
@@ -94,12 +96,12 @@ def test_curves_and_ranges_agree_with_the_scorers(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_what_lies_deep_inside_an_ignored_span_changes_no_figure(seed):
+def test_what_lies_deep_inside_an_ignored_span_changes_no_metric(seed):
     rng = np.random.default_rng(seed)
     trace = random_trace(rng)
     ignored = Events.of([(200, 400), *trace.ignored.intervals], LENGTH_S)
 
-    def figures():
+    def metrics():
         # Nothing runs right through, which is the one thing that an ignored span can tell.
         probability, start = trace.probability.copy(), rng.uniform(260, 300)
         probability[220:380] = rng.random(160) ** rng.choice([0.1, 3])
@@ -108,4 +110,4 @@ def test_what_lies_deep_inside_an_ignored_span_changes_no_figure(seed):
         changed = replace(trace, probability=probability, reference=reference, ignored=ignored)
         return Evaluation([([changed], Decoder(5, 0.4, 3, 3))], 0.5).metrics()
 
-    assert figures() == figures()
+    assert metrics() == metrics()

@@ -11,7 +11,7 @@ from eegnet.commands.cli import main
 from eegnet.recordings.events import Events
 from eegnet.scoring import nedc
 from eegnet.scoring.intervals import interval, patient_weights, weighted_auroc
-from eegnet.scoring.scorecard import score
+from eegnet.scoring.scorecard import score_recording
 
 times = st.integers(0, 8 * 40).map(lambda eighths: eighths / 8)
 rows = st.lists(
@@ -20,7 +20,9 @@ rows = st.lists(
 
 
 def counts(reference, hypothesis, duration_s=40):
-    scored = score("", "", Events.of(reference, duration_s), Events.of(hypothesis, duration_s))
+    scored = score_recording(
+        "", "", Events.of(reference, duration_s), Events.of(hypothesis, duration_s)
+    )
     return {scorer: list(each[:3]) for scorer, each in scored.scores.items()}
 
 

@@ -30,7 +30,7 @@ def table_of(folder):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
-def test_the_figures_by_hand():
+def test_the_metrics_by_hand():
     rows = [
         ("a", 1, 0.9),
         ("a", 1, 0.4),
@@ -40,13 +40,13 @@ def test_the_figures_by_hand():
         ("d", 0, 0.2),
         ("e", 0, 0.3),
     ]
-    figures = AbnormalScores(
+    metrics = AbnormalScores(
         [RecordingPrediction("", x, label, int(p > 0.5), p) for x, label, p in rows]
     ).metrics()
     expected = {"error": 2 / 7, "sensitivity": 2 / 3, "specificity": 3 / 4, "auroc": 11 / 12}
     expected |= {"balanced_accuracy": 17 / 24, "false_negatives": 1, "true_negatives": 3}
-    assert {key: figures[key] for key in expected} == pytest.approx(expected)
-    assert figures["error_ci_low"] < figures["error"] < figures["error_ci_high"]
+    assert {key: metrics[key] for key in expected} == pytest.approx(expected)
+    assert metrics["error_ci_low"] < metrics["error"] < metrics["error_ci_high"]
 
 
 def test_a_vote_and_a_mean_may_differ():

@@ -43,26 +43,26 @@ def test_a_label_reaches_the_batch_on_its_own_pair_and_second(tmp_path):
     assert batch.pair_labels.tolist() == [[[-1] * 4, [-1, 5, -1, 4], [-1, 2, -1, 4]]]
 
 
-def test_figures_agree_with_scikit_learn():
+def test_metrics_agree_with_scikit_learn():
     rng = np.random.default_rng(0)
     labels = rng.integers(-1, 6, 900)
     probabilities = rng.dirichlet(np.ones(6), 900) * 0.8 + 0.2 * np.eye(6)[labels]
     halves = (EventCounts.of(labels[s], probabilities[s]) for s in (slice(400), slice(400, None)))
-    figures = (next(halves) + next(halves)).metrics()
+    metrics = (next(halves) + next(halves)).metrics()
     true, scores = labels[labels >= 0], probabilities[labels >= 0]
     decided = scores.argmax(1)
     for prefix, top in (("", 5), ("4way/", 3)):
         pair = np.minimum(true, top), np.minimum(decided, top)
-        assert figures[prefix + "balanced_accuracy"] == pytest.approx(
+        assert metrics[prefix + "balanced_accuracy"] == pytest.approx(
             reference.balanced_accuracy_score(*pair)
         )
-        assert figures[prefix + "kappa"] == pytest.approx(reference.cohen_kappa_score(*pair))
-        assert figures[prefix + "weighted_f1"] == pytest.approx(
+        assert metrics[prefix + "kappa"] == pytest.approx(reference.cohen_kappa_score(*pair))
+        assert metrics[prefix + "weighted_f1"] == pytest.approx(
             reference.f1_score(*pair, average="weighted")
         )
-    assert figures["sensitivity"] == (decided[true < 3] < 3).mean()
-    assert figures["false_positive_rate"] == (decided[true >= 3] < 3).mean()
-    assert figures["auroc"] == pytest.approx(
+    assert metrics["sensitivity"] == (decided[true < 3] < 3).mean()
+    assert metrics["false_positive_rate"] == (decided[true >= 3] < 3).mean()
+    assert metrics["auroc"] == pytest.approx(
         reference.roc_auc_score(true < 3, scores[:, :3].sum(1)), abs=1e-3
     )
 
@@ -96,8 +96,8 @@ def test_events_name_the_pairs_that_the_first_pass_points_to():
             np.full((5, 6), np.nan),
         ]
     )
-    finder = task_for(EVENTS).streaming_decoder(DecodingSettings(), ["left", "right", "masked"])
-    events = finder.over(seconds, by_pair, len(seconds))
+    streaming = task_for(EVENTS).streaming_decoder(DecodingSettings(), ["left", "right", "masked"])
+    events = streaming.over(seconds, by_pair, len(seconds))
     assert events == [(1, 3, 1, "pled", ("left",)), (3, 4, 1, "eyem", ("right",))]
 
 

@@ -146,16 +146,16 @@ def test_clips_can_train_a_model_of_spans(naps, nights, run, capsys):
     assert metrics_of(scored)["test/seconds"] == 240
 
 
-def test_the_figures_by_hand():
+def test_the_metrics_by_hand():
     counts = {
         "a": np.array([[3, 1, 0], [0, 2, 0], [0, 0, 0]]),
         "b": np.array([[1, 1, 0], [0, 1, 1], [0, 0, 0]]),
     }
-    figures = ClassScores("xyz", "seconds", counts).metrics()
+    metrics = ClassScores("xyz", "seconds", counts).metrics()
     expected = {"balanced_accuracy": 17 / 24, "error": 0.3, "kappa": 26 / 56, "recall/z": None}
     # A draw holds one patient twice, or both.
     expected |= {"error_ci_low": 1 / 6, "error_ci_high": 1 / 2}
-    assert {key: figures[key] for key in expected} == pytest.approx(expected)
+    assert {key: metrics[key] for key in expected} == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

@@ -14,20 +14,20 @@ from eegnet.decoding.streaming import SeizureDecoder
     ),
     st.lists(st.integers(0, 60), max_size=8),
 )
-def test_seizures_found_in_pieces_are_the_decoders(values, decoder, cuts):
-    seizure, finder = np.array(values, np.float32), SeizureDecoder(decoder, [])
-    pieces = np.split(np.stack([1 - seizure, seizure], 1), sorted(cuts))
+def test_streaming_in_chunks_equals_decoding_the_whole(values, decoder, cuts):
+    seizure, streaming = np.array(values, np.float32), SeizureDecoder(decoder, [])
+    chunks = np.split(np.stack([1 - seizure, seizure], 1), sorted(cuts))
     events, onset_s = [], 0
-    for piece in pieces:
-        events += finder.push(onset_s, piece, None, piece is pieces[-1])
-        onset_s += len(piece)
+    for chunk in chunks:
+        events += streaming.push(onset_s, chunk, None, chunk is chunks[-1])
+        onset_s += len(chunk)
     assert [event[:2] for event in events] == decoder(seizure)
     for start, stop, confidence, *_ in events:
         assert confidence == pytest.approx(seizure[start:stop].mean())
 
 
 def test_a_seizure_is_given_once_nothing_can_join_it():
-    finder = SeizureDecoder(Decoder(merge_gap_s=2), [])
+    streaming = SeizureDecoder(Decoder(merge_gap_s=2), [])
     seconds = np.eye(2, dtype=np.float32)[[0, 1, 1, 0, 0, 0, 0]]
-    counts = [len(finder.push(at, row[None], None, False)) for at, row in enumerate(seconds)]
+    counts = [len(streaming.push(at, row[None], None, False)) for at, row in enumerate(seconds)]
     assert counts == [0, 0, 0, 0, 0, 1, 0]
