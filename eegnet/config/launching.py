@@ -131,6 +131,7 @@ def _to_hydra_syntax(argument: str, is_sweep: bool, swept: Sequence[str]) -> str
 
 
 def _hydra_can_parse(argument: str) -> bool:
+    """Return whether an argument is valid as it stands in Hydra's override grammar."""
     try:
         OverridesParser.create().parse_override(argument)
     except Exception:  # Its lexer and its parser each raise their own.

@@ -57,6 +57,7 @@ class TrainerSettings:
     strategy: str = "auto"
 
     def __post_init__(self) -> None:
+        """Refuse any Lightning strategy but a single device or DDP."""
         if not (self.strategy in ("auto", "single_device") or self.strategy.startswith("ddp")):
             raise UserError(f"trainer.strategy={self.strategy} is not supported. Use ddp.")
 
@@ -146,6 +147,7 @@ class TrainConfig(JobConfig):
     inner_folds: Annotated[int, Field(ge=2)] | None = None
 
     def __post_init__(self) -> None:
+        """Refuse a run that would overwrite the checkpoint that it fine-tunes."""
         if self.finetune and self.finetune.resolve().parent == self.folder.resolve():
             raise UserError(
                 f"{self.finetune}: would be replaced by this run. Choose another hydra.run.dir."
@@ -169,6 +171,7 @@ class EvaluateConfig(JobConfig):
         return super().of(composed)
 
     def __post_init__(self) -> None:
+        """Refuse `decoding.target`, since an evaluation tunes nothing."""
         if self.decoding.target != "f1":
             raise UserError(
                 "decoding.target is for training, as evaluation tunes nothing. Remove it."

@@ -68,6 +68,7 @@ def split_corpus(corpus: Corpus, data: DataSettings) -> tuple[Splits, list[Probl
     patients = _group_by_patient(corpus.entries)
 
     def shuffle_key(entry: Entry) -> str:
+        """Hash a patient's id with the seed, which orders the patients at random."""
         # Without its prefix, a source is split just as it would be alone.
         prefix = f"{entry.source}/" if entry.source else ""
         return fingerprint(data.seed, entry.patient.removeprefix(prefix))
@@ -125,6 +126,7 @@ def _stratified_order(
     """
 
     def sort_key(patient: str) -> tuple[list[str], str, str]:
+        """Return a patient's event classes, source and shuffle key, to sort by."""
         entries = patients[patient]
         classes = {label for entry in entries for label in event_classes(entry, label_set)}
         return sorted(classes), entries[0].source, shuffle_key(entries[0])

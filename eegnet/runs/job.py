@@ -190,6 +190,7 @@ def _logger_settings(config: JobConfig) -> LoggerSettings:
 
 
 def _log_resume_command(config: JobConfig) -> None:
+    """Log the settings with which the user can resume this interrupted run."""
     sweep = config.sweep
     place = f"hydra.sweep.dir={sweep.folder}" if sweep else f"hydra.run.dir={config.folder}"
     log.info("Stopped. To go on, repeat the command with resume=true %s", quote(place))

@@ -41,6 +41,7 @@ class CorpusData(EegDataModule):
         stretch_s: PositiveInt,
         batch_size: PositiveInt,
     ) -> None:
+        """Read and split the corpus, compute its features, and fit their normalisation."""
         config = resolve_network_config(config)
         data = config.data
         parts = read_corpora(data)

@@ -107,8 +107,7 @@ def _world_from_environment(names: tuple[str, str, str]) -> distributed.World | 
 
 def _check_srun_layout(devices: int, nodes: int) -> None:
     """Raise `UserError` unless srun started exactly one task for each device on every node."""
-    env = os.environ
-    layout = env.get("SLURM_STEP_TASKS_PER_NODE") or env.get("SLURM_NTASKS_PER_NODE", "")
+    layout = os.getenv("SLURM_STEP_TASKS_PER_NODE") or os.getenv("SLURM_NTASKS_PER_NODE", "")
     # Such as 4(x2),3 for three nodes.
     if any(int(count) != devices for count in re.findall(r"(?:^|,)(\d+)", layout)):
         raise UserError(

@@ -98,8 +98,7 @@ def _working_files(state: Path) -> list[Path]:
 
 def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Example]]) -> None:
     """Record the data that a run trains on or, when resuming, check that it is unchanged."""
-    folder = config.folder
-    state = folder / STATE
+    state = config.folder / STATE
     data = {
         str(x.entry.path.resolve()): {
             "split": split,
@@ -111,7 +110,7 @@ def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Exam
     }
     if config.finetune:
         data[config.written["finetune"]] = {"weights": sampled_digest(config.finetune)}
-    if not is_unfinished(folder):
+    if not is_unfinished(config.folder):
         record = {"format_version": FORMAT_VERSION, "config": config.written, "data": data}
         write_json(state / _RUN_FILE, record)
         return
@@ -126,7 +125,7 @@ def record_or_check_data(config: TrainConfig, splits: Mapping[str, Sequence[Exam
     ]
     if changes:
         raise UserError(
-            f"{folder}: was started on other data: {format_list(changes, 5)}. {_REMEDY}"
+            f"{config.folder}: was started on other data: {format_list(changes, 5)}. {_REMEDY}"
         )
 
 

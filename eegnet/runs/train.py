@@ -280,6 +280,7 @@ def _seen_recordings(
 
 
 def _save_checkpoint(job: Job, checkpoint: Checkpoint, path: Path) -> None:
+    """Save the checkpoint at `path`, and record it as one of the job's outputs."""
     with job.outputs.writing(path):
         checkpoint.save(path)
 

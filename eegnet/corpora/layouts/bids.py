@@ -54,6 +54,7 @@ def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
             account.passed_over("subject", subject, why)
 
     def read_entry(path: Path) -> Entry:
+        """Read one recording's labels from its `_events.tsv`, and place its subject."""
         subject, dataset = patient_prefix(path), datasets[top_folders[path]]
         folder = next((name for name in tree.folders_of(path) if name.startswith("sub-")), subject)
         if _loose_id(folder) != _loose_id(subject):

@@ -42,6 +42,7 @@ def read_nmt(root: Path) -> Corpus:
             )
 
     def read_entry(path: Path) -> Entry:
+        """Read one recording's labels from its folders and its row of Labels.csv."""
         label, split = tuab.label_by_folder(tree, path), tree.split_of(path)
         if row := listed.get(path.stem.lstrip("0")):
             stated = row.text("label").lower()

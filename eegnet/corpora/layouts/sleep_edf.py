@@ -45,6 +45,7 @@ def read_sleep_edf(
         account.passed_over("file", hypnograms[night][0], "Its recording is not there.")
 
     def read_entry(path: Path) -> Entry:
+        """Read one recording's labels from the hypnogram of the same night."""
         name = _NAME.fullmatch(path.name)
         if not name:
             raise UserError(

@@ -27,6 +27,7 @@ def read_tuab(root: Path) -> Corpus:
     tree = FileTree(root)
 
     def read_entry(path: Path) -> Entry:
+        """Read one recording's labels from the names of its folders."""
         label = label_by_folder(tree, path)
         return labelled_entry(path, patient_prefix(path), label, tree.split_of(path))
 

@@ -35,15 +35,13 @@ def read_tuev(root: Path) -> Corpus:
             labs[path.parent / parts[1]].append((path, int(parts[2])))
 
     def read_entry(path: Path) -> Entry:
+        """Read one recording's labels from its .rec or .lab files."""
         lab_files = labs.get(path.parent / path.stem.lower())
-        try:
-            rec = tree.beside(path, [f"{path.stem}.rec"])
-        except UserError:
-            if not lab_files:
-                raise
+        rec_names = [f"{path.stem}.rec"]
+        if lab_files and not tree.find_beside(path, rec_names):
             spans = [span for lab in lab_files for span in _read_lab(*lab)]
         else:
-            spans = _read_rec(rec)
+            spans = _read_rec(tree.beside(path, rec_names))
         if not spans:
             raise UserError(f"{path}: its label files are empty. Copy them again.")
         # An eval file is named like gped_047_a_.edf, after one of its classes and its patient.

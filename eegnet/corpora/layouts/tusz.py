@@ -29,6 +29,7 @@ def read_tusz(root: Path) -> Corpus:
     tree = FileTree(root)
 
     def read_entry(path: Path) -> Entry:
+        """Read one recording's labels from the label file beside it."""
         labels = tree.beside(path, [path.stem + suffix for suffix in LABEL_SUFFIXES])
         return Entry(path, patient_prefix(path), read_events(labels).spans, tree.split_of(path))
 
