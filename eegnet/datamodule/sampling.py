@@ -146,6 +146,7 @@ class EpochSampler(Sampler[Position]):
         self._epoch = 0
 
     def set_epoch(self, epoch: int) -> None:
+        """Set the epoch that seeds the next pass. Lightning calls it before each."""
         self._epoch = epoch
 
     def __len__(self) -> int:

@@ -72,9 +72,8 @@ def _torch_features(signal: Tensor) -> Tensor:
     halves = filtered.abs().unflatten(-1, (2, -1)).mean(-1)
     features = _band_powers(windows[..., _RATE_HZ:-_RATE_HZ])
     features += [_floored_log(abs_slope.mean(-1)), _floored_log(halves.mean(-1))]
-    features += (
-        _moments(filtered, slope) + _periodicity(filtered, abs_slope) + _spectral_peak(windows)
-    )
+    features += _moments(filtered, slope)
+    features += _periodicity(filtered, abs_slope) + _spectral_peak(windows)
     return torch.cat([torch.stack(features, dim=-1), halves], dim=-1)
 
 
@@ -185,4 +184,5 @@ def _entropy_and_peak(shares: Tensor) -> list[Tensor]:
 
 
 def _floored_log(values: Tensor) -> Tensor:
+    """Take the natural log of the values plus 0.01, which keeps zeros finite."""
     return (values + _FLOOR).log()

@@ -141,9 +141,8 @@ def is_valid_feature_file(path: Path, recording: Recording, extractor: Extractor
         return False
     try:
         with _open(path) as file:
-            is_valid = (
-                file["features"].shape == _shape(recording, extractor) and "sums" in file.attrs
-            )
+            is_valid = file["features"].shape == _shape(recording, extractor)
+            is_valid &= "sums" in file.attrs
             # Files of earlier releases lack some of the digests.
             for name, digest in _digests(recording).items():
                 is_valid &= file.attrs.get(name, digest) == digest
@@ -171,10 +170,8 @@ class StoredFeatures:
 
     def moments(self) -> np.ndarray:
         """Return the count, the sum and the sum of squares of each feature, as (3, feature)."""
-        (n_pairs, n_frames, n_features), sums = self._read_or_recompute(
-            lambda file: (file["features"].shape, file.attrs["sums"])
-        )
-        return np.vstack([np.full(n_features, n_pairs * n_frames), sums])
+        shape, sums = self._read_or_recompute(lambda h5: (h5["features"].shape, h5.attrs["sums"]))
+        return np.vstack([np.full(shape[2], shape[0] * shape[1]), sums])
 
     def _read_or_recompute(self, read: Callable[[h5py.File], Any]) -> Any:
         """Call `read` on the open file. If the file is damaged, recompute it and try once more."""

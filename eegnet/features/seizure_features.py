@@ -99,13 +99,8 @@ class SeizureFeatures(Extractor):
         line_length, kurtoses, signed = _time_features(signal[..., 3 * rate - 1 : 1 - 3 * rate])
         central = power[..., 2:-2, :]
         amplitudes = (central @ self.bands + _TINY).log() / 2
-        others = [
-            line_length,
-            *self._spectral_features(power),
-            *kurtoses,
-            _envelope_peak(signal),
-            *signed,
-        ]
+        spectral = self._spectral_features(power)
+        others = [line_length, *spectral, *kurtoses, _envelope_peak(signal), *signed]
         return torch.cat([amplitudes, torch.stack([*others, central.sum(-1)], -1)], -1)
 
     def _spectral_features(self, power: Tensor) -> list[Tensor]:

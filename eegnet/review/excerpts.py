@@ -3,6 +3,7 @@
 import base64
 import math
 import zlib
+from itertools import starmap
 
 import numpy as np
 
@@ -54,10 +55,8 @@ class Excerpts:
                 columns = slice(start_s - first_s, stop_s - first_s)
                 states[:, columns] = waveforms.pair_states(start_s, stop_s)
         digital = np.rint(microvolts / STEP_UV).clip(-32_000, 32_000).astype("<i2")
-        blocks = map(
-            _encode_block, np.hsplit(digital, len(numbers)), np.hsplit(states, len(numbers))
-        )
-        return dict(zip(numbers, blocks, strict=True))
+        blocks = zip(np.hsplit(digital, len(numbers)), np.hsplit(states, len(numbers)), strict=True)
+        return dict(zip(numbers, starmap(_encode_block, blocks), strict=True))
 
 
 def read_traces(eeg: SegmentedEeg, waveforms: Waveforms, seconds: range) -> np.ndarray:

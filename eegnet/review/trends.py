@@ -104,7 +104,7 @@ def compute_trends(eeg: SegmentedEeg, max_columns: int, advance: Callable[[int],
     length_s = math.floor(eeg.duration_s)
     step_s = math.ceil(length_s / max(max_columns, 1))
     n_columns = math.ceil(length_s / step_s)
-    pairs = _pairs_by_side(eeg.pairs)
+    pairs = tuple(_pairs_of_side(eeg.pairs, side) for side in SIDES)
     sides = np.array([np.isin(eeg.pairs, side_pairs) for side_pairs in pairs])
     is_used = sides.any(0)
     sums = np.zeros((len(SIDES), n_columns, len(HZ)), np.float32)
@@ -126,12 +126,11 @@ def compute_trends(eeg: SegmentedEeg, max_columns: int, advance: Callable[[int],
     return Trends(step_s, pairs, np.where(is_known, sums, np.nan), margins)
 
 
-def _pairs_by_side(pairs: Sequence[str]) -> tuple[list[str], ...]:
-    """Choose each side's temporal and parasagittal pairs, or failing those all that it has."""
-    by_side = ([pair for pair in pairs if pair_hemisphere(pair) == side] for side in SIDES)
-    return tuple(
-        [pair for pair in side_pairs if pair in _LATERAL] or side_pairs for side_pairs in by_side
-    )
+def _pairs_of_side(pairs: Sequence[str], hemisphere: str) -> list[str]:
+    """Choose a side's temporal and parasagittal pairs, or failing those all that it has."""
+    side = [pair for pair in pairs if pair_hemisphere(pair) == hemisphere]
+    lateral = [pair for pair in side if pair in _LATERAL]
+    return lateral or side
 
 
 def _measure_seconds(signals: np.ndarray, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -47,9 +47,8 @@ def mix_with_background(
     nonictal = signal[:, : nonictal_s * _RATE]
     nonictal = np.pad(nonictal, ((0, 0), (0, n_samples + nonictal.shape[1])), "symmetric")
     starts = rng.integers(2 * nonictal_s * _RATE, size=(n_pairs, 1))
-    background = nonictal[
-        rng.integers(len(nonictal), size=(n_pairs, 1)), starts + np.arange(n_samples)
-    ]
+    rows = rng.integers(len(nonictal), size=(n_pairs, 1))
+    background = nonictal[rows, starts + np.arange(n_samples)]
     topography = rng.random((n_pairs, 1)) ** rng.uniform(0.3, 1.5)
     shares = topography / topography.max() * _log_uniform(rng, 0.5, 1)
     chosen = np.resize(rng.permutation(len(signal)), n_pairs)
@@ -58,29 +57,24 @@ def mix_with_background(
 
 def add_tonic_emg(rng: Generator, signal: np.ndarray) -> np.ndarray:
     """Return the signal with steady muscle activity, which would otherwise pass for a seizure."""
+    n_pairs, n_samples = signal.shape
     muscle = _coloured_noise(rng, signal.shape, rng.uniform(-2.5, -0.5))
-    topography = (rng.random((len(signal), 1)) < rng.uniform(0.3, 0.9)) * rng.random(
-        (len(signal), 1)
-    )
-    amplitude = (
-        _median_std(signal) * _log_uniform(rng, 0.5, 3) * _envelope(rng, signal.shape[1], 0, 0.4)
-    )
+    topography = (rng.random((n_pairs, 1)) < rng.uniform(0.3, 0.9)) * rng.random((n_pairs, 1))
+    amplitude = _median_std(signal) * _log_uniform(rng, 0.5, 3) * _envelope(rng, n_samples, 0, 0.4)
     return signal + _band_pass(muscle) * topography * amplitude
 
 
 def change_gain(rng: Generator, signal: np.ndarray, start: int) -> None:
     """Multiply the signal by a random gain from sample `start` on, in place."""
-    signal[:, start:] *= (
-        _log_uniform(rng, 1.5, 6) if rng.random() < 0.85 else _log_uniform(rng, 0.2, 0.7)
-    )
+    low, high = (1.5, 6) if rng.random() < 0.85 else (0.2, 0.7)
+    signal[:, start:] *= _log_uniform(rng, low, high)
 
 
 def connect_late(rng: Generator, signal: np.ndarray, start: int) -> None:
     """Overwrite the signal before sample `start` with an unconnected input's faint noise."""
     faint = _median_std(signal) * _log_uniform(rng, 0.03, 0.4)
-    signal[:, :start] = faint * _band_pass(
-        _coloured_noise(rng, (len(signal), start), rng.uniform(0, 2))
-    )
+    noise = _coloured_noise(rng, (len(signal), start), rng.uniform(0, 2))
+    signal[:, :start] = faint * _band_pass(noise)
 
 
 def _noisy_electrode(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.ndarray, float]:
@@ -91,27 +85,23 @@ def _noisy_electrode(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.n
 
 def _muscle(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.ndarray, float]:
     """Simulate waxing and waning EMG, and give the share of pairs that it reaches."""
-    noise = _coloured_noise(rng, (n_pairs, n_samples), rng.uniform(-2, 0)) * _envelope(
-        rng, n_samples, 0, 0.8
-    )
-    return noise * _log_uniform(rng, 1, 8), rng.uniform(0.3, 1)
+    noise = _coloured_noise(rng, (n_pairs, n_samples), rng.uniform(-2, 0))
+    return noise * _envelope(rng, n_samples, 0, 0.8) * _log_uniform(rng, 1, 8), rng.uniform(0.3, 1)
 
 
 def _movement(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.ndarray, float]:
     """Simulate bursts of slow movement artifact, and give the share of pairs that they reach."""
-    noise = _coloured_noise(rng, (n_pairs, n_samples), rng.uniform(2, 4)) * _envelope(
-        rng, n_samples, 0.4, 1.2
-    )
-    return noise * _log_uniform(rng, 2, 25), rng.uniform(0.15, 1)
+    noise = _coloured_noise(rng, (n_pairs, n_samples), rng.uniform(2, 4))
+    bursts = noise * _envelope(rng, n_samples, 0.4, 1.2)
+    return bursts * _log_uniform(rng, 2, 25), rng.uniform(0.15, 1)
 
 
 def _blinks(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.ndarray, float]:
     """Simulate a train of eye blinks, and give the share of pairs that it reaches."""
     time = np.arange(40) / rng.uniform(3, 9)
     impulses = _impulses(rng, n_samples, _log_uniform(rng, 0.5, 2), rng.uniform(0.2, 0.6))
-    return np.convolve(impulses, time**2 * np.exp(2 - 2 * time), "same") * _log_uniform(
-        rng, 5, 25
-    ), 0.3
+    blinks = np.convolve(impulses, time**2 * np.exp(2 - 2 * time), "same")
+    return blinks * _log_uniform(rng, 5, 25), 0.3
 
 
 def _electrode_pops(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.ndarray, float]:
@@ -124,9 +114,8 @@ def _electrode_pops(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.nd
 def _chewing(rng: Generator, n_pairs: int, n_samples: int) -> tuple[np.ndarray, float]:
     """Simulate rhythmic bursts of EMG, and give the share of pairs that they reach."""
     bites = np.convolve(_impulses(rng, n_samples, rng.uniform(1, 2), 0.12), np.hanning(22), "same")
-    return bites * (_coloured_noise(rng, (n_pairs, n_samples), -1) + rng.random()) * _log_uniform(
-        rng, 3, 15
-    ), 0.6
+    muscle = _coloured_noise(rng, (n_pairs, n_samples), -1) + rng.random()
+    return bites * muscle * _log_uniform(rng, 3, 15), 0.6
 
 
 # Each gives a wave, in multiples of the EEG's amplitude, and the share of pairs that it reaches.

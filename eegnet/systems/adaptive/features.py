@@ -26,10 +26,8 @@ def _columns(*names: str) -> list[int]:
 
 
 # The features that are compared with the baseline.
-_BASELINE_COLUMNS = _columns(
-    *LOG_AMPLITUDES, "order", "theta_peak", "periodicity", "slope_periodicity"
-)
-_BASELINE_COLUMNS += _columns("persistence", "envelope_peak")
+_RHYTHM = ("order", "theta_peak", "periodicity", "slope_periodicity", "persistence")
+_BASELINE_COLUMNS = _columns(*LOG_AMPLITUDES, *_RHYTHM, "envelope_peak")
 # Those whose range, drift and change from second to second describe how the EEG evolves.
 _RANGE_COLUMNS = _columns(*LOG_AMPLITUDES[::2], "mean_log_hz")
 _DRIFT_COLUMNS = _columns(*LOG_AMPLITUDES[:5], "line_length", "mean_log_hz", "peak_log_hz")
