@@ -6,6 +6,7 @@ theme:
   font: false # The theme would fetch its fonts from the network.
   features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
 
+extra_css: [extra.css]
 hooks: [docs/hooks.py]
 exclude_docs: |
   hooks.py
@@ -72,6 +73,7 @@ nav:
       - reference/commands.md
       - reference/config.md
       - reference/python.md
+      - reference/stages.md
       - reference/outputs.md
       - reference/data-formats.md
       - reference/recordings.md

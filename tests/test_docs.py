@@ -14,6 +14,7 @@ from mkdocs.config import load_config
 from omegaconf import OmegaConf
 
 import eegnet
+from eegnet import networks, systems
 from eegnet.commands.cli import COMMANDS, main
 from eegnet.support.settings import flatten_config
 
@@ -40,6 +41,7 @@ def wording_of(output):
     return " ".join(NUMBER.sub("0", output).replace("─", "").split())
 
 
+@pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names, outputs = {}, []
@@ -184,6 +186,7 @@ def site(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_the_site_describes_every_public_name_and_loads_nothing_from_the_network(site):
     page = (site / "reference/python/index.html").read_text()
     sections = dict(re.findall(r'(?s)<h3 id="eegnet\.([\w.]+)"(.*?)(?=<h[23] |</article>)', page))
@@ -191,5 +194,7 @@ def test_the_site_describes_every_public_name_and_loads_nothing_from_the_network
     for name in set(eegnet.__all__) - {"Run", "UserError"}:
         described = re.findall(r"<b><code>(\w+)</code></b>", sections[name])
         assert set(inspect.signature(getattr(eegnet, name)).parameters) <= set(described), name
+    stages = (site / "reference/stages/index.html").read_text()
+    assert all(f'.{name}"' in stages for name in [*networks.__all__, *systems.__all__])
     for path in site.rglob("*.html"):
         assert not re.search(r'<(script|link|img)[^>]*"(https?:)?//', path.read_text()), path
