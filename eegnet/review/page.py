@@ -108,7 +108,7 @@ class RecordingPage:
         data["first"] = ordered.index(listed[0])
         data["blocks"] = excerpts.blocks
         chunks = render_template(
-            "review.html",
+            "offline.html",
             name=self.name,
             length=format_hms(duration_s),
             gaps=len(self.display_eeg.segments) - 1,

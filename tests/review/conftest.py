@@ -17,10 +17,10 @@ from eegnet.review.server.serving import start_server
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 # Keeps the words that were drawn on each canvas since it was last cleared.
-NOTING_WORDS = """{
-    const pen = CanvasRenderingContext2D.prototype, { fillText, scale } = pen;
-    pen.scale = function (...x) { this.canvas.words = []; scale.apply(this, x); };
-    pen.fillText = function (...x) { this.canvas.words.push(`${x[0]}`); fillText.apply(this, x); };
+RECORD_CANVAS_TEXT = """{
+    const ctx = CanvasRenderingContext2D.prototype, { fillText, scale } = ctx;
+    ctx.scale = function (...x) { this.canvas.words = []; scale.apply(this, x); };
+    ctx.fillText = function (...x) { this.canvas.words.push(`${x[0]}`); fillText.apply(this, x); };
 }"""
 LEFT_PX, RIGHT_PX = 112, 52
 
@@ -37,14 +37,14 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """Fails the test on any console error, dialog, or request that leaves the page's own place."""
-    faults, asked, opened = [], [], set()
+    """A page that fails the test on any console error, dialog, or request to another address."""
+    errors, requested, opened = [], [], set()
     with browser.new_context() as context:
-        context.add_init_script(NOTING_WORDS)
-        context.on("console", lambda x: x.type == "error" and faults.append(x.text))
-        context.on("weberror", lambda x: faults.append(x.error))
-        context.on("dialog", lambda dialog: faults.append(dialog.message))
-        context.on("request", lambda request: asked.append(request.url))
+        context.add_init_script(RECORD_CANVAS_TEXT)
+        context.on("console", lambda x: x.type == "error" and errors.append(x.text))
+        context.on("weberror", lambda x: errors.append(x.error))
+        context.on("dialog", lambda dialog: errors.append(dialog.message))
+        context.on("request", lambda request: requested.append(request.url))
         page = context.new_page()
         page.on("domcontentloaded", lambda _: opened.add(page.url.partition("?")[0]))
 
@@ -54,12 +54,12 @@ def page(browser):
             x = LEFT_PX + share * (box["width"] - LEFT_PX - RIGHT_PX)
             return {"x": x, "y": box["height"] / 2}
 
-        page.at, page.faults = at, faults
+        page.at, page.errors = at, errors
         page.written = lambda canvas: page.evaluate(f"document.getElementById('{canvas}').words")
         yield page
-    assert faults == []
+    assert errors == []
     assert all(re.fullmatch(r"file:.*\.html|http://127\.0\.0\.1:\d+/", x) for x in opened)
-    assert asked and all(url.startswith(tuple(opened)) for url in asked)
+    assert requested and all(url.startswith(tuple(opened)) for url in requested)
 
 
 @pytest.fixture(scope="session")

@@ -11,7 +11,7 @@ import pytest
 from helpers import ROOT, noise, write_edf
 from playwright.sync_api import expect
 
-from eegnet.recordings.formats.edf_writer import write_edf as write_with_notes
+from eegnet.recordings.formats.edf_writer import write_edf as write_with_annotations
 from eegnet.review.queue import Candidate
 from eegnet.review.server import session
 
@@ -20,7 +20,8 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 @contextmanager
-def killed_afterwards(*arguments):
+def review_process(*arguments):
+    """Run `eegnet review` in a process, yield its address, and kill it afterwards."""
     script = "from eegnet.commands.cli import main; main()"
     command = [sys.executable, "-c", script, "review", *map(str, arguments), "--no-browser"]
     with subprocess.Popen(command, cwd=ROOT, stdout=subprocess.PIPE, text=True) as process:
@@ -30,14 +31,14 @@ def killed_afterwards(*arguments):
             process.kill()
 
 
-def settle(page):
+def wait_until_idle(page):
     expect(page.locator("body")).to_have_attribute("aria-busy", "false")
 
 
 def press(page, *keys):
     for key in keys:
         page.keyboard.press(key)
-        settle(page)
+        wait_until_idle(page)
 
 
 def answer(page, key):
@@ -46,16 +47,16 @@ def answer(page, key):
     page.keyboard.press(key)
     page.wait_for_function("() => !/^$|Saving/.test(document.getElementById('status').value)")
     page.wait_for_timeout(50)
-    settle(page)
+    wait_until_idle(page)
 
 
 def drag(page, start, stop):
-    """Between two shares of the screen."""
+    """Drag over the EEG between two shares of the screen's width."""
     for share, button in ((start, page.mouse.down), (stop, page.mouse.up)):
         box, point = page.locator("#eeg").bounding_box(), page.at("eeg", share)
         page.mouse.move(box["x"] + point["x"], box["y"] + point["y"], steps=2)
         button()
-    settle(page)
+    wait_until_idle(page)
 
 
 def marks_in(folder):
@@ -69,7 +70,7 @@ def test_marks_outlast_a_killed_server(page, model, serve, tmp_path):
         write_edf(tmp_path / "a.edf", noise(ELECTRODES, 60), onsets=onsets),
         tmp_path / "out",
     )
-    with killed_afterwards(model, path, f"--out={out}", "--threshold=1e-9") as address:
+    with review_process(model, path, f"--out={out}", "--threshold=1e-9") as address:
         page.goto(address)
         expect(page.locator("#judged")).to_have_text("0 of 3 judged", timeout=60_000)
         expect(page.locator("#accept")).to_be_enabled()
@@ -119,16 +120,16 @@ def test_a_second_tab_cannot_overwrite_the_first(page, serve, tmp_path):
     expect(other.locator("#status")).to_contain_text("Not saved. Another tab")
     expect(other.locator("#queue")).to_contain_text("Seizure")
     assert marks_in(tmp_path / "out") == [(0, 20, "seizure")]
-    assert "409" in page.faults.pop()
+    assert "409" in page.errors.pop()
 
 
 def test_keys_change_the_view_and_names_stay_text(page, serve, tmp_path):
     path, signals = tmp_path / f"{MARKUP}.edf", noise(ELECTRODES, 60)
     signals["T3"][:2500] = 0
-    write_with_notes(path, signals, 250, 1000, [(3, None, MARKUP)])
+    write_with_annotations(path, signals, 250, 1000, [(3, None, MARKUP)])
     page.goto(serve(path, threshold=1).address)
     expect(page.locator("h1")).to_have_text(path.name)
-    settle(page)
+    wait_until_idle(page)
     press(page, "Home")
     page.wait_for_function("() => eeg.words.some((x) => x.includes('onerror'))")
     assert page.written("eeg").count("dead") == 2
@@ -164,12 +165,14 @@ def with_queue(page, serve, tmp_path, monkeypatch):
     """Open ten minutes of EEG whose queue has these spans: start, stop and whether detected."""
 
     def with_queue(*spans):
-        found = [Candidate(a, b, 0.9 - i / 10, is_hit) for i, (a, b, is_hit) in enumerate(spans)]
-        monkeypatch.setattr(session, "list_candidates", lambda *_: found)
+        candidates = [
+            Candidate(a, b, 0.9 - i / 10, is_hit) for i, (a, b, is_hit) in enumerate(spans)
+        ]
+        monkeypatch.setattr(session, "list_candidates", lambda *_: candidates)
         path = write_edf(tmp_path / "a.edf", noise(ELECTRODES[1:5], 600, 50), 50)
         page.goto(serve(path).address)
         expect(page.locator("#accept")).to_be_enabled()
-        settle(page)
+        wait_until_idle(page)
 
     return with_queue
 
@@ -211,7 +214,8 @@ def test_a_drag_does_what_it_says(page, with_queue, tmp_path):
 
 
 def test_the_filters_have_the_gains_that_their_names_promise(page, tmp_path):
-    source = (ROOT / "eegnet/review/assets/signal.js").read_text()
+    assets = ROOT / "eegnet/review/assets"
+    source = (assets / "common.js").read_text() + (assets / "filters.js").read_text()
     data = '<script type="application/json" id="data">{"rate": 250}</script>'
     (tmp_path / "a.html").write_text(f'<meta charset="utf-8">{data}<script>{source}</script>')
     page.goto((tmp_path / "a.html").as_uri())

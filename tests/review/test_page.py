@@ -107,8 +107,8 @@ def test_masking_points_to_the_pair_with_the_rhythm(run, tmp_path):
         rows.append(f"{seed}.edf,{seed},{split},seiz,20,40")
     data = ["data=manifest", f"data.root={write_manifest(tmp_path, rows)}"]
     detect(run("train", "model=hmm", *data), tmp_path / "out", tmp_path / "2.edf")
-    (place,) = data_in(tmp_path / "out/2.html")["places"]
-    assert [pair for pair, drop in place["influences"].items() if drop > 0] == ["T3-T5"]
+    (finding,) = data_in(tmp_path / "out/2.html")["places"]
+    assert [pair for pair, drop in finding["influences"].items() if drop > 0] == ["T3-T5"]
 
 
 def test_dead_channels_are_shown_and_the_masked_are_named(page, every_model, tmp_path):

@@ -95,7 +95,7 @@ def create_app(session: ReviewSession) -> Starlette:
         """Respond with the HTML of the review page."""
         checkpoint = session.checkpoint
         chunks = render_template(
-            "desk.html",
+            "session.html",
             model=checkpoint.name,
             decoding=checkpoint.system.task.rule(checkpoint.decoding),
             manifest=session.marks.manifest,
