@@ -69,7 +69,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=2)
     add_device(parser, stays="Reading, the brief training and the peer's filters run")
     args = parser.parse_args()
-    rows, figures, seconds = [], {}, 60 * args.minutes
+    rows, metrics, seconds = [], {}, 60 * args.minutes
     with tempfile.TemporaryDirectory() as scratch:
         path = simulated_file(Path(scratch, "long.edf"), seconds)
         trained = cache(partial(briefly_trained, folder=Path(scratch)))
@@ -84,7 +84,7 @@ def main():
             }
             reading, features, whole = best_times(parts, args.rounds, args.device).values()
             shares = (reading, features - reading, whole - features)
-            figures[f"{model}_x_real_time"] = seconds / whole
+            metrics[f"{model}_x_real_time"] = seconds / whole
             rows.append(
                 [
                     *(model, len(system.pairs), f"{seconds / whole:,.0f}"),
@@ -93,10 +93,10 @@ def main():
                 ]
             )
         if compared := [x for x in ("any_montage", "pretrained") if x in args.models]:
-            figures |= against_eegnet(path, compared, trained, args.rounds, args.device)
+            metrics |= against_eegnet(path, compared, trained, args.rounds, args.device)
     title = f"{args.minutes} min of 256 Hz EDF to events, {running_on(args.device)}"
     columns = ["Model", "Pairs", "× real time", "Reading", "Features", "Model, events", "Delay"]
-    report(title, columns, rows, figures)
+    report(title, columns, rows, metrics)
 
 
 if __name__ == "__main__":

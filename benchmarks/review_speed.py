@@ -80,7 +80,7 @@ def serving(checkpoint, path, device):
             process.terminate()
 
 
-def opened(browser, server):
+def open_page(browser, server):
     page = browser.new_page(viewport={"width": 1440, "height": 900})
     with page.expect_response(re.compile("/overview")):
         page.goto(server.address)
@@ -110,27 +110,29 @@ def main():
             executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
             args=["--disable-background-networking", "--disable-component-update"],
         )
-        pages = {name: opened(browser, server) for name, server in servers.items()}
+        pages = {name: open_page(browser, server) for name, server in servers.items()}
         shares = np.random.default_rng(0).random(args.screens)
-        asked = [[servers[x].screen_ms(int(at * LENGTHS_S[x])) for x in servers] for at in shares]
-        turned = [[turn_ms(page, at) for page in pages.values()] for at in shares]
+        request_ms = [
+            [servers[x].screen_ms(int(at * LENGTHS_S[x])) for x in servers] for at in shares
+        ]
+        page_turn_ms = [[turn_ms(page, at) for page in pages.values()] for at in shares]
         measures = {
-            "Request, median (ms)": np.median(asked, 0),
-            "Key to picture, median (ms)": np.median(turned, 0),
-            "Key to picture, 95th percentile (ms)": np.percentile(turned, 95, 0),
+            "Request, median (ms)": np.median(request_ms, 0),
+            "Key to picture, median (ms)": np.median(page_turn_ms, 0),
+            "Key to picture, 95th percentile (ms)": np.percentile(page_turn_ms, 95, 0),
             "Peak memory (MB)": [x.peak_mb() for x in servers.values()],
             "Start to the first screen (s)": [x.first_screen_s for x in servers.values()],
             "Start to the end of detection (s)": [x.detected_s for x in servers.values()],
         }
     request, turn, _, memory, *_ = measures.values()
-    figures = {
+    metrics = {
         "request_time_ratio": request[1] / request[0],
         "screen_time_ratio": turn[1] / turn[0],
         "screens_per_s": 1000 / turn[1],
         "memory_ratio": memory[1] / memory[0],
     }
     rows = [[name, *(f"{x:.1f}" for x in values)] for name, values in measures.items()]
-    report("eegnet review", ["", *LENGTHS_S], rows, figures)
+    report("eegnet review", ["", *LENGTHS_S], rows, metrics)
 
 
 if __name__ == "__main__":

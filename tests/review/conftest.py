@@ -71,7 +71,7 @@ def model(run):
 def serve(model, tmp_path):
     """Start a server in this process, after ending the last, and wait for its detection.
 
-    At this threshold each unbroken stretch is one detection.
+    At this threshold each unbroken segment is one detection.
     """
 
     def serve(*inputs, threshold=1e-9, checkpoint=model):

@@ -102,9 +102,9 @@ def test_exports_keep_the_incomplete_apart(model, tmp_path):
     for name in ("a.csv_bi", "a_events.tsv"):
         spans = spans_of(read_events(tmp_path / "E/complete" / name).spans)
         assert [x for x in spans if x[2] != "bckg"] == [(10, 20.5, "seiz")]
-    notes = mne.read_annotations(tmp_path / "E/incomplete/b_annotations.edf")
-    found = [(x["onset"], x["duration"], x["description"]) for x in notes]
-    assert found == [(10, 8, "seizure"), (18, 7, "unsure"), (30, 30, "unread")]
+    annotations = mne.read_annotations(tmp_path / "E/incomplete/b_annotations.edf")
+    rows = [(x["onset"], x["duration"], x["description"]) for x in annotations]
+    assert rows == [(10, 8, "seizure"), (18, 7, "unsure"), (30, 30, "unread")]
     assert "ignore" in (tmp_path / "E/incomplete/b_events.tsv").read_text()
 
 

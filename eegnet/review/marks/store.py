@@ -125,10 +125,8 @@ class Marks:
         It reads the files with the settings under which most of them were reviewed.
         """
         settings = [marked.settings for marked in self.reviewed] or [self._settings]
-        start, root = (
-            _path_override("finetune", checkpoint),
-            _path_override("data.root", self.manifest),
-        )
+        start = _path_override("finetune", checkpoint)
+        root = _path_override("data.root", self.manifest)
         return " ".join(["eegnet train", start, "data=manifest", root, *mode(settings)])
 
     def of(self, path: Path) -> tuple[Mark, ...]:
@@ -145,8 +143,8 @@ class Marks:
 
     def is_outdated(self, path: Path) -> bool:
         """Return whether the recording at a path has changed since it was marked."""
-        known = self._recordings.get(key := canonical_path(path))
-        return known is not None and self._has_changed(key, known)
+        key = canonical_path(path)
+        return key in self._recordings and self._has_changed(key, self._recordings[key])
 
     def change(
         self,
