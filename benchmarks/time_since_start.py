@@ -28,14 +28,14 @@ SCORED_FROM_S, JOIN_S = -min(MOVES_S), 60
 def moved(eeg, seconds, calm_s):
     if seconds <= 0:
         return eeg.part(-seconds)
-    return np.hstack([eeg.drawn_out(0, calm_s, seconds)[:, ::-1], eeg.microvolts])
+    return np.hstack([eeg.extended(0, calm_s, seconds)[:, ::-1], eeg.microvolts])
 
 
 def joined_background(eeg, calm_s):
     """Two minutes without a seizure, which jump to another part of the background after one."""
     half_s = calm_s // 2
     return np.hstack(
-        [eeg.drawn_out(0, half_s, JOIN_S), eeg.drawn_out(half_s, calm_s, JOIN_S)[:, ::-1]]
+        [eeg.extended(0, half_s, JOIN_S), eeg.extended(half_s, calm_s, JOIN_S)[:, ::-1]]
     )
 
 
