@@ -16,7 +16,7 @@ from eegnet.support.layout import Layout
 from eegnet.support.settings import accepted_arguments, build, check
 from eegnet.systems.stage import Stage, gives_probabilities, total_wait_s
 from eegnet.systems.stages.classifier import Classifier, Schedule
-from eegnet.systems.targets import class_named, format_user_error
+from eegnet.systems.targets import format_user_error, resolve_target
 from eegnet.systems.tiling import Tiled, WindowSchedule
 from eegnet.tasks import Task
 
@@ -24,26 +24,46 @@ from eegnet.tasks import Task
 def build_stages(
     model: Mapping[str, Any], layout: Layout, task: Task, key: str = "model"
 ) -> dict[str, Stage]:
-    stages = {}
-    for name, (where, settings) in _sections(model, key).items():
-        stages[name] = _build_stage(settings, where, layout, task)
-        layout = stages[name].output
-        if stages[name].context_s and any(x.past_s for x in list(stages.values())[:-1]):
+    """Build the unfitted stages that a `model` config describes.
+
+    Parameters
+    ----------
+    model : mapping
+        The config.
+    layout : Layout
+        The sizes of the first stage's input.
+    task : Task
+        The task, which gives the classes.
+    key : str
+        The config's dotted key, for error messages.
+
+    Returns
+    -------
+    dict of str to Stage
+        The stages by name, in the order in which they run. The last one gives probabilities.
+    """
+    stages: dict[str, Stage] = {}
+    for name, (where, settings) in _stage_sections(model, key).items():
+        stage = _build_stage(settings, where, layout, task)
+        if stage.context_s and any(earlier.past_s for earlier in stages.values()):
             raise UserError(
                 f"{key}.stages: {name} takes context, so it cannot follow a stage that "
                 "remembers the past. Leave it out, and set decoding.smoothing_s."
             )
-        if stages[name].context_s and total_wait_s(stages.values()):
+        if stage.context_s and total_wait_s([*stages.values(), stage]):
             raise UserError(
                 f"{key}.stages: {name} takes context, so it cannot follow "
                 "a stage that needs the whole recording. Reorder them."
             )
-    if not (stages and gives_probabilities(stages[name])):
+        stages[name] = stage
+        layout = stage.output
+    if not (stages and gives_probabilities(stage)):
         raise UserError(f"{key}.stages does not end in probabilities. Put a classifier last.")
     return stages
 
 
-def _sections(model: Mapping[str, Any], key: str) -> dict[str, tuple[str, dict[str, Any]]]:
+def _stage_sections(model: Mapping[str, Any], key: str) -> dict[str, tuple[str, dict[str, Any]]]:
+    """Split a `model` config into each stage's dotted key and settings, by the stage's name."""
     if "stages" not in model:
         return {"network": (key, dict(model))}
     for name, section in model.items():
@@ -58,34 +78,38 @@ def _sections(model: Mapping[str, Any], key: str) -> dict[str, tuple[str, dict[s
 
 
 def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Task) -> Stage:
-    kind = class_named(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
+    """Build one stage from its settings, wrapping a plain network in a stage that trains it."""
+    target = resolve_target(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
     n_classes = len(task.classes)
-    given = accepted_arguments(
-        kind, layout=layout, task=task, classes=task.classes, n_classes=n_classes
+    supplied = accepted_arguments(
+        target, layout=layout, task=task, classes=task.classes, n_classes=n_classes
     )
-    if issubclass(kind, Stage):
-        return build(kind, settings, where, **given)
-    is_tiled = issubclass(kind, WindowNetwork)
-    plan = WindowSchedule if is_tiled else Schedule
-    schedule = check(settings.pop("fit", {}), plan, f"{where}.fit")
+    if issubclass(target, Stage):
+        return build(target, settings, where, **supplied)
+    is_tiled = issubclass(target, WindowNetwork)
+    schedule_type = WindowSchedule if is_tiled else Schedule
+    schedule = check(settings.pop("fit", {}), schedule_type, f"{where}.fit")
     try:
-        network = build(kind, settings, where, **given)
+        network = build(target, settings, where, **supplied)
     except UserError:
         raise
     except Exception as error:
         raise UserError(
-            f"{where}: {kind.__name__} cannot be built ({format_user_error(error)}). "
+            f"{where}: {target.__name__} cannot be built ({format_user_error(error)}). "
             "Change its settings or its code."
         ) from None
-    _try_out(network, layout, n_classes, where)
+    _check_network(network, layout, n_classes, where)
     if is_tiled:
         return Tiled(network, layout, n_classes, schedule)
     return Classifier(network, n_classes, schedule)
 
 
 @torch.no_grad()
-def _try_out(network: nn.Module, layout: Layout, n_classes: int, where: str) -> None:
-    """A network that breaks the contract should say so now, not deep inside training."""
+def _check_network(network: nn.Module, layout: Layout, n_classes: int, where: str) -> None:
+    """Run a network on zeros, and raise a `UserError` unless it gives logits of the right shape.
+
+    Otherwise a user's mistake would first show deep inside training.
+    """
     name, context_s = f"{where}: {type(network).__name__}", getattr(network, "context_s", None)
     if not isinstance(context_s, int) or context_s < 0:
         raise UserError(f"{name} has no context_s. Set it to the whole seconds used at each end.")
@@ -99,9 +123,9 @@ def _try_out(network: nn.Module, layout: Layout, n_classes: int, where: str) -> 
             f"({format_user_error(error)}). "
             "Change its settings, the features or its forward."
         ) from None
-    found, wanted = tuple(getattr(logits, "shape", ())), (2, seconds, n_classes)
-    if found != wanted:
+    actual, expected = tuple(getattr(logits, "shape", ())), (2, seconds, n_classes)
+    if actual != expected:
         raise UserError(
-            f"{name} turns features {shape} into {found}. With context_s={context_s} it must give "
-            f"logits (batch, second, class), here {wanted}. Change its forward."
+            f"{name} turns features {shape} into {actual}. With context_s={context_s} it must give "
+            f"logits (batch, second, class), here {expected}. Change its forward."
         )

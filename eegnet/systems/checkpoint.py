@@ -25,10 +25,22 @@ FORMAT_VERSION = 2
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """A fitted system with its config, its decoding, and marks of the recordings it has seen.
+    """A fitted system with everything else that a `model.ckpt` file holds.
 
-    `found_at` has the thresholds that find each validation seizure. `calibration` has the rate and
-    the hours of `eegnet calibrate`. Both are optional in the file, and earlier versions skip them.
+    Attributes
+    ----------
+    system : System
+        The fitted system.
+    config : mapping
+        The config of the run that trained it.
+    seen : mapping of str to str
+        Fingerprints that recognise the recordings it has learned from.
+    decoding : DecodingSettings
+        The tuned settings that turn probabilities into events.
+    found_at : sequence, optional
+        For each validation seizure, the ranges of thresholds that detect it.
+    calibration : mapping, optional
+        The rate and the hours of `eegnet calibrate`. Earlier versions skip this and `found_at`.
     """
 
     system: System
@@ -51,18 +63,19 @@ class Checkpoint:
 
     @property
     def montage(self) -> MontageName | None:
-        """The `data.montage` of its training, if that had one. Its pairs say the rest."""
+        """The `data.montage` that it was trained with, or None if that was not set."""
         return self.config.get("data", {}).get("montage")
 
     def with_decoding(self, settings: DecodingSettings) -> "Checkpoint":
-        """The same model, under whichever settings are given."""
+        """Return a copy in which the decoding settings that were given replace the saved ones."""
         return replace(self, decoding=replace(self.decoding, **settings.given))
 
     def streaming_decoder(self) -> StreamingDecoder:
-        """Finds the events of one recording."""
+        """Create a decoder that turns one recording's probabilities into events."""
         return self.system.task.streaming_decoder(self.decoding, self.system.pairs)
 
     def save(self, path: Path) -> None:
+        """Write the checkpoint to `path` atomically, as tensors and plain values."""
         system = self.system
         content = {
             "format_version": FORMAT_VERSION,
@@ -85,12 +98,25 @@ class Checkpoint:
 
     @classmethod
     def load(cls, path: Path, trust_code: bool = False) -> "Checkpoint":
-        content = _read(path)
+        """Read a checkpoint file, and rebuild its system on the CPU in evaluation mode.
+
+        Parameters
+        ----------
+        path : Path
+            A `model.ckpt` of this release or an earlier one.
+        trust_code : bool
+            Whether the file may name classes from outside eegnet, or use the network.
+
+        Raises
+        ------
+        UserError
+            If the file is missing, damaged or too new, or needs trust that was not given.
+        """
+        content = _read_checked(path)
         try:
             config = upgrade_config(content["config"])
-            task = task_for(
-                LabelSet(content["task"], tuple(content["classes"]), content["unlisted"])
-            )
+            label_set = LabelSet(content["task"], tuple(content["classes"]), content["unlisted"])
+            task = task_for(label_set)
             with allow_user_code(trust_code), nullcontext() if trust_code else offline():
                 system = System(config["model"], config["features"], task, content["pairs"])
             system.load_state_dict(content["state_dict"])
@@ -111,7 +137,8 @@ class Checkpoint:
             ) from None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read_checked(path: Path) -> dict[str, Any]:
+    """Load a checkpoint's dictionary, refusing a file that is missing, damaged or too new."""
     if not path.is_file():
         cause = "a folder, not a checkpoint" if path.is_dir() else "no such file"
         raise UserError(

@@ -1,6 +1,6 @@
-"""Fitted stages, run over one unbroken stretch of EEG as it arrives."""
+"""Running fitted stages, on a batch at once or on a recording chunk by chunk."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from itertools import takewhile
 
 import torch
@@ -12,13 +12,77 @@ from eegnet.systems.stage import RecordingStage, Stage, total_context_s, total_w
 
 Outputs = dict[str, Tensor]
 
-_PIECE_S = 256
+_CHUNK_S = 256
+
+
+class Pipeline:
+    """Stages that run in order, each on the output of the one before.
+
+    Fitting, evaluation, detection, streaming and attribution all run stages through this class.
+
+    Parameters
+    ----------
+    stages : iterable of Stage
+        The stages, which may be none.
+    transform : nn.Module, optional
+        Applied to the values and the mask before the first stage. It is usually the normaliser.
+    is_streaming : bool
+        Whether successive calls get successive chunks of one recording. Stages that remember
+        the past then keep their state between calls.
+    """
+
+    def __init__(
+        self,
+        stages: Iterable[Stage],
+        transform: nn.Module | None = None,
+        is_streaming: bool = False,
+    ) -> None:
+        self.stages, self._transform = list(stages), transform
+        self.context_s = total_context_s(self.stages)
+        self._steps = [stage.running() if is_streaming else stage for stage in self.stages]
+
+    def __call__(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Return the last stage's output for values (batch, pair, frame, feature)."""
+        return self.run(values, mask, taps={})[0]
+
+    def run(
+        self, values: Tensor, mask: Tensor, taps: Mapping[Stage, str]
+    ) -> tuple[Tensor, Outputs]:
+        """Return the last stage's output, and the output of each stage that `taps` gives a name.
+
+        The tapped outputs are (pair, frame, feature), for the first item of the batch. They are
+        trimmed to the seconds that the last stage's output covers.
+        """
+        if self._transform:
+            values = self._transform(values, mask)
+        tapped, remaining_context_s = {}, self.context_s
+        for stage, step in zip(self.stages, self._steps, strict=True):
+            values = step(values, mask)
+            remaining_context_s -= stage.context_s
+            if stage in taps:
+                margin = remaining_context_s * stage.output.frames_per_s
+                tapped[taps[stage]] = values[0, :, margin : values.shape[2] - margin]
+        return values, tapped
 
 
 class Flow:
-    """The one way in which training, evaluation, detection and streaming all run stages.
+    """Runs stages over one gapless segment of EEG that arrives in chunks of any length.
 
-    Memory is constant, unless a stage needs the whole recording.
+    It holds back the context that the stages need, and mirrors the segment at both ends, so every
+    second gets an output. Memory is constant, unless a `RecordingStage` needs the whole recording.
+
+    Parameters
+    ----------
+    stages : mapping of str to Stage
+        The fitted stages, in order.
+    transform : nn.Module or None
+        Applied before the first stage. It is usually the normaliser.
+    mask : Tensor of bool, shape (pair,)
+        True for the pairs present. Chunks are moved to its device.
+    frames_per_s : int
+        The frame rate of the chunks.
+    taps : collection of str
+        The stages whose output is wanted as well as the last one's.
     """
 
     def __init__(
@@ -29,60 +93,60 @@ class Flow:
         frames_per_s: int,
         taps: Collection[str] = (),
     ) -> None:
-        self._local = dict(
-            takewhile(lambda x: not isinstance(x[1], RecordingStage), stages.items())
-        )
-        self._rest = {name: stage for name, stage in stages.items() if name not in self._local}
-        self._running = {name: stage.running() for name, stage in stages.items()}
-        self._transform, self._mask, self._frames_per_s = transform, mask[None], frames_per_s
-        self._wanted = {*taps, list(stages)[-1]}
-        self._sliding = ContextBuffer(total_context_s(self._local.values()), torch.cat)
-        self._wait_s = total_wait_s(self._rest.values())
-        self._gathered: list[Tensor] = []
-        self._gathered_s = 0
-        self._decided: Outputs = {}
+        # The first RecordingStage and all that follow it are deferred until it has enough seconds.
+        ordered = list(stages.values())
+        immediate = list(takewhile(lambda stage: not isinstance(stage, RecordingStage), ordered))
+        self._immediate = Pipeline(immediate, transform, is_streaming=True)
+        self._deferred = Pipeline(ordered[len(immediate) :], is_streaming=True)
+        self._mask, self._frames_per_s = mask[None], frames_per_s
+        self._taps = {stages[name]: name for name in (*taps, list(stages)[-1])}
+        self._buffer = ContextBuffer(self._immediate.context_s, torch.cat)
+        self._wait_s = total_wait_s(ordered)
+        self._pending: list[Tensor] = []
+        self._pending_s = 0
+        self._decision: Outputs = {}
 
     @torch.no_grad()
     def push(self, values: Tensor, is_last: bool) -> Outputs:
-        """Take further whole seconds (pair, frame, feature), which may be none.
+        """Take the next chunk, and return the outputs for the seconds that it completes.
 
-        Returns what has become complete of the last stage's output and the taps', by name.
+        Parameters
+        ----------
+        values : Tensor, shape (pair, frame, feature)
+            A whole number of seconds, which may be zero.
+        is_last : bool
+            Whether the segment ends with this chunk.
+
+        Returns
+        -------
+        dict of str to Tensor, shape (pair, frame, feature)
+            By stage, for the last one and the taps. A stage with nothing new is left out.
         """
         by_second = values.to(self._mask.device).unflatten(1, (-1, self._frames_per_s))
-        ready = self._sliding.push(by_second.transpose(0, 1), is_last)
+        ready = self._buffer.push(by_second.transpose(0, 1), is_last)
         outputs: Outputs = {}
-        seconds = 0
         if ready is not None:
-            seconds = len(ready) - 2 * total_context_s(self._local.values())
+            seconds = len(ready) - 2 * self._immediate.context_s
             values = ready.transpose(0, 1).flatten(1, 2)[None]
-            if self._transform:
-                values = self._transform(values, self._mask)
-            values = self._through(self._local, values, outputs)
-            if self._rest and not self._decided:
-                self._gathered.append(values)
-                self._gathered_s += seconds
-        if self._decided and seconds:
-            outputs |= {name: x.expand(-1, seconds, -1) for name, x in self._decided.items()}
-        elif self._gathered and (is_last or self._gathered_s >= self._wait_s):
-            late: Outputs = {}
-            self._through(self._rest, torch.cat(self._gathered, dim=2), late)
-            self._gathered, self._decided = [], {k: v[:, -1:] for k, v in late.items()}
-            outputs |= late
+            values, outputs = self._immediate.run(values, self._mask, self._taps)
+            for name, decision in self._decision.items():
+                outputs[name] = decision.expand(-1, seconds, -1)
+            if self._deferred.stages and not self._decision:
+                self._pending.append(values)
+                self._pending_s += seconds
+        if self._pending and (is_last or self._pending_s >= self._wait_s):
+            _, deferred = self._deferred.run(torch.cat(self._pending, 2), self._mask, self._taps)
+            self._pending = []
+            self._decision = {name: output[:, -1:] for name, output in deferred.items()}
+            outputs |= deferred
         return outputs
 
-    def over(self, clip: Clip, advance: Callable[[int], object]) -> Iterator[Outputs]:
-        """Push all of a clip, telling `advance` of the seconds done."""
-        for start in range(0, len(clip), _PIECE_S):
-            stop = min(start + _PIECE_S, len(clip))
+    def push_clip(self, clip: Clip, advance: Callable[[int], object]) -> Iterator[Outputs]:
+        """Push a whole clip in chunks, and yield the outputs that each chunk completes.
+
+        `advance` is called with the number of seconds in each chunk, for a progress bar.
+        """
+        for start in range(0, len(clip), _CHUNK_S):
+            stop = min(start + _CHUNK_S, len(clip))
             yield self.push(clip.read(start, stop), stop == len(clip))
             advance(stop - start)
-
-    def _through(self, stages: Mapping[str, Stage], values: Tensor, outputs: Outputs) -> Tensor:
-        unused_s = total_context_s(stages.values())
-        for name, stage in stages.items():
-            values = self._running[name](values, self._mask)
-            unused_s -= stage.context_s
-            if name in self._wanted:
-                spare = unused_s * stage.output.frames_per_s
-                outputs[name] = values[0, :, spare : values.shape[2] - spare]
-        return values

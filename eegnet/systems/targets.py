@@ -17,12 +17,15 @@ _is_trusted = ContextVar("is_trusted", default=True)
 
 
 class UntrustedCodeError(UserError):
-    """A class that is not eegnet's own cannot be had."""
+    """A `_target_` outside eegnet is not trusted, or cannot be imported as an `nn.Module`."""
 
 
 @contextmanager
 def allow_user_code(is_trusted: bool) -> Iterator[None]:
-    """A config that the user typed may name any code. One from a checkpoint needs their word."""
+    """Allow or forbid `_target_` classes from outside eegnet while the context is open.
+
+    A config that the user typed may name any code. One from a checkpoint needs their consent.
+    """
     token = _is_trusted.set(is_trusted)
     try:
         yield
@@ -30,7 +33,11 @@ def allow_user_code(is_trusted: bool) -> Iterator[None]:
         _is_trusted.reset(token)
 
 
-def class_named(target: str, where: str) -> type[nn.Module]:
+def resolve_target(target: str, where: str) -> type[nn.Module]:
+    """Return the stage or network class that a dotted `_target_` names.
+
+    `where` is the config key to cite in errors. Code outside eegnet is imported only if trusted.
+    """
     package, _, name = target.rpartition(".")
     if package in _OWN_PACKAGES:
         module = pkgutil.resolve_name(package)
@@ -45,28 +52,30 @@ def class_named(target: str, where: str) -> type[nn.Module]:
             f"it would run {target}, which is not one of eegnet's classes. If you trust the file, "
             "add --trust-code, or in a config or Python set trust_code to true."
         )
-    return _imported(target, where)
+    return _import_module_class(target, where)
 
 
 def format_user_error(error: Exception) -> str:
-    """An error in a user's code, with its last line outside the installed libraries."""
+    """Describe an exception by its type, its innermost line in the user's code, and its message."""
     libraries = ("<", sys.prefix, sys.base_prefix, str(Path(__file__).parents[1]))
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [f" at {x.filename}:{x.lineno}" for x in frames if not x.filename.startswith(libraries)]
-    return f"{type(error).__name__}{''.join(own[-1:])}: {error}"
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if not frame.filename.startswith(libraries):
+            return f"{type(error).__name__} at {frame.filename}:{frame.lineno}: {error}"
+    return f"{type(error).__name__}: {error}"
 
 
-def _imported(target: str, where: str) -> type[nn.Module]:
+def _import_module_class(target: str, where: str) -> type[nn.Module]:
+    """Import a user's `nn.Module` subclass by its dotted name, also from the working folder."""
     # Last, so that a file in the working folder hides no installed package.
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     try:
-        kind = pkgutil.resolve_name(target)
+        target_class = pkgutil.resolve_name(target)
     except Exception as error:
         raise UntrustedCodeError(
             f"{where}._target_={target} cannot be imported ({format_user_error(error)}). "
             "Write it as module.Class, and have the module in the working folder or on PYTHONPATH."
         ) from None
-    if not (isinstance(kind, type) and issubclass(kind, nn.Module)):
+    if not (isinstance(target_class, type) and issubclass(target_class, nn.Module)):
         raise UntrustedCodeError(f"{where}._target_={target} is no nn.Module. Name such a class.")
-    return kind
+    return target_class

@@ -1,4 +1,4 @@
-"""Running a network that judges a whole window at once over a recording of any length."""
+"""Running a network that classifies a whole window at once over a recording of any length."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,13 +13,17 @@ from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.stages.classifier import Classifier, Schedule
 
-# At once, which bounds the memory.
-_MOST_MASKS = 12
+# Bounds the memory of attribution.
+_MAX_MASKS_PER_CALL = 12
 
 
 @dataclass(frozen=True)
 class WindowSchedule(Schedule):
-    """A stretch is one window. In use, another starts every `hop_s` seconds."""
+    """The `fit` section of a `WindowNetwork`'s config.
+
+    A window is `stretch_s` seconds long. In prediction, a new one starts every `hop_s` seconds.
+    `mix` weighs the kinds of window drawn for training.
+    """
 
     stretch_s: PositiveInt = 60
     hop_s: PositiveInt = 20
@@ -34,9 +38,10 @@ class WindowSchedule(Schedule):
 
 
 class Tiled(Classifier):
-    """Gives each second the mean answer of its windows, weighted by how near their centres it is.
+    """A stage that trains a `WindowNetwork`, and predicts by overlap-add of its windows.
 
-    The windows are counted from the first second, whatever pieces the recording comes in.
+    Each second gets the mean prediction of the windows that hold it, weighted by how near their
+    centres it is. Windows are counted from the first second, however the recording is chunked.
     """
 
     schedule: WindowSchedule
@@ -52,33 +57,42 @@ class Tiled(Classifier):
 
     @property
     def batching(self) -> BatchSpec:
+        """The shape of the training batches: whole windows, without context."""
         schedule = self.schedule
         return BatchSpec(0, schedule.stretch_s, schedule.stretches, mix=schedule.mix)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Compute probabilities (batch, 1, second, class), treating the input as a recording."""
         return self.running()(values, mask)
 
     def running(self) -> Callable[[Tensor, Tensor], Tensor]:
-        return _Running(self, super().forward, self.context_s % self.schedule.hop_s)
+        """Return a function for one recording's successive chunks, which runs each window once."""
+        return _OverlapAdd(self, super().forward, self.context_s % self.schedule.hop_s)
 
     def under_masks(self, present: Tensor, absent: Tensor, masks: Tensor, past_s: int) -> Tensor:
-        """What the network does pair by pair is done once for all the masks of a batch."""
-        return torch.cat([self(present[None], x)[:, :, past_s:] for x in masks.split(_MOST_MASKS)])
+        """Compute probabilities (mask, 1, second, class) for one excerpt under several masks.
+
+        The network's per-pair layers run once for a whole batch of masks.
+        """
+        batches = masks.split(_MAX_MASKS_PER_CALL)
+        return torch.cat([self(present[None], mask)[:, :, past_s:] for mask in batches])
 
 
 @dataclass
-class _Running:
-    """One recording on its way through the stage. Each window is judged once.
+class _OverlapAdd:
+    """The state of a `Tiled` stage between the chunks of one recording.
 
-    `next_s` and `sums` count from the start of the next piece's context.
+    `next_s` is where the next window starts, and `sums` holds the weighted predictions so far. Both
+    count from the start of the next chunk's context.
     """
 
     stage: Tiled
-    judge: Callable[[Tensor, Tensor], Tensor]
+    classify: Callable[[Tensor, Tensor], Tensor]
     next_s: int
     sums: Tensor | None = None
 
     def __call__(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Classify the windows that this chunk completes, and return its seconds' probabilities."""
         stage, rate = self.stage, self.stage.frames_per_s
         window_s, hop_s = stage.schedule.stretch_s, stage.schedule.hop_s
         total_s = values.shape[2] // rate
@@ -87,12 +101,12 @@ class _Running:
         if self.sums is not None:
             sums[:, :, : self.sums.shape[2]] = self.sums
         if starts := range(self.next_s, total_s - window_s + 1, hop_s):
-            windows = torch.cat([values[:, :, x * rate : (x + window_s) * rate] for x in starts])
-            answers = self.judge(windows, mask.repeat(len(starts), 1)).split(len(mask))
-            places = torch.arange(window_s, device=values.device)[:, None]
-            weights = torch.minimum(places + 1, window_s - places)
-            for start, answer in zip(starts, answers, strict=True):
-                sums[:, :, start : start + window_s] += weights * answer
+            windows = torch.cat([values.narrow(2, at_s * rate, window_s * rate) for at_s in starts])
+            predictions = self.classify(windows, mask.repeat(len(starts), 1)).split(len(mask))
+            offsets = torch.arange(window_s, device=values.device)[:, None]
+            weights = torch.minimum(offsets + 1, window_s - offsets)
+            for start, prediction in zip(starts, predictions, strict=True):
+                sums[:, :, start : start + window_s] += weights * prediction
         self.next_s += len(starts) * hop_s - seconds
         self.sums = sums[:, :, seconds:].clone()
         complete = sums[:, :, stage.context_s : stage.context_s + seconds]

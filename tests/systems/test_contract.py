@@ -14,7 +14,8 @@ from helpers import (
 )
 
 from eegnet.systems.checkpoint import Checkpoint
-from eegnet.systems.stage import gives_probabilities, through, total_wait_s
+from eegnet.systems.flow import Pipeline
+from eegnet.systems.stage import gives_probabilities, total_wait_s
 
 
 @pytest.fixture(params=MODELS)
@@ -53,12 +54,12 @@ def test_a_fresh_process_reloads_each_and_predicts_the_same(every_model, cache, 
 def test_many_masks_at_once_give_what_each_gives_alone(fitted, past_s, monkeypatch):
     system = Checkpoint.load(fitted / "model.ckpt").system
     features = system.normaliser.mean + system.normaliser.deviation * features_for(system, 1, 5)
-    monkeypatch.setattr("eegnet.systems.stage._MOST_VALUES", 2 * features.numel())
+    monkeypatch.setattr("eegnet.systems.stage._MAX_BATCH_VALUES", 2 * features.numel())
     masks = torch.tensor([[1, 0, 1, 1], [0, 0, 1, 1], [1, 0, 1, 0]], dtype=torch.bool)
     stages = list(system.stages.values())
     if len(stages) > 1 and total_wait_s(stages[-1:]) and gives_probabilities(stages[-2]):
         stages.pop()
-    alone = [through(stages, system.normaliser(features, x), x)[0, 0] for x in masks.split(1)]
+    alone = [Pipeline(stages, system.normaliser)(features, mask)[0, 0] for mask in masks.split(1)]
     together = system.under_masks(features[0], masks, past_s)
     torch.testing.assert_close(together, torch.stack(alone)[:, past_s:], atol=1e-4, rtol=0)
 

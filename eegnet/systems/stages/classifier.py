@@ -52,7 +52,7 @@ class Classifier(WindowClassifier):
         return self._probabilities(self.network(values, mask).float())[:, None]
 
     def fit(self, fitting: FitContext) -> None:
-        self.note_classes(fitting)
+        self.record_seen_classes(fitting)
         self._optimizer = replace(fitting.optimizer, lr=self.schedule.lr or fitting.optimizer.lr)
         if fitting.augmentation:
             self._augment = fitting.augmentation.after(fitting.transform)
@@ -106,7 +106,7 @@ class Classifier(WindowClassifier):
 
     def _probabilities(self, logits: Tensor) -> Tensor:
         scores = nn.functional.logsigmoid(logits) if self.schedule.loss == "mse" else logits
-        return self.among_known(scores).softmax(-1)
+        return self.mask_unseen_classes(scores).softmax(-1)
 
     def _losses(self, logits: Tensor, labels: Tensor) -> Tensor:
         if self.schedule.loss == "cross_entropy":

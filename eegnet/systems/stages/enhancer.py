@@ -19,7 +19,8 @@ from eegnet.support.settings import check
 from eegnet.systems.assembly import build_stages
 from eegnet.systems.chaining import fit_in_order
 from eegnet.systems.fitting.context import FitContext
-from eegnet.systems.stage import WindowClassifier, through, total_context_s
+from eegnet.systems.flow import Pipeline
+from eegnet.systems.stage import WindowClassifier, total_context_s
 from eegnet.tasks import Task
 from eegnet.tasks.spans import Spans
 
@@ -96,9 +97,9 @@ class Enhancer(WindowClassifier):
         self.fit(fitting)
 
     def _run(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:
-        stages = self._branches[branch].values()
-        spare = (self.context_s - total_context_s(stages)) * self._frames_per_s
-        return through(stages, values[:, :, spare : values.shape[2] - spare], mask)
+        pipeline = Pipeline(self._branches[branch].values())
+        margin = (self.context_s - pipeline.context_s) * self._frames_per_s
+        return pipeline(values[:, :, margin : values.shape[2] - margin], mask)
 
 
 def overrule(

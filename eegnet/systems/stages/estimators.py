@@ -50,11 +50,13 @@ class PairOdds(PairClassifier):
         self.register_load_state_dict_pre_hook(upgrade_logistic_weights)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        return torch.cat([values, self.among_known(self.logistic(values)).softmax(-1)], dim=-1)
+        return torch.cat(
+            [values, self.mask_unseen_classes(self.logistic(values)).softmax(-1)], dim=-1
+        )
 
     @rank_zero_only
     def fit(self, fitting: FitContext) -> None:
-        self.note_classes(fitting)
+        self.record_seen_classes(fitting)
         self.logistic.fit(*_rows(fitting, self.max_hours, lambda stretch: stretch.pair_labels))
 
 
@@ -92,13 +94,13 @@ class TreesAndLogistic(WindowClassifier):
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         votes = (self.forest(values) + _DOUBT).log()
         logits = votes.lerp(self.logistic(values), self.logistic_share)
-        judged = self.among_known(logits).softmax(-1)
+        judged = self.mask_unseen_classes(logits).softmax(-1)
         quiet = torch.eye(judged.shape[-1], device=judged.device)[self._quiet]
         return judged.where(values.isfinite().all(-1, keepdim=True), quiet)
 
     @rank_zero_only
     def fit(self, fitting: FitContext) -> None:
-        self.note_classes(fitting)
+        self.record_seen_classes(fitting)
         rows, labels = _rows(fitting, self.max_hours, lambda stretch: stretch.labels[None])
         self.forest.fit(rows, labels, fitting.seed)
         self.logistic.fit(rows, labels)
@@ -150,11 +152,11 @@ class Svm(WindowClassifier):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         margins = mean_over_pairs(self.machine(self._rows(values)), mask)
-        return self.among_known(margins).softmax(-1)[:, None]
+        return self.mask_unseen_classes(margins).softmax(-1)[:, None]
 
     @rank_zero_only
     def fit(self, fitting: FitContext) -> None:
-        self.note_classes(fitting)
+        self.record_seen_classes(fitting)
         most = max(self.max_examples, len(self.known))
         loader = fitting.data(BatchSpec(0, 1, _SECONDS_PER_BATCH, epoch_s=most)).train_dataloader()
         rows, labels = [], []

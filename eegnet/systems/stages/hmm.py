@@ -50,10 +50,12 @@ class HmmScores(PairClassifier):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         scores = self.hmm.viterbi_score(values.unflatten(2, (-1, self.frames_per_s)))
-        return self.among_known(scores * mask[:, :, None, None] / self.temperature).softmax(-1)
+        return self.mask_unseen_classes(scores * mask[:, :, None, None] / self.temperature).softmax(
+            -1
+        )
 
     def fit(self, fitting: FitContext) -> None:
-        self.note_classes(fitting)
+        self.record_seen_classes(fitting)
         batching = BatchSpec(0, _STRETCH_S, _STRETCHES, subset_s=math.ceil(3600 * self.max_hours))
         BaumWelch(self.hmm, self._sequences, self.tolerance).fit(fitting, batching, self.iterations)
 
