@@ -77,13 +77,10 @@ class Checkpoint:
     def save(self, path: Path) -> None:
         """Write the checkpoint to `path` atomically, as tensors and plain values."""
         system = self.system
+        resolved = {"model": system.model_settings, "features": system.feature_settings}
         content = {
             "format_version": FORMAT_VERSION,
-            "config": {
-                **self.config,
-                "model": system.model_settings,
-                "features": system.feature_settings,
-            },
+            "config": {**self.config, **resolved},
             "task": system.task.name,
             "classes": list(system.task.classes),
             "unlisted": system.task.label_set.unlisted,

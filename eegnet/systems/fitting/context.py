@@ -1,4 +1,4 @@
-"""What a stage is given to fit itself with."""
+"""The data and settings that a stage is given to fit itself with."""
 
 import logging
 import signal
@@ -44,9 +44,30 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class FitContext:
-    """The data as the stage `name` sees it, and the run's settings.
+    """The data as one stage sees it, and the settings of the run that fits it.
 
-    The folder `scratch` keeps whatever is finished, and work that is found there is not done again.
+    Attributes
+    ----------
+    train, val : sequence of Clip
+        The two splits, holding features or the output of the stage before.
+    trainers : TrainerFactory
+        Makes Lightning trainers from the `trainer` config.
+    optimizer : OptimizerSettings
+        The `optimizer` config.
+    record : callable
+        Takes metrics by name, for the run's trackers.
+    seed, workers : int
+        The random seed, and the number of data loader processes.
+    scratch : Path
+        A folder that keeps finished work, so that a resumed run does not repeat it.
+    is_fine_tuning : bool
+        Whether the stages start from fitted weights.
+    name : str
+        The name of the stage or phase, for logs and file names.
+    transform : nn.Module, optional
+        Still to be applied to the clips' values. It is the normaliser, for a first stage.
+    augmentation : Augmentation, optional
+        How training batches are changed at random.
     """
 
     train: Sequence[Clip]
@@ -63,25 +84,28 @@ class FitContext:
     augmentation: Augmentation | None = None
 
     def has_two_classes(self) -> bool:
-        """For a stage that would unlearn every other class. If not, the user is told."""
-        found = {label for clip in self.train for label in np.unique(clip.labels)} - {UNKNOWN}
-        if len(found) < 2:
+        """Return whether the training split has at least two classes, and warn if it has not.
+
+        Fine-tuning on one class would unlearn all the others.
+        """
+        classes = {label for clip in self.train for label in np.unique(clip.labels)} - {UNKNOWN}
+        if len(classes) < 2:
             log.warning("%s cannot learn from one class alone, and stays as it is.", self.name)
-        return len(found) > 1
+        return len(classes) > 1
 
     def data(self, batching: BatchSpec) -> EegDataModule:
+        """Create a data module that serves both splits in batches of the given shape."""
         return EegDataModule(
             self.train, self.val, batching, self.transform, self.workers, self.seed
         )
 
     def batches(self, context_s: int = 0, stretch_s: int = 16) -> Iterable[Batch]:
-        """Every labelled second of the training split once, just as `forward` will be given it.
+        """Return batches that hold each labelled training second once, as `forward` will see it.
 
-        The clips in `train` are not that: a first stage's are yet to be normalised.
+        The clips in `train` differ from that for a first stage, since they are not yet normalised.
         """
-        return (
-            replace(self, val=self.train).data(BatchSpec(context_s, stretch_s, 8)).val_dataloader()
-        )
+        batching = BatchSpec(context_s, stretch_s, 8)
+        return replace(self, val=self.train).data(batching).val_dataloader()
 
     def run(
         self,
@@ -91,9 +115,21 @@ class FitContext:
         patience: int | None,
         average: bool = False,
     ) -> None:
-        """Train a module that logs `val_loss`, and leave it with its best weights.
+        """Train a module by gradient descent, or load its weights if an earlier run finished it.
 
-        With no `patience`, it runs every epoch and is left with its last weights.
+        Parameters
+        ----------
+        module : LightningModule
+            It must log `val_loss`.
+        batching : BatchSpec
+            The shape of its batches.
+        max_epochs : int
+            The most epochs, which `trainer.max_epochs` may lower.
+        patience : int or None
+            Stop after so many validations with no gain, and keep the best weights. With None, every
+            epoch runs and the last weights are kept.
+        average : bool
+            Whether to validate and keep a running average of the weights.
         """
         callbacks: list[pl.Callback] = [] if patience is None else [KeepBest(self.name, patience)]
         if average:
@@ -113,25 +149,24 @@ class FitContext:
         callbacks: list[pl.Callback],
         **fixed: Any,
     ) -> None:
+        """Run Lightning's `fit` from the last saved epoch, and translate its errors and exits.
+
+        `fixed` holds trainer arguments that override the user's.
+        """
         with warnings.catch_warnings():
             # Lightning's hints name arguments of objects that our users never build.
             warnings.simplefilter("ignore", PossibleUserWarning)
             warnings.filterwarnings("ignore", ".*(LeafSpec|no optimizer|no `validation_step`).*")
-            saving = EveryEpoch(self.name, self.scratch / f"{self.name}.epoch.ckpt")
+            saver = EveryEpoch(self.name, self.scratch / f"{self.name}.epoch.ckpt")
             # Curves refuses a loss that is not finite, before that epoch can be saved.
-            callbacks = [KeepSignals(), Curves(self.name, self.record), *callbacks, saving]
-            trainer = self.trainers.make(
-                max_epochs, callbacks, module.automatic_optimization, **fixed
-            )
+            callbacks = [KeepSignals(), Curves(self.name, self.record), *callbacks, saver]
+            has_gradients = module.automatic_optimization
+            trainer = self.trainers.make(max_epochs, callbacks, has_gradients, **fixed)
             distributed.broadcast_weights(module)
             on_interrupt = signal.getsignal(signal.SIGINT)
             try:
-                trainer.fit(
-                    module.train(),
-                    datamodule=self.data(batching),
-                    ckpt_path=saving.earlier(),
-                    weights_only=True,
-                )
+                data, path = self.data(batching), saver.resume_path()
+                trainer.fit(module.train(), datamodule=data, ckpt_path=path, weights_only=True)
             except UserError as error:
                 # From a loader's process it comes with a traceback in front.
                 raise UserError(str(error).rpartition("UserError: ")[2].strip()) from None
@@ -143,6 +178,6 @@ class FitContext:
             except SystemExit as stop:
                 if not isinstance(stop.__context__, KeyboardInterrupt):
                     raise
-                # On Ctrl-C Lightning exits, and leaves a notebook deaf to the next one.
+                # On Ctrl-C Lightning exits, and leaves SIGINT ignored, which a notebook would keep.
                 signal.signal(signal.SIGINT, on_interrupt)
                 raise stop.__context__ from None

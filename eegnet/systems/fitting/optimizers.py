@@ -27,19 +27,21 @@ OPTIMIZERS: dict[str, type[optim.Optimizer]] = {
 def build_optimizer(
     parameters: Iterable[nn.Parameter], settings: OptimizerSettings
 ) -> OptimizerLRSchedulerConfig:
-    """Build the optimizer. After n steps its rate is lr / (1 + decay * n)."""
-    rate: dict[str, Any] = {} if settings.lr is None else {"lr": settings.lr}
-    optimizer = OPTIMIZERS[settings.name](parameters, **settings.options | rate)
+    """Build the optimizer with a scheduler, so that the rate at step n is lr / (1 + decay * n)."""
+    lr_option: dict[str, Any] = {} if settings.lr is None else {"lr": settings.lr}
+    optimizer = OPTIMIZERS[settings.name](parameters, **settings.options | lr_option)
     schedule = optim.lr_scheduler.LambdaLR(optimizer, lambda step: 1 / (1 + settings.decay * step))
     return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
 
 def check_optimizer(settings: OptimizerSettings) -> None:
-    kind = OPTIMIZERS[settings.name]
-    require_known(settings.options, [*inspect.signature(kind).parameters, "decay"][1:], "optimizer")
+    """Raise a `UserError` if the `optimizer` config has an option that torch would refuse."""
+    optimizer_class = OPTIMIZERS[settings.name]
+    _, *arguments = inspect.signature(optimizer_class).parameters
+    require_known(settings.options, [*arguments, "decay"], "optimizer")
     try:
         build_optimizer([nn.Parameter(torch.zeros(1))], settings)
     except (TypeError, ValueError) as error:
         raise UserError(
-            f"optimizer: {error}. See the arguments of torch.optim.{kind.__name__}."
+            f"optimizer: {error}. See the arguments of torch.optim.{optimizer_class.__name__}."
         ) from None

@@ -16,28 +16,30 @@ Losses = Callable[[Batch, torch.Generator | None], Tensor]
 
 
 class Unsupervised(pl.LightningModule):
-    """Lowers `losses` by changing the parameters of `learner`, which is `model` or a part of it."""
+    """Minimises `losses` over the parameters of `learner`, which is `model` or a part of it."""
 
     def __init__(
         self, model: nn.Module, learner: nn.Module, losses: Losses, optimizer: OptimizerSettings
     ) -> None:
         super().__init__()
         self.model = model
-        self._learned, self._losses, self._optimizer = learner.parameters, losses, optimizer
+        self._trainable_parameters = learner.parameters
+        self._losses, self._optimizer = losses, optimizer
 
     def training_step(self, batch: Batch) -> Tensor:
+        """Log and return the mean loss of a training batch."""
         loss = self._losses(batch, None).mean()
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1)
         return loss
 
     def validation_step(self, batch: Batch, batch_index: int) -> None:
-        # The same draws in every epoch, so that the losses can be compared.
+        """Log the mean loss of a validation batch, with the same random draws in every epoch."""
         losses = self._losses(batch, torch.Generator(self.device).manual_seed(batch_index))
         mean = losses.mean() if len(losses) else 0.0
         self.log("val_loss", mean, batch_size=len(losses), sync_dist=True)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
-        return optimizers.build_optimizer(self._learned(), self._optimizer)
+        return optimizers.build_optimizer(self._trainable_parameters(), self._optimizer)
 
 
 class Accumulation(pl.LightningModule):

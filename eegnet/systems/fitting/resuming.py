@@ -17,8 +17,11 @@ log = logging.getLogger(__name__)
 
 
 def fit_or_resume(path: Path, module: nn.Module, fit: Callable[[], object]) -> bool:
-    """Fit a module and save it at `path`, or load what is there. Returns whether it was loaded."""
-    if saved := distributed.on_rank_zero(_load, path):
+    """Call `fit` and save the module at `path`, or load it if it was saved there before.
+
+    The random generators are saved and restored with it. Returns whether it was loaded.
+    """
+    if saved := distributed.on_rank_zero(_load_or_warn, path):
         module.load_state_dict(saved["state_dict"])
         _set_rng_states(saved["chance"])
         return True
@@ -36,16 +39,19 @@ class EveryEpoch(pl.Callback):
         self._phase, self._path = phase, path
         self._rng_states: list[Any] | None = None
 
-    def earlier(self) -> Path | None:
-        """The checkpoint to go on from, if there is one."""
-        return self._path if distributed.on_rank_zero(lambda: bool(_load(self._path))) else None
+    def resume_path(self) -> Path | None:
+        """Return the path of the checkpoint to resume from, or None if there is no intact one."""
+        is_saved = distributed.on_rank_zero(lambda: bool(_load_or_warn(self._path)))
+        return self._path if is_saved else None
 
     def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        """Save Lightning's checkpoint, unless this epoch is the last."""
         # After its last epoch, a phase is saved as finished instead.
         if not trainer.should_stop and trainer.current_epoch + 1 != trainer.max_epochs:
             trainer.save_checkpoint(self._path, weights_only=False)
 
     def on_train_start(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        """Restore the random generators when resuming."""
         if self._rng_states:
             _set_rng_states(self._rng_states)
             log.info("%s: going on after epoch %d", self._phase, trainer.current_epoch)
@@ -58,7 +64,10 @@ class EveryEpoch(pl.Callback):
 
 
 class RankZeroWrites(TorchCheckpointIO):
-    """Lightning's own way goes through another folder, from where a move is not atomic."""
+    """Saves Lightning's checkpoints atomically, from rank zero only.
+
+    Lightning's own way goes through another folder, from where a move is not atomic.
+    """
 
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
@@ -67,7 +76,8 @@ class RankZeroWrites(TorchCheckpointIO):
             save_tensors(Path(path), checkpoint)
 
 
-def _load(path: Path) -> dict[str, Any] | None:
+def _load_or_warn(path: Path) -> dict[str, Any] | None:
+    """Load a file of tensors, or return None if it is missing or, with a warning, damaged."""
     content = load_tensors(path)
     if content is None and path.exists():
         log.warning("%s is damaged, so that part is fitted again.", path)
@@ -75,12 +85,13 @@ def _load(path: Path) -> dict[str, Any] | None:
 
 
 def _rng_states() -> list[Any]:
-    """The state of every process's random generators."""
+    """Gather the states of the CPU and GPU random generators from every process."""
     on_gpu = torch.cuda.get_rng_state() if torch.cuda.is_initialized() else None
     return distributed.all_gather((torch.get_rng_state(), on_gpu))
 
 
 def _set_rng_states(states: list[Any]) -> None:
+    """Restore this process's random generators from the states of all processes."""
     on_cpu, on_gpu = states[distributed.world().rank % len(states)]
     torch.set_rng_state(on_cpu)
     if on_gpu is not None and torch.cuda.is_available():

@@ -1,4 +1,4 @@
-"""Files of tensors and plain values, which are whole or else refused."""
+"""Saving and loading dictionaries of tensors and plain values, with checks against damage."""
 
 import io
 import os
@@ -12,6 +12,7 @@ from eegnet.support.files import atomic
 
 
 def save_tensors(path: Path, content: dict[str, Any]) -> None:
+    """Write a dictionary with `torch.save`, atomically and synced to disk."""
     # Through memory, because torch reports a full disk as an error of its own, without the cause.
     buffer = io.BytesIO()
     torch.save(content, buffer)
@@ -22,7 +23,7 @@ def save_tensors(path: Path, content: dict[str, Any]) -> None:
 
 
 def load_tensors(path: Path) -> dict[str, Any] | None:
-    """None if the file is damaged or foreign."""
+    """Load a saved dictionary onto the CPU, or return None if the file is missing or invalid."""
     try:
         # torch does not verify checksums, so a flipped bit would pass as a changed weight.
         with zipfile.ZipFile(path) as archive:

@@ -24,7 +24,7 @@ from eegnet.systems.fitting.resuming import RankZeroWrites
 # Runs do their own logging, checkpointing and sampling, the same way for every stage.
 _FIXED = {"logger": False, "enable_checkpointing": False, "overfit_batches": 0}
 # Processes validate unequal numbers of batches, so a call must not wait for the others' buffers.
-_OWN_BUFFERS: dict[str, Any] = (
+_NO_BUFFER_SYNC: dict[str, Any] = (
     {"forward_sync_buffers": False}
     if "forward_sync_buffers" in inspect.signature(DistributedDataParallel).parameters
     else {"broadcast_buffers": False}
@@ -39,52 +39,53 @@ class TrainerFactory:
         require_known(settings.options, sorted(known - _FIXED.keys()), "trainer")
         defaults = {"enable_progress_bar": sys.stdout.isatty(), "enable_model_summary": False}
         self._settings = {**defaults, **settings.options, **_FIXED, "num_nodes": settings.num_nodes}
-        self._cap = settings.max_epochs
+        self._max_epochs = settings.max_epochs
         trainer = self._build(max_epochs=1)
         if trainer.precision.endswith("-true") and trainer.precision != "32-true":
             raise UserError(
                 f"trainer.precision={trainer.precision} is not supported. "
                 "Use 32, 16-mixed or bf16-mixed."
             )
-        # Those of this machine.
-        self.devices: list[torch.device] = getattr(trainer.strategy, "parallel_devices", None) or [
-            trainer.strategy.root_device
-        ]
+        # The devices of this machine, one for each local rank.
+        parallel_devices = getattr(trainer.strategy, "parallel_devices", None)
+        self.devices: list[torch.device] = parallel_devices or [trainer.strategy.root_device]
 
     @property
     def device(self) -> torch.device:
-        """This process's own."""
+        """The device of this process."""
         return self.devices[distributed.world().local_rank]
 
     def make(
         self, max_epochs: int, callbacks: Sequence[pl.Callback], has_gradients: bool, **fixed: Any
     ) -> pl.Trainer:
-        """Gradients are averaged over the ranks. Anything else is for the module to combine."""
+        """Create the Lightning trainer for one phase of fitting.
+
+        With `has_gradients`, DDP averages gradients over the ranks. Otherwise each rank runs alone,
+        and the module combines the results. `fixed` overrides the user's trainer arguments.
+        """
         if has_gradients and distributed.world().size > 1:
             # A layer's pre-training leaves the others unused.
-            fixed["strategy"] = DDPStrategy(find_unused_parameters=True, **_OWN_BUFFERS)
+            fixed["strategy"] = DDPStrategy(find_unused_parameters=True, **_NO_BUFFER_SYNC)
         else:
             index = self.device.index
             fixed |= {"devices": [index] if index else 1, "num_nodes": 1, "sync_batchnorm": False}
         bar = [TQDMProgressBar()] if self._settings["enable_progress_bar"] else []
-        epochs = min(max_epochs, self._cap or max_epochs)
+        epochs = min(max_epochs, self._max_epochs or max_epochs)
         return self._build(max_epochs=epochs, callbacks=[*callbacks, *bar], **fixed)
 
     def _build(self, **fixed: Any) -> pl.Trainer:
-        ours = {
-            "strategy": "auto",
-            "use_distributed_sampler": False,
-            "plugins": [_OwnEnvironment(), RankZeroWrites()],
-        }
+        """Construct a trainer from the user's settings and `fixed`, or raise a `UserError`."""
+        plugins = [_ExternalLaunchEnvironment(), RankZeroWrites()]
+        required = {"strategy": "auto", "use_distributed_sampler": False, "plugins": plugins}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", PossibleUserWarning)
-                return pl.Trainer(**{**self._settings, **ours, **fixed})
+                return pl.Trainer(**{**self._settings, **required, **fixed})
         except (MisconfigurationException, TypeError, ValueError) as error:
             raise UserError(f"trainer: {error} Correct that trainer setting.") from None
 
 
-class _OwnEnvironment(LightningEnvironment):
+class _ExternalLaunchEnvironment(LightningEnvironment):
     """Tells Lightning our rank, so that it starts no processes and leaves Slurm's signals."""
 
     @property
@@ -101,4 +102,4 @@ class _OwnEnvironment(LightningEnvironment):
         return distributed.world().size
 
     def teardown(self) -> None:
-        """Lightning's own would delete the launcher's WORLD_SIZE."""
+        """Do nothing, since Lightning's own teardown would delete the launcher's WORLD_SIZE."""

@@ -1,1 +1,5 @@
-"""The building blocks of systems. A public `Stage` in a file here is `eegnet.systems.NAME`."""
+"""The stages that systems are built from. Each public one is exported as `eegnet.systems.NAME`.
+
+A stage's constructor arguments are its keys in a `model` config. `classifier.py` holds the stage
+that trains any plain network, and `pooling.py` the simplest examples.
+"""

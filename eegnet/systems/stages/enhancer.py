@@ -35,24 +35,38 @@ class DetectorSettings:
 
 
 class _OneClass(Spans):
-    """What a detector learns."""
+    """The two-class task of a detector: its own class against the others."""
 
     has_target = True
 
 
 class Enhancer(WindowClassifier):
-    """`detectors` are named by their class. Each branch is a list of stages, like a model."""
+    """Classifies each second among all classes, and lets detectors of rare classes overrule that.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    task : Task
+        The task and its classes. The system supplies it.
+    classifier : dict
+        A `model` config for the classifier of all classes.
+    detectors : dict
+        By the class that each detects: its two-class `model` config, the classes that it is trained
+        `against` and may overrule, and the `threshold` above which it does.
+    """
 
     fitted: Tensor
 
     def __init__(
         self, layout: Layout, task: Task, classifier: dict[str, Any], detectors: dict[str, Any]
     ) -> None:
-        super().__init__(len(classes := task.classes))
+        classes = task.classes
+        super().__init__(len(classes))
         self.register_buffer("known", None)  # Each branch keeps its own.
         self._classes, self._frames_per_s = list(classes), layout.frames_per_s
         self._detectors = {
-            k: check(v, DetectorSettings, f"detectors.{k}") for k, v in detectors.items()
+            key: check(detectors[key], DetectorSettings, f"detectors.{key}") for key in detectors
         }
         self._branches = {"classifier": build_stages(classifier, layout, task, "classifier")}
         for name, detector in self._detectors.items():
@@ -65,38 +79,40 @@ class Enhancer(WindowClassifier):
             where = f"detectors.{name}.model"
             self._branches[name] = build_stages(detector.model, layout, one_class, where)
         self.branches = nn.ModuleDict({k: nn.ModuleDict(v) for k, v in self._branches.items()})
-        self.context_s = max(total_context_s(each.values()) for each in self._branches.values())
+        self.context_s = max(total_context_s(stages.values()) for stages in self._branches.values())
         self.register_buffer("fitted", torch.zeros(len(detectors), dtype=torch.bool))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        probabilities = self._run("classifier", values, mask)
+        """Compute the classifier's probabilities, and apply each fitted detector in turn."""
+        probabilities = self._run_branch("classifier", values, mask)
         for fitted, (name, detector) in zip(self.fitted, self._detectors.items(), strict=True):
-            found = self._run(name, values, mask)[..., 1]
-            against = [self._classes.index(each) for each in detector.against]
-            detected = fitted & (found > detector.threshold)
-            probabilities = overrule(
-                probabilities, found * detected, self._classes.index(name), against
-            )
+            confidence = self._run_branch(name, values, mask)[..., 1]
+            against = [self._classes.index(label) for label in detector.against]
+            confidence = confidence * (fitted & (confidence > detector.threshold))
+            probabilities = overrule(probabilities, confidence, self._classes.index(name), against)
         return probabilities
 
     def fit(self, fitting: FitContext) -> None:
+        """Fit the classifier, and then each detector for which the data has both of its classes."""
         fit_in_order(self._branches["classifier"], fitting, prefix="classifier_")
         for index, (name, detector) in enumerate(self._detectors.items()):
             # One entry more than there are classes, which is where a label of -1 looks.
-            recode = np.full(len(self._classes) + 1, UNKNOWN, np.int8)
-            recode[[self._classes.index(each) for each in detector.against]] = 0
-            recode[self._classes.index(name)] = 1
-            train, val = _recoded(fitting.train, recode), _recoded(fitting.val, recode)
+            new_labels = np.full(len(self._classes) + 1, UNKNOWN, np.int8)
+            new_labels[[self._classes.index(label) for label in detector.against]] = 0
+            new_labels[self._classes.index(name)] = 1
+            train, val = _relabel(fitting.train, new_labels), _relabel(fitting.val, new_labels)
             if count_classes(train, 2).all() and count_classes(val, 2).any():
-                goes_on = fitting.is_fine_tuning and bool(self.fitted[index])
-                own = replace(fitting, train=train, val=val, is_fine_tuning=goes_on)
-                fit_in_order(self._branches[name], own, f"{name}_")
+                is_fine_tuning = fitting.is_fine_tuning and bool(self.fitted[index])
+                relabelled = replace(fitting, train=train, val=val, is_fine_tuning=is_fine_tuning)
+                fit_in_order(self._branches[name], relabelled, f"{name}_")
                 self.fitted[index] = True
 
     def fine_tune(self, fitting: FitContext) -> None:
+        """Fine-tune every fitted branch, and fit any detector that lacked data before."""
         self.fit(fitting)
 
-    def _run(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:
+    def _run_branch(self, branch: str, values: Tensor, mask: Tensor) -> Tensor:
+        """Run the named branch's stages, after trimming the context that they do not need."""
         pipeline = Pipeline(self._branches[branch].values())
         margin = (self.context_s - pipeline.context_s) * self._frames_per_s
         return pipeline(values[:, :, margin : values.shape[2] - margin], mask)
@@ -105,13 +121,17 @@ class Enhancer(WindowClassifier):
 def overrule(
     probabilities: Tensor, confidence: Tensor, target: int, against: Sequence[int]
 ) -> Tensor:
-    """Where the likeliest class is among `against`, move the share `confidence` to `target`."""
-    decided = probabilities.argmax(-1)
-    share = confidence * torch.stack([decided == each for each in against]).any(0)
+    """Move a share of each second's probability to the class `target`.
+
+    The share is `confidence` where the likeliest class is among `against`, and zero elsewhere.
+    """
+    predicted = probabilities.argmax(-1)
+    share = confidence * torch.stack([predicted == label for label in against]).any(0)
     moved = probabilities * (1 - share[..., None])
     moved[..., target] += share
     return moved
 
 
-def _recoded(clips: Sequence[Clip], recode: np.ndarray) -> list[Clip]:
-    return [replace(clip, labels=recode[clip.labels], pair_labels=None) for clip in clips]
+def _relabel(clips: Sequence[Clip], new_labels: np.ndarray) -> list[Clip]:
+    """Return the clips with each label looked up in `new_labels`, and no labels of pairs."""
+    return [replace(clip, labels=new_labels[clip.labels], pair_labels=None) for clip in clips]

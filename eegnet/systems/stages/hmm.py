@@ -13,15 +13,40 @@ from eegnet.systems.fitting.baum_welch import BaumWelch
 from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.stage import PairClassifier
 
-_STRETCH_S = 16
-_STRETCHES = 32
+_CROP_S = 16
+_CROPS_PER_BATCH = 32
 
 
 class HmmScores(PairClassifier):
-    """Gives each pair and second a probability for each class, from the Viterbi scores.
+    """Gives each pair and second class probabilities, from the Viterbi scores of GMM-HMMs.
 
-    Overlapping frames are far from independent, so the raw posterior is almost always 0 or 1.
-    Scores are therefore divided by `temperature` first. A masked pair favours no class.
+    A masked pair favours no class.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    states : int
+        The number of states in each class's HMM.
+    mixtures : int
+        The number of Gaussians in each state.
+    topology : {"left_to_right", "full"}
+        Whether a state leads only to itself and the next, or to any.
+    variance_floor : float
+        The smallest variance of a Gaussian, in normalised units.
+    temperature : float
+        Divides the scores before the softmax. Overlapping frames are far from independent, so the
+        raw posterior is almost always 0 or 1.
+    iterations : int
+        The most Baum-Welch iterations.
+    tolerance : float
+        Fitting stops once an iteration gains less log likelihood a frame than this.
+    max_hours : float
+        The most hours of EEG in the class-balanced sample that it is fitted on.
+    compiled : bool
+        Whether to score with a compiled kernel, where one can be built.
     """
 
     keeps_pairs_apart = True
@@ -49,16 +74,19 @@ class HmmScores(PairClassifier):
         self.iterations, self.tolerance, self.max_hours = iterations, tolerance, max_hours
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Score each second of each pair as one sequence, giving (batch, pair, second, class)."""
         scores = self.hmm.viterbi_score(values.unflatten(2, (-1, self.frames_per_s)))
-        return self.mask_unseen_classes(scores * mask[:, :, None, None] / self.temperature).softmax(
-            -1
-        )
+        logits = scores * mask[:, :, None, None] / self.temperature
+        return self.mask_unseen_classes(logits).softmax(-1)
 
     def fit(self, fitting: FitContext) -> None:
+        """Fit the HMMs by Baum-Welch on a balanced sample of the training split."""
         self.record_seen_classes(fitting)
-        batching = BatchSpec(0, _STRETCH_S, _STRETCHES, subset_s=math.ceil(3600 * self.max_hours))
+        batching = BatchSpec(
+            0, _CROP_S, _CROPS_PER_BATCH, subset_s=math.ceil(3600 * self.max_hours)
+        )
         BaumWelch(self.hmm, self._sequences, self.tolerance).fit(fitting, batching, self.iterations)
 
     def _sequences(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        """One sequence for each pair and second, and its class."""
+        """Split a batch into one sequence of frames for each pair and second, with its label."""
         return batch.features.unflatten(2, (-1, self.frames_per_s)), batch.pair_labels

@@ -16,17 +16,38 @@ from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.phases import Accumulation
 from eegnet.systems.stage import Stage
 
-_STRETCH_S = 10
+_CROP_S = 10
 # Whitening must not blow up a component that holds only rounding noise.
 _MIN_RELATIVE_DEVIATION = 1e-3
 
 
 class Pca(Stage):
-    """Joins all pairs and frames of the `window_s` seconds around each second, and projects them.
+    """Projects the window around each second onto its principal components.
 
-    The first component gets unit variance; with `whiten`, all do. Components beyond the rank of
-    the data are zero. The result is averaged over `average_s` seconds. With `per_pair`, the
-    pairs are not joined: each goes through the same projection.
+    Components beyond the rank of the data are zero.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    components : int
+        The number of components, which are the output's features.
+    window_s : int
+        The length of the window around each second, in seconds. It must be odd.
+    average_s : int
+        The odd number of seconds over which the projections are then averaged.
+    whiten : bool
+        Whether every component gets unit variance. Otherwise all are scaled alike, so that the
+        first does.
+    batch_size : int
+        About how many windows each step of the incremental fit takes.
+    max_hours : float
+        The most hours of EEG in the class-balanced sample that it is fitted on.
+    per_pair : bool
+        Whether each pair goes through the same projection by itself. Otherwise a window holds all
+        the pairs.
     """
 
     weight: Tensor
@@ -55,24 +76,28 @@ class Pca(Stage):
         self.register_buffer("bias", torch.zeros(components))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Project each second's window, and average the result over `average_s` seconds."""
         # A projection of every window is a convolution, so the windows are never built.
         projected = nn.functional.conv1d(self.by_second(values), self.weight, self.bias)
         averaged = nn.functional.avg_pool1d(projected, self.average_s, stride=1)
         return averaged.mT.unflatten(0, (len(values), -1))
 
     def by_second(self, values: Tensor) -> Tensor:
-        """(batch, pair, frame, feature) to (batch, value, second). Lone pairs join the batch."""
+        """Reshape (batch, pair, frame, feature) to (batch, value, second), for a convolution.
+
+        With `per_pair`, each pair becomes an item of the batch.
+        """
         if self.per_pair:
             values = values.flatten(0, 1)[:, None]
         return values.unflatten(2, (-1, self.frames_per_s)).transpose(1, 2).flatten(2).mT
 
     @rank_zero_only
     def fit(self, fitting: FitContext) -> None:
-        stretches = math.ceil(self.batch_size / (_STRETCH_S * self.output.pairs))
-        batching = BatchSpec(
-            self.window_s // 2, _STRETCH_S, stretches, math.ceil(3600 * self.max_hours)
-        )
-        phase = _Streaming(self)
+        """Fit the components in one pass over a balanced sample, and store the projection."""
+        n_crops = math.ceil(self.batch_size / (_CROP_S * self.output.pairs))
+        subset_s = math.ceil(3600 * self.max_hours)
+        batching = BatchSpec(self.window_s // 2, _CROP_S, n_crops, subset_s)
+        phase = _PcaPass(self)
         fitting.accumulate(phase, batching, max_epochs=1)
         pca, deviations = phase.pca, phase.pca.deviations[:, None]
         largest = float(deviations[0]) or 1.0
@@ -83,14 +108,15 @@ class Pca(Stage):
         fitting.record({f"{fitting.name}/explained_variance": pca.explained_share})
 
 
-class _Streaming(Accumulation):
-    """Takes a batch of windows at a time, so memory does not grow with the corpus."""
+class _PcaPass(Accumulation):
+    """Feeds an incremental PCA one batch at a time, so memory does not grow with the corpus."""
 
     def __init__(self, stage: Pca) -> None:
         super().__init__()
         self.stage, self.pca = stage, IncrementalPca(len(stage.weight), stage.weight[0].numel())
 
     def training_step(self, batch: Batch) -> None:
+        """Update the PCA with the windows around a batch's labelled seconds."""
         windows = self.stage.by_second(batch.features).unfold(-1, self.stage.window_s, 1)
         is_joined = len(windows) == len(batch.labels)
         labels = batch.labels if is_joined else batch.pair_labels.flatten(0, 1)

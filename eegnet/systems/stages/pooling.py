@@ -16,9 +16,16 @@ from eegnet.tasks import Task
 
 
 class RunningMoments(Stage):
-    """Each feature's mean over the `window_s` seconds around each second, then its deviation.
+    """Gives each feature's mean and standard deviation over the window around each second.
 
     Flat frames are left out, and a window that is mostly flat gives NaN.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    window_s : int
+        The length of the window around each second, in seconds. It must be odd.
     """
 
     takes_any_pairs = keeps_pairs_apart = True
@@ -29,6 +36,7 @@ class RunningMoments(Stage):
         self.output = Layout(layout.pairs, 1, 2 * (layout.features - layout.marks_flat))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Compute all the means and then all the deviations, for each pair and second."""
         # Sums of shifted slices are much quicker than reductions over short, strided windows.
         seconds = values.unflatten(2, (-1, self._layout.frames_per_s))
         is_live = torch.ones_like(seconds[..., :1], dtype=torch.bool)
@@ -37,21 +45,28 @@ class RunningMoments(Stage):
         width = 2 * self.context_s + 1
         shifts = [slice(i, i + seconds.shape[2] - width + 1) for i in range(width)]
 
-        def total(terms: Iterable[Tensor]) -> Tensor:
+        def window_sum(terms: Iterable[Tensor]) -> Tensor:
+            """Sum the terms of a window's seconds, and then over the frames within a second."""
             return reduce(torch.add, terms).sum(3, keepdim=True)
 
         live, weight = seconds.where(is_live, 0), is_live.to(values.dtype)
-        count = total(weight[:, :, each] for each in shifts)
-        mean = total(live[:, :, each] for each in shifts) / count
-        spread = total(((live[:, :, x] - mean) * weight[:, :, x]).square() for x in shifts) / count
-        moments = torch.cat([mean, spread.sqrt()], dim=-1)
+        count = window_sum(weight[:, :, shift] for shift in shifts)
+        mean = window_sum(live[:, :, shift] for shift in shifts) / count
+        squares = (((live[:, :, shift] - mean) * weight[:, :, shift]).square() for shift in shifts)
+        variance = window_sum(squares) / count
+        moments = torch.cat([mean, variance.sqrt()], dim=-1)
         return moments.masked_fill(2 * count < width * seconds.shape[3], torch.nan)[:, :, :, 0]
 
 
 class PairStatistics(Stage):
-    """Each feature's mean, maximum, minimum and deviation over the pairs present and not NaN.
+    """Gives each feature's mean, maximum, minimum and standard deviation over the pairs.
 
-    With no such pair, the result is not finite.
+    Pairs that are masked or NaN are left out. If none remains, the result is not finite.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
     """
 
     takes_any_pairs = True
@@ -61,18 +76,33 @@ class PairStatistics(Stage):
         self.output = Layout(1, layout.frames_per_s, 4 * layout.features)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        counts = mask[:, :, None, None] & ~values[..., :1].isnan()
-        mean, deviation = _moments(values, counts, dim=1)
-        highest = values.where(counts, -torch.inf).amax(1, keepdim=True)
-        lowest = values.where(counts, torch.inf).amin(1, keepdim=True)
-        return torch.cat([mean, highest, lowest, deviation], dim=-1)
+        """Pool the pairs into four statistics, giving (batch, 1, frame, 4 * feature)."""
+        is_valid = mask[:, :, None, None] & ~values[..., :1].isnan()
+        count = is_valid.sum(1, keepdim=True)
+        mean = values.where(is_valid, 0).sum(1, keepdim=True) / count
+        variance = (values - mean).square().where(is_valid, 0).sum(1, keepdim=True) / count
+        highest = values.where(is_valid, -torch.inf).amax(1, keepdim=True)
+        lowest = values.where(is_valid, torch.inf).amin(1, keepdim=True)
+        return torch.cat([mean, highest, lowest, variance.sqrt()], dim=-1)
 
 
 class Smoothing(Postprocessor):
-    """The root mean square of the second class's probability over `window_s` seconds.
+    """Smooths class probabilities over time.
 
-    Unlike the mean, it lets a few sure seconds outweigh many doubtful ones. Where no one class
-    is the target, each gets its mean over `mean_s` seconds, so by default brief events survive.
+    Where the task has one target class, as for seizures, its probability becomes its root mean
+    square over a window. Unlike the mean, that lets a few sure seconds outweigh many doubtful ones.
+    In other tasks each class gets its moving average.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    task : Task
+        The task and its classes. The system supplies it.
+    window_s : int
+        The odd number of seconds in the root mean square.
+    mean_s : int
+        The odd number of seconds in the moving average. The default keeps brief events.
     """
 
     takes_any_pairs = True
@@ -88,6 +118,7 @@ class Smoothing(Postprocessor):
             raise UserError("model.stages: Smoothing needs probabilities. Put it last.")
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Smooth probabilities (batch, 1, second, class) by a moving RMS or a moving average."""
         if not (self._has_target and self.context_s):
             return values.unfold(2, 2 * self.context_s + 1, 1).mean(-1)
         windows = values[..., 1].square().unfold(2, 2 * self.context_s + 1, 1)
@@ -95,45 +126,48 @@ class Smoothing(Postprocessor):
         return torch.stack([1 - smoothed, smoothed], dim=-1)
 
 
-def _moments(values: Tensor, counts: Tensor, dim: int) -> tuple[Tensor, Tensor]:
-    """The mean and deviation of the values that count."""
-
-    def mean_of(each: Tensor) -> Tensor:
-        return each.where(counts, 0).sum(dim, keepdim=True) / counts.sum(dim, keepdim=True)
-
-    mean = mean_of(values)
-    return mean, mean_of((values - mean).square()).sqrt()
-
-
 class PairMean(Postprocessor):
-    """The mean of the probabilities of the pairs present.
+    """Averages the class probabilities of the pairs present.
 
-    Brief events show on few pairs, where a mean would drown them. With the six events, only the
-    `event_pairs` pairs that look least like background count.
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    task : Task
+        The task and its classes. The system supplies it.
+    event_pairs : int
+        Where single pairs are labelled, as for the six events, only so many pairs count: those that
+        look least like background. A mean over all would drown a brief, focal event.
     """
 
     def __init__(self, layout: Layout, task: Task, event_pairs: PositiveInt = 3) -> None:
         super().__init__()
         n_classes = len(task.classes)
-        self._most = min(event_pairs, layout.pairs) if task.by_pair else None
+        self._top_k = min(event_pairs, layout.pairs) if task.by_pair else None
         self.output = Layout(1, 1, n_classes)
         if (layout.frames_per_s, layout.features) != (1, n_classes):
             raise UserError("model.stages: PairMean needs probabilities. Put it after the HMM.")
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Average (batch, pair, second, class) over the pairs that count."""
         present = mask[:, :, None, None]
-        if self._most:
+        if self._top_k:
             background = values[..., -1:].masked_fill(~present, torch.inf)
-            rows = background.topk(self._most, dim=1, largest=False).indices
+            rows = background.topk(self._top_k, dim=1, largest=False).indices
             is_among = torch.zeros_like(background, dtype=torch.bool).scatter(1, rows, True)
             present = present & is_among
         return (values * present).sum(1, keepdim=True) / present.sum(1, keepdim=True)
 
 
 class RankPairs(Stage):
-    """Appends each class's scores again, sorted over the pairs.
+    """Appends a copy of each class's scores, sorted over the pairs.
 
     In that copy a spike looks the same wherever it is, so a few foci teach all the others.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
     """
 
     def __init__(self, layout: Layout) -> None:
@@ -141,5 +175,6 @@ class RankPairs(Stage):
         self.output = replace(layout, pairs=2 * layout.pairs)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Zero the masked pairs, and append the sorted copy along the pair axis."""
         present = values * mask[:, :, None, None]
         return torch.cat([present, present.sort(dim=1).values], dim=1)

@@ -35,14 +35,14 @@ _BAND_EDGES_HZ = (1, 4, 8, 13, 20, 30)
 _WELCH_S = 2
 # features=waveform has at least this rate, and every other kind a lower one.
 _LOWEST_SAMPLE_RATE_HZ = 20
-_FEWEST_LEAVES = 8
+_MIN_LEAVES = 8
 _TINY = 1e-12
 
 log = logging.getLogger(__name__)
 
 
 class _RecordingClassifier(RecordingStage):
-    """Judges an excerpt, the first `minutes`, and repeats that decision for every second."""
+    """A stage that classifies a recording's first `minutes`, and repeats that for every second."""
 
     wait_s: int
 
@@ -57,21 +57,24 @@ class _RecordingClassifier(RecordingStage):
         self.wait_s = max(1, round(60 * minutes))
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
+        """Classify the start of each recording, and repeat the result for all its seconds."""
         decision = self.decide(values[:, :, : self.wait_s * self.frames_per_s], mask)
         return decision[:, None, None].expand(-1, 1, values.shape[2] // self.frames_per_s, -1)
 
     def decide(self, excerpt: Tensor, mask: Tensor) -> Tensor:
-        """Probabilities (batch, class)."""
+        """Compute probabilities (batch, class) for excerpts (batch, pair, frame, feature)."""
         raise NotImplementedError
 
     def excerpts(self, clips: Sequence[Clip]) -> list[Clip]:
-        """The start of each clip, which has the clip's last class: abnormal if any part is.
+        """Cut each labelled clip down to its first `wait_s` seconds, for training.
 
-        Among ignored spans, it is the first part that is long enough, or else the longest.
+        An excerpt gets the clip's highest class, so it is abnormal if any part is. Among ignored
+        spans, it comes from the first part that is long enough, or else the longest.
         """
         excerpts = []
         for whole in clips:
-            if (label := whole.labels.max()) != UNKNOWN:
+            label = whole.labels.max()
+            if label != UNKNOWN:
                 clip = max(whole.without_ignored(), key=lambda part: min(len(part), self.wait_s))
                 seconds = clip.seconds[: self.wait_s]
                 labels = np.full(len(seconds), label)
@@ -80,9 +83,32 @@ class _RecordingClassifier(RecordingStage):
 
 
 class SequenceHmm(_RecordingClassifier):
-    """An HMM per class reads each pair's excerpt as one sequence.
+    """Classifies a recording by one GMM-HMM per class, reading each pair as one long sequence.
 
     The log likelihoods are taken per second, so that a short recording is no less sure than a long.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    task : Task
+        The task and its classes. The system supplies it.
+    minutes : float
+        How many minutes from the start of a recording are classified.
+    states : int
+        The number of states in each class's HMM.
+    mixtures : int
+        The number of Gaussians in each state.
+    topology : {"left_to_right", "full"}
+        Whether a state leads only to itself and the next, or to any.
+    variance_floor : float
+        The smallest variance of a Gaussian, in normalised units.
+    temperature : float
+        Divides the log likelihoods before the softmax.
+    iterations : int
+        The most Baum-Welch iterations.
+    tolerance : float
+        Fitting stops once an iteration gains less log likelihood a frame than this.
     """
 
     def __init__(
@@ -99,30 +125,32 @@ class SequenceHmm(_RecordingClassifier):
         tolerance: NonNegativeFloat = 1e-4,
     ) -> None:
         super().__init__(layout, task, minutes)
-        self.hmm = GmmHmm(
-            layout.features, len(task.classes), states, mixtures, topology, variance_floor
-        )
+        n_classes = len(task.classes)
+        self.hmm = GmmHmm(layout.features, n_classes, states, mixtures, topology, variance_floor)
         self.temperature, self.iterations, self.tolerance = temperature, iterations, tolerance
 
     def decide(self, excerpt: Tensor, mask: Tensor) -> Tensor:
+        """Compute probabilities (batch, class) from the pairs' mean log likelihood a second."""
         per_second = self.hmm(excerpt)[:, :, None] * self.frames_per_s / excerpt.shape[2]
         return (mean_over_pairs(per_second, mask)[:, 0] / self.temperature).softmax(-1)
 
     def fit(self, fitting: FitContext) -> None:
+        """Fit the HMMs by Baum-Welch on the start of every training recording."""
         clips = self.excerpts(fitting.train)
         batching = BatchSpec(0, max(map(len, clips)), _RECORDINGS_PER_BATCH, subset_s=sys.maxsize)
         phase = BaumWelch(self.hmm, self._sequences, self.tolerance)
         phase.fit(replace(fitting, train=clips), batching, self.iterations)
 
     def _sequences(self, batch: Batch) -> tuple[Tensor, Tensor, Tensor]:
+        """Return a batch's frames, labels and lengths in frames, with a sequence for each pair."""
         is_joined = batch.features.shape[1] == 1
         labels = batch.labels[:, :1] if is_joined else batch.pair_labels[..., 0]
         seconds = (batch.labels != UNKNOWN).sum(1, keepdim=True).clamp(min=1)
         return batch.features, labels, seconds * self.frames_per_s
 
 
-class _OneRow(_RecordingClassifier):
-    """Turns the excerpt into one row, and classifies that or its principal components."""
+class _RowClassifier(_RecordingClassifier):
+    """A stage that turns an excerpt into one row, and classifies it or its principal components."""
 
     estimator: Neighbours | Forest
 
@@ -131,17 +159,22 @@ class _OneRow(_RecordingClassifier):
         self.components, self.projection = components, Projection()
 
     def decide(self, excerpt: Tensor, mask: Tensor) -> Tensor:
+        """Compute probabilities (batch, class) by the fitted estimator, after any projection."""
         rows = self.rows(excerpt, mask)
         return self.estimator(self.projection(rows) if self.components else rows)
 
     def rows(self, excerpt: Tensor, mask: Tensor) -> Tensor:
-        """All the values. A short recording is mirrored, as zeros would tell its length."""
+        """Flatten each excerpt into one row (batch, value).
+
+        A short recording is extended by its mirror image, as zeros would tell its length.
+        """
         seconds = excerpt.unflatten(2, (-1, self.frames_per_s))
         order = torch.from_numpy(reflect_indices(np.arange(self.wait_s), seconds.shape[2]))
         return seconds[:, :, order].flatten(1)
 
     @rank_zero_only
     def fit(self, fitting: FitContext) -> None:
+        """Fit the PCA, if there is one, and the estimator on a row for each training recording."""
         clips = self.excerpts(fitting.train)
         loader = replace(fitting, val=clips).data(BatchSpec(0, self.wait_s, 1)).val_dataloader()
         batches = progress(f"Reading for {fitting.name}", loader, unit="recordings", leave=False)
@@ -160,7 +193,23 @@ class _OneRow(_RecordingClassifier):
         self.estimator.fit(rows, np.array([clip.labels[0] for clip in clips]), fitting.seed)
 
 
-class NearestNeighbours(_OneRow):
+class NearestNeighbours(_RowClassifier):
+    """Classifies a recording by the vote of the nearest training recordings, after PCA.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    task : Task
+        The task and its classes. The system supplies it.
+    minutes : float
+        How many minutes from the start of a recording are classified.
+    components : int
+        The number of principal components in which distances are measured.
+    neighbours : int
+        The number of training recordings that vote.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -173,21 +222,38 @@ class NearestNeighbours(_OneRow):
         self.estimator, self.neighbours = Neighbours(len(task.classes), neighbours), neighbours
 
     def fit(self, fitting: FitContext) -> None:
+        """Store the training recordings' rows, and warn if they would all vote every time."""
         super().fit(fitting)
         if self.neighbours >= len(fitting.train):
             log.warning(
                 "All %d training recordings are among the %d neighbours, so every recording gets "
                 "the same answer. Lower model.neighbours.",
-                *(len(fitting.train), self.neighbours),
+                len(fitting.train),
+                self.neighbours,
             )
 
 
-class RandomForest(_OneRow):
-    """With `summarise`, the row does not depend on when in the excerpt something happens.
+class RandomForest(_RowClassifier):
+    """Classifies a recording by a forest of decision trees.
 
-    It then holds each pair's power in five bands, or for features other than the waveform their
-    mean and deviation. A missing pair gets the mean of the others. With `leaf_recordings`, the
-    trees are extremely randomised, and a leaf holds at least so many recordings.
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    task : Task
+        The task and its classes. The system supplies it.
+    minutes : float
+        How many minutes from the start of a recording are classified.
+    components : int or None
+        The number of principal components that the trees see. None skips the PCA.
+    trees : int
+        The number of trees.
+    summarise : bool
+        Whether the trees see a summary that does not depend on when something happens: each pair's
+        power in five bands, or for features other than the waveform their mean and deviation. A
+        missing pair gets the mean of the others.
+    leaf_recordings : int, optional
+        If set, the trees are extremely randomised, and a leaf holds at least so many recordings.
     """
 
     def __init__(
@@ -202,14 +268,13 @@ class RandomForest(_OneRow):
     ) -> None:
         super().__init__(layout, task, minutes, components)
         self.summarise, self.leaf_recordings = summarise, leaf_recordings or 1
-        n_classes = len(task.classes)
-        self.estimator = (
-            ExtraTrees(n_classes, trees, leaf_recordings)
-            if leaf_recordings
-            else Forest(n_classes, trees)
-        )
+        if leaf_recordings:
+            self.estimator = ExtraTrees(len(task.classes), trees, leaf_recordings)
+        else:
+            self.estimator = Forest(len(task.classes), trees)
 
     def rows(self, excerpt: Tensor, mask: Tensor) -> Tensor:
+        """Turn each excerpt into one row (batch, value), of summaries or of all its values."""
         if not self.summarise:
             return super().rows(excerpt, mask)
         if self.frames_per_s >= _LOWEST_SAMPLE_RATE_HZ:
@@ -220,15 +285,16 @@ class RandomForest(_OneRow):
         return summary.where(mask[..., None, None], typical).flatten(1)
 
     def fit(self, fitting: FitContext) -> None:
+        """Fit the forest, with smaller leaves if there are few training recordings."""
         if isinstance(self.estimator, ExtraTrees):
             # A handful of recordings could not be split at all.
-            most = max(1, len(fitting.train) // _FEWEST_LEAVES)
-            self.estimator.leaf_rows = min(self.leaf_recordings, most)
+            largest_leaf = max(1, len(fitting.train) // _MIN_LEAVES)
+            self.estimator.leaf_rows = min(self.leaf_recordings, largest_leaf)
         super().fit(fitting)
 
 
 def log_band_powers(samples: Tensor, rate_hz: int) -> Tensor:
-    """The logarithm of each band's power (..., band), by Welch's method."""
+    """Compute the log power (..., band) in five EEG bands from 1 to 30 Hz, by Welch's method."""
     length = min(_WELCH_S * rate_hz, samples.shape[-1])
     taper = torch.hann_window(length, device=samples.device)
     taper = taper * (2 / (_WELCH_S * rate_hz * taper.square().sum())).sqrt()

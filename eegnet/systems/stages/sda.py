@@ -21,7 +21,21 @@ from eegnet.systems.stages.classifier import Classifier, Schedule
 
 @dataclass(frozen=True)
 class Pretraining:
-    """The schedule of each layer, under plain SGD."""
+    """The `pretrain` section of an `Sda`, which says how each layer is trained under plain SGD.
+
+    Parameters
+    ----------
+    corruption : float
+        The share of a layer's inputs that are zeroed at random.
+    lr : float
+        The learning rate.
+    stretch_s, stretches : int
+        The seconds in each crop, and the number of crops in a batch.
+    max_epochs : int
+        The most epochs for each layer. Zero skips pre-training.
+    patience : int or None
+        Stop after so many epochs with no gain. None runs them all.
+    """
 
     corruption: Share = 0.3
     lr: PositiveFloat = 0.5
@@ -32,6 +46,24 @@ class Pretraining:
 
 
 class Sda(Classifier):
+    """Classifies each second by a stacked denoising autoencoder.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    pretrain : Pretraining
+        How each layer is first trained, without labels.
+    fit : Schedule
+        How the whole stack is then trained as a classifier.
+    sizes : tuple of int
+        The number of units in each layer.
+    window_s : int
+        The length of the window around each second, in seconds. It must be odd.
+    """
+
     def __init__(
         self,
         layout: Layout,
@@ -45,17 +77,19 @@ class Sda(Classifier):
         self.pretraining = pretrain
 
     def fit(self, fitting: FitContext) -> None:
-        plan, stack = self.pretraining, cast(StackedAutoencoder, self.network)
-        batching = BatchSpec(self.context_s, plan.stretch_s, plan.stretches)
-        sgd = OptimizerSettings("sgd", {}, plan.lr)
-        for depth, layer in enumerate(stack.layers if plan.max_epochs else ()):
-            losses = partial(_layer_losses, stack, depth, plan.corruption)
+        """Pre-train the layers one after another, and then train the stack on the labels."""
+        schedule, stack = self.pretraining, cast(StackedAutoencoder, self.network)
+        batching = BatchSpec(self.context_s, schedule.stretch_s, schedule.stretches)
+        sgd = OptimizerSettings("sgd", {}, schedule.lr)
+        for depth, layer in enumerate(stack.layers if schedule.max_epochs else ()):
+            losses = partial(_layer_losses, stack, depth, schedule.corruption)
             phase = Unsupervised(stack, layer, losses, sgd)
-            named = replace(fitting, name=f"{fitting.name}_layer{depth + 1}")
-            named.run(phase, batching, plan.max_epochs, plan.patience)
+            layer_fitting = replace(fitting, name=f"{fitting.name}_layer{depth + 1}")
+            layer_fitting.run(phase, batching, schedule.max_epochs, schedule.patience)
         super().fit(fitting)
 
     def fine_tune(self, fitting: FitContext) -> None:
+        """Train further on the labels without pre-training, unless the data has only one class."""
         if fitting.has_two_classes():
             super().fit(fitting)
 
@@ -67,7 +101,7 @@ def _layer_losses(
     batch: Batch,
     generator: torch.Generator | None,
 ) -> Tensor:
-    """How well one layer rebuilds the output of the frozen layers below it."""
+    """Return each window's reconstruction loss at the layer `depth`, with those below frozen."""
     with torch.no_grad():
         inputs = stack.layers[:depth](stack.inputs(batch.features)[batch.labels != UNKNOWN])
     layer = cast(DenoisingAutoencoder, stack.layers[depth])
