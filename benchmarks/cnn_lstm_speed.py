@@ -1,4 +1,4 @@
-"""CNN/LSTM on stretches of EEG, beside the same network given one window per labelled second.
+"""CNN/LSTM on crops of EEG, beside the same network given one window per labelled second.
 
 `per_window` is that network in plain torch layers. `tuned_per_window` is our own module, with all
 its tuning, fed single windows: the ratio to it is what sharing work among windows gives alone.
@@ -18,13 +18,13 @@ LAYOUT = Layout(pairs=22, frames_per_s=10, features=26)
 WAVEFORMS = Layout(pairs=22, frames_per_s=64, features=1)
 
 
-def step(network, stretches, stretch_s, training, device):
-    """A function that runs one batch of `stretches` times `stretch_s` labelled seconds."""
+def step(network, n_crops, crop_s, training, device):
+    """A function that runs one batch of `n_crops` times `crop_s` labelled seconds."""
     layout = WAVEFORMS if isinstance(network, UnetTransformer) else LAYOUT
-    frames = (stretch_s + 2 * network.context_s) * layout.frames_per_s
-    features = torch.randn(stretches, layout.pairs, frames, layout.features, device=device)
-    mask = torch.ones(stretches, layout.pairs, dtype=torch.bool, device=device)
-    labels = torch.randint(2, (stretches * stretch_s,), device=device)
+    frames = (crop_s + 2 * network.context_s) * layout.frames_per_s
+    features = torch.randn(n_crops, layout.pairs, frames, layout.features, device=device)
+    mask = torch.ones(n_crops, layout.pairs, dtype=torch.bool, device=device)
+    labels = torch.randint(2, (n_crops * crop_s,), device=device)
     optimizer = torch.optim.Adam(network.parameters(), 5e-4)
 
     def run():
@@ -48,11 +48,11 @@ def main():
     args = parser.parse_args()
     network = CnnLstm(LAYOUT, n_classes=2).to(args.device)
     plain = PerWindow(network).to(args.device)
-    rows, figures = [], {}
+    rows, metrics = [], {}
     # The batches that prediction and the default config use.
     for job, shape in {"inference": (1, 256), "training": (8, 16)}.items():
         contenders = {("eegnet", *shape): network}
-        # A stretch of one second is one window. Each peer counts with its best batch size.
+        # A crop of one second is one window. Each peer counts with its best batch size.
         for windows in (1, 4, 16):
             contenders["per_window", windows, 1] = plain
             contenders["tuned_per_window", 2 * windows, 1] = network
@@ -64,16 +64,16 @@ def main():
         }
         best = {}
         times = best_times(steps, args.rounds, args.device)
-        for (name, stretches, stretch_s), time in times.items():
-            rate = stretches * stretch_s / time
+        for (name, n_crops, crop_s), time in times.items():
+            rate = n_crops * crop_s / time
             best[name] = max(rate, best.get(name, 0))
-            rows.append((job, name, f"{stretches} × {stretch_s} s", f"{rate:,.0f}"))
+            rows.append((job, name, f"{n_crops} × {crop_s} s", f"{rate:,.0f}"))
         ours = best.pop("eegnet")
         if job == "training":
-            figures["unet_training_vs_cnn_lstm"] = best.pop("unet_transformer") / ours
-        figures |= {f"{job}_vs_{name}": ours / rate for name, rate in best.items()}
+            metrics["unet_training_vs_cnn_lstm"] = best.pop("unet_transformer") / ours
+        metrics |= {f"{job}_vs_{name}": ours / rate for name, rate in best.items()}
     title = f"CNN/LSTM on {running_on(args.device)}"
-    report(title, ["Job", "Form", "Batch", "Labelled seconds per second"], rows, figures)
+    report(title, ["Job", "Form", "Batch", "Labelled seconds per second"], rows, metrics)
 
 
 if __name__ == "__main__":

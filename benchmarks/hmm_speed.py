@@ -38,7 +38,7 @@ def contenders(hmm, frames):
     hmmlearns = [as_hmmlearn(hmm, label) for label in range(CLASSES)]
     few = frames[:300].cpu().double().numpy()
     stacked, lengths = few.reshape(-1, FEATURES), [FRAMES] * len(few)
-    found = {
+    cases = {
         ("eegnet scoring", ""): (HOUR, lambda: hmm(frames)),
         ("eegnet scoring, uncompiled", ""): (HOUR, lambda: eager(frames)),
         ("eegnet Viterbi scoring", ""): (HOUR, lambda: hmm.viterbi_score(frames)),
@@ -47,7 +47,7 @@ def contenders(hmm, frames):
         ("hmmlearn training", ""): (len(few), lambda: as_hmmlearn(hmm, 0).fit(stacked, lengths)),
     }
     for size in (500, 2000, 8000):
-        found["pomegranate scoring", f"batches of {size}"] = (
+        cases["pomegranate scoring", f"batches of {size}"] = (
             8000,
             lambda size=size: [
                 peer.log_probability(x) for x in frames[:8000].split(size) for peer in pomegranates
@@ -59,15 +59,15 @@ def contenders(hmm, frames):
     weights = torch.randn(CLASSES * STATES * MIXTURES, expanded.shape[1], device=frames.device)
     for size in (2200, 8800, 79_200):
         blocks, out = expanded.split(size), weights.new_empty(size * len(weights))
-        found["emission product", f"{size} frames, by frame"] = (
+        cases["emission product", f"{size} frames, by frame"] = (
             HOUR,
             lambda b=blocks, out=out: [torch.mm(x, weights.T, out=out.view(len(x), -1)) for x in b],
         )
-        found["emission product", f"{size} frames, by Gaussian"] = (
+        cases["emission product", f"{size} frames, by Gaussian"] = (
             HOUR,
             lambda b=blocks, out=out: [torch.mm(weights, x.T, out=out.view(-1, len(x))) for x in b],
         )
-    return found
+    return cases
 
 
 def main():
@@ -82,13 +82,13 @@ def main():
     hmm.compiled = True
     check_agreement(hmm, frames[:200])
 
-    found = contenders(hmm, frames)
-    times = best_times({key: run for key, (_, run) in found.items()}, args.rounds, args.device)
+    cases = contenders(hmm, frames)
+    times = best_times({key: run for key, (_, run) in cases.items()}, args.rounds, args.device)
     best = {}
     for (what, variant), time in times.items():
-        best[what] = max(best.get(what, (0, "")), (found[what, variant][0] / time, variant))
+        best[what] = max(best.get(what, (0, "")), (cases[what, variant][0] / time, variant))
     rate = {what: epochs_per_s for what, (epochs_per_s, _) in best.items()}
-    figures = {
+    metrics = {
         "scoring_vs_pomegranate": rate["eegnet scoring"] / rate["pomegranate scoring"],
         "scoring_vs_hmmlearn": rate["eegnet scoring"] / rate["hmmlearn scoring"],
         "training_vs_hmmlearn": rate["eegnet training"] / rate["hmmlearn training"],
@@ -97,7 +97,7 @@ def main():
     }
     rows = [(what, variant, f"{speed:,.0f}") for what, (speed, variant) in best.items()]
     title = f"GMM-HMM on {running_on(args.device)}"
-    report(title, ["", "Best variant", "Epochs per second"], rows, figures)
+    report(title, ["", "Best variant", "Epochs per second"], rows, metrics)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 # @package _global_
-# Normal or abnormal: a CNN judges the 7 s around each second, and those windows vote.
+# Normal or abnormal: a CNN classifies the 7 s around each second, and those windows vote.
 defaults:
   - /stage/fit@model.fit
   - override /data: simulated_abnormal

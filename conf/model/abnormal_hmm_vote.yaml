@@ -1,5 +1,5 @@
 # @package _global_
-# Normal or abnormal: HMMs judge each second, and the seconds vote.
+# Normal or abnormal: HMMs classify each second, and the seconds vote.
 defaults:
   - /stage/hmm@model.hmm
   - override /data: simulated_abnormal

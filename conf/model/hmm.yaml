@@ -1,4 +1,4 @@
-# The first pass alone: each second is judged by itself, as the mean over its pairs.
+# The first pass alone: each second is classified by itself, as the mean over its pairs.
 defaults:
   - /stage/hmm@hmm
   - _self_

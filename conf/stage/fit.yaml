@@ -1,6 +1,6 @@
 # How a network is trained.
 loss: cross_entropy # or mse
-# A batch is this many stretches of this many labelled seconds.
+# A batch is this many crops of this many labelled seconds.
 stretches: 32
 stretch_s: 4
 max_epochs: 40

@@ -14,7 +14,7 @@ from eegnet.config.schema import TrainConfig
 from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.simulated import SIMULATORS
 from eegnet.datamodule.clips import make_clips
-from eegnet.doctor.comparing import compare, gradients_of, output_of
+from eegnet.doctor.comparing import compare, stage_gradients, stage_output
 from eegnet.doctor.outcomes import Mismatch, Outcome, attempt, failure, silenced
 from eegnet.features.extraction import CPU, build_extractor, extract
 from eegnet.features.store import FeatureStore
@@ -29,77 +29,103 @@ from eegnet.systems.system import System
 from eegnet.tasks import task_for
 
 _PAIRS = ("F7-T3", "T3-T5", "T5-O1", "T6-O2")
-_PATIENTS, _DURATION_S, _COMPARED_S = 6, 60, 8
-_BRIEFLY = {"max_epochs": 1, "limit_train_batches": 1, "limit_val_batches": 1}
+_PATIENTS = 6
+_DURATION_S = 60
+_COMPARED_S = 8
+_TRAINER_LIMITS = ("trainer.max_epochs", "trainer.limit_train_batches", "trainer.limit_val_batches")
 
 
 def check_all(device: torch.device, models: Sequence[str] = ()) -> Iterator[Outcome]:
-    """Of those models, or of all. Each kind is checked once, in the first model that has it."""
+    """Check that each kind of features and of stage works on a device as it does on the CPU.
+
+    Parameters
+    ----------
+    device : torch.device
+        The device to check.
+    models : sequence of str
+        The names of model configs, or none for all. Each kind is checked once, in the first model
+        that has it.
+
+    Yields
+    ------
+    Outcome
+        One for each check. A failure stops no other check.
+    """
     with tempfile.TemporaryDirectory() as scratch:
-        examination = _Examination(device, Path(scratch))
+        checker = _ModelChecker(device, Path(scratch))
         for model in models or sorted(path.stem for path in (CONF / "model").glob("*.yaml")):
             try:
-                yield from examination.of(model)
+                yield from checker.check_model(model)
             except Exception as error:
                 yield failure(f"model={model}", "set-up", error)
 
 
-class _Examination:
+class _ModelChecker:
+    """Checks models on a device with simulated EEG, skipping the kinds already checked."""
+
     def __init__(self, device: torch.device, folder: Path) -> None:
         self._device, self._folder = device, folder
-        self._done: set[str] = set()
+        self._checked: set[str] = set()
         self._corpora: dict[str, list[Example]] = {}
 
-    def of(self, model: str) -> Iterator[Outcome]:
+    def check_model(self, model: str) -> Iterator[Outcome]:
+        """Check a model config's features and stages, as far as they are of a new kind."""
         with silenced():
-            settings = {"model": model, **{f"trainer.{k}": v for k, v in _BRIEFLY.items()}}
+            settings = {"model": model, **dict.fromkeys(_TRAINER_LIMITS, 1)}
             config = TrainConfig.of(from_mapping("train", settings, self._folder / model, None))
             # As a run does, which may fill in what the config leaves open.
             config = inherit_config(config, None)
-        if self._is_new(features := f"features={config.features['kind']}"):
+        features = f"features={config.features['kind']}"
+        if self._mark_if_new(features):
             yield attempt(features, "forward", partial(self._compare_features, config))
-        own = config.model
-        sections = [own[name] for name in own["stages"]] if "stages" in own else [own]
+        sections = [config.model[name] for name in config.model.get("stages", [])] or [config.model]
         kinds = [section["_target_"].rpartition(".")[2] for section in sections]
-        if self._done.issuperset(kinds):
+        if self._checked.issuperset(kinds):
             return
         with silenced():
-            system, fitting = self._prepared(config)
+            system, fitting = self._prepare(config)
         rate = system.layout.frames_per_s
         for index, (name, module) in enumerate(system.stages.items()):
             stage, fitting = cast(Stage, module), replace(fitting, name=name)
-            if self._is_new(kinds[index]):
-                yield from self._check(kinds[index], stage, fitting, config, rate)
+            if self._mark_if_new(kinds[index]):
+                yield from self._check_stage(kinds[index], stage, fitting, config, rate)
             else:
                 with silenced():
                     stage.fit(fitting)
-            if self._done.issuperset(kinds):
+            if self._checked.issuperset(kinds):
                 return
             with silenced():
                 fitting, rate = transformed_by(fitting, stage.eval()), stage.output.frames_per_s
 
-    def _is_new(self, kind: str) -> bool:
-        is_new = kind not in self._done
-        self._done.add(kind)
+    def _mark_if_new(self, kind: str) -> bool:
+        """Record a kind of features or stage as checked, and return whether it was new."""
+        is_new = kind not in self._checked
+        self._checked.add(kind)
         return is_new
 
     def _examples(self, layout: str) -> list[Example]:
+        """Return the recordings of a small simulated corpus, writing it on first use."""
         if layout not in self._corpora:
             corpus = SIMULATORS[layout](self._folder, 0, _PATIENTS, _DURATION_S)
             self._corpora[layout] = open_examples(corpus.entries, corpus.label_set, _PAIRS)[0]
         return self._corpora[layout]
 
     def _compare_features(self, config: TrainConfig) -> str:
+        """Compare the config's features of one recording on the device and on the CPU."""
         # The second is at 256 Hz, so it is resampled too.
         recording = self._examples("simulated")[1].recording
 
         def features(device: torch.device) -> torch.Tensor:
+            """Extract the recording's first chunk of features on a device."""
             return next(extract(recording, build_extractor(config.features), device))
 
         return compare(features, self._device)
 
-    def _prepared(self, config: TrainConfig) -> tuple[System, FitContext]:
-        """On the CPU, with the first simulated task that the model takes."""
+    def _prepare(self, config: TrainConfig) -> tuple[System, FitContext]:
+        """Build the config's system on the CPU, and a fit context of simulated data.
+
+        The data is of the first simulated task that the model accepts.
+        """
         refusals = []
         for layout in sorted(SIMULATORS, key=lambda name: name != config.data.layout):
             examples = self._examples(layout)
@@ -124,18 +150,20 @@ class _Examination:
             val=clips,
             trainers=_trainers(config, CPU),
             optimizer=config.optimizer,
-            record=lambda figures: None,
+            record=lambda metrics: None,
             seed=0,
             workers=0,
             scratch=config.folder,
             transform=system.normaliser,
         )
 
-    def _check(
+    def _check_stage(
         self, kind: str, stage: Stage, fitting: FitContext, config: TrainConfig, frames_per_s: int
     ) -> Iterator[Outcome]:
-        if type(stage).fit is not Stage.fit:
-            yield (outcome := attempt(kind, "training", partial(self._fit, stage, fitting, config)))
+        """Fit a stage on the device, and compare its output and gradients with the CPU's."""
+        if stage.can_fit:
+            outcome = attempt(kind, "training", partial(self._check_fit, stage, fitting, config))
+            yield outcome
             stage.cpu()
             if outcome.verdict != "ok":
                 # The other checks, and the stages after it, need it fitted.
@@ -145,18 +173,20 @@ class _Examination:
         values = clip.read(-stage.context_s, _COMPARED_S + stage.context_s)
         if fitting.transform:
             values = fitting.transform(values, torch.tensor(clip.mask))
-        works = {"forward": partial(output_of, stage, values, frames_per_s)}
-        if any(each.requires_grad for each in stage.parameters()):
-            works["gradients"] = partial(gradients_of, stage, values)
-        for check, work in works.items():
-            yield attempt(kind, check, partial(compare, work, self._device))
+        computations = {"forward": partial(stage_output, stage, values, frames_per_s)}
+        if any(parameter.requires_grad for parameter in stage.parameters()):
+            computations["gradients"] = partial(stage_gradients, stage, values)
+        for check, compute in computations.items():
+            yield attempt(kind, check, partial(compare, compute, self._device))
 
-    def _fit(self, stage: Stage, fitting: FitContext, config: TrainConfig) -> None:
+    def _check_fit(self, stage: Stage, fitting: FitContext, config: TrainConfig) -> None:
+        """Fit a stage on the device, and raise `Mismatch` if that leaves NaN in its weights."""
         stage.fit(replace(fitting, trainers=_trainers(config, self._device)))
-        if any(each.isnan().any() for each in stage.parameters()):
+        if any(parameter.isnan().any() for parameter in stage.parameters()):
             raise Mismatch("has left weights that are not numbers")
 
 
 def _trainers(config: TrainConfig, device: torch.device) -> TrainerFactory:
+    """Return a factory of trainers that have the config's settings but run on `device`."""
     options = {**config.trainer.options, **trainer_settings(device)}
     return TrainerFactory(replace(config.trainer, options=options))

@@ -1,4 +1,4 @@
-"""Setting what a device computes beside what the CPU does."""
+"""Comparing what a device computes with what the CPU computes."""
 
 from collections.abc import Callable
 from copy import deepcopy
@@ -16,43 +16,51 @@ _TOLERANCE = 0.01
 
 
 def compare(compute: Callable[[torch.device], Tensor], device: torch.device) -> str:
-    """By the length of the difference, as a share of the length of the CPU's result."""
-    expected, found = (compute(each).cpu().double() for each in (CPU, device))
-    if found.shape != expected.shape:
-        raise Mismatch(f"has the shape {tuple(found.shape)}, not {tuple(expected.shape)}")
+    """Run `compute` on the CPU and on a device, and describe how far the results differ.
+
+    The measure is the norm of the difference, relative to the norm of the CPU's result. It raises
+    `Mismatch` if that is too large, or if the shapes or the finite values differ.
+    """
+    expected, actual = (compute(place).cpu().double() for place in (CPU, device))
+    if actual.shape != expected.shape:
+        raise Mismatch(f"has the shape {tuple(actual.shape)}, not {tuple(expected.shape)}")
     is_finite = expected.isfinite()
     if not is_finite.any():
         raise Mismatch("has no finite value on the CPU")
-    if not torch.equal(found.isfinite(), is_finite):
+    if not torch.equal(actual.isfinite(), is_finite):
         raise Mismatch("is not finite in the same places as on the CPU")
-    share = float((found - expected)[is_finite].norm()) / (float(expected[is_finite].norm()) or 1)
-    remark = f"differs from the CPU by {share:.1e}" if share else "the same as on the CPU"
-    if share > _TOLERANCE:
+    error = float((actual - expected)[is_finite].norm()) / (float(expected[is_finite].norm()) or 1)
+    remark = f"differs from the CPU by {error:.1e}" if error else "the same as on the CPU"
+    if error > _TOLERANCE:
         raise Mismatch(f"{remark}, and {_TOLERANCE} is allowed")
     return remark
 
 
-def output_of(stage: Stage, values: Tensor, frames_per_s: int, device: torch.device) -> Tensor:
-    """As in detection. `values` is (pair, frame, feature)."""
-    stages = {"": deepcopy(stage).to(device).eval()}
-    return Flow(stages, None, _mask(values, device), frames_per_s).push(values.clone(), True)[""]
+def stage_output(stage: Stage, values: Tensor, frames_per_s: int, device: torch.device) -> Tensor:
+    """Run a copy of a stage on a device as detection does, on values (pair, frame, feature)."""
+    stages = {"stage": deepcopy(stage).to(device).eval()}
+    flow = Flow(stages, None, _mask_one_pair(values, device), frames_per_s)
+    return flow.push(values.clone(), is_last=True)["stage"]
 
 
-def gradients_of(stage: Stage, values: Tensor, device: torch.device) -> Tensor:
-    """Those of all its weights, without dropout or noise, which each device draws its own way."""
+def stage_gradients(stage: Stage, values: Tensor, device: torch.device) -> Tensor:
+    """Compute the gradients of all of a stage's weights on a device, as one flat vector.
+
+    Dropout and noise are off, since each device draws them its own way.
+    """
     stage = deepcopy(stage).to(device).eval()
     for layer in stage.modules():
         if isinstance(layer, nn.RNNBase):
             # cuDNN has no backward pass outside training.
             layer.train().dropout = 0.0
-    output = stage(values[None].to(device, copy=True), _mask(values, device)[None])
+    output = stage(values[None].to(device, copy=True), _mask_one_pair(values, device)[None])
     # Probabilities add up to one, so their plain sum has no gradient.
     weights = torch.randn(output.shape, generator=torch.Generator().manual_seed(0))
-    learned = [each for each in stage.parameters() if each.requires_grad]
-    gradients = torch.autograd.grad(output, learned, weights.to(output), materialize_grads=True)
-    return torch.cat([each.flatten() for each in gradients])
+    trainable = [tensor for tensor in stage.parameters() if tensor.requires_grad]
+    gradients = torch.autograd.grad(output, trainable, weights.to(output), materialize_grads=True)
+    return torch.cat([tensor.flatten() for tensor in gradients])
 
 
-def _mask(values: Tensor, device: torch.device) -> Tensor:
-    """One pair is missing, as is usual."""
+def _mask_one_pair(values: Tensor, device: torch.device) -> Tensor:
+    """Return a mask in which the second pair is missing, since real recordings often lack one."""
     return torch.arange(len(values), device=device) != 1

@@ -7,11 +7,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from importlib import metadata
 
-_OWN_EXTRAS = ("dev", "benchmarks")
+_DEVELOPER_EXTRAS = ("dev", "benchmarks")
 
 
 def versions() -> Iterator[str]:
-    yield f"{_versioned('eegnet')}, Python {platform.python_version()}, {platform.platform()}"
+    """Yield lines that give the versions of eegnet, Python, the libraries and each extra."""
+    yield f"{_with_version('eegnet')}, Python {platform.python_version()}, {platform.platform()}"
     try:
         requirements = metadata.requires("eegnet") or []
     except metadata.PackageNotFoundError:
@@ -21,12 +22,13 @@ def versions() -> Iterator[str]:
         marker = re.search(r"extra == .([\w-]+)", requirement)
         by_extra[marker[1] if marker else ""].append(re.split(r"[^\w.-]", requirement)[0])
     for extra, names in by_extra.items():
-        if extra not in _OWN_EXTRAS:
+        if extra not in _DEVELOPER_EXTRAS:
             title = f"Extra {extra}" if extra else "Libraries"
-            yield f"{title}: {', '.join(map(_versioned, names))}"
+            yield f"{title}: {', '.join(map(_with_version, names))}"
 
 
-def _versioned(name: str) -> str:
+def _with_version(name: str) -> str:
+    """Return a package's name followed by its installed version, or by "(not installed)"."""
     try:
         return f"{name} {metadata.version(name)}"
     except metadata.PackageNotFoundError:
@@ -34,25 +36,27 @@ def _versioned(name: str) -> str:
 
 
 def devices() -> str:
+    """Describe the CPU and any accelerators that torch can use, in one line."""
     import torch
 
-    found = [
-        f"cpu ({torch.backends.cpu.get_cpu_capability()}, "
-        f"threads: {torch.get_num_threads()} of {os.cpu_count()})"
-    ]
+    capability = torch.backends.cpu.get_cpu_capability()
+    text = f"cpu ({capability}, threads: {torch.get_num_threads()} of {os.cpu_count()})"
     if accelerator := torch.accelerator.current_accelerator(check_available=True):
         name_of = getattr(torch.get_device_module(accelerator), "get_device_name", None)
         for index in range(torch.accelerator.device_count()):
-            found.append(
-                f"{accelerator.type}:{index}" + (f" ({name_of(index)})" if name_of else "")
-            )
-    toolkits = {"CUDA": torch.version.cuda, "ROCm": torch.version.hip}
-    built = [f"; torch is built for {name} {x}" for name, x in toolkits.items() if x]
-    return ", ".join(found) + "".join(built)
+            text += f", {accelerator.type}:{index}"
+            if name_of:
+                text += f" ({name_of(index)})"
+    for toolkit, version in (("CUDA", torch.version.cuda), ("ROCm", torch.version.hip)):
+        if version:
+            text += f"; torch is built for {toolkit} {version}"
+    return text
 
 
 def kernels() -> str:
+    """Try to build each C kernel, and say in one line which are compiled and which run in torch."""
     from eegnet.kernels import compiler
 
     names = sorted(path.stem for path in compiler.SOURCES.glob("*.c"))
-    return ", ".join(f"{x} ({'compiled' if compiler.build(x) else 'plain torch'})" for x in names)
+    forms = {name: "compiled" if compiler.build(name) else "plain torch" for name in names}
+    return ", ".join(f"{name} ({form})" for name, form in forms.items())

@@ -18,10 +18,12 @@ from eegnet.support.errors import MissingExtra
 
 # In quotes it may hold spaces.
 _PATH = re.compile(r"""(?<=['"])[^'"\s]*[/\\][^'"]*(?=['"])|[^\s'"]*[/\\][^\s'"]+""")
-_MOST_CHARACTERS = 300
+_MAX_CHARACTERS = 300
 
 
 class Outcome(NamedTuple):
+    """The result of one check of a stage or of features, which prints as a row of a table."""
+
     subject: str
     check: str
     verdict: Literal["ok", "FAILED", "skipped"]
@@ -36,7 +38,10 @@ class Mismatch(Exception):
 
 
 def attempt(subject: str, check: str, work: Callable[[], str | None]) -> Outcome:
-    """`work` may return a remark."""
+    """Run one check with its output silenced, and return its outcome, even if it raises.
+
+    `work` may return a remark, which becomes the outcome's detail.
+    """
     try:
         with silenced():
             return Outcome(subject, check, "ok", work() or "")
@@ -45,22 +50,30 @@ def attempt(subject: str, check: str, work: Callable[[], str | None]) -> Outcome
 
 
 def failure(subject: str, check: str, error: Exception) -> Outcome:
-    text = anonymous(str(error).strip().partition("\n")[0])[:_MOST_CHARACTERS]
-    if isinstance(error, MissingExtra | Mismatch):
-        return Outcome(subject, check, "FAILED" if isinstance(error, Mismatch) else "skipped", text)
-    frames = traceback.walk_tb(error.__traceback__)
-    places = [f"{frame.f_globals.get('__name__')}:{line}" for frame, line in frames]
-    own = [f" in {place}" for place in places if place.startswith("eegnet.")]
-    return Outcome(subject, check, "FAILED", f"{type(error).__name__}{''.join(own[-1:])}: {text}")
+    """Turn an exception into a failed outcome, or a skipped one if an extra is missing.
+
+    The detail is anonymised. For an unexpected error, it names the innermost line within eegnet.
+    """
+    text = anonymous(str(error).strip().partition("\n")[0])[:_MAX_CHARACTERS]
+    if isinstance(error, MissingExtra):
+        return Outcome(subject, check, "skipped", text)
+    if isinstance(error, Mismatch):
+        return Outcome(subject, check, "FAILED", text)
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        module = str(frame.f_globals.get("__name__"))
+        if module.startswith("eegnet."):
+            place = f" in {module}:{line}"
+    return Outcome(subject, check, "FAILED", f"{type(error).__name__}{place}: {text}")
 
 
 def anonymous(text: str) -> str:
-    """Without paths, and without the names of the user and the machine."""
+    """Replace file paths, and the names of the user and the machine, by placeholders."""
     folders, names = [sys.prefix, tempfile.gettempdir()], [platform.node()]
-    for found, ask in ((folders, Path.home), (folders, Path.cwd), (names, getpass.getuser)):
+    for collected, get in ((folders, Path.home), (folders, Path.cwd), (names, getpass.getuser)):
         # A container's user may have neither a name nor a home.
         with suppress(OSError, KeyError, RuntimeError):
-            found.append(str(ask()))
+            collected.append(str(get()))
     for folder in sorted(folders, key=len, reverse=True):
         text = text.replace(folder, folder.replace(" ", "_"))
     text = _PATH.sub("<path>", text)
@@ -71,7 +84,10 @@ def anonymous(text: str) -> str:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Libraries' warnings name their files, and ours are about a run that nobody asked for."""
+    """Suppress logs, warnings and printed output while the context is open.
+
+    Libraries' warnings name their files, and ours are about a run that nobody asked for.
+    """
     level = logging.root.manager.disable
     logging.disable()
     try:

@@ -19,9 +19,10 @@ _NEGLIGIBLE_BITS = -80.0
 
 @dataclass(frozen=True)
 class Emissions:
-    """`matrix @ [x², x, 1]` is each component's weighted log density.
+    """The Gaussian mixtures of all states, as one matrix.
 
-    Rows run over (mixture, state, class). Logs are to base 2, whose inverse is the fastest.
+    `matrix @ [x², x, 1]` is each component's weighted log density. Rows run over (mixture, state,
+    class). Logs are to base 2, whose inverse is the fastest.
     """
 
     matrix: Tensor
@@ -30,7 +31,7 @@ class Emissions:
 
     @classmethod
     def of(cls, weight: Tensor, mean: Tensor, variance: Tensor, compiled: bool) -> "Emissions":
-        """From weights (class, state, mixture), and means and variances with a feature axis."""
+        """Build the matrix from weights (class, state, mixture) and their means and variances."""
         spread = (mean.square() / variance + (2 * math.pi * variance).log()).sum(-1)
         # Finite even for an unused component, since a matrix product may turn -inf into NaN.
         constant = weight.log().clamp(min=-1e30) - spread / 2
@@ -38,22 +39,32 @@ class Emissions:
         return cls(matrix.transpose(0, 2).flatten(0, 2) / math.log(2), weight.shape[-1], compiled)
 
     def log_densities(self, frames: Tensor) -> Tensor:
-        """(group, frame, feature) to natural log densities (group, state × class, frame)."""
-        densities = self._product(frames)
+        """Compute each state's natural log density for frames (group, frame, feature).
+
+        The result is (group, state × class, frame).
+        """
+        densities = self._component_log_densities(frames)
         if self.compiled and frames.dtype == torch.float32 and (mix := fused_mix(frames.device)):
             return mix(densities)
         peak, relative = _relative_to_best(densities)
         return relative.sum(1).log_().add_(peak[:, 0], alpha=math.log(2))
 
     def moments(self, frames: Tensor, in_state: Tensor) -> Tensor:
-        """Each component's sums of [x², x, 1], given occupancies shaped like `log_densities`."""
-        _, relative = _relative_to_best(self._product(frames))
-        shares = relative.mul_(in_state[:, None] / relative.sum(1, keepdim=True)).flatten(1, 2)
-        sums = [shares @ frames.square(), shares @ frames, shares.sum(-1, keepdim=True)]
+        """Sum [x², x, 1] over the frames for each component, weighted by its responsibility.
+
+        `in_state` holds each state's probability, in the shape that `log_densities` gives.
+        """
+        _, relative = _relative_to_best(self._component_log_densities(frames))
+        weights = relative.mul_(in_state[:, None] / relative.sum(1, keepdim=True)).flatten(1, 2)
+        sums = [weights @ frames.square(), weights @ frames, weights.sum(-1, keepdim=True)]
         return torch.cat(sums, dim=-1).sum(0)
 
-    def _product(self, frames: Tensor) -> Tensor:
-        """In two halves, since copying the frames into [x², x, 1] costs more than it saves."""
+    def _component_log_densities(self, frames: Tensor) -> Tensor:
+        """Compute base-2 log densities (group, mixture, state × class, frame) of the components.
+
+        The product is taken in two halves, since copying the frames into [x², x, 1] costs more than
+        it saves.
+        """
         groups, _, features = frames.shape
         quadratic, linear, constant = self.matrix.expand(groups, -1, -1).split(features, dim=-1)
         densities = torch.baddbmm(constant, linear, frames.mT)
@@ -62,7 +73,10 @@ class Emissions:
 
 
 def _relative_to_best(densities: Tensor) -> tuple[Tensor, Tensor]:
-    """The log density of each state's best component, and every density as a share of it."""
+    """Return the log density of each state's best component, and each density as a share of it.
+
+    `densities` is overwritten.
+    """
     peak = densities.amax(1, keepdim=True)
     return peak, densities.sub_(peak).clamp_(min=_NEGLIGIBLE_BITS).exp2_()
 

@@ -11,7 +11,7 @@ from torch import Tensor
 
 @cache
 def fused_mix(device: torch.device) -> Callable[[Tensor], Tensor] | None:
-    """`mix` for float32, or None, with a warning, where it cannot be compiled."""
+    """Compile `mix` for float32 on a device, or warn and return None if that fails."""
     try:
         # Only the sizes that are seen to vary become symbolic, which makes a tighter loop.
         compiled = torch.compile(mix)
@@ -23,8 +23,8 @@ def fused_mix(device: torch.device) -> Callable[[Tensor], Tensor] | None:
 
 
 def mix(densities: Tensor) -> Tensor:
-    """Base-2 log densities (group, mixture, ...) to the natural log of their sum."""
+    """Sum base-2 log densities (group, mixture, ...) over the mixture, as a natural logarithm."""
     components = densities.unbind(1)
     peak = reduce(torch.maximum, components)
-    total = reduce(torch.add, [(each - peak).exp2() for each in components])
+    total = reduce(torch.add, [(component - peak).exp2() for component in components])
     return total.log() + peak * math.log(2)

@@ -1,7 +1,8 @@
 """One GMM-HMM per class, all run at once."""
 
+import math
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Literal
 
@@ -25,18 +26,40 @@ _MIN_OCCUPANCY = 1e-6
 
 
 class GmmHmm(nn.Module):
-    """Hidden Markov models whose states emit mixtures of diagonal Gaussians.
+    """One hidden Markov model per class, whose states emit mixtures of diagonal Gaussians.
 
-    Methods take `frames` of shape (..., frame, feature), with any leading axes, and optionally
-    `lengths` (...), from 1 up: later frames are then ignored. A sequence may end in any state.
-    With `compiled`, the first call builds a kernel, and scoring is faster from then on.
+    All the classes' models run at once on a batch of sequences. A sequence may end in any state.
+    The parameters are buffers that Baum-Welch fits, so no gradients flow.
+
+    Parameters
+    ----------
+    features : int
+        The number of features in a frame.
+    classes : int
+        The number of models.
+    states : int
+        The number of states in each model.
+    mixtures : int
+        The number of Gaussians in each state.
+    topology : {"left_to_right", "full"}
+        With "left_to_right", a sequence starts in the first state, and a state leads only to itself
+        and to the next. With "full", every start and transition is allowed.
+    variance_floor : float
+        The smallest variance that fitting gives. The default assumes standardised features.
+    compiled : bool
+        Whether to score float32 with a kernel, which the first call builds. Where it cannot be
+        built, the model warns and runs uncompiled.
 
     Attributes
     ----------
-    start : (class, state)
-    transition : (class, from, to)
-    weight : (class, state, mixture)
-    mean, variance : (class, state, mixture, feature)
+    start : Tensor, shape (class, state)
+        The probability of starting in each state.
+    transition : Tensor, shape (class, from, to)
+        The transition probabilities.
+    weight : Tensor, shape (class, state, mixture)
+        The weights of the Gaussians.
+    mean, variance : Tensor, shape (class, state, mixture, feature)
+        The means and the diagonal variances of the Gaussians.
     """
 
     start: Tensor
@@ -65,60 +88,137 @@ class GmmHmm(nn.Module):
         start, allowed = torch.ones(states), torch.ones(states, states)
         if topology == "left_to_right":
             start, allowed = torch.eye(states)[0], allowed.triu().tril(1)
-        self.register_buffer("start", _shares(start).repeat(classes, 1))
-        self.register_buffer("transition", _shares(allowed).repeat(classes, 1, 1))
-        self.register_buffer("weight", _shares(torch.ones(classes, states, mixtures)))
+        self.register_buffer("start", _normalise(start).repeat(classes, 1))
+        self.register_buffer("transition", _normalise(allowed).repeat(classes, 1, 1))
+        self.register_buffer("weight", _normalise(torch.ones(classes, states, mixtures)))
         self.register_buffer("mean", torch.zeros(classes, states, mixtures, features))
         self.register_buffer("variance", torch.ones(classes, states, mixtures, features))
 
     def forward(self, frames: Tensor, lengths: Tensor | None = None) -> Tensor:
-        """The log likelihood of each sequence under each class: (..., class)."""
+        """Compute the log likelihood of each sequence under each class's model.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
+
+        Returns
+        -------
+        Tensor, shape (..., class)
+            The natural log likelihood, summed over all state paths.
+        """
         return self._score(frames, lengths, ALL_PATHS)
 
     def viterbi_score(self, frames: Tensor, lengths: Tensor | None = None) -> Tensor:
-        """The log probability of each sequence with its best path: (..., class)."""
+        """Compute the log probability of each sequence together with its most likely state path.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
+
+        Returns
+        -------
+        Tensor, shape (..., class)
+            The score that `viterbi` gives, without the cost of tracing the path.
+        """
         return self._score(frames, lengths, BEST_PATH)
 
     def viterbi(self, frames: Tensor, lengths: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """That score, and the path's states (..., class, frame), which are -1 past the length."""
+        """Find the most likely state path of each sequence under each class's model.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
+
+        Returns
+        -------
+        scores : Tensor, shape (..., class)
+            The log probability of the sequence together with that path.
+        paths : Tensor of int, shape (..., class, frame)
+            The state at each frame, or -1 past the sequence's length.
+        """
         chain, emissions = self._chain(), self._emissions()
         scores, paths = [], []
         for block, ends in self._blocks(frames, lengths):
-            score, path = chain.best_path(
-                self._emit(emissions, block, ends), _lengths_or_full(block, ends)
-            )
+            emission = self._emit(emissions, block, ends)
+            score, path = chain.best_path(emission, _lengths_or_full(block, ends))
             scores.append(score.T)
             paths.append(path.permute(2, 1, 0))
-        return _joined(scores, frames), _joined(paths, frames)
+        return _join_blocks(scores, frames), _join_blocks(paths, frames)
 
     def posteriors(self, frames: Tensor, lengths: Tensor | None = None) -> Tensor:
-        """The probability of each state (..., class, frame, state), which is 0 past the length."""
+        """Compute the probability of each state at each frame, by forward-backward.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
+
+        Returns
+        -------
+        Tensor, shape (..., class, frame, state)
+            The probabilities under each class's model, which are 0 past the sequence's length.
+        """
         chain, emissions = self._chain(), self._emissions()
         parts = []
         for block, ends in self._blocks(frames, lengths):
             _, states, _ = chain.posteriors(self._emit(emissions, block, ends))
-            parts.append((states * _present(block, ends).T[:, None, None]).permute(3, 2, 0, 1))
-        return _joined(parts, frames)
+            parts.append(_zero_padding(states, block, ends).permute(3, 2, 0, 1))
+        return _join_blocks(parts, frames)
 
     def statistics(
         self, frames: Tensor, labels: Tensor | None = None, lengths: Tensor | None = None
     ) -> Statistics:
-        """The E step. A sequence counts for its class in `labels` (...); -1 means none."""
-        chain, emissions = self._chain(), self._emissions()
-        members = self._members(frames, labels).T.split(self._sequences_per_block(frames), dim=1)
+        """Compute the expected counts and sums of a batch, which is Baum-Welch's E step.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        labels : Tensor, shape (...), optional
+            The class of each sequence, or -1 to leave it out. Required if there are several
+            classes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
+
+        Returns
+        -------
+        Statistics
+            For `update`. Those of several batches can be added with `+` first.
+        """
+        count = partial(self._block_statistics, self._chain(), self._emissions())
+        members = self._one_hot_labels(frames, labels).T.split(self._sequences_per_block(frames), 1)
         blocks = zip(self._blocks(frames, lengths), members, strict=True)
-        return reduce(add, (self._count(chain, emissions, *block, each) for block, each in blocks))
+        return reduce(add, (count(block, ends, member) for (block, ends), member in blocks))
 
     @torch.no_grad()
     def update(self, statistics: Statistics) -> None:
-        """The M step. Variances are floored, and what was never visited stays as it was."""
+        """Re-estimate the parameters in place, which is Baum-Welch's M step.
+
+        Variances are floored. A class, state or Gaussian that nothing visited keeps its parameters.
+
+        Parameters
+        ----------
+        statistics : Statistics
+            From `statistics`, summed over all the data.
+        """
         for probability, counts in (
             (self.start, statistics.starts),
             (self.transition, statistics.steps),
             (self.weight, statistics.occupancy),
         ):
             visited = counts.sum(-1, keepdim=True) > _MIN_OCCUPANCY
-            probability.copy_(torch.where(visited, _shares(counts), probability))
+            probability.copy_(torch.where(visited, _normalise(counts), probability))
         occupancy = statistics.occupancy[..., None]
         mean = statistics.sums / occupancy
         variance = (statistics.squares / occupancy - mean.square()).clamp(min=self.variance_floor)
@@ -129,12 +229,23 @@ class GmmHmm(nn.Module):
     def initialise(
         self, frames: Tensor, labels: Tensor | None = None, lengths: Tensor | None = None
     ) -> None:
-        """Place each state's Gaussians among frames drawn at random from a sample of the data.
+        """Set starting means and variances from a sample of the data.
 
-        In a left-to-right chain, state k draws from the k-th of equal parts of each sequence.
+        Each state's Gaussians are placed among frames drawn by torch's global generator. In a
+        left-to-right chain, state k draws from the k-th of equal parts of each sequence.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        labels : Tensor, shape (...), optional
+            The class of each sequence, or -1 to leave it out. Required if there are several
+            classes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
         """
         classes, states, mixtures, features = self.mean.shape
-        members = self._members(frames, labels).bool()
+        members = self._one_hot_labels(frames, labels).bool()
         ends = _lengths_or_full(frames, lengths).reshape(-1, 1)
         frames = frames.reshape(-1, frames.shape[-2], features).to(self.mean.dtype)
         part = torch.arange(frames.shape[1], device=frames.device) * states // ends
@@ -157,7 +268,32 @@ class GmmHmm(nn.Module):
         iterations: int = 20,
         tolerance: float = 1e-4,
     ) -> FitReport:
-        """Initialise, then run Baum-Welch on data that fits in memory."""
+        """Initialise the models, and then run Baum-Welch on data that fits in memory.
+
+        Parameters
+        ----------
+        frames : Tensor, shape (..., frame, feature)
+            The sequences, with any leading axes.
+        labels : Tensor, shape (...), optional
+            The class of each sequence, or -1 to leave it out. Required if there are several
+            classes.
+        lengths : Tensor, shape (...), optional
+            The number of valid frames in each sequence, from 1 up. Later frames are ignored.
+        iterations : int
+            The most iterations to run.
+        tolerance : float
+            Fitting stops once an iteration gains less log likelihood per frame than this.
+
+        Returns
+        -------
+        FitReport
+            The log likelihood of each iteration, and whether the fit converged.
+
+        Raises
+        ------
+        ValueError
+            If the likelihood is not finite, as when the frames hold NaN.
+        """
         self.initialise(frames, labels, lengths)
         report = FitReport(tolerance)
         while len(report.history) < iterations and not report.converged:
@@ -167,17 +303,19 @@ class GmmHmm(nn.Module):
         return report
 
     def _score(self, frames: Tensor, lengths: Tensor | None, paths: Semiring) -> Tensor:
+        """Compute log probabilities (..., class) over all paths or the best, block by block."""
         chain, emissions = self._chain(), self._emissions()
 
         def score(block: Tensor, ends: Tensor | None) -> Tensor:
+            """Score one block of sequences as (sequence, class), by the C kernel if it applies."""
             if self.compiled and ends is None and hmm_scores.can_score(block, emissions.matrix):
                 best = paths is BEST_PATH
                 return hmm_scores.score(block, emissions.matrix, self.start, self.transition, best)
             return chain.score(self._emit(emissions, block, ends), ends, paths).T
 
-        return _joined([score(*each) for each in self._blocks(frames, lengths)], frames)
+        return _join_blocks([score(*block) for block in self._blocks(frames, lengths)], frames)
 
-    def _count(
+    def _block_statistics(
         self,
         chain: Chain,
         emissions: Emissions,
@@ -185,21 +323,22 @@ class GmmHmm(nn.Module):
         ends: Tensor | None,
         members: Tensor,
     ) -> Statistics:
+        """Run the E step on one block (sequence, frame, feature) whose lengths are `ends`.
+
+        `members` (class, sequence) is 1 where a sequence counts for a class.
+        """
         likelihood, states, steps = chain.posteriors(self._emit(emissions, block, ends))
-        counted = _present(block, ends).T[:, None, None] * members
+        counted = _is_valid_frame(block, ends).T[:, None, None] * members
         states = states * counted
         by_state = states.flatten(1, 2)
-        grouped, in_state = (
-            (block.transpose(0, 1), by_state)
-            if _is_wide(block)
-            else (block, by_state.transpose(0, 2))
-        )
-        size = self._piece_size(grouped)
+        grouped = block.transpose(0, 1) if _is_wide(block) else block
+        in_state = by_state if _is_wide(block) else by_state.transpose(0, 2)
+        size = self._chunk_size(grouped)
         # Apple's GPUs have no float64.
         exact = torch.float32 if block.is_mps else torch.float64
         with full_precision(block.device):
-            pieces = zip(grouped.split(size, 1), in_state.split(size, 2), strict=True)
-            moments = torch.stack([emissions.moments(*piece) for piece in pieces])
+            chunks = zip(grouped.split(size, 1), in_state.split(size, 2), strict=True)
+            moments = torch.stack([emissions.moments(*chunk) for chunk in chunks])
         moments = moments.sum(0, dtype=exact).unflatten(0, self.weight.shape[::-1]).transpose(0, 2)
         squares, sums = moments[..., :-1].chunk(2, dim=-1)
         return Statistics(
@@ -212,37 +351,46 @@ class GmmHmm(nn.Module):
         )
 
     def _chain(self) -> Chain:
+        """Return the start and transition probabilities as logs, laid out for the recursions."""
         start, transition = self.start.T, self.transition.permute(1, 2, 0)
         banded = self.topology == "left_to_right"
         return Chain(start.log()[..., None], transition.log()[..., None], banded)
 
     def _emissions(self) -> Emissions:
+        """Return the Gaussian mixtures in the matrix form that computes their densities."""
         fused = self.compiled and not self.mean.is_cpu
         return Emissions.of(self.weight, self.mean, self.variance, fused)
 
     def _emit(self, emissions: Emissions, block: Tensor, ends: Tensor | None) -> Tensor:
-        """(sequence, frame, feature) to the log densities (frame, state, class, sequence)."""
+        """Compute a block's log densities (frame, state, class, sequence), with 0 past `ends`."""
         grouped = block.transpose(0, 1) if _is_wide(block) else block
         with full_precision(block.device):
-            pieces = map(emissions.log_densities, grouped.split(self._piece_size(grouped), 1))
-            joined = torch.cat(list(pieces), dim=2)
+            chunks = map(emissions.log_densities, grouped.split(self._chunk_size(grouped), 1))
+            joined = torch.cat(list(chunks), dim=2)
         by_frame = joined if _is_wide(block) else joined.transpose(0, 2).contiguous()
         emission = by_frame.unflatten(1, self.start.T.shape)
-        return emission if ends is None else emission * _present(block, ends).T[:, None, None]
+        return emission if ends is None else _zero_padding(emission, block, ends)
 
     def _frames_per_block(self) -> int:
-        return -(-(_DENSITIES_CPU if self.mean.is_cpu else _DENSITIES_GPU) // self.weight.numel())
+        """Return how many frames' densities are computed at once on this device."""
+        densities = _DENSITIES_CPU if self.mean.is_cpu else _DENSITIES_GPU
+        return math.ceil(densities / self.weight.numel())
 
-    def _piece_size(self, grouped: Tensor) -> int:
-        return -(-self._frames_per_block() // len(grouped))
+    def _chunk_size(self, grouped: Tensor) -> int:
+        """Return how many frames of each group (group, frame, feature) to take at once."""
+        return math.ceil(self._frames_per_block() / len(grouped))
 
     def _sequences_per_block(self, frames: Tensor) -> int:
-        return -(-_BLOCKS_PER_RECURSION * self._frames_per_block() // frames.shape[-2])
+        """Return how many sequences of this length go through one recursion together."""
+        return math.ceil(_BLOCKS_PER_RECURSION * self._frames_per_block() / frames.shape[-2])
 
     def _blocks(
         self, frames: Tensor, lengths: Tensor | None
     ) -> Iterator[tuple[Tensor, Tensor | None]]:
-        """Cut the sequences into blocks (sequence, frame, feature), with their padding zeroed."""
+        """Yield the sequences in blocks (sequence, frame, feature), each with its lengths.
+
+        Frames past a sequence's length are zeroed.
+        """
         if frames.ndim < 2 or frames.shape[-1] != self.mean.shape[-1] or not frames.shape[-2]:
             raise ValueError(
                 f"frames must have the shape (..., frame, {self.mean.shape[-1]}), "
@@ -255,10 +403,10 @@ class GmmHmm(nn.Module):
                 yield block, None
             else:
                 ends = lengths.expand(frames.shape[:-2]).flatten()[index * size :][:size]
-                yield torch.where(_present(block, ends)[..., None], block, 0), ends
+                yield torch.where(_is_valid_frame(block, ends)[..., None], block, 0), ends
 
-    def _members(self, frames: Tensor, labels: Tensor | None) -> Tensor:
-        """1 where a sequence belongs to a class: (sequence, class)."""
+    def _one_hot_labels(self, frames: Tensor, labels: Tensor | None) -> Tensor:
+        """Return a matrix (sequence, class) that is 1 where a sequence belongs to a class."""
         if labels is None:
             if len(self.start) > 1:
                 raise ValueError("labels are needed when there are several classes")
@@ -268,25 +416,36 @@ class GmmHmm(nn.Module):
 
 
 def _is_wide(block: Tensor) -> bool:
-    """Whether sequences outnumber their frames. Rows of densities run along the longer axis."""
+    """Return whether a block has at least as many sequences as each has frames.
+
+    Rows of densities run along the longer of the two axes.
+    """
     return len(block) >= block.shape[1]
 
 
-def _shares(counts: Tensor) -> Tensor:
+def _normalise(counts: Tensor) -> Tensor:
+    """Divide counts by their sum along the last axis, giving probabilities."""
     return counts / counts.sum(-1, keepdim=True)
 
 
 def _lengths_or_full(frames: Tensor, lengths: Tensor | None) -> Tensor:
+    """Return a length for every sequence: the one given, or else the number of frames."""
     if lengths is None:
         return torch.full(frames.shape[:-2], frames.shape[-2], device=frames.device)
     return lengths.expand(frames.shape[:-2])
 
 
-def _present(block: Tensor, ends: Tensor | None) -> Tensor:
-    """Which frames lie within their sequence: (sequence, frame)."""
+def _is_valid_frame(block: Tensor, ends: Tensor | None) -> Tensor:
+    """Return a mask (sequence, frame) of the frames that lie within their sequence's length."""
     frames = torch.arange(block.shape[1], device=block.device)
     return frames < _lengths_or_full(block, ends)[:, None]
 
 
-def _joined(parts: list[Tensor], frames: Tensor) -> Tensor:
+def _zero_padding(values: Tensor, block: Tensor, ends: Tensor | None) -> Tensor:
+    """Zero a block's values (frame, state, class, sequence) past the end of each sequence."""
+    return values * _is_valid_frame(block, ends).T[:, None, None]
+
+
+def _join_blocks(parts: list[Tensor], frames: Tensor) -> Tensor:
+    """Concatenate the blocks' results, and restore the leading axes of `frames`."""
     return torch.cat(parts).reshape(*frames.shape[:-2], *parts[0].shape[1:])

@@ -1,8 +1,11 @@
-"""Networks, as plain torch modules. Configs and checkpoints name them by these paths.
+"""Networks, as plain torch modules. Configs and checkpoints name them as `eegnet.networks.NAME`.
 
 Each is built with the `layout` of its input and `n_classes`, and states `context_s`. Called with
-features (batch, pair, frame, feature) and a mask (batch, pair), it returns logits
-(batch, second, class) for all but the first and last `context_s` seconds.
+features (batch, pair, frame, feature) and a mask (batch, pair), it returns logits (batch, second,
+class) for all but the first and last `context_s` seconds.
+
+Start with `mlp.py`, the smallest. The modules that are not exported here, such as `trees.py` and
+`autoencoders.py`, hold parts of the stages in `eegnet.systems`.
 """
 
 from eegnet.networks.braindecode import Braindecode

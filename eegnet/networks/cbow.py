@@ -23,7 +23,7 @@ class Cbow(nn.Module):
         self.register_buffer("turns", torch.zeros(words, words - 1, dtype=torch.int8))
 
     def grow_tree(self, counts: Tensor) -> None:
-        """Join the two rarest branches until one is left, so that common words get short paths."""
+        """Build the Huffman tree from the words' counts, so that common words get short paths."""
         self.turns.zero_()
         branches = [(count, [word]) for word, count in enumerate(counts.tolist())]
         heapq.heapify(branches)
@@ -33,7 +33,10 @@ class Cbow(nn.Module):
             heapq.heappush(branches, (low + high, left + right))
 
     def forward(self, windows: Tensor) -> Tensor:
-        """The log probability of the middle word of each window (..., word), given the others."""
+        """Return the log probability of each window's middle word, given its other words.
+
+        `windows` (..., position) holds the indices of words.
+        """
         middle = windows.shape[-1] // 2
         neighbours = torch.cat([windows[..., :middle], windows[..., middle + 1 :]], dim=-1)
         context = nn.functional.embedding(neighbours, self.vectors).mean(-2)

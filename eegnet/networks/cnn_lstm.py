@@ -7,16 +7,8 @@ from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
 from eegnet.kernels.conv_pool import conv_pool
-from eegnet.networks.layers import (
-    ACTIVATIONS,
-    Activation,
-    GaussianNoise,
-    Share,
-    Sizes,
-    WindowSeconds,
-    initialise,
-    pool_size,
-)
+from eegnet.networks.layers import GaussianNoise, initialise, pool_size
+from eegnet.networks.setting_types import ACTIVATIONS, Activation, Proportion, Sizes, WindowSeconds
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 
@@ -26,10 +18,33 @@ _CPU_BLOCK_FRAMES = 256
 
 
 class CnnLstm(nn.Module):
-    """2D convolutions on each frame, a 1D convolution over time, then bidirectional LSTMs.
+    """A network of 2D convolutions on each frame, a 1D one over time, and bidirectional LSTMs.
 
-    Each second is classified from the `window_s` seconds centred on it. Neighbouring windows share
-    all but one second, so the convolutions run once per frame and only the LSTMs once per window.
+    Each second is classified from the window centred on it. Neighbouring windows share all but one
+    second, so the convolutions run once per frame and only the LSTMs once per window.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    window_s : int
+        The length of the window around each second, in seconds. It must be odd.
+    channels : tuple of int
+        The channels of each 2D convolution over pairs and features. A 2 × 2 max pool follows each.
+    time_channels : int
+        The channels of the 1D convolution over time.
+    time_pool : int
+        The number of frames that are max-pooled into one step of the LSTMs.
+    lstm_sizes : tuple of int
+        The hidden size of each LSTM layer, in each direction.
+    activation : {"linear", "tanh", "sigmoid", "softsign", "relu", "elu"}
+        The activation function of the hidden layers.
+    dropout : float
+        The dropout probability before the 1D convolution and before the output layer.
+    noise : float
+        The deviation of the Gaussian noise added to the normalised features in training.
     """
 
     def __init__(
@@ -42,7 +57,7 @@ class CnnLstm(nn.Module):
         time_pool: PositiveInt = 8,
         lstm_sizes: Sizes = (128, 256),
         activation: Activation = "elu",
-        dropout: Share = 0.1,
+        dropout: Proportion = 0.1,
         noise: NonNegativeFloat = 0.1,
     ) -> None:
         super().__init__()
@@ -68,10 +83,9 @@ class CnnLstm(nn.Module):
         # Unpadded, so that no output depends on where its window ends: 210 frames give 26 × 8.
         self.time_layer = nn.Conv1d(depth * height * width, time_channels, _KERNEL)
         inputs = (time_channels, *(2 * size for size in lstm_sizes))
-        self.lstms = nn.ModuleList(
-            nn.LSTM(n_in, size, bidirectional=True)
-            for n_in, size in zip(inputs, lstm_sizes[:-1], strict=False)
-        )
+        self.lstms = nn.ModuleList()
+        for n_inputs, size in zip(inputs, lstm_sizes[:-1], strict=False):
+            self.lstms.append(nn.LSTM(n_inputs, size, bidirectional=True))
         # The last layer is read at the window's centre, so each direction can stop there.
         self.from_left = nn.LSTM(inputs[-2], lstm_sizes[-1])
         self.from_right = nn.LSTM(inputs[-2], lstm_sizes[-1])
@@ -79,6 +93,7 @@ class CnnLstm(nn.Module):
         self.apply(initialise)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        """Map features (batch, pair, frame, feature) to logits (batch, second, class)."""
         images = self.noise(features, mask).transpose(1, 2)
         frames = self._encode(images.flatten(0, 1)).unflatten(0, images.shape[:2])
         timeline = self.activation(self.time_layer(self.dropout(frames).mT))
@@ -95,11 +110,12 @@ class CnnLstm(nn.Module):
         return self.output(self.dropout(summary)).unflatten(0, (batch, seconds))
 
     def _encode(self, images: Tensor) -> Tensor:
-        """(frame, pair, feature) to (frame, value)."""
+        """Encode each frame's image (frame, pair, feature) as a vector, giving (frame, value)."""
         blocks = images.split(_CPU_BLOCK_FRAMES) if images.is_cpu else [images]
         return torch.cat([self._convolve(block[:, None]).flatten(1) for block in blocks])
 
     def _convolve(self, images: Tensor) -> Tensor:
+        """Apply each 2D convolution with its pool and activation, fused where a kernel exists."""
         layers: list[Any] = list(self.image_layers)
         for conv, pool in zip(layers[::3], layers[1::3], strict=True):
             images = conv_pool(images, conv, pool, self.activation)

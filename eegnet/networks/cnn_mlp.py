@@ -4,22 +4,37 @@ import torch
 from pydantic import NonNegativeFloat, PositiveInt
 from torch import Tensor, nn
 
-from eegnet.networks.layers import (
-    ACTIVATIONS,
-    Activation,
-    GaussianNoise,
-    Share,
-    Sizes,
-    WindowSeconds,
-    initialise,
-    pool_size,
-    sliding_windows,
-)
+from eegnet.networks.layers import GaussianNoise, initialise, pool_size, sliding_windows
+from eegnet.networks.setting_types import ACTIVATIONS, Activation, Proportion, Sizes, WindowSeconds
 from eegnet.support.layout import Layout
 
 
 class CnnMlp(nn.Module):
-    """Each second's window is an image of pairs by frames, with the features as its channels."""
+    """A 2D convolutional network and a dense layer, on the window around each second.
+
+    A window is an image of pairs by frames, with the features as its channels.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    window_s : int
+        The length of the window around each second, in seconds. It must be odd.
+    channels : tuple of int
+        The channels of each block, which is two convolutions and a 2 × 2 max pool.
+    dense_size : int
+        The number of units in the dense layer.
+    activation : {"linear", "tanh", "sigmoid", "softsign", "relu", "elu"}
+        The activation function of the hidden layers.
+    dropout : float
+        The dropout probability after the dense layer.
+    noise : float
+        The deviation of the Gaussian noise added to the normalised features in training.
+    block_dropout : float
+        The dropout probability after each block.
+    """
 
     def __init__(
         self,
@@ -29,9 +44,9 @@ class CnnMlp(nn.Module):
         channels: Sizes = (16, 32, 64),
         dense_size: PositiveInt = 512,
         activation: Activation = "relu",
-        dropout: Share = 0.5,
+        dropout: Proportion = 0.5,
         noise: NonNegativeFloat = 0.0,
-        block_dropout: Share = 0.0,
+        block_dropout: Proportion = 0.0,
     ) -> None:
         super().__init__()
         self.context_s, self.frames_per_s = window_s // 2, layout.frames_per_s
@@ -55,6 +70,7 @@ class CnnMlp(nn.Module):
         self.image_layers.to(memory_format=torch.channels_last)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        """Map features (batch, pair, frame, feature) to logits (batch, second, class)."""
         windows = sliding_windows(self.noise(features, mask), self.context_s, self.frames_per_s)
         images = windows.mT.flatten(0, 1).permute(0, 3, 1, 2)
         logits = self.dense_layers(self.image_layers(images).flatten(1))

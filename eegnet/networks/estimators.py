@@ -15,38 +15,44 @@ _ROWS_PER_BLOCK = 1024
 
 
 class Resizable(nn.Module):
-    """Its buffers get their sizes from the data, and so from a checkpoint when that is loaded."""
+    """A module whose buffers take their sizes from the fitted data, or from a loaded checkpoint.
+
+    Each attribute that a subclass annotates is registered as a buffer, which starts empty.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        for kind in takewhile(lambda kind: kind is not Resizable, type(self).__mro__):
-            for name in inspect.get_annotations(kind):
+        for cls in takewhile(lambda cls: cls is not Resizable, type(self).__mro__):
+            for name in inspect.get_annotations(cls):
                 self.register_buffer(name, torch.zeros(0))
 
     def keep(self, **arrays: np.ndarray) -> None:
+        """Store NumPy arrays as the buffers of those names, with floats in single precision."""
         for name, array in arrays.items():
             values = torch.tensor(array)
             setattr(self, name, values.float() if values.is_floating_point() else values)
 
     def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
-        for name, own in self.named_buffers(recurse=False):
+        """Resize each buffer to its saved shape, and then load as torch does."""
+        for name, buffer in self.named_buffers(recurse=False):
             if prefix + name in state:
-                setattr(self, name, torch.empty_like(state[prefix + name], device=own.device))
+                setattr(self, name, torch.empty_like(state[prefix + name], device=buffer.device))
         super()._load_from_state_dict(state, prefix, *rest)
 
 
 class Projection(Resizable):
-    """A fitted PCA's."""
+    """The projection onto the components of a fitted PCA."""
 
     components: Tensor
     mean: Tensor
 
     def forward(self, values: Tensor) -> Tensor:
+        """Centre values (..., value), and project them to (..., component)."""
         return (values - self.mean) @ self.components.T
 
 
 class Neighbours(Resizable):
-    """Gives each class's share of the nearest training rows, which are all there is to fit."""
+    """A k-nearest-neighbours classifier, in which `count` training rows vote."""
 
     rows: Tensor
     members: Tensor
@@ -56,16 +62,18 @@ class Neighbours(Resizable):
         self.n_classes, self.count = n_classes, count
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        """Store the training rows with their one-hot labels. The seed is not used."""
         self.keep(rows=rows, members=np.eye(self.n_classes)[labels])
 
     def forward(self, values: Tensor) -> Tensor:
+        """Return each class's share (..., class) of the nearest training rows."""
         distances = (values[..., None, :] - self.rows).square().sum(-1)
         nearest = distances.topk(min(self.count, len(self.rows)), largest=False).indices
         return self.members[nearest].mean(-2)
 
 
 class Logistic(Resizable):
-    """Gives logits. Classes weigh the same. Fitting it again gives the mean of old and new."""
+    """A logistic regression in which all classes weigh the same. `penalty` is scikit-learn's C."""
 
     weights: Tensor
     bias: Tensor
@@ -75,6 +83,7 @@ class Logistic(Resizable):
         self.n_classes, self.penalty = n_classes, penalty
 
     def fit(self, rows: np.ndarray, labels: np.ndarray) -> None:
+        """Fit the regression. If it was fitted before, average the old and the new weights."""
         from sklearn.linear_model import LogisticRegression
         from sklearn.preprocessing import StandardScaler
 
@@ -83,20 +92,21 @@ class Logistic(Resizable):
         # This weight on every row is C=penalty, an argument that scikit-learn 1.10 deprecates.
         model.fit(scaler.transform(rows), labels, np.full(len(rows), self.penalty))
         # Of two classes, scikit-learn gives only the second's logit.
-        places = np.eye(self.n_classes)[model.classes_[-len(model.coef_) :]]
-        weights = (model.coef_ / scaler.scale_).T @ places
-        bias = model.intercept_ @ places - scaler.mean_ @ weights
+        one_hot = np.eye(self.n_classes)[model.classes_[-len(model.coef_) :]]
+        weights = (model.coef_ / scaler.scale_).T @ one_hot
+        bias = model.intercept_ @ one_hot - scaler.mean_ @ weights
         if len(self.bias):
             weights = (weights + self.weights.cpu().numpy()) / 2
             bias = (bias + self.bias.cpu().numpy()) / 2
         self.keep(weights=weights, bias=bias)
 
     def forward(self, values: Tensor) -> Tensor:
+        """Compute logits (..., class) from values (..., value)."""
         return values @ self.weights + self.bias
 
 
 class SupportVectors(Resizable):
-    """Gives each class's margin against the rest, under a Gaussian kernel.
+    """One-against-the-rest support vector machines with a Gaussian (RBF) kernel.
 
     That kernel fades beyond the training data. With `linear_last`, a row's last value gets a linear
     kernel instead, so that its evidence keeps growing there.
@@ -110,22 +120,23 @@ class SupportVectors(Resizable):
     def __init__(self, n_classes: int, penalty: float, linear_last: bool = False) -> None:
         super().__init__()
         self.n_classes, self.penalty, self.linear_last = n_classes, penalty, linear_last
-        self._gaussian = slice(-1 if linear_last else None)
+        self._rbf_columns = slice(-1 if linear_last else None)
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
+        """Fit a machine for each class present, and keep the support vectors of all of them."""
         from sklearn.metrics.pairwise import rbf_kernel
         from sklearn.svm import SVC
 
-        gamma = 1 / (rows[:, self._gaussian].var(0).sum() or 1.0)
+        gamma = 1 / (rows[:, self._rbf_columns].var(0).sum() or 1.0)
         machine = SVC(C=self.penalty, gamma=gamma, class_weight="balanced", cache_size=500)
-        given = rows
+        inputs = rows
         if self.linear_last:
             machine.set_params(kernel="precomputed")
-            given = rbf_kernel(rows[:, :-1], gamma=gamma) + np.outer(rows[:, -1], rows[:, -1])
+            inputs = rbf_kernel(rows[:, :-1], gamma=gamma) + np.outer(rows[:, -1], rows[:, -1])
         weights, bias = np.zeros((len(rows), self.n_classes)), np.zeros(self.n_classes)
         present = np.unique(labels)
         for label in present[1:] if len(present) == 2 else present:
-            machine.fit(given, labels == label)
+            machine.fit(inputs, labels == label)
             weights[machine.support_, label] = machine.dual_coef_[0]
             bias[label] = machine.intercept_[0]
         if len(present) == 2:
@@ -134,11 +145,12 @@ class SupportVectors(Resizable):
         self.keep(vectors=rows[used], weights=weights[used], bias=bias, gamma=np.array(gamma))
 
     def forward(self, values: Tensor) -> Tensor:
-        vectors = self.vectors[:, self._gaussian]
-        lengths = vectors.square().sum(-1)
+        """Compute each class's margin against the rest, as (..., class)."""
+        vectors = self.vectors[:, self._rbf_columns]
+        squared_norms = vectors.square().sum(-1)
         margins = []
-        for block in values[..., self._gaussian].flatten(0, -2).split(_ROWS_PER_BLOCK):
-            distances = torch.addmm(lengths, block, vectors.T, alpha=-2)
+        for block in values[..., self._rbf_columns].flatten(0, -2).split(_ROWS_PER_BLOCK):
+            distances = torch.addmm(squared_norms, block, vectors.T, alpha=-2)
             distances += block.square().sum(-1, keepdim=True)
             margins.append((-self.gamma * distances).exp() @ self.weights + self.bias)
         joined = torch.cat(margins).unflatten(0, values.shape[:-1])

@@ -1,63 +1,44 @@
-"""Pieces that several networks use."""
-
-from typing import Annotated, Literal
+"""Layers and helpers that several networks use."""
 
 import torch
-from pydantic import AfterValidator, Field, PositiveInt
 from torch import Tensor, nn
 
 
-def _odd(value: int) -> int:
-    if value % 2 == 0:
-        raise ValueError("it must be odd, so that the window is centred on its second")
-    return value
-
-
-Activation = Literal["linear", "tanh", "sigmoid", "softsign", "relu", "elu"]
-Share = Annotated[float, Field(ge=0, lt=1)]
-Sizes = Annotated[tuple[PositiveInt, ...], Field(min_length=1)]
-WindowSeconds = Annotated[PositiveInt, AfterValidator(_odd)]
-
-ACTIVATIONS: dict[str, type[nn.Module]] = {
-    "linear": nn.Identity,
-    "tanh": nn.Tanh,
-    "sigmoid": nn.Sigmoid,
-    "softsign": nn.Softsign,
-    "relu": nn.ReLU,
-    "elu": nn.ELU,
-}
-
-
 class WindowNetwork(nn.Module):
-    """Gives every second of a window in one pass, each judged by all of that window.
+    """A network that classifies every second of a window in one pass, from all of that window.
 
-    There may be several masks in a row for each window, and then there is an answer for each mask.
+    The batch of masks may be a multiple of the batch of windows. Consecutive masks then belong to
+    one window, and the output has an item for each mask.
     """
 
     context_s = 0
 
 
 class GaussianNoise(nn.Module):
-    """In training, adds noise to the pairs present."""
+    """A layer that adds Gaussian noise to the pairs present, in training only."""
 
     def __init__(self, deviation: float) -> None:
         super().__init__()
         self.deviation = deviation
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        """Add the noise to features (batch, pair, frame, feature), where `mask` is true."""
         if not (self.training and self.deviation):
             return features
         return features + torch.randn_like(features) * (self.deviation * mask[:, :, None, None])
 
 
 def pool_size(size: int) -> int:
-    """The width of a pool that halves an axis, or leaves it alone once it is down to one."""
+    """Return the width of a pool that halves an axis, or 1 if the axis is already down to one."""
     return min(size, 2)
 
 
 @torch.no_grad()
 def initialise(layer: nn.Module) -> None:
-    """Start a layer as Keras does. torch's defaults shrink the signal, and learning starts late."""
+    """Initialise a convolutional, linear or LSTM layer's weights as Keras does.
+
+    torch's defaults shrink the signal, and learning starts late.
+    """
     if isinstance(layer, nn.Conv1d | nn.Conv2d | nn.Linear | nn.LSTM):
         for name, values in layer.named_parameters():
             if name.startswith("bias"):
@@ -72,12 +53,18 @@ def initialise(layer: nn.Module) -> None:
 
 
 def sliding_windows(features: Tensor, context_s: int, frames_per_s: int) -> Tensor:
-    """A view of the window around each second: (batch, second, pair, feature, frame)."""
+    """Return a view of the window around each second, as (batch, second, pair, feature, frame).
+
+    `features` is (batch, pair, frame, feature). Its first and last `context_s` seconds get none.
+    """
     return features.unfold(2, (2 * context_s + 1) * frames_per_s, frames_per_s).transpose(1, 2)
 
 
 def mean_over_pairs(values: Tensor, mask: Tensor) -> Tensor:
-    """(batch, pair, frame, feature) without its pair axis. Pairs already joined stay so."""
+    """Average (batch, pair, frame, feature) over the pairs present, dropping the pair axis.
+
+    A pair axis of length one is taken as already pooled, whatever the mask.
+    """
     if values.shape[1] == 1:
         return values[:, 0]
     present = mask[:, :, None, None]

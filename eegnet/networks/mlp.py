@@ -3,19 +3,27 @@
 from pydantic import PositiveInt
 from torch import Tensor, nn
 
-from eegnet.networks.layers import (
-    ACTIVATIONS,
-    Activation,
-    Share,
-    initialise,
-    mean_over_pairs,
-    sliding_windows,
-)
+from eegnet.networks.layers import initialise, mean_over_pairs, sliding_windows
+from eegnet.networks.setting_types import ACTIVATIONS, Activation, Proportion
 from eegnet.support.layout import Layout
 
 
 class Mlp(nn.Module):
-    """One hidden layer judges each pair's second, and the logits are averaged over the pairs."""
+    """A network of one hidden layer that classifies each pair's second, averaged over the pairs.
+
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    size : int
+        The number of hidden units.
+    activation : {"linear", "tanh", "sigmoid", "softsign", "relu", "elu"}
+        The activation function of the hidden layers.
+    dropout : float
+        The dropout probability after the hidden layer.
+    """
 
     context_s = 0
 
@@ -25,7 +33,7 @@ class Mlp(nn.Module):
         n_classes: int,
         size: PositiveInt = 250,
         activation: Activation = "relu",
-        dropout: Share = 0.5,
+        dropout: Proportion = 0.5,
     ) -> None:
         super().__init__()
         self.frames_per_s = layout.frames_per_s
@@ -38,5 +46,6 @@ class Mlp(nn.Module):
         self.apply(initialise)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        """Map features (batch, pair, frame, feature) to logits (batch, second, class)."""
         seconds = sliding_windows(features, 0, self.frames_per_s).flatten(3).transpose(1, 2)
         return mean_over_pairs(self.layers(seconds), mask)

@@ -1,29 +1,52 @@
 """A 1-D U-Net with a transformer at its narrowest point, after Wu et al. (2025)."""
 
-from itertools import pairwise
-
 import torch
 from pydantic import NonNegativeFloat, NonNegativeInt, PositiveInt
 from torch import Tensor, nn
 from torch.nn import functional
 
-from eegnet.networks.layers import Share, Sizes, WindowNetwork
+from eegnet.networks.layers import WindowNetwork
+from eegnet.networks.setting_types import Proportion, Sizes
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 
 _BANDS_HZ = (1.5, 26.0)
-_FILTERED_PER_S, _ENVELOPES_PER_S = 8, 2
+_FILTERED_PER_S = 8
+_ENVELOPES_PER_S = 2
 # In the training set's variance. A dead pair would otherwise lie endlessly far below the others.
-_FLOOR = 1e-4
-_CALM_QUANTILE = 0.2
+_POWER_FLOOR = 1e-4
+_BASELINE_QUANTILE = 0.2
 
 
 class UnetTransformer(WindowNetwork):
-    """Each level of `channels` halves the rate, and the decoder doubles it back.
+    """A 1-D U-Net around a transformer, which classifies every second of a window in one pass.
 
-    The first `pair_levels` levels see one pair at a time, and are then pooled over the pairs.
-    With none, the pairs are the first convolution's channels. With `bands`, the first level reads
-    the envelopes of so many filters, and not its input as it is.
+    Parameters
+    ----------
+    layout : Layout
+        The sizes of the input. The system supplies it.
+    n_classes : int
+        The number of classes. The system supplies it.
+    bands : int
+        The number of fixed band-pass filters from 1.5 to 26 Hz whose envelopes the first level
+        reads. With 0, it reads its input as it is.
+    offset_noise : float
+        How far each window's envelopes are raised, lowered and tilted at random in training.
+    channels : tuple of int
+        The channels of each level. Each level halves the rate, and the decoder doubles it back.
+    kernels : tuple of int
+        The odd kernel size of each level.
+    pair_levels : int
+        How many of the first levels see one pair at a time, before pooling over the pairs. With 0,
+        the pairs are the first convolution's channels.
+    residual_blocks : int
+        The number of residual blocks before the transformer.
+    layers, heads, feedforward : int
+        The transformer's layers, attention heads and feed-forward size.
+    dropout : float
+        The dropout probability in the residual blocks and the transformer.
+    positions : bool
+        Whether the transformer gets a sinusoidal encoding of each step's position.
     """
 
     def __init__(
@@ -39,7 +62,7 @@ class UnetTransformer(WindowNetwork):
         layers: PositiveInt = 1,
         heads: PositiveInt = 4,
         feedforward: PositiveInt = 64,
-        dropout: Share = 0.1,
+        dropout: Proportion = 0.1,
         positions: bool = False,
     ) -> None:
         super().__init__()
@@ -47,41 +70,36 @@ class UnetTransformer(WindowNetwork):
         self.frames_per_s, self.pair_levels = layout.frames_per_s, pair_levels
         self.positions = positions
         self.envelopes = Envelopes(layout, bands, offset_noise) if bands else None
-        features = 3 * bands or layout.features
-        sizes = (features * (1 if pair_levels else layout.pairs), *channels)
-        self.down = nn.ModuleList(
-            _convolution(*each, kernel)
-            for each, kernel in zip(pairwise(sizes), kernels, strict=True)
-        )
+        features = 3 * bands if bands else layout.features
+        inputs = (features if pair_levels else features * layout.pairs, *channels[:-1])
+        self.down = nn.ModuleList(map(_convolution, inputs, channels, kernels))
         self.pools = nn.ModuleList(map(PairPool, channels[:pair_levels]))
         width = channels[-1]
         self.residuals = nn.ModuleList(_residual(width, dropout) for _ in range(residual_blocks))
-        self.transformer = nn.Sequential(
-            *(
-                nn.TransformerEncoderLayer(width, heads, feedforward, dropout, batch_first=True)
-                for _ in range(layers)
-            )
-        )
-        self.up = nn.ModuleList(
-            _convolution(below, own, kernel)
-            for (own, below), kernel in zip(pairwise((*channels, width)), kernels, strict=True)
-        )
+        self.transformer = nn.Sequential()
+        for _ in range(layers):
+            layer = nn.TransformerEncoderLayer(width, heads, feedforward, dropout, batch_first=True)
+            self.transformer.append(layer)
+        self.up = nn.ModuleList(map(_convolution, (*channels[1:], width), channels, kernels))
         self.decide = nn.Linear(channels[0], n_classes)
 
     def forward(self, features: Tensor, mask: Tensor) -> Tensor:
+        """Map windows (batch, pair, frame, feature) to logits (mask, second, class)."""
         values = self.envelopes(features[..., 0]) if self.envelopes else features.mT
-        values = values.flatten(0, 1) if self.pair_levels else _masked(values, mask).flatten(1, 2)
+        if self.pair_levels:
+            values = values.flatten(0, 1)
+        else:
+            values = _apply_masks(values, mask).flatten(1, 2)
         skips = []
         for level, convolution in enumerate(self.down):
             values = convolution(values)
             skips.append(self.pools[level](values, mask) if level < self.pair_levels else values)
-            stays_by_pair = level + 1 < self.pair_levels
-            values = functional.max_pool1d(
-                values if stays_by_pair else skips[-1], 2, ceil_mode=True
-            )
+            if level + 1 >= self.pair_levels:
+                values = skips[-1]
+            values = functional.max_pool1d(values, 2, ceil_mode=True)
         for residual in self.residuals:
             values = values + residual(values)
-        tokens = values.mT + _sinusoids(values) if self.positions else values.mT
+        tokens = values.mT + _positional_encoding(values) if self.positions else values.mT
         values = values + self.transformer(tokens).mT
         for convolution, skip in zip(self.up[::-1], reversed(skips), strict=True):
             values = skip + convolution(values.repeat_interleave(2, -1)[..., : skip.shape[-1]])
@@ -90,10 +108,10 @@ class UnetTransformer(WindowNetwork):
 
 
 class Envelopes(nn.Module):
-    """Waveforms (batch, pair, sample) to (batch, pair, 3 * bands, frame), by fixed Gabor filters.
+    """A bank of fixed Gabor filters that describes each band's power over time.
 
-    For each band: its log power, how far that is above the window's calm part, and how much it
-    flickers within the frame, as it does under spikes.
+    It gives three features for each band: the log power, its rise above the window's quietest
+    seconds, and how much the power varies within the frame, as it does under spikes.
     """
 
     filters: Tensor
@@ -116,73 +134,83 @@ class Envelopes(nn.Module):
         self.register_buffer("filters", 2 * (filters - filters.mean(0)))
 
     def forward(self, waveforms: Tensor) -> Tensor:
+        """Map waveforms (batch, pair, sample) to features (batch, pair, 3 * bands, frame)."""
         padded = functional.pad(waveforms, (3 * self.step, 3 * self.step), "reflect")
         filtered = padded.unfold(-1, len(self.filters), self.step) @ self.filters
         # In half precision, the square of an artifact would overflow.
         real, imaginary = filtered.float().square().chunk(2, -1)
-        power = (real + imaginary + _FLOOR).unflatten(2, (-1, _FILTERED_PER_S // _ENVELOPES_PER_S))
-        level = power.mean(3).log()
-        flicker = level - power.log().mean(3)
-        seconds = level.unflatten(2, (-1, _ENVELOPES_PER_S)).mean(3)
-        calm = seconds.sort(2).values[:, :, int(_CALM_QUANTILE * seconds.shape[2]), None]
+        power = real + imaginary + _POWER_FLOOR
+        power = power.unflatten(2, (-1, _FILTERED_PER_S // _ENVELOPES_PER_S))
+        log_power = power.mean(3).log()
+        modulation = log_power - power.log().mean(3)
+        seconds = log_power.unflatten(2, (-1, _ENVELOPES_PER_S)).mean(3)
+        baseline = seconds.sort(2).values[:, :, int(_BASELINE_QUANTILE * seconds.shape[2]), None]
         # Each is brought to about unit size.
-        absolute, change = level / 2 + 2, (level - calm) / 2
+        absolute, change = log_power / 2 + 2, (log_power - baseline) / 2
         if self.training:
-            absolute = absolute + self.offset_noise * _random_spectra(level)
-        return torch.cat([absolute, change, 2 * flicker], -1).mT
+            absolute = absolute + self.offset_noise * _random_spectral_offsets(log_power)
+        return torch.cat([absolute, change, 2 * modulation], -1).mT
 
 
 class PairPool(nn.Module):
-    """Mixes the mean and the maximum over the pairs present: a seizure may be broad or focal."""
+    """Pools the pairs by a learned mix of their mean and maximum, for broad and focal seizures."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
         self.mix = nn.Conv1d(2 * channels, channels, 1)
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
-        """(batch * pair, channel, frame), of which none is negative, to (batch, channel, frame)."""
-        values = _masked(values.unflatten(0, (-1, mask.shape[1])), mask)
-        # Both give the same, but max learns more quickly and amax judges more quickly.
+        """Pool non-negative values (batch * pair, channel, frame) to (mask, channel, frame)."""
+        values = _apply_masks(values.unflatten(0, (-1, mask.shape[1])), mask)
+        # Both give the same, but max is faster in training and amax in inference.
         highest = values.max(1).values if values.requires_grad else values.amax(1)
         return self.mix(torch.cat([values.sum(1) / mask.sum(1)[:, None, None], highest], 1))
 
 
-def _masked(values: Tensor, mask: Tensor) -> Tensor:
-    """Each window (pair, channel, frame) under each of its masks."""
+def _apply_masks(values: Tensor, mask: Tensor) -> Tensor:
+    """Copy each window (pair, channel, frame) for each of its masks, zeroing the masked pairs."""
     return (values[:, None] * mask.reshape(len(values), -1, mask.shape[1], 1, 1)).flatten(0, 1)
 
 
-def _random_spectra(level: Tensor) -> Tensor:
-    """A height, a slope and a ripple for each window. Its own would tell who the patient is."""
-    windows, bands, device = len(level), level.shape[-1], level.device
+def _random_spectral_offsets(log_power: Tensor) -> Tensor:
+    """Draw a random height, slope and ripple over the bands for each window of log powers.
+
+    Added in training, they hide the spectrum's own shape, which would identify the patient.
+    """
+    windows, bands, device = len(log_power), log_power.shape[-1], log_power.device
     height, slope = torch.randn(2, windows, 1, 1, 1, device=device)
     ripple = torch.randn(windows, 1, 1, bands, device=device)
     return height + 0.7 * slope * torch.linspace(-1, 1, bands, device=device) + 0.4 * ripple
 
 
 def _convolution(inputs: int, outputs: int, kernel: int) -> nn.Module:
+    """Create a 1-D convolution that keeps the length, followed by a ReLU."""
     return nn.Sequential(nn.Conv1d(inputs, outputs, kernel, padding=kernel // 2), nn.ReLU())
 
 
 def _residual(width: int, dropout: float) -> nn.Module:
-    def half() -> list[nn.Module]:
+    """Create the branch of a residual block: twice batch norm, ReLU, dropout and convolution."""
+
+    def layers() -> list[nn.Module]:
+        """Return one round of batch norm, ReLU, dropout and convolution."""
         convolution = nn.Conv1d(width, width, 3, padding=1)
         return [nn.BatchNorm1d(width), nn.ReLU(), nn.Dropout1d(dropout), convolution]
 
-    return nn.Sequential(*half(), *half())
+    return nn.Sequential(*layers(), *layers())
 
 
-def _sinusoids(values: Tensor) -> Tensor:
-    """A code (frame, channel) for each place in the window (Vaswani et al. 2017)."""
+def _positional_encoding(values: Tensor) -> Tensor:
+    """Return sinusoidal position codes (frame, channel), as in Vaswani et al. (2017)."""
     width, length = values.shape[1:]
-    channel, place = (torch.arange(x, device=values.device) for x in (width, length))
-    angles = place[:, None] / 10_000 ** (channel // 2 * 2 / width)
+    channel, position = (torch.arange(size, device=values.device) for size in (width, length))
+    angles = position[:, None] / 10_000 ** (channel // 2 * 2 / width)
     return torch.sin(angles + channel % 2 * torch.pi / 2)
 
 
 def _check_sizes(channels: Sizes, kernels: Sizes, pair_levels: int, heads: int) -> None:
+    """Raise a `UserError` if the kernels, pair levels or heads do not suit `channels`."""
     levels = len(channels)
-    if len(kernels) != levels or not all(each % 2 for each in kernels):
+    if len(kernels) != levels or not all(kernel % 2 for kernel in kernels):
         raise UserError(
             f"model.kernels={list(kernels)} does not fit. "
             f"Give an odd size for each of the {levels} levels in model.channels."

@@ -60,7 +60,7 @@ def predict(
 
     shard = distributed.shard(list(enumerate(examples)))
     total_s = sum(example.recording.recorded_s for _, example in shard)
-    results = {}
+    results: dict[int, tuple] = {}
     with progress(f"Predicting {split}", total=total_s, unit="s") as bar:
         for of_rank in distributed.all_gather({index: run(example) for index, example in shard}):
             results |= of_rank

@@ -81,9 +81,8 @@ def _build_stage(settings: dict[str, Any], where: str, layout: Layout, task: Tas
     """Build one stage from its settings, wrapping a plain network in a stage that trains it."""
     target = resolve_target(check(settings.pop("_target_", None), str, f"{where}._target_"), where)
     n_classes = len(task.classes)
-    supplied = accepted_arguments(
-        target, layout=layout, task=task, classes=task.classes, n_classes=n_classes
-    )
+    available = {"layout": layout, "task": task, "classes": task.classes, "n_classes": n_classes}
+    supplied = accepted_arguments(target, **available)
     if issubclass(target, Stage):
         return build(target, settings, where, **supplied)
     is_tiled = issubclass(target, WindowNetwork)

@@ -119,11 +119,9 @@ class System(pl.LightningModule):
     def passes(self) -> list[str]:
         """The names of the stages that classify, as opposed to preparing, pooling or averaging."""
         kinds = PairClassifier | WindowClassifier | RecordingStage
-        return [
-            name
-            for name, stage in self._stages.items()
-            if isinstance(stage, kinds) and stage.output.features == len(self.task.classes)
-        ]
+        stages, n_classes = self._stages, len(self.task.classes)
+        candidates = [name for name in stages if isinstance(stages[name], kinds)]
+        return [name for name in candidates if stages[name].output.features == n_classes]
 
     @property
     def pair_classifier(self) -> str | None:
@@ -162,7 +160,7 @@ class System(pl.LightningModule):
 
     def plots(self, clips: Sequence[Clip]) -> dict[str, Any]:
         """Draw what the stages have learned, and return the matplotlib figures by name."""
-        figures = {}
+        figures: dict[str, Any] = {}
         for stage in self._stages.values():
             figures |= stage.plots(self, clips)
         return figures

@@ -1,6 +1,7 @@
 import itertools
 from contextlib import nullcontext
 from functools import partial
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -94,7 +95,8 @@ def test_one_update_agrees_with_hmmlearn(topology):
 def test_the_scan_equals_the_recursion(length, topology, best):
     steps = random_model(1, 2, 3, 1, topology)._chain()
     emission, paths = torch.randn(length, 3, 2, 2), chain.BEST_PATH if best else chain.ALL_PATHS
-    scanned, plain = (steps.forward(emission, paths, scan) for scan in (True, False))
+    with patch.object(chain, "_scan_is_faster", side_effect=[True, False]):
+        scanned, plain = steps.forward(emission, paths), steps.forward(emission, paths)
     assert_close(scanned, plain, atol=1e-4, rtol=1e-5)
 
 

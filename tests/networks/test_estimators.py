@@ -44,7 +44,7 @@ def reloaded(make, rows, labels):
         (Forest, 50, RandomForestClassifier(50, random_state=3)),
     ],
 )
-def test_reloaded_it_gives_scikit_learns_probabilities(n_classes, kind, size, peer):
+def test_a_reloaded_estimator_gives_scikit_learns_probabilities(n_classes, kind, size, peer):
     rows, labels, unseen = data(n_classes)
     ours = reloaded(lambda: kind(n_classes, size), rows, labels)
     np.testing.assert_allclose(
@@ -84,7 +84,7 @@ def test_the_svms_last_value_can_have_a_linear_kernel():
 
 
 @pytest.mark.parametrize("n_classes", [2, 3])
-def test_extra_trees_and_the_line_give_scikit_learns_probabilities(n_classes):
+def test_extra_trees_and_logistic_give_scikit_learns_probabilities(n_classes):
     rows, labels, unseen = data(n_classes)
     peer = ExtraTreesClassifier(20, min_samples_leaf=5, class_weight="balanced", random_state=3)
     ours = reloaded(lambda: ExtraTrees(n_classes, 20, 5), rows, labels)

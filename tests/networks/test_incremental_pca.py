@@ -7,7 +7,7 @@ from eegnet.networks.incremental_pca import IncrementalPca
 
 
 @pytest.mark.parametrize("width", [8, 200])
-def test_it_agrees_with_scikit_learn(width):
+def test_incremental_pca_agrees_with_scikit_learn(width):
     rows = np.random.default_rng(0).normal(3, np.linspace(1, 4, width), (100, width))
     ours, theirs = IncrementalPca(5, width), IncrementalPCA(5)
     for batch in np.split(rows, [30, 31, 70]):

@@ -83,7 +83,7 @@ def test_another_of_braindecodes_networks_with_options(run):
     assert [len(v) for k, v in state.items() if k.endswith("conv_time.weight")] == [7]
 
 
-def test_braindecodes_mistakes(monkeypatch):
+def test_mistakes_in_braindecode_settings_are_explained(monkeypatch):
     layout = Layout(2, 128, 1)
     with pytest.raises(UserError, match=r"Choose from: .*EEGNet"):
         Braindecode(layout, 2, "eegnet")

@@ -48,7 +48,7 @@ def test_a_window_may_have_several_masks(settings):
     ("layout", "settings"),
     [(LAYOUT, {}), (Layout(4, 250, 1), AS_PUBLISHED), (Layout(4, 1, 19), {"bands": 0})],
 )
-def test_each_second_of_a_window_is_judged_by_all_of_it(layout, settings):
+def test_each_second_of_a_window_depends_on_all_of_it(layout, settings):
     network = UnetTransformer(layout, 3, **settings).eval()
     features = torch.randn(1, 4, 60 * layout.frames_per_s, layout.features, requires_grad=True)
     logits = network(features, torch.ones(1, 4, dtype=torch.bool))

@@ -33,7 +33,7 @@ def test_the_summaries_by_hand():
     assert smoothed.flatten().tolist() == pytest.approx([0.5, 0.5])
 
 
-def test_it_learns_and_streams_within_30_s(fitted):
+def test_any_montage_learns_and_streams_within_30_s(fitted):
     assert metrics_of(fitted)["test/auroc"] > 0.85
     assert Detector(fitted / "model.ckpt").delay_s <= 30
 
@@ -48,7 +48,7 @@ def test_only_the_set_of_pairs_counts(fitted):
     torch.testing.assert_close(moved, system(features, mask), atol=2e-3, rtol=0)
 
 
-def test_it_names_the_pairs_that_show_the_seizure(fitted):
+def test_events_name_the_pairs_that_show_the_seizure(fitted):
     def eeg(has_seizure):
         scalp = ScalpSimulator(200, 250, np.random.default_rng(5))
         scalp.add_background()
@@ -65,7 +65,7 @@ def test_it_names_the_pairs_that_show_the_seizure(fitted):
     assert ranked[-1] in event.pairs and set(ranked[:5]).isdisjoint(event.pairs)
 
 
-def test_trained_on_two_pairs_it_uses_sixteen(run, real_data):
+def test_a_model_trained_on_two_pairs_uses_sixteen(run, real_data):
     settings = ["model=any_montage", "model.trees.trees=20", "refit=false", "data=bids"]
     folder = run("train", *settings, f"data.root={real_data}/chbmit-onsets")
     assert Detector(folder / "model.ckpt").pairs == TCP
@@ -121,6 +121,6 @@ def test_a_checkpoint_takes_pairs_beyond_its_own(fitted, run):
     assert Detector(tuned / "model.ckpt").pairs == (*TCP, "FZ-CZ", "CZ-PZ")
 
 
-def test_it_trains_on_the_six_events(run):
+def test_any_montage_trains_on_the_six_events(run):
     folder = run("train", "model=any_montage", *data_of("three_pass"))
     assert metrics_of(folder)["test/labelled"] > 0

@@ -47,7 +47,7 @@ def test_swapped_sides_are_what_the_mirrored_head_would_give(signal):
     assert swapped[0].tolist() == [False, True, True, True, True]
 
 
-def test_a_stretch_has_one_gain_within_the_bounds(signal):
+def test_a_crop_has_one_gain_within_the_bounds(signal):
     gains = (changed(signal, gain=2)[0] / signal).flatten(1)
     assert gains.std(1).max() < 1e-5
     assert 0.5 <= gains.min() < 0.55 and 1.8 < gains.max() <= 2
@@ -98,7 +98,7 @@ def test_a_mask_blanks_one_run_and_leaves_the_rest(signal, kind):
 
 
 @pytest.mark.parametrize("extractor", [Samples(64), Lfcc()], ids=["waveform", "lfcc"])
-def test_it_stays_on_its_device(extractor):
+def test_tensors_stay_on_their_device(extractor):
     features = len(extractor.names)
     values = torch.zeros(2, 5, 128, features, device="meta")
     mask = torch.ones(2, 5, dtype=torch.bool, device="meta")

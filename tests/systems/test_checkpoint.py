@@ -10,7 +10,7 @@ def content(trained):
     return torch.load(trained / "model.ckpt", weights_only=True)
 
 
-def test_it_stands_alone(content):
+def test_a_checkpoint_is_self_contained(content):
     assert (content["format_version"], content["classes"]) == (2, ["bckg", "seiz"])
     assert len(content["pairs"]) == 22
     assert content["config"]["features"]["cepstra"] == 7
@@ -33,7 +33,7 @@ def test_a_newer_format_is_refused(content, tmp_path):
 
 
 @pytest.mark.parametrize("target", ["torch.nn.Linear", "eegnet.networks.layers.nn.Linear"])
-def test_it_builds_only_our_classes(content, tmp_path, target):
+def test_a_checkpoint_builds_only_our_classes(content, tmp_path, target):
     content["config"]["model"]["_target_"] = target
     torch.save(content, tmp_path / "m")
     with pytest.raises(UserError, match="not one of eegnet's"):

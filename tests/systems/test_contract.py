@@ -65,7 +65,7 @@ def test_many_masks_at_once_give_what_each_gives_alone(fitted, past_s, monkeypat
 
 
 @torch.no_grad()
-def test_a_masked_pair_has_no_say(fitted):
+def test_a_masked_pair_does_not_affect_the_output(fitted):
     system = Checkpoint.load(fitted / "model.ckpt").system
     features = system.normaliser.mean + system.normaliser.deviation * features_for(system, 16, 3)
     mask = torch.tensor([[True, False, True, True], [True] * 4]).repeat(8, 1)
@@ -95,25 +95,25 @@ def test_a_recording_shorter_than_the_context(fitted, run, tmp_path):
 
 
 @torch.no_grad()
-def test_pieces_give_the_same_as_one_call_on_the_mirrored_whole(fitted):
+def test_chunks_give_the_same_as_one_call_on_the_mirrored_whole(fitted):
     system = Checkpoint.load(fitted / "model.ckpt").system
     rate, context_s = system.layout.frames_per_s, system.context_s
     features = torch.randn(4, 50, rate, system.layout.features) * system.normaliser.deviation
     features += system.normaliser.mean
     mirrored = features[:, np.pad(np.arange(50), context_s, "symmetric")]
     expected = system(mirrored.flatten(1, 2)[None], torch.ones(1, 4, dtype=torch.bool))
-    flow, pieces = system.flow(np.ones(4, bool)), features.split([1, 7, 0, 30, 12, 0], dim=1)
-    outputs = [flow.push(piece.flatten(1, 2), piece is pieces[-1]) for piece in pieces]
+    flow, chunks = system.flow(np.ones(4, bool)), features.split([1, 7, 0, 30, 12, 0], dim=1)
+    outputs = [flow.push(chunk.flatten(1, 2), chunk is chunks[-1]) for chunk in chunks]
     joined = torch.cat([each[system.last] for each in outputs if each], dim=1)
     rule = "A second may depend only on the context_s seconds on each side of it. "
     # Barely trained word vectors differ far less than their size, so the SVM's distances between
-    # them cancel in single precision, and their rounding depends on the size of a piece.
+    # them cancel in single precision, and their rounding depends on the size of a chunk.
     is_rounded = system.model_settings.get("vectors", {}).get("keep_activations") is False
     atol = 5e-4 if is_rounded else 1e-4
     torch.testing.assert_close(joined, expected, atol=atol, rtol=0, msg=lambda text: rule + text)
 
 
-def test_it_stays_on_its_device(fitted):
+def test_tensors_stay_on_their_device(fitted):
     system = Checkpoint.load(fitted / "model.ckpt").system.to("meta")
     mask = torch.ones(1, 4, dtype=torch.bool, device="meta")
     assert system(features_for(system, 1, 2).to("meta"), mask).is_meta

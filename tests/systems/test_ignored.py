@@ -39,7 +39,7 @@ def test_a_recordings_excerpt_is_its_first_part_that_is_long_enough():
     assert torch.equal(excerpt.read(0, len(excerpt))[1, :, 0], torch.tensor([3.0, 4, 5]))
 
 
-def test_ignored_seconds_have_no_say_in_a_recordings_class():
+def test_ignored_seconds_do_not_affect_a_recordings_class():
     entry, recording = SimpleNamespace(patient="p"), SimpleNamespace(duration_s=11)
     example = SimpleNamespace(
         labels=LABELS, is_ignored=LABELS < 0, entry=entry, recording=recording

@@ -113,5 +113,5 @@ def test_stages_are_fitted_in_order_and_frozen_ones_run_once(run, monkeypatch):
         ("model.sda.pretrain.lr=-1", "model.sda.pretrain.lr=-1 is not valid"),
     ],
 )
-def test_mistakes_in_stages(run, refusal, setting, message):
+def test_mistakes_in_stages_are_explained(run, refusal, setting, message):
     assert message in refusal(run, "train", *SMALL_SDA, setting)

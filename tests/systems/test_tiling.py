@@ -9,7 +9,7 @@ from eegnet.systems.tiling import Tiled, WindowSchedule
 
 
 class AboveTheMean(WindowNetwork):
-    """Its answer for a second depends on all of the window."""
+    """Its prediction for a second depends on all of the window."""
 
     windows = 0
 
@@ -20,10 +20,8 @@ class AboveTheMean(WindowNetwork):
 
 
 @pytest.mark.parametrize(("window_s", "hop_s"), [(6, 2), (6, 6), (7, 3), (1, 1)])
-@pytest.mark.parametrize("piece_s", [1, 5, 23])
-def test_any_pieces_give_the_weighted_mean_of_windows_that_are_judged_once(
-    window_s, hop_s, piece_s
-):
+@pytest.mark.parametrize("chunk_s", [1, 5, 23])
+def test_any_chunks_give_the_weighted_mean_of_windows_that_run_once(window_s, hop_s, chunk_s):
     values = torch.randn(23)
     padded = np.pad(values.numpy(), window_s, "symmetric")
     starts = [start for start in range(1 - window_s, 23) if start % hop_s == 0]
@@ -36,8 +34,8 @@ def test_any_pieces_give_the_weighted_mean_of_windows_that_are_judged_once(
 
     network, schedule = AboveTheMean(), WindowSchedule(stretch_s=window_s, hop_s=hop_s)
     stage = Tiled(network, Layout(1, 1, 1), 2, schedule)
-    flow, pieces = Flow({"x": stage}, None, torch.ones(1, dtype=bool), 1), values.split(piece_s)
-    outputs = [flow.push(piece[None, :, None], piece is pieces[-1]) for piece in pieces]
+    flow, chunks = Flow({"x": stage}, None, torch.ones(1, dtype=bool), 1), values.split(chunk_s)
+    outputs = [flow.push(chunk[None, :, None], chunk is chunks[-1]) for chunk in chunks]
     joined = torch.cat([each["x"][0, :, 1] for each in outputs if each])
     np.testing.assert_allclose(joined, expected, atol=1e-6)
     assert network.windows == len(starts)

@@ -10,11 +10,11 @@ from eegnet.recordings.electrodes import channel_ends, is_electrode
 from eegnet.recordings.montage import AVERAGE, electrodes_of
 from eegnet.support.errors import UserError
 
-_MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_MODERN_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 
 
 class PositionedChannel(BaseModel):
-    """`position` is x, y and z in metres."""
+    """A channel's name for braindecode, and its position as x, y and z in metres."""
 
     name: str
     position: tuple[float, float, float]
@@ -28,16 +28,20 @@ class SavedChannel(BaseModel):
 
 
 def standard_channels(pairs: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """On MNE's standard head. A bipolar pair lies midway between its electrodes."""
+    """Give each pair a channel name and a position on MNE's standard head.
+
+    A bipolar pair lies midway between its electrodes.
+    """
     import mne
 
     head = "colin27_1005"
     head = head if head in mne.channels.get_builtin_montages() else "standard_1005"
     positions = mne.channels.make_standard_montage(head).get_positions()["ch_pos"]
-    spelled, channels = {name.upper(): name for name in positions}, {}
+    spelled = {name.upper(): name for name in positions}
+    channels = {}
     for pair in pairs:
         try:
-            names = [spelled[_MODERN.get(name, name)] for name in electrodes_of(pair)]
+            names = [spelled[_MODERN_NAMES.get(name, name)] for name in electrodes_of(pair)]
         except KeyError as error:
             raise UserError(
                 f"data.pairs: {error} of {pair} has no standard position. Leave the pair out."
@@ -48,28 +52,40 @@ def standard_channels(pairs: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 
 def pair_of(name: str) -> str | None:
-    """A channel that names one electrode is taken to be against the average."""
+    """Return the pair that a channel's name denotes, or None if it names no electrode.
+
+    A channel that names one electrode is taken to be against the average.
+    """
     ends = channel_ends(name)
-    return ends and f"{ends[0]}-{ends[1] if is_electrode(ends[1]) else AVERAGE}"
+    if not ends:
+        return None
+    return f"{ends[0]}-{ends[1] if is_electrode(ends[1]) else AVERAGE}"
 
 
 def saved_channels(
     pairs: Sequence[str], chs_info: Sequence[SavedChannel]
 ) -> dict[str, dict[str, Any]]:
-    """With the names that were saved. Their positions serve only if every pair has one."""
-    saved = {pair_of(each.ch_name): each for each in reversed(chs_info)}
-    own = [np.array((saved[x].loc or [])[:3] if x in saved else [], float) for x in pairs]
-    if all(len(x) == 3 and np.isfinite(x).all() and x.any() for x in own):
-        channels: dict[str, dict[str, Any]]
-        channels = {pair: {"position": x.tolist()} for pair, x in zip(pairs, own, strict=True)}
+    """Give each pair the channel name and position that pretrained weights were saved with.
+
+    The saved positions are used only if every pair has one. Standard ones fill in otherwise.
+    """
+    saved = {pair_of(channel.ch_name): channel for channel in reversed(chs_info)}
+    named = [pair for pair in pairs if pair in saved]
+    places = [np.array((saved[pair].loc or [])[:3], float) for pair in named]
+    is_placed = all(len(xyz) == 3 and np.isfinite(xyz).all() and xyz.any() for xyz in places)
+    channels: dict[str, dict[str, Any]]
+    if is_placed and len(named) == len(pairs):
+        channels = {key: {"position": xyz.tolist()} for key, xyz in zip(pairs, places, strict=True)}
     else:
         channels = standard_channels(pairs)
-    return {
-        pair: channel | ({"name": saved[pair].ch_name} if pair in saved else {})
-        for pair, channel in channels.items()
-    }
+    for pair in named:
+        channels[pair]["name"] = saved[pair].ch_name
+    return channels
 
 
 def as_chs_info(channels: Sequence[PositionedChannel]) -> list[dict[str, Any]]:
-    """In the form of MNE's `info["chs"]`."""
-    return [{"ch_name": x.name, "kind": "eeg", "loc": np.pad(x.position, (0, 9))} for x in channels]
+    """Convert channels to the form of MNE's `info["chs"]`, which braindecode takes."""
+    return [
+        {"ch_name": channel.name, "kind": "eeg", "loc": np.pad(channel.position, (0, 9))}
+        for channel in channels
+    ]

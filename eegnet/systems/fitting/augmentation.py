@@ -119,10 +119,8 @@ def _drop_pairs(mask: Tensor, probability: float) -> Tensor:
 
 def _shift(values: Tensor, max_frames: int) -> Tensor:
     """Shift each crop in time by up to `max_frames` either way, filling in its mirror image."""
-    length = values.shape[2]
-    shifts = torch.randint(
-        -max_frames, max_frames + 1, (len(values), 1, 1, 1), device=values.device
-    )
+    batch, _, length, _ = values.shape
+    shifts = torch.randint(-max_frames, max_frames + 1, (batch, 1, 1, 1), device=values.device)
     folded = (torch.arange(length, device=values.device)[:, None] + shifts) % (2 * length)
     return values.gather(2, torch.minimum(folded, 2 * length - 1 - folded).expand_as(values))
 

@@ -85,10 +85,12 @@ class KeepBest(pl.Callback):
             trainer.should_stop |= self._waited >= self._patience
 
     def state_dict(self) -> dict[str, Any]:
+        """Return the best score, epoch and weights, and the validations since, for resuming."""
         names = ("_best", "_best_epoch", "_waited", "_weights")
         return {name: getattr(self, name) for name in names}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Restore the state that `state_dict` saved."""
         vars(self).update(state)
 
     def on_fit_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:

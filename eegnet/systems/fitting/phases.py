@@ -39,6 +39,7 @@ class Unsupervised(pl.LightningModule):
         self.log("val_loss", mean, batch_size=len(losses), sync_dist=True)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
+        """Build the optimizer and its schedule for the learner's parameters."""
         return optimizers.build_optimizer(self._trainable_parameters(), self._optimizer)
 
 
@@ -48,4 +49,4 @@ class Accumulation(pl.LightningModule):
     automatic_optimization = False
 
     def configure_optimizers(self) -> None:
-        return None
+        """Tell Lightning that there is no optimizer."""

@@ -57,9 +57,11 @@ class EveryEpoch(pl.Callback):
             log.info("%s: going on after epoch %d", self._phase, trainer.current_epoch)
 
     def state_dict(self) -> dict[str, Any]:
+        """Return the states of every process's random generators, to be saved with the epoch."""
         return {"chance": _rng_states()}
 
     def load_state_dict(self, state: dict[str, Any]) -> None:
+        """Hold the saved states of the random generators until training starts."""
         self._rng_states = state["chance"]
 
 
@@ -72,6 +74,7 @@ class RankZeroWrites(TorchCheckpointIO):
     def save_checkpoint(
         self, checkpoint: dict[str, Any], path: Any, storage_options: Any = None
     ) -> None:
+        """Write a Lightning checkpoint to `path`, if this process is rank zero."""
         if distributed.is_rank_zero():
             save_tensors(Path(path), checkpoint)
 

@@ -24,11 +24,9 @@ from eegnet.systems.fitting.resuming import RankZeroWrites
 # Runs do their own logging, checkpointing and sampling, the same way for every stage.
 _FIXED = {"logger": False, "enable_checkpointing": False, "overfit_batches": 0}
 # Processes validate unequal numbers of batches, so a call must not wait for the others' buffers.
-_NO_BUFFER_SYNC: dict[str, Any] = (
-    {"forward_sync_buffers": False}
-    if "forward_sync_buffers" in inspect.signature(DistributedDataParallel).parameters
-    else {"broadcast_buffers": False}
-)
+_NO_BUFFER_SYNC: dict[str, Any] = {"broadcast_buffers": False}
+if "forward_sync_buffers" in inspect.signature(DistributedDataParallel).parameters:
+    _NO_BUFFER_SYNC = {"forward_sync_buffers": False}
 
 
 class TrainerFactory:
@@ -90,6 +88,7 @@ class _ExternalLaunchEnvironment(LightningEnvironment):
 
     @property
     def creates_processes_externally(self) -> bool:
+        """Always true, because eegnet starts a job's processes itself."""
         return True
 
     def local_rank(self) -> int:

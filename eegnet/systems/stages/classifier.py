@@ -146,6 +146,7 @@ class Classifier(WindowClassifier):
             self.log("val_auroc", float(np.mean(aurocs)), batch_size=1)
 
     def configure_optimizers(self) -> OptimizerLRSchedulerConfig:
+        """Build the optimizer and its learning rate schedule for the network's parameters."""
         return optimizers.build_optimizer(self.parameters(), self._optimizer)
 
     def _probabilities(self, logits: Tensor) -> Tensor:

@@ -16,7 +16,8 @@ from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.datamodule.sampling import BalancedSampler
 from eegnet.networks.autoencoders import SparseAutoencoder
 from eegnet.networks.cbow import Cbow
-from eegnet.networks.layers import WindowSeconds, sliding_windows
+from eegnet.networks.layers import sliding_windows
+from eegnet.networks.setting_types import WindowSeconds
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.context import FitContext

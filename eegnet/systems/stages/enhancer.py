@@ -65,9 +65,9 @@ class Enhancer(WindowClassifier):
         super().__init__(len(classes))
         self.register_buffer("known", None)  # Each branch keeps its own.
         self._classes, self._frames_per_s = list(classes), layout.frames_per_s
-        self._detectors = {
-            key: check(detectors[key], DetectorSettings, f"detectors.{key}") for key in detectors
-        }
+        self._detectors: dict[str, DetectorSettings] = {}
+        for name, settings in detectors.items():
+            self._detectors[name] = check(settings, DetectorSettings, f"detectors.{name}")
         self._branches = {"classifier": build_stages(classifier, layout, task, "classifier")}
         for name, detector in self._detectors.items():
             if not {name, *detector.against} <= set(classes):

@@ -128,9 +128,7 @@ class TreesAndLogistic(WindowClassifier):
         votes = (self.forest(values) + _VOTE_FLOOR).log()
         logits = votes.lerp(self.logistic(values), self.logistic_share)
         probabilities = self.mask_unseen_classes(logits).softmax(-1)
-        background = torch.eye(probabilities.shape[-1], device=probabilities.device)[
-            self._background
-        ]
+        background = torch.eye(logits.shape[-1], device=logits.device)[self._background]
         return probabilities.where(values.isfinite().all(-1, keepdim=True), background)
 
     @rank_zero_only

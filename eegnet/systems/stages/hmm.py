@@ -82,9 +82,8 @@ class HmmScores(PairClassifier):
     def fit(self, fitting: FitContext) -> None:
         """Fit the HMMs by Baum-Welch on a balanced sample of the training split."""
         self.record_seen_classes(fitting)
-        batching = BatchSpec(
-            0, _CROP_S, _CROPS_PER_BATCH, subset_s=math.ceil(3600 * self.max_hours)
-        )
+        subset_s = math.ceil(3600 * self.max_hours)
+        batching = BatchSpec(0, _CROP_S, _CROPS_PER_BATCH, subset_s)
         BaumWelch(self.hmm, self._sequences, self.tolerance).fit(fitting, batching, self.iterations)
 
     def _sequences(self, batch: Batch) -> tuple[Tensor, Tensor]:

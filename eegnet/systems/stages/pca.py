@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.networks.incremental_pca import IncrementalPca
-from eegnet.networks.layers import WindowSeconds
+from eegnet.networks.setting_types import WindowSeconds
 from eegnet.support.distributed import rank_zero_only
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.context import FitContext

@@ -8,7 +8,7 @@ import torch
 from pydantic import PositiveInt
 from torch import Tensor
 
-from eegnet.networks.layers import WindowSeconds
+from eegnet.networks.setting_types import WindowSeconds
 from eegnet.support.errors import UserError
 from eegnet.support.layout import Layout
 from eegnet.systems.stage import Postprocessor, Stage

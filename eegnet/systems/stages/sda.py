@@ -12,7 +12,7 @@ from eegnet.config.schema import OptimizerSettings
 from eegnet.corpora.labels import UNKNOWN
 from eegnet.datamodule.datamodule import Batch, BatchSpec
 from eegnet.networks.autoencoders import DenoisingAutoencoder, StackedAutoencoder
-from eegnet.networks.layers import Share, Sizes, WindowSeconds
+from eegnet.networks.setting_types import Proportion, Sizes, WindowSeconds
 from eegnet.support.layout import Layout
 from eegnet.systems.fitting.context import FitContext
 from eegnet.systems.fitting.phases import Unsupervised
@@ -37,7 +37,7 @@ class Pretraining:
         Stop after so many epochs with no gain. None runs them all.
     """
 
-    corruption: Share = 0.3
+    corruption: Proportion = 0.3
     lr: PositiveFloat = 0.5
     stretch_s: PositiveInt = 10
     stretches: PositiveInt = 30
