@@ -7,12 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from importlib import metadata
 
+from eegnet import __version__
+
 _DEVELOPER_EXTRAS = ("dev", "benchmarks")
 
 
 def versions() -> Iterator[str]:
     """Yield lines that give the versions of eegnet, Python, the libraries and each extra."""
-    yield f"{_with_version('eegnet')}, Python {platform.python_version()}, {platform.platform()}"
+    yield f"eegnet {__version__}, Python {platform.python_version()}, {platform.platform()}"
     try:
         requirements = metadata.requires("eegnet") or []
     except metadata.PackageNotFoundError:

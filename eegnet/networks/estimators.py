@@ -26,7 +26,7 @@ class Resizable(nn.Module):
             for name in inspect.get_annotations(cls):
                 self.register_buffer(name, torch.zeros(0))
 
-    def keep(self, **arrays: np.ndarray) -> None:
+    def set_buffers(self, **arrays: np.ndarray) -> None:
         """Store NumPy arrays as the buffers of those names, with floats in single precision."""
         for name, array in arrays.items():
             values = torch.tensor(array)
@@ -63,7 +63,7 @@ class Neighbours(Resizable):
 
     def fit(self, rows: np.ndarray, labels: np.ndarray, seed: int) -> None:
         """Store the training rows with their one-hot labels. The seed is not used."""
-        self.keep(rows=rows, members=np.eye(self.n_classes)[labels])
+        self.set_buffers(rows=rows, members=np.eye(self.n_classes)[labels])
 
     def forward(self, values: Tensor) -> Tensor:
         """Return each class's share (..., class) of the nearest training rows."""
@@ -98,7 +98,7 @@ class Logistic(Resizable):
         if len(self.bias):
             weights = (weights + self.weights.cpu().numpy()) / 2
             bias = (bias + self.bias.cpu().numpy()) / 2
-        self.keep(weights=weights, bias=bias)
+        self.set_buffers(weights=weights, bias=bias)
 
     def forward(self, values: Tensor) -> Tensor:
         """Compute logits (..., class) from values (..., value)."""
@@ -142,7 +142,9 @@ class SupportVectors(Resizable):
         if len(present) == 2:
             weights[:, present[0]], bias[present[0]] = -weights[:, present[1]], -bias[present[1]]
         used = weights.any(1)
-        self.keep(vectors=rows[used], weights=weights[used], bias=bias, gamma=np.array(gamma))
+        self.set_buffers(
+            vectors=rows[used], weights=weights[used], bias=bias, gamma=np.array(gamma)
+        )
 
     def forward(self, values: Tensor) -> Tensor:
         """Compute each class's margin against the rest, as (..., class)."""

@@ -72,7 +72,7 @@ class _Trees(Resizable):
         }
         if first:
             tables = {k: np.concatenate([getattr(self, k).cpu(), v]) for k, v in tables.items()}
-        self.keep(levels=np.arange(max(len(self.levels), *depths)), **tables)
+        self.set_buffers(levels=np.arange(max(len(self.levels), *depths)), **tables)
 
     def _leaf_values(self, values: Tensor) -> Tensor:
         """Return the value of the leaf that each row reaches in each tree: (..., tree, class)."""

@@ -9,6 +9,7 @@ import pytest
 import torch
 from helpers import ROOT
 
+from eegnet import __version__
 from eegnet.commands.cli import main
 from eegnet.doctor import checks
 from eegnet.doctor.comparing import compare
@@ -46,6 +47,7 @@ def test_a_new_config_is_checked_and_a_missing_extra_is_skipped(doctor, monkeypa
         monkeypatch.setitem(sys.modules, name, None)
     status, lines = doctor()
     assert status == 0, "\n".join(lines)
+    assert lines[0].startswith(f"eegnet {__version__},")
     assert f"torch {torch.__version__.split('+')[0]}" in lines[1]
     assert [" ".join(x.split()[:3]) for x in lines[-11:-2]] == [
         "skipped model=braindecode set-up",

@@ -52,7 +52,7 @@ def test_the_docs_network_trains_and_detects(project, cache, refusal):
         ("context_s = 2", "", "has no context_s"),
         ("class Tiny", "class Small", "cannot be imported"),
         ("from torch import nn", "", r"NameError at .*my_networks.py:4"),
-        ("self.decide =", "self.other =", "AttributeError at .*my_networks.py"),
+        ("self.head =", "self.other =", "AttributeError at .*my_networks.py"),
         ("width, n_classes", "-1, n_classes", "Tiny cannot be built"),
         ("layout.features", "3", "fails on features"),
     ],

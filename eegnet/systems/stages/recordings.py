@@ -188,7 +188,7 @@ class _RowClassifier(_RecordingClassifier):
 
             with np.errstate(divide="ignore", invalid="ignore"):  # Data with no variance gives 0/0.
                 pca = PCA(min(self.components, *rows.shape), random_state=fitting.seed).fit(rows)
-            self.projection.keep(components=pca.components_, mean=pca.mean_)
+            self.projection.set_buffers(components=pca.components_, mean=pca.mean_)
             rows = pca.transform(rows)
         self.estimator.fit(rows, np.array([clip.labels[0] for clip in clips]), fitting.seed)
 
