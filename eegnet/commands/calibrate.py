@@ -113,6 +113,7 @@ def _format_score(probability: float) -> str:
 
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """Parse the command line of `eegnet calibrate`."""
     parser = argparse.ArgumentParser(
         prog="eegnet calibrate",
         description="Set a seizure model's threshold on your own seizure-free recordings. "

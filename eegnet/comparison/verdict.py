@@ -10,7 +10,7 @@ import numpy as np
 
 from eegnet.reports.terminal import metrics_table
 from eegnet.scoring.false_alarm_rates import difference_interval
-from eegnet.scoring.intervals import interval, proportion_interval, with_intervals
+from eegnet.scoring.intervals import interval, interval_keys, proportion_interval, with_intervals
 from eegnet.support.errors import format_count
 from eegnet.tasks import Criterion, Scores
 
@@ -100,8 +100,7 @@ def compare_with_base(
     differences = with_intervals({tuned.key: tuned.draws - base.draws for base, tuned in pairs})
     for base, tuned in pairs:
         if base.alarms and tuned.alarms:
-            ends = difference_interval(tuned.alarms, base.alarms)
-            differences[f"{tuned.key}_ci_low"], differences[f"{tuned.key}_ci_high"] = ends
+            differences |= interval_keys(tuned.key, difference_interval(tuned.alarms, base.alarms))
     metrics = {
         **{f"start/{key}": value for key, value in old.shared_metrics().items()},
         **{f"start/{split}/{key}": value for key, value in before.items()},

@@ -95,6 +95,7 @@ def _contexts(probabilities: Tensor, settings: BigramSettings) -> tuple[Tensor, 
     padded = nn.functional.pad(probabilities, (0, 0, window_s, window_s))
 
     def one_sided_context(direction: int) -> Tensor:
+        """Return the context before each second for a direction of -1, or after it for +1."""
         weighted = torch.zeros_like(probabilities)
         for distance in range(1, window_s + 1):
             neighbours = padded.narrow(1, window_s + direction * distance, n_seconds)

@@ -30,7 +30,8 @@ from eegnet.scoring.scorecard import (
     scorer_metrics,
 )
 
-FALSE_ALARM_RATES = (0, 1, 2.5, 10)
+# The false alarms per 24 h at which sensitivity is read off the curve, by the metric's key.
+CURVE_POINTS = {f"curve/sensitivity_at_{rate}_fa_per_24h": rate for rate in (0, 1, 2.5, 10)}
 
 
 @dataclass
@@ -95,11 +96,11 @@ class Evaluation:
         metrics["median_latency_s"] = weighted_median(latencies_s, weights)
 
         curve = pool_patients(self.curve, weights)
-        for rate in FALSE_ALARM_RATES:
+        for name, rate in CURVE_POINTS.items():
             best = curve.sensitivity_at(rate, self.max_background_share)
             if rate and self.hours < hours_to_resolve(rate):
                 best[:] = np.nan
-            metrics[f"curve/sensitivity_at_{rate}_fa_per_24h"] = best
+            metrics[name] = best
         return metrics
 
     def metrics(self) -> Metrics:
@@ -116,7 +117,7 @@ class Evaluation:
         for name, value in bootstrapped.items():
             metrics.setdefault(name, value)
         n_seizures = sum(len(trace.seizures.intervals) for trace in self.traces)
-        for name in (f"curve/sensitivity_at_{rate}_fa_per_24h" for rate in FALSE_ALARM_RATES):
+        for name in CURVE_POINTS:
             hits = round((metrics[name] or 0) * n_seizures)
             metrics |= widen_interval(metrics, name, proportion_interval(hits, n_seizures))
         return metrics

@@ -102,6 +102,7 @@ class SeizureDecoder(StreamingDecoder):
     def push(
         self, onset_s: int, probabilities: np.ndarray, by_pair: np.ndarray | None, is_last: bool
     ) -> list[Event]:
+        """Smooth and threshold the next seconds, and return the seizures that have ended."""
         decoder, context_s = self._decoder, self._decoder.smoothing_s // 2
         ready = self._buffer.push(_stack_pairs(probabilities, by_pair), is_last)
         events: list[Event] = []
@@ -152,6 +153,7 @@ class ArgmaxDecoder(StreamingDecoder):
     def push(
         self, onset_s: int, probabilities: np.ndarray, by_pair: np.ndarray | None, is_last: bool
     ) -> list[Event]:
+        """Classify the next seconds, and return the runs of one class that have ended."""
         decided, rows = probabilities.argmax(1), _stack_pairs(probabilities, by_pair)
         runs = [self._open] if self._open else []
         edges = np.flatnonzero(np.diff(decided, prepend=-1, append=-1)).tolist()
@@ -185,6 +187,7 @@ class RecordingDecoder(StreamingDecoder):
     def push(
         self, onset_s: int, probabilities: np.ndarray, by_pair: np.ndarray | None, is_last: bool
     ) -> list[Event]:
+        """Add the next seconds to each class's total. No event is known before `close`."""
         if self._vote:
             # A tie goes to the later class, so that 0.5 counts as abnormal.
             probabilities = np.eye(len(self._classes))[-1 - probabilities[:, ::-1].argmax(1)]
@@ -193,6 +196,7 @@ class RecordingDecoder(StreamingDecoder):
         return []
 
     def close(self, duration_s: float) -> list[Event]:
+        """Return the one event that spans the recording, labelled with the winning class."""
         shares, threshold = self.shares, self._threshold
         label = int(shares.argmax() if threshold is None else shares[1] >= threshold)
         return [Event(0, duration_s, float(shares[label]), self._classes[label])]

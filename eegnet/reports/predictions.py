@@ -84,6 +84,7 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[obje
     """Write a TSV file in which a spreadsheet takes no name for a formula."""
 
     def cell(value: object) -> object:
+        """Round a number to six digits, and escape text that would start a formula."""
         if isinstance(value, str):
             return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
         return f"{value:.6g}"

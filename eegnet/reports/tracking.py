@@ -200,6 +200,7 @@ def _start_wandb(
     private_settings = {} if settings.patient_data else privacy.WANDB_SETTINGS
 
     def start(mode: Any) -> Any:
+        """Call `wandb.init` in this mode. None leaves the mode to the user's settings."""
         return wandb.init(
             project=settings.project,
             entity=settings.entity,

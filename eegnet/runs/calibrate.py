@@ -49,6 +49,7 @@ from eegnet.runs.provenance import split_seen_in
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.counts import DAY_S
 from eegnet.scoring.false_alarm_rates import FEWEST_PEOPLE
+from eegnet.scoring.intervals import interval_keys
 from eegnet.support.errors import (
     Problem,
     UserError,
@@ -153,7 +154,7 @@ def calibrate(request: CalibrationRequest) -> dict[str, Any]:
         )
 
     listed = {path: entry.patient for path, entry in entries.items()}
-    people = infer_people([item.path for item in recordings], listed)
+    people = infer_people([recording.path for recording in recordings], listed)
     _warn_of_people(people)
     person_numbers = [person.number for person in people]
     background = Background([item.scores for item in detected], person_numbers)
@@ -177,7 +178,7 @@ def calibrate(request: CalibrationRequest) -> dict[str, Any]:
         "checkpoint": str(request.out),
         **calibration,
         "recordings": len(recordings),
-        "people": len({person.number for person in people}),
+        "people": len(set(person_numbers)),
         "people_from": dict(Counter(person.clue for person in people)),
         "dead_hours": dead_s / 3600,
         "labelled_hours": sum(item.labelled_s for item in detected) / 3600,
@@ -265,6 +266,7 @@ def _detect(
     """Run the model on each recording, and return the results and the files that failed."""
 
     def run(recording: Recording) -> _Detected:
+        """Detect in one recording, and blank the seconds that are dead or labelled."""
         is_dead = dead_seconds(recording)
         if is_dead.sum() == recording.recorded_s:
             bar.update(recording.recorded_s)
@@ -367,6 +369,7 @@ def _show_top_events(
     """List the five top-scoring events at a threshold, and write a page for their recordings."""
 
     def event_around(scores: np.ndarray, second: int) -> tuple[int, int]:
+        """Return the start and stop of the event that contains this second."""
         return run_containing(scores >= threshold, second)
 
     events = []
@@ -428,13 +431,11 @@ def _threshold_metrics(checkpoint: Checkpoint, background: Background) -> dict[s
     """Measure the false alarms, and the validation seizures found, at a model's threshold."""
     threshold, found_at = checkpoint.decoding.decoder.threshold, checkpoint.found_at
     result = background.at(threshold)
-    low, high = result.alarms.interval()
     return {
         "threshold": threshold,
         "false_alarms": int(result.alarms.counts.sum()),
         "false_alarms_per_24h": result.alarms.rate,
-        "false_alarms_per_24h_ci_low": low,
-        "false_alarms_per_24h_ci_high": high,
+        **interval_keys("false_alarms_per_24h", result.alarms.interval()),
         "flagged_share": result.flagged_share,
         "validation_hits": None if found_at is None else count_found(found_at, threshold),
     }

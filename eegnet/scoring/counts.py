@@ -43,6 +43,10 @@ class Counts(NamedTuple):
             "false_alarms_per_24h": divide(false_alarms * DAY_S, exposure_s),
         }
 
+    def false_positive_rate(self) -> np.ndarray:
+        """Return the share of the background that is flagged, or NaN if there is none."""
+        return divide(self.false_alarms, self.false_alarms + self.true_negatives)
+
     def metrics(self) -> Metrics:
         """Return the counts and the rates as plain numbers, with None for an undefined one."""
         counts = {name: value for name, value in self._asdict().items() if name != "exposure_s"}

@@ -14,7 +14,7 @@ import numpy as np
 
 from eegnet.corpora.labels import mostly_covered
 from eegnet.recordings.events import Events
-from eegnet.scoring.counts import Counts, divide
+from eegnet.scoring.counts import Counts
 from eegnet.scoring.ignoring import NOTHING, trim_to_scored, widen_ignored
 
 
@@ -77,8 +77,7 @@ class Curve:
         OVLP alone rewards flagging everything: one endless event hits every seizure, and is no
         false alarm.
         """
-        flagged = self.seconds.false_alarms
-        return ~(divide(flagged, flagged + self.seconds.true_negatives) > max_background_share)
+        return ~(self.seconds.false_positive_rate() > max_background_share)
 
     def sensitivity_at(
         self, false_alarms_per_24h: float, max_background_share: float

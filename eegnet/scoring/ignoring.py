@@ -29,6 +29,7 @@ def trim_to_scored(events: Events, ignored: Events) -> Events:
     """Trim ignored time off both ends of each event, and drop events that are wholly ignored."""
 
     def trim(event: Interval) -> Interval:
+        """Move an event's start and stop out of any ignored span that they lie in."""
         start, stop = event
         if spans := ignored.overlapping(event):
             first, last = ignored.intervals[spans[0]], ignored.intervals[spans[-1]]
@@ -43,6 +44,7 @@ def drop_overhanging(hypothesis: Events, reference: Events, ignored: Events) -> 
     widened, seizures = widen_ignored(ignored), trim_to_scored(reference, ignored)
 
     def is_excused(event: Interval) -> bool:
+        """Tell whether an event only overhangs ignored time, and touches no scored seizure."""
         if not (ignored.overlapping(event) and widened.holds(event)):
             return False
         scored = trim_to_scored(Events((event,), hypothesis.duration_s), ignored)

@@ -33,13 +33,16 @@ def proportion_interval(hits: float, total: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def interval_keys(name: str, ends: tuple[float | None, float | None]) -> Metrics:
+    """Put an interval's two ends under the keys NAME_ci_low and NAME_ci_high."""
+    return {f"{name}_ci_low": ends[0], f"{name}_ci_high": ends[1]}
+
+
 def widen_interval(metrics: Metrics, name: str, exact: tuple[float, float]) -> Metrics:
     """Return a metric's two interval keys, widened to cover both `exact` and its present ends."""
-    keys = f"{name}_ci_low", f"{name}_ci_high"
-    if metrics[name] is None:
-        return dict.fromkeys(keys)
-    ends = [*exact, *(end for end in map(metrics.get, keys) if end is not None)]
-    return dict(zip(keys, (min(ends), max(ends)), strict=True))
+    undefined = interval_keys(name, (None, None))
+    ends = [*exact, *(end for end in map(metrics.get, undefined) if end is not None)]
+    return undefined if metrics[name] is None else interval_keys(name, (min(ends), max(ends)))
 
 
 def patient_weights(n_patients: int) -> np.ndarray:
@@ -69,7 +72,7 @@ def with_intervals(resampled: Mapping[str, np.ndarray]) -> Metrics:
     metrics: Metrics = {}
     for name, values in resampled.items():
         metrics[name] = nan_to_none(values[0])
-        metrics[f"{name}_ci_low"], metrics[f"{name}_ci_high"] = interval(values)
+        metrics |= interval_keys(name, interval(values))
     return metrics
 
 

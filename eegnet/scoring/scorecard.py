@@ -12,10 +12,11 @@ import numpy as np
 from eegnet.recordings.events import Events
 from eegnet.scoring import nedc, szcore
 from eegnet.scoring.alarms import alarms_in, count_alarms
-from eegnet.scoring.counts import DAY_S, Counts, Metrics, divide, nan_to_none
+from eegnet.scoring.counts import DAY_S, Counts, Metrics, nan_to_none
 from eegnet.scoring.false_alarm_rates import AlarmCounts, event_size_of
 from eegnet.scoring.ignoring import NOTHING, drop_overhanging, separate_at_ignored, shorten_ignored
 from eegnet.scoring.intervals import (
+    interval_keys,
     patient_weights,
     proportion_interval,
     rate_interval,
@@ -163,18 +164,17 @@ def bootstrap_rates(scored: list[RecordingScore]) -> dict[str, np.ndarray]:
     patients = group_by(scored, "patient").values()
     weights = patient_weights(len(patients))
 
-    def weighted_sum(counts: Iterable[Counts]) -> Counts:
-        return Counts(*(weights @ np.array(list(counts))).T)
+    def weighted_sum(counts: list[Counts]) -> Counts:
+        """Add up one `Counts` for each patient, once for each row of bootstrap weights."""
+        return Counts(*(weights @ np.array(counts)).T)
 
     totals = list(map(pool_counts, patients))
-    rates: dict[str, np.ndarray] = {}
+    rates = {}
     for scorer in SCORERS:
-        scorer_rates = weighted_sum(total[scorer] for total in totals).rates()
-        rates |= {f"{scorer}/{name}": values for name, values in scorer_rates.items()}
-    return {
-        **rates,
-        "alarms/flagged_share": _flagged_share(weighted_sum(map(_live_epochs, patients))),
-    }
+        for name, values in weighted_sum([total[scorer] for total in totals]).rates().items():
+            rates[f"{scorer}/{name}"] = values
+    live_epochs = weighted_sum(list(map(_live_epochs, patients)))
+    return {**rates, "alarms/flagged_share": live_epochs.false_positive_rate()}
 
 
 def alarm_counts(scored: list[RecordingScore], scorer: str) -> AlarmCounts:
@@ -212,31 +212,26 @@ def scorer_metrics(scored: list[RecordingScore], bootstrapped: Metrics) -> dict[
             exact = proportion_interval(counts.hits, counts.hits + counts.misses)
             metrics |= widen_interval(metrics, "sensitivity", exact)
         if bootstrapped:
-            metrics[f"{_RATE}_ci_low"], metrics[f"{_RATE}_ci_high"] = _rate_interval(scored, scorer)
+            alarms = alarm_counts(scored, scorer)
+            ends = _flagged_time_interval(alarms) if scorer in _SAMPLES_PER_S else alarms.interval()
+            metrics |= interval_keys(_RATE, ends)
         elif scorer not in _SAMPLES_PER_S:
             size = _event_size(scored, scorer)
             exact = rate_interval(counts.false_alarms / size, counts.exposure_s / size)
             metrics |= widen_interval(metrics, _RATE, exact)
         result[scorer] = metrics
 
-    exposures_s = alarm_counts(scored, "alarms").exposures_s
+    alarms = alarm_counts(scored, "alarms")
     dead_s = sum(part.duration_s - part.scores["alarms"].exposure_s for part in scored)
     result["alarms"] |= {
-        "flagged_share": nan_to_none(_flagged_share(_live_epochs(scored))),
-        "hours": float(exposures_s.sum() / 3600),
+        "flagged_share": nan_to_none(_live_epochs(scored).false_positive_rate()),
+        "hours": float(alarms.exposures_s.sum() / 3600),
         "dead_hours": dead_s / 3600,
-        "people": int(np.count_nonzero(exposures_s)),
+        "people": alarms.people,
     }
     if bootstrapped:
-        low, high = _flagged_share_interval(scored)
-        result["alarms"] |= {"flagged_share_ci_low": low, "flagged_share_ci_high": high}
+        result["alarms"] |= interval_keys("flagged_share", _flagged_share_interval(scored))
     return result
-
-
-def _rate_interval(scored: list[RecordingScore], scorer: str) -> tuple[float | None, float | None]:
-    """Return the 95% interval of a scorer's false alarms per 24 h in other such patients."""
-    counts = alarm_counts(scored, scorer)
-    return _flagged_time_interval(counts) if scorer in _SAMPLES_PER_S else counts.interval()
 
 
 def _flagged_share_interval(scored: list[RecordingScore]) -> tuple[float | None, float | None]:
@@ -262,11 +257,6 @@ def _flagged_time_interval(epochs: AlarmCounts) -> tuple[float | None, float | N
 def _live_epochs(scored: Iterable[RecordingScore]) -> Counts:
     """Add up the recordings' EPOCH counts outside flat or saturated time."""
     return Counts.total(part.live_epochs for part in scored)
-
-
-def _flagged_share(epochs: Counts) -> np.ndarray:
-    """Give the share of the time outside seizures that is flagged."""
-    return divide(epochs.false_alarms, epochs.false_alarms + epochs.true_negatives)
 
 
 def summary(scored: list[RecordingScore], bootstrapped: Metrics | None = None) -> dict[str, Any]:

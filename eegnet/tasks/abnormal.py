@@ -64,13 +64,13 @@ class AbnormalScores(Scores):
         self.patients = list(self._by_patient)
         # (patient, true class, decided class)
         self._counts = np.zeros((len(self.patients), 2, 2), int)
-        for counts, patient in zip(self._counts, self._by_patient.values(), strict=True):
-            for recording in patient:
-                counts[recording.label, recording.decision] += 1
+        for item in recordings:
+            self._counts[self.patients.index(item.patient), item.label, item.decision] += 1
         self.matrix = self._counts.sum(0)
 
     @cached_property
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The false and true positive rates over recordings, or None with only one class."""
         return epoch_roc(*np.transpose([(x.label, x.probability) for x in self.recordings]))
 
     @cached_property
@@ -91,12 +91,14 @@ class AbnormalScores(Scores):
         }
 
     def metrics(self) -> Metrics:
+        """Return the metrics over recordings with 95% intervals, and those over seconds."""
         cells = dict(zip(_CELLS, self.matrix.ravel().tolist(), strict=True))
         sizes = {"patients": len(self.patients), "recordings": len(self.recordings)}
         windows = {f"per_second/{name}": value for name, value in self._windows.items()}
         return with_intervals(self.resampled) | cells | sizes | windows
 
     def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        """Format a table of each split's metrics, and this split's confusion matrix."""
         columns = {}
         for split, values in metrics.items():
             columns[f"{split} recordings"] = {**values, "count": values["recordings"]}
@@ -110,6 +112,7 @@ class AbnormalScores(Scores):
         ]
 
     def tables(self) -> dict[str, Table]:
+        """Return a table of each recording's label, decision and probability."""
         names = ABNORMAL.classes
         rows = [
             [x.name, x.patient, names[x.label], names[x.decision], x.probability]
@@ -118,27 +121,33 @@ class AbnormalScores(Scores):
         return {"recordings": (["recording", "patient", "label", "decision", "probability"], rows)}
 
     def plots(self, title: str) -> dict[str, Any]:
+        """Draw the DET and ROC curves and the confusion matrix."""
         panel = {"Recordings": (ABNORMAL.classes, self.matrix)}
         curves = {kind: self.overlay({title: self}, kind) for kind in self.overlays}
         return {**curves, "confusion": plots.confusion(title, panel)}
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        """Return the set of scored recordings, and the bootstrap draws of error and AUROC."""
         scored = {(x.patient, Path(x.name).name, x.label) for x in self.recordings}
         return scored, {name: self.resampled[name] for name in ("error", "auroc")}
 
     def criteria(self) -> list[Criterion]:
+        """List sensitivity and specificity as what a fine-tuned model is compared by."""
         errors = {"sensitivity": int(self.matrix[1, 0]), "specificity": int(self.matrix[0, 1])}
         return [Criterion(k, _METRIC_NAMES[k], self.resampled[k], +1, n) for k, n in errors.items()]
 
     def content(self) -> dict[str, Any]:
+        """Return each recording's prediction, for scores.json."""
         return {"verdicts": list(map(asdict, self.recordings))}
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        """Rebuild the scores from the recordings' predictions in scores.json."""
         return cls([RecordingPrediction(**fields) for fields in content["verdicts"]])
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
+        """Combine the recordings of several cross-validation folds into one set of scores."""
         return cls([recording for fold in folds for recording in fold.recordings])
 
 
@@ -152,6 +161,7 @@ class Abnormal(Recordings):
 
     @property
     def styles(self) -> Mapping[str, ClassStyle]:
+        """The display style of the abnormal class, which is the only one shown."""
         return {"abnormal": ClassStyle("Abnormal")}
 
     def check(self, example: Example) -> None:
@@ -160,9 +170,11 @@ class Abnormal(Recordings):
     def streaming_decoder(
         self, decoding: DecodingSettings, pairs: Sequence[str]
     ) -> RecordingDecoder:
+        """Create a decoder that calls a recording abnormal from the threshold up."""
         return RecordingDecoder(self.classes, bool(decoding.vote), decoding.decoder.threshold)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        """Score the decision on each recording, and the probabilities of its seconds."""
         recordings = []
         for prediction in predictions:
             require_label(prediction.example)
@@ -174,8 +186,10 @@ class Abnormal(Recordings):
         return AbnormalScores(recordings, score_windows(labels, probabilities))
 
     def finding(self, events: Sequence[Event]) -> str:
+        """Summarise a recording as "Normal" or "Abnormal", with its score."""
         return super().finding(events).capitalize()
 
     def rule(self, decoding: DecodingSettings) -> str:
+        """Describe in words the threshold at which a recording counts as abnormal."""
         basis = "share of abnormal seconds" if decoding.vote else "mean probability"
         return f"abnormal from a {basis} of {decoding.decoder.threshold:.3g}"

@@ -84,11 +84,11 @@ class EventCounts:
 
     def metrics(self) -> Metrics:
         """Compute the metrics: 6-way under bare names, the others under `4way/` and `2way/`."""
-        (hits, misses), (false_alarms, rejections) = self.matrix("2way")
+        (hits, misses), (false_alarms, true_negatives) = self.matrix("2way")
         curve = self.roc()
         metrics = {
             "sensitivity": nan_to_none(divide(hits, hits + misses)),
-            "false_positive_rate": nan_to_none(divide(false_alarms, false_alarms + rejections)),
+            "false_positive_rate": nan_to_none(divide(false_alarms, false_alarms + true_negatives)),
             "auroc": float(np.trapezoid(curve[1], curve[0])) if curve else None,
             "labelled": int(self.counts.sum()),
         }
@@ -119,6 +119,7 @@ class EventScores(Scores):
         return dict(passes if repeats else self.results)
 
     def metrics(self) -> Metrics:
+        """Return the final output's metrics, and each pass's under `passN/`."""
         return {
             key if name == "final" else f"{name}/{key}": value
             for name, counts in self.results.items()
@@ -126,6 +127,7 @@ class EventScores(Scores):
         }
 
     def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        """Format each pass's confusion matrices, and a table of the passes' metrics."""
         split = list(metrics)[-1]
         matrices = [
             confusion_table(f"{split}, {name}, {way}", names, counts.matrix(way))
@@ -139,6 +141,7 @@ class EventScores(Scores):
         ]
 
     def plots(self, title: str) -> dict[str, Any]:
+        """Draw each pass's confusion matrices, and the DET curves of all passes."""
         drawn = {}
         for name, counts in self._shown.items():
             panels = {
@@ -150,12 +153,15 @@ class EventScores(Scores):
 
     @property
     def roc(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """The final output's 2-way false and true positive rates, or None with one class."""
         return self.results["final"].roc()
 
     def criteria(self) -> list[Criterion]:
+        """List 6-way balanced accuracy and error as what a fine-tuned model is compared by."""
         return ClassScores(EVENTS.classes, "seconds", self.by_patient).criteria()
 
     def content(self) -> dict[str, Any]:
+        """Return each pass's confusion matrices and histograms, for scores.json."""
         results = {
             name: {**{way: x.matrix(way).tolist() for way in WAYS}, "levels": x.histograms.tolist()}
             for name, x in self.results.items()
@@ -164,6 +170,7 @@ class EventScores(Scores):
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        """Rebuild the scores from each pass's counts in scores.json."""
         results = {
             name: EventCounts(np.array(saved["6way"]), np.array(saved["levels"]))
             for name, saved in content["confusions"].items()
@@ -172,6 +179,7 @@ class EventScores(Scores):
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
+        """Add up the final output's counts over cross-validation folds."""
         patients = sorted(patient for fold in folds for patient in fold.patients)
         return cls(patients, {"final": reduce(add, (fold.results["final"] for fold in folds))})
 
@@ -185,6 +193,7 @@ class SixEvents(Spans):
 
     @property
     def styles(self) -> Mapping[str, ClassStyle]:
+        """A name and a colour for each of the five classes that are not background."""
         return {
             "spsw": ClassStyle("Spike or sharp wave"),
             "pled": ClassStyle("Lateralised periodic", "#7c3aed"),
@@ -197,6 +206,7 @@ class SixEvents(Spans):
         """Accept any recording, since these labels overlap by design."""
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        """Score the labelled seconds after each pass, and for the final output."""
         counts = list(map(_count_passes, predictions))
         patients = sorted({prediction.example.entry.patient for prediction in predictions})
         results = {name: reduce(add, (passes[name] for passes in counts)) for name in counts[0]}

@@ -23,6 +23,7 @@ class Recordings(Spans):
     by_recording = True
 
     def check(self, example: Example) -> None:
+        """Refuse a recording unless it is labelled with exactly one class."""
         spans = scored_spans(example.entry, example.label_set)
         if len(labels := sorted({span.label for span in spans})) > 1:
             raise UserError(
@@ -39,9 +40,11 @@ class Recordings(Spans):
     def streaming_decoder(
         self, decoding: DecodingSettings, pairs: Sequence[str]
     ) -> RecordingDecoder:
+        """Create a decoder that picks a recording's class by vote or by mean probability."""
         return RecordingDecoder(self.classes, bool(decoding.vote))
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        """Score the class that is predicted for each recording, by patient."""
         rows, matrices = [], []
         for prediction in predictions:
             label, decision, shares = self._classify(prediction, decoding)
@@ -62,9 +65,11 @@ class Recordings(Spans):
         return label, self.classes.index(event.label), decoder.shares.tolist()
 
     def finding(self, events: Sequence[Event]) -> str:
+        """Summarise a recording as its predicted class and that class's score."""
         return f"{events[0].label}, with a score of {events[0].confidence:.2f}"
 
     def rule(self, decoding: DecodingSettings) -> str:
+        """Describe in words how a recording's class is chosen."""
         basis = "most seconds" if decoding.vote else "highest mean probability"
         return f"the class with the {basis}"
 

@@ -12,7 +12,7 @@ import numpy as np
 from eegnet.corpora.corpus import SEIZURES
 from eegnet.corpora.labels import ignored_time
 from eegnet.decoding.decoder import Decoder, DecodingSettings
-from eegnet.decoding.evaluation import FALSE_ALARM_RATES, Evaluation
+from eegnet.decoding.evaluation import CURVE_POINTS, Evaluation
 from eegnet.decoding.streaming import SeizureDecoder, StreamingDecoder
 from eegnet.decoding.thresholds import detection_ranges
 from eegnet.decoding.tuning import tune
@@ -33,6 +33,7 @@ from eegnet.reports.terminal import (
 from eegnet.scoring.counts import Metrics
 from eegnet.scoring.curves import ProbabilityTrace
 from eegnet.scoring.false_alarm_rates import difference_interval
+from eegnet.scoring.intervals import interval_keys
 from eegnet.scoring.scorecard import alarm_counts, pool_counts, scorecard, warn_if_mostly_flagged
 from eegnet.support.errors import format_list
 from eegnet.tasks import ClassStyle, Criterion, Prediction, Scores, Table, Task, with_sources
@@ -44,10 +45,7 @@ _HEADLINES = {
     "specificity": "Epoch specificity at 0.5",
     "ovlp/sensitivity": "OVLP sensitivity",
     "median_latency_s": "Median latency (s)",
-    **{
-        f"curve/sensitivity_at_{rate}_fa_per_24h": f"Off the curve at {rate} FA/24 h"
-        for rate in FALSE_ALARM_RATES
-    },
+    **{key: f"Off the curve at {rate} FA/24 h" for key, rate in CURVE_POINTS.items()},
     "patients": "Patients",
 }
 _OVLP = {
@@ -76,12 +74,15 @@ class SeizureScores(Evaluation, Scores):
 
     @property
     def _decoder(self) -> Decoder:
+        """The decoder of the first fold, which is the only one outside a cross-validation."""
         return self.parts[0][1]
 
     def shared_metrics(self) -> Metrics:
+        """Return the decoder's four settings, under the keys `decoding/NAME`."""
         return {f"decoding/{name}": value for name, value in asdict(self._decoder).items()}
 
     def warn(self, name: str, metrics: Metrics) -> None:
+        """Warn if most of the background is flagged, or a recording is dead throughout."""
         warn_if_mostly_flagged(name, metrics["epoch/specificity"])
         alive = {
             trace.name for trace in self.traces if not trace.dead.holds((0, len(trace.probability)))
@@ -95,14 +96,17 @@ class SeizureScores(Evaluation, Scores):
 
     @classmethod
     def overview(cls, results: Mapping[str, Mapping[str, Any]]) -> list[str]:
+        """Format the table of seizures found and false alarms, by result and by source."""
         return [alarms_table(with_sources(results))]
 
     @classmethod
     def comparison(cls, systems: Mapping[str, Mapping[str, Any]], baseline: str) -> list[str]:
+        """Format the tables of `eegnet compare`, with one for OVLP at the tuned setting."""
         ranking, *difference = super().comparison(systems, baseline)
         return [ranking, metrics_table("OVLP, as tuned", _OVLP, systems.items()), *difference]
 
     def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        """Format a table of each split's metrics, and this split's counts under each scorer."""
         last, decoder = list(metrics)[-1], self._decoder
         title = (
             f"Pooled over the {last} split. Smoothed over {decoder.smoothing_s} s, "
@@ -110,27 +114,26 @@ class SeizureScores(Evaluation, Scores):
             f"events under {decoder.min_duration_s} s dropped; SzCORE at 1 Hz."
         )
         # A point of the curve needs seizures and enough hours.
-        names = {
-            key: name
-            for key, name in _HEADLINES.items()
-            if not key.startswith("curve/") or any(x[key] is not None for x in metrics.values())
-        }
-        note = (
-            '"Off the curve" is sensitivity at the best threshold for that split itself,\n'
-            "so it flatters."
-        )
+        undefined = [key for key in CURVE_POINTS if all(x[key] is None for x in metrics.values())]
+        names = {key: name for key, name in _HEADLINES.items() if key not in undefined}
         tables = [splits_table("Further figures, with 95% intervals", names, metrics)]
-        if any(key.startswith("curve/") for key in names):
-            tables.append(note)
+        if len(undefined) < len(CURVE_POINTS):
+            tables.append(
+                '"Off the curve" is sensitivity at the best threshold for that split itself,\n'
+                "so it flatters."
+            )
         return [*tables, scorers_table(title, self._scorecard) + "\n"]
 
     def detection_ranges(self) -> list:
+        """List, for each seizure, the ranges of thresholds at which it is detected."""
         return detection_ranges(self.traces, self._decoder)
 
     def tables(self) -> dict[str, Table]:
+        """Return the table of OVLP's counts and rates by patient."""
         return {"by_patient": breakdown("patient", "ovlp", self._scorecard["patients"])}
 
     def plots(self, title: str) -> dict[str, Any]:
+        """Draw the false alarm, calibration, DET and ROC curves, and the table by patient."""
         columns, rows = breakdown("patient", "ovlp", self._scorecard["patients"], as_text=True)
         shown = [list(map(format_value, row)) for row in rows]
         return {
@@ -141,18 +144,21 @@ class SeizureScores(Evaluation, Scores):
         }
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        """Return the set of scored recordings and labels, and the metrics' bootstrap draws."""
         scored = {(x.patient, Path(x.name).name, x.reference, x.ignored) for x in self.traces}
         return scored, {name: self.resampled[name] for name in _PAIRED}
 
     def difference_from(self, baseline: Self) -> Metrics:
+        """Subtract a baseline's metrics, with false alarm intervals that allow for clustering."""
         metrics = super().difference_from(baseline)
         for scorer in ("alarms", "ovlp"):
-            key = f"{scorer}/false_alarms_per_24h"
             new, old = alarm_counts(self.scored, scorer), alarm_counts(baseline.scored, scorer)
-            metrics[f"{key}_ci_low"], metrics[f"{key}_ci_high"] = difference_interval(new, old)
+            ends = difference_interval(new, old)
+            metrics |= interval_keys(f"{scorer}/false_alarms_per_24h", ends)
         return metrics
 
     def criteria(self) -> list[Criterion]:
+        """List seizures found and false alarms as what a fine-tuned model is compared by."""
         sensitivity, rate = "alarms/sensitivity", "alarms/false_alarms_per_24h"
         misses = pool_counts(self.scored)["alarms"].misses
         alarms = alarm_counts(self.scored, "alarms")
@@ -162,6 +168,7 @@ class SeizureScores(Evaluation, Scores):
         ]
 
     def content(self) -> dict[str, Any]:
+        """Return the decoder, the scorecard and the reference seizures, for scores.json."""
         references = [
             {
                 "name": trace.name,
@@ -183,15 +190,18 @@ class SeizureScores(Evaluation, Scores):
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        """Rebuild the scores from scores.json and the probabilities in a run's folder."""
         traces = [_load_trace(folder, saved) for saved in content["references"]]
         return cls([(traces, Decoder(**content["decoder"]))], content["max_background_share"])
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
+        """Combine cross-validation folds into one set of scores, each with its own decoder."""
         return replace(folds[0], parts=[part for fold in folds for part in fold.parts])
 
     @cached_property
     def _scorecard(self) -> dict[str, Any]:
+        """Every scorer's metrics: pooled, by patient and by recording."""
         return scorecard(self.scored)
 
 
@@ -206,22 +216,27 @@ class Seizures(Task):
 
     @property
     def styles(self) -> Mapping[str, ClassStyle]:
+        """The display style of the seizure class, which is the only one shown."""
         return {SEIZURE: ClassStyle("Seizure")}
 
     def tune(
         self, val: Sequence[Prediction], decoding: DecodingSettings, start: DecodingSettings
     ) -> DecodingSettings:
+        """Tune the smoothing, threshold, merging and minimum length on the validation split."""
         return replace(decoding, **asdict(tune(_traces(val), decoding, start.decoder)))
 
     def streaming_decoder(
         self, decoding: DecodingSettings, pairs: Sequence[str]
     ) -> StreamingDecoder:
+        """Create a decoder that finds seizures as the probabilities arrive."""
         return SeizureDecoder(decoding.decoder, pairs)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        """Score the decoded seizures, and the probabilities, against the labelled seizures."""
         return SeizureScores([(_traces(predictions), decoding.decoder)], decoding.background_limit)
 
     def finding(self, events: Sequence[Event]) -> str:
+        """Summarise a recording as the number of seizures detected and their total length."""
         if not events:
             return "No seizure detected"
         duration = format_hms(sum(event.stop_s - event.start_s for event in events))
@@ -230,6 +245,7 @@ class Seizures(Task):
         return f"{len(events):,} seizures detected, lasting {duration} in all"
 
     def rule(self, decoding: DecodingSettings) -> str:
+        """Describe in words those of the decoder's four steps that have an effect."""
         decoder = decoding.decoder
         text = f"threshold {decoder.threshold:.3g}"
         if decoder.smoothing_s > 1:

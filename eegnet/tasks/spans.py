@@ -72,10 +72,12 @@ class ClassScores(Scores):
         return {**agreement(matrices), **{f"recall/{name}": values for name, values in by_class}}
 
     def metrics(self) -> Metrics:
+        """Return the error, balanced accuracy, kappa, F1 and recalls, with 95% intervals."""
         counts = {"patients": len(self.patients), self.unit: int(self.matrix.sum())}
         return with_intervals(self.resampled) | counts
 
     def report(self, metrics: Mapping[str, Metrics]) -> list[str]:
+        """Format a table of each split's metrics, and this split's confusion matrix."""
         names = _METRIC_NAMES | {f"recall/{name}": f"Recall of {name}" for name in self.classes}
         names |= {"patients": "Patients", self.unit: self.unit.capitalize()}
         return [
@@ -84,22 +86,27 @@ class ClassScores(Scores):
         ]
 
     def tables(self) -> dict[str, Table]:
+        """Return the extra tables that the task supplied, such as one row for each recording."""
         return self.extra_tables
 
     def plots(self, title: str) -> dict[str, Any]:
+        """Draw the confusion matrix."""
         panel = {self.unit.capitalize(): (self.classes, self.matrix)}
         return {"confusion": plots.confusion(title, panel)}
 
     @classmethod
     def overlay(cls, systems: Mapping[str, Self], kind: str) -> Any:
+        """Draw the systems' confusion matrices side by side."""
         title = f"Over {next(iter(systems.values())).unit}"
         return plots.confusion(title, {name: (x.classes, x.matrix) for name, x in systems.items()})
 
     def paired(self) -> tuple[object, dict[str, np.ndarray]]:
+        """Return each patient's count of each true class, and the metrics' bootstrap draws."""
         scored = {k: dict(zip(self.classes, v.sum(1), strict=True)) for k, v in self.counts.items()}
         return scored, {name: self.resampled[name] for name in _METRIC_NAMES}
 
     def criteria(self) -> list[Criterion]:
+        """List balanced accuracy and error as what a fine-tuned model is compared by."""
         # With one class, a model that says nothing else would be perfect.
         scale = 1 if np.count_nonzero(self.matrix.sum(1)) > 1 else np.nan
         signs = {"balanced_accuracy": +1, "error": -1}
@@ -109,6 +116,7 @@ class ClassScores(Scores):
         ]
 
     def content(self) -> dict[str, Any]:
+        """Return the classes and the confusion matrices, for scores.json."""
         return {
             "classes": self.classes,
             "unit": self.unit,
@@ -118,11 +126,13 @@ class ClassScores(Scores):
 
     @classmethod
     def load(cls, content: dict[str, Any], folder: Path) -> Self:
+        """Rebuild the scores from each patient's confusion matrix in scores.json."""
         counts = {patient: np.array(matrix) for patient, matrix in content["patients"].items()}
         return cls(content["classes"], content["unit"], counts)
 
     @classmethod
     def pooled(cls, folds: Sequence[Self]) -> Self:
+        """Combine the patients of several cross-validation folds into one set of scores."""
         counts = {patient: matrix for fold in folds for patient, matrix in fold.counts.items()}
         return cls(folds[0].classes, folds[0].unit, counts)
 
@@ -134,6 +144,7 @@ class Spans(Task):
 
     @property
     def styles(self) -> Mapping[str, ClassStyle]:
+        """A name and a colour for every class but the background."""
         shown = (name for name in self.classes if name != self.label_set.unlisted)
         return {name: ClassStyle(name, colour) for name, colour in zip(shown, cycle(_COLOURS))}
 
@@ -155,18 +166,22 @@ class Spans(Task):
     def streaming_decoder(
         self, decoding: DecodingSettings, pairs: Sequence[str]
     ) -> StreamingDecoder:
+        """Create a decoder that makes an event of each run of one likeliest class."""
         return ArgmaxDecoder(self.classes, self.styles, pairs)
 
     def score(self, predictions: Sequence[Prediction], decoding: DecodingSettings) -> Scores:
+        """Score the likeliest class of each labelled second, by patient."""
         matrices = [confusion_matrix(x.example.labels, x.probabilities) for x in predictions]
         return ClassScores(self.classes, "seconds", by_patient(predictions, matrices))
 
     def finding(self, events: Sequence[Event]) -> str:
+        """Summarise a recording as the number of events of each class."""
         counts = Counter(event.label for event in events)
         parts = [f"{x.name} × {counts[name]:,}" for name, x in self.styles.items() if counts[name]]
         return ", ".join(parts) or "No event detected"
 
     def rule(self, decoding: DecodingSettings) -> str:
+        """Describe in words how events are decoded."""
         return "the likeliest class of each second"
 
 
