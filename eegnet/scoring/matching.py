@@ -136,9 +136,9 @@ def _match_manifest(corpus: Corpus, hypothesis: Path) -> list[Match]:
         )
     matches = []
     for entry in drop_ignored_entries(corpus):
-        key, name = keys[entry.path], stems[entry.path].name
-        name = name if names[name] == 1 else (key or entry.path).as_posix()
-        matches.append(Match(name, corpus.root, files[key] if key else None, entry))
+        matched, name = keys[entry.path], stems[entry.path].name
+        name = name if names[name] == 1 else (matched or entry.path).as_posix()
+        matches.append(Match(name, corpus.root, files[matched] if matched else None, entry))
     return matches + [
         Match(x.as_posix(), None, path) for x, path in files.items() if x not in claims
     ]

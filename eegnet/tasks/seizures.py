@@ -84,9 +84,7 @@ class SeizureScores(Evaluation, Scores):
     def warn(self, name: str, metrics: Metrics) -> None:
         """Warn if most of the background is flagged, or a recording is dead throughout."""
         warn_if_mostly_flagged(name, metrics["epoch/specificity"])
-        alive = {
-            trace.name for trace in self.traces if not trace.dead.holds((0, len(trace.probability)))
-        }
+        alive = {x.name for x in self.traces if not x.dead.holds((0, len(x.probability)))}
         if flat := sorted({trace.name for trace in self.traces} - alive):
             log.warning(
                 "%s: these recordings are flat or saturated throughout: %s. They add no hours to "
