@@ -26,7 +26,7 @@ lint-js: node_modules
 	node_modules/.bin/eslint --max-warnings 0 eegnet
 
 docs: install
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 node_modules: package.json
 	npm install --no-package-lock --no-audit --no-fund

@@ -8,10 +8,11 @@ import shutil
 
 import matplotlib.pyplot as plt
 import pytest
-from helpers import ROOT, noise, python, scored_files, write_edf
+from helpers import ROOT, noise, scored_files, write_edf
 from mkdocs.commands.build import build
 from mkdocs.config import load_config
 from omegaconf import OmegaConf
+from processes import forked_python
 
 import eegnet
 from eegnet import networks, systems
@@ -125,7 +126,7 @@ def test_the_contributors_examples_work_in_a_copy_of_the_package(tmp_path, cache
     remedied = ["evaluate", "checkpoint=R2/model.ckpt", *clinic, "plots=false", "hydra.run.dir=E"]
     commands = [["inspect", "CLINIC"], *trainings, remedied, detection, ["compare", "R3"]]
     script = f"from eegnet.commands.cli import main; list(map(main, {commands!r}))"
-    done = python("-c", script, cwd=tmp_path)
+    done = forked_python("-c", script, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "layout clinic" in done.stdout
     assert "To count it, add data.doubtful=true" in done.stderr

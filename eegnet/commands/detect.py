@@ -25,7 +25,7 @@ def main(arguments: Sequence[str]) -> None:
     args = _parse_arguments(arguments)
     keep_freed_memory()
     checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
-    if args.csv_bi and not checkpoint.system.task.finds_seizures:
+    if args.csv_bi and not checkpoint.system.task.uses_setting("csv_bi"):
         raise UserError(f"{args.checkpoint}: detects no seizures. Leave --csv-bi out.")
     if args.seizure_text and not args.reference:
         raise UserError("--seizure-text is for the labels of --reference. Give that too.")

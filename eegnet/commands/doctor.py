@@ -5,8 +5,8 @@ import sys
 from collections import Counter
 from collections.abc import Sequence
 
-from eegnet.doctor.installation import devices, kernels, versions
-from eegnet.doctor.outcomes import anonymous, attempt, failure, silenced
+from eegnet.doctor.installation import describe_devices, describe_kernels, describe_versions
+from eegnet.doctor.outcomes import anonymise, outcome_of_error, run_check, silence_output
 from eegnet.support.errors import UserError
 
 
@@ -19,22 +19,22 @@ def main(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
     name = parser.parse_args(arguments).device
-    print(*versions(), sep="\n", flush=True)
+    print(*describe_versions(), sep="\n", flush=True)
     counts: Counter[str] = Counter()
-    for title, listing in {"Devices": devices, "CPU kernels": kernels}.items():
-        listed = attempt(title, "listing", listing)
+    for title, listing in {"Devices": describe_devices, "CPU kernels": describe_kernels}.items():
+        listed = run_check(title, "listing", listing)
         print(f"{title}: {listed.detail}", flush=True)
         counts["FAILED"] += listed.verdict == "FAILED"
     try:
-        with silenced():
+        with silence_output():
             from eegnet.doctor.checks import check_all
             from eegnet.support.devices import usable_device
 
             device = usable_device(name)
     except UserError as error:
-        raise UserError(anonymous(str(error))) from None
+        raise UserError(anonymise(str(error))) from None
     except Exception as error:
-        print(failure("eegnet", "import", error))
+        print(outcome_of_error("eegnet", "import", error))
         sys.exit(1)
     print(f"\nChecks on {device}:", flush=True)
     for outcome in check_all(device):

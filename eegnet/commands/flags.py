@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import get_args
 
-from eegnet.recordings.caps import cap_named
+from eegnet.recordings.caps import find_cap
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import MONTAGES
 from eegnet.support.errors import UserError
@@ -34,7 +34,7 @@ def overrides_of(args: argparse.Namespace) -> Overrides:
     for pair in args.rename:
         if "=" not in pair:
             raise UserError(f"--rename {pair} lacks the new label. Write it like --rename Ch1=Fp1.")
-    cap = None if args.cap is None else cap_named(args.cap).name
+    cap = None if args.cap is None else find_cap(args.cap).name
     return Overrides(dict(pair.rsplit("=", 1) for pair in args.rename), args.unit, cap)
 
 

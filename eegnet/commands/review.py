@@ -12,7 +12,6 @@ from eegnet.review.marks import Marks
 from eegnet.review.marks.exports import export
 from eegnet.review.marks.store import describe_next_steps
 from eegnet.review.server.serving import open_in_browser, start_server
-from eegnet.support.errors import UserError
 from eegnet.support.process import exit_on_signals
 
 
@@ -20,11 +19,10 @@ def main(arguments: Sequence[str]) -> None:
     """Run `eegnet review`: serve the recordings until Ctrl-C, or only export the marks."""
     args = _parse_arguments(arguments)
     checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
-    if not checkpoint.system.task.finds_seizures:
-        raise UserError(
-            f"{args.checkpoint}: detects no seizures, and marks are of seizures. Give a model of "
-            "seizures, or see this one's findings and the trends on the pages of eegnet detect."
-        )
+    checkpoint.system.task.require_seizures(
+        f"{args.checkpoint}: detects no seizures, and marks are of seizures. Give a model of "
+        "seizures, or see this one's findings and the trends on the pages of eegnet detect."
+    )
     overrides = overrides_of(args)
     with Marks.open(args.out, overrides) as marks:
         if args.export:

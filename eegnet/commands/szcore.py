@@ -27,8 +27,8 @@ def main(arguments: Sequence[str]) -> None:
         _path_from_variable(args.output, "OUTPUT"),
     )
     checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
-    if not checkpoint.system.task.finds_seizures:
-        raise UserError(f"{args.checkpoint}: detects no seizures. Give a model of seizures.")
+    refusal = f"{args.checkpoint}: detects no seizures. Give a model of seizures."
+    checkpoint.system.task.require_seizures(refusal)
     detect_to_szcore(checkpoint, source, target, overrides_of(args))
 
 

@@ -15,8 +15,8 @@ from eegnet.corpora.settings import LAYOUTS, UNLABELLED, DataSettings, detect_la
 from eegnet.corpora.splits import split_corpus
 from eegnet.corpora.tree import FileTree
 from eegnet.reading import account
-from eegnet.recordings.caps import cap_named
-from eegnet.recordings.description import describe
+from eegnet.recordings.caps import find_cap
+from eegnet.recordings.description import describe_recording
 from eegnet.recordings.events import Events
 from eegnet.recordings.formats import is_recording
 from eegnet.recordings.quality import warn_if_implausible
@@ -35,19 +35,21 @@ def inspect_path(path: Path, settings: Mapping[str, Any]) -> dict[str, Any]:
     `settings` are keys of the `data` config, where None stands for the default.
     """
     is_corpus = path.suffix.lower() in TABLES or (path.is_dir() and not is_recording(path))
-    with account.keeping() as ledger:
+    with account.open_account() as ledger:
         layout = settings["layout"] or (detect_layout(path) if is_corpus else "")
         stated = {key: value for key, value in settings.items() if value is not None}
         data = build(DataSettings, {**stated, "layout": layout, "root": path}, "")
         if data.cap is not None:
-            cap_named(data.cap)
+            find_cap(data.cap)
         if data.options and not (layout in LAYOUTS and "seizure_texts" in layout_options(layout)):
             raise UserError(f"{path}: is no manifest or BIDS set. Leave the seizure texts out.")
         if layout:
             description = describe_corpus(path, data)
         else:
-            description = describe(path, data.wanted_pairs, data.overrides, data.allows_own_pairs)
-    return {**description, "warnings": ledger.cautions_in_words(), "account": ledger.summary()}
+            description = describe_recording(
+                path, data.wanted_pairs, data.overrides, data.allows_own_pairs
+            )
+    return {**description, "warnings": ledger.format_cautions(), "account": ledger.summary()}
 
 
 def describe_corpus(root: Path, data: DataSettings) -> dict[str, Any]:

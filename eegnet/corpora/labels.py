@@ -105,7 +105,7 @@ def scored_spans(entry: Entry, label_set: LabelSet) -> list[Span]:
     return [
         span
         for span in entry.spans
-        if not (label_set.ignores(span) or ignored.holds((span.start_s, span.stop_s)))
+        if not (label_set.ignores(span) or ignored.covers((span.start_s, span.stop_s)))
     ]
 
 

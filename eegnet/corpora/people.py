@@ -18,7 +18,7 @@ from eegnet.corpora.readers import read_corpus
 from eegnet.corpora.settings import UNLABELLED, DataSettings, detect_layout
 from eegnet.reading import account
 from eegnet.reading.tables import read_table
-from eegnet.recordings.formats import EDF, is_recording, suffix_of
+from eegnet.recordings.formats import EDF, format_suffix, is_recording
 from eegnet.support.errors import UserError
 from eegnet.support.settings import build
 
@@ -45,7 +45,7 @@ def is_table(path: Path) -> bool:
 
 def read_listing(manifest: Path) -> Corpus:
     """Read a manifest of seizures, or one that has only the columns `path` and `patient`."""
-    with account.keeping():
+    with account.open_account():
         rows = read_table(manifest, ["path", "patient"], ["label"])
     if not rows:
         raise UserError(f"{manifest}: lists no recordings. Add a row for each file.")
@@ -66,7 +66,7 @@ def read_known_corpus(folder: Path) -> Corpus | None:
     """Read a folder as a corpus, or return None unless it has a known layout and can be read."""
     if not folder.is_dir() or is_recording(folder):
         return None
-    with account.keeping(), suppress(UserError):
+    with account.open_account(), suppress(UserError):
         if (layout := detect_layout(folder)) != UNLABELLED:
             return read_corpus(build(DataSettings, {"layout": layout, "root": folder}, ""))
     return None
@@ -116,7 +116,7 @@ def _patient_field(path: Path) -> str:
 
     They must never be shown.
     """
-    if suffix_of(path) not in EDF:
+    if format_suffix(path) not in EDF:
         return ""
     with path.open("rb") as file:
         field = file.read(_PATIENT_FIELD.stop)[_PATIENT_FIELD].decode("latin-1").casefold()

@@ -120,9 +120,9 @@ def _is_ignored_whole(entry: Entry, label_set: LabelSet) -> bool:
     if not (ignored := ignored_time(entry.spans, label_set, math.inf)).intervals:
         return False
     # A file that cannot be read is reported later, with all the others.
-    with account.keeping(), suppress(UserError, OSError):
-        return ignored.holds((0, math.inf)) or all(
-            ignored.holds((x.seconds.start, x.seconds.stop))
+    with account.open_account(), suppress(UserError, OSError):
+        return ignored.covers((0, math.inf)) or all(
+            ignored.covers((x.seconds.start, x.seconds.stop))
             for x in read_format_header(entry.path).segments()
             if x.seconds
         )

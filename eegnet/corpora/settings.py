@@ -14,7 +14,7 @@ from eegnet.corpora.corpus import Corpus
 from eegnet.corpora.simulated import SIMULATORS
 from eegnet.corpora.tree import FileTree
 from eegnet.reading.text import split_unquoted, unquote
-from eegnet.recordings.caps import cap_named
+from eegnet.recordings.caps import find_cap
 from eegnet.recordings.formats import no_recordings_error
 from eegnet.recordings.header import Overrides, Unit
 from eegnet.recordings.montage import MONTAGES, MontageName, parse_pairs
@@ -154,7 +154,7 @@ class DataSettings:
         """Validate these settings and those under `more` now, rather than on first use."""
         _ = self.wanted_pairs
         if self.cap is not None:
-            cap_named(self.cap)
+            find_cap(self.cap)
         if self.layout == MIXTURE:
             self._check_mixture()
         elif self.sources is not None or self.test_source is not None:

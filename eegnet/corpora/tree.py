@@ -11,7 +11,7 @@ from eegnet.recordings.formats import (
     drop_duplicate_formats,
     list_folder,
     no_recordings_error,
-    stem_of,
+    recording_stem,
 )
 from eegnet.recordings.label_files import holds_only_annotations
 from eegnet.support.errors import UserError, format_list, try_each
@@ -127,7 +127,7 @@ class FileTree:
 
     def account_for_sidecars(self) -> None:
         """Report the label files and other sidecars as unused, until a reader opens them."""
-        stems = {(x.parent, stem_of(x).lower()) for x in self.recordings}
+        stems = {(x.parent, recording_stem(x).lower()) for x in self.recordings}
         for path in self.files:
             if not (sidecar := _SIDECAR.fullmatch(path.name.lower())):
                 continue
@@ -140,4 +140,4 @@ class FileTree:
 
 def patient_prefix(path: Path) -> str:
     """Return a file's name up to the first underscore, which in most corpora is the patient."""
-    return stem_of(path).split("_")[0]
+    return recording_stem(path).split("_")[0]

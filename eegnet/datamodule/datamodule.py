@@ -129,7 +129,7 @@ class EegDataModule(pl.LightningDataModule):
     ) -> None:
         super().__init__()
         self._train, self._val = train, val
-        self._batching = batching
+        self._batch_spec = batching
         self._transform = transform
         self._workers = workers
         self._seed = seed
@@ -145,10 +145,10 @@ class EegDataModule(pl.LightningDataModule):
 
     def train_dataloader(self) -> DataLoader:
         """Return this rank's loader of class-balanced training crops."""
-        spec, crop_s = self._batching, self._batching.stretch_s
+        spec, crop_s = self._batch_spec, self._batch_spec.stretch_s
         if spec.subset_s:
             subset = balanced_subset(self._train, crop_s, spec.subset_s, self._seed)
-            return self._shared(self._train, subset)
+            return self._sharded_loader(self._train, subset)
         n_crops = len(tile(self._train, crop_s))
         if spec.epoch_s:
             n_crops = min(n_crops, math.ceil(spec.epoch_s / crop_s))
@@ -164,13 +164,13 @@ class EegDataModule(pl.LightningDataModule):
 
     def val_dataloader(self) -> DataLoader:
         """Return this rank's loader of all validation seconds, or of a subset with `epoch_s`."""
-        crop_s = self._batching.stretch_s
-        if max_s := self._batching.epoch_s:
+        crop_s = self._batch_spec.stretch_s
+        if max_s := self._batch_spec.epoch_s:
             subset = balanced_subset(self._val, crop_s, max_s, self._seed)
-            return self._shared(self._val, subset)
-        return self._shared(self._val, tile(self._val, crop_s))
+            return self._sharded_loader(self._val, subset)
+        return self._sharded_loader(self._val, tile(self._val, crop_s))
 
-    def _shared(self, clips: Sequence[Clip], positions: Sequence[Position]) -> DataLoader:
+    def _sharded_loader(self, clips: Sequence[Clip], positions: Sequence[Position]) -> DataLoader:
         """Make a loader of this rank's share of the positions, without repeating any.
 
         A rank whose share is empty gets one unlabelled crop.
@@ -180,8 +180,8 @@ class EegDataModule(pl.LightningDataModule):
     def _loader(self, clips: Sequence[Clip], positions: Iterable[Position]) -> DataLoader:
         """Make a loader of batches of the crops at these positions."""
         return DataLoader(
-            CropDataset(clips, self._batching, self._transform),
-            batch_size=self._batching.stretches,
+            CropDataset(clips, self._batch_spec, self._transform),
+            batch_size=self._batch_spec.stretches,
             sampler=positions,
             num_workers=self._workers,
             persistent_workers=self._workers > 0,

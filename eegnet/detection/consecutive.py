@@ -14,7 +14,7 @@ from eegnet.recordings.recording import Recording
 _DAY_S = 86_400
 
 
-def continues(earlier: Recording, later: Recording) -> bool:
+def is_continued_by(earlier: Recording, later: Recording) -> bool:
     """Return whether `later` starts exactly when `earlier` ends, with the same channels.
 
     Only the times of day are compared, and neither recording may have a gap.
@@ -31,7 +31,7 @@ def continues(earlier: Recording, later: Recording) -> bool:
     )
 
 
-def joined_eeg(recordings: Sequence[Recording], device: torch.device) -> SegmentedEeg:
+def concatenate_recordings(recordings: Sequence[Recording], device: torch.device) -> SegmentedEeg:
     """Concatenate recordings, each of which starts where the last ends, into one segment."""
     first = recordings[0]
     duration_s = sum(recording.duration_s for recording in recordings)

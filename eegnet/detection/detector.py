@@ -19,7 +19,7 @@ from eegnet.reading import account
 from eegnet.reading.remedies import as_argument, remedy_style
 from eegnet.recordings.caps import with_cap_as_renames
 from eegnet.recordings.channels import resolve_channels
-from eegnet.recordings.formats.mne_files import channels_of
+from eegnet.recordings.formats.mne_files import raw_channels
 from eegnet.recordings.header import Channel, Overrides, Unit
 from eegnet.recordings.quality import warn_of_amplitude
 from eegnet.recordings.recording import wanted_or_own_pairs
@@ -145,17 +145,19 @@ class Detector:
         if isinstance(eeg, str | os.PathLike):
             overrides = replace(overrides, unit=check(unit, Unit | None, "unit"))
             recording = RecordingOpener(self._system, overrides)(Path(eeg).expanduser())
-            return detect(self._checkpoint, SegmentedEeg.of_file(recording, self._system.device))
+            return detect(
+                self._checkpoint, SegmentedEeg.from_recording(recording, self._system.device)
+            )
         if is_raw:
-            overrides, pairs = self._resolve_pairs(channels_of(eeg, "V"), overrides, "The EEG")
-            signals = ArraySignals.of_raw(eeg, pairs, overrides)
+            overrides, pairs = self._resolve_pairs(raw_channels(eeg, "V"), overrides, "The EEG")
+            signals = ArraySignals.from_raw(eeg, pairs, overrides)
         elif channels is None or rate_hz is None or unit is None:
             raise UserError('An array needs channels, rate_hz and unit, such as unit="uV".')
         else:
             overrides, pairs = self._resolve_pairs(_as_channels(channels), overrides, "The EEG")
             array_channels = ArrayChannels(list(channels), rate_hz, unit, overrides)
-            signals = ArraySignals.of_array(eeg, array_channels, pairs)
-        segmented = SegmentedEeg.of_signals(signals, self._system.device)
+            signals = ArraySignals.from_array(eeg, array_channels, pairs)
+        segmented = SegmentedEeg.from_signals(signals, self._system.device)
         longest = max(segmented.segments, key=len)
         middle_s = longest[len(longest) // 2]
         excerpt = segmented.segments[longest].read(middle_s, middle_s + _AMPLITUDE_CHECK_S)

@@ -6,11 +6,11 @@ from pathlib import Path
 from eegnet.corpora.tree import FileTree
 from eegnet.recordings.formats import (
     EDF,
+    format_suffix,
     is_recording,
     no_recordings_error,
     recording_files,
-    stem_of,
-    suffix_of,
+    recording_stem,
 )
 from eegnet.recordings.identity import canonical_path, find_shared_samples
 from eegnet.reports.predictions import output_stems
@@ -61,6 +61,6 @@ def _recordings_at(path: Path) -> list[Path]:
     if not files:
         raise no_recordings_error(path, tree.files)
     # An EDF file stands for its copies in other formats, whose outputs would share its name.
-    edf_stems = {file.with_suffix("") for file in files if suffix_of(file) in EDF}
-    copies = {file for file in files if file.with_name(stem_of(file)) in edf_stems}
-    return [file for file in files if suffix_of(file) in EDF or file not in copies]
+    edf_stems = {file.with_suffix("") for file in files if format_suffix(file) in EDF}
+    copies = {file for file in files if file.with_name(recording_stem(file)) in edf_stems}
+    return [file for file in files if format_suffix(file) in EDF or file not in copies]

@@ -34,7 +34,7 @@ def load_checkpoint(
     if threshold is not None and not 0 < threshold <= 1:
         raise UserError(f"The threshold {threshold} is no probability. Give one above 0, up to 1.")
     checkpoint = Checkpoint.load(resolve_checkpoint(path), trust_code)
-    if threshold is not None and "threshold" not in checkpoint.system.task.decoding_keys:
+    if threshold is not None and not checkpoint.system.task.uses_setting("decoding.threshold"):
         raise UserError(f"{path}: takes the likeliest class. Leave the threshold out.")
     try:
         checkpoint.system.to(torch.device(device))

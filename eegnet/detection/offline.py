@@ -42,7 +42,7 @@ def detect_recording(
     checkpoint: Checkpoint, recording: Recording, on_progress: Callable[[int], object] | None = None
 ) -> Detection:
     """Run `detect` on an opened file, and raise `UserError` if the file changed meanwhile."""
-    eeg = SegmentedEeg.of_file(recording, checkpoint.system.device)
+    eeg = SegmentedEeg.from_recording(recording, checkpoint.system.device)
     result = detect(checkpoint, eeg, on_progress)
     recording.identity.require_unchanged()
     return Detection(checkpoint, recording, eeg, result)

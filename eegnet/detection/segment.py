@@ -76,7 +76,7 @@ class SegmentDetector:
         probabilities, by_pair = self._collect_probabilities(outputs)
         self._predicted_s += len(probabilities)
         events = self._decoder.push(onset_s, probabilities, by_pair, is_last)
-        may_be_masked = seconds and system.extractor.masks_stuck
+        may_be_masked = seconds and system.extractor.masks_bad_seconds
         masked = self._waveforms.bad_spans(seconds) if may_be_masked else []
         return Result(system.task.classes, onset_s, probabilities, events, masked)
 

@@ -15,8 +15,8 @@ from eegnet.features.waveforms import Waveforms
 from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.caps import offer_cap
 from eegnet.recordings.channels import resolve_channels
-from eegnet.recordings.formats.contents import LIMIT_UV
-from eegnet.recordings.formats.mne_files import channels_of, notes_of
+from eegnet.recordings.formats.mne_files import raw_annotations, raw_channels
+from eegnet.recordings.formats.parsed import LIMIT_UV
 from eegnet.recordings.formats.timeline import Timeline
 from eegnet.recordings.header import (
     AS_WRITTEN,
@@ -63,7 +63,7 @@ class SegmentedEeg:
     traces: RangeCache = field(default_factory=RangeCache)
 
     @classmethod
-    def of_file(cls, recording: Recording, device: torch.device) -> "SegmentedEeg":
+    def from_recording(cls, recording: Recording, device: torch.device) -> "SegmentedEeg":
         """Wrap an opened file, whose samples are read onto `device` when they are asked for."""
         segments = {
             part.seconds: Waveforms.of(recording, part, device) for part in recording.segments
@@ -71,7 +71,7 @@ class SegmentedEeg:
         return cls(recording.pairs, segments, recording.duration_s, str(recording.path))
 
     @classmethod
-    def of_signals(cls, signals: "ArraySignals", device: torch.device) -> "SegmentedEeg":
+    def from_signals(cls, signals: "ArraySignals", device: torch.device) -> "SegmentedEeg":
         """Wrap the signals of an array or a Raw, leaving out segments with no whole second."""
         segments = {
             segment.seconds: Waveforms(
@@ -148,7 +148,7 @@ class ArraySignals:
             )
 
     @classmethod
-    def of_array(
+    def from_array(
         cls, samples: Any, channels: ArrayChannels, pairs: Sequence[str]
     ) -> "ArraySignals":
         """Wrap an array of shape (n_channels, n_samples)."""
@@ -158,13 +158,13 @@ class ArraySignals:
         )
 
     @classmethod
-    def of_raw(cls, raw: Any, pairs: Sequence[str], overrides: Overrides) -> "ArraySignals":
+    def from_raw(cls, raw: Any, pairs: Sequence[str], overrides: Overrides) -> "ArraySignals":
         """Wrap the good EEG channels of an MNE Raw, which need not be preloaded."""
-        raw_channels = channels_of(raw, "V")
-        names = [channel.label for channel in raw_channels]
-        left_out = [channel.left_out for channel in raw_channels]
+        stated = raw_channels(raw, "V")
+        names = [channel.label for channel in stated]
+        left_out = [channel.left_out for channel in stated]
         channels = ArrayChannels(names, raw.info["sfreq"], "V", overrides, left_out)
-        return cls(channels, pairs, raw.get_data, int(raw.n_times), notes_of(raw))
+        return cls(channels, pairs, raw.get_data, int(raw.n_times), raw_annotations(raw))
 
     def segments(self) -> tuple[Segment, ...]:
         """Return the unbroken segments between the annotated gaps and joins."""

@@ -21,7 +21,7 @@ _EXTRA_BUFFER_S = 10
 class Stream:
     """Detection on a recording whose samples arrive in chunks.
 
-    Start one with `Detector.stream`, `push` result chunk, and `finish` at the end. It holds only
+    Start one with `Detector.stream`, `push` each chunk, and `finish` at the end. It holds only
     the last seconds of EEG, however long it runs.
 
     Examples
@@ -85,7 +85,9 @@ class Stream:
         signals.n_samples += chunk.shape[1]
         done_s = self._detector.done_s
         stop_s = max(math.floor(signals.duration_s) - self._margin_s, done_s)
-        while stop_s > done_s and not self._waveforms.reaches(stop_s + self._margin_s, self._to_hz):
+        while stop_s > done_s and not self._waveforms.can_read_to(
+            stop_s + self._margin_s, self._to_hz
+        ):
             stop_s -= 1
         result = self._advance(stop_s, is_last=False)
         keep_s = signals.duration_s - stop_s + self._margin_s + _EXTRA_BUFFER_S

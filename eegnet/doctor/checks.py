@@ -15,7 +15,7 @@ from eegnet.corpora.examples import Example, open_examples
 from eegnet.corpora.simulated import SIMULATORS
 from eegnet.datamodule.clips import make_clips
 from eegnet.doctor.comparing import compare, stage_gradients, stage_output
-from eegnet.doctor.outcomes import Mismatch, Outcome, attempt, failure, silenced
+from eegnet.doctor.outcomes import Mismatch, Outcome, outcome_of_error, run_check, silence_output
 from eegnet.features.extraction import CPU, build_extractor, extract
 from eegnet.features.store import FeatureStore
 from eegnet.runs.fine_tuning import inherit_config
@@ -57,7 +57,7 @@ def check_all(device: torch.device, models: Sequence[str] = ()) -> Iterator[Outc
             try:
                 yield from checker.check_model(model)
             except Exception as error:
-                yield failure(f"model={model}", "set-up", error)
+                yield outcome_of_error(f"model={model}", "set-up", error)
 
 
 class _ModelChecker:
@@ -70,19 +70,19 @@ class _ModelChecker:
 
     def check_model(self, model: str) -> Iterator[Outcome]:
         """Check a model config's features and stages, as far as they are of a new kind."""
-        with silenced():
+        with silence_output():
             settings = {"model": model, **dict.fromkeys(_TRAINER_LIMITS, 1)}
             config = TrainConfig.of(from_mapping("train", settings, self._folder / model, None))
             # As a run does, which may fill in what the config leaves open.
             config = inherit_config(config, None)
         features = f"features={config.features['kind']}"
         if self._mark_if_new(features):
-            yield attempt(features, "forward", partial(self._compare_features, config))
+            yield run_check(features, "forward", partial(self._compare_features, config))
         sections = [config.model[name] for name in config.model.get("stages", [])] or [config.model]
         kinds = [section["_target_"].rpartition(".")[2] for section in sections]
         if self._checked.issuperset(kinds):
             return
-        with silenced():
+        with silence_output():
             system, fitting = self._prepare(config)
         rate = system.layout.frames_per_s
         for index, (name, module) in enumerate(system.stages.items()):
@@ -90,11 +90,11 @@ class _ModelChecker:
             if self._mark_if_new(kinds[index]):
                 yield from self._check_stage(kinds[index], stage, fitting, config, rate)
             else:
-                with silenced():
+                with silence_output():
                     stage.fit(fitting)
             if self._checked.issuperset(kinds):
                 return
-            with silenced():
+            with silence_output():
                 fitting, rate = transformed_by(fitting, stage.eval()), stage.output.frames_per_s
 
     def _mark_if_new(self, kind: str) -> bool:
@@ -162,12 +162,12 @@ class _ModelChecker:
     ) -> Iterator[Outcome]:
         """Fit a stage on the device, and compare its output and gradients with the CPU's."""
         if stage.can_fit:
-            outcome = attempt(kind, "training", partial(self._check_fit, stage, fitting, config))
+            outcome = run_check(kind, "training", partial(self._check_fit, stage, fitting, config))
             yield outcome
             stage.cpu()
             if outcome.verdict != "ok":
                 # The other checks, and the stages after it, need it fitted.
-                with silenced():
+                with silence_output():
                     stage.fit(replace(fitting, name=f"{fitting.name}.cpu"))
         clip = fitting.train[0]
         values = clip.read(-stage.context_s, _COMPARED_S + stage.context_s)
@@ -177,7 +177,7 @@ class _ModelChecker:
         if any(parameter.requires_grad for parameter in stage.parameters()):
             computations["gradients"] = partial(stage_gradients, stage, values)
         for check, compute in computations.items():
-            yield attempt(kind, check, partial(compare, compute, self._device))
+            yield run_check(kind, check, partial(compare, compute, self._device))
 
     def _check_fit(self, stage: Stage, fitting: FitContext, config: TrainConfig) -> None:
         """Fit a stage on the device, and raise `Mismatch` if that leaves NaN in its weights."""

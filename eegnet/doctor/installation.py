@@ -12,7 +12,7 @@ from eegnet import __version__
 _DEVELOPER_EXTRAS = ("dev", "benchmarks")
 
 
-def versions() -> Iterator[str]:
+def describe_versions() -> Iterator[str]:
     """Yield lines that give the versions of eegnet, Python, the libraries and each extra."""
     yield f"eegnet {__version__}, Python {platform.python_version()}, {platform.platform()}"
     try:
@@ -37,7 +37,7 @@ def _with_version(name: str) -> str:
         return f"{name} (not installed)"
 
 
-def devices() -> str:
+def describe_devices() -> str:
     """Describe the CPU and any accelerators that torch can use, in one line."""
     import torch
 
@@ -55,7 +55,7 @@ def devices() -> str:
     return text
 
 
-def kernels() -> str:
+def describe_kernels() -> str:
     """Try to build each C kernel, and say in one line which are compiled and which run in torch."""
     from eegnet.kernels import compiler
 

@@ -37,24 +37,24 @@ class Mismatch(Exception):
     """The device ran, but its results are wrong."""
 
 
-def attempt(subject: str, check: str, work: Callable[[], str | None]) -> Outcome:
+def run_check(subject: str, check: str, work: Callable[[], str | None]) -> Outcome:
     """Run one check with its output silenced, and return its outcome, even if it raises.
 
     `work` may return a remark, which becomes the outcome's detail.
     """
     try:
-        with silenced():
+        with silence_output():
             return Outcome(subject, check, "ok", work() or "")
     except Exception as error:
-        return failure(subject, check, error)
+        return outcome_of_error(subject, check, error)
 
 
-def failure(subject: str, check: str, error: Exception) -> Outcome:
+def outcome_of_error(subject: str, check: str, error: Exception) -> Outcome:
     """Turn an exception into a failed outcome, or a skipped one if an extra is missing.
 
     The detail is anonymised. For an unexpected error, it names the innermost line within eegnet.
     """
-    text = anonymous(str(error).strip().partition("\n")[0])[:_MAX_CHARACTERS]
+    text = anonymise(str(error).strip().partition("\n")[0])[:_MAX_CHARACTERS]
     if isinstance(error, MissingExtra):
         return Outcome(subject, check, "skipped", text)
     if isinstance(error, Mismatch):
@@ -67,7 +67,7 @@ def failure(subject: str, check: str, error: Exception) -> Outcome:
     return Outcome(subject, check, "FAILED", f"{type(error).__name__}{place}: {text}")
 
 
-def anonymous(text: str) -> str:
+def anonymise(text: str) -> str:
     """Replace file paths, and the names of the user and the machine, by placeholders."""
     folders, names = [sys.prefix, tempfile.gettempdir()], [platform.node()]
     for collected, get in ((folders, Path.home), (folders, Path.cwd), (names, getpass.getuser)):
@@ -83,7 +83,7 @@ def anonymous(text: str) -> str:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def silence_output() -> Iterator[None]:
     """Suppress logs, warnings and printed output while the context is open.
 
     Libraries' warnings name their files, and ours are about a run that nobody asked for.

@@ -71,7 +71,7 @@ def extract(
 @torch.no_grad()
 def extract_seconds(waveforms: Waveforms, extractor: Extractor, seconds: range) -> Iterator[Tensor]:
     """Yield the features (pair, frame, feature) of some seconds of one segment, in chunks."""
-    read = waveforms.read_good if extractor.masks_stuck else waveforms.read
+    read = waveforms.read_good if extractor.masks_bad_seconds else waveforms.read
     margin_s = extractor.margin_s
     for start_s in seconds[:: extractor.chunk_s]:
         stop_s = min(start_s + extractor.chunk_s, seconds.stop)

@@ -23,7 +23,7 @@ class Extractor(nn.Module):
         The sampling rate of its input.
     chunk_s : int
         The seconds to extract at once, chosen so that intermediate results fit a CPU's cache.
-    masks_stuck : bool
+    masks_bad_seconds : bool
         Whether it wants NaN for the seconds in which a pair is dead or saturated.
     keeps_units : bool
         Whether its values must reach the model without normalisation.
@@ -34,7 +34,7 @@ class Extractor(nn.Module):
     names: tuple[str, ...]
     rate_hz = RATE_HZ
     chunk_s = 60
-    masks_stuck = False
+    masks_bad_seconds = False
     keeps_units = False
 
     def forward(self, waveforms: Tensor) -> Tensor:

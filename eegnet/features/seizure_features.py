@@ -45,7 +45,7 @@ class SeizureFeatures(Extractor):
     chunk_s = 240
     rate_hz = SIGNS_RATE_HZ
     names = (*LOG_AMPLITUDES, *SHAPES, IS_FLAT)
-    masks_stuck = True
+    masks_bad_seconds = True
     keeps_units = True
 
     hz: Tensor

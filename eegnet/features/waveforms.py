@@ -140,7 +140,7 @@ class Waveforms:
         """The index of the channel that is zero because it is the reference, and is not dead."""
         return quality.zero_reference_index(self._signals, self._ends)
 
-    def reaches(self, stop_s: int, to_hz: int) -> bool:
+    def can_read_to(self, stop_s: int, to_hz: int) -> bool:
         """Say whether there are enough samples to `read` up to `stop_s` without mirroring."""
         for rate_hz, channels in self._by_rate.items():
             resampler = _resampler(rate_hz, to_hz, self._device)

@@ -67,7 +67,7 @@ class Account:
         ]
         return {"used": dict(used), "passed_over": sorted(passed_over, key=lambda x: -x["matters"])}
 
-    def cautions_in_words(self) -> list[str]:
+    def format_cautions(self) -> list[str]:
         """Format one warning per topic: its first message, then the other recordings' names."""
         lines = []
         for messages in self.cautions.values():
@@ -124,7 +124,7 @@ def caution(topic: str, recording: object, message: str) -> None:
 
 
 @contextmanager
-def keeping() -> Iterator[Account]:
+def open_account() -> Iterator[Account]:
     """Collect what readers use and skip inside the block in a new `Account`, with no warnings."""
     token = _active.set(account := Account())
     try:
@@ -139,14 +139,14 @@ def warning() -> Iterator[None]:
 
     They are logged even after an error, which they may well explain.
     """
-    with keeping() as account:
+    with open_account() as account:
         try:
             yield
         finally:
             for group in account.summary()["passed_over"]:
                 if group["matters"]:
                     log.warning("%s", format_group(group))
-            for line in account.cautions_in_words():
+            for line in account.format_cautions():
                 log.warning("%s", line)
 
 

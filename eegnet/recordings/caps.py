@@ -12,7 +12,7 @@ from itertools import pairwise
 
 from eegnet.reading.remedies import offer
 from eegnet.reading.text import normalize_text
-from eegnet.recordings.electrodes import channel_ends, ends_in_file
+from eegnet.recordings.electrodes import channel_ends, parse_labels
 from eegnet.recordings.header import Overrides
 from eegnet.support.errors import UserError, choose_from, format_list
 
@@ -114,7 +114,7 @@ def _parse_sites(text: str, contacts: Sequence[str]) -> dict[str, str]:
 CAPS = {cap.name: cap for cap in _build_caps()}
 
 
-def cap_named(name: str) -> Cap:
+def find_cap(name: str) -> Cap:
     """Find a cap by its name, which is MNE's. Letter case, dashes and "GSN" make no difference."""
 
     def key(text: str) -> str:
@@ -135,7 +135,7 @@ def with_cap_as_renames(overrides: Overrides, labels: Sequence[str], where: obje
     """
     if overrides.cap is None:
         return overrides
-    cap = cap_named(overrides.cap)
+    cap = find_cap(overrides.cap)
     if _has_site_names(cap, labels):
         return replace(overrides, cap=None)
     user_renames = {normalize_text(old): new for old, new in overrides.rename.items()}
@@ -175,7 +175,7 @@ def _mismatch_reason(cap: Cap, labels: Sequence[str], renamed: Mapping[str, str]
     contacts = {label: match[0] for label in labels if (match := cap.parse_label(label))}
     if not contacts:
         return f"no channel is numbered like {format_list(cap.contacts[:2])}"
-    if cap.is_egi and any(ends_in_file(labels)[1]):
+    if cap.is_egi and any(parse_labels(labels)[1]):
         return "its channels are numbered in banks, as on a BioSemi cap"
     unknown = [
         f'"{label}"'
@@ -196,7 +196,7 @@ def _mismatch_reason(cap: Cap, labels: Sequence[str], renamed: Mapping[str, str]
 
 def _has_site_names(cap: Cap, labels: Sequence[str]) -> bool:
     """Return whether all the cap's contacts are labelled with their sites, as BioSemi can do."""
-    named = {ends[0] for ends in ends_in_file(labels)[0] if ends}
+    named = {ends[0] for ends in parse_labels(labels)[0] if ends}
     sites = set(map(_electrode, cap.sites.values()))
     return len(sites) == len(cap.contacts) and sites <= named
 

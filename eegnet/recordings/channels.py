@@ -17,8 +17,8 @@ from eegnet.recordings.electrodes import (
     COMMON_REFERENCE,
     Ends,
     channel_ends,
-    ends_in_file,
     is_electrode,
+    parse_labels,
 )
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, Channel, Overrides
 
@@ -61,7 +61,7 @@ def resolve_channels(
         account.passed_over("setting", f'the renaming of "{old}"', "No channel has that label.")
 
     resolved = []
-    all_ends, bank_flags = ends_in_file([channel.label for channel in channels])
+    all_ends, bank_flags = parse_labels([channel.label for channel in channels])
     contact = next(compress((channel.label for channel in channels), bank_flags), "")
     references = _resolve_references(channels, new_names)
     first_labels: dict[Ends | None, str] = {}

@@ -18,7 +18,7 @@ from eegnet.recordings.recording import open_recording, read_header
 from eegnet.support.errors import UserError
 
 
-def describe(
+def describe_recording(
     path: Path, wanted: Sequence[str], overrides: Overrides, or_own_pairs: bool = False
 ) -> dict[str, Any]:
     """Summarise a file's channels, pairs, gaps and problems for `eegnet inspect`.

@@ -35,7 +35,7 @@ def is_electrode(name: str) -> bool:
     return re.fullmatch(_SITE, name) is not None
 
 
-def ends_in_file(labels: Sequence[str]) -> tuple[list[Ends | None], list[bool]]:
+def parse_labels(labels: Sequence[str]) -> tuple[list[Ends | None], list[bool]]:
     """Parse all of a file's labels into (electrode, reference), and flag bank contacts.
 
     Amplifiers' banks and depth electrodes count their contacts from 1 under each letter, so C3 and
@@ -46,7 +46,7 @@ def ends_in_file(labels: Sequence[str]) -> tuple[list[Ends | None], list[bool]]:
 
 @lru_cache(maxsize=256)
 def _ends_in_file(labels: tuple[str, ...]) -> tuple[list[Ends | None], list[bool]]:
-    """Compute and cache the result of `ends_in_file`."""
+    """Compute and cache the result of `parse_labels`."""
     tokenized = list(map(_split_label, labels))
     if any(words[:1] == ["03"] for words in tokenized):
         # Then 01 and 02 count inputs, and are no slips for O1 and O2.

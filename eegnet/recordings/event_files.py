@@ -36,7 +36,19 @@ _DURATION_COMMENT = re.compile(r"""(?im)^[ \t"]*#[ \t]*duration\s*=\s*([^\s";]*[
 
 
 class Event(NamedTuple):
-    """An event that a model detected. `pairs` show it, if the model classifies single pairs."""
+    """An event that a model detected, as a named tuple of five fields.
+
+    Attributes
+    ----------
+    start_s, stop_s : float
+        The event's start and end, in seconds from the recording's first sample.
+    confidence : float
+        The mean probability of its class, or its share of the votes.
+    label : str
+        Its class. A seizure's label is `sz`, as in SzCORE.
+    pairs : tuple of str
+        The pairs that show the event, if the model classifies single pairs.
+    """
 
     start_s: float
     stop_s: float

@@ -41,7 +41,7 @@ class Events:
         """Return the indices of the events that overlap an interval. Touching does not count."""
         return range(bisect_right(self.stops, interval[0]), bisect_left(self.starts, interval[1]))
 
-    def holds(self, interval: Interval) -> bool:
+    def covers(self, interval: Interval) -> bool:
         """Return whether one event covers all of an interval."""
         last = bisect_right(self.starts, interval[0]) - 1
         return last >= 0 and interval[1] <= self.stops[last]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from eegnet.recordings.formats import EDF, recording_files, suffix_of
+from eegnet.recordings.formats import EDF, format_suffix, recording_files
 from eegnet.recordings.formats.files import RecordingFiles
 from eegnet.support.errors import Problem, UserError, format_list
 from eegnet.support.files import fingerprint, full_digest, sampled_digest
@@ -71,7 +71,7 @@ class RecordingIdentity:
 
 def canonical_path(path: Path) -> Path:
     """Return the one absolute path of a recording, however the links on the way to it go."""
-    if suffix_of(path) in EDF:
+    if format_suffix(path) in EDF:
         return path.resolve()
     # DataLad links all equal files to one target, and many recordings have equal headers.
     return path.parent.resolve() / path.name
@@ -101,7 +101,7 @@ def find_shared_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
 
 def _samples_offset(path: Path) -> int:
     """Return the byte at which an EDF file's samples begin, or 0 for any other format."""
-    if suffix_of(path) not in EDF:
+    if format_suffix(path) not in EDF:
         return 0
     with suppress(ValueError), path.open("rb") as file:
         return max(int(file.read(_HEADER_LENGTH.stop)[_HEADER_LENGTH]), 0)

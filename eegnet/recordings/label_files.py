@@ -68,7 +68,7 @@ def holds_only_annotations(path: Path) -> bool:
     """Return whether a file is EDF+ with annotations and no signal, as a hypnogram is."""
     if not is_edf(path):
         return False
-    with account.keeping(), suppress(OSError, UserError), path.open("rb") as file:
+    with account.open_account(), suppress(OSError, UserError), path.open("rb") as file:
         first_label = file.read(_FIRST_LABEL_BYTES.stop)[_FIRST_LABEL_BYTES]
         return b"df annotations" in first_label.lower() and not read_format_header(path).channels
     return False

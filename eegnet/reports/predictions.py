@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.recordings.event_files import Event, write_csv_bi, write_szcore
-from eegnet.recordings.formats import stem_of
+from eegnet.recordings.formats import recording_stem
 from eegnet.support.files import atomic, write_text
 
 
@@ -24,7 +24,7 @@ def output_stems(paths: Sequence[Path], dropped_ending: str = "") -> dict[Path, 
     """
     by_stem = defaultdict(list)
     for path in dict.fromkeys(paths):
-        by_stem[_fold_case(stem_of(path)).removesuffix(dropped_ending)].append(path)
+        by_stem[_fold_case(recording_stem(path)).removesuffix(dropped_ending)].append(path)
     stems: dict[Path, Path] = {}
     taken = set()
     for stem, group in by_stem.items():
@@ -40,7 +40,7 @@ def output_stems(paths: Sequence[Path], dropped_ending: str = "") -> dict[Path, 
                 number += 1
                 folder = Path(*subfolders, str(number))
             taken.add(key)
-            stems[path] = folder / stem_of(path)
+            stems[path] = folder / recording_stem(path)
     return {path: stems[path] for path in paths}
 
 

@@ -123,7 +123,7 @@ def _were_written_together(events: Path, csv_bi: Path) -> bool:
     """Tell whether two files of events hold the same seizures, and were saved within 5 s."""
     if not (events.is_file() and csv_bi.is_file()):
         return False
-    with account.keeping(), suppress(UserError):
+    with account.open_account(), suppress(UserError):
         first, second = (
             [x for x in read_events(path).spans if x.label == SEIZURE] for path in (csv_bi, events)
         )

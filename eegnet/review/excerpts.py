@@ -27,7 +27,7 @@ class Excerpts:
         self._bytes_left = budget
         self.blocks: dict[int, str] = {}
 
-    def hold(self, start_s: float, stop_s: float) -> bool:
+    def add_span(self, start_s: float, stop_s: float) -> bool:
         """Add the blocks that cover a span of time, and say whether all of them fit the budget."""
         last_s = min(stop_s, self._eeg.duration_s)
         numbers = range(int(max(start_s, 0) // BLOCK_S), math.ceil(last_s / BLOCK_S))

@@ -113,7 +113,7 @@ class RecordingPage:
             length=format_hms(duration_s),
             gaps=len(self.display_eeg.segments) - 1,
             model=self.checkpoint.name,
-            decoding=task.rule(self.checkpoint.decoding),
+            decoding=task.describe_decoding(self.checkpoint.decoding),
             finding=task.finding(result.events),
             pairs=self.model_eeg.pairs,
             missing=[pair for pair in system.pairs if pair not in self.model_eeg.pairs],
@@ -139,12 +139,12 @@ class RecordingPage:
         """
         embedded = []
         for finding in listed:
-            if excerpts.hold(finding.start_s - _MARGIN_S, finding.start_s + _ONSET_S):
+            if excerpts.add_span(finding.start_s - _MARGIN_S, finding.start_s + _ONSET_S):
                 embedded.append(finding)
         if self.display_eeg.duration_s <= _EMBEDDED_IN_FULL_S:
-            excerpts.hold(0, _EMBEDDED_IN_FULL_S)
+            excerpts.add_span(0, _EMBEDDED_IN_FULL_S)
         for finding in sorted(embedded, key=lambda finding: finding.stop_s - finding.start_s):
-            excerpts.hold(finding.start_s, finding.stop_s + _MARGIN_S)
+            excerpts.add_span(finding.start_s, finding.stop_s + _MARGIN_S)
         return embedded
 
 
@@ -179,7 +179,7 @@ class BatchPages:
         display_eeg = eeg
         widened = with_display_pairs(recording, checkpoint.system)
         if widened.pairs != eeg.pairs:
-            display_eeg = SegmentedEeg.of_file(widened, checkpoint.system.device)
+            display_eeg = SegmentedEeg.from_recording(widened, checkpoint.system.device)
         labels = self._labels.get(recording.identity.files.main)
         RecordingPage(title, checkpoint, result, eeg, display_eeg, labels).write(path, max_bytes)
 
@@ -209,8 +209,8 @@ def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
             task.styles[name].name if name in task.styles else None for name in task.classes
         ],
         "colours": [[style.name, style.colour] for style in task.styles.values()],
-        "threshold": decoder.threshold if task.has_target else None,
-        "smoothing": decoder.smoothing_s if "smoothing_s" in task.decoding_keys else 1,
+        "threshold": decoder.threshold if task.uses_setting("decoding.threshold") else None,
+        "smoothing": decoder.smoothing_s if task.uses_setting("decoding.smoothing_s") else 1,
         "findsSeizures": task.finds_seizures,
     }
 

@@ -46,7 +46,7 @@ def _corpus_labels(
     if not is_corpus or (layout := detect_layout(source)) == UNLABELLED:
         return {}
     options = {"seizure_texts": texts} if "seizure_texts" in layout_options(layout) else {}
-    corpus = task.reading(DataSettings(layout, options, root=source)).reader()
+    corpus = task.data_settings(DataSettings(layout, options, root=source)).reader()
     spans = {entry.path.resolve(): entry.spans for entry in corpus.entries}
     labelled = [file for file in files if file.resolve() in spans]
     if labelled or source.is_file():

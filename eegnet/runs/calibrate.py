@@ -27,7 +27,7 @@ from eegnet.decoding.calibration import MOST_FLAGGED, Background, hours_needed
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.decoding.peaks import EXCLUDED, run_containing, top_peaks
 from eegnet.decoding.thresholds import count_found, critical_thresholds
-from eegnet.detection.consecutive import continues, joined_eeg
+from eegnet.detection.consecutive import concatenate_recordings, is_continued_by
 from eegnet.detection.inputs import find_recordings
 from eegnet.detection.loading import load_checkpoint
 from eegnet.detection.offline import RecordingOpener, detect
@@ -276,7 +276,7 @@ def _detect(
             )
         is_labelled = _labelled_seconds(entries.get(recording.path.resolve()), len(is_dead))
         _warn_of_annotated_seizures(recording, is_labelled)
-        eeg = SegmentedEeg.of_file(recording, checkpoint.system.device)
+        eeg = SegmentedEeg.from_recording(recording, checkpoint.system.device)
         result = detect(checkpoint, eeg, bar.update)
         recording.identity.require_unchanged()
         scores = np.full(len(result.probabilities), np.nan)
@@ -301,7 +301,7 @@ def _uncut_background(
     series: list[tuple[int, list[_Detected]]] = []
     for item, person in zip(detected, people, strict=True):
         is_same_person = series and series[-1][0] == person
-        if is_same_person and continues(series[-1][1][-1].recording, item.recording):
+        if is_same_person and is_continued_by(series[-1][1][-1].recording, item.recording):
             series[-1][1].append(item)
         else:
             series.append((person, [item]))
@@ -311,7 +311,7 @@ def _uncut_background(
         separate = np.concatenate([item.scores for item in parts])
         if len(parts) == 1:
             return separate
-        eeg = joined_eeg([item.recording for item in parts], checkpoint.system.device)
+        eeg = concatenate_recordings([item.recording for item in parts], checkpoint.system.device)
         with progress("Detecting across files", total=len(separate), unit="s", leave=False) as bar:
             probabilities = detect(checkpoint, eeg, bar.update).probabilities
         scores = critical_thresholds(probabilities[:, 1], checkpoint.decoding.decoder)
@@ -405,8 +405,8 @@ def _build_page(checkpoint: Checkpoint, detected: _Detected) -> RecordingPage:
     recording, result = detected.recording, detected.result
     events = checkpoint.streaming_decoder().over(result.probabilities, None, recording.duration_s)
     system = checkpoint.system
-    seen = SegmentedEeg.of_file(recording, system.device)
-    shown = SegmentedEeg.of_file(with_display_pairs(recording, system), system.device)
+    seen = SegmentedEeg.from_recording(recording, system.device)
+    shown = SegmentedEeg.from_recording(with_display_pairs(recording, system), system.device)
     name = f"{recording.path.name}, with the threshold set to show its loudest stretches"
     return RecordingPage(name, checkpoint, replace(result, events=events), seen, shown, None)
 

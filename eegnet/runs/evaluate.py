@@ -67,7 +67,7 @@ def _prepare(
 ) -> tuple[str, list[Example], list[str]]:
     """Check the data, and return the split's name, its recordings and the model's pairs."""
     system, task = checkpoint.system, checkpoint.system.task
-    data = task.reading(config.data)
+    data = task.data_settings(config.data)
     if data.task not in (None, task.name):
         raise UserError(f"data.task={data.task}, but the model's is {task.name}. Leave it out.")
     warn_of_unused(config, task)

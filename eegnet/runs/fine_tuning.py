@@ -135,19 +135,19 @@ def comparison_caveats(
 ) -> list[str]:
     """List the caveats to print with the metrics of a model before and after fine-tuning."""
     task = tuned.system.task
-    old, new = task.rule(base.decoding), task.rule(tuned.decoding)
+    old, new = task.describe_decoding(base.decoding), task.describe_decoding(tuned.decoding)
     caveats = [f"Starting decoding: {old}.", f"Fine-tuned decoding: {new}."]
     if old == new:
         caveats = [f"Both use the starting model's decoding: {old}."]
     if split == "val":
         caveat = "There is no test split, so these are validation or out-of-fold predictions"
-        if task.finds_seizures and base.decoding.decoder != tuned.decoding.decoder:
+        if task.uses_setting("decoding.target") and base.decoding.decoder != tuned.decoding.decoder:
             caveat += ", and the new threshold was tuned on them, which flatters it"
         caveats.append(f"{caveat}. For a test split, set data.fold.")
     before, after = base.system.state_dict(), tuned.system.state_dict()
     if all(torch.equal(value.cpu(), after[name].cpu()) for name, value in before.items()):
         caveats.append("No stage could learn from these labels, so the weights are unchanged.")
-        if task.finds_seizures:
+        if task.uses_setting("decoding.false_alarms_per_24h"):
             caveats[-1] += " eegnet calibrate sets a threshold from background alone."
     if any(prediction.example.is_ignored.any() for prediction in held_out):
         caveats.append(

@@ -67,4 +67,4 @@ class CorpusData(EegDataModule):
         """
         if not self._test:
             raise UserError("The corpus has no test split. Set data.fold, or give it one.")
-        return self._shared(self._test, tile(self._test, self._batching.stretch_s))
+        return self._sharded_loader(self._test, tile(self._test, self._batch_spec.stretch_s))

@@ -8,7 +8,6 @@ import numpy as np
 
 from eegnet.corpora.examples import Example
 from eegnet.datamodule.clips import Clip, make_clips
-from eegnet.decoding.decoder import find_runs
 from eegnet.features.dead_time import dead_seconds
 from eegnet.features.store import FeatureStore
 from eegnet.reports.predictions import output_stems
@@ -55,7 +54,7 @@ def predict(
         final, *rest = (_place_in_recording(part, clips, len(example.labels)) for part in by_stage)
         tapped = dict(zip(taps, rest, strict=True))
         by_pair = _save_temporary(tapped[pair_stage], scratch) if pair_stage else None
-        dead = find_runs(dead_seconds(example.recording)) if system.task.finds_seizures else []
+        dead = system.task.dead_spans(lambda: dead_seconds(example.recording))
         return final, [tapped[name] for name in passes], by_pair, dead
 
     shard = distributed.shard(list(enumerate(examples)))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegnet.corpora.corpus import SPLITS, Corpus, Entry
 from eegnet.corpora.examples import Example
-from eegnet.recordings.formats import EDF, read_format_header, suffix_of
+from eegnet.recordings.formats import EDF, format_suffix, read_format_header
 from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.quality import warn_of_repairs
 from eegnet.support.errors import Problem, UserError, format_count, format_list, raise_problems
@@ -49,7 +49,7 @@ def warn_of_copies(splits: Examples) -> None:
 
 def _legacy_key(path: Path) -> str:
     """Compute the hash by which older checkpoints remember a recording that they saw."""
-    if suffix_of(path) not in EDF:
+    if format_suffix(path) not in EDF:
         with suppress(UserError):
             path = read_format_header(path).samples_path
     size = path.stat().st_size

@@ -14,8 +14,6 @@ from eegnet.corpora.examples import Example, classes_in
 from eegnet.corpora.readers import read_corpora
 from eegnet.corpora.splits import assign_inner_folds
 from eegnet.datamodule.clips import Clip, make_clips
-from eegnet.decoding.evaluation import Evaluation
-from eegnet.decoding.thresholds import detection_ranges
 from eegnet.features.store import FeatureStore
 from eegnet.reading import account
 from eegnet.reports.predictions import output_stems
@@ -162,7 +160,7 @@ def _prepare(
 
     `base` is the model to be fine-tuned, if there is one.
     """
-    data = base.system.task.reading(config.data) if base else config.data
+    data = base.system.task.data_settings(config.data) if base else config.data
     parts = read_corpora(data)
     corpora = [part.corpus for part in parts]
     task = task_for(corpora[0].label_set)
@@ -301,10 +299,8 @@ def _tune_and_score(
     system, requested = checkpoint.system, checkpoint.decoding
     untuned = replace(base.decoding, **requested.given) if base else requested
     decoding = system.task.tune(held_out["val"], requested, untuned)
-    checkpoint = replace(checkpoint, decoding=decoding)
-    if isinstance(scores := system.task.score(held_out["val"], decoding), Evaluation):
-        # So that calibration can say what another threshold would cost.
-        checkpoint = replace(checkpoint, found_at=detection_ranges(scores.traces, decoding.decoder))
+    found_at = system.task.score(held_out["val"], decoding).detection_ranges()
+    checkpoint = replace(checkpoint, decoding=decoding, found_at=found_at)
     _save_checkpoint(job, checkpoint, path)
     if job.config.plots:
         job.save_plots("val", system.plots(val))

@@ -45,7 +45,7 @@ def drop_overhanging(hypothesis: Events, reference: Events, ignored: Events) -> 
 
     def is_excused(event: Interval) -> bool:
         """Tell whether an event only overhangs ignored time, and touches no scored seizure."""
-        if not (ignored.overlapping(event) and widened.holds(event)):
+        if not (ignored.overlapping(event) and widened.covers(event)):
             return False
         scored = trim_to_scored(Events((event,), hypothesis.duration_s), ignored)
         return not any(map(seizures.overlapping, scored.intervals))

@@ -13,7 +13,7 @@ from eegnet.corpora.readers import drop_ignored_entries
 from eegnet.reading import account
 from eegnet.reading.text import read_text
 from eegnet.recordings.event_files import is_szcore
-from eegnet.recordings.formats import stem_of
+from eegnet.recordings.formats import recording_stem
 from eegnet.support.errors import UserError, format_list, raise_problems
 from eegnet.support.files import find_files
 
@@ -175,4 +175,4 @@ def event_files(folder: Path) -> dict[Path, Path]:
 
 def recording_named(path: Path) -> str:
     """Return the name of the recording that a file belongs to, without `_events` or `_eeg`."""
-    return stem_of(path).removesuffix("_events").removesuffix("_eeg")
+    return recording_stem(path).removesuffix("_events").removesuffix("_eeg")

@@ -39,7 +39,7 @@ class Pipeline:
     ) -> None:
         self.stages, self._transform = list(stages), transform
         self.context_s = total_context_s(self.stages)
-        self._steps = [stage.running() if is_streaming else stage for stage in self.stages]
+        self._steps = [stage.start_stream() if is_streaming else stage for stage in self.stages]
 
     def __call__(self, values: Tensor, mask: Tensor) -> Tensor:
         """Return the last stage's output for values (batch, pair, frame, feature)."""

@@ -61,7 +61,7 @@ class Stage(pl.LightningModule):
         """
         raise NotImplementedError
 
-    def running(self) -> Callable[[Tensor, Tensor], Tensor]:
+    def start_stream(self) -> Callable[[Tensor, Tensor], Tensor]:
         """Return the function to call on one recording's successive chunks, in place of `forward`.
 
         A stage with `past_s` returns a new object that remembers the earlier chunks.

@@ -63,9 +63,9 @@ class Tiled(Classifier):
 
     def forward(self, values: Tensor, mask: Tensor) -> Tensor:
         """Compute probabilities (batch, 1, second, class), treating the input as a recording."""
-        return self.running()(values, mask)
+        return self.start_stream()(values, mask)
 
-    def running(self) -> Callable[[Tensor, Tensor], Tensor]:
+    def start_stream(self) -> Callable[[Tensor, Tensor], Tensor]:
         """Return a function for one recording's successive chunks, which runs each window once."""
         return _OverlapAdd(self, super().forward, self.context_s % self.schedule.hop_s)
 

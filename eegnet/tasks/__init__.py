@@ -254,7 +254,7 @@ class Task(ABC):
     def styles(self) -> Mapping[str, ClassStyle]:
         """The display style of each class that is shown to a reader. Background has none."""
 
-    def reading(self, data: DataSettings) -> DataSettings:
+    def data_settings(self, data: DataSettings) -> DataSettings:
         """Fill in the `data` settings with this task and its classes, unless others are given.
 
         A user of a fitted model then need not repeat them.
@@ -319,7 +319,7 @@ class Task(ABC):
         """Summarise a recording's events in a few words, such as "No seizure detected"."""
 
     @abstractmethod
-    def rule(self, decoding: DecodingSettings) -> str:
+    def describe_decoding(self, decoding: DecodingSettings) -> str:
         """Describe the decoding settings in a few words, such as "threshold 0.5"."""
 
     @property

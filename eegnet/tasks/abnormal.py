@@ -189,7 +189,7 @@ class Abnormal(Recordings):
         """Summarise a recording as "Normal" or "Abnormal", with its score."""
         return super().finding(events).capitalize()
 
-    def rule(self, decoding: DecodingSettings) -> str:
+    def describe_decoding(self, decoding: DecodingSettings) -> str:
         """Describe in words the threshold at which a recording counts as abnormal."""
         basis = "share of abnormal seconds" if decoding.vote else "mean probability"
         return f"abnormal from a {basis} of {decoding.decoder.threshold:.3g}"

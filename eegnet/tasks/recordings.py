@@ -68,7 +68,7 @@ class Recordings(Spans):
         """Summarise a recording as its predicted class and that class's score."""
         return f"{events[0].label}, with a score of {events[0].confidence:.2f}"
 
-    def rule(self, decoding: DecodingSettings) -> str:
+    def describe_decoding(self, decoding: DecodingSettings) -> str:
         """Describe in words how a recording's class is chosen."""
         basis = "most seconds" if decoding.vote else "highest mean probability"
         return f"the class with the {basis}"

@@ -84,7 +84,7 @@ class SeizureScores(Evaluation, Scores):
     def warn(self, name: str, metrics: Metrics) -> None:
         """Warn if most of the background is flagged, or a recording is dead throughout."""
         warn_if_mostly_flagged(name, metrics["epoch/specificity"])
-        alive = {x.name for x in self.traces if not x.dead.holds((0, len(x.probability)))}
+        alive = {x.name for x in self.traces if not x.dead.covers((0, len(x.probability)))}
         if flat := sorted({trace.name for trace in self.traces} - alive):
             log.warning(
                 "%s: these recordings are flat or saturated throughout: %s. They add no hours to "
@@ -242,7 +242,7 @@ class Seizures(Task):
             return f"1 seizure detected, lasting {duration}"
         return f"{len(events):,} seizures detected, lasting {duration} in all"
 
-    def rule(self, decoding: DecodingSettings) -> str:
+    def describe_decoding(self, decoding: DecodingSettings) -> str:
         """Describe in words those of the decoder's four steps that have an effect."""
         decoder = decoding.decoder
         text = f"threshold {decoder.threshold:.3g}"

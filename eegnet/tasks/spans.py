@@ -180,7 +180,7 @@ class Spans(Task):
         parts = [f"{x.name} × {counts[name]:,}" for name, x in self.styles.items() if counts[name]]
         return ", ".join(parts) or "No event detected"
 
-    def rule(self, decoding: DecodingSettings) -> str:
+    def describe_decoding(self, decoding: DecodingSettings) -> str:
         """Describe in words how events are decoded."""
         return "the likeliest class of each second"
 

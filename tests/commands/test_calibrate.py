@@ -10,7 +10,7 @@ from helpers import ROOT, metrics_of, noise, write_edf
 import eegnet
 from eegnet.commands.cli import main
 from eegnet.comparison.saved_scores import load_run
-from eegnet.detection.consecutive import continues
+from eegnet.detection.consecutive import is_continued_by
 from eegnet.recordings.recording import open_recording
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -168,7 +168,7 @@ def test_cutting_the_files_changes_no_calibration(tmp_path):
     assert cut["after"]["threshold"] == whole["after"]["threshold"]
 
     first, second = (open_recording(tmp_path / f"cut/0/{x}.edf") for x in (9, 10))
-    assert continues(first, second) and not continues(second, first)
+    assert is_continued_by(first, second) and not is_continued_by(second, first)
 
 
 def test_a_changed_model_names_itself_so(tmp_path):

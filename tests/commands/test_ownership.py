@@ -30,13 +30,13 @@ NAMES = ["F7", "T3", "T5", "O1", "T6", "O2"]
 def review(recording, out, checkpoint=MODEL):
     """Detect and mark as a reader at the server's page would."""
     with Marks.open(Path(out)) as marks:
-        desk = ReviewSession(
+        session = ReviewSession(
             load_checkpoint(checkpoint, 1e-9, "cpu", False), [recording], marks, AS_WRITTEN
         )
-        desk.detect_waiting()
-        (shown,) = desk.state(0)["recordings"]
-        desk.change(0, shown["revision"], [Mark(1, 3, "seizure")], [], False)
-        return shown, desk.overview(0)
+        session.detect_waiting()
+        (shown,) = session.state(0)["recordings"]
+        session.change(0, shown["revision"], [Mark(1, 3, "seizure")], [], False)
+        return shown, session.overview(0)
 
 
 @pytest.fixture(scope="module")

@@ -52,7 +52,7 @@ def read(folder, text, columns="", cells="", name="a.txt", **settings):
     if text is not None:
         (folder / name).write_text(text, encoding="utf-8")
     (folder / "m.csv").write_text(f"path,patient,label{columns}\na.edf,p,{name}{cells}")
-    with account.keeping() as kept:
+    with account.open_account() as kept:
         corpus = read_manifest(folder / "m.csv", **settings)
     raise_problems(corpus.problems)
     return corpus.entries[0].spans, " ".join(
@@ -180,7 +180,7 @@ def sleep_edf(tmp_path):
 
 def test_sleep_edf_takes_stages_from_its_hypnograms(sleep_edf):
     assert detect_layout(sleep_edf) == detect_layout(sleep_edf / "sleep-telemetry") == "sleep_edf"
-    with account.keeping() as kept:
+    with account.open_account() as kept:
         corpus = read_sleep_edf(sleep_edf)
     assert not corpus.problems and not kept.summary()["passed_over"]
     assert [entry.patient for entry in corpus.entries] == ["SC401", "SC401", "SC426", "ST701"]

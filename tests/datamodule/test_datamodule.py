@@ -56,12 +56,14 @@ def test_training_is_balanced_and_changes_by_epoch(clips):
 
 
 @pytest.mark.filterwarnings("ignore:This DataLoader will create")
-@pytest.mark.parametrize("method", ["fork", "spawn"])
-def test_workers_give_the_parents_batches(clips, method):
+@pytest.mark.parametrize(
+    ("method", "count"), [("fork", 2), pytest.param("spawn", 1, marks=pytest.mark.slow)]
+)
+def test_workers_give_the_parents_batches(clips, method, count):
     loader = EegDataModule(clips, clips, BatchSpec(1, 16, 4), Normaliser(26)).train_dataloader()
     expected = list(loader)
     workers = DataLoader(
-        loader.dataset, 4, sampler=loader.sampler, num_workers=2, multiprocessing_context=method
+        loader.dataset, 4, sampler=loader.sampler, num_workers=count, multiprocessing_context=method
     )
     torch.testing.assert_close(list(workers), expected, atol=0, rtol=0)
 

@@ -13,7 +13,7 @@ from eegnet import __version__
 from eegnet.commands.cli import main
 from eegnet.doctor import checks
 from eegnet.doctor.comparing import compare
-from eegnet.doctor.outcomes import Mismatch, anonymous
+from eegnet.doctor.outcomes import Mismatch, anonymise
 from eegnet.networks import Lstm
 from eegnet.systems import Pca
 
@@ -118,4 +118,4 @@ def test_the_difference_is_a_share_of_the_cpus_result():
 def test_nothing_names_the_user(text, expected, monkeypatch):
     monkeypatch.setattr(getpass, "getuser", lambda: "ada")
     monkeypatch.setattr(Path, "home", lambda: Path("/home/Ada King"))
-    assert anonymous(text) == expected
+    assert anonymise(text) == expected

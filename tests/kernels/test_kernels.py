@@ -159,7 +159,7 @@ def test_features_equal_their_plain_form(threads, without_kernels, extractor, pa
     spikes = torch.sin(torch.pi * time_s * (2 + 3 * torch.rand(pairs, 1))) ** 8
     signal = (torch.randn_like(spikes) + 5 * spikes) * 10 ** (3 * torch.rand(pairs, 1))
     signal[1:2] = 0
-    if extractor.masks_stuck:
+    if extractor.masks_bad_seconds:
         signal[2:3, 5 * extractor.rate_hz : 6 * extractor.rate_hz] = torch.nan
     actual, expected = extractor(signal), without_kernels(extractor, signal)
     assert not torch.equal(actual, expected)

@@ -64,7 +64,7 @@ def test_columns_may_be_renamed_reordered_and_added(folder, start, end, extras, 
     header = chance.sample(sorted(rows[0]), len(rows[0]))
     lines = [header, *([str(row[name]) for name in header] for row in rows)]
     write_text(folder / "m.csv", "\n".join(map(delimiter.join, lines)))
-    with account.keeping() as kept:
+    with account.open_account() as kept:
         a, b = read_manifest(folder / "m.csv").entries
     assert sorted(a.spans) == [Span(3, 6, "seiz"), Span(9, 12, "seiz")]
     assert b.spans == (Span(0, 3, "seiz"),)

@@ -109,7 +109,7 @@ def test_the_time_of_a_whole_recording_is_not_its_labels(tmp_path):
 def test_one_row_settles_the_notation_of_the_table():
     rows = "03:00:00;60", "23:00:00;60"
     assert seconds(NIGHT, "start;duration", *rows) == [(18_000, 18_060), (3600, 3660)]
-    with account.keeping() as kept:
+    with account.open_account() as kept:
         found = seconds(NIGHT, "start;duration", "03:00:00;60", "07:00:00;60")
     assert found == [(10_800, 10_860), (25_200, 25_260)]
     assert "counts from the recording's start" in str(kept.summary())

@@ -82,7 +82,7 @@ def test_titles_merged_cells_and_several_sheets(path):
         book["first"].merge_cells(cells)
     book["old"].sheet_state = "hidden"
     book.save(path)
-    with account.keeping() as kept:
+    with account.open_account() as kept:
         assert [span.start_s for span in spans_of(path)] == [50, 90, 10]
     warnings = str([x for x in kept.summary()["passed_over"] if x["matters"]])
     assert '"first", "other"' in warnings and '"old"' in warnings and "notes" not in warnings

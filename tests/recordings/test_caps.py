@@ -4,7 +4,7 @@ from helpers import noise, write_edf
 
 import eegnet
 from eegnet.features.store import FeatureStore
-from eegnet.recordings.caps import CAPS, cap_named, with_cap_as_renames
+from eegnet.recordings.caps import CAPS, find_cap, with_cap_as_renames
 from eegnet.recordings.header import Overrides
 from eegnet.recordings.montage import TCP
 from eegnet.recordings.recording import open_recording, read_header
@@ -48,7 +48,7 @@ def test_large_biosemi_caps_take_the_nearest_contact(name):
 
 @pytest.mark.parametrize("name", ["32", "65_1.0", "129", "257"])
 def test_egis_equivalents_lie_near_their_sites(name):
-    cap, contacts = cap_named(f"GSN-HydroCel-{name}"), positions_mm(f"GSN-HydroCel-{name}")
+    cap, contacts = find_cap(f"GSN-HydroCel-{name}"), positions_mm(f"GSN-HydroCel-{name}")
     contacts[cap.contacts[-1]] = contacts.pop("Cz")
     template = next(
         x

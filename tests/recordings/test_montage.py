@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from eegnet.recordings.electrodes import channel_ends, ends_in_file
+from eegnet.recordings.electrodes import channel_ends, parse_labels
 from eegnet.recordings.montage import MONTAGES, TCP, closest_montage, derive_pairs, parse_pairs
 from eegnet.support.errors import UserError
 
@@ -12,7 +12,7 @@ ELECTRODES = sorted({name for pair in TCP for name in pair.split("-")})
 
 
 def derive(labels, pairs=TCP):
-    return derive_pairs(tuple(ends_in_file(labels)[0]), tuple(pairs))
+    return derive_pairs(tuple(parse_labels(labels)[0]), tuple(pairs))
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,14 @@ from helpers import noise, probabilities_of, write_edf, write_manifest
 
 import eegnet
 from eegnet.commands.cli import main
-from eegnet.recordings.electrodes import ends_in_file
+from eegnet.recordings.electrodes import parse_labels
 from eegnet.recordings.montage import TCP, derive_pairs, distinct_pairs, own_pairs
 
 NIGHT = ["EEG Fpz-Cz", "EEG Pz-Oz", "EOG horizontal"]
 
 
 def derive(labels, pairs=TCP):
-    return derive_pairs(tuple(ends_in_file(labels)[0]), tuple(pairs))
+    return derive_pairs(tuple(parse_labels(labels)[0]), tuple(pairs))
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +38,7 @@ def pretrained():
     ],
 )
 def test_own_pairs(labels, pairs):
-    found = own_pairs(ends_in_file(labels)[0])
+    found = own_pairs(parse_labels(labels)[0])
     assert found == tuple(pairs.split()) == tuple(derive(labels, found))
 
 

@@ -612,8 +612,8 @@ def test_a_start_is_that_of_the_first_sample_and_is_never_invented(tmp_path):
 
 
 def test_a_raw_has_the_gaps_of_its_file():
-    signals = ArraySignals.of_raw(raw_of((10, 3, "BAD_ACQ_SKIP")).crop(2), ["FP1-F7"], AS_WRITTEN)
-    segments = SegmentedEeg.of_signals(signals, torch.device("cpu")).segments
+    signals = ArraySignals.from_raw(raw_of((10, 3, "BAD_ACQ_SKIP")).crop(2), ["FP1-F7"], AS_WRITTEN)
+    segments = SegmentedEeg.from_signals(signals, torch.device("cpu")).segments
     assert list(segments) == [range(8), range(11, 18)]
     later = segments[range(11, 18)].read(11, 12, 100)[0]
     np.testing.assert_allclose(later, (MICROVOLTS[0] - MICROVOLTS[1])[1300:1400], atol=1e-3)

@@ -63,8 +63,8 @@ def page(browser):
 
 
 @pytest.fixture(scope="session")
-def model(run):
-    return run("train", "model=hmm", *data_of("hmm")) / "model.ckpt"
+def model(train_once):
+    return train_once("review", "model=hmm", *data_of("hmm")) / "model.ckpt"
 
 
 @pytest.fixture

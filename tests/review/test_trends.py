@@ -21,7 +21,7 @@ TIME = np.arange(150 * 250) / 250
 def trends(tmp_path):
     def trends(signals, columns=15, **options):
         recording = open_recording(write_edf(tmp_path / "a.edf", signals, **options))
-        return compute_trends(SegmentedEeg.of_file(recording, CPU), columns, lambda _: None)
+        return compute_trends(SegmentedEeg.from_recording(recording, CPU), columns, lambda _: None)
 
     return trends
 

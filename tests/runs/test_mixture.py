@@ -113,7 +113,7 @@ def test_a_further_corpus_is_a_source_with_settings_of_its_own(home):
 
 
 def test_an_id_in_two_sources_is_named(home, tmp_path):
-    with account.keeping() as kept:
+    with account.open_account() as kept:
         patients(home / "north.csv", write_manifest(tmp_path, ["a.edf,n1,,bckg,,"]))
     assert ["n1"] in [x["items"] for x in kept.summary()["passed_over"] if x["matters"]]
 

@@ -41,10 +41,10 @@ def simulated(seconds, seizure=None, seed=5):
 @torch.no_grad()
 def test_masks_that_share_a_baseline_give_what_each_gives_alone():
     system = Checkpoint.load(SHIPPED).system
-    signals = ArraySignals.of_array(
+    signals = ArraySignals.from_array(
         simulated(130, (103, 25)), ArrayChannels(NAMES, RATE, "uV"), system.pairs
     )
-    (waveforms,) = SegmentedEeg.of_signals(signals, system.device).segments.values()
+    (waveforms,) = SegmentedEeg.from_signals(signals, system.device).segments.values()
     masks = ~torch.eye(1 + len(system.pairs), dtype=torch.bool)[:, 1:]
     features = extract_for_system(system, waveforms, masks[0].numpy(), range(125))
     alone = system(features.expand(len(masks), -1, -1, -1), masks)[:, 95:]

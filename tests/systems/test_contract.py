@@ -9,9 +9,9 @@ from helpers import (
     assert_same_predictions,
     data_of,
     probabilities_of,
-    python,
     write_manifest,
 )
+from processes import forked_python
 
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.flow import Pipeline
@@ -41,7 +41,7 @@ def test_a_fresh_process_reloads_each_and_predicts_the_same(every_model, cache, 
         for model, folder in every_model.items()
     ]
     script = f"from eegnet.commands.cli import main; list(map(main, {commands!r}))"
-    assert python("-c", script, cwd=tmp_path).returncode == 0
+    assert forked_python("-c", script, cwd=tmp_path).returncode == 0
     for model, folder in every_model.items():
         assert_same_predictions(folder, tmp_path / model)
         (rows,) = probabilities_of(folder).values()

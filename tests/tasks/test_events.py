@@ -22,7 +22,7 @@ from eegnet.decoding.bigram import PAPER_TABLE
 from eegnet.decoding.decoder import DecodingSettings
 from eegnet.features.store import FeatureStore
 from eegnet.recordings.spans import Span
-from eegnet.systems.stages.classifier import blend
+from eegnet.systems.stages.classifier import mix_rare_crops
 from eegnet.systems.stages.enhancer import overrule
 from eegnet.tasks import task_for
 from eegnet.tasks.events import EventCounts
@@ -76,7 +76,7 @@ def test_a_detector_overrules_only_the_classes_it_was_trained_against():
 def test_blending_makes_new_rare_examples_between_the_old():
     torch.manual_seed(0)
     features = torch.tensor([*range(10), -5.0, -9.0]).view(-1, 1, 1, 1)
-    blended = blend(features, features.flatten() >= 0).flatten()
+    blended = mix_rare_crops(features, features.flatten() >= 0).flatten()
     assert blended[10:].tolist() == [-5, -9]
     assert blended[:10].min() >= 0 and blended.max() <= 9 and (blended % 1 != 0).sum() > 5
 

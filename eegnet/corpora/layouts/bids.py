@@ -17,7 +17,7 @@ from eegnet.reading.text import read_text
 from eegnet.recordings.annotations import expect_seizure_texts
 from eegnet.recordings.channels import is_inside_subject
 from eegnet.recordings.event_files import EventFile
-from eegnet.recordings.formats import EDF, read_format_header, stem_of, suffix_of
+from eegnet.recordings.formats import EDF, format_suffix, read_format_header, recording_stem
 from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError, format_list
 
@@ -62,7 +62,7 @@ def read_bids(root: Path, seizure_texts: Sequence[str] = ()) -> Corpus:
                 f"{path}: is named for {subject}, but lies in the folder {folder}. "
                 "Rename it or move it, so that it is clear whose it is."
             )
-        name = re.sub(r"_split-\d+", "", stem_of(path))[: -len("eeg")]
+        name = re.sub(r"_split-\d+", "", recording_stem(path))[: -len("eeg")]
         events = tree.beside(path, [f"{name}events.tsv"])
         spans = _shift_past_gaps(read_seizure_labels(events, seizure_texts), path)
         split, fold = dataset.placements.get(subject, (None, None))
@@ -85,7 +85,7 @@ def _shift_past_gaps(table: EventFile, path: Path) -> tuple[Span, ...]:
     A table stays as it is if its stated length includes the pauses, as eegnet's own do. So does
     that of an EDF+ file, whose notes count the pauses too.
     """
-    if suffix_of(path) in EDF:
+    if format_suffix(path) in EDF:
         return table.spans
     try:
         segments = [x for x in read_format_header(path).segments() if x.records]
@@ -113,7 +113,9 @@ def _shift_past_gaps(table: EventFile, path: Path) -> tuple[Span, ...]:
 
 def _is_raw_eeg(tree: FileTree, path: Path) -> bool:
     """Return whether a file is named like `sub-..._eeg`, and is among the raw data."""
-    return bool(re.fullmatch(r"(?i)sub-.*_eeg", stem_of(path))) and not _is_derived(tree, path)
+    return bool(re.fullmatch(r"(?i)sub-.*_eeg", recording_stem(path))) and not _is_derived(
+        tree, path
+    )
 
 
 def _is_derived(tree: FileTree, path: Path) -> bool:
@@ -127,7 +129,10 @@ def _account_for_other_files(tree: FileTree, paths: Sequence[Path]) -> None:
     for path in tree.files:
         if _is_derived(tree, path):
             account.passed_over("file", path, "It is not among BIDS's raw data.", matters=False)
-        elif stem_of(path).lower().endswith(_OTHER_SIGNALS) or path.parent.name in _OTHER_FOLDERS:
+        elif (
+            recording_stem(path).lower().endswith(_OTHER_SIGNALS)
+            or path.parent.name in _OTHER_FOLDERS
+        ):
             account.passed_over("file", path, "It is not of the EEG.", matters=False)
         elif "participant" in path.name.lower() and path.suffix != ".json":
             why = "Only a participants.tsv beside the subjects' folders gives splits."

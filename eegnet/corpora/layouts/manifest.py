@@ -166,7 +166,7 @@ def _infer_label_set(rows: list[Row], seizure_texts: Sequence[str]) -> LabelSet:
         return SEIZURES
     for row in with_files:
         # A file that cannot be read is reported later, with all the others.
-        with account.keeping(), suppress(UserError):
+        with account.open_account(), suppress(UserError):
             if mentions_seizures(_locate(row, "label")):
                 return SEIZURES
     return SLEEP
@@ -438,7 +438,7 @@ def _spans_from_annotations(
 
 def is_manifest(path: Path) -> bool:
     """Return whether a text file or a workbook has a manifest's header."""
-    with account.keeping(), suppress(UserError):
+    with account.open_account(), suppress(UserError):
         if is_workbook(path):
             rows = (row for sheet in read_sheets(path) for row in list(sheet.cells.values())[:50])
             text = "\n".join(" ".join(" ".join(row.values()).split()) for row in rows)

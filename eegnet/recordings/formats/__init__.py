@@ -30,10 +30,10 @@ from eegnet.recordings.formats import (
     nihon_kohden,
     persyst,
 )
-from eegnet.recordings.formats.contents import ParsedFile, build_header
 from eegnet.recordings.formats.edf import read_edf_header
 from eegnet.recordings.formats.errors import explain_read_errors
 from eegnet.recordings.formats.files import RecordingFiles, find_beside, sibling
+from eegnet.recordings.formats.parsed import ParsedFile, build_header
 from eegnet.recordings.header import Header
 from eegnet.support.errors import UserError
 from eegnet.support.files import find_files, is_broken_link, require_content
@@ -110,7 +110,7 @@ def read_format_header(path: Path) -> Header:
         raise UserError(f"{path}: {_unsupported_reason(path)}")
     main = _main_file(path)
     require_content(main)
-    if suffix_of(main) in _COMPANION_SUFFIXES and not is_recording(main):
+    if format_suffix(main) in _COMPANION_SUFFIXES and not is_recording(main):
         raise UserError(
             f"{path}: {_NO_MAIN_FILE} Copy all the recording's files, or give that one."
         )
@@ -135,20 +135,20 @@ def recording_files(path: Path) -> RecordingFiles:
     if find := _format_of(main).find_files:
         with suppress(UserError), explain_read_errors(main):
             return find(main)
-    others = [sibling(main, suffix) for suffix in _COMPANIONS.get(suffix_of(main), ())]
+    others = [sibling(main, suffix) for suffix in _COMPANIONS.get(format_suffix(main), ())]
     return RecordingFiles.of(main, [main], others)
 
 
 def _is_edf(path: Path) -> bool:
     """Return whether the EDF reader takes a path. It also reports a missing file."""
-    return suffix_of(path) in EDF or not path.exists() or _has_signature(path, _EDF_MAGIC)
+    return format_suffix(path) in EDF or not path.exists() or _has_signature(path, _EDF_MAGIC)
 
 
 def _format_of(main: Path) -> _Format:
     """Choose the format of a recording's main file. Neuroscan and ANT both use `.cnt`."""
-    if suffix_of(main) == ".cnt" and _has_signature(main, ant.SIGNATURE):
+    if format_suffix(main) == ".cnt" and _has_signature(main, ant.SIGNATURE):
         return _Format(ant.read, ant.find_files)
-    return _FORMATS.get(suffix_of(main), _Format(mne_files.read))
+    return _FORMATS.get(format_suffix(main), _Format(mne_files.read))
 
 
 def _main_file(path: Path) -> Path:
@@ -157,27 +157,27 @@ def _main_file(path: Path) -> Path:
         return path
     if path.stem.lower().endswith(".cdt"):
         return find_beside(path, path.stem) or path
-    mains = (main for main, companions in _COMPANIONS.items() if suffix_of(path) in companions)
+    mains = (main for main, companions in _COMPANIONS.items() if format_suffix(path) in companions)
     return sibling(path, *mains) or path
 
 
-def suffix_of(path: Path) -> str:
+def format_suffix(path: Path) -> str:
     """Return a file's suffix in lower case, counting `.fif.gz` as one suffix."""
     return ".fif.gz" if path.name.lower().endswith(".fif.gz") else path.suffix.lower()
 
 
-def stem_of(path: Path) -> str:
+def recording_stem(path: Path) -> str:
     """Return a file's name without its suffix, counting `.fif.gz` as one suffix."""
-    return path.name[: len(path.name) - len(suffix_of(path))]
+    return path.name[: len(path.name) - len(format_suffix(path))]
 
 
 def is_recording(path: Path) -> bool:
     """Return whether a path is the main file of a recording in a supported format."""
-    suffix = suffix_of(path)
+    suffix = format_suffix(path)
     if suffix in _SIGNATURES:
         return _has_signature(path, _SIGNATURES[suffix])
     if suffix.startswith(".fif"):
-        stem = stem_of(path)
+        stem = recording_stem(path)
         first, _, part = stem.rpartition("-")
         is_later_part = part.isdigit() and _is_split_part(path.with_name(first + suffix), path)
         return not (is_later_part or re.search(f"{_OTHER_FIF}$", stem))
@@ -194,12 +194,12 @@ def list_folder(root: Path) -> tuple[list[Path], list[Path]]:
     # A FIF file's later parts are found when it is read, since that takes a pass through it.
     companions: set[Path] = set()
     for path in recordings:
-        if suffix_of(path) not in (*EDF, ".fif", ".fif.gz"):
+        if format_suffix(path) not in (*EDF, ".fif", ".fif.gz"):
             companions.update(recording_files(path).paths)
-    main_suffixes = {x.with_name(stem_of(x).lower()): suffix_of(x) for x in recordings}
+    main_suffixes = {x.with_name(recording_stem(x).lower()): format_suffix(x) for x in recordings}
     for path in sorted(set(files) - set(recordings)):
-        suffix = suffix_of(path)
-        main_suffix = main_suffixes.get(path.with_name(stem_of(path).lower() or "_"), "")
+        suffix = format_suffix(path)
+        main_suffix = main_suffixes.get(path.with_name(recording_stem(path).lower() or "_"), "")
         if path in companions:
             account.used("file", path)
         elif _unsupported_reason(path):
@@ -224,8 +224,8 @@ def drop_duplicate_formats(recordings: Sequence[Path]) -> list[Path]:
     Files of one name share their labels, so they are one recording, which must count once.
     """
     kept: dict[Path, Path] = {}
-    for path in sorted(recordings, key=lambda x: list(_COMPANIONS).index(suffix_of(x))):
-        if kept.setdefault(path.with_name(stem_of(path)), path) != path:
+    for path in sorted(recordings, key=lambda x: list(_COMPANIONS).index(format_suffix(x))):
+        if kept.setdefault(path.with_name(recording_stem(path)), path) != path:
             account.passed_over("file", path, "The recording is there in another format too.")
     return sorted(kept.values())
 
@@ -253,11 +253,11 @@ def _is_split_part(first: Path, part: Path) -> bool:
 
 def _unsupported_reason(path: Path) -> str:
     """Explain why a file of a known but unsupported format is not read, or return ""."""
-    if name := _UNSUPPORTED.get(suffix_of(path)):
+    if name := _UNSUPPORTED.get(format_suffix(path)):
         return f"Neither eegnet nor MNE reads {name} files. Export the recording as EDF."
-    if suffix_of(path) == ".mefd":
+    if format_suffix(path) == ".mefd":
         return "MEF is not read, as MNE loses its gaps. Export the recording as EDF."
-    if suffix_of(path) == ".eeg" and _has_signature(path, _NEUROSCAN_MAGIC):
+    if format_suffix(path) == ".eeg" and _has_signature(path, _NEUROSCAN_MAGIC):
         return "It holds Neuroscan's epochs, and no continuous recording. Give the .cnt file."
     is_compressed = path.name.lower().endswith((".edf.gz", ".edf.zip"))
     return "It is compressed. Unpack it." if is_compressed else ""

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged, require_package
 from eegnet.recordings.formats.fields import read_header_text
 from eegnet.recordings.formats.files import RecordingFiles, sibling
@@ -19,6 +18,7 @@ from eegnet.recordings.formats.limits import (
     check_channels,
     checked_rate,
 )
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Fetch, Opened
 from eegnet.recordings.formats.timeline import Markers, Pause, pauses_between
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from eegnet.reading.text import MAX_TEXT_BYTES
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged
 from eegnet.recordings.formats.fields import Fields, decode, parse_datetime, parse_number
 from eegnet.recordings.formats.limits import check_count, checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Binary, Block, count_records
 
 _TYPES = {"INT16": "<i2", "INT32": "<i4", "FLOAT32": "<f4"}

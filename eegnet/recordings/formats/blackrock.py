@@ -5,10 +5,10 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel, gain_and_zero
 from eegnet.recordings.formats.errors import damaged, unsupported
 from eegnet.recordings.formats.fields import padded_text
 from eegnet.recordings.formats.limits import MAX_BREAKS, check_channels, check_count, checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel, gain_and_zero
 from eegnet.recordings.formats.samples import Binary, Block, count_mismatch
 from eegnet.recordings.formats.timeline import pauses_between
 

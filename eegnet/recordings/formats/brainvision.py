@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import NO_ANNOTATIONS, ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged, epoched
 from eegnet.recordings.formats.fields import (
     Fields,
@@ -19,6 +18,7 @@ from eegnet.recordings.formats.fields import (
 )
 from eegnet.recordings.formats.files import RecordingFiles, find_named, require_named
 from eegnet.recordings.formats.limits import check_annotations, check_breaks, checked_rate
+from eegnet.recordings.formats.parsed import NO_ANNOTATIONS, ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import (
     Binary,
     Samples,

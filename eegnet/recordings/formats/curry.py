@@ -7,11 +7,11 @@ from fractions import Fraction
 from pathlib import Path
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel, type_reason
 from eegnet.recordings.formats.errors import damaged, epoched, unsupported
 from eegnet.recordings.formats.fields import Fields, read_header_text
 from eegnet.recordings.formats.files import RecordingFiles, sibling
 from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel, type_reason
 from eegnet.recordings.formats.samples import (
     Binary,
     Samples,

@@ -6,10 +6,10 @@ from typing import Any
 
 from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats import matlab
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel, type_reason
 from eegnet.recordings.formats.errors import damaged, epoched, unsupported
 from eegnet.recordings.formats.files import RecordingFiles, find_named, require_named
 from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel, type_reason
 from eegnet.recordings.formats.samples import (
     Binary,
     Fetch,

@@ -14,7 +14,6 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 from eegnet.recordings.formats import mne_files
-from eegnet.recordings.formats.contents import ParsedFile
 from eegnet.recordings.formats.errors import damaged, epoched
 from eegnet.recordings.formats.files import RecordingFiles
 from eegnet.recordings.formats.limits import (
@@ -24,6 +23,7 @@ from eegnet.recordings.formats.limits import (
     check_count,
     check_depth,
 )
+from eegnet.recordings.formats.parsed import ParsedFile
 from eegnet.recordings.formats.samples import Fetch, Opened, file_stamp
 from eegnet.support.errors import UserError
 

@@ -10,10 +10,10 @@ from typing import BinaryIO
 import numpy as np
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel, gain_and_zero
 from eegnet.recordings.formats.errors import damaged, unsupported
 from eegnet.recordings.formats.fields import padded_text, parse_datetime, parse_number
 from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel, gain_and_zero
 from eegnet.recordings.formats.samples import Binary, Block, Column, count_mismatch, count_records
 from eegnet.recordings.formats.timeline import Markers, epoch_seconds, pauses_between
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from eegnet.reading import account
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import MARKED_BAD, ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged, epoched, require_package, unsupported
 from eegnet.recordings.formats.fields import parse_xml, read_bytes, xml_children
 from eegnet.recordings.formats.files import RecordingFiles
 from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.parsed import MARKED_BAD, ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Fetch, Opened
 from eegnet.recordings.formats.timeline import pauses_between
 from eegnet.support import files

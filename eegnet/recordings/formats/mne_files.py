@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import MARKED_BAD, ParsedFile, StoredChannel, type_reason
 from eegnet.recordings.formats.errors import require_package
 from eegnet.recordings.formats.limits import check_annotations, checked_rate
+from eegnet.recordings.formats.parsed import MARKED_BAD, ParsedFile, StoredChannel, type_reason
 from eegnet.recordings.formats.samples import Fetch, Opened, Samples, count_records
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, exact_rate
 from eegnet.support.errors import UserError
@@ -64,18 +64,18 @@ def parse_raw(path: Path, raw: Any, samples: Samples, default_unit: str) -> Pars
     """Describe a Raw that was read from `path`. `samples` must give volts, as the Raw does."""
     check_annotations(path, len(raw.annotations))
     rate_hz = checked_rate(path, raw.info["sfreq"], "header")
-    channels = channels_of(raw, default_unit)
+    channels = raw_channels(raw, default_unit)
     return ParsedFile(
         channels,
         rate_hz,
         int(raw.n_times),
         samples,
-        annotations=notes_of(raw),
+        annotations=raw_annotations(raw),
         start=_start_time(raw),
     )
 
 
-def channels_of(raw: Any, default_unit: str) -> list[StoredChannel]:
+def raw_channels(raw: Any, default_unit: str) -> list[StoredChannel]:
     """Describe a Raw's channels, in the unit that its file stated or else in `default_unit`."""
     channels = []
     rate_hz = exact_rate(raw.info["sfreq"])
@@ -93,7 +93,7 @@ def channels_of(raw: Any, default_unit: str) -> list[StoredChannel]:
     return channels
 
 
-def notes_of(raw: Any) -> list[Annotation]:
+def raw_annotations(raw: Any) -> list[Annotation]:
     """Return a Raw's annotations, with times that count from its first sample."""
     rate_hz, annotations = raw.info["sfreq"], raw.annotations
     onsets = ((annotations.onset - raw.first_time) * rate_hz).tolist()

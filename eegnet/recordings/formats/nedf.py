@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.recordings.formats import mne_files
-from eegnet.recordings.formats.contents import ParsedFile
 from eegnet.recordings.formats.errors import require_package, unsupported
 from eegnet.recordings.formats.fields import parse_number, parse_xml
 from eegnet.recordings.formats.limits import check_channels
+from eegnet.recordings.formats.parsed import ParsedFile
 from eegnet.recordings.formats.samples import Fetch, Opened, count_mismatch, count_records
 
 _HEADER_BYTES = 10_240

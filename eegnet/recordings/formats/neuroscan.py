@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import MARKED_BAD, ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged, unsupported
 from eegnet.recordings.formats.fields import padded_text, parse_datetime
 from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.parsed import MARKED_BAD, ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Binary, Block, count_mismatch
 from eegnet.recordings.formats.timeline import Markers, Pause
 

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged
 from eegnet.recordings.formats.fields import Fields, parse_datetime, read_header_text
 from eegnet.recordings.formats.files import sibling
 from eegnet.recordings.formats.limits import checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Binary, count_mismatch, count_records
 
 

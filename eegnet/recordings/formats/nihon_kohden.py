@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import NO_ANNOTATIONS, ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged, unsupported
 from eegnet.recordings.formats.fields import (
     parse_datetime,
@@ -17,6 +16,7 @@ from eegnet.recordings.formats.fields import (
 )
 from eegnet.recordings.formats.files import sibling
 from eegnet.recordings.formats.limits import check_channels, checked_rate
+from eegnet.recordings.formats.parsed import NO_ANNOTATIONS, ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Binary, Block, count_mismatch, count_records
 from eegnet.recordings.formats.timeline import epoch_seconds, pauses_between
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from eegnet.reading.times import DAY_S
 from eegnet.recordings.annotations import Annotation
-from eegnet.recordings.formats.contents import ParsedFile, StoredChannel
 from eegnet.recordings.formats.errors import damaged
 from eegnet.recordings.formats.fields import (
     Fields,
@@ -21,6 +20,7 @@ from eegnet.recordings.formats.fields import (
 )
 from eegnet.recordings.formats.files import RecordingFiles, find_named, require_named
 from eegnet.recordings.formats.limits import check_annotations, check_channels, checked_rate
+from eegnet.recordings.formats.parsed import ParsedFile, StoredChannel
 from eegnet.recordings.formats.samples import Binary, count_records
 from eegnet.recordings.formats.timeline import pauses_between
 from eegnet.recordings.header import clock_s

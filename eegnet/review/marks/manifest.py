@@ -11,7 +11,7 @@ from pathlib import Path
 from eegnet.reading import account
 from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
-from eegnet.recordings.formats import stem_of
+from eegnet.recordings.formats import recording_stem
 from eegnet.recordings.identity import canonical_path
 from eegnet.review.marks.storage import MarkedRecording, MarksFile
 from eegnet.review.marks.timeline import label_spans
@@ -93,7 +93,7 @@ class Manifest:
             if self._folder.is_free(self.path):
                 break
             if self._folder.has_record(self.path) or self.path == self._format_1_path:
-                with account.keeping(), suppress(UserError):
+                with account.open_account(), suppress(UserError):
                     for row in read_table(self.path, ["path", "patient"], _EDITABLE_COLUMNS[1:]):
                         key = canonical_path(self.path.parent / row.cells["path"])
                         if key in recordings:
@@ -120,7 +120,7 @@ class Manifest:
 def patient_from_name(path: Path) -> str | None:
     """Return the patient's id in a file's name, or None unless it follows a public corpus."""
     # With a last word that no such name takes in, an unknown one alone comes back whole.
-    name = f"{stem_of(path)}_"
+    name = f"{recording_stem(path)}_"
     patient = Match(name, None, None).patient
     return None if patient == name else patient
 

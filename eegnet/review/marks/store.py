@@ -314,7 +314,7 @@ class Marks:
         present = [(key, marked) for key, marked in self._recordings.items() if key.exists()]
         for key, marked in progress("Checking marked files", present, unit="files", leave=False):
             # One that cannot be read just now is reported when it is opened.
-            with suppress(UserError, OSError), account.keeping():
+            with suppress(UserError, OSError), account.open_account():
                 if marked.samples is None:
                     marked = migrated[key] = migrate_in_place(marked, self._path.stat().st_mtime)
                 self._note_digest(key, marked, RecordingIdentity.of(Path(marked.path)))

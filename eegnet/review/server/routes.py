@@ -97,7 +97,7 @@ def create_app(session: ReviewSession) -> Starlette:
         chunks = render_template(
             "session.html",
             model=checkpoint.name,
-            decoding=checkpoint.system.task.rule(checkpoint.decoding),
+            decoding=checkpoint.system.task.describe_decoding(checkpoint.decoding),
             manifest=session.marks.manifest,
             data={**model_data(checkpoint), "rate": RATE_HZ},
         )

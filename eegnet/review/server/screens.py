@@ -33,7 +33,7 @@ class Screens:
         self._waveforms = lru_cache(maxsize=4)(partial(Waveforms.of, self._recording, device=CPU))
         self._lock = threading.Lock()
 
-    def described(self) -> dict[str, Any]:
+    def describe_montages(self) -> dict[str, Any]:
         """Describe each montage for the browser: its title, what it lacks, and its rows."""
         return {
             name: {

@@ -164,7 +164,7 @@ class ReviewSession:
             "stamp": recording.identity.stamp,
             "stretches": [[part.seconds.start, part.seconds.stop] for part in recording.segments],
             "startClock": recording.header.start_clock_s,
-            "montages": self._screens_of(index).described(),
+            "montages": self._screens_of(index).describe_montages(),
         }
 
     def screen(self, index: int, montage: str, seconds: range) -> bytes:
@@ -341,7 +341,7 @@ class ReviewSession:
         displayed = with_display_pairs(recording, checkpoint.system)
         on_progress(0)
         if not outputs.saved_trends(displayed):
-            eeg = SegmentedEeg.of_file(displayed, CPU)
+            eeg = SegmentedEeg.from_recording(displayed, CPU)
             trends = compute_trends(eeg, _MAX_TREND_COLUMNS, on_progress).packed()
             recording.identity.require_unchanged()
             with suppress(UserError):

@@ -62,11 +62,10 @@ class Adaptive(PairClassifier):
         max_hours: PositiveFloat = 40.0,
     ) -> None:
         super().__init__(n_classes := len(task.classes))
-        if not task.finds_seizures:
-            raise UserError(
-                f"model=adaptive finds seizures, but the labels are for {task.label_set}. "
-                "Use model=any_montage."
-            )
+        task.require_seizures(
+            f"model=adaptive finds seizures, but the labels are for {task.label_set}. "
+            "Use model=any_montage."
+        )
         if (layout.frames_per_s, layout.features) != (1, len(SeizureFeatures.names)):
             raise UserError("model=adaptive reads features=signs alone. Leave features out.")
         # Checkpoints store the ensemble under this name.
@@ -81,9 +80,9 @@ class Adaptive(PairClassifier):
         It maps (batch, pair, second, feature) to (batch, pair, second, 4), without the context.
         """
         recordings = zip(values.split(1), mask.split(1), strict=True)
-        return torch.cat([self.running()(*recording) for recording in recordings])
+        return torch.cat([self.start_stream()(*recording) for recording in recordings])
 
-    def running(self) -> Callable[[Tensor, Tensor], Tensor]:
+    def start_stream(self) -> Callable[[Tensor, Tensor], Tensor]:
         """Return a callable for one recording's consecutive chunks, which keeps its baseline."""
         return _Stream(self)
 

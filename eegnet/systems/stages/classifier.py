@@ -111,7 +111,7 @@ class Classifier(WindowClassifier):
         if self.schedule.shuffle_pairs:
             features, mask = _shuffle_pairs(features, mask)
         if self.schedule.blend_last_class:
-            features = blend(features, (labels == self.output.features - 1).all(1))
+            features = mix_rare_crops(features, (labels == self.output.features - 1).all(1))
         is_labelled = labels != UNKNOWN
         loss = self._losses(self.network(features, mask)[is_labelled], labels[is_labelled]).mean()
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, prog_bar=True)
@@ -169,7 +169,7 @@ def _shuffle_pairs(features: Tensor, mask: Tensor) -> tuple[Tensor, Tensor]:
     return features[crop, order], mask[crop, order]
 
 
-def blend(features: Tensor, is_rare: Tensor) -> Tensor:
+def mix_rare_crops(features: Tensor, is_rare: Tensor) -> Tensor:
     """Mix each crop marked `is_rare` with another rare one, by a random weight of up to a half."""
     rare = features[is_rare]
     partners = rare[torch.randperm(len(rare), device=rare.device)]
