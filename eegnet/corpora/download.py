@@ -5,11 +5,11 @@ import os
 import re
 import shutil
 import sys
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path, PurePosixPath
 from urllib.parse import quote
 
-from eegnet.corpora.physionet import Cases, Patients
 from eegnet.reading.text import read_text
 from eegnet.support.errors import UserError, format_list
 from eegnet.support.files import full_digest, require_content
@@ -26,8 +26,8 @@ _TIMEOUT_S = 60
 log = logging.getLogger(__name__)
 
 
-def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
-    """Download the chosen patients' recordings and seizure lists from `url` into `root`.
+def fetch(url: str, root: Path, select: Callable[[list[str]], list[str]]) -> None:
+    """Download into `root` the files that `select` picks from those published at `url`.
 
     If all of them are there already, the network is not used.
     """
@@ -39,13 +39,7 @@ def fetch(url: str, root: Path, cases: Cases, patients: Patients) -> None:
         if not (root / _CHECKSUMS).exists():
             _download(base, root, _CHECKSUMS, None)
         digests = _read_checksums(root / _CHECKSUMS)
-        chosen = cases.choose(list(digests), patients, url)
-        wanted = {
-            name: digest
-            for name, digest in digests.items()
-            if cases.of(name) in chosen and name.lower().endswith((".edf", ".txt"))
-        }
-        _fetch_missing(base, root, wanted)
+        _fetch_missing(base, root, {name: digests[name] for name in select(list(digests))})
     except (requests.RequestException, ValueError) as error:
         raise UserError(
             f"{url}: the download failed ({error}). Run the command again; finished files are kept."

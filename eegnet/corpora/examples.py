@@ -64,7 +64,7 @@ class Example:
         return {name for label, name in enumerate(self.label_set.classes) if label in indices}
 
     def only(self, pairs: Sequence[str]) -> "Example":
-        """Return a copy whose recording keeps only those of its pairs that are listed."""
+        """Return a copy whose recording has `pairs` derived in place of its present ones."""
         return replace(self, recording=self.recording.only(pairs))
 
 
@@ -165,7 +165,7 @@ def _account_for_annotations(example: Example) -> None:
     for annotation in recording.header.read_annotations() or ():
         name = f"at {annotation.onset_s:g} s of {entry.path}"
         start_s = max(annotation.onset_s, 0)
-        stop_s = min(annotation.onset_s + (annotation.duration_s or 0), recording.duration_s)
+        stop_s = min(annotation.stop_s, recording.duration_s)
         is_labelled = any(first_s <= start_s and stop_s <= last_s for first_s, last_s in labelled)
         if annotation.looks_like_seizure and not is_labelled:
             why = (

@@ -7,16 +7,19 @@ from functools import cache
 from pathlib import Path
 
 from eegnet.corpora.corpus import SEIZURES, Corpus, Entry
+from eegnet.corpora.download import fetch
 from eegnet.corpora.tree import FileTree
 from eegnet.reading.remedies import offer
 from eegnet.support.errors import UserError, format_list
 
 Patients = Sequence[str] | str | None
 
+_DOWNLOADED = (".edf", ".txt")
+
 
 @dataclass(frozen=True)
 class Cases:
-    """How a PhysioNet corpus names its cases, each of which is one patient's folder.
+    """The reader of a PhysioNet corpus, in which each case is a folder with one seizure list.
 
     Attributes
     ----------
@@ -26,18 +29,24 @@ class Cases:
         The name of a case's seizure list, with `{}` for the case.
     example : str
         A typical recording's path, for messages.
+    read_list : callable
+        Parses a seizure list into each recording's seizures, by its lower-case name.
+    make_entry : callable
+        Gets a recording, its list's path and its seizures, or None if it is not listed.
     """
 
     case: str
     list_name: str
     example: str
+    read_list: Callable[[Path], dict[str, list]]
+    make_entry: Callable[[Path, Path, list | None], Entry]
 
     def of(self, name: str) -> str | None:
         """Return the case that a file's name contains, in lower case, or None."""
         match = re.search(self.case, name, re.IGNORECASE)
         return match[0].lower() if match else None
 
-    def fit(self, tree: FileTree) -> bool:
+    def fits(self, tree: FileTree) -> bool:
         """Return whether any recording is named after a case and has that case's list beside it."""
         cases = ((path, self.of(path.name)) for path in tree.recordings)
         return any(
@@ -60,41 +69,43 @@ class Cases:
             )
         return {name.lower() for name in asked}
 
+    def read(
+        self, root: Path, patients: Patients = None, download: bool = False, url: str = ""
+    ) -> Corpus:
+        """Read the seizures in each case's list, for the chosen patients or for all.
 
-def read_cases(
-    root: Path,
-    cases: Cases,
-    patients: Patients,
-    read_list: Callable[[Path], dict[str, list]],
-    make_entry: Callable[[Path, Path, list | None], Entry],
-) -> Corpus:
-    """Read a corpus in which each case's folder has one text file that lists its seizures.
+        With `download`, the files that are missing are first fetched from `url`.
+        """
 
-    `read_list` parses that file into each recording's seizures, by its lower-case name.
-    `make_entry` gets a recording, its list's path and its seizures, or None if it is not listed.
-    """
-    if not root.exists():
-        raise UserError(
-            f"{root}: no such folder. Check the path." + offer("Or add {}", download=True)
-        )
-    tree = FileTree(root)
-    chosen = cases.choose([path.name for path in tree.recordings], patients, root)
-    read_once = cache(read_list)
-    unmatched: dict[Path, set[str]] = {}
+        def select(names: list[str]) -> list[str]:
+            """Pick the chosen patients' recordings and seizure lists from the published files."""
+            cases = self.choose(names, patients, url)
+            return [x for x in names if self.of(x) in cases and x.lower().endswith(_DOWNLOADED)]
 
-    def read_entry(path: Path) -> Entry:
-        """Look up a recording in its case's seizure list, and make its entry."""
-        case = re.search(cases.case, path.name, re.IGNORECASE)
-        if not case:
+        if download:
+            fetch(url, root, select)
+        if not root.exists():
             raise UserError(
-                f"{path}: is not named like {cases.example}. Move it out of the corpus."
+                f"{root}: no such folder. Check the path." + offer("Or add {}", download=True)
             )
-        seizure_list = tree.beside(path, [cases.list_name.format(case[0])])
-        seizures = read_once(seizure_list)
-        unmatched.setdefault(seizure_list, set(seizures)).discard(path.name.lower())
-        return make_entry(path, seizure_list, seizures.get(path.name.lower()))
+        tree = FileTree(root)
+        chosen = self.choose([path.name for path in tree.recordings], patients, root)
+        read_once = cache(self.read_list)
+        unmatched: dict[Path, set[str]] = {}
 
-    paths = [path for path in tree.recordings if patients is None or cases.of(path.name) in chosen]
-    corpus = tree.corpus(SEIZURES, read_entry, cases.example, paths)
-    absent = [path.with_name(name) for path, names in unmatched.items() for name in sorted(names)]
-    return replace(corpus, absent=absent)
+        def read_entry(path: Path) -> Entry:
+            """Look up a recording in its case's seizure list, and make its entry."""
+            case = re.search(self.case, path.name, re.IGNORECASE)
+            if not case:
+                raise UserError(
+                    f"{path}: is not named like {self.example}. Move it out of the corpus."
+                )
+            seizure_list = tree.beside(path, [self.list_name.format(case[0])])
+            seizures = read_once(seizure_list)
+            unmatched.setdefault(seizure_list, set(seizures)).discard(path.name.lower())
+            return self.make_entry(path, seizure_list, seizures.get(path.name.lower()))
+
+        paths = [x for x in tree.recordings if patients is None or self.of(x.name) in chosen]
+        corpus = tree.corpus(SEIZURES, read_entry, self.example, paths)
+        absent = [path.with_name(x) for path, names in unmatched.items() for x in sorted(names)]
+        return replace(corpus, absent=absent)

@@ -191,8 +191,8 @@ class DataSettings:
         if outside := [pair for pair in self.wanted_pairs if pair not in allowed]:
             raise UserError(
                 f"data.montage={self.montage} has no {format_list(outside)}, which data.pairs "
-                "lists. "
-                f"Set data.pairs=null for all of the montage, or choose from: {', '.join(allowed)}."
+                "lists. Set data.pairs=null for all of the montage, or choose from: "
+                f"{', '.join(allowed)}."
             )
 
     def _check_mixture(self) -> None:

@@ -27,7 +27,7 @@ _SIDECAR = re.compile(
 class FileTree:
     """The files under a corpus's folder, listed once, with helpers for a layout's reader.
 
-    Nothing above `root` has a say.
+    Folders above `root` are not looked at, so their names give no split.
 
     Attributes
     ----------

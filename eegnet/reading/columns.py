@@ -41,9 +41,8 @@ _FORMAT = "(?:h?hmm(?:ss)?|m?mss|hms|24h)"
 class Column(NamedTuple):
     """A table's column, with its index in `place` and its name in the file in `written`.
 
-    A time in it is multiplied by `scale` to give seconds.
-
-    A column `is_vague` if it is taken for the start under a name such as `time`.
+    A time in it is multiplied by `scale` to give seconds. A column `is_vague` if it is taken for
+    the start under a name such as `time`.
     """
 
     place: int
@@ -56,8 +55,8 @@ class ColumnSpec(NamedTuple):
     """The columns that a reader wants. `standard` ones belong to the format, and are not read."""
 
     required: Sequence[str]
-    optional: Sequence[str]
-    standard: Sequence[str]
+    optional: Sequence[str] = ()
+    standard: Sequence[str] = ()
 
 
 @lru_cache(maxsize=4096)

@@ -24,7 +24,7 @@ from eegnet.reading.columns import (
     matching_columns,
     select_columns,
 )
-from eegnet.reading.text import read_text, split_lines
+from eegnet.reading.text import float_or_nan, read_text, split_lines
 from eegnet.reading.times import DAY_S
 from eegnet.reading.workbooks import UNCALCULATED, is_workbook, read_sheets
 from eegnet.support.errors import UserError, format_list
@@ -94,10 +94,7 @@ class Row:
                 "Write a decimal point, and no thousands separator."
             )
         digits = cell.removesuffix(" s")
-        try:
-            value = float(digits.replace(",", ".").replace("−", "-"))
-        except ValueError:
-            value = math.nan
+        value = float_or_nan(digits.replace("−", "-"))
         if not math.isfinite(value):
             remedy = "Write it like 41.25."
             if column in TIMES and ":" in cell:
@@ -196,18 +193,13 @@ def read_table(
     list of Row
         The rows, without empty lines and comments.
     """
+    spec = ColumnSpec(required, optional, standard)
     if is_workbook(path):
-        return _read_workbook(path, ColumnSpec(required, optional, standard))
-    return parse_table(read_text(path), path, required, optional, standard)
+        return _read_workbook(path, spec)
+    return parse_table(read_text(path), path, spec)
 
 
-def parse_table(
-    text: str,
-    path: Path,
-    required: Sequence[str],
-    optional: Sequence[str] = (),
-    standard: Sequence[str] = (),
-) -> list[Row]:
+def parse_table(text: str, path: Path, spec: ColumnSpec) -> list[Row]:
     """Read a table from its text, as `read_table` does from its file."""
     lines = split_lines(text, path)
     candidates = (
@@ -215,15 +207,14 @@ def parse_table(
         for number, line in enumerate(lines[:_MAX_TITLE_LINES], start=1)
         for delimiter in sorted(_DELIMITERS, key=line.count, reverse=True)
     )
-    number, delimiter, header = _find_header(candidates, path, required)
+    number, delimiter, header = _find_header(candidates, path, spec.required)
     if max(len(lines) * len(header), text.count(delimiter)) > MAX_CELLS:
         raise UserError(
             f"{path}: has more than the {MAX_CELLS:,} cells that a table may have. "
             "Remove the columns that are not needed."
         )
     records = _parse_records(lines, number, delimiter, path)
-    blank = Row(path, number, {}, header=header)
-    rows = _make_rows(blank, records, ColumnSpec(required, optional, standard))
+    rows = _make_rows(Row(path, number, {}, header=header), records, spec)
     for row in rows:
         if any(row.values[len(header) :]):
             raise row.error(
@@ -255,8 +246,7 @@ def _read_workbook(path: Path, spec: ColumnSpec) -> list[Row]:
             account.passed_over("row", name, "Its sheet is hidden.", count=len(below))
             continue
         used.append(f'"{sheet.name}"')
-        blank = Row(path, number, {}, header=header, sheet=sheet.name)
-        rows += _make_rows(blank, below, spec)
+        rows += _make_rows(Row(path, number, {}, header=header, sheet=sheet.name), below, spec)
     if failures and not used:
         raise min(failures, key=lambda error: len(str(error)))
     for name, matters, count in others:

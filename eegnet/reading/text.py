@@ -3,6 +3,7 @@
 import codecs
 import json
 import logging
+import math
 import re
 import unicodedata
 import zipfile
@@ -95,14 +96,12 @@ def read_json(path: Path) -> Any:
     if path.is_file():
         _check_size(path, MAX_JSON_BYTES, "a JSON sidecar")
     try:
-        content = json.loads(read_text(path))
+        with suppress(RecursionError):
+            content = json.loads(read_text(path))
+            if _nesting_depth(content) <= MAX_JSON_DEPTH:
+                return content
     except ValueError as error:
         raise UserError(f"{path}: is not valid JSON ({error}). Correct it.") from None
-    except RecursionError:
-        pass
-    else:
-        if _nesting_depth(content) <= MAX_JSON_DEPTH:
-            return content
     raise UserError(
         f"{path}: is nested more than the {MAX_JSON_DEPTH} levels deep that a JSON sidecar may "
         "be. Check that it is the right file."
@@ -160,6 +159,14 @@ def _guess_encoding(raw: bytes) -> str:
 def normalize_text(text: str) -> str:
     """Normalise a text's case, Unicode composition and spaces, for comparing it."""
     return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+
+
+def float_or_nan(text: str) -> float:
+    """Parse a number with a point or a comma for its decimals, or return NaN if it is none."""
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def split_unquoted(text: str, separator: str) -> list[str]:

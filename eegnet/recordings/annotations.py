@@ -38,11 +38,7 @@ class Annotation(NamedTuple):
 
     @classmethod
     def of(
-        cls,
-        onset_s: float,
-        duration_s: float | None,
-        text: str | bytes,
-        parts: tuple[str | bytes, ...] = (),
+        cls, onset_s: float, duration_s: float | None, text: str | bytes, *parts: str | bytes
     ) -> "Annotation":
         """Create an annotation that also matches each of `parts`, such as a marker's bare text."""
         return cls(onset_s, duration_s, *_text_variants(text, parts))
@@ -53,7 +49,7 @@ class Annotation(NamedTuple):
     ) -> "Annotation":
         """Create an annotation from an onset and a length in samples. One sample is no duration."""
         duration_s = length / rate_hz if 1.5 < length < math.inf else None
-        return cls.of(sample / rate_hz, duration_s, text, parts)
+        return cls.of(sample / rate_hz, duration_s, text, *parts)
 
     def among(self, texts: Collection[str]) -> str | None:
         """Return the first of `texts` that matches the annotation's text, or None."""

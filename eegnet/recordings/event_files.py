@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.reading import account
-from eegnet.reading.columns import DURATION, START, STOP, column_key
+from eegnet.reading.columns import DURATION, START, STOP, ColumnSpec, column_key
 from eegnet.reading.remedies import offer
 from eegnet.reading.tables import Row, parse_table, read_rows
 from eegnet.reading.text import read_json, read_text, split_lines
@@ -130,7 +130,7 @@ def _read_table(
     TUH's csv, SzCORE's events and BIDS's differ only in the names of their columns.
     """
     required = [START, f"{STOP}|{DURATION}", "eventType|trial_type|label"]
-    rows = parse_table(text, path, required, ["recordingDuration"], _STANDARD_COLUMNS)
+    rows = parse_table(text, path, ColumnSpec(required, ["recordingDuration"], _STANDARD_COLUMNS))
     spans = [_row_to_span(row, seizure_texts) for row in rows]
     stated = next((row for row in rows if row.optional("recordingDuration")), None)
     if comment := _DURATION_COMMENT.search(text):
@@ -151,15 +151,13 @@ def _row_to_span(row: Row, seizure_texts: Collection[str]) -> Span:
         return checked_span(row, SEIZURE, *row.times())
     if not is_free_text or seizure_class(label) or label.lower() == IGNORE:
         return seizure_span(row, label, *row.times())
-    # Converters copy a recording's annotations here, so only a bare code is repeated, never free
-    # text.
+    # Converters copy a recording's annotations here, so a message quotes only a bare code.
     is_word = bool(re.fullmatch(r"[\w/-]+", label))
     is_code = is_word and (annotation.looks_like_seizure or label.islower())
     place = row.place
-    text = label if is_code else "TEXT"
     if annotation.looks_like_seizure:
         why = "It looks like a seizure, but is not counted as one."
-        why += offer("If it is one, add {}", seizure_texts=[text])
+        why += offer("If it is one, add {}", seizure_texts=[label if is_code else "TEXT"])
     else:
         why = "Its trial_type is no seizure label."
         why += offer("If it should be, add {}", seizure_texts=["TEXT"])

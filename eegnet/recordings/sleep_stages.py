@@ -50,14 +50,18 @@ def stage_named(word: str) -> str | None:
     return None
 
 
+def matching_class(label: str, classes: Sequence[str]) -> str | None:
+    """Return the class that a label names, whatever its letter case, or None if there is none."""
+    return next((name for name in classes if normalize_text(name) == normalize_text(label)), None)
+
+
 def class_of(word: str, classes: Sequence[str]) -> str | None:
     """Return the class that is spelled like the word, or else the narrowest that holds its stage.
 
     `S4` thus belongs to `S4`, `N3`, `deep`, `NREM` or `sleep`, whichever is among the classes.
     """
-    for name in classes:
-        if normalize_text(name) == normalize_text(word):
-            return name
+    if name := matching_class(word, classes):
+        return name
     stage = stage_named(word)
     if stage is None:
         return None

@@ -36,9 +36,8 @@ class RangeCache:
 class ContextBuffer:
     """A buffer that releases a stream's seconds once their context has arrived.
 
-    Seconds lie along the first axis.
-
-    Only the context is held between calls. `join` concatenates arrays, or tensors.
+    Seconds lie along the first axis. Only the context is held between calls. `join` concatenates
+    arrays, or tensors.
     """
 
     def __init__(self, context_s: int, join: Callable[[list], Any]) -> None:

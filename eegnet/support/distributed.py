@@ -4,7 +4,7 @@ Every rank must make the same calls of `all_gather`, `barrier` and `on_rank_zero
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
@@ -49,11 +49,9 @@ def join_process_group(process_world: World) -> Iterator[None]:
         _world.reset(token)
 
 
-@contextmanager
-def single_process() -> Iterator[None]:
+def single_process() -> AbstractContextManager[None]:
     """Act inside the block as the job's only process, on this process's own device."""
-    with join_process_group(World(0, 1, world().local_rank)):
-        yield
+    return join_process_group(World(0, 1, world().local_rank))
 
 
 def shard(items: Sequence[T]) -> Sequence[T]:

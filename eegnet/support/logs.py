@@ -54,7 +54,6 @@ class LogFile(logging.FileHandler):
 
     def handleError(self, record: logging.LogRecord) -> None:
         """Ignore a failure to write a message."""
-        pass
 
     def close(self) -> None:
         """Close the file, ignoring a failure to flush it."""

@@ -79,7 +79,7 @@ class OutputFolder:
         for path in paths:
             if self.is_free(path):
                 continue
-            was_ours = self._load_record(path) is not None
+            was_ours = self.has_record(path)
             cause = "has changed since eegnet wrote it" if was_ours else "is not eegnet's"
             raise ForeignFile(
                 f"{path}: exists, and {cause}, so it is left as it is. Move it, or {self._remedy}."
@@ -142,7 +142,7 @@ class OutputFolder:
         self._save_record(folder, None, is_verified=True, is_folder=True)
 
     def release_folder(self, folder: Path) -> None:
-        """Return up a folder of working files, and remove it as far as it is empty."""
+        """Delete the record of a folder of working files, and whatever of it is empty."""
         for directory, _, _ in os.walk(folder, topdown=False):
             with suppress(OSError):
                 Path(directory).rmdir()

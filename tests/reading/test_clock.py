@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from eegnet.corpora.layouts.manifest import read_manifest
 from eegnet.reading import account
 from eegnet.reading.clock import Clock, infer_notations, resolve
-from eegnet.reading.columns import DATE, TIMES
+from eegnet.reading.columns import DATE, TIMES, ColumnSpec
 from eegnet.reading.tables import parse_table
 from eegnet.reading.times import parse_time
 from eegnet.recordings.spans import Span
@@ -25,7 +25,7 @@ DAYS = Clock(22 * 3600, DAY, 72 * 3600)
 
 def seconds(clock, header, *lines):
     text = "\n".join(f"x;{line}" for line in (header, *lines))
-    rows = parse_table(text, Path("m.csv"), ["x"], [*TIMES, DATE])
+    rows = parse_table(text, Path("m.csv"), ColumnSpec(["x"], [*TIMES, DATE]))
     notations = infer_notations((row, clock) for row in rows)
     return [resolve(row, clock, notations) for row in rows]
 

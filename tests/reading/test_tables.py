@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from eegnet.reading.columns import ColumnSpec
 from eegnet.reading.tables import parse_table, read_table
 from eegnet.support.errors import UserError
 
@@ -56,5 +57,5 @@ def test_doubtful_text_is_refused(tmp_path, raw, message):
 @given(st.text('ab1.,;\t\n" #-e'))
 def test_any_text_gives_rows_or_a_message(body):
     with contextlib.suppress(UserError):
-        rows = parse_table("a,b\n" + body, Path("t"), ["a", "b"])
+        rows = parse_table("a,b\n" + body, Path("t"), ColumnSpec(["a", "b"]))
         assert all(row.cells.keys() == {"a", "b"} and row.line > 1 for row in rows)

@@ -83,7 +83,7 @@ def _shift_past_gaps(table: EventFile, path: Path) -> tuple[Span, ...]:
     """Move a table's events past the recording's pauses, as BIDS's onsets count samples alone.
 
     A table stays as it is if its stated length includes the pauses, as eegnet's own do. So does
-    that of an EDF+ file, whose notes count the pauses too.
+    that of an EDF+ file, whose annotations count the pauses too.
     """
     if format_suffix(path) in EDF:
         return table.spans
@@ -113,9 +113,8 @@ def _shift_past_gaps(table: EventFile, path: Path) -> tuple[Span, ...]:
 
 def _is_raw_eeg(tree: FileTree, path: Path) -> bool:
     """Return whether a file is named like `sub-..._eeg`, and is among the raw data."""
-    return bool(re.fullmatch(r"(?i)sub-.*_eeg", recording_stem(path))) and not _is_derived(
-        tree, path
-    )
+    is_named = re.fullmatch(r"(?i)sub-.*_eeg", recording_stem(path))
+    return bool(is_named) and not _is_derived(tree, path)
 
 
 def _is_derived(tree: FileTree, path: Path) -> bool:

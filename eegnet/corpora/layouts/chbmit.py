@@ -4,33 +4,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from eegnet.corpora.corpus import Corpus, Entry
-from eegnet.corpora.download import fetch
-from eegnet.corpora.physionet import Cases, Patients, read_cases
-from eegnet.corpora.tree import FileTree
+from eegnet.corpora.corpus import Entry
+from eegnet.corpora.physionet import Cases
 from eegnet.reading.tables import Row, read_fields
 from eegnet.recordings.spans import SEIZURE, Span, checked_span
 from eegnet.support.errors import UserError
 
-CASES = Cases(r"chb\d\d", "{}-summary.txt", "chb01/chb01_01.edf")
 PRECEDENCE = 6
-
-
-def fits(tree: FileTree) -> bool:
-    """Return whether a folder looks like CHB-MIT: a recording has its case's summary beside it."""
-    return CASES.fit(tree)
-
-
-def read_chbmit(
-    root: Path, patients: Patients = None, download: bool = False, url: str = ""
-) -> Corpus:
-    """Read CHB-MIT's seizures from each case's summary, for the chosen patients or for all.
-
-    With `download`, the files that are missing are first fetched from `url`.
-    """
-    if download:
-        fetch(url, root, CASES, patients)
-    return read_cases(root, CASES, patients, read_summary, _make_entry)
 
 
 def _make_entry(path: Path, summary: Path, spans: list[Span] | None) -> Entry:
@@ -82,3 +62,8 @@ def _number_without_unit(row: Row) -> float:
     """Read a summary's value as a number, dropping a unit as in `2996 seconds`."""
     text = re.sub(r"(?i)\s*s[a-z]*$", "", row.text("value"))
     return replace(row, cells={"value": text}).number("value")
+
+
+CASES = Cases(r"chb\d\d", "{}-summary.txt", "chb01/chb01_01.edf", read_summary, _make_entry)
+fits = CASES.fits
+read_chbmit = CASES.read

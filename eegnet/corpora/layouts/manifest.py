@@ -52,7 +52,7 @@ from eegnet.recordings.label_files import (
     recording_clock,
 )
 from eegnet.recordings.montage import parse_pairs
-from eegnet.recordings.sleep_stages import class_of
+from eegnet.recordings.sleep_stages import class_of, matching_class
 from eegnet.recordings.spans import (
     BACKGROUND,
     IGNORE,
@@ -89,9 +89,9 @@ def read_manifest(
 ) -> Corpus:
     """Read a table that lists recordings with their patients and their labels or label files.
 
-    `seizure_texts` are further annotations that mark a seizure. `classes` are the
-    user's own, and `background` is the one for time that no row covers. `epoch_s` and
-    `stage_codes` are for the hypnograms whose rows do not state their own.
+    `seizure_texts` are further annotations that mark a seizure. `classes` are the user's own, and
+    `background` is the one for time that no row covers. `epoch_s` and `stage_codes` are for the
+    hypnograms whose rows do not state their own.
     """
     require_content(root)
     if not root.is_file():
@@ -177,7 +177,7 @@ def _custom_label_set(rows: list[Row], classes: Sequence[str], background: str |
 
     The task is `spans` if any row gives times, and otherwise the labels are of whole recordings.
     """
-    unlisted = _matching_class(background, classes) if background else None
+    unlisted = matching_class(background, classes) if background else None
     if background and not unlisted:
         raise UserError(f"data.background={background} is not in data.classes. Add it there.")
     has_times = any(
@@ -190,9 +190,9 @@ def _custom_label_set(rows: list[Row], classes: Sequence[str], background: str |
 
 
 def _check_untimed(located: Located, label_set: LabelSet, clock: ClockOf) -> None:
-    """Refuse or report event rows without times, which would last their whole file by a slip.
+    """Refuse or report the event rows whose times seem to be missing by mistake.
 
-    Such a label is right only for a clip.
+    A label without times lasts its whole file, which is right only for a clip.
     """
     has_times = any(row.cells.get(name) for _, row in located for name in TIMES)
     for path, row in located:
@@ -297,14 +297,9 @@ def _patient_split_fold(path: Path, rows: list[Row], spellings: dict[str, str]) 
     return first
 
 
-def _matching_class(label: str, classes: Sequence[str]) -> str | None:
-    """Return the class that a label names, whatever its letter case, or None if there is none."""
-    return next((name for name in classes if normalize_text(name) == normalize_text(label)), None)
-
-
 def _has_keyword(row: Row, word: str, classes: Sequence[str]) -> bool:
     """Return whether a row's label is this keyword, such as `ignore`, and no class of that name."""
-    return normalize_text(row.cells["label"]) == word and not _matching_class(word, classes)
+    return normalize_text(row.cells["label"]) == word and not matching_class(word, classes)
 
 
 def _is_label_file(row: Row, classes: Sequence[str]) -> bool:
@@ -312,7 +307,7 @@ def _is_label_file(row: Row, classes: Sequence[str]) -> bool:
     label = row.cells["label"]
     if normalize_text(row.written("label")) == "hypnogram":
         return normalize_text(label) not in ("", IGNORE)
-    return _LABEL_FILE.fullmatch(label) is not None and not _matching_class(label, classes)
+    return _LABEL_FILE.fullmatch(label) is not None and not matching_class(label, classes)
 
 
 @dataclass(frozen=True)
@@ -351,7 +346,7 @@ class _SpanReader:
         label_set, classes = self.label_set, self.label_set.classes
         is_seizures = label_set == SEIZURES
         written = row.text("label")
-        label = seizure_class(written) if is_seizures else _matching_class(written, classes)
+        label = seizure_class(written) if is_seizures else matching_class(written, classes)
         if _has_keyword(row, IGNORE, classes):
             label = IGNORE
         elif is_seizures and marks_seizure(Annotation.of(0, None, written), self.seizure_texts):
@@ -416,7 +411,7 @@ def _spans_from_annotations(
     for annotation in annotations:
         name = f"at {annotation.onset_s:g} s of {path}"
         if annotation.duration_s and annotation.among([IGNORE]):
-            label: str | None = _matching_class(IGNORE, label_set.classes) or IGNORE
+            label: str | None = matching_class(IGNORE, label_set.classes) or IGNORE
         elif label_set == SEIZURES:
             label = SEIZURE if marks_seizure(annotation, seizure_texts) else None
         else:
@@ -431,8 +426,7 @@ def _spans_from_annotations(
                 "Give it one, or list its times in the manifest."
             )
         account.used("note", name)
-        stop_s = annotation.onset_s + annotation.duration_s
-        spans.append(Span(max(annotation.onset_s, 0), max(stop_s, 0), label))
+        spans.append(Span(max(annotation.onset_s, 0), max(annotation.stop_s, 0), label))
     return spans
 
 

@@ -3,10 +3,8 @@
 import re
 from pathlib import Path
 
-from eegnet.corpora.corpus import Corpus, Entry
-from eegnet.corpora.download import fetch
-from eegnet.corpora.physionet import Cases, Patients, read_cases
-from eegnet.corpora.tree import FileTree
+from eegnet.corpora.corpus import Entry
+from eegnet.corpora.physionet import Cases
 from eegnet.reading.clock import seconds_until
 from eegnet.reading.tables import Row, read_fields
 from eegnet.reading.times import parse_time
@@ -14,28 +12,9 @@ from eegnet.recordings.formats import read_format_header
 from eegnet.recordings.spans import SEIZURE, Span
 from eegnet.support.errors import UserError
 
-CASES = Cases(r"PN\d\d", "Seizures-list-{}.txt", "PN00/PN00-1.edf")
-
 _TRUE_NAMES = {"pn01.edf": "pn01-1.edf", "pn11-.edf": "pn11-1.edf"}
 _TRUE_TIMES = {("pn00-3.edf", "19.29.29"): "18.29.29"}
 PRECEDENCE = 7
-
-
-def fits(tree: FileTree) -> bool:
-    """Return whether a folder looks like Siena: a recording has its seizure list beside it."""
-    return CASES.fit(tree)
-
-
-def read_siena(
-    root: Path, patients: Patients = None, download: bool = False, url: str = ""
-) -> Corpus:
-    """Read Siena's seizures from each patient's list, for the chosen patients or for all.
-
-    With `download`, the files that are missing are first fetched from `url`.
-    """
-    if download:
-        fetch(url, root, CASES, patients)
-    return read_cases(root, CASES, patients, read_seizure_list, _make_entry)
 
 
 def _make_entry(path: Path, seizure_list: Path, clocks: list[tuple[float, float]] | None) -> Entry:
@@ -97,3 +76,8 @@ def _read_clock_s(row: Row, name: str) -> float:
     if not time or time.clock_s is None:
         raise row.error(f'"{written}" is not a time of day. Write it like 19.58.36.')
     return time.clock_s
+
+
+CASES = Cases(r"PN\d\d", "Seizures-list-{}.txt", "PN00/PN00-1.edf", read_seizure_list, _make_entry)
+fits = CASES.fits
+read_siena = CASES.read

@@ -13,6 +13,7 @@ from fractions import Fraction
 from itertools import pairwise
 from pathlib import Path
 
+from eegnet.reading.text import float_or_nan
 from eegnet.recordings.annotations import Annotation
 from eegnet.recordings.formats.edf_records import (
     first_onset_s,
@@ -266,10 +267,7 @@ def _text(raw: bytes) -> str:
 
 def _number(raw: bytes) -> float:
     """Parse a header field as a number, or return NaN."""
-    try:
-        return float(_text(raw).replace(",", "."))
-    except ValueError:
-        return math.nan
+    return float_or_nan(_text(raw))
 
 
 def _integer(raw: bytes, name: str, low: int, high: int, path: Path) -> int:

@@ -69,14 +69,9 @@ def _write(
     start: datetime,
 ) -> None:
     """Write signals and annotations with edfio."""
-    edfio.Edf(
-        signals,
-        recording=edfio.Recording(startdate=start.date()),
-        starttime=start.time(),
-        annotations=None
-        if annotations is None
-        else [_edf_annotation(*annotation) for annotation in annotations],
-    ).write(path)
+    rows = None if annotations is None else [_edf_annotation(*row) for row in annotations]
+    recording = edfio.Recording(startdate=start.date())
+    edfio.Edf(signals, recording=recording, starttime=start.time(), annotations=rows).write(path)
 
 
 def _edf_annotation(onset_s: float, duration_s: float | None, text: str) -> edfio.EdfAnnotation:

@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 from xml.etree import ElementTree
 
-from eegnet.reading.text import MAX_TEXT_BYTES
+from eegnet.reading.text import MAX_TEXT_BYTES, float_or_nan
 from eegnet.recordings.formats.errors import damaged, unsupported
 from eegnet.recordings.formats.limits import (
     MAX_ANNOTATIONS,
@@ -114,10 +114,7 @@ class Fields:
 
 def parse_number(path: Path, name: str, text: str) -> float:
     """Parse the value of the field `name`, with a point or a comma for its decimals."""
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
+    value = float_or_nan(text)
     if not math.isfinite(value):
         raise damaged(path, f"its {name} is missing, or is no number")
     return value

@@ -64,9 +64,8 @@ def parse_raw(path: Path, raw: Any, samples: Samples, default_unit: str) -> Pars
     """Describe a Raw that was read from `path`. `samples` must give volts, as the Raw does."""
     check_annotations(path, len(raw.annotations))
     rate_hz = checked_rate(path, raw.info["sfreq"], "header")
-    channels = raw_channels(raw, default_unit)
     return ParsedFile(
-        channels,
+        raw_channels(raw, default_unit),
         rate_hz,
         int(raw.n_times),
         samples,

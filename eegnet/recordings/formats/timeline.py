@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from fractions import Fraction
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from eegnet.recordings.annotations import Annotation
@@ -85,10 +85,9 @@ class Timeline:
                 lengths[record] = ((lengths.get(record) or 0) + (length_s or 0)) or None
         self.pauses = [Pause(*item) for item in sorted(lengths.items())]
         # For each unbroken run: its first record, and the time lost before it.
-        self._starts, self._lost_s = [0], [Fraction(0)]
-        for record, length_s in self.pauses:
-            self._starts.append(record)
-            self._lost_s.append(self._lost_s[-1] + Fraction(round((length_s or 0) * 1e6), 10**6))
+        self._starts = [0, *(pause.record for pause in self.pauses)]
+        lengths_s = (Fraction(round((x.length_s or 0) * 1e6), 10**6) for x in self.pauses)
+        self._lost_s = [Fraction(0), *accumulate(lengths_s)]
         self._starts_s = [float(record / rate_hz) for record in self._starts]
         self._shifts_s = list(map(float, self._lost_s))
 
