@@ -35,12 +35,8 @@ def main(arguments: Sequence[str]) -> None:
     add_override_flags(parser)
     args = parser.parse_intermixed_args(arguments)
     extractor = build_extractor(_parse_settings(args.settings))
-    recording = open_recording(
-        args.file,
-        MONTAGES[args.montage],
-        overrides_of(args),
-        or_own_pairs=args.montage != "average",
-    )
+    pairs, overrides = MONTAGES[args.montage], overrides_of(args)
+    recording = open_recording(args.file, pairs, overrides, or_own_pairs=args.montage != "average")
     warn_of_repairs(recording.header)
     warn_if_implausible(recording)
     outputs = OutputFolder(args.out.parent, "give --out another name")

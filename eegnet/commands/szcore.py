@@ -22,10 +22,8 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--output", type=Path, default="/output", help="instead of /output")
     add_detector_flags(parser)
     args = parser.parse_args(arguments)
-    source, target = (
-        _path_from_variable(args.data, "INPUT"),
-        _path_from_variable(args.output, "OUTPUT"),
-    )
+    source = _path_from_variable(args.data, "INPUT")
+    target = _path_from_variable(args.output, "OUTPUT")
     checkpoint = load_checkpoint(args.checkpoint, args.threshold, args.device, args.trust_code)
     refusal = f"{args.checkpoint}: detects no seizures. Give a model of seizures."
     checkpoint.system.task.require_seizures(refusal)

@@ -82,17 +82,16 @@ def compare(
             "sources": _by_source(groups[name]),
             "difference": None if name == baseline else _difference(name, baseline, pooled),
         }
-    plot = _save_plot(
-        kind.overlay(pooled, curve), plot or Path(f"{curve}.png"), is_named=bool(plot)
-    )
+    plot = _save_plot(kind.overlay(pooled, curve), plot, curve)
     tables = [*kind.overview(systems), *kind.comparison(systems, baseline)]
     return Comparison(baseline, systems, tables, plot)
 
 
-def _save_plot(figure: Any, path: Path, is_named: bool) -> Path:
-    """Save the plot, under another name if the default one is taken by a file of the user's."""
+def _save_plot(figure: Any, chosen: Path | None, curve: str) -> Path:
+    """Save the plot at the `chosen` path, or else under the first free name like CURVE.png."""
+    path = chosen or Path(f"{curve}.png")
     outputs = OutputFolder(path.parent, "give --plot another name")
-    if is_named:
+    if chosen:
         unrecorded.adopt_named_file(outputs, path, unrecorded.COMPARISON)
     else:
         unrecorded.adopt_file(outputs, path, unrecorded.COMPARISON)
@@ -125,12 +124,9 @@ def find_runs(paths: Sequence[Path]) -> list[Path]:
     for root in paths:
         files = find_files(root, [".json", ".yaml"]) if root.is_dir() else []
         finished = [path.parent for path in files if path.name == FILE_NAME]
-        if unfinished := {path.parent for path in files if path.name == "config.yaml"} - set(
-            finished
-        ):
-            log.warning(
-                "These runs have no scores, and are left out: %s", format_list(sorted(unfinished))
-            )
+        started = {path.parent for path in files if path.name == "config.yaml"}
+        if unfinished := sorted(started - set(finished)):
+            log.warning("These runs have no scores, and are left out: %s", format_list(unfinished))
         if left_over := [path for path in finished if path != root and is_left_over(path)]:
             log.warning(
                 "These runs are of an earlier sweep, and are left out unless you name them: %s",

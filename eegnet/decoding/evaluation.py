@@ -86,10 +86,8 @@ class Evaluation:
         seconds = list(map(_concatenate_seconds, group_by(self.traces, "patient").values()))
         targets = [probability[is_seizure] for is_seizure, probability in seconds]
         others = [probability[~is_seizure] for is_seizure, probability in seconds]
-        metrics = {
-            "auroc": weighted_auroc(targets, others, weights),
-            **bootstrap_rates(self.scored),
-        }
+        metrics = {"auroc": weighted_auroc(targets, others, weights)}
+        metrics |= bootstrap_rates(self.scored)
 
         by_patient = group_by(self.scored, "patient").values()
         latencies_s = [latencies(recordings) for recordings in by_patient]

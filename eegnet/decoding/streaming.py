@@ -84,10 +84,9 @@ class _OpenEvent:
 
 def _stack_pairs(probabilities: np.ndarray, by_pair: np.ndarray | None) -> np.ndarray:
     """Stack the overall and each pair's probabilities as (n_seconds, 1 + n_pairs, n_classes)."""
-    overall = probabilities[:, None]
-    return (
-        overall if by_pair is None else np.hstack([overall, np.nan_to_num(by_pair.swapaxes(0, 1))])
-    )
+    if by_pair is None:
+        return probabilities[:, None]
+    return np.hstack([probabilities[:, None], np.nan_to_num(by_pair.swapaxes(0, 1))])
 
 
 class SeizureDecoder(StreamingDecoder):

@@ -7,13 +7,14 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from eegnet.recordings.event_files import Event, write_csv_bi, write_szcore
 from eegnet.recordings.formats import recording_stem
-from eegnet.support.files import atomic, write_text
+from eegnet.support.files import write_text
 
 
 def output_stems(paths: Sequence[Path], dropped_ending: str = "") -> dict[Path, Path]:
@@ -58,13 +59,10 @@ def prediction_files(stem: Path, csv_bi: bool) -> list[Path]:
 def write_probabilities(stem: Path, classes: Sequence[str], probabilities: np.ndarray) -> None:
     """Write STEM_probabilities.tsv, with a row for each second and `n/a` in the gaps."""
     row = "\t".join(["%d", *["%.9g"] * len(classes)]) + "\n"
-    with (
-        atomic(Path(f"{stem}_probabilities.tsv")) as partial,
-        partial.open("w", encoding="utf-8", newline="") as file,
-    ):
-        file.write("\t".join(["onset", *classes]) + "\n")
-        for onset, values in enumerate(probabilities):
-            file.write((row % (onset, *values.tolist())).replace("nan", "n/a"))
+    header = "\t".join(["onset", *classes]) + "\n"
+    rows = (row % (onset, *values.tolist()) for onset, values in enumerate(probabilities))
+    lines = chain([header], (line.replace("nan", "n/a") for line in rows))
+    write_text(Path(f"{stem}_probabilities.tsv"), lines)
 
 
 def write_events(stem: Path, events: Sequence[Event], duration_s: float, csv_bi: bool) -> None:
@@ -81,15 +79,15 @@ def read_probabilities(stem: Path) -> np.ndarray:
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a TSV file in which a spreadsheet takes no name for a formula."""
-
-    def cell(value: object) -> object:
-        """Round a number to six digits, and escape text that would start a formula."""
-        if isinstance(value, str):
-            return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
-        return f"{value:.6g}"
-
+    """Write a TSV file, with numbers to six digits and text that is safe in a spreadsheet."""
     text = io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows([columns, *(map(cell, row) for row in rows)])
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow(escape_formula(x) if isinstance(x, str) else f"{x:.6g}" for x in row)
     write_text(path, text.getvalue())
+
+
+def escape_formula(cell: str) -> str:
+    """Escape a cell that a spreadsheet would take for a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

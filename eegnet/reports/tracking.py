@@ -82,7 +82,7 @@ class Tracker:
                 file.write("\n" + json.dumps(defined))
 
     def record_image(self, name: str, path: Path) -> None:
-        """Send an image file to W&B, unless it could show a patient's data without leave."""
+        """Send an image file to W&B, if it pools all patients or patient data may be shared."""
         if self._patient_data or privacy.is_pooled_plot(name):
             self._send(lambda wandb: wandb.log_image(name, [str(path)]))
 

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -25,7 +24,7 @@ from eegnet.reports.terminal import format_hms
 from eegnet.review.excerpts import BLOCK_S, STEP_UV, Excerpts, pack
 from eegnet.review.findings import Finding, attributions_at, list_findings
 from eegnet.review.references import find_references
-from eegnet.review.trends import COLUMN_BYTES, compute_trends, pack_probabilities, pair_hemisphere
+from eegnet.review.trends import COLUMN_BYTES, compute_trends, pack_fractions, pair_hemisphere
 from eegnet.support.errors import Problem, try_each
 from eegnet.support.files import write_text
 from eegnet.support.progress import progress
@@ -44,108 +43,102 @@ _MARGIN_S = 10
 _ONSET_S = 20
 
 
-@dataclass(frozen=True)
-class RecordingPage:
-    """A self-contained HTML page with one recording's findings, trends and excerpts of EEG.
+def write_recording_page(
+    path: Path, title: str, detection: Detection, max_bytes: int, reference: Sequence[Span] | None
+) -> None:
+    """Write a self-contained HTML page with a recording's findings, trends and excerpts of EEG.
 
-    Attributes
+    Parameters
     ----------
-    name : str
+    path : Path
+        The file to write.
+    title : str
         The page's title.
-    checkpoint : Checkpoint
-        The model that detected.
-    result : Result
-        Its probabilities and events.
-    model_eeg : SegmentedEeg
-        The recording, through the pairs that the model read.
-    display_eeg : SegmentedEeg
-        The recording, through every pair that is drawn.
+    detection : Detection
+        The model, the recording and the result.
+    max_bytes : int
+        About the most that the page may take. It gets as much EEG as fits.
     reference : sequence of Span or None
         Labels to show beside the detections.
     """
+    checkpoint, recording, eeg, result = detection
+    system, task = system_for_pairs(checkpoint.system, eeg.pairs), checkpoint.system.task
+    # The model's own view is reused where it has every pair, since it caches what was read.
+    display_eeg = eeg
+    displayed = with_display_pairs(recording, checkpoint.system)
+    if displayed.pairs != eeg.pairs:
+        display_eeg = SegmentedEeg.from_recording(displayed, system.device)
+    spans = [span for span in reference or [] if span.label in task.styles]
+    spans = spans[:_MAX_REFERENCE_SPANS]
+    findings = list_findings(task, result, spans, eeg.duration_s)
+    listed = findings[:_MAX_FINDINGS]
+    data: dict[str, Any] = {
+        "duration": eeg.duration_s,
+        "stretches": [[part.start, part.stop] for part in display_eeg.segments],
+        "rows": _trace_rows(display_eeg.pairs, system.pairs),
+        **model_data(checkpoint),
+        "result": result_data(result),
+        "trends": _packed_trends(display_eeg, max_bytes),
+        "reference": [
+            [span.start_s, min(span.stop_s, eeg.duration_s), task.styles[span.label].name]
+            for span in spans
+        ],
+        "rate": RATE_HZ,
+        "blockSeconds": BLOCK_S,
+        "step": STEP_UV,
+    }
+    used_bytes = _CODE_BYTES + len(json.dumps(data)) + _FINDING_BYTES * len(listed)
+    excerpts = Excerpts(display_eeg, max_bytes - used_bytes)
+    embedded = _embed_eeg(excerpts, listed, eeg.duration_s)
+    attributions = {
+        finding: attributions_at(system, eeg, result, finding)
+        for finding in progress("Masking pairs", embedded, unit="events", leave=False)
+    }
+    ordered = sorted(listed, key=lambda finding: finding.start_s)
+    data["places"] = [{**item._asdict(), "influences": attributions.get(item)} for item in ordered]
+    data["first"] = ordered.index(listed[0])
+    data["blocks"] = excerpts.blocks
+    chunks = render_template(
+        "offline.html",
+        name=title,
+        length=format_hms(eeg.duration_s),
+        gaps=len(display_eeg.segments) - 1,
+        model=checkpoint.name,
+        decoding=task.describe_decoding(checkpoint.decoding),
+        finding=task.finding(result.events),
+        pairs=eeg.pairs,
+        missing=[pair for pair in system.pairs if pair not in eeg.pairs],
+        masked=format_bad_spans(result.masked),
+        has_reference=reference is not None,
+        unlisted=len(findings) - len(listed),
+        without_eeg=len(listed) - len(embedded),
+        data=data,
+    )
+    write_text(path, chunks)
 
-    name: str
-    checkpoint: Checkpoint
-    result: Result
-    model_eeg: SegmentedEeg
-    display_eeg: SegmentedEeg
-    reference: Sequence[Span] | None
 
-    def write(self, path: Path, max_bytes: int) -> None:
-        """Write the page, with as much EEG as fits into about `max_bytes` in all."""
-        system = system_for_pairs(self.checkpoint.system, self.model_eeg.pairs)
-        task, result, duration_s = system.task, self.result, self.display_eeg.duration_s
-        spans = [span for span in self.reference or [] if span.label in task.styles]
-        spans = spans[:_MAX_REFERENCE_SPANS]
-        findings = list_findings(task, result, spans, duration_s)
-        listed = findings[:_MAX_FINDINGS]
-        data: dict[str, Any] = {
-            "duration": duration_s,
-            "stretches": [[part.start, part.stop] for part in self.display_eeg.segments],
-            "rows": _trace_rows(self.display_eeg.pairs, system.pairs),
-            **model_data(self.checkpoint),
-            "result": result_data(result),
-            "trends": self._packed_trends(max_bytes),
-            "reference": [
-                [span.start_s, min(span.stop_s, duration_s), task.styles[span.label].name]
-                for span in spans
-            ],
-            "rate": RATE_HZ,
-            "blockSeconds": BLOCK_S,
-            "step": STEP_UV,
-        }
-        used_bytes = _CODE_BYTES + len(json.dumps(data)) + _FINDING_BYTES * len(listed)
-        excerpts = Excerpts(self.display_eeg, max_bytes - used_bytes)
-        embedded = self._embed_eeg(excerpts, listed)
-        attributions = {
-            finding: attributions_at(system, self.model_eeg, result, finding)
-            for finding in progress("Masking pairs", embedded, unit="events", leave=False)
-        }
-        ordered = sorted(listed, key=lambda finding: finding.start_s)
-        data["places"] = [
-            {**item._asdict(), "influences": attributions.get(item)} for item in ordered
-        ]
-        data["first"] = ordered.index(listed[0])
-        data["blocks"] = excerpts.blocks
-        chunks = render_template(
-            "offline.html",
-            name=self.name,
-            length=format_hms(duration_s),
-            gaps=len(self.display_eeg.segments) - 1,
-            model=self.checkpoint.name,
-            decoding=task.describe_decoding(self.checkpoint.decoding),
-            finding=task.finding(result.events),
-            pairs=self.model_eeg.pairs,
-            missing=[pair for pair in system.pairs if pair not in self.model_eeg.pairs],
-            masked=format_bad_spans(result.masked),
-            has_reference=self.reference is not None,
-            unlisted=len(findings) - len(listed),
-            without_eeg=len(listed) - len(embedded),
-            data=data,
-        )
-        write_text(path, chunks)
+def _packed_trends(eeg: SegmentedEeg, max_bytes: int) -> dict[str, Any]:
+    """Compute the spectrograms and the aEEG, coarse enough for a page of `max_bytes`."""
+    columns = min(int(_TRENDS_SHARE * max_bytes) // COLUMN_BYTES, _MAX_TREND_COLUMNS)
+    total_s = sum(map(len, eeg.segments))
+    with progress("Trends", total=total_s, unit="s", leave=False) as bar:
+        return compute_trends(eeg, columns, bar.update).packed()
 
-    def _packed_trends(self, max_bytes: int) -> dict[str, Any]:
-        """Compute the spectrograms and the aEEG, coarse enough for a page of `max_bytes`."""
-        columns = min(int(_TRENDS_SHARE * max_bytes) // COLUMN_BYTES, _MAX_TREND_COLUMNS)
-        total_s = sum(map(len, self.display_eeg.segments))
-        with progress("Trends", total=total_s, unit="s", leave=False) as bar:
-            return compute_trends(self.display_eeg, columns, bar.update).packed()
 
-    def _embed_eeg(self, excerpts: Excerpts, listed: Sequence[Finding]) -> list[Finding]:
-        """Add the EEG around findings to `excerpts` while it has room, and return those that fit.
+def _embed_eeg(excerpts: Excerpts, listed: Sequence[Finding], duration_s: float) -> list[Finding]:
+    """Add the EEG around findings to `excerpts` while it has room, and return those that fit.
 
-        Every finding's onset is added before the rest of any finding.
-        """
-        embedded = []
-        for finding in listed:
-            if excerpts.add_span(finding.start_s - _MARGIN_S, finding.start_s + _ONSET_S):
-                embedded.append(finding)
-        if self.display_eeg.duration_s <= _EMBEDDED_IN_FULL_S:
-            excerpts.add_span(0, _EMBEDDED_IN_FULL_S)
-        for finding in sorted(embedded, key=lambda finding: finding.stop_s - finding.start_s):
-            excerpts.add_span(finding.start_s, finding.stop_s + _MARGIN_S)
-        return embedded
+    Every finding's onset is added before the rest of any finding.
+    """
+    embedded = []
+    for finding in listed:
+        if excerpts.add_span(finding.start_s - _MARGIN_S, finding.start_s + _ONSET_S):
+            embedded.append(finding)
+    if duration_s <= _EMBEDDED_IN_FULL_S:
+        excerpts.add_span(0, _EMBEDDED_IN_FULL_S)
+    for finding in sorted(embedded, key=lambda finding: finding.stop_s - finding.start_s):
+        excerpts.add_span(finding.start_s, finding.stop_s + _MARGIN_S)
+    return embedded
 
 
 class BatchPages:
@@ -175,13 +168,8 @@ class BatchPages:
 
     def write_page(self, path: Path, title: str, detection: Detection, max_bytes: int) -> None:
         """Write one recording's page, of at most about `max_bytes`."""
-        checkpoint, recording, eeg, result = detection
-        display_eeg = eeg
-        widened = with_display_pairs(recording, checkpoint.system)
-        if widened.pairs != eeg.pairs:
-            display_eeg = SegmentedEeg.from_recording(widened, checkpoint.system.device)
-        labels = self._labels.get(recording.identity.files.main)
-        RecordingPage(title, checkpoint, result, eeg, display_eeg, labels).write(path, max_bytes)
+        labels = self._labels.get(detection.recording.identity.files.main)
+        write_recording_page(path, title, detection, max_bytes, labels)
 
     def write_index(self, path: Path, rows: Sequence[Summary], problems: Sequence[Problem]) -> None:
         """Write the page that links to the recordings' pages and lists the files that failed."""
@@ -204,10 +192,9 @@ def with_display_pairs(recording: Recording, system: System) -> Recording:
 def model_data(checkpoint: Checkpoint) -> dict[str, Any]:
     """Return the classes, colours, threshold and smoothing by which a page draws probabilities."""
     task, decoder = checkpoint.system.task, checkpoint.decoding.decoder
+    names = {label: style.name for label, style in task.styles.items()}
     return {
-        "classes": [
-            task.styles[name].name if name in task.styles else None for name in task.classes
-        ],
+        "classes": [names.get(label) for label in task.classes],
         "colours": [[style.name, style.colour] for style in task.styles.values()],
         "threshold": decoder.threshold if task.uses_setting("decoding.threshold") else None,
         "smoothing": decoder.smoothing_s if task.uses_setting("decoding.smoothing_s") else 1,
@@ -220,7 +207,7 @@ def result_data(result: Result) -> dict[str, str]:
     is_masked = np.zeros(len(result.probabilities), np.uint8)
     for span in result.masked:
         is_masked[span.start_s : span.stop_s] = 1
-    return {"probabilities": pack_probabilities(result.probabilities.T), "masked": pack(is_masked)}
+    return {"probabilities": pack_fractions(result.probabilities.T), "masked": pack(is_masked)}
 
 
 def _trace_rows(pairs: Sequence[str], model_pairs: Sequence[str]) -> list[dict[str, Any]]:

@@ -69,12 +69,12 @@ class Trends:
             "topHz": float(HZ[-1]),
             "decibels": _DECIBELS,
             "topMicrovolts": _TOP_UV,
-            "power": pack_probabilities((decibels - low) / (high - low)),
-            "amplitude": pack_probabilities(height / math.log10(_TOP_UV)),
+            "power": pack_fractions((decibels - low) / (high - low)),
+            "amplitude": pack_fractions(height / math.log10(_TOP_UV)),
         }
 
 
-def pack_probabilities(values: np.ndarray) -> str:
+def pack_fractions(values: np.ndarray) -> str:
     """Encode values from 0 to 1 as the bytes 0 to 254, and NaN as 255, in compressed text."""
     return pack(np.nan_to_num(254 * values.clip(0, 1) + 0.5, nan=255).astype(np.uint8))
 
@@ -85,7 +85,9 @@ def pair_hemisphere(pair: str) -> str:
     return ("right", "left")[parities.pop()] if len(parities) == 1 else "middle"
 
 
-def compute_trends(eeg: SegmentedEeg, max_columns: int, advance: Callable[[int], object]) -> Trends:
+def compute_trends(
+    eeg: SegmentedEeg, max_columns: int, on_progress: Callable[[int], object]
+) -> Trends:
     """Compute the spectrogram and aEEG of each hemisphere, reading a minute at a time.
 
     Parameters
@@ -94,7 +96,7 @@ def compute_trends(eeg: SegmentedEeg, max_columns: int, advance: Callable[[int],
         The recording.
     max_columns : int
         The most columns to divide it into. Each covers a whole number of seconds.
-    advance : callable
+    on_progress : callable
         Called with the number of seconds in each finished chunk.
 
     Returns
@@ -119,7 +121,7 @@ def compute_trends(eeg: SegmentedEeg, max_columns: int, advance: Callable[[int],
             columns = np.arange(start_s, stop_s) // step_s
             np.add.at(sums.swapaxes(0, 1), columns, power.swapaxes(0, 1))
             np.add.at(counts, columns, 1)
-            advance(stop_s - start_s)
+            on_progress(stop_s - start_s)
     is_known = sides.any(1).reshape(-1, 1, 1) & (counts > 0)
     sums /= counts.clip(1)
     margins = np.where(is_known, _margins(aeeg, step_s), np.nan)

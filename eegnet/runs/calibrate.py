@@ -30,7 +30,7 @@ from eegnet.decoding.thresholds import count_found, critical_thresholds
 from eegnet.detection.consecutive import concatenate_recordings, is_continued_by
 from eegnet.detection.inputs import find_recordings
 from eegnet.detection.loading import load_checkpoint
-from eegnet.detection.offline import RecordingOpener, detect
+from eegnet.detection.offline import Detection, RecordingOpener, detect, detect_recording
 from eegnet.detection.result import Result
 from eegnet.detection.sources import SegmentedEeg
 from eegnet.features.dead_time import dead_seconds
@@ -44,7 +44,7 @@ from eegnet.recordings.spans import SEIZURE
 from eegnet.reports import unrecorded
 from eegnet.reports.predictions import output_stems
 from eegnet.reports.terminal import format_hms
-from eegnet.review.page import RecordingPage, with_display_pairs
+from eegnet.review.page import write_recording_page
 from eegnet.runs.provenance import split_seen_in
 from eegnet.scoring.alarms import EARLIEST_S, FARTHEST_S
 from eegnet.scoring.counts import DAY_S
@@ -276,9 +276,7 @@ def _detect(
             )
         is_labelled = _labelled_seconds(entries.get(recording.path.resolve()), len(is_dead))
         _warn_of_annotated_seizures(recording, is_labelled)
-        eeg = SegmentedEeg.from_recording(recording, checkpoint.system.device)
-        result = detect(checkpoint, eeg, bar.update)
-        recording.identity.require_unchanged()
+        result = detect_recording(checkpoint, recording, bar.update).result
         scores = np.full(len(result.probabilities), np.nan)
         for segment in recording.segments:
             probability = result.probabilities[segment.seconds, 1]
@@ -347,12 +345,9 @@ def _warn_of_people(people: Sequence[Person]) -> None:
 
 def _warn_of_annotated_seizures(recording: Recording, is_labelled: np.ndarray) -> None:
     """Warn if a file's annotations mention a seizure in time that counts as seizure-free."""
-    annotated_s = [
-        x.onset_s for x in recording.header.read_annotations() or () if x.looks_like_seizure
-    ]
-    if onsets := [
-        x for x in annotated_s if not is_labelled[int(np.clip(x, 0, len(is_labelled) - 1))]
-    ]:
+    annotations = recording.header.read_annotations() or ()
+    onsets = [annotation.onset_s for annotation in annotations if annotation.looks_like_seizure]
+    if onsets := [x for x in onsets if not is_labelled[int(np.clip(x, 0, len(is_labelled) - 1))]]:
         log.warning(
             "%s: a note tells of a seizure, at %s. If there is one, leave the file out, or the "
             "threshold will be set to miss such seizures.",
@@ -386,7 +381,7 @@ def _show_top_events(
     for path, item in progress("Drawing pages", shown.items(), unit="pages", leave=False):
         page = first_free_name(request.outputs, Path(f"{request.pages / stems[path]}.html"))
         with request.outputs.writing(page):
-            _build_page(lowered, item).write(page, request.page_mb * 10**6)
+            _write_page(page, lowered, item, request.page_mb * 10**6)
         pages[path] = str(page)
     return [
         {
@@ -400,15 +395,14 @@ def _show_top_events(
     ]
 
 
-def _build_page(checkpoint: Checkpoint, detected: _Detected) -> RecordingPage:
-    """Build a recording's page, with its events decoded at this checkpoint's threshold."""
+def _write_page(path: Path, checkpoint: Checkpoint, detected: _Detected, max_bytes: int) -> None:
+    """Write a recording's page, with its events decoded at this checkpoint's threshold."""
     recording, result = detected.recording, detected.result
     events = checkpoint.streaming_decoder().over(result.probabilities, None, recording.duration_s)
-    system = checkpoint.system
-    seen = SegmentedEeg.from_recording(recording, system.device)
-    shown = SegmentedEeg.from_recording(with_display_pairs(recording, system), system.device)
-    name = f"{recording.path.name}, with the threshold set to show its loudest stretches"
-    return RecordingPage(name, checkpoint, replace(result, events=events), seen, shown, None)
+    eeg = SegmentedEeg.from_recording(recording, checkpoint.system.device)
+    detection = Detection(checkpoint, recording, eeg, replace(result, events=events))
+    title = f"{recording.path.name}, with the threshold set to show its loudest stretches"
+    write_recording_page(path, title, detection, max_bytes, None)
 
 
 def _warn_if_insensitive(checkpoint: Checkpoint) -> None:

@@ -59,12 +59,13 @@ class Job:
     """A running training or evaluation, with its config and the tracker that logs its metrics."""
 
     config: JobConfig
-    tracker: Tracker
+    tracker: Tracker = field(default_factory=Tracker)
 
     @property
     def outputs(self) -> OutputFolder:
         """The job's folder, through which it writes every file."""
-        return outputs_of(self.config)
+        key = "hydra.sweep.dir" if self.config.sweep else "hydra.run.dir"
+        return OutputFolder(self.config.folder, f"choose another {key}")
 
     @property
     def scratch(self) -> Path:
@@ -74,17 +75,11 @@ class Job:
     def save_plots(self, split: str, figures: Mapping[str, Any]) -> None:
         """Save matplotlib figures as `plots/NAME.png`, and send them to the tracker."""
         for name, figure in figures.items():
-            # Their names are not known before the work is done, which one must not undo.
+            # The names are known only now, and a clash must not cost the finished work.
             path = first_free_name(self.outputs, self.config.folder / "plots" / f"{name}.png")
             with self.outputs.writing(path):
                 plots.save(figure, path)
             self.tracker.record_image(f"{split}/plots/{name}", path)
-
-
-def outputs_of(config: JobConfig) -> OutputFolder:
-    """Return the `OutputFolder` through which a job writes its files."""
-    key = "hydra.sweep.dir" if config.sweep else "hydra.run.dir"
-    return OutputFolder(config.folder, f"choose another {key}")
 
 
 @contextmanager
@@ -93,10 +88,11 @@ def start_job(config: JobConfig) -> Iterator[Job]:
 
     Only rank zero does so. The other ranks get a `Job` whose tracker records nothing.
     """
-    folder, outputs = config.folder, outputs_of(config)
+    job = Job(config)
     if not distributed.is_rank_zero():
-        yield Job(config, Tracker())
+        yield job
         return
+    folder, outputs = config.folder, job.outputs
     folder.mkdir(parents=True, exist_ok=True)
     log_file = folder / f"{config.kind}.log"
     curves = folder / "logs" / "metrics.csv"
@@ -119,9 +115,8 @@ def start_job(config: JobConfig) -> Iterator[Job]:
                 logging_to(LogFile(log_file)),
                 tracking(logger, folder, config.written, config.kind, state) as tracker,
             ):
-                job = Job(config, tracker)
                 try:
-                    yield job
+                    yield Job(config, tracker)
                 except (SystemExit, KeyboardInterrupt):
                     if state:
                         _log_resume_command(config)
@@ -192,5 +187,5 @@ def _logger_settings(config: JobConfig) -> LoggerSettings:
 def _log_resume_command(config: JobConfig) -> None:
     """Log the settings with which the user can resume this interrupted run."""
     sweep = config.sweep
-    place = f"hydra.sweep.dir={sweep.folder}" if sweep else f"hydra.run.dir={config.folder}"
-    log.info("Stopped. To go on, repeat the command with resume=true %s", quote(place))
+    setting = f"hydra.sweep.dir={sweep.folder}" if sweep else f"hydra.run.dir={config.folder}"
+    log.info("Stopped. To go on, repeat the command with resume=true %s", quote(setting))

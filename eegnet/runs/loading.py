@@ -47,7 +47,7 @@ class CorpusData(EegDataModule):
         parts = read_corpora(data)
         store = FeatureStore(data.cache / "features", config.features)
         task = task_for(parts[0].corpus.label_set)
-        splits, pairs = open_splits(parts, task, data.wanted_pairs, keeps_all=False, folder=None)
+        splits, pairs = open_splits(parts, task, data.wanted_pairs, folder=None)
         warn_if_single_class(splits["train"], splits["val"])
         store.fill([example.recording for examples in splits.values() for example in examples])
         train, val, self._test = (make_clips(split, store, pairs) for split in splits.values())

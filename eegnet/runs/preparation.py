@@ -25,10 +25,9 @@ def open_splits(
     parts: Sequence[ConfiguredCorpus],
     task: Task,
     offered: Sequence[str],
-    keeps_all: bool,
     folder: Path | None,
+    takes_any_pairs: bool = False,
     is_fine_tuning: bool = False,
-    can_add_pairs: bool = True,
 ) -> tuple[Examples, list[str]]:
     """Split a run's corpora by patient, check every file, and settle the model's pairs.
 
@@ -40,14 +39,13 @@ def open_splits(
         The task, which checks each recording's labels.
     offered : sequence of str
         The pairs to look for.
-    keeps_all : bool
-        Whether the model keeps even those pairs that no training recording gives.
     folder : Path or None
         Where to write the list of the files that were left out.
+    takes_any_pairs : bool
+        Whether the model reads any pairs. If so, it keeps those that no training recording gives,
+        and even once it is fitted, files that give none of the offered pairs may bring their own.
     is_fine_tuning : bool
         Whether the model is fitted already, and so keeps its pairs and may learn from one class.
-    can_add_pairs : bool
-        Whether files that give none of the offered pairs may bring their own.
 
     Returns
     -------
@@ -59,6 +57,7 @@ def open_splits(
     corpus, data = parts[0]
     splits: dict[str, list[Example]] = {split: [] for split in SPLITS}
     corpus_splits, problems = split_corpora(parts)
+    can_add_pairs = takes_any_pairs or not is_fine_tuning
     for part, entries in zip(parts, corpus_splits, strict=True):
         listed = list(chain(*entries.values()))
         opened, unreadable = open_checked(part, listed, task, offered, can_add_pairs)
@@ -71,29 +70,29 @@ def open_splits(
         pairs = [*offered, *distinct_pairs(own_pairs_in(all_examples, offered))]
     else:
         pairs = pairs_for_training(all_examples, offered)
-    if not keeps_all:
-        pairs = _pairs_in_training(splits["train"], pairs)
+        if not takes_any_pairs:
+            pairs = _pairs_in_training(splits["train"], pairs)
     for split, examples in splits.items():
         splits[split], lacking = try_each(lambda x: x.only(pairs), examples, lambda x: x.entry.path)
         problems += lacking
     handle_bad_files(folder, problems, data.on_error)
     is_mixture = any(entry.source for part in parts for entry in part.corpus.entries)
-    place = "data.sources" if is_mixture else str(corpus.root)
+    origin = "data.sources" if is_mixture else str(corpus.root)
     choice = "data.test_source, data.fold" if is_mixture else "data.fold"
     if is_fine_tuning and len({x.entry.patient for x in chain(*splits.values())}) == 1:
         raise UserError(
-            f"{place}: has labelled EEG of only one patient. Fine-tuning needs two, so that one "
+            f"{origin}: has labelled EEG of only one patient. Fine-tuning needs two, so that one "
             "can show whether it helped. Label some of another's. For a model of this patient "
             "alone, give two of their recordings different names in the patient column."
         )
     if not (splits["train"] and splits["val"]):
         sizes = format_list(f"{len(examples)} {split}" for split, examples in splits.items())
         raise UserError(
-            f"{place}: has too few patients outside the test split. Training and validation "
+            f"{origin}: has too few patients outside the test split. Training and validation "
             f"need at least one each, and the recordings are: {sizes}. Add patients, or change "
             f"{choice}, the split column, or the name of a folder such as train, dev or eval."
         )
-    _require_classes(task.classes, splits, place, choice, is_fine_tuning)
+    _require_classes(task.classes, splits, origin, choice, is_fine_tuning)
     return splits, pairs
 
 
@@ -158,23 +157,23 @@ def _pairs_in_training(train: Sequence[Example], offered: Sequence[str]) -> list
 
 
 def _require_classes(
-    classes: Sequence[str], splits: Examples, place: str, choice: str, is_fine_tuning: bool
+    classes: Sequence[str], splits: Examples, origin: str, choice: str, is_fine_tuning: bool
 ) -> None:
     """Raise `UserError` if training has too few classes or validation has no labels.
 
-    For the message, `place` names the corpus, and `choice` the settings that split it.
+    For the message, `origin` names the corpus, and `choice` the settings that split it.
     """
     in_train = classes_in(splits["train"])
     present = [name for name in classes if name in in_train]
     # A fitted model knows its classes, and each of its stages sees what it can do with one.
     if len(present) < (1 if is_fine_tuning else 2):
         raise UserError(
-            f"{place}: the training split holds only one class, {format_list(present)}. "
+            f"{origin}: the training split holds only one class, {format_list(present)}. "
             f"Add recordings of another, or change {choice} or the split column. If the time that "
             "no row covers is one of your own classes, name it in data.background."
         )
     if not classes_in(splits["val"]):
-        raise UserError(f"{place}: no second of the validation split is labelled. Add labels.")
+        raise UserError(f"{origin}: no second of the validation split is labelled. Add labels.")
     if not is_fine_tuning and (unseen := [name for name in classes if name not in present]):
         log.warning(
             "The training split holds no %s, so the model gives that probability zero.",

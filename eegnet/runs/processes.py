@@ -116,7 +116,7 @@ def _check_srun_layout(devices: int, nodes: int) -> None:
         )
 
 
-def _settle_where_to_meet() -> None:
+def _set_master_address() -> None:
     """Set MASTER_ADDR and MASTER_PORT from Slurm's variables, unless they are set already.
 
     Lightning's `SLURMEnvironment` does the same, but would refuse `srun --ntasks`.
@@ -171,7 +171,7 @@ def _join_launched(
         )
     if not _world_from_environment(_TORCHRUN):
         _check_srun_layout(len(trainers.devices), config.trainer.num_nodes)
-    _settle_where_to_meet()
+    _set_master_address()
     with _process_group(world, trainers, "env://"):
         # Hydra has made each process a folder, named by its own clock.
         folder = distributed.on_rank_zero(lambda: config.folder)

@@ -172,9 +172,7 @@ def _prepare(
         # Built before the slow work, so that a mistake in the model's settings shows early.
         system = starting_system(config, task, data.wanted_pairs, None)
         load_pretrained(system)
-        splits, pairs = open_splits(
-            parts, task, data.wanted_pairs, system.takes_any_pairs, config.folder
-        )
+        offered: Sequence[str] = data.wanted_pairs
     elif base.system.task.label_set != task.label_set:
         raise UserError(
             f"{corpora[0].root}: is labelled for {task.label_set}, but the model knows "
@@ -182,16 +180,12 @@ def _prepare(
         )
     else:
         system = system_for(base, data)
-        splits, used = open_splits(
-            parts,
-            task,
-            pairs_in_use(system, data),
-            True,
-            config.folder,
-            is_fine_tuning=True,
-            can_add_pairs=system.takes_any_pairs,
-        )
-        pairs = list(dict.fromkeys([*system.pairs, *used]))
+        offered = pairs_in_use(system, data)
+    splits, pairs = open_splits(
+        parts, task, offered, config.folder, system.takes_any_pairs, is_fine_tuning=base is not None
+    )
+    if base:
+        pairs = list(dict.fromkeys([*system.pairs, *pairs]))
     if config.augment and not any(isinstance(x, Classifier) for x in system.modules()):
         why = "It changes the batches of a classifying network, and this model has none."
         account.passed_over("setting", "augment", why)

@@ -1,6 +1,7 @@
 """Seizures found and false alarms, counted so that an endless detection earns nothing."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from eegnet.recordings.events import Events, Interval
@@ -55,14 +56,10 @@ def count_alarms(
     sizes = []
     for event in hypothesis.intervals:
         overlapped = reference.overlapping(event)
-        detected = [
-            index for index in overlapped if _detects(event, reference.intervals[index], ignored)
-        ]
+        detected = [i for i in overlapped if _detects(event, reference.intervals[i], ignored)]
         found.update(detected)
         if detected:
-            parts = _overrun(
-                event, [reference.intervals[index] for index in overlapped if index >= detected[0]]
-            )
+            parts = _overrun(event, reference.intervals[detected[0] : overlapped.stop])
             # Where nobody has scored the overrun, its length is unknown, but it is one alarm.
             min_alarms = int(any(_time_outside(part, dead) > _TOLERANCE_S for part in parts))
         else:
@@ -91,7 +88,7 @@ def _detects(event: Interval, seizure: Interval, ignored: Events) -> bool:
     )
 
 
-def _overrun(event: Interval, seizures: list[Interval]) -> list[Interval]:
+def _overrun(event: Interval, seizures: Sequence[Interval]) -> list[Interval]:
     """Return the parts of an event that lie over five minutes past a seizure it overlaps.
 
     Each part ends where the event could begin to detect the next seizure.

@@ -51,8 +51,13 @@ class Match:
         """
         if self.entry:
             return self.entry.patient
-        match = _PATIENT.match(Path(self.name).name)
-        return match[0].replace("chb21", "chb01") if match else self.name
+        return patient_in_name(Path(self.name).name) or self.name
+
+
+def patient_in_name(name: str) -> str | None:
+    """Return the patient's id in a recording's name, or None unless it follows a public corpus."""
+    match = _PATIENT.match(name)
+    return match[0].replace("chb21", "chb01") if match else None
 
 
 def match_files(
@@ -139,9 +144,8 @@ def _match_manifest(corpus: Corpus, hypothesis: Path) -> list[Match]:
         matched, name = keys[entry.path], stems[entry.path].name
         name = name if names[name] == 1 else (matched or entry.path).as_posix()
         matches.append(Match(name, corpus.root, files[matched] if matched else None, entry))
-    return matches + [
-        Match(x.as_posix(), None, path) for x, path in files.items() if x not in claims
-    ]
+    unmatched = [Match(key.as_posix(), None, files[key]) for key in files if key not in claims]
+    return matches + unmatched
 
 
 def event_files(folder: Path) -> dict[Path, Path]:

@@ -179,14 +179,11 @@ def bootstrap_rates(scored: list[RecordingScore]) -> dict[str, np.ndarray]:
 
 def alarm_counts(scored: list[RecordingScore], scorer: str) -> AlarmCounts:
     """Collect each patient's false alarms and scored time under one scorer."""
-    totals = [
-        pool_counts(recordings)[scorer] for recordings in group_by(scored, "patient").values()
-    ]
-    return AlarmCounts(
-        np.array([total.false_alarms for total in totals]),
-        np.array([total.exposure_s for total in totals]),
-        _event_size(scored, scorer),
-    )
+    patients = group_by(scored, "patient").values()
+    totals = [Counts.total(part.scores[scorer] for part in parts) for parts in patients]
+    false_alarms = np.array([total.false_alarms for total in totals])
+    exposures_s = np.array([total.exposure_s for total in totals])
+    return AlarmCounts(false_alarms, exposures_s, _event_size(scored, scorer))
 
 
 def _event_size(scored: list[RecordingScore], scorer: str) -> float:
@@ -239,9 +236,8 @@ def _flagged_share_interval(scored: list[RecordingScore]) -> tuple[float | None,
     epochs = [_live_epochs(parts) for parts in group_by(scored, "patient").values()]
     flagged = np.array([counts.false_alarms for counts in epochs])
     background = flagged + [counts.true_negatives for counts in epochs]
-    low, high = _flagged_time_interval(
-        AlarmCounts(flagged, background, _event_size(scored, "epoch"))
-    )
+    event_size = _event_size(scored, "epoch")
+    low, high = _flagged_time_interval(AlarmCounts(flagged, background, event_size))
     return (None, None) if low is None or high is None else (low / DAY_S, high / DAY_S)
 
 

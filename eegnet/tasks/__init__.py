@@ -62,7 +62,7 @@ class Prediction:
     dead: Sequence[tuple[int, int]] = ()
 
     def without_ignored(self) -> "Prediction":
-        """Return a copy with NaN in ignored seconds, so that they do not affect the class."""
+        """Return a copy with NaN in ignored seconds, which then cannot sway a recording's class."""
         is_ignored = self.example.is_ignored[:, None]
         return replace(self, probabilities=np.where(is_ignored, np.nan, self.probabilities))
 
@@ -102,7 +102,7 @@ class Scores(ABC):
     # For `eegnet compare`: the table's title, its columns by their keys, and the kinds of plot.
     compared: ClassVar[tuple[str, Mapping[str, str]]]
     overlays: ClassVar[Sequence[str]] = ("det", "roc")
-    # The columns of its table of paired differences, if they are others.
+    # The columns of the table of paired differences, if they are not those of `compared`.
     differing: ClassVar[Mapping[str, str]] = {}
     # What the ROC curve counts, for the titles of its plots.
     roc_unit: ClassVar[str] = "1 s epochs"

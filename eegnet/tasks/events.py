@@ -62,9 +62,8 @@ class EventCounts:
         counts = confusion_matrix(labels, probabilities)
         bins = np.searchsorted(_BIN_EDGES, probabilities[:, :_N_TARGETS].sum(-1))
         groups = (bins[labels < _N_TARGETS], bins[labels >= _N_TARGETS])
-        return cls(
-            counts, np.stack([np.bincount(x, minlength=len(_BIN_EDGES) + 1) for x in groups])
-        )
+        histograms = [np.bincount(group, minlength=len(_BIN_EDGES) + 1) for group in groups]
+        return cls(counts, np.stack(histograms))
 
     def __add__(self, other: "EventCounts") -> "EventCounts":
         return EventCounts(self.counts + other.counts, self.histograms + other.histograms)

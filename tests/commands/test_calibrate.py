@@ -93,7 +93,7 @@ def test_bad_files_copies_and_annotated_seizures_are_named(tmp_path, capsys):
     ],
 )
 def test_mistakes_are_refused_before_any_detection(flags, words, refusal, monkeypatch):
-    monkeypatch.delattr("eegnet.runs.calibrate.detect")
+    monkeypatch.delattr("eegnet.runs.calibrate.detect_recording")
     for name in ("old.ckpt", "other.ckpt"):
         shutil.copy(OLD, name)
     assert words in refusal(lambda: calibrate(*flags, checkpoint="old.ckpt"))

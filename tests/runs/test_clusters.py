@@ -17,7 +17,7 @@ from hydra.core.plugins import Plugins
 
 from eegnet.commands.cli import main
 from eegnet.config.clusters import register_resolvers
-from eegnet.runs.processes import _settle_where_to_meet, launched_world
+from eegnet.runs.processes import _set_master_address, launched_world
 from eegnet.support.errors import UserError
 
 TWO_TASKS = {"SLURM_NTASKS": "2", "SLURM_STEP_NUM_TASKS": "2", "SLURM_JOB_NAME": "python"}
@@ -96,7 +96,7 @@ def test_tasks_of_srun_ntasks_share_one_run(tmp_path, cache):
 def test_tasks_meet_on_the_steps_first_node(env):
     env |= {"SLURM_NODELIST": "n[01-09]", "SLURM_STEP_NODELIST": "n[04-05]"}
     env |= {"SLURM_JOB_ID": "123456", "SLURM_STEP_ID": "0"}
-    _settle_where_to_meet()
+    _set_master_address()
     assert (env["MASTER_ADDR"], env["MASTER_PORT"]) == ("n04", "18456")
 
 

@@ -13,9 +13,10 @@ from eegnet.reading.tables import Row, read_table
 from eegnet.reading.text import read_text
 from eegnet.recordings.formats import recording_stem
 from eegnet.recordings.identity import canonical_path
+from eegnet.reports.predictions import escape_formula
 from eegnet.review.marks.storage import MarkedRecording, MarksFile
 from eegnet.review.marks.timeline import label_spans
-from eegnet.scoring.matching import Match
+from eegnet.scoring.matching import patient_in_name
 from eegnet.support.errors import UserError
 from eegnet.support.files import explain_write_errors, fingerprint, full_digest, write_text
 from eegnet.support.outputs import OutputFolder
@@ -58,7 +59,7 @@ class Manifest:
             written = self._written_cells.get(key) or _editable_cells(recordings[key])
             placing = dict(edited[key].placing)
             for name in filter(row.has, _EDITABLE_COLUMNS):
-                if _escape(row.cells[name]) != _escape(written.get(name, "")):
+                if escape_formula(row.cells[name]) != escape_formula(written.get(name, "")):
                     placing[name] = row.cells[name]
             placing = {name: cell for name, cell in placing.items() if cell}
             edited[key] = edited[key].model_copy(update={"placing": placing})
@@ -81,9 +82,7 @@ class Manifest:
             self.problem = f"{self.path.name} cannot be written. Is it open in another program?"
         else:
             self.problem = ""
-            self._written_cells = {
-                key: _editable_cells(marked) for key, marked in recordings.items()
-            }
+            self._written_cells = {key: _editable_cells(recordings[key]) for key in recordings}
 
     def _edited_rows(self, recordings: Mapping[Path, MarkedRecording]) -> list[tuple[Path, Row]]:
         """Choose `path`, and return its rows with their recordings' keys if the user edited it."""
@@ -119,10 +118,7 @@ class Manifest:
 
 def patient_from_name(path: Path) -> str | None:
     """Return the patient's id in a file's name, or None unless it follows a public corpus."""
-    # With a last word that no such name takes in, an unknown one alone comes back whole.
-    name = f"{recording_stem(path)}_"
-    patient = Match(name, None, None).patient
-    return None if patient == name else patient
+    return patient_in_name(recording_stem(path))
 
 
 def format_manifest(recordings: Iterable[MarkedRecording]) -> str:
@@ -134,7 +130,7 @@ def format_manifest(recordings: Iterable[MarkedRecording]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["path", *columns, "label", "start_s", "stop_s"])
     for marked in recordings:
-        cells = [_escape(_editable_cells(marked).get(name, "")) for name in columns]
+        cells = [escape_formula(_editable_cells(marked).get(name, "")) for name in columns]
         for span in label_spans(marked.marks, marked.duration_s):
             times = (f"{edge:.4f}".rstrip("0").rstrip(".") for edge in (span.start_s, span.stop_s))
             writer.writerow([marked.path, *cells, span.label, *times])
@@ -145,8 +141,3 @@ def _editable_cells(marked: MarkedRecording) -> dict[str, str]:
     """Return a recording's patient, and any split and fold, as the manifest lists them."""
     # A file whose patient is unknown stands for one, under its whole path.
     return {"patient": patient_from_name(Path(marked.path)) or marked.path, **marked.placing}
-
-
-def _escape(cell: str) -> str:
-    """Escape a cell that a spreadsheet would take for a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@")) else cell

@@ -72,9 +72,7 @@ def _bipolar_montage(title: str, recording: Recording, chains: Sequence[Sequence
     """Build a montage from chains of pairs, with the pairs that the recording can give."""
     chain_of = {pair: index for index, chain in enumerate(chains) for pair in chain}
     derived = _derive(recording, chain_of)
-    traces = [
-        DisplayTrace(pair, chain_of[pair], derivation) for pair, derivation in derived.items()
-    ]
+    traces = [DisplayTrace(pair, chain_of[pair], derived[pair]) for pair in derived]
     return Montage(title, traces, [pair for pair in chain_of if pair not in derived])
 
 

@@ -64,15 +64,14 @@ Q = TypeVar("Q", bound=_Query)
 
 def create_app(session: ReviewSession) -> Starlette:
     """Create the Starlette app that serves a review session's page and answers its requests."""
+    indices = range(len(session.entries))
 
     def route(path: str, schema: type[Q], handle: Callable[[Q], Any], method: str = "GET") -> Route:
         """Make a route that checks a request against `schema` and runs `handle` in a thread."""
 
         def respond(query: Q) -> Response:
             """Handle a checked request, and send its result as JSON unless it is a response."""
-            if isinstance(query, _RecordingQuery) and not 0 <= query.recording < len(
-                session.entries
-            ):
+            if isinstance(query, _RecordingQuery) and query.recording not in indices:
                 raise HTTPException(404, "That is none of the recordings under review.")
             with os_errors_as_user_errors():
                 content = handle(query)
