@@ -15,6 +15,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from torch.multiprocessing import start_processes
+
+from eegnet.runs import processes
+
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
     ["eegnet.runs.train", "eegnet.reports.figures", "torch._dynamo", "sklearn.metrics"]
@@ -63,7 +67,7 @@ def _run(arguments, cwd, env, streams):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND), number)
     # Loaders must be children of this process, to end when it is killed.
     multiprocessing.set_start_method("fork", force=True)
-    sys.modules["torch.multiprocessing"].spawn = _fork_ranks
+    processes.spawn = _fork_ranks
     _prefer_a_local_package()
     try:
         if arguments[0] == "-c":
@@ -87,5 +91,12 @@ def _prefer_a_local_package():
 def _fork_ranks(work, arguments, count, join):
     """Stand in for torch's `spawn`. What the ranks are given must still go through a pickle."""
     work, arguments = pickle.loads(pickle.dumps((work, arguments)))
-    start_processes = sys.modules["torch.multiprocessing"].start_processes
-    return start_processes(work, arguments, count, join, start_method="fork")
+
+    def rank_main(*arguments):
+        atexit._clear()
+        try:
+            work(*arguments)
+        finally:
+            atexit._run_exitfuncs()
+
+    return start_processes(rank_main, arguments, count, join, start_method="fork")

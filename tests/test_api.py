@@ -41,6 +41,7 @@ def process_state():
     }
 
 
+@pytest.mark.slow
 def test_neither_the_import_nor_a_misspelt_setting_waits_for_torch():
     script = """
 import sys, eegnet

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from helpers import ROOT, python
 
 # The table in docs/architecture.md is the rule.
@@ -16,6 +17,7 @@ def test_imports_point_one_way():
             assert later.isdisjoint(imported), path
 
 
+@pytest.mark.slow
 def test_light_packages_do_not_import_torch():
     packages = (
         "recordings",

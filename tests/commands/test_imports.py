@@ -1,7 +1,9 @@
 """A command waits for no library that it does not use."""
 
+import pytest
 from helpers import noise, python, write_edf
 
+pytestmark = pytest.mark.slow
 SCRIPT = """
 import contextlib, sys
 from eegnet.commands.cli import main

@@ -17,6 +17,7 @@ from eegnet.doctor.outcomes import Mismatch, anonymise
 from eegnet.networks import Lstm
 from eegnet.systems import Pca
 
+pytestmark = pytest.mark.slow
 CPU = torch.device("cpu")
 
 

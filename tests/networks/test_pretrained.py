@@ -22,6 +22,7 @@ from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
 from eegnet.tasks import task_for
 
+pytestmark = pytest.mark.slow
 # In an order and a spelling that are not ours.
 NAMES = ["O2", "T7", "Fp1", "Cz", "P8", "C3", "F4", "T8"]
 PAIRS = ["O2-AVG", "T3-AVG", "FP1-AVG", "CZ-AVG", "T6-AVG", "C3-AVG", "F4-AVG", "T4-AVG"]

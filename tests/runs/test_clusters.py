@@ -64,6 +64,7 @@ def test_a_local_job_is_shown_its_gpus(monkeypatch, settings, gpus):
     assert launcher_of(f"cluster=local {settings}").gpus_per_node == gpus
 
 
+@pytest.mark.slow
 def test_a_local_job_keeps_to_the_gpus_that_the_user_chose(tmp_path):
     script = (
         "import os, sys, pathlib; from eegnet.config import launching, schema\n"

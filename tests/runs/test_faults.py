@@ -17,6 +17,8 @@ from eegnet.commands.cli import main
 from eegnet.support.files import lock_folder
 from eegnet.systems.stages.classifier import Classifier
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def train(tmp_path):

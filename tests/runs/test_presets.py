@@ -18,6 +18,7 @@ from eegnet.systems.fitting.optimizers import check_optimizer
 from eegnet.systems.system import System
 from eegnet.tasks import task_for
 
+pytestmark = pytest.mark.slow
 PRESETS = sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml"))
 TASKS = {"simulated": SEIZURES, "simulated_events": EVENTS, "simulated_abnormal": ABNORMAL}
 

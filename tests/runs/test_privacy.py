@@ -12,6 +12,7 @@ from wandb_files import records
 
 from eegnet.reports.privacy import WITHHELD, is_pooled_plot, shareable
 
+pytestmark = pytest.mark.slow
 PATIENTS = [f"Kowalski{index}" for index in range(6)]
 FILES = [f"visit_of_may{index}" for index in range(6)]
 SPLITS = ["train", "train", "val", "val", "test", "test"]

@@ -18,6 +18,8 @@ import eegnet
 from eegnet.config.launching import launch
 from eegnet.config.schema import TrainConfig
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("plus", ["", "++"])
 def test_typed_values_replace_a_presets_sweep_of_the_same_key(tmp_path, plus):
@@ -76,7 +78,7 @@ def test_the_wheel_trains_and_detects_outside_the_checkout(tmp_path, cache):
     result = python("-c", script, cwd=tmp_path, env=env)
     assert result.stdout.startswith(str(tmp_path / "site"))
     assert metrics_of(tmp_path / "run")["test/seconds"] == 40
-    assert "drawTraces" in (tmp_path / f"detections/{path.stem}.html").read_text()
+    assert "function drawScreen" in (tmp_path / f"detections/{path.stem}.html").read_text()
     assert (tmp_path / "site/eegnet/systems/pretrained.ckpt").stat().st_size < 2 * 10**6
     assert "CC BY 4.0" in (tmp_path / "site/eegnet/systems/pretrained-credits.txt").read_text()
     assert next(tmp_path.glob("*.whl")).name.startswith(f"eegnet-{eegnet.__version__}-")

@@ -92,7 +92,7 @@ def test_pairs_and_lightning_arguments(run):
 
 def test_a_short_run_on_real_clips(run, real_data):
     data = ["data=bids", f"data.root={real_data / 'siena-clips'}", "data.fold=0"]
-    folder = run("train", "model=cnn_lstm", *data, "trainer.max_epochs=3")
+    folder = run("train", "model=cnn_lstm", *data, "model.fit.stretches=4", "optimizer.lr=0.001")
     assert metrics_of(folder)["test/seconds"] == 725
     assert metrics_of(folder)["test/auroc"] > 0.75
 
