@@ -49,12 +49,12 @@ def occlusion_attributions(
     stop = min(seconds.stop, segment.stop) + system.context_s
     mirrored = segment.start + reflect_indices(np.arange(first, stop) - segment.start, len(segment))
     to_read = range(mirrored.min(), mirrored.max() + 1)
-    mask = np.isin(system.pairs, eeg.pairs)
     waveforms = eeg.segments[segment]
-    extract = partial(extract_for_system, system, waveforms, mask)
+    extract = partial(extract_for_system, system, waveforms)
     by_second = eeg.features.of(waveforms, to_read, extract).unflatten(1, (len(to_read), -1))
     features = by_second[:, torch.from_numpy(mirrored - to_read.start)].flatten(1, 2)
 
+    mask = np.isin(system.pairs, eeg.pairs)
     # The first mask leaves no pair out, and each of the others leaves out one.
     masks = mask & (np.array(system.pairs) != np.array(["", *eeg.pairs])[:, None])
     probabilities = system.under_masks(features, torch.tensor(masks, device=system.device), past_s)

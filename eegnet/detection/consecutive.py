@@ -1,4 +1,4 @@
-"""Files that follow part other without a pause, seen as the recording that they were cut from."""
+"""Files that follow each other without a pause, seen as the recording that they were cut from."""
 
 from collections.abc import Sequence
 from fractions import Fraction

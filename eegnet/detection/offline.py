@@ -78,9 +78,7 @@ def detect(
     classes = system.task.classes
     probabilities = np.full((math.floor(eeg.duration_s), len(classes)), np.nan, np.float32)
     for seconds, waveforms in eeg.segments.items():
-        detector = SegmentDetector(
-            system, decoder, waveforms, eeg.pairs, seconds.start, eeg.features
-        )
+        detector = SegmentDetector(system, decoder, waveforms, seconds.start, eeg.features)
         reported_s = seconds.start
         for step in detector.steps(seconds.stop, is_last=True):
             probabilities[step.onset_s :][: len(step.probabilities)] = step.probabilities

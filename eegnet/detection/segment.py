@@ -1,6 +1,6 @@
 """From waveforms to probabilities and events: the one path of files, arrays and streams."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -30,8 +30,6 @@ class SegmentDetector:
         Turns the probabilities into events.
     waveforms : Waveforms
         The segment's signals.
-    pairs : sequence of str
-        The pairs that the recording has.
     start_s : int
         The segment's first second within the recording.
     features : RangeCache, optional
@@ -48,12 +46,11 @@ class SegmentDetector:
         system: System,
         decoder: StreamingDecoder,
         waveforms: Waveforms,
-        pairs: Sequence[str],
         start_s: int,
         features: RangeCache | None = None,
     ) -> None:
         self._system, self._decoder, self._waveforms = system, decoder, waveforms
-        self._mask = np.isin(system.pairs, pairs)
+        self._mask = np.isin(system.pairs, waveforms.pairs)
         self._pair_stage = system.pair_classifier
         self._flow = system.flow(self._mask, [self._pair_stage] if self._pair_stage else [])
         self._features = features or RangeCache()
@@ -69,7 +66,7 @@ class SegmentDetector:
     def _step(self, stop_s: int, is_last: bool) -> Result:
         """Process one chunk that ends at `stop_s`, and return the result that it completes."""
         system, seconds = self._system, range(self.done_s, stop_s)
-        extract = partial(extract_for_system, system, self._waveforms, self._mask)
+        extract = partial(extract_for_system, system, self._waveforms)
         outputs = self._flow.push(self._features.of(self._waveforms, seconds, extract), is_last)
         self.done_s = stop_s
         onset_s = self._predicted_s
@@ -98,17 +95,17 @@ class SegmentDetector:
         return system.to_probabilities(system.last, outputs[system.last], mask).copy(), by_pair
 
 
-def extract_for_system(
-    system: System, waveforms: Waveforms, mask: np.ndarray, seconds: range
-) -> Tensor:
-    """Compute a system's input (pair, frame, feature) for some seconds, with zeros where masked.
+def extract_for_system(system: System, waveforms: Waveforms, seconds: range) -> Tensor:
+    """Compute a system's input (pair, frame, feature) for some seconds of a segment.
 
-    The values are rounded to half precision, as those that it was trained on were in the store.
+    Missing pairs are zeros. The values are rounded to half precision, as those that it was trained
+    on were in the store.
     """
     layout = system.layout
     shape = (layout.pairs, len(seconds) * layout.frames_per_s, layout.features)
     values = torch.zeros(shape, device=system.device)
     if seconds:
         chunks = list(extract_seconds(waveforms, system.extractor, seconds))
-        values[torch.from_numpy(mask)] = torch.cat(chunks, dim=1).half().float()
+        is_present = torch.from_numpy(np.isin(system.pairs, waveforms.pairs))
+        values[is_present] = torch.cat(chunks, dim=1).half().float()
     return values

@@ -43,9 +43,7 @@ class Stream:
         )
         self._decoder = checkpoint.streaming_decoder()
         self._margin_s, self._to_hz = system.extractor.margin_s, system.extractor.rate_hz
-        self._detector = SegmentDetector(
-            system, self._decoder, self._waveforms, list(derivations), 0
-        )
+        self._detector = SegmentDetector(system, self._decoder, self._waveforms, start_s=0)
         self._is_finished = False
 
     @property
@@ -54,7 +52,7 @@ class Stream:
 
         If they give none, a model that takes any pairs reads the channels' own instead.
         """
-        return tuple(self._signals.derivations)
+        return self._waveforms.pairs
 
     def push(self, samples: ArrayLike) -> Result:
         """Take the next samples, and return the seconds and events that they complete.

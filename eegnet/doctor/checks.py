@@ -84,18 +84,17 @@ class _ModelChecker:
             return
         with silence_output():
             system, fitting = self._prepare(config)
-        rate = system.layout.frames_per_s
         for index, (name, module) in enumerate(system.stages.items()):
             stage, fitting = cast(Stage, module), replace(fitting, name=name)
             if self._mark_if_new(kinds[index]):
-                yield from self._check_stage(kinds[index], stage, fitting, config, rate)
+                yield from self._check_stage(kinds[index], stage, fitting, config)
             else:
                 with silence_output():
                     stage.fit(fitting)
             if self._checked.issuperset(kinds):
                 return
             with silence_output():
-                fitting, rate = transformed_by(fitting, stage.eval()), stage.output.frames_per_s
+                fitting = transformed_by(fitting, stage.eval())
 
     def _mark_if_new(self, kind: str) -> bool:
         """Record a kind of features or stage as checked, and return whether it was new."""
@@ -158,7 +157,7 @@ class _ModelChecker:
         )
 
     def _check_stage(
-        self, kind: str, stage: Stage, fitting: FitContext, config: TrainConfig, frames_per_s: int
+        self, kind: str, stage: Stage, fitting: FitContext, config: TrainConfig
     ) -> Iterator[Outcome]:
         """Fit a stage on the device, and compare its output and gradients with the CPU's."""
         if stage.can_fit:
@@ -173,7 +172,7 @@ class _ModelChecker:
         values = clip.read(-stage.context_s, _COMPARED_S + stage.context_s)
         if fitting.transform:
             values = fitting.transform(values, torch.tensor(clip.mask))
-        computations = {"forward": partial(stage_output, stage, values, frames_per_s)}
+        computations = {"forward": partial(stage_output, stage, values, clip.layout.frames_per_s)}
         if any(parameter.requires_grad for parameter in stage.parameters()):
             computations["gradients"] = partial(stage_gradients, stage, values)
         for check, compute in computations.items():

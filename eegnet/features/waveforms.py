@@ -39,6 +39,11 @@ class Waveforms:
         The time of the segment's first sample in the recording.
     ends : sequence
         Each channel's electrodes, by which a reference of zeros is told from a dead channel.
+
+    Attributes
+    ----------
+    pairs : tuple of str
+        The names of the pairs, in the order in which they are read.
     """
 
     def __init__(
@@ -49,6 +54,7 @@ class Waveforms:
         onset_s: Fraction = Fraction(0),
         ends: Sequence[Ends | None] = (),
     ) -> None:
+        self.pairs = tuple(derivations)
         self._signals = signals
         self._device = device
         self._onset_s = onset_s

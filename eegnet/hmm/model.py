@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import Literal
 
@@ -196,10 +196,9 @@ class GmmHmm(nn.Module):
         Statistics
             For `update`. Those of several batches can be added with `+` first.
         """
-        count = partial(self._block_statistics, self._chain(), self._emissions())
         members = self._one_hot_labels(frames, labels).T.split(self._sequences_per_block(frames), 1)
         blocks = zip(self._blocks(frames, lengths), members, strict=True)
-        return reduce(add, (count(block, ends, member) for (block, ends), member in blocks))
+        return reduce(add, (self._block_statistics(*block, member) for block, member in blocks))
 
     @torch.no_grad()
     def update(self, statistics: Statistics) -> None:
@@ -315,19 +314,13 @@ class GmmHmm(nn.Module):
 
         return _join_blocks([score(*block) for block in self._blocks(frames, lengths)], frames)
 
-    def _block_statistics(
-        self,
-        chain: Chain,
-        emissions: Emissions,
-        block: Tensor,
-        ends: Tensor | None,
-        members: Tensor,
-    ) -> Statistics:
+    def _block_statistics(self, block: Tensor, ends: Tensor | None, members: Tensor) -> Statistics:
         """Run the E step on one block (sequence, frame, feature) whose lengths are `ends`.
 
         `members` (class, sequence) is 1 where a sequence counts for a class.
         """
-        likelihood, states, steps = chain.posteriors(self._emit(emissions, block, ends))
+        emissions = self._emissions()
+        likelihood, states, steps = self._chain().posteriors(self._emit(emissions, block, ends))
         counted = _is_valid_frame(block, ends).T[:, None, None] * members
         states = states * counted
         by_state = states.flatten(1, 2)

@@ -12,7 +12,7 @@ _MAX_ROWS = 4096
 
 
 def summarise(values: Tensor) -> Tensor:
-    """Compute the mean of the top quarter, the median and the minimum of each column, without NaN.
+    """Compute each column's mean of the top quarter, median and minimum, ignoring NaN.
 
     It maps (table, row, column) to (table, 3, column). torch's own median would take the lower of
     two middle values, and varies on CUDA.

@@ -46,7 +46,7 @@ def test_masks_that_share_a_baseline_give_what_each_gives_alone():
     )
     (waveforms,) = SegmentedEeg.from_signals(signals, system.device).segments.values()
     masks = ~torch.eye(1 + len(system.pairs), dtype=torch.bool)[:, 1:]
-    features = extract_for_system(system, waveforms, masks[0].numpy(), range(125))
+    features = extract_for_system(system, waveforms, range(125))
     alone = system(features.expand(len(masks), -1, -1, -1), masks)[:, 95:]
     assert alone[..., 1].logit().std(0).max() > 0.05
     torch.testing.assert_close(system.under_masks(features, masks, 95), alone)

@@ -60,19 +60,16 @@ class Trajectory(NamedTuple):
     pattern: Tensor
     is_new_gain: Tensor
 
-    def at(self, seconds: slice) -> "Trajectory":
-        """Select some of the seconds."""
-        return Trajectory(*(field[seconds] for field in self))
-
-    def baseline_samples(self) -> Tensor:
-        """Return `current`, with NaN for the seconds in which most pairs are only noise.
+    def baseline_samples(self, seconds: slice) -> Tensor:
+        """Return `current` at these seconds, with NaN for those in which most pairs are only noise.
 
         Unconnected inputs give such seconds, which must stay out of the baseline.
         """
-        tilt = self.current[..., :1] - self.current[..., _N_BANDS - 1 : _N_BANDS]
+        samples = self.current[seconds]
+        tilt = samples[..., :1] - samples[..., _N_BANDS - 1 : _N_BANDS]
         n_noisy = is_noise_floor(tilt).sum(1, keepdim=True)
         n_live = tilt.isfinite().sum(1, keepdim=True)
-        return self.current.masked_fill(n_noisy > _MAX_NOISE_SHARE * n_live, torch.nan)
+        return samples.masked_fill(n_noisy > _MAX_NOISE_SHARE * n_live, torch.nan)
 
 
 def compute_trajectory(features: Tensor, mask: Tensor) -> Trajectory:
@@ -157,7 +154,7 @@ def gain_invariant_change(difference: Tensor) -> Tensor:
 
 
 def pool_pairs(values: Tensor) -> Tensor:
-    """Pool (second, pair, feature) over the pairs into (second, 3 * feature), without NaN.
+    """Pool (second, pair, feature) over the pairs into (second, 3 * feature), ignoring NaN.
 
     The three statistics are the mean of the top quarter, the median and the minimum.
     """

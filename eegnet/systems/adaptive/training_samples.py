@@ -160,7 +160,7 @@ def make_training_samples(
     excerpts = _choose_excerpts(clips, max_hours, seed)
     extractor = SeizureFeatures()
     files, parts = [], []
-    making = progress("Making up mishaps", excerpts, unit="passages", leave=False)
+    making = progress("Augmenting the EEG", excerpts, unit="excerpts", leave=False)
     for index, excerpt in enumerate(making):
         written = _written.setdefault(excerpt.clip, {})
         key = excerpt.start, excerpt.seed, excerpt.needs_mixing
@@ -295,7 +295,7 @@ def _make_rows(rng: np.random.Generator, values: Tensor, labels: np.ndarray, kin
     # All in one gain segment, so that the trees can bear a change of gain that goes unnoticed.
     gain_ids = torch.zeros(len(labels), dtype=torch.long)
     sampled = sampled_seconds(0)
-    samples = trajectory.at(sampled).baseline_samples()
+    samples = trajectory.baseline_samples(sampled)
     buffer = BaselineBuffer.of(samples, torch.from_numpy(~is_seizure[sampled]), gain_ids[sampled])
     difference = (trajectory.current - buffer.baselines(0, gain_ids)[0])[kept]
     rise = features.baseline_increase(difference)

@@ -188,7 +188,7 @@ class _Stream:
         sampled = sampled_seconds(self.done_s)
         scored = sampled if only_samples else slice(None)
         pattern = pool_pairs(trajectory.pattern[scored])
-        samples = trajectory.at(sampled).baseline_samples()
+        samples = trajectory.baseline_samples(sampled)
         gain_ids = self.gain_id + trajectory.is_new_gain.cumsum(0)
 
         # Which samples are non-ictal depends on the baselines, and those on the samples before.

@@ -157,7 +157,7 @@ def _training_rows(
     max_s = round(3600 * max_hours)
     subset = balanced_subset(fitting.train, _CROP_S, max_s, fitting.seed, keep_commonest=True)
     rows, labels = [], []
-    for position in progress(f"Reading for {fitting.name}", subset, unit="stretches", leave=False):
+    for position in progress(f"Reading for {fitting.name}", subset, unit="crops", leave=False):
         crop = crops[position]
         is_usable = (labels_of(crop) != UNKNOWN) & crop.features.isfinite().all(-1)
         rows.append(crop.features[is_usable].numpy())

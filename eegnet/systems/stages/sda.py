@@ -64,6 +64,8 @@ class Sda(Classifier):
         The length of the window around each second, in seconds. It must be odd.
     """
 
+    network: StackedAutoencoder
+
     def __init__(
         self,
         layout: Layout,
@@ -77,32 +79,21 @@ class Sda(Classifier):
         self.pretraining = pretrain
 
     def fit(self, fitting: FitContext) -> None:
-        """Pre-train the layers one after another, and then train the stack on the labels."""
-        schedule, stack = self.pretraining, cast(StackedAutoencoder, self.network)
+        """Pre-train the layers in turn, unless fine-tuning, and then train the stack on labels."""
+        schedule = self.pretraining
         batching = BatchSpec(self.context_s, schedule.stretch_s, schedule.stretches)
         sgd = OptimizerSettings("sgd", {}, schedule.lr)
-        for depth, layer in enumerate(stack.layers if schedule.max_epochs else ()):
-            losses = partial(_layer_losses, stack, depth, schedule.corruption)
-            phase = Unsupervised(stack, layer, losses, sgd)
-            layer_fitting = replace(fitting, name=f"{fitting.name}_layer{depth + 1}")
-            layer_fitting.run(phase, batching, schedule.max_epochs, schedule.patience)
+        if schedule.max_epochs and not fitting.is_fine_tuning:
+            for depth, layer in enumerate(self.network.layers):
+                phase = Unsupervised(self.network, layer, partial(self._layer_losses, depth), sgd)
+                layer_fitting = replace(fitting, name=f"{fitting.name}_layer{depth + 1}")
+                layer_fitting.run(phase, batching, schedule.max_epochs, schedule.patience)
         super().fit(fitting)
 
-    def fine_tune(self, fitting: FitContext) -> None:
-        """Train further on the labels without pre-training, unless the data has only one class."""
-        if fitting.has_two_classes():
-            super().fit(fitting)
-
-
-def _layer_losses(
-    stack: StackedAutoencoder,
-    depth: int,
-    corruption: float,
-    batch: Batch,
-    generator: torch.Generator | None,
-) -> Tensor:
-    """Return each window's reconstruction loss at the layer `depth`, with those below frozen."""
-    with torch.no_grad():
-        inputs = stack.layers[:depth](stack.inputs(batch.features)[batch.labels != UNKNOWN])
-    layer = cast(DenoisingAutoencoder, stack.layers[depth])
-    return layer.reconstruction_loss(inputs, corruption, generator)
+    def _layer_losses(self, depth: int, batch: Batch, generator: torch.Generator | None) -> Tensor:
+        """Return each window's reconstruction loss at layer `depth`, with those below frozen."""
+        stack = self.network
+        with torch.no_grad():
+            inputs = stack.layers[:depth](stack.inputs(batch.features)[batch.labels != UNKNOWN])
+        layer = cast(DenoisingAutoencoder, stack.layers[depth])
+        return layer.reconstruction_loss(inputs, self.pretraining.corruption, generator)
