@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from eegnet.commands.flags import (
-    add_checkpoint,
-    add_inputs,
-    add_page_flag,
-    add_running_flags,
+    RUNNING,
+    new_parser,
     overrides_of,
 )
 from eegnet.corpora import people
@@ -114,13 +112,13 @@ def _format_score(probability: float) -> str:
 
 def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     """Parse the command line of `eegnet calibrate`."""
-    parser = argparse.ArgumentParser(
-        prog="eegnet calibrate",
-        description="Set a seizure model's threshold on your own seizure-free recordings. "
-        "An input may be a manifest, with the columns path and patient.",
+    description = (
+        "Set a seizure model's threshold on your own seizure-free recordings. "
+        "An input may be a manifest, with the columns path and patient."
     )
-    add_checkpoint(parser)
-    add_inputs(parser)
+    parser = new_parser(
+        "calibrate", description, "checkpoint", "inputs", *RUNNING, "--page-mb", "--json"
+    )
     parser.add_argument(
         "--false-alarms-per-day", metavar="N", type=float, required=True, help="the rate to aim at"
     )
@@ -128,7 +126,4 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
         "--out", metavar="NEW.ckpt", type=Path, required=True, help="the checkpoint to write"
     )
     parser.add_argument("--overwrite", action="store_true", help="replace that file if it exists")
-    parser.add_argument("--json", action="store_true", help="print every figure as JSON")
-    add_page_flag(parser)
-    add_running_flags(parser)
     return parser.parse_intermixed_args(arguments)

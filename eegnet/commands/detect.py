@@ -5,11 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegnet.commands.flags import (
-    add_checkpoint,
-    add_detector_flags,
-    add_inputs,
-    add_page_flag,
-    add_seizure_text_flag,
+    DETECTING,
+    new_parser,
     overrides_of,
 )
 from eegnet.detection.batch import OutputOptions, detect_files
@@ -40,12 +37,8 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        prog="eegnet detect",
-        description="Run a trained model on recordings, and show its findings.",
-    )
-    add_checkpoint(parser)
-    add_inputs(parser)
+    description = "Run a trained model on recordings, and show its findings."
+    parser = new_parser("detect", description, *DETECTING, "--page-mb", "--seizure-text")
     parser.add_argument(
         "--out", metavar="DIR", type=Path, default="detections", help="default: %(default)s"
     )
@@ -54,7 +47,4 @@ def _parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     )
     parser.add_argument("--csv-bi", action="store_true", help="write seizures in TUH's csv_bi too")
     parser.add_argument("--edf", action="store_true", help="write EDF+ annotations too")
-    add_page_flag(parser)
-    add_seizure_text_flag(parser)
-    add_detector_flags(parser)
     return parser.parse_intermixed_args(arguments)

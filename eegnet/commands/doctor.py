@@ -1,10 +1,10 @@
 """`eegnet doctor`: what a bug report needs."""
 
-import argparse
 import sys
 from collections import Counter
 from collections.abc import Sequence
 
+from eegnet.commands.flags import new_parser
 from eegnet.doctor.installation import describe_devices, describe_kernels, describe_versions
 from eegnet.doctor.outcomes import anonymise, outcome_of_error, run_check, silence_output
 from eegnet.support.errors import UserError
@@ -12,12 +12,11 @@ from eegnet.support.errors import UserError
 
 def main(arguments: Sequence[str]) -> None:
     """Run `eegnet doctor`: print versions and devices, check each stage, and exit 1 on failure."""
-    parser = argparse.ArgumentParser(
-        prog="eegnet doctor",
-        description="List versions, extras and devices, then run each kind of features and of "
-        "stage for a moment on a device, and compare it with the CPU.",
+    description = (
+        "List versions, extras and devices, then run each kind of features and of "
+        "stage for a moment on a device, and compare it with the CPU."
     )
-    parser.add_argument("--device", default="cpu", help="such as cuda (default: cpu)")
+    parser = new_parser("doctor", description, "--device")
     name = parser.parse_args(arguments).device
     print(*describe_versions(), sep="\n", flush=True)
     counts: Counter[str] = Counter()

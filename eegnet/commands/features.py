@@ -1,13 +1,12 @@
 """`eegnet features`: write one recording's features to an HDF5 file."""
 
-import argparse
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, cast
 
 from omegaconf import OmegaConf
 
-from eegnet.commands.flags import add_montage_flag, add_override_flags, overrides_of
+from eegnet.commands.flags import OVERRIDES, new_parser, overrides_of
 from eegnet.features.extraction import build_extractor
 from eegnet.features.feature_files import write_features
 from eegnet.reading import account
@@ -16,31 +15,26 @@ from eegnet.recordings.quality import warn_if_implausible, warn_of_repairs
 from eegnet.recordings.recording import open_recording
 from eegnet.reports import unrecorded
 from eegnet.support.errors import UserError
-from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 
 
 @account.warning()
 def main(arguments: Sequence[str]) -> None:
     """Run `eegnet features`: compute one recording's features, and write them to an HDF5 file."""
-    parser = argparse.ArgumentParser(
-        prog="eegnet features", description="Write a recording's features to an HDF5 file."
-    )
+    description = "Write a recording's features to an HDF5 file."
+    parser = new_parser("features", description, "--montage", *OVERRIDES)
     parser.add_argument("file", type=Path, help="a recording")
     parser.add_argument("--out", type=Path, required=True, help="the HDF5 file to write")
     parser.add_argument(
         "settings", nargs="*", help="settings as in training: features.deltas=false"
     )
-    add_montage_flag(parser)
-    add_override_flags(parser)
     args = parser.parse_intermixed_args(arguments)
     extractor = build_extractor(_parse_settings(args.settings))
     pairs, overrides = MONTAGES[args.montage], overrides_of(args)
     recording = open_recording(args.file, pairs, overrides, or_own_pairs=args.montage != "average")
     warn_of_repairs(recording.header)
     warn_if_implausible(recording)
-    outputs = OutputFolder(args.out.parent, "give --out another name")
-    unrecorded.adopt_named_file(outputs, args.out, unrecorded.FEATURES)
+    outputs = unrecorded.claim_named_file(args.out, unrecorded.FEATURES, "give --out another name")
     with (
         outputs.writing(args.out),
         progress("Computing features", total=recording.recorded_s, unit="s", leave=False) as bar,

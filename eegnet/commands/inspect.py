@@ -1,6 +1,5 @@
 """`eegnet inspect`: describe a recording or a corpus, and list its problems."""
 
-import argparse
 import json
 from collections import defaultdict
 from collections.abc import Sequence
@@ -9,12 +8,7 @@ from textwrap import indent
 from typing import Any
 
 from eegnet import api
-from eegnet.commands.flags import (
-    add_montage_flag,
-    add_override_flags,
-    add_seizure_text_flag,
-    overrides_of,
-)
+from eegnet.commands.flags import OVERRIDES, new_parser, overrides_of
 from eegnet.corpora.settings import READERS
 from eegnet.reading.account import format_group
 from eegnet.reports.terminal import table
@@ -25,29 +19,23 @@ _MOST_LINES = 10
 
 def main(arguments: Sequence[str]) -> None:
     """Run `eegnet inspect`: print a description of a recording or a corpus, as text or JSON."""
-    parser = argparse.ArgumentParser(
-        prog="eegnet inspect",
-        description="Describe a recording or a corpus, and list its problems.",
-    )
+    description = "Describe a recording or a corpus, and list its problems."
+    parser = new_parser("inspect", description, "--seizure-text", "--montage", *OVERRIDES, "--json")
     parser.add_argument(
         "path", metavar="FILE_OR_CORPUS", type=Path, help="a recording, a folder or a manifest"
     )
-    parser.add_argument("--json", action="store_true", help="print the description as JSON")
     parser.add_argument(
         "--layout", choices=READERS, help="instead of the layout that is recognised"
     )
     parser.add_argument(
         "--classes", type=comma_separated, metavar="A,B,...", help="as data.classes, for a manifest"
     )
-    add_seizure_text_flag(parser)
-    add_montage_flag(parser)
     parser.add_argument(
         "--pairs",
         type=comma_separated,
         metavar="A-B,C-D,...",
         help="as data.pairs: instead of the montage's",
     )
-    add_override_flags(parser)
     args = parser.parse_args(arguments)
     report = api.inspect(
         args.path,

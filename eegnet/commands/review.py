@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from contextlib import nullcontext, suppress
 from pathlib import Path
 
-from eegnet.commands.flags import add_checkpoint, add_detector_flags, add_inputs, overrides_of
+from eegnet.commands.flags import (
+    DETECTING,
+    new_parser,
+    overrides_of,
+)
 from eegnet.detection.loading import load_checkpoint
 from eegnet.reports.terminal import print_paths
 from eegnet.review.marks import Marks
@@ -42,12 +46,8 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def _parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        prog="eegnet review",
-        description="Read recordings in a browser, and correct a seizure model's detections.",
-    )
-    add_checkpoint(parser)
-    add_inputs(parser)
+    description = "Read recordings in a browser, and correct a seizure model's detections."
+    parser = new_parser("review", description, *DETECTING)
     parser.add_argument(
         "--out", metavar="DIR", type=Path, required=True, help="for detections and marks"
     )
@@ -56,5 +56,4 @@ def _parse_arguments(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument(
         "--export", metavar="FOLDER", type=Path, help="write the marks in other formats, and end"
     )
-    add_detector_flags(parser)
     return parser.parse_intermixed_args(arguments)

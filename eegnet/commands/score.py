@@ -1,33 +1,28 @@
 """`eegnet score`: any detector's events against a reference, under every scorer."""
 
-import argparse
 import json
 from collections.abc import Sequence
 from pathlib import Path
 
 from eegnet import api
-from eegnet.commands.flags import add_seizure_text_flag
+from eegnet.commands.flags import new_parser
 from eegnet.reports.terminal import alarms_table, breakdown, scorers_table, table
 from eegnet.scoring.scorecard import SCORERS
 
 
 def main(arguments: Sequence[str]) -> None:
     """Run `eegnet score` with these command-line arguments."""
-    parser = argparse.ArgumentParser(
-        prog="eegnet score",
-        description="Score detected seizures. Files may be csv_bi, tse, tse_bi or SzCORE TSV.",
-    )
+    description = "Score detected seizures. Files may be csv_bi, tse, tse_bi or SzCORE TSV."
+    parser = new_parser("score", description, "--seizure-text", "--json")
     parser.add_argument(
         "reference", metavar="REF", type=Path, help="a file, a folder or a manifest"
     )
     parser.add_argument("hypothesis", metavar="HYP", type=Path, help="a file or a folder")
-    parser.add_argument("--json", action="store_true", help="print every figure as JSON")
     parser.add_argument("--by", choices=["patient", "recording"], help="add a table by this")
     parser.add_argument("--scorer", choices=SCORERS, default="ovlp", help="the scorer for --by")
     parser.add_argument(
         "--exact-times", action="store_true", help="SzCORE without truncation to 1 Hz"
     )
-    add_seizure_text_flag(parser)
     args = parser.parse_args(arguments)
 
     card = api.score(

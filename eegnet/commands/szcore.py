@@ -1,11 +1,10 @@
 """`eegnet szcore`: one recording to one events file, as the SzCORE benchmark calls its entries."""
 
-import argparse
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegnet.commands.flags import add_checkpoint, add_detector_flags, overrides_of
+from eegnet.commands.flags import CHECKPOINT_HELP, RUNNING, new_parser, overrides_of
 from eegnet.config.checkpoints import PRETRAINED
 from eegnet.detection.batch import detect_to_szcore
 from eegnet.detection.loading import load_checkpoint
@@ -14,13 +13,14 @@ from eegnet.support.errors import UserError
 
 def main(arguments: Sequence[str]) -> None:
     """Run `eegnet szcore` on the files that the variables INPUT and OUTPUT name."""
-    parser = argparse.ArgumentParser(
-        prog="eegnet szcore", description="Read /data/$INPUT, and write /output/$OUTPUT."
+    description = "Read /data/$INPUT, and write /output/$OUTPUT."
+    parser = new_parser("szcore", description, "--threshold", *RUNNING)
+    help_text = f"{CHECKPOINT_HELP} (the default)"
+    parser.add_argument(
+        "checkpoint", metavar="CHECKPOINT", type=Path, nargs="?", default=PRETRAINED, help=help_text
     )
-    add_checkpoint(parser, default=PRETRAINED)
     parser.add_argument("--data", type=Path, default="/data", help="instead of /data")
     parser.add_argument("--output", type=Path, default="/output", help="instead of /output")
-    add_detector_flags(parser)
     args = parser.parse_args(arguments)
     source = _path_from_variable(args.data, "INPUT")
     target = _path_from_variable(args.output, "OUTPUT")

@@ -89,13 +89,11 @@ def compare(
 
 def _save_plot(figure: Any, chosen: Path | None, curve: str) -> Path:
     """Save the plot at the `chosen` path, or else under the first free name like CURVE.png."""
-    path = chosen or Path(f"{curve}.png")
-    outputs = OutputFolder(path.parent, "give --plot another name")
-    if chosen:
-        unrecorded.adopt_named_file(outputs, path, unrecorded.COMPARISON)
-    else:
-        unrecorded.adopt_file(outputs, path, unrecorded.COMPARISON)
-        path = first_free_name(outputs, path)
+    path, pattern = chosen or Path(f"{curve}.png"), unrecorded.COMPARISON
+    if not chosen:
+        unrecorded.adopt_file(here := OutputFolder(Path()), path, pattern)
+        path = first_free_name(here, path)
+    outputs = unrecorded.claim_named_file(path, pattern, "give --plot another name")
     with outputs.writing(path):
         return plots.save(figure, path)
 

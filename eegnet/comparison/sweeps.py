@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from eegnet.support.files import fingerprint, write_text
+from eegnet.support.files import fingerprint
 from eegnet.support.outputs import OutputFolder
 
 _STAMP = ".sweep"
@@ -12,8 +12,7 @@ def stamp(job: Path, sweep: Path) -> None:
     """Mark a finished job with the command of its sweep, which Hydra has written down."""
     command, outputs = sweep / "multirun.yaml", OutputFolder(job)
     if command.exists() and outputs.is_free(job / _STAMP):
-        with outputs.writing(job / _STAMP):
-            write_text(job / _STAMP, fingerprint(command.read_bytes()))
+        outputs.write_text(job / _STAMP, fingerprint(command.read_bytes()))
 
 
 def is_left_over(job: Path) -> bool:

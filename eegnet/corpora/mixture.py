@@ -4,7 +4,6 @@
 `data=mixture` also marks each corpus as a source, so that it is balanced and reported by itself.
 """
 
-import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,6 +16,7 @@ from eegnet.corpora.tree import FileTree
 from eegnet.reading import account
 from eegnet.recordings.formats import is_recording
 from eegnet.support.errors import UserError, choose_from, format_list, map_or_raise
+from eegnet.support.files import absolute_path
 from eegnet.support.shell import is_windows, quote
 
 
@@ -52,8 +52,8 @@ def find_test_source(data: DataSettings, sources: Mapping[str, DataSettings]) ->
     """
     if (wanted := data.test_source) is None or wanted in sources:
         return wanted
-    path = _absolute(Path(wanted).expanduser())
-    roots = {name: _absolute(source.root) for name, source in sources.items() if source.root}
+    path = absolute_path(Path(wanted).expanduser())
+    roots = {name: absolute_path(source.root) for name, source in sources.items() if source.root}
     matches = [name for name, root in roots.items() if root == path]
     if not matches:
         matches = [name for name, root in roots.items() if root.name == wanted.rstrip("/")]
@@ -113,11 +113,6 @@ def _source_names(paths: Sequence[Path]) -> list[str]:
     ]
 
 
-def _absolute(path: Path) -> Path:
-    """Make a path absolute without following links, so that a link can give a source its name."""
-    return Path(os.path.abspath(path))  # noqa: PTH100
-
-
 def _source_settings(path: Path, data: DataSettings) -> DataSettings:
     """Detect the layout of one path in `data.sources`, and return the settings that read it."""
     if not path.exists():
@@ -136,7 +131,7 @@ def _source_settings(path: Path, data: DataSettings) -> DataSettings:
 
 def _unlabelled_error(folder: Path) -> UserError:
     """Build the error for a source that has no labels, which says how to give it a manifest."""
-    tree, absolute = FileTree(folder), _absolute(folder)
+    tree, absolute = FileTree(folder), absolute_path(folder)
     cause = f"{folder}: has no labels in a known layout, and is never taken to be free of seizures."
     if manifests := list(filter(is_manifest, tree.ending_in(TABLES))):
         return UserError(f"{cause} In data.sources, give its manifest: {format_list(manifests)}")

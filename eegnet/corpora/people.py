@@ -20,6 +20,7 @@ from eegnet.reading import account
 from eegnet.reading.tables import read_table
 from eegnet.recordings.formats import EDF, format_suffix, is_recording
 from eegnet.support.errors import UserError
+from eegnet.support.files import absolute_path
 from eegnet.support.settings import build
 
 LISTED, NAMED, FOLDER, HEADER, UNKNOWN = "listed", "name", "folder", "header", "unknown"
@@ -79,7 +80,7 @@ def infer_people(paths: Sequence[Path], listed: Mapping[Path, str]) -> list[Pers
     of a public corpus tells, or else the first folder in which the paths differ, or else the
     header. Folders whose headers name the same patient are joined.
     """
-    absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
+    absolute = [absolute_path(path) for path in paths]
     levels = zip(*(path.parent.parts for path in absolute), strict=False)
     depth = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     keys = [_best_clue(path, depth, listed) for path in absolute]

@@ -38,10 +38,9 @@ def read_corpus(data: DataSettings) -> Corpus:
 def without_shared_samples(corpus: Corpus) -> Corpus:
     """Move the recordings that share one file of samples to the corpus's problems."""
     files = [recording_files(entry.path) for entry in corpus.entries]
-    problems = find_shared_samples(files)
-    refused = {problem.path for problem in problems}
+    refused = find_shared_samples(files)
     entries = [x for x, file in zip(corpus.entries, files, strict=True) if file.main not in refused]
-    return replace(corpus, entries=entries, problems=[*corpus.problems, *problems])
+    return replace(corpus, entries=entries, problems=[*corpus.problems, *refused.values()])
 
 
 def read_corpora(data: DataSettings) -> list[ConfiguredCorpus]:

@@ -1,6 +1,5 @@
 """A corpus's folder, listed once."""
 
-import os
 import re
 from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
@@ -15,6 +14,7 @@ from eegnet.recordings.formats import (
 )
 from eegnet.recordings.label_files import holds_only_annotations
 from eegnet.support.errors import UserError, format_list, try_each
+from eegnet.support.files import absolute_path
 from eegnet.support.progress import progress
 
 # The name of a file that describes one recording, with what it shares of that recording's name.
@@ -56,7 +56,7 @@ class FileTree:
                 self.every_format.append(path)
         self.recordings = drop_duplicate_formats(self.every_format)
         self._by_name = {(path.parent, path.name.lower()): path for path in self.files}
-        self._root_name = Path(os.path.abspath(root)).name  # noqa: PTH100
+        self._root_name = absolute_path(root).name
 
     def ending_in(self, suffixes: Collection[str]) -> list[Path]:
         """List the files that have one of these suffixes, in any letter case."""

@@ -126,9 +126,7 @@ def detect_to_szcore(
     """Detect seizures in the recording `source`, and write them to `target` as an SzCORE table."""
     if source.resolve() == target.resolve():
         raise UserError(f"{target}: is the recording itself. Set OUTPUT to another name.")
-    folder = OutputFolder(target.parent, "set OUTPUT to another name")
-    unrecorded.adopt_named_file(folder, target, unrecorded.EVENTS)
-    folder.require_free(target)
+    folder = unrecorded.claim_named_file(target, unrecorded.EVENTS, "set OUTPUT to another name")
     # An earlier answer must not pass for this one, should the recording be refused.
     folder.remove(target)
     recording = RecordingOpener(checkpoint.system, overrides)(source)

@@ -35,9 +35,9 @@ def find_recordings(inputs: Sequence[Path]) -> tuple[list[Path], list[Problem]]:
     groups, problems = try_each(_recordings_at, inputs)
     candidates = (recording_files(path) for group in groups for path in group)
     recordings = list({canonical_path(files.main): files for files in candidates}.values())
-    sharing = find_shared_samples(recordings)
-    refused = {problem.path for problem in sharing}
-    return [files.main for files in recordings if files.main not in refused], problems + sharing
+    refused = find_shared_samples(recordings)
+    problems += refused.values()
+    return [files.main for files in recordings if files.main not in refused], problems
 
 
 def output_names(files: Sequence[Path]) -> dict[Path, Path]:

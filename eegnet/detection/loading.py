@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-import torch
-
 from eegnet.config.checkpoints import resolve_checkpoint
 from eegnet.decoding.decoder import DecodingSettings
+from eegnet.support.devices import usable_device
 from eegnet.support.errors import UserError
 from eegnet.systems.checkpoint import Checkpoint
 
@@ -36,9 +35,5 @@ def load_checkpoint(
     checkpoint = Checkpoint.load(resolve_checkpoint(path), trust_code)
     if threshold is not None and not checkpoint.system.task.uses_setting("decoding.threshold"):
         raise UserError(f"{path}: takes the likeliest class. Leave the threshold out.")
-    try:
-        checkpoint.system.to(torch.device(device))
-    except (RuntimeError, AssertionError, ImportError) as error:
-        cause = str(error).splitlines()[0]
-        raise UserError(f'The device "{device}" cannot be used ({cause}). Use cpu.') from None
+    checkpoint.system.to(usable_device(device))
     return checkpoint.with_decoding(DecodingSettings(threshold=threshold))

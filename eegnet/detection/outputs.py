@@ -27,7 +27,7 @@ from eegnet.reports.predictions import (
 )
 from eegnet.reports.unrecorded import adopt_detection
 from eegnet.support.errors import format_list
-from eegnet.support.files import find_files, fingerprint, full_digest, write_text
+from eegnet.support.files import find_files, fingerprint, full_digest
 from eegnet.support.outputs import OutputFolder
 from eegnet.systems.checkpoint import Checkpoint
 from eegnet.systems.system import System
@@ -145,8 +145,7 @@ class RecordingOutputs:
     def _write_cache(self, kind: str, content: dict[str, Any]) -> None:
         """Write the cache file of a kind as JSON, unless a file of the user's has its name."""
         if self.folder.is_free(path := self._cache_path(kind)):
-            with self.folder.writing(path):
-                write_text(path, json.dumps(content))
+            self.folder.write_text(path, json.dumps(content))
 
     def _read_cache(self, kind: str, key: str) -> Any:
         """Return the value under a key in a cache file, or None if it is missing or damaged."""

@@ -1,6 +1,5 @@
 """Mapping a file's channels to electrodes, from their labels, sidecars and user overrides."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,6 +20,7 @@ from eegnet.recordings.electrodes import (
     parse_labels,
 )
 from eegnet.recordings.header import MICROVOLTS_PER_UNIT, Channel, Overrides
+from eegnet.support.files import absolute_path
 
 C = TypeVar("C", bound=Channel)
 
@@ -187,7 +187,7 @@ def _find_channels_tsv(path: Path) -> Path | None:
     parts = set(path.name.lower().split("_")[:-1])
     if not path.name.lower().startswith("sub-"):
         return None
-    for folder in Path(os.path.abspath(path)).parents:  # noqa: PTH100
+    for folder in absolute_path(path).parents:
         tables = _channel_tables(folder, folder.stat().st_mtime_ns)
         fitting = [path for path, entities in tables if entities <= parts]
         if fitting or not is_inside_subject(folder):

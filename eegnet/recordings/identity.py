@@ -77,10 +77,11 @@ def canonical_path(path: Path) -> Path:
     return path.parent.resolve() / path.name
 
 
-def find_shared_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
+def find_shared_samples(recordings: Iterable[RecordingFiles]) -> dict[Path, Problem]:
     """Find the recordings that would read the same file of samples as another one.
 
-    That happens when a recording's files are renamed, and its header still names the old ones.
+    The result has a problem for each one's main file. It arises when a recording's files are
+    renamed, and its header still names the old ones.
     """
     readers: dict[Path, dict[Path, None]] = defaultdict(dict)
     for files in recordings:
@@ -89,14 +90,13 @@ def find_shared_samples(recordings: Iterable[RecordingFiles]) -> list[Problem]:
     problems = {}
     for samples, mains in readers.items():
         if len(set(map(canonical_path, mains))) > 1:
-            for main in mains:
-                problems[main] = Problem(
-                    main,
-                    f"{format_list(mains)}: these recordings share one file of samples, "
-                    f"{samples.name}, so one of them would get another's EEG. Correct that name "
-                    "in the header of each recording that was renamed.",
-                )
-    return list(problems.values())
+            reason = (
+                f"{format_list(mains)}: these recordings share one file of samples, "
+                f"{samples.name}, so one of them would get another's EEG. Correct that name "
+                "in the header of each recording that was renamed."
+            )
+            problems |= {main: Problem(main, reason) for main in mains}
+    return problems
 
 
 def _samples_offset(path: Path) -> int:

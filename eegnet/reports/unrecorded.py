@@ -56,9 +56,15 @@ def adopt_file(outputs: OutputFolder, path: Path, pattern: bytes) -> None:
         outputs.adopt(path)
 
 
-def adopt_named_file(outputs: OutputFolder, path: Path, pattern: bytes) -> None:
-    """Adopt a file that the user has named as the output. An empty one, as of mktemp, will do."""
+def claim_named_file(path: Path, pattern: bytes, remedy: str) -> OutputFolder:
+    """Return the folder of an output that the user has named, or refuse if the name is taken.
+
+    A file there is adopted if it begins as `pattern` says, or if it is empty, as one of mktemp is.
+    """
+    outputs = OutputFolder(path.parent, remedy)
     adopt_file(outputs, path, pattern + rb"|\Z")
+    outputs.require_free(path)
+    return outputs
 
 
 def adopt_detection(outputs: OutputFolder, stem: Path) -> None:
@@ -92,15 +98,10 @@ def adopt_run(outputs: OutputFolder, state: Path) -> None:
                 earlier.adopt(path)
         outputs.private.mkdir(exist_ok=True)
         aside.rename(outputs.aside.root)
-    if _is_unrecorded(outputs, config, _CONFIG):
-        if state.is_dir():
-            outputs.claim_folder(state)
-        _adopt_run_files(outputs)
-
-
-def _adopt_run_files(outputs: OutputFolder) -> None:
-    """Adopt the predictions, plots and other files that a run's folder is known to hold."""
-    folder = outputs.root
+    if not _is_unrecorded(outputs, config, _CONFIG):
+        return
+    if state.is_dir():
+        outputs.claim_folder(state)
     for path in (folder / "predictions").rglob("*_probabilities.tsv"):
         adopt_detection(outputs, Path(str(path).removesuffix("_probabilities.tsv")))
     for path in (folder / "plots").glob("*.png"):

@@ -64,6 +64,7 @@ from eegnet.support.progress import progress
 from eegnet.systems.checkpoint import Checkpoint
 
 _MOST_PER_DAY = DAY_S // 10
+_REMEDY = "choose another name for the checkpoint"
 _N_SHOWN = 5
 
 log = logging.getLogger(__name__)
@@ -90,7 +91,7 @@ class CalibrationRequest(NamedTuple):
     @property
     def outputs(self) -> OutputFolder:
         """The folder of the new checkpoint, which records the files that are written."""
-        return OutputFolder(self.out.parent, "choose another name for the checkpoint")
+        return OutputFolder(self.out.parent, _REMEDY)
 
 
 class _Detected(NamedTuple):
@@ -222,8 +223,7 @@ def _check_output(request: CalibrationRequest, files: Sequence[Path]) -> None:
         if not request.overwrite:
             remedy = offer("To replace it, add {}", overwrite=True)
             raise UserError(f"{out}: exists. Choose another name.{remedy}")
-    unrecorded.adopt_named_file(request.outputs, out, unrecorded.CHECKPOINT)
-    request.outputs.require_free(out)
+    unrecorded.claim_named_file(out, unrecorded.CHECKPOINT, _REMEDY)
 
 
 def _remove_earlier_pages(request: CalibrationRequest) -> None:
@@ -310,8 +310,7 @@ def _uncut_background(
         if len(parts) == 1:
             return separate
         eeg = concatenate_recordings([item.recording for item in parts], checkpoint.system.device)
-        with progress("Detecting across files", total=len(separate), unit="s", leave=False) as bar:
-            probabilities = detect(checkpoint, eeg, bar.update).probabilities
+        probabilities = detect(checkpoint, eeg).probabilities
         scores = critical_thresholds(probabilities[:, 1], checkpoint.decoding.decoder)
         return np.where(np.isnan(separate), np.nan, scores)
 

@@ -15,7 +15,7 @@ from eegnet.reports.tracking import LoggerSettings, Tracker, tracking
 from eegnet.runs.resuming import STATE, is_unfinished, prepare_state, remove_state
 from eegnet.support import distributed
 from eegnet.support.errors import UserError
-from eegnet.support.files import fingerprint, lock_folder, remove, write_text
+from eegnet.support.files import fingerprint, lock_folder, remove
 from eegnet.support.logs import LogFile, logging_to
 from eegnet.support.outputs import OutputFolder, first_free_name
 from eegnet.support.shell import quote
@@ -107,8 +107,7 @@ def start_job(config: JobConfig) -> Iterator[Job]:
         with _replacing_results(outputs, has_results):
             # Lightning would warn of the curves of an earlier attempt.
             outputs.remove(curves)
-            with outputs.writing(folder / "config.yaml"):
-                write_text(folder / "config.yaml", OmegaConf.to_yaml(config.written))
+            outputs.write_text(folder / "config.yaml", OmegaConf.to_yaml(config.written))
             logger = _logger_settings(config)
             with (
                 outputs.appending(log_file),

@@ -134,6 +134,11 @@ def require_content(path: Path) -> None:
         )
 
 
+def absolute_path(path: Path) -> Path:
+    """Make a path absolute without following links, whose targets' names may say nothing."""
+    return Path(os.path.abspath(path))  # noqa: PTH100
+
+
 def is_broken_link(path: Path) -> bool:
     return os.path.lexists(path) and not path.exists()
 

@@ -20,7 +20,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegnet.support.errors import UserError
-from eegnet.support.files import explain_write_errors, fingerprint, full_digest, remove, write_json
+from eegnet.support.files import (
+    explain_write_errors,
+    fingerprint,
+    full_digest,
+    remove,
+    write_json,
+    write_text,
+)
 
 FORMAT_VERSION = 1
 PRIVATE = ".eegnet"
@@ -88,7 +95,8 @@ class OutputFolder:
     def recorded(self) -> list[Path]:
         """List the outputs that have a record and still exist, whether or not they have changed."""
         records = filter(None, map(_read_record, self.private.glob("[0-9a-f]" * 20)))
-        paths = [self.root / x.name for x in records if not x.is_folder and _is_inside(x.name)]
+        names = [Path(record.name) for record in records if not record.is_folder]
+        paths = [self.root / name for name in names if not (name.anchor or ".." in name.parts)]
         return sorted(path for path in paths if path.exists())
 
     @contextmanager
@@ -105,6 +113,11 @@ class OutputFolder:
                     old.unlink()
                 elif old:
                     _warn_of_kept_files(self.root.absolute())
+
+    def write_text(self, path: Path, text: str) -> None:
+        """Write a text output, and record it."""
+        with self.writing(path):
+            write_text(path, text)
 
     def write_json(self, name: str, content: object) -> None:
         """Write an output of this name as JSON."""
@@ -282,11 +295,6 @@ def _read_record(path: Path) -> _Record | None:
         return _Record(**content) if content.pop("format_version") == FORMAT_VERSION else None
     except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
         return None
-
-
-def _is_inside(name: str) -> bool:
-    """Return whether a recorded name is relative and stays inside its folder."""
-    return not (Path(name).is_absolute() or ".." in Path(name).parts)
 
 
 def _old_name(path: Path) -> Path:

@@ -20,7 +20,7 @@ from eegnet.detection import offline
 from eegnet.recordings.event_files import read_events
 from eegnet.recordings.identity import RecordingIdentity
 from eegnet.recordings.recording import open_recording
-from eegnet.review.marks import Mark, Marks, manifest, store
+from eegnet.review.marks import Mark, Marks, store
 from eegnet.review.marks.exports import export
 from eegnet.review.server import session
 from eegnet.runs.provenance import split_seen_in
@@ -193,7 +193,7 @@ def test_a_manifest_that_is_held_open_blocks_no_mark(tmp_path, monkeypatch):
     recording = open_recording(write_edf(tmp_path / "a.edf", noise(NAMES, 20)))
     with Marks.open(tmp_path) as marks:
         with monkeypatch.context() as patch:
-            patch.setattr(manifest, "write_text", refuse)
+            patch.setattr("eegnet.support.outputs.write_text", refuse)
             marks.change(recording, [SEIZURE])
         assert "seizure" in (tmp_path / "marks.json").read_text()
         assert "reviewed.csv cannot be written" in marks.manifest_problem

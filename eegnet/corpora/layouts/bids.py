@@ -20,6 +20,7 @@ from eegnet.recordings.event_files import EventFile
 from eegnet.recordings.formats import EDF, format_suffix, read_format_header, recording_stem
 from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError, format_list
+from eegnet.support.files import absolute_path
 
 # BIDS keeps other copies of the same recordings in these.
 NOT_RAW_DATA = {"derivatives", "sourcedata", "code", "stimuli"}
@@ -159,7 +160,7 @@ def _dataset_folder(path: Path) -> Path:
 
     The corpus's root may be above or below it.
     """
-    folder = Path(os.path.abspath(path.parent))  # noqa: PTH100
+    folder = absolute_path(path.parent)
     while is_inside_subject(folder) and not os.path.lexists(folder / "participants.tsv"):
         folder = folder.parent
     return folder
@@ -183,7 +184,7 @@ class _Dataset:
         columns = ["participant_id"], ["split", "fold"], _STANDARD_COLUMNS
         rows = read_table(table, *columns) if os.path.lexists(table) else []
         self.placements: dict[str, tuple[str | None, int | None]] = {}
-        is_read_in_part = not folder.is_relative_to(os.path.abspath(root))  # noqa: PTH100
+        is_read_in_part = not folder.is_relative_to(absolute_path(root))
         exact = {subject.lower(): subject for subject in subjects}
         counts = Counter(map(_loose_id, subjects))
         loose = {_loose_id(x): x for x in subjects if counts[_loose_id(x)] == 1}

@@ -1,7 +1,6 @@
 """The TUH Abnormal EEG Corpus, where a recording's folder says whether it is normal."""
 
 import math
-import os
 import re
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from eegnet.corpora.corpus import ABNORMAL, Corpus, Entry
 from eegnet.corpora.tree import FileTree, patient_prefix
 from eegnet.recordings.spans import Span
 from eegnet.support.errors import UserError
+from eegnet.support.files import absolute_path
 
 PRECEDENCE = 5
 # A root that is the very folder below a class's, in TUAB or NMT as they are published.
@@ -39,7 +39,7 @@ def label_by_folder(tree: FileTree, path: Path) -> str | None:
     for name in tree.folders_of(path):
         if name in ABNORMAL.classes:
             return name
-    match = _CLASS_ABOVE_ROOT.search(Path(os.path.abspath(tree.root)).as_posix())  # noqa: PTH100
+    match = _CLASS_ABOVE_ROOT.search(absolute_path(tree.root).as_posix())
     return (match[1] or match[2]).lower() if match else None
 
 

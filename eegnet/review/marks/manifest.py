@@ -18,7 +18,7 @@ from eegnet.review.marks.storage import MarkedRecording, MarksFile
 from eegnet.review.marks.timeline import label_spans
 from eegnet.scoring.matching import patient_in_name
 from eegnet.support.errors import UserError
-from eegnet.support.files import explain_write_errors, fingerprint, full_digest, write_text
+from eegnet.support.files import explain_write_errors, fingerprint, full_digest
 from eegnet.support.outputs import OutputFolder
 
 _EDITABLE_COLUMNS = ("patient", "split", "fold")
@@ -74,8 +74,7 @@ class Manifest:
         try:
             if self._edited_digest:
                 self._back_up_edited()
-            with self._folder.writing(self.path):
-                write_text(self.path, format_manifest(recordings.values()))
+            self._folder.write_text(self.path, format_manifest(recordings.values()))
         except UserError as error:
             if not self.problem:
                 log.warning("%s The marks are saved in marks.json all the same.", error)

@@ -1,7 +1,6 @@
 """A folder's marks. marks.json holds them, and reviewed.csv is written from it."""
 
 import logging
-import os
 import re
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -26,7 +25,7 @@ from eegnet.review.marks.storage import (
 )
 from eegnet.review.marks.timeline import Mark, Verdict, add_mark
 from eegnet.support.errors import UserError, format_count, format_list
-from eegnet.support.files import explain_write_errors, fingerprint, lock_folder
+from eegnet.support.files import absolute_path, explain_write_errors, fingerprint, lock_folder
 from eegnet.support.outputs import OutputFolder
 from eegnet.support.progress import progress
 from eegnet.support.shell import quote
@@ -267,7 +266,7 @@ class Marks:
         key = canonical_path(recording.path)
         self._seen_digests[key] = identity.content
         return key, MarkedRecording(
-            path=_absolute(recording.path),
+            path=str(absolute_path(recording.path)),
             digest=identity.content,
             samples=identity.samples,
             stamp=identity.stamp,
@@ -288,7 +287,7 @@ class Marks:
             # Marks of yet another recording, as when two files have swapped their names.
             if displaced := recordings.get(key):
                 recordings[source] = displaced.model_copy(update={"path": old_entry.path})
-            update = {"path": _absolute(identity.files.main), "placing": old_entry.placing}
+            update = {"path": str(absolute_path(identity.files.main)), "placing": old_entry.placing}
             recordings[key] = moved.model_copy(update=update)
 
     def _note_digest(self, key: Path, known: MarkedRecording, identity: RecordingIdentity) -> None:
@@ -361,11 +360,6 @@ def _match_moved(recording: Recording, lost: MarkedRecording) -> MarkedRecording
     if not lost.samples:
         return migrate_moved(lost, recording.identity, recording.header)
     return lost if lost.samples == recording.identity.samples else None
-
-
-def _absolute(path: Path) -> str:
-    """Make a path absolute without following links, whose targets' names may say nothing."""
-    return os.path.abspath(path)  # noqa: PTH100
 
 
 def _clip_mark(mark: Mark, recording: Recording) -> Mark:

@@ -118,7 +118,6 @@ class ReviewSession:
         self._opener = RecordingOpener(checkpoint.system, overrides)
         self._versions = count(2)
         self._marks_generation = -1
-        self._has_warned_of_pages = False
         self._lock = threading.RLock()
         self._stop, self._has_work = threading.Event(), threading.Event()
         # The stamp is part of the key, so that a file that has changed is read anew.
@@ -366,9 +365,6 @@ class ReviewSession:
             outputs.write_result(detection, csv_bi, edf)
         except UserError as error:
             log.warning("%s The review goes on without saving this detection.", error)
-        if outputs.folder.owns(outputs.page) and not self._has_warned_of_pages:
-            self._has_warned_of_pages = True
-            log.warning(
-                "The pages in %s stay as eegnet detect wrote them, and may show other detections.",
-                outputs.folder.root,
-            )
+        if outputs.folder.owns(outputs.page):
+            message = f"{outputs.page} stays as eegnet detect wrote it, and may show other events."
+            account.caution("earlier pages", outputs.page, message)
