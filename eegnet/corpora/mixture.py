@@ -105,7 +105,7 @@ def _source_names(paths: Sequence[Path]) -> list[str]:
 
     Names that clash get their parent folder's in front.
     """
-    absolute = list(map(_absolute, paths))
+    absolute = list(map(absolute_path, paths))
     names = [path.name if path.is_dir() else path.stem for path in absolute]
     return [
         f"{path.parent.name}-{name}" if names.count(name) > 1 else name

@@ -98,7 +98,7 @@ def detect_files(
 
     def detect_and_write(file: Path) -> Summary:
         """Replace one recording's output files, and return its row of the table."""
-        outputs = RecordingOutputs(OutputFolder(options.folder), names[file])
+        outputs = RecordingOutputs(folder, names[file])
         title = names[file].with_name(file.name).as_posix()
         with outputs.replacing(csv_bi=options.csv_bi, edf=options.edf, page=options.page_mb > 0):
             detection = detect_recording(checkpoint, opener(file))

@@ -87,7 +87,7 @@ def find_shared_samples(recordings: Iterable[RecordingFiles]) -> dict[Path, Prob
     for files in recordings:
         for samples in set(files.samples) - {files.main}:
             readers[canonical_path(samples)][files.main] = None
-    problems = {}
+    problems: dict[Path, Problem] = {}
     for samples, mains in readers.items():
         if len(set(map(canonical_path, mains))) > 1:
             reason = (

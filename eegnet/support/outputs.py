@@ -164,29 +164,27 @@ class OutputFolder:
     @contextmanager
     def replacing(self, paths: Iterable[Path]) -> Iterator[None]:
         """Move outputs aside for the block. Delete them if it succeeds, and restore them if not."""
-        aside = self.aside
         for path in filter(self.owns, paths):
-            self._move(path, aside)
+            self._move(path, self.aside)
         try:
             yield
         except BaseException:
             self.restore()
             raise
-        if aside.root.exists():
+        if self.aside.root.exists():
             # Renamed first, so that after a kill no part of it is put back over the new outputs.
             self._discard()
-            aside.root.rename(self.private / "discarded")
+            self.aside.root.rename(self.private / "discarded")
             self._discard()
 
     def restore(self) -> None:
         """Put back the outputs that `replacing` moved aside, even if its process was killed."""
-        aside = self.aside
-        for path in aside.recorded():
-            original = self.root / aside._relative_name(path)
+        for path in self.aside.recorded():
+            original = self.root / self.aside._relative_name(path)
             self.remove(original)
             self.require_free(original)
-            aside._move(path, self)
-        remove(aside.root)
+            self.aside._move(path, self)
+        remove(self.aside.root)
 
     def _discard(self) -> None:
         """Delete the outputs that were replaced, keeping unverified ones as `NAME.old`."""
