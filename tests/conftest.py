@@ -47,11 +47,6 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore:The `srun` command is available")
 
 
-def pytest_xdist_auto_num_workers(config):
-    # The slow tests spend a third of their time waiting for other processes.
-    return (os.cpu_count() or 1) + (config.option.markexpr != "not slow")
-
-
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:

@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import hydra_cache
 from processes import CONTEXT
 
 from eegnet.commands.cli import main
@@ -33,6 +34,7 @@ def _run(fault, arguments, path):
     os.dup2(sys.stderr.fileno(), 2)
     # Loaders must be children of this process, to end when it is killed.
     multiprocessing.set_start_method("fork", force=True)
+    hydra_cache.install()
     fault[0](*fault[1:])
     main(arguments)
 
