@@ -1,5 +1,6 @@
 """Running a command in a process of its own, in which something goes wrong."""
 
+import gc
 import multiprocessing
 import os
 import pkgutil
@@ -35,6 +36,7 @@ def _run(fault, arguments, path):
     # Loaders must be children of this process, to end when it is killed.
     multiprocessing.set_start_method("fork", force=True)
     hydra_cache.install()
+    gc.freeze()
     fault[0](*fault[1:])
     main(arguments)
 

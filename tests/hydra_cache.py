@@ -1,6 +1,6 @@
 """Sparing Hydra the work that it would repeat in each of the tests' hundreds of commands.
 
-The tests that run a script in a process of its own use Hydra as it is.
+The tests that start a new interpreter, with `helpers.python`, use Hydra as it is.
 """
 
 import pickle

@@ -5,6 +5,7 @@ gets imported, or of a variable that is read at import, needs `helpers.python` i
 """
 
 import atexit
+import gc
 import multiprocessing
 import os
 import pickle
@@ -15,13 +16,22 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import hydra_cache
 from torch.multiprocessing import start_processes
 
 from eegnet.runs import processes
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["eegnet.runs.train", "eegnet.reports.figures", "torch._dynamo", "sklearn.metrics"]
+    [
+        "eegnet.runs.train",
+        "eegnet.reports.figures",
+        "torch._dynamo",
+        "sklearn.metrics",
+        "eegnet.commands.jobs",
+        "eegnet.runs.evaluate",
+        "sklearn.ensemble",
+    ]
 )
 
 
@@ -68,6 +78,8 @@ def _run(arguments, cwd, env, streams):
     # Loaders must be children of this process, to end when it is killed.
     multiprocessing.set_start_method("fork", force=True)
     processes.spawn = _fork_ranks
+    hydra_cache.install()
+    gc.freeze()
     _prefer_a_local_package()
     try:
         if arguments[0] == "-c":
