@@ -5,7 +5,6 @@ whole account, and the other commands warn of whatever in it could change a resu
 """
 
 import logging
-import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from eegnet.support.errors import format_count, format_list
+from eegnet.support.files import absolute_path
 
 Kind = Literal["file", "row", "column", "note", "channel", "label", "setting", "subject", "cell"]
 _MAX_LISTED = 5
@@ -42,7 +42,7 @@ class Account:
 
     def enter(self, kind: Kind, item: object, count: int, reason: _Reason | None) -> None:
         """Record an item as skipped for a `reason`, or as used if that is None."""
-        key = kind, os.path.abspath(item) if isinstance(item, Path) else str(item)  # noqa: PTH100
+        key = kind, str(absolute_path(item) if isinstance(item, Path) else item)
         if count and (key not in self._items or self._items[key][2]):
             self._items[key] = str(item), count, reason
 

@@ -65,8 +65,8 @@ class Manifest:
             edited[key] = edited[key].model_copy(update={"placing": placing})
         return edited
 
-    def write(self, recordings: Mapping[Path, MarkedRecording]) -> None:
-        """Write the manifest of these recordings, or set `problem` if that fails.
+    def write(self, recordings: Mapping[Path, MarkedRecording], text: str) -> None:
+        """Write `text`, the manifest of these recordings, or set `problem` if that fails.
 
         Call it only once the user's edits in the file are safe in marks.json.
         """
@@ -74,7 +74,7 @@ class Manifest:
         try:
             if self._edited_digest:
                 self._back_up_edited()
-            self._folder.write_text(self.path, format_manifest(recordings.values()))
+            self._folder.write_text(self.path, text)
         except UserError as error:
             if not self.problem:
                 log.warning("%s The marks are saved in marks.json all the same.", error)

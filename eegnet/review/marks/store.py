@@ -257,7 +257,7 @@ class Marks:
             # Only now, so that nothing is ever shown which a crash would lose.
             self._stored, self._recordings = stored, recordings
             self.generation += 1
-            self._manifest.write(listed)
+            self._manifest.write(listed, text)
 
     def _blank_entry(self, recording: Recording) -> tuple[Path, MarkedRecording]:
         """Return a recording's key, and a new entry that identifies it and has no marks."""
